@@ -1,0 +1,72 @@
+"""The two ways to compile a function, and the disk cache behind them."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.extending import register_jitable
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Compiled code never allocates, so it needs no reference counting. There is no fast-math: fused
+# or reordered arithmetic would make results depend on the processor.
+JIT_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def source_fingerprint() -> str:
+    """A hash of all domain and planner code."""
+    root = Path(__file__).parents[2]
+    digest = hashlib.sha256()
+    for package in ("domains", "planners"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_root() -> Path:
+    """A writable folder for compiled code and downloads."""
+    folder = Path(os.environ.get("MDP_RUNNER_CACHE") or user_cache_path("mdp-runner"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="mdp-runner-"))
+    return folder
+
+
+def compiled(function: Function) -> Function:
+    """Make a function callable from compiled code."""
+    return cast(Function, register_jitable(**JIT_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Make a function an entry point from Python, compiled once a machine for each model."""
+    dispatcher: Any = numba.jit(nogil=True, **JIT_OPTIONS)(function)  # type: ignore[call-overload]
+
+    # Numba notices only edits to a function's own file, so the folder is named after all of them.
+    folder = cache_root() / "compiled" / source_fingerprint()
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        config.CACHE_DIR = usual
+
+    # Numba's cache writers take no lock. With one, a second process waits and then loads.
+    compile_unlocked = dispatcher.compile
+
+    def compile_locked(signature: Any) -> Any:
+        with FileLock(folder / f"{function.__module__}.{function.__name__}.lock"):
+            return compile_unlocked(signature)
+
+    dispatcher.compile = compile_locked
+    return cast(Function, dispatcher)

@@ -1,0 +1,53 @@
+"""Calls out of compiled code. Neither holds a Python object, so kernels stay cacheable."""
+
+import time
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+INT32, INT64, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+
+
+def now() -> float:
+    """Seconds on the clock that `clock` reads."""
+    return time.clock_gettime(time.CLOCK_MONOTONIC)
+
+
+@intrinsic
+def clock(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([INT64, INT64]))
+        prototype = ir.FunctionType(INT32, [INT32, timespec.type])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
+        builder.call(function, [INT32(time.CLOCK_MONOTONIC), timespec])
+        seconds, nanoseconds = (
+            builder.sitofp(builder.extract_value(builder.load(timespec), part), DOUBLE)
+            for part in (0, 1)
+        )
+        return builder.fadd(seconds, builder.fmul(nanoseconds, DOUBLE(1e-9)))
+
+    return types.float64(), emit
+
+
+@intrinsic
+def call_python(typing: Any, address: Any, first: Any, second: Any) -> Any:
+    """Call the Python function whose `id` is `address` with two integers, for its effects.
+
+    An exception that it raises unwinds the compiled callers and keeps its traceback.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        arguments = [python.long_from_longlong(value) for value in values[1:]]
+        result = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), arguments)
+        for reference in (*arguments, result):
+            python.decref(reference)
+        python.gil_release(lock)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
+            context.call_conv.return_exc(builder)
+
+    return types.void(types.int64, types.int64, types.int64), emit

@@ -1,0 +1,234 @@
+"""Objects that Python and compiled code share.
+
+A `Struct` subclass declares its fields by annotation, like a dataclass. Compiled code gets one
+address: passing it is free, nothing is reference counted, and `@method`s are chosen by class at
+compile time. Each class is a Numba type of its own, which is what lets kernels be cached on disk.
+"""
+
+import ctypes
+import hashlib
+import inspect
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    register_model,
+    unbox,
+)
+from numba.np.numpy_support import as_dtype
+from numpy.typing import NDArray
+
+from domains.compiled.jit import Function, compiled
+from domains.compiled.pointers import (
+    ADDRESS,
+    AddressModel,
+    InPlace,
+    Pointer,
+    emit_read,
+    emit_write,
+    widened,
+)
+
+Int32 = Annotated[int, types.int32]
+Float32 = Annotated[float, types.float32]
+Word = Annotated[Any, types.uint64]
+Ints = Annotated[NDArray[Any], Pointer(types.int64)]
+Int32s = Annotated[NDArray[Any], Pointer(types.int32)]
+Floats = Annotated[NDArray[Any], Pointer(types.float64)]
+Float32s = Annotated[NDArray[Any], Pointer(types.float32)]
+Words = Annotated[NDArray[Any], Pointer(types.uint64)]
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_classes: dict[str, type["Struct"]] = {}
+_method_calls: dict[Any, Any] = {}
+
+
+class StructType(InPlace):
+    """Holds only a name, so that a cached kernel loads where some user's class is unknown."""
+
+    @property
+    def owner(self) -> type["Struct"]:
+        return _classes[self.name]
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return ctypes.sizeof(self.owner._layout)
+
+
+register_model(StructType)(AddressModel)
+
+
+def array_of(row: type["Struct"]) -> Pointer:
+    """The annotation of an array whose rows are structs: `Annotated[Any, array_of(Row)]`."""
+    return Pointer(row._numba_type_)
+
+
+class Struct:
+    _numba_type_: ClassVar[StructType]
+    _layout: ClassVar[Any]
+    _stored: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        cls._stored = {
+            name: _stored_type(cls, name, hint)
+            for name, hint in hints.items()
+            if get_origin(hint) is not ClassVar
+        }
+        fields = [(name, _ctype(stored)) for name, stored in cls._stored.items()]
+        cls._layout = type("Layout", (ctypes.Structure,), {"_fields_": fields})
+        for name, stored in cls._stored.items():
+            setattr(cls, name, _Field(name, stored))
+        cls._numba_type_ = StructType(f"{cls.__module__}.{cls.__name__}.{_source_hash(cls)}")
+        _classes[cls._numba_type_.name] = cls
+
+    def __init__(self, **fields: Any) -> None:
+        self._memory = self._layout()
+        self._address = ctypes.addressof(self._memory)
+        self._held: dict[str, Any] = {}  # keeps alive what the memory points to
+        for name, value in fields.items():
+            if name not in self._stored:
+                raise TypeError(f"{type(self).__name__} has no field {name!r}")
+            setattr(self, name, value)
+
+    @classmethod
+    def rows(cls, count: int) -> NDArray[Any]:
+        """Zeroed rows. The system commits their memory only as they are first written."""
+        return np.zeros(count, np.dtype(cls._layout))
+
+
+class _Field:
+    def __init__(self, name: str, stored: Any) -> None:
+        self.name, self.stored = name, stored
+        self.is_address = isinstance(stored, Pointer | StructType)
+
+    def __get__(self, struct: Any, owner: Any) -> Any:
+        if struct is None:
+            return self
+        if self.is_address:
+            return struct._held.get(self.name)
+        return getattr(struct._memory, self.name)
+
+    def __set__(self, struct: Any, value: Any) -> None:
+        setattr(struct._memory, self.name, self._hold(struct, value) if self.is_address else value)
+
+    def _hold(self, struct: Any, value: Any) -> Any:
+        if isinstance(self.stored, StructType):
+            struct._held[self.name] = value
+            return value._address
+        element = self.stored.element
+        dtype = as_dtype(element) if isinstance(element, types.Number) else None
+        struct._held[self.name] = np.ascontiguousarray(value, dtype)
+        return struct._held[self.name].ctypes.data
+
+
+def _stored_type(owner: type, name: str, hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        stored = get_args(hint)[1]
+        return stored if isinstance(stored, types.Type) else stored(owner)
+    if isinstance(hint, type) and issubclass(hint, Struct):
+        return hint._numba_type_
+    if hint not in _SCALARS:
+        raise TypeError(f"{owner.__name__}.{name} must be int, float, bool, Ints or Floats")
+    return _SCALARS[hint]
+
+
+def _ctype(stored: Any) -> Any:
+    if isinstance(stored, Pointer | StructType):
+        return ctypes.c_uint64
+    return np.ctypeslib.as_ctypes_type(as_dtype(stored))
+
+
+def _source_hash(owner: type) -> str:
+    """Makes an edit to a user's compiled domain a new type, which no cached kernel matches."""
+    digest = hashlib.sha256()
+    for ancestor in owner.__mro__[:-1]:
+        try:
+            digest.update(Path(inspect.getfile(ancestor)).read_bytes())
+        except (OSError, TypeError):  # defined in a notebook: never trust the cache
+            digest.update(np.random.default_rng().bytes(16))
+    digest.update(repr(sorted(_constants(owner).items())).encode())
+    return digest.hexdigest()[:12]
+
+
+def _constants(owner: type) -> dict[str, int]:
+    """Upper-case integer class attributes, which are constants in compiled code."""
+    values = {name: getattr(owner, name) for name in dir(owner) if name.isupper()}
+    return {name: value for name, value in values.items() if isinstance(value, int)}
+
+
+def method(function: Function) -> Function:
+    """Make a method of a Struct callable from compiled code. An override needs it too."""
+    compiled(function)
+
+    class Call(AbstractTemplate):
+        key = ("method", function)
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            callee = self.context.resolve_value_type(function)
+            return callee.get_call_type(self.context, (self.this, *arguments), keywords).as_method()
+
+    @lower_builtin(Call.key, StructType, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = context.typing_context.resolve_value_type(function)
+        signature = callee.get_call_type(context.typing_context, signature.args, {})
+        implementation = context.get_function(callee, signature)
+        context.add_linking_libs(getattr(implementation, "libs", ()))
+        return implementation(builder, values)
+
+    _method_calls[function] = Call
+    return function
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Any:
+        if name in struct.owner._stored:
+            return widened(struct.owner._stored[name])
+        if name in _constants(struct.owner):
+            return types.int64
+        call = _method_calls.get(getattr(struct.owner, name, None))
+        return call and types.BoundFunction(call, struct)
+
+
+def _field_address(builder: Any, struct: StructType, address: Any, name: str) -> Any:
+
+    offset = getattr(struct.owner._layout, name).offset
+    return builder.gep(address, [ir.IntType(64)(offset)], inbounds=True)
+
+
+@lower_getattr_generic(StructType)
+def _get_field(context: Any, builder: Any, struct: StructType, address: Any, name: str) -> Any:
+    if name not in struct.owner._stored:
+        return context.get_constant(types.int64, getattr(struct.owner, name))
+    field = _field_address(builder, struct, address, name)
+    stored = struct.owner._stored[name]
+    return emit_read(
+        context, builder, field, Pointer(stored) if isinstance(stored, InPlace) else stored
+    )
+
+
+@lower_setattr_generic(StructType)
+def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    struct, given = signature.args
+    stored = struct.owner._stored[name]
+    field = _field_address(builder, struct, values[0], name)
+    emit_write(context, builder, field, stored, context.cast(builder, values[1], given, stored))
+
+
+@unbox(StructType)
+def _unbox(struct: StructType, instance: Any, unboxer: Any) -> Any:
+    number = unboxer.pyapi.object_getattr_string(instance, "_address")
+    address = unboxer.pyapi.long_as_voidptr(number)
+    unboxer.pyapi.decref(number)
+    return NativeValue(unboxer.builder.bitcast(address, ADDRESS))

@@ -1,0 +1,1 @@
+"""The Canadian Traveller Problem: its graphs, rules, weather and fast rollouts."""

@@ -1,0 +1,31 @@
+"""Random instances by the recipe of the paper's, the same on every machine."""
+
+from itertools import combinations, count
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from domains.compiled.chance import seed_for
+from domains.ctp.graph import MAX_NODES, Road, RoadGraph
+from domains.errors import require
+
+_SIDE = 2**20  # whole coordinates keep every geometric test exact
+
+
+def generate(nodes: int, number: int) -> tuple[RoadGraph, list[tuple[int, int]]]:
+    """Instance `number` of that size, and its nodes' places in the plane."""
+    require(3 <= nodes <= MAX_NODES, f"a generated graph has 3..{MAX_NODES} nodes, not {nodes}")
+    draws = (seed_for("ctp", nodes, number, position) for position in count())
+    points = [(next(draws) % _SIDE, next(draws) % _SIDE) for _ in range(nodes)]
+    start, goal = max(
+        combinations(points, 2),
+        key=lambda pair: (pair[0][0] - pair[1][0]) ** 2 + (pair[0][1] - pair[1][1]) ** 2,
+    )
+    points = [start, *(point for point in points if point not in (start, goal)), goal]
+    triangles = Delaunay(np.array(points, float)).simplices.tolist()
+    pairs = sorted({pair for corners in triangles for pair in combinations(sorted(corners), 2)})
+    roads = tuple(
+        Road(*pair, (next(draws) % 2**32 + 0.5) / 2**32, float(next(draws) % 50 + 1))
+        for pair in pairs
+    )
+    return RoadGraph(nodes, roads), points

@@ -1,0 +1,169 @@
+"""A road graph in the form that compiled code reads, and the layout of a belief state."""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.compiled.alias import alias_tables
+from domains.compiled.bits import BitSet, BitSetType, pack, words_for
+from domains.compiled.pointers import Pointer, viewed_as
+from domains.compiled.structs import Float32s, Floats, Int32s, Ints, method
+from domains.compiled.vectors import RowType, aligned
+from domains.ctp.graph import RoadGraph
+from domains.model import Model
+
+POOL = 2048  # weathers that the chance of a route is estimated from
+GROUP = 8  # roads whose weather is drawn at once
+PATTERNS = 1 << GROUP
+THRESHOLD_BITS = 23
+STATUS_SHIFT = 16
+
+NodeSets = Annotated[Any, lambda model: Pointer(BitSetType(model.NODES))]
+RoadSets = Annotated[Any, lambda model: Pointer(BitSetType(model.ROADS))]
+Rows = Annotated[Any, lambda model: Pointer(RowType(model.NODES))]
+WeatherSets = Annotated[Any, Pointer(BitSetType(POOL))]
+
+
+class Network(Model):
+    """A state is: position and status, visited nodes, frontier nodes, known roads, blocked roads.
+
+    A subclass fixes the capacities NODES and ROADS, and with them the width of sets and rows.
+    """
+
+    NODES: ClassVar[int] = 32
+    ROADS: ClassVar[int] = 64
+    NODE_WORDS: ClassVar[int]
+    ROAD_WORDS: ClassVar[int]
+
+    nodes: int
+    goal: int
+    dead_end_cost: float
+    route_attempts: int  # how often to redraw a weather that has no route; 0 plans with dead ends
+
+    one_end: Int32s
+    across: Int32s  # across[road] ^ either end is the other end
+    twin: Int32s  # links the roads between the same two nodes in a ring
+    open_chance: Floats
+    cost: Floats
+    rough_cost: Float32s
+    neighbours: NodeSets
+    incident: RoadSets
+    touching: RoadSets  # by road: the roads at both its ends
+    unit_rows: Rows  # 0 at the row's own node, infinity elsewhere
+    barrier_rows: Rows  # the opposite
+
+    groups: int
+    patterns: Int32s  # an alias table for each group: threshold << GROUP | alias
+    pool: WeatherSets  # by road: the pool's weathers in which it is open
+
+    # Working memory
+    weather_words: RoadSets
+    reach: WeatherSets
+    exact_distance: Floats
+    lengths: Rows  # of the direct road between two nodes, unless it is in `closed`
+    closed: RoadSets
+    bound_blocked: RoadSets
+    bounds: Rows  # optimistic distances to the goal when `bound_blocked` are blocked
+    came_from: Rows
+    origin: Ints
+    origin_distances: Rows
+    distances: Rows
+    waiting: Int32s
+    trail: Int32s
+    trail_cost: Floats
+
+    def __init_subclass__(cls) -> None:
+        cls.NODE_WORDS, cls.ROAD_WORDS = words_for(cls.NODES), words_for(cls.ROADS)
+        cls.WORDS = 1 + 2 * cls.NODE_WORDS + 2 * cls.ROAD_WORDS
+        super().__init_subclass__()
+
+    def __init__(self, graph: RoadGraph, **fields: Any) -> None:
+        super().__init__(max_actions=graph.nodes, nodes=graph.nodes, goal=graph.nodes - 1, **fields)
+        self._describe_roads(graph)
+        self._tabulate_weather()
+        self._allocate(graph)
+
+    def _describe_roads(self, graph: RoadGraph) -> None:
+        ends = [{road.one_end, road.other_end} for road in graph.roads]
+        at = [[i for i, pair in enumerate(ends) if node in pair] for node in range(graph.nodes)]
+        rings = [[j for j in at[min(pair)] if ends[j] == pair] for pair in ends]
+        self.one_end = np.array([road.one_end for road in graph.roads])
+        self.across = np.array([road.one_end ^ road.other_end for road in graph.roads])
+        self.twin = np.array([ring[ring.index(i) - 1] for i, ring in enumerate(rings)])
+        self.open_chance = np.array([road.open_chance for road in graph.roads])
+        self.cost = self.rough_cost = np.array([road.cost for road in graph.roads])
+        self.incident = np.array([pack(roads, self.ROADS) for roads in at])
+        self.touching = np.array([self.incident[a] | self.incident[b] for a, b in ends])
+        self.neighbours = np.array(
+            [pack(self.across[roads] ^ node, self.NODES) for node, roads in enumerate(at)]
+        )
+
+    def _tabulate_weather(self) -> None:
+        self.groups = -(-len(self.cost) // GROUP)
+        chances = np.ones(self.groups * GROUP)
+        chances[: len(self.cost)] = self.open_chance
+        by_pattern = np.ones((self.groups, 1))
+        for chance in chances.reshape(-1, GROUP).T[:, :, None]:
+            by_pattern = np.hstack([by_pattern * chance, by_pattern * (1 - chance)])
+        keep, alias = alias_tables(by_pattern)
+        top = (1 << THRESHOLD_BITS) - 1
+        thresholds = np.clip(np.rint(keep * (top + 1)), 0, top).astype(np.int64)
+        self.patterns = thresholds << GROUP | alias
+
+    def _allocate(self, graph: RoadGraph) -> None:
+        diagonal = np.eye(graph.nodes, self.NODES, dtype=bool)
+        lengths = np.full(diagonal.shape, np.inf)
+        for a, b, _, cost in graph.roads:
+            lengths[a, b] = lengths[b, a] = min(lengths[a, b], cost)
+        self.lengths = _rows(lengths)
+        self.unit_rows = _rows(np.where(diagonal, 0, np.inf))
+        self.barrier_rows = _rows(np.where(diagonal, np.inf, 0))
+        self.origin_distances, self.distances = _rows(lengths), _rows(lengths)
+        self.bounds, self.came_from = _rows(lengths[0]), _rows(lengths[0])
+        self.weather_words = np.zeros(self.ROAD_WORDS, np.int64)
+        self.closed = np.zeros(self.ROAD_WORDS, np.int64)
+        self.bound_blocked = np.full(self.ROAD_WORDS, -1)
+        self.origin = np.full(self.WORDS, -1)
+        self.exact_distance, self.trail_cost = np.zeros(self.NODES), np.zeros(self.NODES)
+        self.waiting, self.trail = np.zeros(self.NODES + 1), np.zeros(self.NODES)
+        if self.route_attempts:
+            self.pool = aligned(_weather_pool(self.open_chance))
+            self.reach = aligned(np.zeros((graph.nodes, POOL // 64), np.int64))
+
+    @method
+    def position(self, state: Ints) -> int:
+        return int(state[0] & ((1 << STATUS_SHIFT) - 1))
+
+    @method
+    def node_sets(self, state: Ints) -> tuple[BitSet, BitSet]:
+        """The visited nodes, and the unvisited ones that known open roads lead to."""
+        sets = viewed_as(state + 1, self.neighbours)
+        return sets[0], sets[1]
+
+    @method
+    def road_sets(self, state: Ints) -> tuple[BitSet, BitSet]:
+        """The known roads, and the blocked ones among them."""
+        sets = viewed_as(state + 1 + 2 * self.NODE_WORDS, self.incident)
+        return sets[0], sets[1]
+
+    @method
+    def write_nodes(self, state: Ints, visited: BitSet, frontier: BitSet) -> None:
+        sets = viewed_as(state + 1, self.neighbours)
+        sets[0], sets[1] = visited, frontier
+
+    @method
+    def write_roads(self, state: Ints, known: BitSet, blocked: BitSet) -> None:
+        sets = viewed_as(state + 1 + 2 * self.NODE_WORDS, self.incident)
+        sets[0], sets[1] = known, blocked
+
+
+def _rows(values: NDArray[Any]) -> NDArray[np.float32]:
+    return aligned(values.astype(np.float32))
+
+
+def _weather_pool(open_chance: NDArray[np.float64]) -> NDArray[np.uint8]:
+    """A Latin hypercube: each road is open in exactly its share of the weathers."""
+    keys = np.random.PCG64(0).random_raw((len(open_chance), POOL))
+    strata = (keys.argsort(axis=1, kind="stable") + 0.5) / POOL
+    return np.packbits(strata < open_chance[:, None], axis=1)

@@ -1,0 +1,142 @@
+"""The Canadian Traveller Problem."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from domains.compiled.bits import pack, unpack
+from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
+from domains.ctp.model import model_for
+from domains.ctp.network import STATUS_SHIFT
+from domains.errors import require
+from domains.model import DEAD_END, GOAL, PLAYING, Model
+from domains.problem import Packed, Problem, check_limits
+from domains.text import FilePath
+
+MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
+MIN_ROUTE_CHANCE = 1e-3
+_PLANNER_ATTEMPTS = 4096
+_WORLD_ATTEMPTS = 2**62
+
+
+class Belief(NamedTuple):
+    """Nodes count from 1, as in files; roads count from 1 in the order of `graph.roads`."""
+
+    position: int
+    visited: frozenset[int]
+    blocked: frozenset[int]
+
+
+class Ctp(Problem):
+    """States are `Belief`s. An action is the number of the node to move to."""
+
+    def __init__(
+        self,
+        graph: RoadGraph | FilePath,
+        *,
+        dead_end_cost: float = 0.0,
+        horizon: int | None = None,
+        max_steps: int = 100,
+    ) -> None:
+        self.graph = graph if isinstance(graph, RoadGraph) else read_graph(graph)
+        self.dead_end_cost = dead_end_cost
+        self.horizon = self.graph.nodes if horizon is None else horizon
+        self.max_steps = max_steps
+        self._places: list[tuple[int, int]] | None = None
+        check_limits(self.horizon, max_steps)
+        require(
+            0 <= dead_end_cost <= MAX_COST,
+            f"dead_end_cost must be in 0..{MAX_COST:g}, not {dead_end_cost}",
+        )
+        source = "the graph" if isinstance(graph, RoadGraph) else f"{graph}: the graph"
+        require(
+            self.graph.route_chance(1000) > 10 * MIN_ROUTE_CHANCE
+            or self.graph.route_chance(50_000) >= MIN_ROUTE_CHANCE,
+            f"{source} almost never has a route; the limit is one weather in "
+            f"{1 / MIN_ROUTE_CHANCE:,.0f}",
+        )
+
+    @classmethod
+    def generated(cls, nodes: int, number: int, **options: Any) -> Self:
+        """The instance that sweeps call `gen<nodes>-<number>`."""
+        from domains.ctp.generate import generate  # SciPy is slow to import
+
+        graph, places = generate(nodes, number)
+        problem = cls(graph, **options)
+        problem._places = places
+        return problem
+
+    def build(self) -> Model:
+        return self._build(0)
+
+    def encode(self, state: Any) -> Packed:
+        position, visited, blocked = state
+        model: Any = self.model
+        roads, goal = self.graph.roads, self.graph.nodes - 1
+        visited, blocked = {node - 1 for node in visited}, {road - 1 for road in blocked}
+        known = {i for i, road in enumerate(roads) if (visited - {goal}) & set(road[:2])}
+        if not ({0, position - 1} <= visited <= set(range(goal + 1)) and blocked <= known):
+            raise ValueError(state)
+        frontier = {end for i in known - blocked for end in roads[i][:2]} - visited
+        hopeful = np.array([[i not in blocked] for i in range(len(roads))])
+        status = PLAYING if self.graph.routes(hopeful)[0] else DEAD_END
+        head = position - 1 | (GOAL if position - 1 == goal else status) << STATUS_SHIFT
+        node_sets = [pack(nodes, model.NODES) for nodes in (visited, frontier)]
+        return np.hstack([head, *node_sets, pack(known, model.ROADS), pack(blocked, model.ROADS)])
+
+    def decode(self, packed: Packed) -> Belief:
+        model: Any = self.model
+        return Belief(
+            int(packed[0]) % (1 << STATUS_SHIFT) + 1,
+            frozenset(node + 1 for node in unpack(packed[1 : 1 + model.NODE_WORDS])),
+            frozenset(road + 1 for road in unpack(packed[-model.ROAD_WORDS :])),
+        )
+
+    def action_name(self, packed: Packed, action: int) -> int:
+        return action + 1
+
+    def _contents(self) -> object:
+        roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.graph.roads]
+        return self.graph.nodes, roads
+
+    def _busiest_node(self) -> tuple[int, int]:
+        """The node, the goal apart, with the most uncertain roads, and how many it has."""
+        uncertain = [road for road in self.graph.roads if 0 < road.open_chance < 1]
+        degrees = Counter(end for road in uncertain for end in road[:2])
+        del degrees[self.graph.nodes - 1]
+        return degrees.most_common(1)[0] if degrees else (0, 0)
+
+    def _lacks(self, feature: str) -> str | None:
+        if feature in ("minmin", "ctp"):
+            return None
+        node, roads = self._busiest_node()
+        if feature == "transitions" and roads > MAX_UNKNOWN_ROADS:
+            return (
+                f"every outcome of a move, but node {node + 1} has {roads} unknown roads and the "
+                f"limit is {MAX_UNKNOWN_ROADS} (UCT has no such limit)"
+            )
+        return super()._lacks(feature)
+
+    def _build(self, route_attempts: int) -> Model:
+        return model_for(
+            self.graph,
+            max_outcomes=2 ** min(self._busiest_node()[1], MAX_UNKNOWN_ROADS),
+            dead_end_cost=self.dead_end_cost,
+            route_attempts=route_attempts,
+        )
+
+    @cached_property
+    def _given_route(self) -> Model:
+        return self._build(_PLANNER_ATTEMPTS)
+
+    @cached_property
+    def _world(self) -> Model:
+        return self._build(_WORLD_ATTEMPTS)
+
+    def _planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
+        return self._given_route if given_route else self.model
+
+    def _world_model(self) -> Model:
+        return self._world

@@ -1,0 +1,148 @@
+"""Fast rollouts of the random and the optimistic policy. Tests hold both to the generic one."""
+
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.bits import BitSet, emptied, excluding, including, is_empty, pop
+from domains.compiled.chance import scale, word_at
+from domains.compiled.jit import compiled
+from domains.compiled.pointers import viewed_as
+from domains.compiled.structs import Ints
+from domains.compiled.vectors import Row, minimum
+from domains.ctp.network import Network, Rows
+from domains.ctp.paths import close_roads, search
+from domains.ctp.weather import goal_side
+from domains.model import copy_state, same_state
+
+
+@compiled
+def optimistic_rollout(
+    model: Network, state: Ints, weather: BitSet, depth: int, bounds: Row
+) -> float:
+    """Follow a shortest path, and look for another only when its next road is blocked."""
+    node, total = model.position(state), 0.0
+    visited, known = model.node_sets(state)[0], model.road_sets(state)[0]
+    lengths = viewed_as(model.lengths, model.rough_cost)
+    came_from = viewed_as(model.came_from, model.rough_cost)
+    close_roads(model, weather & known)
+    while search(model, node, model.goal, bounds)[model.goal] < np.inf:
+        if depth == 0:
+            return total
+        steps, ahead = 0, model.goal
+        while ahead != node:
+            behind = np.int64(came_from[ahead])
+            model.trail[steps] = ahead
+            model.trail_cost[steps] = lengths[behind * model.NODES + ahead]
+            steps, ahead = steps + 1, behind
+        while True:
+            steps -= 1
+            node = model.trail[steps]
+            total += model.trail_cost[steps]
+            if node == model.goal:
+                return total
+            depth -= node not in visited
+            visited, known = including(visited, node), known | model.incident[node]
+            onward = model.incident[node] & model.incident[model.trail[steps - 1]]
+            if depth == 0 or (onward & weather) - model.closed[0]:
+                break
+        close_roads(model, weather & known)
+    return total + model.dead_end_cost
+
+
+@compiled
+def _visit(
+    model: Network, distances: Rows, node: int, roads: BitSet, seen: BitSet, waiting: int
+) -> tuple[BitSet, int]:
+    """Add a node's newly found open roads to the distances between it and the frontier.
+
+    Every path they shorten passes through the node, so one pass over the frontier's rows does.
+    `model.waiting` lists the frontier; returns the nodes ever listed and the list's new length.
+    """
+    row, frontier = distances[node], model.waiting
+    while roads:
+        road, roads = pop(roads)
+        other = model.across[road] ^ node
+        row = minimum(row, distances[other] + model.rough_cost[road])
+        frontier[waiting] = other
+        waiting += other not in seen
+        seen = including(seen, other)
+    distances[node] = row
+    from_node = viewed_as(distances + node, model.rough_cost)
+    for index in range(waiting):
+        other = frontier[index]
+        distances[other] = minimum(distances[other], row + from_node[other])
+    return seen, waiting
+
+
+@compiled
+def _catch_up(
+    model: Network, distances: Rows, state: Ints, visited: BitSet, frontier: BitSet, known: BitSet
+) -> tuple[BitSet, int]:
+    """Visit what `state` has visited beyond `visited`, its position last."""
+    position, blocked = model.position(state), model.road_sets(state)[1]
+    missing = model.node_sets(state)[0] - visited
+    seen = visited | frontier | missing
+    waiting, listed = 0, frontier - missing
+    while listed:
+        model.waiting[waiting], listed = pop(listed)
+        waiting += 1
+    while missing:
+        others = excluding(missing, position)
+        node = pop(others)[0] if others else position
+        missing = excluding(missing, node)
+        roads = model.incident[node] - known - blocked
+        seen, waiting = _visit(model, distances, node, roads, seen, waiting)
+        known |= model.incident[node]
+        from_node, others = viewed_as(distances + node, model.rough_cost), missing
+        while others:
+            other, others = pop(others)
+            distances[other] = minimum(distances[other], distances[node] + from_node[other])
+    return seen, waiting
+
+
+@compiled
+def measure_origin(model: Network, origin: Ints) -> None:
+    """Work out the distances once for all the rollouts that start below one state."""
+    if same_state(model, origin, model.origin):
+        return
+    copy_state(model, origin, model.origin)
+    for node in range(model.nodes):
+        model.origin_distances[node] = model.unit_rows[node]
+    nothing = emptied(model.neighbours[0])
+    _catch_up(model, model.origin_distances, origin, nothing, nothing, emptied(model.incident[0]))
+
+
+@compiled
+def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, seed: Any) -> float:
+    """Needs `measure_origin`. Walks on until it is stuck, and only then looks for the dead end."""
+    distances, frontier = model.distances, model.waiting
+    for node in range(model.nodes):
+        distances[node] = model.origin_distances[node]
+    visited, listed = model.node_sets(model.origin)
+    known = model.road_sets(model.origin)[0]
+    seen, waiting = _catch_up(model, distances, state, visited, listed, known)
+
+    node, total, steps = model.position(state), 0.0, 0
+    visited, known = model.node_sets(state)[0], model.road_sets(state)[0]
+    while waiting > 0 and steps < depth:
+        chosen = scale(word_at(seed, steps), waiting)
+        target = frontier[chosen]
+        total += viewed_as(distances + node, model.rough_cost)[target]
+        if target == model.goal:
+            return total
+        node, waiting = target, waiting - 1
+        frontier[chosen] = frontier[waiting]
+        model.trail[steps], model.trail_cost[steps] = node, total
+        roads = model.incident[node] - known - weather
+        seen, waiting = _visit(model, distances, node, roads, seen, waiting)
+        visited, known, steps = including(visited, node), known | model.incident[node], steps + 1
+
+    side = goal_side(model, visited)
+    if side & seen:
+        return total
+    # The goal was cut off by the last visit next to its side.
+    steps -= 1
+    while is_empty(model.neighbours[model.trail[steps]] & side):
+        steps -= 1
+    return float(model.trail_cost[steps] + model.dead_end_cost)

@@ -1,0 +1,107 @@
+"""Which roads are blocked, and whether that leaves a route."""
+
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.bits import BitSet, complement, emptied, including, pop, size
+from domains.compiled.chance import word_at
+from domains.compiled.jit import compiled
+from domains.compiled.pointers import pick, viewed_as
+from domains.compiled.structs import Ints
+from domains.ctp.network import GROUP, PATTERNS, THRESHOLD_BITS, Network
+
+_WEATHER_STREAM = np.uint64(0xD1B54A32D192ED03)  # keeps weather apart from a seed's other draws
+_GROUPS_A_WORD = 64 // GROUP
+
+
+@compiled
+def weather_of(model: Network, state: Ints, scenario: Any) -> BitSet:
+    """The blocked roads: as `state` knows them, and elsewhere as the scenario has them."""
+    words = viewed_as(model.weather_words, state)
+    for word in range(model.ROAD_WORDS):
+        first, drawn = word * _GROUPS_A_WORD, 0
+        for group in range(first, min(first + _GROUPS_A_WORD, model.groups)):
+            luck = np.int64(word_at(scenario ^ _WEATHER_STREAM, group))
+            pattern = luck & (PATTERNS - 1)
+            entry = model.patterns[group * PATTERNS + pattern]
+            is_kept = (luck >> GROUP) & ((1 << THRESHOLD_BITS) - 1) < entry >> GROUP
+            drawn |= pick(is_kept, pattern, entry & (PATTERNS - 1)) << (GROUP * (group - first))
+        words[word] = drawn
+    known, blocked = model.road_sets(state)
+    return blocked | (model.weather_words[0] - known)
+
+
+@compiled
+def has_route(model: Network, state: Ints, weather: BitSet) -> bool:
+    """Spread from the goal over open roads until one is met that the traveller can get to."""
+    within_reach = model.road_sets(state)[0] | model.incident[model.position(state)]
+    seen, pending = weather, model.incident[model.goal] - weather
+    while pending:
+        if pending & within_reach:
+            return True
+        seen |= pending
+        spreading, pending = pending, emptied(pending)
+        while spreading:
+            road, spreading = pop(spreading)
+            pending |= model.touching[road]
+        pending -= seen
+    return False
+
+
+@compiled
+def find_scenario(model: Network, state: Ints, seed: Any) -> tuple[Any, BitSet]:
+    """The first scenario of a seed's stream that the model accepts, and its weather."""
+    scenario, weather = seed, weather_of(model, state, seed)
+    for attempt in range(model.route_attempts):
+        if has_route(model, state, weather):
+            break
+        scenario = word_at(~seed, attempt)
+        weather = weather_of(model, state, scenario)
+    return scenario, weather
+
+
+@compiled
+def goal_side(model: Network, visited: BitSet) -> BitSet:
+    """The nodes joined to the goal by roads that are all still unknown."""
+    side = pending = including(emptied(visited), model.goal)
+    while pending:
+        spreading, pending = pending, emptied(pending)
+        while spreading:
+            node, spreading = pop(spreading)
+            pending |= model.neighbours[node]
+        pending -= side | visited
+        side |= pending
+    return side
+
+
+@compiled
+def spread_pool(model: Network, known: BitSet) -> None:
+    """Set `reach[node]` to the pool's weathers in which unknown roads join it to the goal."""
+    nowhere = emptied(model.pool[0])
+    for node in range(model.nodes):
+        model.reach[node] = nowhere
+    model.reach[model.goal] = complement(nowhere)
+    pending = including(emptied(model.neighbours[0]), model.goal)
+    while pending:
+        spreading, pending = pending, emptied(pending)
+        while spreading:
+            node, spreading = pop(spreading)
+            roads = model.incident[node] - known
+            while roads:
+                road, roads = pop(roads)
+                other = model.across[road] ^ node
+                gained = (model.reach[node] & model.pool[road]) - model.reach[other]
+                if gained:
+                    model.reach[other] |= gained
+                    pending = including(pending, other)
+
+
+@compiled
+def pooled_routes(model: Network, frontier: BitSet) -> int:
+    """After `spread_pool`: in how many of the pool's weathers the frontier leads to the goal."""
+    weathers = emptied(model.pool[0])
+    while frontier:
+        node, frontier = pop(frontier)
+        weathers |= model.reach[node]
+    return int(size(weathers))

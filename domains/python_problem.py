@@ -1,0 +1,223 @@
+"""A problem written as a plain Python class, turned into tables as searches meet its states."""
+
+import sys
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.chance import Chance
+from domains.compiled.native import call_python
+from domains.compiled.structs import Floats, Ints, Word, Words, method
+from domains.errors import MemoryCapError, require
+from domains.model import Model
+from domains.problem import Packed, Problem, check_limits
+from domains.python_rules import MAX_ACTIONS, MAX_OUTCOMES, Rules
+from domains.tables import (
+    ASK_HEURISTIC,
+    ASK_POLICY,
+    ASK_ROW,
+    ASK_SAMPLE,
+    TERMINAL,
+    UNKNOWN,
+    Tables,
+)
+from domains.tabulate import compress, empty_tables, write_rows
+
+_SLOT_BYTES = 48
+_STATE_BYTES = 200  # a row, a dictionary entry and a list of actions, beside the state itself
+_MAX_MEMORY_MB = 64_000  # slots are numbered in 31 bits
+
+
+class Simulator(Tables):
+    """Rows list only the actions. Every step is a call to Python."""
+
+    asked_action: int
+    asked_seed: Word
+    answer_state: int
+    answer_cost: float
+
+    @method
+    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+        self.asked_action, self.asked_seed = action, chance.word()
+        call_python(self.ask, ASK_SAMPLE, state[0])
+        successor[0] = self.answer_state
+        return self.answer_cost
+
+    @method
+    def rollouts(
+        self,
+        policy: int,
+        origin: Ints,
+        states: Ints,
+        seeds: Words,
+        count: int,
+        depth: int,
+        costs: Floats,
+    ) -> bool:
+        return False
+
+
+class PythonProblem(Problem):
+    """Wraps an object with `initial_state`, `actions`, `transitions` and `cost`; see
+    docs/extending.md. Its tables take up to `memory_mb`, and start afresh when that runs short.
+    """
+
+    def __init__(
+        self,
+        mdp: Any,
+        *,
+        discount: float | None = None,
+        horizon: int | None = None,
+        max_steps: int | None = None,
+        memory_mb: float = 256.0,
+    ) -> None:
+        self.mdp, self.memory_mb = mdp, memory_mb
+        self._rules = Rules(mdp)
+        self.rewards = self._rules.rewards
+        self.discount = getattr(mdp, "discount", 1.0) if discount is None else discount
+        self.horizon = getattr(mdp, "horizon", Problem.horizon) if horizon is None else horizon
+        self.max_steps = (
+            getattr(mdp, "max_steps", Problem.max_steps) if max_steps is None else max_steps
+        )
+        check_limits(self.horizon, self.max_steps, self.discount)
+        require(
+            0 < memory_mb <= _MAX_MEMORY_MB,
+            f"memory_mb must be above 0 and at most {_MAX_MEMORY_MB}, not {memory_mb}",
+        )
+
+    def build(self) -> Model:
+        return self._store.model
+
+    def encode(self, state: Any) -> Packed:
+        return np.array([self._store.number(state)])
+
+    def decode(self, packed: Packed) -> Hashable:
+        return self._store.states[packed[0]]
+
+    def action_name(self, packed: Packed, action: int) -> Any:
+        return self._store.actions_of(int(packed[0]))[action]
+
+    @cached_property
+    def _store(self) -> "_Store":
+        return _Store(self._rules, self.discount, int(self.memory_mb * 2**20))
+
+    def _contents(self) -> object:
+        return type(self.mdp).__qualname__
+
+    def _lacks(self, feature: str) -> str | None:
+        if feature not in ("transitions", "heuristic", "policy"):
+            return super()._lacks(feature)
+        missing = f"a {feature}() method, which {self._rules.name} does not have"
+        return None if self._rules.has(feature) else missing
+
+    def _pack(self, state: Any) -> Packed:
+        self._store.make_room(clear=False)
+        return self.encode(state)
+
+    def _make_room(self, packed: Packed, *, clear: bool = False) -> bool:
+        state = self.decode(packed)
+        if not self._store.make_room(clear=clear):
+            return False
+        packed[:] = self.encode(state)
+        return True
+
+    def _tables_version(self) -> int:
+        return self._store.version
+
+
+class _Store:
+    """The states met so far, and the tables that describe them."""
+
+    def __init__(self, rules: Rules, discount: float, capacity: int) -> None:
+        self.rules, self.capacity = rules, capacity
+        self.states: list[Hashable] = []
+        self.version = 0
+        self._numbers: dict[Hashable, int] = {}
+        self._actions: dict[int, list[Any]] = {}
+        self._used = 0
+        self._rng = np.random.Generator(np.random.PCG64(0))
+        self._rng_state: Any = self._rng.bit_generator.state
+        self._answer = self._respond  # one bound method, whose address compiled code keeps
+        states = capacity // _STATE_BYTES + 1
+        self.model: Any = empty_tables(
+            states,
+            capacity // _SLOT_BYTES + 1,
+            Simulator if rules.is_simulator else Tables,
+            discount=discount,
+            max_actions=MAX_ACTIONS,
+            max_outcomes=MAX_OUTCOMES,
+            heuristic_depths=1,
+            heuristics=np.empty(states),
+            policy_actions=np.empty(states, np.int32),
+            ask=id(self._answer),
+        )
+        self.number(rules.initial_state())
+
+    def number(self, state: Hashable) -> int:
+        number = self._numbers.get(state)
+        if number is None:
+            width = TERMINAL if self.rules.is_terminal(state) else UNKNOWN
+            self._claim(_STATE_BYTES + _size_of(state))
+            number = self._numbers[state] = len(self.states)
+            self.states.append(state)
+            self.model.state_rows[number] = (0, 0, width, 0)
+            self.model.heuristics[number] = np.nan
+            self.model.policy_actions[number] = UNKNOWN
+        return number
+
+    def actions_of(self, number: int) -> list[Any]:
+        if number not in self._actions:
+            actions = self.rules.actions(self.states[number])
+            self._claim(8 * len(actions))
+            self._actions[number] = actions
+        return self._actions[number]
+
+    def make_room(self, *, clear: bool) -> bool:
+        if not clear and self._used < self.capacity // 2:
+            return False
+        first = self.states[0]
+        for store in (self.states, self._numbers, self._actions):
+            store.clear()
+        self._used = self.model.slots_used = 0
+        self.version += 1
+        self.number(first)
+        return True
+
+    def _claim(self, size: int) -> None:
+        if self._used + size > self.capacity:
+            raise MemoryCapError(f"the tables of {self.rules.name} are full: raise its memory_mb")
+        self._used += size
+
+    def _respond(self, request: int, number: int) -> None:
+        model, state = self.model, self.states[number]
+        if request == ASK_ROW:
+            row = [self._outcomes(number, action) for action in self.actions_of(number)]
+            self._claim(_SLOT_BYTES * len(row) * max(map(len, row)))
+            write_rows(model, number, compress([row]))
+        elif request == ASK_HEURISTIC:
+            model.heuristics[number] = self.rules.heuristic(state)
+        elif request == ASK_POLICY:
+            model.policy_actions[number] = self.rules.policy(state, self.actions_of(number))
+        else:
+            self._rng_state["state"]["state"] = model.asked_seed
+            self._rng.bit_generator.state = self._rng_state
+            action = self.actions_of(number)[model.asked_action]
+            successor, model.answer_cost = self.rules.sample(state, action, self._rng)
+            model.answer_state = self.number(successor)
+
+    def _outcomes(self, number: int, action: Any) -> list[tuple[int, float, float]]:
+        if self.rules.is_simulator:
+            return [(0, 1.0, 0.0)]
+        state = self.states[number]
+        cost, chances = self.rules.cost(state, action), self.rules.transitions(state, action)
+        return [
+            (self.number(successor) - number, chances[successor], cost) for successor in chances
+        ]
+
+
+def _size_of(state: Any) -> int:
+    parts = state if isinstance(state, tuple | frozenset) else ()
+    is_shared = isinstance(state, int) and -5 <= state <= 256
+    return 0 if is_shared else sys.getsizeof(state) + sum(map(_size_of, parts))

@@ -1,0 +1,1 @@
+"""Racetrack: its map files and its rules."""

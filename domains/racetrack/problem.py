@@ -1,0 +1,154 @@
+"""Racetrack: drive to the goal in few steps, with a throttle that sometimes fails."""
+
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.errors import require
+from domains.model import Model
+from domains.problem import Packed, check_limits
+from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, read_track
+from domains.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
+from domains.text import FilePath
+
+TRACKS = Path(__file__).with_name("tracks")
+CHANGES = tuple(product((-1, 0, 1), repeat=2))
+COAST = CHANGES.index((0, 0))
+MAX_STATES = MAX_SLOTS // (2 * len(CHANGES))
+_DIGIT = 4 * MAX_SIDE
+
+Cars = NDArray[np.int64]  # one column a car, with the fields of `Car`
+
+
+class Car(NamedTuple):
+    row: int
+    column: int
+    row_speed: int
+    column_speed: int
+
+
+OFF_TRACK = Car(-1, -1, 0, 0)  # before the first step
+
+
+class Racetrack(TabularProblem):
+    """States are `Car`s. An action is a change of speed, `(rows, columns)`.
+
+    `track` is a map file, or the name of a track that ships with the package.
+    """
+
+    def __init__(
+        self, track: FilePath, *, success: float = 0.7, horizon: int = 50, max_steps: int = 100
+    ) -> None:
+        require(0 < success <= 1, f"success must be above 0 and at most 1, not {success}")
+        check_limits(horizon, max_steps)
+        self.track = read_track(shipped_tracks().get(str(track), track))
+        self.success, self.horizon, self.max_steps = success, horizon, max_steps
+        if not self._is_finished(_cars(self._keys[1:])).any():
+            raise self.track.header.error("the goal is unreachable from the start")
+
+    def build(self) -> Model:
+        keys = self._keys
+        cars = _cars(keys)
+        states = np.flatnonzero(~self._is_finished(cars))[1:]
+        applied = np.searchsorted(keys, self._successors(cars[:, states]))
+        failed = np.broadcast_to(applied[:, [COAST]], applied.shape)
+        shifts = np.stack([applied, failed], axis=2) - states[:, None, None]
+        success = np.where(applied == failed, 1.0, self.success)
+        chances = np.stack([success, 1 - success], axis=2)
+        possible = chances > 0
+
+        starts = np.searchsorted(keys, self._start_keys())
+        actions = np.zeros(len(keys), np.int64)
+        actions[0], actions[states] = 1, len(CHANGES)
+        rows = Rows(
+            bounds_of(actions),
+            bounds_of(np.append(len(starts), possible.sum(axis=2))),
+            np.append(starts, shifts[possible]),
+            np.append(np.full(len(starts), 1 / len(starts)), chances[possible]),
+            np.ones(len(starts) + possible.sum()),
+        )
+        return self._tabulate(rows)
+
+    def encode(self, state: Any) -> Packed:
+        number = np.searchsorted(self._keys, _key(np.array(state, np.int64)))
+        if self.decode(packed := np.array([number])) != tuple(state):
+            raise ValueError(state)
+        return packed
+
+    def decode(self, packed: Packed) -> Car:
+        return Car(*_cars(self._keys[packed])[:, 0].tolist())
+
+    def action_name(self, packed: Packed, action: int) -> tuple[int, ...]:
+        return CHANGES[action if packed[0] else COAST]
+
+    def _contents(self) -> object:
+        return self.track.rows
+
+    @cached_property
+    def _cells(self) -> NDArray[np.str_]:
+        return np.array([list(row) for row in self.track.rows])
+
+    @cached_property
+    def _keys(self) -> NDArray[np.int64]:
+        """The reachable states in order. A state's number is its place here; OFF_TRACK is 0."""
+        fresh = self._start_keys()
+        keys = np.append(_key(np.array(OFF_TRACK)), fresh)
+        while len(fresh):
+            cars = _cars(fresh)
+            reached = np.unique(self._successors(cars[:, ~self._is_finished(cars)]))
+            fresh = reached[keys[np.searchsorted(keys, reached).clip(max=len(keys) - 1)] != reached]
+            keys = np.insert(keys, np.searchsorted(keys, fresh), fresh)
+            if len(keys) > MAX_STATES:
+                raise self.track.header.error(
+                    f"the track has over {MAX_STATES:,} states, the limit"
+                )
+        return keys
+
+    def _start_keys(self) -> NDArray[np.int64]:
+        rows, columns = np.nonzero(self._cells == START)
+        return _key(np.stack([rows, columns, 0 * rows, 0 * rows]))
+
+    def _is_finished(self, cars: Cars) -> NDArray[np.bool_]:
+        return self._cell_at(cars[0], cars[1]) == GOAL  # type: ignore[no-any-return]
+
+    def _cell_at(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.str_]:
+        height, width = self._cells.shape
+        on_map = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        return np.where(on_map, self._cells[rows * on_map, columns * on_map], WALL)
+
+    def _successors(self, cars: Cars) -> NDArray[np.int64]:
+        """The keys of where each car ends, for each change of speed that applies."""
+        changed = np.repeat(cars, len(CHANGES), axis=1)
+        changed[2:] += np.tile(np.transpose(CHANGES), cars.shape[1])
+        return _key(self._move(changed)).reshape(-1, len(CHANGES))
+
+    def _move(self, cars: Cars) -> Cars:
+        ends = cars.copy()
+        checks = np.where(cars[2] != 0, abs(cars[2]), abs(cars[3]))
+        moving, check = np.flatnonzero(checks), 1
+        while len(moving):
+            # The straight line's cell after `check` of its steps, halves rounded up.
+            steps = checks[moving]
+            place = cars[:2, moving] + (2 * check * cars[2:, moving] + steps) // (2 * steps)
+            cell = self._cell_at(*place)
+            ends[:2, moving[cell != WALL]] = place[:, cell != WALL]
+            stops = (cell == WALL) | (cell == GOAL)
+            ends[2:, moving[stops]] = 0
+            moving, check = moving[~stops & (steps > check)], check + 1
+        return ends
+
+
+def shipped_tracks() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(TRACKS.glob("*.track"))}
+
+
+def _key(cars: Cars) -> NDArray[np.int64]:
+    return np.array(np.ravel_multi_index(tuple(cars + _DIGIT // 2), (_DIGIT,) * 4))
+
+
+def _cars(keys: NDArray[np.int64]) -> Cars:
+    return np.array(np.unravel_index(keys, (_DIGIT,) * 4)) - _DIGIT // 2

@@ -1,0 +1,194 @@
+"""A model that is only tables. Sailing, Racetrack, arrays and Python classes all become one.
+
+A state is a number, and an action is its place among the state's actions. A state's row is a run
+of slots, `width` for each action, and each action's slots are an alias table of its outcomes. So
+one random word picks a slot, and with it both a uniform action and that action's outcome.
+Slots hold successors as shifts from the state, which lets states that behave alike share a row.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from domains.compiled.chance import Chance, scale, word_at
+from domains.compiled.jit import compiled
+from domains.compiled.native import call_python
+from domains.compiled.pointers import pick
+from domains.compiled.structs import (
+    Float32,
+    Floats,
+    Int32,
+    Int32s,
+    Ints,
+    Struct,
+    Words,
+    array_of,
+    method,
+)
+from domains.model import GOAL, PLAYING, RANDOM, Model
+
+THRESHOLD_TOP = 2**31 - 1
+LANES = 32  # rollouts that advance together, so that their cache misses overlap
+TERMINAL, UNKNOWN = 0, -1  # the width of a row with no slots
+ASK_ROW, ASK_HEURISTIC, ASK_POLICY, ASK_SAMPLE = range(4)
+
+
+class StateRow(Struct):
+    first: Int32
+    slots: Int32
+    width: Int32
+    actions: Int32
+
+
+class Slot(Struct):
+    """What a rollout reads."""
+
+    threshold: Int32
+    shift: Int32
+    alias_shift: Int32
+    cost: Float32
+
+
+class SlotDetail(Struct):
+    probability: float
+    action_cost: float
+    surcharge: float
+    alias_surcharge: float
+
+
+class Tables(Model):
+    first_state: int
+    has_prelude: bool
+    has_surcharges: bool
+    states: int
+    slots_used: int
+    state_rows: Annotated[Any, array_of(StateRow)]
+    slots: Annotated[Any, array_of(Slot)]
+    details: Annotated[Any, array_of(SlotDetail)]
+
+    heuristic_depths: int
+    heuristics: Floats  # [steps to go - 1, state]; the last line serves for all deeper ones
+    policy_actions: Int32s
+    ask: int  # the Python function that fills in unknown rows, NaN heuristics and -1 actions
+    lanes: Ints
+
+    @method
+    def row_of(self, state: int) -> Any:
+        row = self.state_rows[state]
+        if row.width == UNKNOWN:
+            call_python(self.ask, ASK_ROW, state)
+        return row
+
+    @method
+    def start(self, state: Ints) -> bool:
+        state[0] = self.first_state
+        return self.has_prelude
+
+    @method
+    def status(self, state: Ints) -> int:
+        return GOAL if self.state_rows[state[0]].width == TERMINAL else PLAYING
+
+    @method
+    def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
+        row = self.row_of(state[0])
+        for action in range(row.actions):
+            actions[action] = action
+            costs[action] = self.details[row.first + action * row.width].action_cost
+        return int(row.actions)
+
+    @method
+    def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
+        row = self.row_of(state[0])
+        first, count = row.first + action * row.width, 0
+        while count < row.width and self.details[first + count].probability > 0.0:
+            successors[count] = state[0] + self.slots[first + count].shift
+            probabilities[count] = self.details[first + count].probability
+            count += 1
+        return count
+
+    @method
+    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+        row, luck = self.row_of(state[0]), chance.word()
+        index = row.first + action * row.width + scale(luck, row.width)
+        slot = self.slots[index]
+        is_own = _is_own(slot, luck)
+        successor[0] = state[0] + pick(is_own, slot.shift, slot.alias_shift)
+        if not self.has_surcharges:
+            return 0.0
+        detail = self.details[index]
+        return float(detail.surcharge if is_own else detail.alias_surcharge)
+
+    @method
+    def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
+        index = (min(depth, self.heuristic_depths) - 1) * self.states + state[0]
+        if np.isnan(self.heuristics[index]):
+            call_python(self.ask, ASK_HEURISTIC, state[0])
+        return float(self.heuristics[index])
+
+    @method
+    def policy(self, state: Ints, chance: Chance) -> int:
+        if self.policy_actions[state[0]] == UNKNOWN:
+            call_python(self.ask, ASK_POLICY, state[0])
+        return int(self.policy_actions[state[0]])
+
+    @method
+    def rollouts(
+        self,
+        policy: int,
+        origin: Ints,
+        states: Ints,
+        seeds: Words,
+        count: int,
+        depth: int,
+        costs: Floats,
+    ) -> bool:
+        if policy != RANDOM:
+            return False
+        if count == 1:
+            costs[0] = _walk(self, states[0], seeds[0], depth)
+        else:
+            for first in range(0, count, LANES):
+                lanes = min(LANES, count - first)
+                _walk_together(self, states + first, seeds + first, lanes, depth, costs + first)
+        return True
+
+
+@compiled
+def _is_own(slot: Any, luck: Any) -> Any:
+    return (np.int64(luck) & THRESHOLD_TOP) < slot.threshold
+
+
+@compiled
+def _random_step(model: Tables, state: int, luck: Any) -> tuple[int, float]:
+    """The next state and the step's cost. A terminal state stays as it is, for free."""
+    row = model.state_rows[state]
+    if row.slots == 0 and model.row_of(state).slots == 0:
+        return state, 0.0
+    slot = model.slots[row.first + scale(luck, row.slots)]
+    return state + pick(_is_own(slot, luck), slot.shift, slot.alias_shift), float(slot.cost)
+
+
+@compiled
+def _walk(model: Tables, state: int, seed: Any, depth: int) -> float:
+    total, weight = 0.0, 1.0
+    for step in range(depth):
+        if model.state_rows[state].width == TERMINAL:
+            break
+        state, cost = _random_step(model, state, word_at(seed, step))
+        total += weight * cost
+        weight *= model.discount
+    return total
+
+
+@compiled
+def _walk_together(
+    model: Tables, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
+) -> None:
+    lanes, weight = model.lanes, 1.0
+    for lane in range(count):
+        lanes[lane], costs[lane] = states[lane], 0.0
+    for step in range(depth):
+        for lane in range(count):
+            lanes[lane], cost = _random_step(model, lanes[lane], word_at(seeds[lane], step))
+            costs[lane] += weight * cost
+        weight *= model.discount

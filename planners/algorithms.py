@@ -1,0 +1,120 @@
+"""From a planner's options to the kernels that carry it out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numba import typeof
+
+from domains.errors import InputError
+from domains.model import Model
+from domains.problem import Problem
+from planners import aot, exact, flat, lrtdp, uct
+from planners.options import AoStar, Aot, FlatMonteCarlo, Lrtdp, Optimal, Planner, Uct
+from planners.search import Search, pick_best
+
+Call = tuple[Callable[..., Any], *tuple[Any, ...]]  # a kernel and its arguments
+
+_BACKUPS = {"sample": uct.SAMPLE, "mean": uct.MEAN, "max": uct.MAX, "bellman": uct.BELLMAN}
+_SCALES = {"q": uct.OWN_Q, "one": uct.CONSTANT, "root_mean": uct.ROOT_MEAN}
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    search: Search
+    main: Call | None  # may be stopped at any point
+    finish: Call | None = None  # brings the root's values up to date
+    tried_only: bool = False
+
+    def compile(self) -> None:
+        for call in (self.main, self.finish, (pick_best, self.search, self.tried_only)):
+            if call:
+                precompile(call)
+
+    def run(self) -> None:
+        if self.main:
+            self.main[0](*self.main[1:])
+
+    def conclude(self) -> None:
+        if self.finish:
+            self.finish[0](*self.finish[1:])
+        pick_best(self.search, self.tried_only)
+
+    def root_values(self) -> list[tuple[int, float]]:
+        if self.search.is_fallback:
+            return []
+        root = self.search.graph.nodes[self.search.root]
+        actions = self.search.graph.actions[root["first_action"] :][: root["action_count"]]
+        actions = actions[actions["visits"] > 0] if self.tried_only else actions
+        return sorted(zip(actions["label"].tolist(), actions["q"].tolist(), strict=True))
+
+
+def precompile(call: Call) -> None:
+    kernel: Any = call[0]
+    kernel.compile(tuple(typeof(argument) for argument in call[1:]))
+
+
+def algorithm_for(
+    planner: Planner, problem: Problem, model: Model, search: Search, horizon: int
+) -> Algorithm:
+    setup: Any
+    match planner:
+        case Aot() | AoStar():
+            setup = aot.AotSetup(horizon, batch=planner.batch, inside_only=True)
+            if isinstance(planner, Aot):
+                setup.p, setup.inside_only = planner.p, False
+                setup.random_tips = planner.tips == "random"
+                setup.resample_on_update = planner.resample == "update" and search.uses_rollouts
+                search.shares_luck = planner.common_luck
+                setup.deep_ties = int(planner.deep_ties) - 1
+            finish = (aot.settle, search, setup, model.discount)
+            return Algorithm(search, (aot.aot, model, search, setup), finish)
+        case Uct():
+            setup = uct.UctSetup(
+                horizon,
+                backup=_BACKUPS[planner.backup],
+                scale=_SCALES[planner.scale],
+                exploration=planner.exploration,
+                prior_visits=planner.prior_visits,
+                to_the_end=planner.trial == "to_the_end",
+            )
+            return Algorithm(search, (uct.uct, model, search, setup), tried_only=True)
+        case Lrtdp():
+            main = (lrtdp.lrtdp, model, search, lrtdp.LrtdpSetup(horizon, epsilon=planner.epsilon))
+            return Algorithm(search, main, (lrtdp.update_root, search, model.discount))
+        case FlatMonteCarlo():
+            return Algorithm(search, (flat.flat_monte_carlo, model, search), tried_only=True)
+        case Optimal():
+            search.graph = exact.Solution(problem, None, planner.memory_mb).graph
+            return Algorithm(search, (exact.look_up, model, search))
+    return Algorithm(search, None)
+
+
+def heuristic_weight(planner: Any) -> float | None:
+    """What the problem's heuristic is multiplied by, or None if the planner never consults it."""
+    base = getattr(planner, "base", "none")
+    if base in ("greedy", "none") and getattr(planner, "heuristic", "zero") != "zero":
+        return float(planner.weight)
+    return 0.0 if base == "optimistic" or getattr(planner, "prior_visits", 0) else None
+
+
+def check_fit(problem: Problem, planner: Any) -> None:
+    """Refuse a planner that needs something which the problem does not have."""
+    if not isinstance(planner, Planner):
+        raise InputError(f"expected a planner such as Aot() or Uct(), not {planner!r}")
+    name, base = type(planner).__name__, getattr(planner, "base", "none")
+    heuristic = getattr(planner, "heuristic", "zero") if base in ("greedy", "none") else "zero"
+    needs = {
+        "transitions": isinstance(planner, Aot | AoStar | Lrtdp | Optimal)
+        or getattr(planner, "backup", None) == "bellman"
+        or (base == "greedy" and heuristic != "zero"),
+        "minmin": heuristic == "minmin"
+        or base == "optimistic"
+        or getattr(planner, "prior_visits", 0),
+        "heuristic": heuristic == "own",
+        "policy": base == "own",
+        "ctp": base == "clairvoyant" or getattr(planner, "given_route", False),
+    }
+    for feature, is_needed in needs.items():
+        if is_needed:
+            problem._require(feature, name)

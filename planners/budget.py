@@ -1,0 +1,34 @@
+"""How much a search may do, and what it has done."""
+
+from domains.compiled.native import clock
+from domains.compiled.structs import Struct, method
+
+_WORK_BETWEEN_READINGS = 512
+
+# Rough sizes of work, chosen so that the clock is read every few microseconds at the most.
+ROLLOUT, EDGE = 32, 1
+
+
+class TimeUpError(Exception):
+    """The window has closed. Searches leave their graph sound wherever this is raised."""
+
+
+class Meter(Struct):
+    iteration_limit: int
+    deadline: float
+    is_timed: bool
+    iterations: int
+    rollouts: int
+    work: int
+
+    @method
+    def has_iterations(self) -> bool:
+        return self.iterations < self.iteration_limit
+
+    @method
+    def spend(self, work: int) -> None:
+        self.work += work
+        if self.work >= _WORK_BETWEEN_READINGS:
+            self.work = 0
+            if self.is_timed and clock() >= self.deadline:
+                raise TimeUpError

@@ -1,0 +1,72 @@
+"""An episode: plan, act, and repeat until the end or the step limit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from domains.model import GOAL, PLAYING
+from domains.problem import Packed, Problem, status_of, take_step
+from planners.agent import Decision, Move
+
+
+@dataclass(slots=True)
+class Episode:
+    cost: float = 0.0
+    steps: int = 0
+    reached_goal: bool = False
+    cut_off: bool = False
+    plan_s: float = 0.0
+    longest_decision_s: float = 0.0
+    iterations_done: int = 0
+    capped_decisions: int = 0
+    fallback_decisions: int = 0
+
+
+class Player(Protocol):
+    problem: Problem
+
+    def reset(self, seed: int) -> None: ...
+
+    def _move(self, state: Packed, iterations: int | None, window: float | None) -> Move: ...
+
+    def _describe(self, state: Packed, move: Move) -> Decision: ...
+
+
+def play_episode(
+    player: Player,
+    seed: int,
+    iterations: int | None,
+    window: float | None,
+    watch: Callable[[Packed, Move, Packed], None] | None = None,
+) -> Episode:
+    """`seed` decides the world. The player's own stream is seeded from it by a one-way hash.
+
+    `watch` is told each step's state, move and successor.
+    """
+    problem, episode, weight = player.problem, Episode(), 1.0
+    model = problem._world_model()
+    state, world = problem._begin(seed)
+    successor = np.empty_like(state)
+    player.reset(seed)
+    status, closing_cost = status_of(model, state), 0.0
+    while status == PLAYING and episode.steps < problem.max_steps:
+        problem._make_room(state)
+        move = player._move(state, iterations, window)
+        problem._make_room(state)
+        surcharge, status, closing_cost = take_step(model, state, move.action, world, successor)
+        if watch:
+            watch(state, move, successor)
+        state, successor = successor, state
+        episode.cost += weight * (move.cost + surcharge)
+        weight *= model.discount
+        episode.steps += 1
+        episode.plan_s += move.seconds
+        episode.longest_decision_s = max(episode.longest_decision_s, move.seconds)
+        episode.iterations_done += move.iterations
+        episode.capped_decisions += move.capped
+        episode.fallback_decisions += move.fallback
+    episode.cost += weight * closing_cost
+    episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING
+    return episode

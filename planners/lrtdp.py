@@ -1,0 +1,87 @@
+"""Labeled RTDP (Bonet and Geffner, ICAPS 2003) on the finite-horizon graph."""
+
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.jit import compiled, kernel
+from domains.compiled.structs import Ints, Struct
+from domains.model import Model
+from planners.budget import EDGE
+from planners.graph import TIE, Graph, bellman_update
+from planners.search import Search, expand, plant_root
+
+
+class LrtdpSetup(Struct):
+    epsilon: float
+    trial: Ints
+
+    def __init__(self, horizon: int, **fields: Any) -> None:
+        super().__init__(trial=np.zeros(horizon, np.int64), **fields)
+
+
+@kernel
+def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
+    plant_root(model, search)
+    nodes = search.graph.nodes
+    while search.meter.has_iterations() and not nodes[search.root].solved:
+        number, steps = search.root, 0
+        while not nodes[number].solved:
+            setup.trial[steps], steps = number, steps + 1
+            best = _update(model, search, number)
+            number = _draw_child(search.graph, best, search.chance.uniform())
+        while steps > 0 and _check_solved(model, search, setup, setup.trial[steps - 1]):
+            steps -= 1
+        search.meter.iterations += 1
+
+
+@kernel
+def update_root(search: Search, discount: float) -> None:
+    """Let the root's Q values see what the last trial learnt."""
+    if search.root >= 0 and search.graph.nodes[search.root].action_count:
+        bellman_update(search.graph, search.graph.nodes[search.root], discount)
+
+
+@compiled
+def _update(model: Model, search: Search, number: int) -> Any:
+    """A Bellman update, after expanding the node if it is a tip. Returns its best action."""
+    graph, node = search.graph, search.graph.nodes[number]
+    search.meter.spend(4 * EDGE * node.action_count)
+    if node.action_count == 0:
+        expand(model, search, number)
+    return graph.actions[bellman_update(graph, node, model.discount)]
+
+
+@compiled
+def _draw_child(graph: Graph, action: Any, luck: float) -> int:
+    place, last = action.first_edge, action.first_edge + action.edge_count - 1
+    while place < last and luck >= graph.edges[place].probability:
+        luck, place = luck - graph.edges[place].probability, place + 1
+    return int(graph.edges[place].child)
+
+
+@compiled
+def _check_solved(model: Model, search: Search, setup: LrtdpSetup, start: int) -> bool:
+    """Label all that greedy actions reach from a node, if no update there changes a value by more
+    than epsilon. Otherwise update those nodes once more, bottom up."""
+    graph, converged = search.graph, True
+    graph.begin_traversal(start)
+    taken, queued = 0, int(not graph.nodes[start].solved)
+    while taken < queued:
+        number, taken = graph.queue[taken], taken + 1
+        before = graph.nodes[number].value
+        best = _update(model, search, number)
+        if abs(best.q - before) > setup.epsilon + TIE * abs(before):
+            converged = False
+            continue
+        for place in graph.edges_of(best):
+            child = graph.nodes[graph.edges[place].child]
+            if not child.solved and child.mark != graph.traversals:
+                child.mark = graph.traversals
+                graph.queue[queued], queued = graph.edges[place].child, queued + 1
+    for index in range(queued - 1, -1, -1):
+        if converged:
+            graph.nodes[graph.queue[index]].solved = True
+        else:
+            _update(model, search, graph.queue[index])
+    return converged
