@@ -14,6 +14,7 @@ from domains.compiled.structs import Floats, Ints, Struct, Words, method
 
 PLAYING, GOAL, DEAD_END = 0, 1, 2
 RANDOM, OPTIMISTIC, GREEDY, OWN, CLAIRVOYANT = range(5)
+TIE = 1e-10  # values this close, relatively, are equal: sums of probabilities round
 
 
 class Model(Struct):
@@ -154,3 +155,8 @@ def leaf_value(model: Model, origin: Ints, state: Ints, depth: int, weight: floa
     if depth == 0 or weight == 0.0:
         return 0.0
     return weight * model.heuristic(origin, state, depth)
+
+
+@compiled
+def is_tied(value: float, best: float) -> bool:
+    return value - best <= TIE * abs(best)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from domains.compiled.chance import Chance
-from domains.compiled.native import call_python
 from domains.compiled.structs import Floats, Ints, Word, Words, method
 from domains.errors import MemoryCapError, require
 from domains.model import Model
@@ -41,7 +40,7 @@ class Simulator(Tables):
     @method
     def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
         self.asked_action, self.asked_seed = action, chance.word()
-        call_python(self.ask, ASK_SAMPLE, state[0])
+        self.ask_for(ASK_SAMPLE, state[0])
         successor[0] = self.answer_state
         return self.answer_cost
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from domains.compiled.chance import Chance, scale, word_at
-from domains.compiled.jit import compiled
+from domains.compiled.jit import compiled, inlined
 from domains.compiled.native import call_python
 from domains.compiled.pointers import pick
 from domains.compiled.structs import (
@@ -25,7 +25,7 @@ from domains.compiled.structs import (
     array_of,
     method,
 )
-from domains.model import GOAL, PLAYING, RANDOM, Model
+from domains.model import GOAL, GREEDY, PLAYING, RANDOM, Model
 
 THRESHOLD_TOP = 2**31 - 1
 LANES = 32  # rollouts that advance together, so that their cache misses overlap
@@ -68,16 +68,23 @@ class Tables(Model):
 
     heuristic_depths: int
     heuristics: Floats  # [steps to go - 1, state]; the last line serves for all deeper ones
+    has_greedy: bool
+    greedy: Int32s  # like `heuristics`: a bit for each action that the greedy policy may take
     policy_actions: Int32s
     ask: int  # the Python function that fills in unknown rows, NaN heuristics and -1 actions
-    lanes: Ints
+    lanes: Ints  # working memory: two words a lane
 
     @method
+    @inlined
     def row_of(self, state: int) -> Any:
         row = self.state_rows[state]
         if row.width == UNKNOWN:
-            call_python(self.ask, ASK_ROW, state)
+            self.ask_for(ASK_ROW, state)
         return row
+
+    @method
+    def ask_for(self, request: int, state: int) -> None:
+        call_python(self.ask, request, state)
 
     @method
     def start(self, state: Ints) -> bool:
@@ -122,13 +129,13 @@ class Tables(Model):
     def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
         index = (min(depth, self.heuristic_depths) - 1) * self.states + state[0]
         if np.isnan(self.heuristics[index]):
-            call_python(self.ask, ASK_HEURISTIC, state[0])
+            self.ask_for(ASK_HEURISTIC, state[0])
         return float(self.heuristics[index])
 
     @method
     def policy(self, state: Ints, chance: Chance) -> int:
         if self.policy_actions[state[0]] == UNKNOWN:
-            call_python(self.ask, ASK_POLICY, state[0])
+            self.ask_for(ASK_POLICY, state[0])
         return int(self.policy_actions[state[0]])
 
     @method
@@ -142,53 +149,54 @@ class Tables(Model):
         depth: int,
         costs: Floats,
     ) -> bool:
+        if policy == GREEDY and self.has_greedy:
+            for index in range(count):
+                costs[index] = self._greedy_rollout(states[index], seeds[index], depth)
+            return True
         if policy != RANDOM:
             return False
-        if count == 1:
-            costs[0] = _walk(self, states[0], seeds[0], depth)
-        else:
-            for first in range(0, count, LANES):
-                lanes = min(LANES, count - first)
-                _walk_together(self, states + first, seeds + first, lanes, depth, costs + first)
+        for first in range(0, count, LANES):
+            self.walk(
+                states + first, seeds + first, min(LANES, count - first), depth, costs + first
+            )
         return True
+
+    @method
+    def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
+        """Random rollouts from up to LANES states."""
+        lanes, weight = self.lanes, 1.0
+        for lane in range(count):
+            lanes[lane], costs[lane] = states[lane], 0.0
+        for step in range(depth):
+            is_over = True
+            for lane in range(count):
+                row = self.state_rows[lanes[lane]]
+                if row.slots or self.row_of(lanes[lane]).slots:
+                    luck = word_at(seeds[lane], step)
+                    slot = self.slots[row.first + scale(luck, row.slots)]
+                    lanes[lane] += pick(_is_own(slot, luck), slot.shift, slot.alias_shift)
+                    costs[lane] += weight * slot.cost
+                    is_over = False
+            if is_over:
+                return
+            weight *= self.discount
+
+    @method
+    def _greedy_rollout(self, state: int, seed: Any, depth: int) -> float:
+        total, weight = 0.0, 1.0
+        while depth and self.state_rows[state].slots:
+            row, tied = self.state_rows[state], self.greedy[(depth - 1) * self.states + state]
+            ties = 0
+            for candidate in range(row.actions):
+                self.lanes[ties] = candidate
+                ties += (tied >> candidate) & 1
+            action, luck = self.lanes[scale(word_at(~seed, depth), ties)], word_at(seed, depth)
+            slot = self.slots[row.first + action * row.width + scale(luck, row.width)]
+            state += pick(_is_own(slot, luck), slot.shift, slot.alias_shift)
+            total, weight, depth = total + weight * slot.cost, weight * self.discount, depth - 1
+        return total
 
 
 @compiled
 def _is_own(slot: Any, luck: Any) -> Any:
     return (np.int64(luck) & THRESHOLD_TOP) < slot.threshold
-
-
-@compiled
-def _random_step(model: Tables, state: int, luck: Any) -> tuple[int, float]:
-    """The next state and the step's cost. A terminal state stays as it is, for free."""
-    row = model.state_rows[state]
-    if row.slots == 0 and model.row_of(state).slots == 0:
-        return state, 0.0
-    slot = model.slots[row.first + scale(luck, row.slots)]
-    return state + pick(_is_own(slot, luck), slot.shift, slot.alias_shift), float(slot.cost)
-
-
-@compiled
-def _walk(model: Tables, state: int, seed: Any, depth: int) -> float:
-    total, weight = 0.0, 1.0
-    for step in range(depth):
-        if model.state_rows[state].width == TERMINAL:
-            break
-        state, cost = _random_step(model, state, word_at(seed, step))
-        total += weight * cost
-        weight *= model.discount
-    return total
-
-
-@compiled
-def _walk_together(
-    model: Tables, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
-) -> None:
-    lanes, weight = model.lanes, 1.0
-    for lane in range(count):
-        lanes[lane], costs[lane] = states[lane], 0.0
-    for step in range(depth):
-        for lane in range(count):
-            lanes[lane], cost = _random_step(model, lanes[lane], word_at(seeds[lane], step))
-            costs[lane] += weight * cost
-        weight *= model.discount

@@ -11,7 +11,7 @@ from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Ints
 from domains.errors import require
-from domains.model import Model
+from domains.model import Model, is_tied
 from domains.problem import Problem
 from domains.tables import LANES, THRESHOLD_TOP, Slot, SlotDetail, StateRow, Tables
 
@@ -61,7 +61,7 @@ def empty_tables(states: int, slots: int, kind: type[Tables] = Tables, **fields:
         state_rows=StateRow.rows(states),
         slots=Slot.rows(slots),
         details=SlotDetail.rows(slots),
-        lanes=np.zeros(LANES, np.int64),
+        lanes=np.zeros(2 * LANES, np.int64),
         **fields,
     )
 
@@ -109,6 +109,10 @@ class TabularProblem(Problem):
             )
             model.heuristics, model.heuristic_depths = np.zeros(entries), heuristic_depth
             _tabulate_minmin(model)
+            model.has_greedy = model.max_actions < 32
+            if model.has_greedy:
+                model.greedy = np.zeros(entries, np.int32)
+                _tabulate_greedy(model, np.empty(model.max_actions))
         return self.model
 
 
@@ -175,3 +179,26 @@ def _tabulate_minmin(model: Tables) -> None:
                 onward = later[state + model.slots[index].shift] if depth else 0.0
                 best = min(best, model.details[index].action_cost + model.discount * onward)
             values[state] = best
+
+
+@kernel
+def _tabulate_greedy(model: Tables, values: Any) -> None:
+    for depth in range(model.heuristic_depths):
+        for state in range(model.states):
+            actions, best = model.state_rows[state].actions, np.inf
+            for action in range(actions):
+                values[action] = _look_ahead(model, state, action, depth)
+                best = min(best, values[action])
+            for action in range(actions):
+                if is_tied(values[action], best):
+                    model.greedy[depth * model.states + state] |= 1 << action
+
+
+@compiled
+def _look_ahead(model: Tables, state: int, action: int, later_steps: int) -> float:
+    row = model.state_rows[state]
+    first, expected = row.first + action * row.width, 0.0
+    later = model.heuristics + (later_steps - 1) * model.states + state
+    for index in range(first, first + row.width if later_steps else first):
+        expected += model.details[index].probability * later[model.slots[index].shift]
+    return model.details[first].action_cost + model.discount * expected

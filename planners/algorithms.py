@@ -66,7 +66,7 @@ def algorithm_for(
                 setup.random_tips = planner.tips == "random"
                 setup.resample_on_update = planner.resample == "update" and search.uses_rollouts
                 search.shares_luck = planner.common_luck
-                setup.deep_ties = int(planner.deep_ties) - 1
+                search.outcome_limit = planner.outcomes
             finish = (aot.settle, search, setup, model.discount)
             return Algorithm(search, (aot.aot, model, search, setup), finish)
         case Uct():

@@ -8,13 +8,16 @@ import numpy as np
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.native import clock
 from domains.compiled.structs import Int32s, Struct
-from domains.model import Model
+from domains.model import Model, is_tied
 from planners.budget import EDGE
-from planners.graph import NONE, Graph, is_tied, update_q
+from planners.graph import NONE, Graph, update_q
 from planners.queues import BestTips, Entry
 from planners.search import Search, expand, plant_root, queue_tip, value_tips
 
 MAX_BATCH = 1 << 20
+
+# Tied actions have delta 0. Just above 0, dividing by probabilities still puts likelier tips first.
+_TIE_MARGIN = 1e-30
 
 
 class AotSetup(Struct):
@@ -23,7 +26,6 @@ class AotSetup(Struct):
     inside_only: bool
     random_tips: bool
     resample_on_update: bool
-    deep_ties: int
 
     inside: BestTips
     outside: BestTips
@@ -101,8 +103,7 @@ def select_tips(search: Search, setup: AotSetup, size: int, discount: float) -> 
             queued = _pass_delta_down(graph, setup, node, queued, discount)
         elif not node.solved:
             key = search.chance.uniform() if setup.random_tips else node.delta
-            rank = node.depth * setup.deep_ties
-            (setup.inside if node.inside else setup.outside).offer(key, rank, number)
+            (setup.inside if node.inside else setup.outside).offer(key, -node.depth, number)
         search.meter.spend(2 * EDGE)
     setup.inside.sort()
     setup.outside.sort()
@@ -115,7 +116,7 @@ def _pass_delta_down(graph: Graph, setup: AotSetup, node: Any, queued: int, disc
         q = graph.actions[index].q
         best_count += is_tied(q, node.value)
         runner_up = min(runner_up, np.inf if is_tied(q, node.value) else q)
-    margin = 0.0 if best_count > 1 else runner_up - node.value
+    margin = _TIE_MARGIN if best_count > 1 else runner_up - node.value
 
     for index in graph.actions_of(node):
         action = graph.actions[index]

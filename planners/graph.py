@@ -4,16 +4,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from domains.compiled.chance import HALF, STRIDE, mix
-from domains.compiled.jit import compiled
+from domains.compiled.chance import HALF, STRIDE
+from domains.compiled.jit import compiled, inlined
 from domains.compiled.structs import Floats, Int32, Int32s, Ints, Struct, array_of, method
 from domains.errors import MemoryCapError
 from domains.model import PLAYING, Model, copy_state, same_state
 
 NONE = -1
-TIE = 1e-10  # values this close, relatively, are equal: sums of probabilities round
 MAX_MEMORY_MB = 32_000  # rows are numbered in 31 bits
 _LEAST_BUCKETS = 256
+_DEPTH_SALT = np.uint64(0xD6E8FEB86659FD93)
+_HASH_MASK = 2**31 - 1
 
 
 class Node(Struct):
@@ -126,12 +127,14 @@ class Graph(Struct):
         return self.states + node * model.WORDS
 
     @method
+    @inlined
     def node_for(self, model: Model, state: Ints, depth: int) -> int:
         """The node of (state, depth). One that is new has no visits, and the highest number."""
-        word = np.uint64(depth)
+        word = np.uint64(depth) * _DEPTH_SALT
         for index in range(model.WORDS):
-            word = ((word ^ (word >> HALF)) * STRIDE) ^ np.uint64(state[index])
-        code = np.int64(mix(word) >> np.uint64(33))
+            word = (word ^ np.uint64(state[index])) * STRIDE
+            word ^= word >> HALF
+        code = np.int64(word) & _HASH_MASK
         bucket = code & (self.bucket_count - 1)
         while self.buckets[bucket]:
             number = self.buckets[bucket] - 1
@@ -159,6 +162,7 @@ class Graph(Struct):
         return number
 
     @method
+    @inlined
     def add_actions(self, node: int, count: int, labels: Ints, costs: Floats) -> int:
         """Returns the first one's number. The caller hands them to the node once they are whole,
         so that a search which is stopped at any point leaves a sound graph."""
@@ -198,6 +202,7 @@ class Graph(Struct):
 
 
 @compiled
+@inlined
 def update_q(graph: Graph, action: Any, discount: float) -> None:
     expected = 0.0
     for index in graph.edges_of(action):
@@ -217,8 +222,3 @@ def bellman_update(graph: Graph, node: Any, discount: float) -> int:
             best, value = index, action.q
     node.value = value
     return int(best)
-
-
-@compiled
-def is_tied(value: float, best: float) -> bool:
-    return value - best <= TIE * abs(best)

@@ -6,9 +6,9 @@ import numpy as np
 
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.structs import Ints, Struct
-from domains.model import Model
+from domains.model import TIE, Model
 from planners.budget import EDGE
-from planners.graph import TIE, Graph, bellman_update
+from planners.graph import Graph, bellman_update
 from planners.search import Search, expand, plant_root
 
 

@@ -77,7 +77,7 @@ class Aot(Reusing):
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
     common_luck: bool = False
-    deep_ties: float = 0
+    outcomes: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

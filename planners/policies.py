@@ -14,9 +14,9 @@ from domains.model import (
     RANDOM,
     Model,
     copy_state,
+    is_tied,
     leaf_value,
 )
-from planners.graph import is_tied
 
 CODES = {
     "random": RANDOM,
@@ -145,7 +145,8 @@ def rollouts(
     chance: Chance,
 ) -> None:
     """One rollout from each state, which its seed decides. `chance` is left as it was."""
-    if model.rollouts(policy.kind, origin, states, seeds, count, depth, costs):
+    is_plain = policy.kind != GREEDY or policy.weight == 1.0  # models know of no weights
+    if is_plain and model.rollouts(policy.kind, origin, states, seeds, count, depth, costs):
         return
     counter, scenario = chance.counter, chance.scenario
     for index in range(count):

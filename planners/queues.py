@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any
 
+from domains.compiled.jit import inlined
 from domains.compiled.structs import Int32, Struct, array_of, method
 
 
@@ -24,14 +25,10 @@ class BestTips(Struct):
         self.limit, self.count, self.taken = limit, 0, 0
 
     @method
+    @inlined
     def offer(self, key: float, rank: int, node: int) -> None:
         if self.count < self.limit:
-            hole = self.count
-            self.count += 1
-            while hole > 0 and not self._is_worse((hole - 1) >> 1, key, rank):
-                self._move((hole - 1) >> 1, hole)
-                hole = (hole - 1) >> 1
-            self._place(hole, key, rank, node)
+            self._push(key, rank, node)
         elif self._is_worse(0, key, rank):
             self._sink(self.count, key, rank, node)
 
@@ -51,6 +48,15 @@ class BestTips(Struct):
     def take(self) -> int:
         self.taken += 1
         return int(self.entries[self.taken - 1].node)
+
+    @method
+    def _push(self, key: float, rank: int, node: int) -> None:
+        hole = self.count
+        self.count += 1
+        while hole > 0 and not self._is_worse((hole - 1) >> 1, key, rank):
+            self._move((hole - 1) >> 1, hole)
+            hole = (hole - 1) >> 1
+        self._place(hole, key, rank, node)
 
     @method
     def _sink(self, count: int, key: float, rank: int, node: int) -> None:

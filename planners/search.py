@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from domains.compiled.chance import Chance
-from domains.compiled.jit import compiled, kernel
+from domains.compiled.jit import compiled, inlined, kernel
 from domains.compiled.structs import Floats, Ints, Struct, Words
-from domains.model import Model, copy_state
+from domains.model import Model, copy_state, is_tied
 from planners.budget import ROLLOUT, Meter
-from planners.graph import NONE, Graph, is_tied
+from planners.graph import NONE, Graph
 from planners.policies import Policy, choose, rollouts
 
 TIPS_AT_ONCE = 32
@@ -22,6 +22,7 @@ class Search(Struct):
     policy: Policy
     uses_rollouts: bool  # tips are valued by the policy, not by the heuristic
     shares_luck: bool  # sibling rollouts get one seed
+    outcome_limit: int
 
     state: Ints
     horizon: int
@@ -89,6 +90,7 @@ def estimate(
 
 
 @compiled
+@inlined
 def queue_tip(model: Model, search: Search, parent: int, tip: int) -> None:
     """Have a child of `parent` valued, now or at the next `value_tips`."""
     count = search.tip_count
@@ -128,6 +130,8 @@ def expand(model: Model, search: Search, number: int) -> None:
     for index in range(first, first + count):
         action = graph.actions[index]
         outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
+        if 0 < search.outcome_limit < outcomes:
+            outcomes = _thin_outcomes(model, search, outcomes)
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
             child = graph.node_for(model, search.successors + outcome * model.WORDS, node.depth - 1)
@@ -141,6 +145,21 @@ def expand(model: Model, search: Search, number: int) -> None:
                 queue_tip(model, search, number, child)
     value_tips(model, search, number)
     node.first_action, node.action_count = first, count
+
+
+@compiled
+def _thin_outcomes(model: Model, search: Search, count: int) -> int:
+    """Systematic sampling: keep the outcomes that evenly spaced points fall on, weighted by how
+    many do."""
+    kept, limit, reached = 0, search.outcome_limit, search.chance.uniform()
+    for outcome in range(count):
+        before, reached = int(reached), reached + limit * search.probabilities[outcome]
+        if int(reached) > before:
+            source = search.successors + outcome * model.WORDS
+            copy_state(model, source, search.successors + kept * model.WORDS)
+            search.probabilities[kept] = (int(reached) - before) / limit
+            kept += 1
+    return kept
 
 
 @compiled

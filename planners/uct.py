@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.jit import compiled, kernel
+from domains.compiled.jit import compiled, inlined, kernel
 from domains.compiled.pointers import pick
 from domains.compiled.structs import Floats, Ints, Struct
 from domains.model import Model
@@ -57,6 +57,7 @@ def uct(model: Model, search: Search, setup: UctSetup) -> None:
 
 
 @compiled
+@inlined
 def descend(model: Model, search: Search, setup: UctSetup) -> int:
     """Walk from the root to a node that is new or solved; return the number of steps."""
     graph, chance, number, steps = search.graph, search.chance, search.root, 0
@@ -92,6 +93,7 @@ def _add_actions(model: Model, search: Search, setup: UctSetup, number: int) -> 
 
 
 @compiled
+@inlined
 def _select(graph: Graph, setup: UctSetup, node: Any) -> int:
     """An untried action if there is one, else the least Q - C sqrt(2 ln N(s) / N(a, s))."""
     if node.visits < node.action_count:
@@ -115,6 +117,7 @@ def _select(graph: Graph, setup: UctSetup, node: Any) -> int:
 
 
 @compiled
+@inlined
 def _least_bound(graph: Graph, node: Any, relative: float, absolute: float) -> tuple[int, float]:
     """The unsolved action with the least lower bound, and the least Q."""
     chosen, least, least_q = node.first_action, np.inf, np.inf
@@ -138,6 +141,7 @@ def value_leaf(model: Model, search: Search, number: int) -> float:
 
 
 @compiled
+@inlined
 def back_up(model: Model, graph: Graph, setup: UctSetup, steps: int, cost: float) -> float:
     """Update the trial's actions from the last to the first; return what the root was passed."""
     for step in range(steps - 1, -1, -1):

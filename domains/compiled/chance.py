@@ -11,7 +11,6 @@ from domains.compiled.structs import Struct, Word, method
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 HALF = np.uint64(32)
-LOW_HALF = np.uint64(0xFFFFFFFF)
 
 
 def seed_for(*parts: object) -> int:
@@ -31,6 +30,13 @@ def mix(word: Any) -> Any:
 def word_at(seed: Any, position: int) -> Any:
     """The word that the stream started at `seed` draws at `position`, counting from 0."""
     return mix(seed + np.uint64(position + 1) * STRIDE)
+
+
+@compiled
+def next_luck(word: Any) -> Any:
+    """A cheaper step than `word_at` (Knuth's MMIX generator), of which only the high half is good.
+    For the tightest loops, which start it from a properly mixed seed."""
+    return word * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The two ways to compile a function, and the disk cache behind them."""
+"""The ways to compile a function, and the disk cache behind them."""
 
 import hashlib
 import os
@@ -45,7 +45,14 @@ def cache_root() -> Path:
 
 def compiled(function: Function) -> Function:
     """Make a function callable from compiled code."""
-    return cast(Function, register_jitable(**JIT_OPTIONS)(function))
+    inline = hasattr(function, "always_inline")
+    return cast(Function, register_jitable(forceinline=inline, **JIT_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Put under `@compiled` or `@method`: always inline. It costs compile time, so profile first."""
+    function.always_inline = True  # type: ignore[attr-defined]
+    return function
 
 
 def kernel(function: Function) -> Function:

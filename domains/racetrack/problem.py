@@ -1,7 +1,6 @@
 """Racetrack: drive to the goal in few steps, with a throttle that sometimes fails."""
 
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +10,12 @@ from numpy.typing import NDArray
 from domains.errors import require
 from domains.model import Model
 from domains.problem import Packed, check_limits
+from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
 from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, read_track
 from domains.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
 from domains.text import FilePath
 
 TRACKS = Path(__file__).with_name("tracks")
-CHANGES = tuple(product((-1, 0, 1), repeat=2))
-COAST = CHANGES.index((0, 0))
 MAX_STATES = MAX_SLOTS // (2 * len(CHANGES))
 _DIGIT = 4 * MAX_SIDE
 
@@ -43,7 +41,7 @@ class Racetrack(TabularProblem):
     def __init__(
         self, track: FilePath, *, success: float = 0.7, horizon: int = 50, max_steps: int = 100
     ) -> None:
-        require(0 < success <= 1, f"success must be above 0 and at most 1, not {success}")
+        require(1e-6 <= success <= 1, f"success must be in 0.000001..1, not {success}")
         check_limits(horizon, max_steps)
         self.track = read_track(shipped_tracks().get(str(track), track))
         self.success, self.horizon, self.max_steps = success, horizon, max_steps
@@ -71,7 +69,9 @@ class Racetrack(TabularProblem):
             np.append(np.full(len(starts), 1 / len(starts)), chances[possible]),
             np.ones(len(starts) + possible.sum()),
         )
-        return self._tabulate(rows)
+        moves = np.full((len(keys), len(CHANGES)), FINISHED)
+        moves[states] = np.where(actions[applied] > 0, applied * len(CHANGES), FINISHED)
+        return self._tabulate(rows, kind=RacetrackModel, moves=moves, success=self.success)
 
     def encode(self, state: Any) -> Packed:
         number = np.searchsorted(self._keys, _key(np.array(state, np.int64)))
