@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.chance import Chance, seed_for
-from domains.compiled.jit import kernel
+from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.errors import InputError, require
 from domains.model import PLAYING, Model, copy_state
@@ -181,14 +181,20 @@ def take_step(
     return surcharge, status, 0.0 if status == PLAYING else model.terminal_cost(reached)
 
 
+@compiled
+def deal(model: Model, world: Chance, prelude: Packed, state: Packed) -> None:
+    """Fix the world's scenario, and write the state of the first decision."""
+    is_prelude = model.start(prelude)
+    model.foresee(prelude, world)
+    if is_prelude:
+        model.sample(prelude, 0, world, state)
+    else:
+        copy_state(model, prelude, state)
+
+
 @kernel
 def _deal(model: Model, world: Chance, prelude: Packed, state: Packed) -> None:
-    is_prelude = model.start(pointer_to(prelude))
-    model.foresee(pointer_to(prelude), world)
-    if is_prelude:
-        model.sample(pointer_to(prelude), 0, world, pointer_to(state))
-    else:
-        copy_state(model, pointer_to(prelude), pointer_to(state))
+    deal(model, world, pointer_to(prelude), pointer_to(state))
 
 
 @kernel

@@ -153,6 +153,7 @@ class _Store:
             ask=id(self._answer),
         )
         self.number(rules.initial_state())
+        write_rows(self.model, 0, compress([]))  # compiles now, not in some timed decision
 
     def number(self, state: Hashable) -> int:
         number = self._numbers.get(state)

@@ -11,7 +11,13 @@ from domains.errors import MemoryCapError, require
 from domains.model import PLAYING
 from domains.problem import MAX_HORIZON, Packed, Problem, status_of
 from domains.python_problem import PythonProblem
-from planners.algorithms import algorithm_for, check_fit, heuristic_weight, precompile
+from planners.algorithms import (
+    algorithm_for,
+    check_fit,
+    heuristic_in_use,
+    needs_optimism,
+    precompile,
+)
 from planners.budget import TimeUpError
 from planners.graph import NONE, Graph
 from planners.options import Planner, Searching
@@ -60,12 +66,14 @@ class Agent:
         require(self._horizon <= MAX_HORIZON, f"horizon must be at most {MAX_HORIZON}")
         self._searches = isinstance(planner, Searching)
         self._reuses = getattr(planner, "reuse", False)
+        is_informed = heuristic_in_use(planner) in ("minmin", "own")
         self._model = model = self.problem._planning_model(
-            heuristic_depth=self._horizon if heuristic_weight(planner) is not None else 0,
+            heuristic_depth=self._horizon if is_informed or needs_optimism(planner) else 0,
             given_route=getattr(planner, "given_route", False),
         )
         base = getattr(planner, "base", "none")
-        policy = Policy(model, "greedy" if base == "none" else base, heuristic_weight(planner) or 0)
+        weight = getattr(planner, "weight", 0.0) if is_informed else 0.0
+        policy = Policy(model, "greedy" if base == "none" else base, weight)
         self._search = Search(model, policy=policy, uses_rollouts=base != "none", root=NONE)
         if isinstance(planner, Searching):
             key = (model.WORDS, planner.memory_mb)

@@ -90,12 +90,14 @@ def algorithm_for(
     return Algorithm(search, None)
 
 
-def heuristic_weight(planner: Any) -> float | None:
-    """What the problem's heuristic is multiplied by, or None if the planner never consults it."""
-    base = getattr(planner, "base", "none")
-    if base in ("greedy", "none") and getattr(planner, "heuristic", "zero") != "zero":
-        return float(planner.weight)
-    return 0.0 if base == "optimistic" or getattr(planner, "prior_visits", 0) else None
+def heuristic_in_use(planner: Any) -> str | None:
+    """The heuristic that values a planner's tips or steers its greedy policy, if one does."""
+    has_use = getattr(planner, "base", "none") in ("greedy", "none")
+    return getattr(planner, "heuristic", None) if has_use else None
+
+
+def needs_optimism(planner: Any) -> bool:
+    return getattr(planner, "base", None) == "optimistic" or getattr(planner, "prior_visits", 0) > 0
 
 
 def check_fit(problem: Problem, planner: Any) -> None:
@@ -103,14 +105,12 @@ def check_fit(problem: Problem, planner: Any) -> None:
     if not isinstance(planner, Planner):
         raise InputError(f"expected a planner such as Aot() or Uct(), not {planner!r}")
     name, base = type(planner).__name__, getattr(planner, "base", "none")
-    heuristic = getattr(planner, "heuristic", "zero") if base in ("greedy", "none") else "zero"
+    heuristic = heuristic_in_use(planner)
     needs = {
         "transitions": isinstance(planner, Aot | AoStar | Lrtdp | Optimal)
         or getattr(planner, "backup", None) == "bellman"
         or (base == "greedy" and heuristic != "zero"),
-        "minmin": heuristic == "minmin"
-        or base == "optimistic"
-        or getattr(planner, "prior_visits", 0),
+        "minmin": heuristic == "minmin" or needs_optimism(planner),
         "heuristic": heuristic == "own",
         "policy": base == "own",
         "ctp": base == "clairvoyant" or getattr(planner, "given_route", False),

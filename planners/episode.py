@@ -70,3 +70,10 @@ def play_episode(
     episode.cost += weight * closing_cost
     episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING
     return episode
+
+
+def warm_up(problem: Problem) -> None:
+    """Load or compile the world's kernels now, so that no episode is timed with that in it."""
+    state, world = problem._begin(0)
+    for action in list(problem._action_costs(state))[:1]:
+        take_step(problem._world_model(), state, action, world, np.empty_like(state))

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
+from numba.core.caching import _CacheLocator
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
@@ -43,6 +44,28 @@ def cache_root() -> Path:
     return folder
 
 
+class CacheLocator(_CacheLocator):
+    """Numba notices only edits to a function's own file, so the cache folder is named after all
+    the sources instead. Copies of the same code share it, wherever they are installed."""
+
+    def __init__(self, function: Any) -> None:
+        self._module, self._py_file = function.__module__, function.__code__.co_filename
+
+    @classmethod
+    def from_function(cls, function: Any, path: str) -> "CacheLocator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        folder = f"{source_fingerprint()}-numba{numba.__version__}"
+        return str(cache_root() / "compiled" / folder / self._module)
+
+    def get_source_stamp(self) -> str:
+        return source_fingerprint()
+
+    def get_disambiguator(self) -> str:
+        return "kernel"
+
+
 def compiled(function: Function) -> Function:
     """Make a function callable from compiled code."""
     inline = hasattr(function, "always_inline")
@@ -59,20 +82,18 @@ def kernel(function: Function) -> Function:
     """Make a function an entry point from Python, compiled once a machine for each model."""
     dispatcher: Any = numba.jit(nogil=True, **JIT_OPTIONS)(function)  # type: ignore[call-overload]
 
-    # Numba notices only edits to a function's own file, so the folder is named after all of them.
-    folder = cache_root() / "compiled" / source_fingerprint()
     config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
     try:
         dispatcher.enable_caching()
     finally:
-        config.CACHE_DIR = usual
+        config.CACHE_LOCATOR_CLASSES = usual
 
     # Numba's cache writers take no lock. With one, a second process waits and then loads.
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        with FileLock(folder / f"{function.__module__}.{function.__name__}.lock"):
+        with FileLock(Path(CacheLocator(function).get_cache_path(), f"{function.__name__}.lock")):
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked

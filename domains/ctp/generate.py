@@ -12,8 +12,8 @@ from domains.errors import require
 _SIDE = 2**20  # whole coordinates keep every geometric test exact
 
 
-def generate(nodes: int, number: int) -> tuple[RoadGraph, list[tuple[int, int]]]:
-    """Instance `number` of that size, and its nodes' places in the plane."""
+def generate(nodes: int, number: int) -> RoadGraph:
+    """Instance `number` of that size."""
     require(3 <= nodes <= MAX_NODES, f"a generated graph has 3..{MAX_NODES} nodes, not {nodes}")
     draws = (seed_for("ctp", nodes, number, position) for position in count())
     points = [(next(draws) % _SIDE, next(draws) % _SIDE) for _ in range(nodes)]
@@ -28,4 +28,4 @@ def generate(nodes: int, number: int) -> tuple[RoadGraph, list[tuple[int, int]]]
         Road(*pair, (next(draws) % 2**32 + 0.5) / 2**32, float(next(draws) % 50 + 1))
         for pair in pairs
     )
-    return RoadGraph(nodes, roads), points
+    return RoadGraph(nodes, roads)

@@ -44,7 +44,6 @@ class Ctp(Problem):
         self.dead_end_cost = dead_end_cost
         self.horizon = self.graph.nodes if horizon is None else horizon
         self.max_steps = max_steps
-        self._places: list[tuple[int, int]] | None = None
         check_limits(self.horizon, max_steps)
         require(
             0 <= dead_end_cost <= MAX_COST,
@@ -63,10 +62,7 @@ class Ctp(Problem):
         """The instance that sweeps call `gen<nodes>-<number>`."""
         from domains.ctp.generate import generate  # SciPy is slow to import
 
-        graph, places = generate(nodes, number)
-        problem = cls(graph, **options)
-        problem._places = places
-        return problem
+        return cls(generate(nodes, number), **options)
 
     def build(self) -> Model:
         return self._build(0)

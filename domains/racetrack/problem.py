@@ -11,7 +11,7 @@ from domains.errors import require
 from domains.model import Model
 from domains.problem import Packed, check_limits
 from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
-from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, read_track
+from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, Track, read_track
 from domains.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
 from domains.text import FilePath
 
@@ -39,14 +39,23 @@ class Racetrack(TabularProblem):
     """
 
     def __init__(
-        self, track: FilePath, *, success: float = 0.7, horizon: int = 50, max_steps: int = 100
+        self,
+        track: FilePath | Track,
+        *,
+        success: float = 0.7,
+        horizon: int = 50,
+        max_steps: int = 100,
     ) -> None:
         require(1e-6 <= success <= 1, f"success must be in 0.000001..1, not {success}")
         check_limits(horizon, max_steps)
-        self.track = read_track(shipped_tracks().get(str(track), track))
+        self.track = (
+            track
+            if isinstance(track, Track)
+            else read_track(shipped_tracks().get(str(track), track))
+        )
         self.success, self.horizon, self.max_steps = success, horizon, max_steps
         if not self._is_finished(_cars(self._keys[1:])).any():
-            raise self.track.header.error("the goal is unreachable from the start")
+            raise self.track.error("the goal is unreachable from the start")
 
     def build(self) -> Model:
         keys = self._keys
@@ -103,9 +112,7 @@ class Racetrack(TabularProblem):
             fresh = reached[keys[np.searchsorted(keys, reached).clip(max=len(keys) - 1)] != reached]
             keys = np.insert(keys, np.searchsorted(keys, fresh), fresh)
             if len(keys) > MAX_STATES:
-                raise self.track.header.error(
-                    f"the track has over {MAX_STATES:,} states, the limit"
-                )
+                raise self.track.error(f"the track has over {MAX_STATES:,} states, the limit")
         return keys
 
     def _start_keys(self) -> NDArray[np.int64]:

@@ -32,7 +32,11 @@ class Track:
     """Rows of `x` (wall), `.` (road), `s` (start) and `g` (goal)."""
 
     rows: tuple[str, ...]
-    header: Line  # to blame for what is wrong with the map as a whole
+    header: Line | None = None
+
+    def error(self, message: str) -> InputError:
+        """For what is wrong with the map as a whole."""
+        return self.header.error(message) if self.header else InputError(message)
 
 
 def read_track(path: FilePath) -> Track:

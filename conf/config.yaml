@@ -1,0 +1,31 @@
+# Every key, with its default. docs/sweeps.md explains them.
+defaults:
+  - domain: null
+  - _self_
+
+name: null
+description: null
+
+instances: []
+planners: []
+planner: {}
+iterations: []
+windows: []
+paper: null
+groups: []
+
+episodes: 30
+seed: 0
+target_error: null
+max_episodes: 10000
+
+suite: generated
+data_dir: null
+data_url: null
+
+out: null
+workers: null
+ray:
+  address: null
+episode_timeout: null
+on_code_change: stop

@@ -1,0 +1,6 @@
+name: gymnasium
+description: "A Gymnasium environment with a table P: an instance is its id, such as Taxi-v4"
+args: {}
+discount: 1
+horizon: 50
+max_steps: 100

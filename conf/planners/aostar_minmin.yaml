@@ -1,0 +1,4 @@
+description: AO* with the min-min heuristic
+algorithm: AoStar
+heuristic: minmin
+iterations: 1000

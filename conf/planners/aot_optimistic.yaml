@@ -1,0 +1,3 @@
+description: Anytime AO* with optimistic rollouts
+extends: aot_random
+base: optimistic

@@ -1,0 +1,3 @@
+description: Anytime AO* with rollouts of your problem's policy()
+extends: aot_random
+base: own

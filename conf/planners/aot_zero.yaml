@@ -1,0 +1,4 @@
+description: Anytime AO* with the zero heuristic
+extends: aot_random
+base: none
+heuristic: zero

@@ -1,0 +1,4 @@
+description: One step of look-ahead on the min-min heuristic
+algorithm: Direct
+base: greedy
+heuristic: minmin

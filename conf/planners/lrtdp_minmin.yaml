@@ -1,0 +1,4 @@
+description: Labeled RTDP with the min-min heuristic
+algorithm: Lrtdp
+heuristic: minmin
+iterations: 1000

@@ -1,0 +1,4 @@
+description: Labeled RTDP with the zero heuristic
+algorithm: Lrtdp
+heuristic: zero
+iterations: 1000

@@ -1,0 +1,2 @@
+description: The optimal policy, by value iteration (small instances)
+algorithm: Optimal

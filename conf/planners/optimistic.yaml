@@ -1,0 +1,3 @@
+description: The optimistic policy, with no search
+algorithm: Direct
+base: optimistic

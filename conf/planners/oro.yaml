@@ -1,0 +1,3 @@
+description: Optimistic rollout for CTP
+extends: hop
+base: optimistic

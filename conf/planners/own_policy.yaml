@@ -1,0 +1,3 @@
+description: Your problem's own policy(), with no search
+algorithm: Direct
+base: own

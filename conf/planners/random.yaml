@@ -1,0 +1,3 @@
+description: The random policy, with no search
+algorithm: Direct
+base: random

@@ -1,0 +1,4 @@
+description: UCT with rollouts greedy on min-min
+extends: uct_random
+base: greedy
+heuristic: minmin

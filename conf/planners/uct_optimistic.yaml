@@ -1,0 +1,3 @@
+description: UCT with optimistic rollouts
+extends: uct_random
+base: optimistic

@@ -1,0 +1,3 @@
+description: UCT with rollouts of your problem's policy()
+extends: uct_random
+base: own

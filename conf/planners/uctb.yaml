@@ -1,0 +1,8 @@
+description: Blind UCT for CTP (Eyerich, Keller and Helmert)
+algorithm: Uct
+given_route: true
+trial: to_the_end
+backup: sample
+scale: root_mean
+exploration: 0.7071067811865476 # their bonus has no 2 under the root
+iterations: 10000

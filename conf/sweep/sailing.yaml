@@ -1,0 +1,10 @@
+# @package _global_
+description: Quality profiles on the 100 by 100 lake
+domain: {name: sailing}
+instances: [100]
+planners:
+  - {name: uct_random, iterations: &trials [10, 50, 100, 500, 1000, 5000, 10000]}
+  - {name: aot_random, iterations: [10, 50, 100, 500, 1000]}
+  - {name: uct_greedy, iterations: *trials}
+  - {name: aot_greedy, iterations: [10, 50, 100, 500, 1000]}
+episodes: 30

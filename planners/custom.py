@@ -1,0 +1,57 @@
+"""A user's planner: a class with one method, `act(problem, state, budget, rng)`."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.chance import seed_for
+from domains.compiled.native import now
+from domains.problem import Packed, Problem
+from planners.agent import Decision, Move
+
+
+class Budget:
+    """What one decision may spend. `for _ in budget:` runs until that is used up."""
+
+    def __init__(self, iterations: int | None, window: float | None) -> None:
+        self.iterations, self.window = iterations, window
+        self.done = 0
+        self._started = now()
+
+    def __iter__(self) -> Iterator[int]:
+        if self.iterations is None and self.window is None:
+            raise ValueError("this planner needs a budget: set iterations or windows")
+        while self.done != self.iterations and not self._is_late():
+            self.done += 1
+            yield self.done - 1
+
+    def _is_late(self) -> bool:
+        return self.window is not None and now() - self._started >= self.window
+
+
+class CustomPlayer:
+    """Makes the planner anew for each episode, so that nothing leaks from one into the next."""
+
+    def __init__(self, problem: Problem, make_planner: Callable[[], Any]) -> None:
+        self.problem, self._make_planner = problem, make_planner
+        state = problem.initial_state()
+        for action in problem.actions(state)[:1]:  # compile what the planner may call
+            problem.sample(state, action, np.random.default_rng(0))
+            if problem._lacks("transitions") is None:
+                problem.transitions(state, action)
+
+    def reset(self, seed: int) -> None:
+        self._planner = self._make_planner()
+        self._rng = np.random.default_rng(seed_for("planner", seed))
+
+    def _move(self, state: Packed, iterations: int | None, window: float | None) -> Move:
+        decoded, budget = self.problem.decode(state), Budget(iterations, window)
+        name = self._planner.act(self.problem, decoded, budget, self._rng)
+        seconds = now() - budget._started
+        state[:] = self.problem._pack(decoded)  # the problem's tables may have started afresh
+        return Move(*self.problem._find_action(state, name), seconds, budget.done)
+
+    def _describe(self, state: Packed, move: Move) -> Decision:
+        action = self.problem.action_name(state, move.action)
+        return Decision(action, {}, move.iterations, 0, 0, move.seconds, False, False)

@@ -1,0 +1,1 @@
+"""Sweeps of planners over problems. For notebooks, see `runner.report`."""

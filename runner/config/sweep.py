@@ -1,0 +1,207 @@
+"""A config, checked once and turned into frozen cells."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from domains import InputError
+from domains.compiled.jit import source_fingerprint
+from planners.agent import MAX_ITERATIONS
+from runner.command import say
+from runner.config.compose import GROUP_KEYS, Config, merge_domain
+from runner.config.instances import Instance, InstanceFinder, domain_options, variants
+from runner.config.paper import PaperFiles
+from runner.config.presets import Entry, PlannerSpec
+from runner.config.user_code import fingerprint_of, is_import_path, look_for_modules_in, sources_of
+from runner.config.values import blaming, duration, listed, mapping, number, refuse_unknown, whole
+from runner.folder.records import digest_of
+
+MAX_EPISODES = 10**9
+MAX_WORKERS = 10_000
+Budget = tuple[int | None, float | None]  # iterations, window
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    instance: Instance
+    planner: PlannerSpec
+    iterations: int | None
+    window_s: float | None
+    seed: int
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of all that decides the cell's results, and of what it is called."""
+        instance, planner = self.instance, self.planner
+        identity = instance.key, planner.algorithm, planner.options, self.iterations, self.window_s
+        return digest_of(*identity, self.seed, instance.name, planner.label)
+
+    def import_paths(self) -> list[str]:
+        return import_paths_of(self.instance.domain, self.instance.source, self.planner.algorithm)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    out: Path
+    cells: tuple[Cell, ...]
+    episodes: int
+    target_error: float | None
+    max_episodes: int
+    workers: int | None
+    address: str | None
+    episode_timeout: float | None
+    on_code_change: str
+    config: dict[str, Any]
+    file: Path | None
+
+
+def import_paths_of(domain: str, source: Any, algorithm: str) -> list[str]:
+    """The users' own classes in a cell."""
+    return [source] * (domain == "python") + [algorithm] * is_import_path(algorithm)
+
+
+def code_fingerprint(import_paths: list[str]) -> str:
+    """Of the planners and domains, and of the users' own modules among them."""
+    return "+".join([source_fingerprint(), *(fingerprint_of(sources_of(p)) for p in import_paths)])
+
+
+def build_sweep(config: Config, job_folder: str = "") -> Sweep:
+    values = config.values
+    episodes = whole("episodes", values["episodes"], 1, MAX_EPISODES)
+    target_error, max_episodes = values["target_error"], episodes
+    if target_error is not None:
+        if (target_error := number("target_error", target_error)) <= 0:
+            raise InputError(f"target_error must be above 0, not {target_error:g}")
+        episodes = whole("episodes (the least number, with target_error)", episodes, 2)
+        max_episodes = whole("max_episodes", values["max_episodes"], episodes, MAX_EPISODES)
+    elif "max_episodes" in config.typed:
+        raise InputError("max_episodes goes with target_error; did you mean episodes?")
+    workers, timeout = values["workers"], values["episode_timeout"]
+    workers = None if workers is None else whole("workers", workers, 0, MAX_WORKERS)
+    address = mapping("ray", values["ray"]).get("address")
+    if address is not None and not re.fullmatch(r"auto|[\w.\[\]:-]+:\d{1,5}", str(address)):
+        raise InputError(f"ray.address must be HOST:PORT or auto, not {address!r}")
+    if address and workers == 0:
+        raise InputError("workers=0 runs in this process, so ray.address cannot be set too")
+    refuse_unknown("on_code_change", [values["on_code_change"]], ("stop", "keep", "afresh"))
+    return Sweep(
+        name=str(values["name"]),
+        out=Path(str(values["out"] or f"outputs/{values['name']}")).expanduser() / job_folder,
+        episodes=episodes,
+        target_error=target_error,
+        max_episodes=max_episodes,
+        workers=workers,
+        address=address,
+        episode_timeout=None
+        if timeout is None
+        else duration("episode_timeout", timeout, bare_unit="s"),
+        on_code_change=values["on_code_change"],
+        config=values
+        | (
+            {"domain": config.typed["domain"]}
+            if values["groups"] and "domain" in config.typed
+            else {}
+        ),
+        file=config.file,
+        cells=_cells(config, whole("seed", values["seed"])),
+    )
+
+
+def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance]]]:
+    """Each group of the sweep with its instances."""
+    values = config.values
+    refuse_unknown("suite", [values["suite"]], ("generated", "paper"))
+    folder = config.file.parent if config.file else None
+    if folder:
+        look_for_modules_in(folder)
+    paper = PaperFiles(values["data_dir"], values["data_url"])
+    finder = InstanceFinder(paper, values["suite"] == "paper", folder)
+    for group in _groups(config):
+        names = [str(name) for name in listed(group["instances"])]
+        if not names:
+            raise InputError("no instances: set instances=[...], or pick a sweep with +sweep=NAME")
+        pairs = product(variants(group["domain"]), names)
+        domain = group["domain"]["name"]
+        yield group, [it for options, name in pairs for it in finder.find(domain, name, options)]
+    if values["data_dir"] and values["suite"] != "paper" and not paper.was_used:
+        say("warning: data_dir is set, but no instance comes from it; did you mean suite=paper?")
+
+
+def _groups(config: Config) -> list[dict[str, Any]]:
+    """A group's keys are the sweep's, then its own, then its paper's, then the command line's."""
+    values, typed = config.values, config.typed
+    typed_domain = merge_domain(None, typed.get("domain")) if values["groups"] else {}
+    groups = []
+    for own in listed(values["groups"]) or [{}]:
+        group = {key: values.get(key) for key in GROUP_KEYS} | own
+        group |= (group["paper"] or {}) if values["suite"] == "paper" else {}
+        group |= {
+            key: typed[key]
+            for key in GROUP_KEYS
+            if key in typed and key not in ("domain", "planner")
+        }
+        group["planner"] = mapping("planner", values["planner"]) | mapping(
+            "planner", group["planner"]
+        )
+        group["domain"] = {"name": "ctp"} | merge_domain(values.get("domain"), own.get("domain"))
+        groups.append(group)
+
+    # With several groups, `domain=` picks some, and an option goes to the domains that have it.
+    names = [group["domain"]["name"] for group in groups]
+    if wanted := typed_domain.pop("name", None):
+        refuse_unknown("domain of this sweep", [wanted], dict.fromkeys(names))
+        groups = [group for group in groups if group["domain"]["name"] == wanted]
+    options = [domain_options(group["domain"]["name"]) for group in groups]
+    refuse_unknown("domain option", typed_domain, {key: 0 for known in options for key in known})
+    for group, known in zip(groups, options, strict=True):
+        fitting = {key: value for key, value in typed_domain.items() if key in known}
+        group["domain"] = merge_domain(group["domain"], fitting)
+    return groups
+
+
+def _cells(config: Config, seed: int) -> tuple[Cell, ...]:
+    cells, typed = list[Cell](), mapping("planner", config.typed.get("planner"))
+    asked, offered = dict[str, Any](), dict[str, None]()
+    for group, instances in instances_of(config):
+        entries = [Entry(item, group["domain"]["name"]) for item in listed(group["planners"])]
+        if not entries:
+            raise InputError("no planners: set planners=[...]; --help lists the presets")
+        asked |= group["planner"]
+        offered |= {key: None for entry in entries for key in [*entry.options(), *entry.names()]}
+        columns = [
+            (spec, budget)
+            for entry in entries
+            for spec in entry.specs(group["planner"], typed)
+            for budget in _budgets(entry, spec, group, config.typed)
+        ]
+        for instance, (spec, budget) in product(instances, columns):
+            with blaming(f"{spec.label} on {instance.name}"):
+                spec.check(instance.problem)
+            cells.append(Cell(instance, spec, *budget, seed))
+    refuse_unknown("option of these planners", asked, offered)
+    return tuple({cell.id: cell for cell in cells}.values())
+
+
+def _budgets(
+    entry: Entry, spec: PlannerSpec, group: dict[str, Any], typed: dict[str, Any]
+) -> list[Budget]:
+    """The command line's, or the entry's own, or the sweep's, or else the preset's."""
+    typed = {key: typed[key] for key in ("iterations", "windows") if key in typed}
+    given = (
+        {"iterations": None, "windows": None} | entry.budgets if entry.budgets else group
+    ) | typed
+    if not listed(given["iterations"]) and not listed(given["windows"]):
+        given = entry.default_budgets
+    budgets: list[Budget] = [
+        *(
+            (whole("iterations", n, 1, MAX_ITERATIONS), None)
+            for n in listed(given.get("iterations"))
+        ),
+        *((None, duration("windows", window)) for window in listed(given.get("windows"))),
+    ]
+    return budgets if budgets and spec.takes_budget else [(None, None)]

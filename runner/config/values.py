@@ -1,0 +1,98 @@
+"""Loose config values into typed ones, with errors that name the key."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from difflib import get_close_matches
+from itertools import product
+from typing import Any
+
+from domains import InputError
+
+_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+
+def listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def number(key: str, value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and math.isfinite(float(value)):
+            return float(value)
+    raise InputError(f"{key} must be a number, not {value!r}")
+
+
+def whole(key: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
+    """Takes 1e4 and 10_000 too."""
+    with suppress(InputError):
+        exact = value if type(value) is int else number(key, value)
+        if exact == int(exact) and low <= exact <= high:
+            return int(exact)
+    limits = f"at least {low}" if high == 2**63 - 1 else f"in {low}..{high:,}"
+    raise InputError(f"{key} must be a whole number, {limits}, not {value!r}")
+
+
+def flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false, not {value!r}")
+    return value
+
+
+def duration(key: str, value: Any, *, bare_unit: str | None = None) -> float:
+    """Seconds, from such as 10ms. A bare number is refused unless its unit is evident."""
+    match = re.fullmatch(r"([\d.]+(?:[eE][+-]?\d+)?)\s*([a-zµ]*)", str(value).strip())
+    with suppress(KeyError, ValueError):
+        if match and 0 < (seconds := float(match[1]) * _SECONDS[match[2] or bare_unit or ""]) < 1e9:
+            return float(f"{seconds:.12g}")
+    raise InputError(
+        f"{key} must be a positive time with a unit, such as 10ms or 2s, not {value!r}"
+    )
+
+
+def mapping(key: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict | None):
+        raise InputError(f"{key} must hold options, such as {key}.NAME=VALUE, not {value!r}")
+    return dict(value or {})
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
+    known = list(known)
+    close = get_close_matches(str(name), known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"there are: {', '.join(known) or 'none'}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+def refuse_unknown(kind: str, names: Iterable[Any], known: Iterable[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Each way to take one value from every list."""
+    for key, values in options.items():
+        if values == []:
+            raise InputError(f"{key} is an empty list")
+    choices = [values if isinstance(values, list) else [values] for values in options.values()]
+    return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices))
+
+
+def spell_options(options: Mapping[str, Any]) -> str:
+    """As they would be typed, in a fixed order."""
+    return ",".join(f"{key}={_spell(options[key])}" for key in sorted(options))
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

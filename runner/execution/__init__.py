@@ -1,0 +1,1 @@
+"""From cells to rows: the driver, its schedule, and the workers."""

@@ -1,0 +1,125 @@
+"""The one module that starts Ray or joins it.
+
+A plain `ray.init()` listens on the network, and its API server asks cloud metadata addresses even
+with usage statistics off. With these settings Ray listens on loopback and contacts nothing.
+"""
+
+import logging
+import os
+import shutil
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from runner.command import ROOT, RunnerError
+from runner.config.user_code import OWN_PACKAGES
+
+NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online
+_JOIN_SECONDS = 20
+_LONGEST_TEMP = 107 - 68  # what a socket's path leaves for Ray's folder
+_OBJECT_STORE_BYTES = 200 * 2**20  # batches are small
+
+
+def import_ray(*, loopback: bool = True) -> ModuleType:
+    """Ray reads its settings when it is imported."""
+    settings = {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if loopback else "1",  # it applies to Linux too
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    }
+    os.environ.update(settings)
+    import ray
+    from ray._private import node, ray_constants
+
+    if loopback and ray_constants.ENABLE_RAY_CLUSTER:
+        raise RunnerError("Ray was imported before the runner could confine it to loopback")
+    if not hasattr(node.Node, "start_api_server"):
+        raise RunnerError(f"Ray {ray.__version__} cannot be kept offline; install Ray 2.61")
+    node.Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
+    return ray
+
+
+@contextmanager
+def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Iterator[ModuleType]:
+    """A private Ray with that many CPUs, or the cluster at `address`."""
+    host = (address or "localhost").rpartition(":")[0] or address or "localhost"
+    ray = import_ray(loopback=host in ("localhost", "[::1]") or host.startswith("127."))
+    with ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(_short_temporary_folder()))
+        cleanup.callback(ray.shutdown)
+        if address:
+            _join(ray, address, _stage_code(folder / "code", user_sources))
+        else:
+            # Workers import what this process does, from where it does.
+            paths = [str(ROOT), *(str(source.parent) for source in user_sources)]
+            os.environ["PYTHONPATH"] = os.pathsep.join(
+                dict.fromkeys([*paths, *filter(None, sys.path)])
+            )
+            _init(
+                ray,
+                address="local",
+                num_cpus=cpus,
+                include_dashboard=False,
+                object_store_memory=_OBJECT_STORE_BYTES,
+                _temp_dir=str(folder),
+                **NO_ACCELERATORS,
+            )
+        yield ray
+
+
+def _init(ray: ModuleType, **options: Any) -> None:
+    ray.init(logging_level=logging.ERROR, **options)
+
+
+def _short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    fits = len(os.fsencode(tempfile.gettempdir())) + len("/ray-12345678") <= _LONGEST_TEMP
+    return tempfile.TemporaryDirectory("", "ray-", None if fits else "/tmp", True)
+
+
+def _stage_code(folder: Path, user_sources: list[Path]) -> Path:
+    """One folder with all that a node needs beside the installed libraries."""
+    folder.mkdir()
+    for source in [*(ROOT / package for package in OWN_PACKAGES), *user_sources]:
+        if source.is_file():
+            shutil.copyfile(source, folder / source.name)
+        elif not any(source.rglob("*.so")):  # a compiled library has to be installed there
+            ignore = shutil.ignore_patterns("__pycache__", ".*")
+            shutil.copytree(source, folder / source.name, ignore=ignore)
+    return folder
+
+
+def _join(ray: ModuleType, address: str, code: Path) -> None:
+    """Ray itself would keep trying for minutes."""
+    if address != "auto":
+        host, _, port = address.rpartition(":")
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+        except (OSError, OverflowError) as error:
+            raise RunnerError(f"cannot reach ray.address={address}: {error}") from None
+    errors: list[Exception] = []
+
+    def join() -> None:
+        try:
+            _init(ray, address=address, runtime_env={"working_dir": str(code)})
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=join, daemon=True)
+    thread.start()
+    thread.join(_JOIN_SECONDS)
+    if thread.is_alive():
+        print(
+            f"error: no Ray cluster answered at ray.address={address} within {_JOIN_SECONDS} s; "
+            "run this on one of its nodes, with its token",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(2)  # the thread holds Ray's lock, so an orderly exit would hang
+    if errors:
+        raise RunnerError(f"cannot join ray.address={address}: {' '.join(str(errors[0]).split())}")

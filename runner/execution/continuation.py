@@ -1,0 +1,122 @@
+"""Entering a sweep into its folder, and finding out what is already there."""
+
+import platform
+from collections import defaultdict
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+
+import numpy as np
+
+from domains.compiled.jit import source_fingerprint
+from runner.command import RunnerError, say
+from runner.config.paper import known_figures
+from runner.config.sweep import Cell, Sweep, code_fingerprint
+from runner.execution.schedule import Tally
+from runner.execution.worker import describe_host
+from runner.folder.records import CellRecord, InstanceRecord, Labels
+from runner.folder.store import SET_ASIDE, Store
+
+_PACKAGES = ("mdp-runner", "hydra-core", "numba", "numpy", "pandas", "pyarrow", "ray", "scipy")
+
+
+def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
+    """Each cell's progress so far. A cell's record ends its `code` with today's fingerprint."""
+    fingerprint = cache(lambda paths: code_fingerprint(list(paths)))
+    codes = {cell.id: fingerprint(tuple(cell.import_paths())) for cell in sweep.cells}
+    tallies, saved_codes = _count_saved(sweep, store)
+    records = store.manifest.cells
+    # Old code counts only if it was accepted for the very code that is here now.
+    accepted = {key: set(r.code) for key, r in records.items() if r.code[-1] == codes.get(key)}
+    outdated = [key for key in saved_codes if saved_codes[key] - accepted.get(key, {codes[key]})]
+    if outdated and sweep.on_code_change == "stop":
+        raise RunnerError(
+            f"the planner or domain code has changed since {len(outdated)} cells in {sweep.out} "
+            "were run. Add one of:\n"
+            "  on_code_change=keep     keep the old rows, and go on\n"
+            f"  on_code_change=afresh   move them to {SET_ASIDE}/, and run those cells afresh"
+        )
+    if outdated and sweep.on_code_change == "afresh":
+        store.retire(outdated)
+        say(f"moved the old rows of {len(outdated)} cells to {sweep.out / SET_ASIDE}")
+        tallies, saved_codes = _count_saved(sweep, store)
+
+    labels, renamed = Labels(records.values()), dict[str, str]()
+    for cell in sweep.cells:
+        if cell.id not in records:
+            records[cell.id] = record = labels.assign(_record(cell))
+            renamed |= {record.instance: cell.instance.name, record.planner: cell.planner.label}
+        record, instance = records[cell.id], cell.instance
+        record.code = [*sorted(saved_codes.get(cell.id, set()) - {codes[cell.id]}), codes[cell.id]]
+        record.episodes, record.error = tallies[cell.id].wanted, None
+        facts = known_figures(instance.contents) if not instance.options else {}
+        fresh = InstanceRecord(
+            instance.source, instance.options, instance.contents, instance.problem.rewards, facts
+        )
+        store.manifest.instances.setdefault(instance.key, fresh)
+    for label, name in renamed.items():
+        if label != name:
+            say(f"note: this folder has another {name} already, so this one is called {label}")
+    store.manifest.runs.append(_describe_run(sweep, command))
+    store.save_manifest()
+    return tallies
+
+
+def _count_saved(sweep: Sweep, store: Store) -> tuple[dict[str, Tally], dict[str, set[str]]]:
+    tallies = {
+        cell.id: Tally(
+            sweep.episodes,
+            sweep.max_episodes,
+            sweep.target_error,
+            repr((cell.instance.domain, cell.planner.label, cell.iterations, cell.window_s)),
+        )
+        for cell in sweep.cells
+    }
+    codes = defaultdict[str, set[str]](set)
+    for table in store.saved_rows():
+        rows = table.select(["cell", "code", "episode", "cost"]).to_pandas()
+        for (key, code), own in rows.groupby(["cell", "code"], observed=True):
+            if key in tallies:
+                codes[key].add(code)
+                tallies[key].record(np.asarray(own["episode"]), np.asarray(own["cost"]))
+    return tallies, dict(codes)
+
+
+def _record(cell: Cell) -> CellRecord:
+    instance, planner = cell.instance, cell.planner
+    return CellRecord(
+        id=cell.id,
+        domain=instance.domain,
+        instance=instance.name,
+        variant=instance.variant,
+        planner=planner.label,
+        iterations=cell.iterations,
+        window_s=cell.window_s,
+        seed=cell.seed,
+        instance_key=instance.key,
+        algorithm=planner.algorithm,
+        options=planner.options,
+        base=planner.base,
+        episodes=0,
+        code=[],
+    )
+
+
+def _describe_run(sweep: Sweep, command: str) -> dict[str, object]:
+    return {
+        "name": sweep.name,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "command": command,
+        "sweep_file": sweep.file and str(sweep.file),
+        "config": sweep.config,
+        "code": source_fingerprint(),
+        "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
+        "hosts": [describe_host()],
+    }
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

@@ -1,0 +1,197 @@
+"""The driver's loop: keep every worker busy, and save what comes back."""
+
+import math
+import time
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from runner.command import say
+from runner.config.instances import Instance
+from runner.config.sweep import Sweep
+from runner.execution.facts import wanted_facts
+from runner.execution.pool import Pool, Reply, Seat
+from runner.execution.progress import ProgressDisplay
+from runner.execution.schedule import Schedule
+from runner.execution.stop import StopSignal
+from runner.execution.worker import HOLD_SECONDS, Failure, Played, Slice, timed_out
+from runner.folder.parts import PartWriter
+from runner.folder.store import Store
+
+_TICK_SECONDS = 0.2
+_FLUSH_SECONDS = 1.0
+_GRACE_SECONDS = 1.0  # for batches under way when a stop is asked for, or a timeout passes
+
+
+@dataclass
+class Task:
+    """What a worker is doing. A batch is played after its cells have been prepared, one by one."""
+
+    method: str
+    batch: list[Slice] = field(default_factory=list)
+    subject: Any = None  # the cell being prepared, or the instance being measured
+    started: float = field(default_factory=time.monotonic)
+
+
+class Dispatcher:
+    def __init__(self, sweep: Sweep, store: Store, schedule: Schedule, stop: StopSignal) -> None:
+        self._sweep, self._store, self._schedule, self._stop = sweep, store, schedule, stop
+        self._cells = {cell.id: cell for cell in sweep.cells}
+        self._writer = PartWriter(store.folder)
+        self._tasks: dict[Seat, Task] = {}
+        self._facts = deque(self._missing_facts())
+        self._is_manifest_stale = False
+        self.episodes = self.batches = 0
+        self.episode_seconds = 0.0
+        self.first_batch_at = self.last_batch_at = math.nan
+
+    def has_work(self) -> bool:
+        return bool(self._facts or self._tasks) or not self._schedule.is_complete()
+
+    def run(self, pool: Pool, display: ProgressDisplay) -> None:
+        self._pool, flushed, shown = pool, time.monotonic(), 0.0
+        try:
+            while not self._stop.number and self.has_work():
+                self._start_tasks()
+                self._collect()
+                now = time.monotonic()
+                if now - flushed >= _FLUSH_SECONDS:
+                    self._flush()
+                    flushed = now
+                if now - shown >= _TICK_SECONDS:
+                    self._end_overdue(now)
+                    self._show(display, now)
+                    shown = now
+            deadline = time.monotonic() + _GRACE_SECONDS
+            while time.monotonic() < deadline and any(
+                t.method == "play" for t in self._tasks.values()
+            ):
+                self._collect()
+        finally:
+            self._flush()
+
+    def _missing_facts(self) -> list[tuple[Instance, list[str]]]:
+        cells, records = self._sweep.cells, self._store.manifest.instances
+        budgets = Counter((cell.instance.key, cell.planner.label) for cell in cells)
+        profiled = {key for (key, _), count in budgets.items() if count > 1}
+        missing = []
+        for key, instance in {cell.instance.key: cell.instance for cell in cells}.items():
+            wanted = wanted_facts(instance.problem, key in profiled)
+            if names := [name for name in wanted if name not in records[key].facts]:
+                missing.append((instance, names))
+        return missing
+
+    def _start_tasks(self) -> None:
+        seats = self._pool.seats()
+        for seat in seats:
+            if seat in self._tasks or self._stop.number:
+                continue
+            self._note_host(seat)
+            # Facts wait for the first episodes, which show soonest that a sweep works.
+            is_time_for_facts = self._facts and (self.episodes or self._schedule.is_complete())
+            if is_time_for_facts:
+                instance, names = self._facts.popleft()
+                self._tasks[seat] = Task("facts", subject=instance)
+                self._pool.call(seat, "facts", instance, names)
+            elif batch := self._schedule.next_batch(len(seats)):
+                self._advance(seat, batch)
+            else:
+                return
+
+    def _advance(self, seat: Seat, batch: list[Slice]) -> None:
+        if key := next((part.cell for part in batch if part.cell not in seat.prepared), None):
+            self._tasks[seat] = Task("prepare", batch, key)
+            self._pool.call(
+                seat, "prepare", self._cells[key], self._store.manifest.cells[key].code[-1]
+            )
+        else:
+            self._tasks[seat] = Task("play", batch)
+            self._pool.call(seat, "play", batch, self._sweep.episode_timeout)
+
+    def _collect(self) -> None:
+        replies = [(self._tasks.pop(reply.seat), reply) for reply in self._pool.wait(_TICK_SECONDS)]
+        for task, reply in replies:
+            getattr(self, f"_after_{task.method}")(task, reply)
+
+    def _after_prepare(self, task: Task, reply: Reply) -> None:
+        if message := reply.error or reply.value:
+            self._schedule.give_back(task.batch)
+            if not self._stop.number:
+                self._schedule.fail(Failure(task.subject, -1, message))
+        elif not self._stop.number:
+            reply.seat.prepared.add(task.subject)
+            self._advance(reply.seat, task.batch)
+
+    def _after_facts(self, task: Task, reply: Reply) -> None:
+        if reply.error is None:
+            self._store.manifest.instances[task.subject.key].facts |= reply.value
+            self._is_manifest_stale = True
+        elif not self._stop.number:
+            say(f"warning: {task.subject.name} was not measured, until the next run: {reply.error}")
+
+    def _after_play(self, task: Task, reply: Reply) -> None:
+        if reply.error is not None:
+            if not self._stop.number:
+                cell, episode = task.batch[0].cell, task.batch[0].episodes[0]
+                self._schedule.lose(task.batch, Failure(cell, episode, reply.error))
+            return
+        played: Played = reply.value
+        for key, columns, seconds in played.rows:
+            tally, record = self._schedule.tallies[key], self._store.manifest.cells[key]
+            host = (reply.seat.host or {})["host"]
+            self._writer.add(
+                vars(record) | {"cell": key, "code": record.code[-1], "host": host}, columns
+            )
+            tally.record(columns["episode"], columns["cost"])
+            tally.seconds += seconds
+            tally.timed += len(columns["episode"])
+            self.episodes += len(columns["episode"])
+            self.episode_seconds += seconds
+        self._schedule.give_back(played.unplayed)
+        if played.failure:
+            self._schedule.fail(played.failure)
+        self.first_batch_at = min(task.started, self.first_batch_at)
+        self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
+
+    def _end_overdue(self, now: float) -> None:
+        timeout = self._sweep.episode_timeout
+        for seat, task in list(self._tasks.items()):
+            if (
+                timeout
+                and task.method == "play"
+                and now - task.started > timeout + HOLD_SECONDS + _GRACE_SECONDS
+            ):
+                self._pool.kill(seat)
+                del self._tasks[seat]
+                first = task.batch[0]
+                self._schedule.lose(task.batch, timed_out(first.cell, first.episodes[0], timeout))
+
+    def _note_host(self, seat: Seat) -> None:
+        hosts = self._store.manifest.runs[-1]["hosts"]
+        if seat.host not in hosts:
+            hosts.append(seat.host)
+            self._is_manifest_stale = True
+
+    def _flush(self) -> None:
+        self._writer.flush()
+        for key, tally in self._schedule.tallies.items():
+            record = self._store.manifest.cells[key]
+            self._is_manifest_stale |= (record.episodes, record.error) != (
+                tally.wanted,
+                tally.error,
+            )
+            record.episodes, record.error = tally.wanted, tally.error
+        if self._is_manifest_stale:
+            self._store.save_manifest()
+            self._is_manifest_stale = False
+
+    def _show(self, display: ProgressDisplay, now: float) -> None:
+        tallies, left = self._schedule.tallies.values(), self._schedule.seconds_left()
+        done = sum(tally.finished for tally in tallies)
+        waits = [now - task.started for task in self._tasks.values() if task.method == "prepare"]
+        display.show(
+            done,
+            sum(tally.finished if tally.error else tally.expected_total() for tally in tallies),
+            left and left / max(1, len(self._pool.seats())),
+            max(waits, default=0.0),
+        )

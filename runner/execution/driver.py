@@ -1,0 +1,83 @@
+"""One run of a sweep, from opening its folder to printing its table."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from runner.command import say
+from runner.config.sweep import MAX_WORKERS, Sweep
+from runner.config.user_code import sources_of
+from runner.execution.cluster import connected
+from runner.execution.continuation import enter_sweep
+from runner.execution.dispatch import Dispatcher
+from runner.execution.pool import LocalPool, Pool, RayPool
+from runner.execution.progress import ProgressDisplay, spell_duration
+from runner.execution.schedule import BATCH_SECONDS, Schedule
+from runner.execution.stop import StopSignal
+from runner.execution.worker import cores
+from runner.folder.store import Store, open_store
+from runner.report.publish import REPORT, Report
+from runner.report.results import load
+from runner.report.terminal import print_tables
+
+
+def run_sweep(sweep: Sweep, command: str, batch_seconds: float = BATCH_SECONDS) -> int:
+    """The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped it."""
+    with open_store(sweep.out) as store, StopSignal() as stop:
+        schedule = Schedule(enter_sweep(sweep, store, command), batch_seconds)
+        tallies = schedule.tallies.values()
+        saved, missing = sum(t.finished for t in tallies), sum(t.missing for t in tallies)
+        say(
+            f"{sweep.name}: {len(tallies)} cells, {saved:,} episodes saved and {missing:,} to run, in {sweep.out}"
+        )
+        dispatcher = Dispatcher(sweep, store, schedule, stop)
+        if dispatcher.has_work():
+            _execute(sweep, store, dispatcher, stop)
+
+        results = load(sweep.out)
+        print_tables(results._only(schedule.tallies))
+        if stop.number:
+            say(f"Stopped; all finished episodes are saved. To continue, run again:\n  {command}")
+            return 128 + stop.number
+        with suppress(KeyboardInterrupt), stop.interrupting():
+            say(f"report: {Report(results).write(sweep.out / REPORT)}")
+        return 128 + stop.number if stop.number else int(any(tally.error for tally in tallies))
+
+
+def _execute(sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSignal) -> None:
+    started = time.monotonic()
+    is_timed = any(cell.window_s for cell in sweep.cells)
+    if is_timed and not sweep.address and (sweep.workers or 0) > cores():
+        say(
+            f"warning: {sweep.workers} workers share {cores()} cores, so each time window "
+            "holds less search than it should"
+        )
+    with ProgressDisplay() as display, _open_pool(sweep, stop) as pool:
+        cpu_before = time.process_time()
+        dispatcher.run(pool, display)
+        driver_seconds, workers = time.process_time() - cpu_before, len(pool.seats())
+    if dispatcher.batches:
+        store.manifest.runs[-1]["work"] = {
+            "episodes": dispatcher.episodes,
+            "batches": dispatcher.batches,
+            "workers": workers,
+            "episode_s": dispatcher.episode_seconds,
+            "first_episode_after_s": dispatcher.first_batch_at - started,
+            "wall_s": dispatcher.last_batch_at - dispatcher.first_batch_at,
+            "driver_cpu_s": driver_seconds,
+        }
+        store.save_manifest()
+        say(f"ran {dispatcher.episodes:,} episodes in {spell_duration(time.monotonic() - started)}")
+
+
+@contextmanager
+def _open_pool(sweep: Sweep, stop: StopSignal) -> Iterator[Pool]:
+    if sweep.workers == 0:
+        yield LocalPool(stop)
+        return
+    paths = {path for cell in sweep.cells for path in cell.import_paths()}
+    sources = sorted({source for path in paths for source in sources_of(path)})
+    workers = sweep.workers or (MAX_WORKERS if sweep.address else cores())
+    with connected(sweep.address, workers, sources) as ray:
+        stop.listen()
+        yield RayPool(ray, workers)

@@ -1,0 +1,62 @@
+"""A progress bar in a terminal, and plain lines elsewhere."""
+
+import sys
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+from runner.command import say
+
+_LINE_SECONDS = 10
+_COMPILE_SECONDS = 60
+
+
+def spell_duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class ProgressDisplay:
+    def __init__(self) -> None:
+        self._started = self._last_line = time.monotonic()
+        self._was_compiling = False
+        self._bar = Progress(
+            SpinnerColumn(),
+            BarColumn(20),
+            TextColumn("{task.description}"),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task = self._bar.add_task("starting workers", total=None)
+        self._is_terminal = sys.stderr.isatty()
+
+    def __enter__(self) -> Self:
+        if self._is_terminal:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_terminal:
+            self._bar.stop()
+
+    def show(self, done: int, total: int, seconds_left: float | None, preparing: float) -> None:
+        """`preparing` is how long the slowest worker has been compiling or building tables."""
+        now, is_compiling = time.monotonic(), preparing > 3
+        if is_compiling:
+            expected = "usually under a minute, " if preparing < _COMPILE_SECONDS else ""
+            outlook = f"compiling ({expected}once a machine)"
+        elif seconds_left is None:
+            outlook = "timing the first episodes"
+        else:
+            outlook = f"about {spell_duration(seconds_left)} left"
+        text = f"{done:,}/{total:,} episodes, {spell_duration(now - self._started)}, {outlook}"
+        self._bar.update(self._task, completed=done, total=total, description=text)
+        is_due = now - self._last_line >= max(_LINE_SECONDS, (now - self._started) / 20)
+        if not self._is_terminal and (is_due or is_compiling > self._was_compiling):
+            self._last_line = now
+            say(text)
+        self._was_compiling |= is_compiling

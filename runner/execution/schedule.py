@@ -1,0 +1,167 @@
+"""Which episodes go out next: in rounds over all cells, in batches sized by measured time."""
+
+import math
+import random
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runner.execution.worker import Failure, Slice
+
+BATCH_SECONDS = 0.25
+ATTEMPTS = 3
+_ROUND_BATCHES = 4  # for each worker
+_DRIVER_SECONDS = 0.005  # generously, what a batch costs the driver
+_GROWTH = 1.25  # between the counts at which a cell's error is looked at
+
+
+@dataclass
+class Tally:
+    """One cell's progress. It takes a byte an episode, or nine under a target error."""
+
+    least: int
+    most: int
+    target_error: float | None
+    kind: str  # cells of a kind are expected to take about as long as each other
+    wanted: int = 0
+    cursor: int = 0  # every episode below is saved or has been handed out
+    finished: int = 0  # below `wanted`
+    seconds: float = 0.0
+    timed: int = 0
+    error: str | None = None
+    is_done: NDArray[np.bool_] = field(init=False)
+    costs: NDArray[np.float64] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.wanted = self.least
+        self.is_done = np.zeros(self.most, bool)
+        self.costs = np.zeros(self.most if self.target_error else 0)
+
+    @property
+    def missing(self) -> int:
+        return 0 if self.error else self.wanted - self.finished
+
+    @property
+    def episode_seconds(self) -> float:
+        return max(self.seconds / self.timed, 1e-6) if self.timed else math.inf
+
+    def advance(self) -> bool:
+        """Move the cursor past what is saved. True if there is more to hand out."""
+        while self.cursor < self.wanted and self.is_done[self.cursor]:
+            self.cursor += 1
+        return self.cursor < self.wanted and not self.error
+
+    def hand_out(self, level: int) -> list[int]:
+        first, self.cursor = self.cursor, min(level, self.wanted)
+        return (first + np.flatnonzero(~self.is_done[first : self.cursor])).tolist()
+
+    def record(self, episodes: NDArray[np.int64], costs: NDArray[np.float64]) -> None:
+        counts = episodes < self.most
+        episodes, costs = episodes[counts], costs[counts]
+        self.finished += int(
+            np.count_nonzero(~self.is_done[np.unique(episodes[episodes < self.wanted])])
+        )
+        self.is_done[episodes] = True
+        if self.target_error:
+            self.costs[episodes] = costs
+            self._raise_target(self.target_error)
+
+    def _raise_target(self, target_error: float) -> None:
+        """Only whole prefixes at fixed counts are judged, so the order of arrival is no matter."""
+        while self.finished == self.wanted < self.most:
+            if self.costs[: self.wanted].std(ddof=1) / math.sqrt(self.wanted) <= target_error:
+                return
+            self.wanted = min(self.most, math.ceil(self.wanted * _GROWTH))
+            self.finished = int(np.count_nonzero(self.is_done[: self.wanted]))
+
+    def expected_total(self) -> int:
+        """How many episodes it will end with, as far as one can tell."""
+        if not self.target_error or not self.missing or self.finished < 2:
+            return self.wanted
+        deviation = self.costs[: self.wanted][self.is_done[: self.wanted]].std(ddof=1)
+        return int(np.clip((deviation / self.target_error) ** 2, self.wanted, self.most))
+
+
+class Schedule:
+    def __init__(self, tallies: dict[str, Tally], batch_seconds: float = BATCH_SECONDS) -> None:
+        self.tallies = tallies
+        self._batch_seconds = batch_seconds
+        self._queue: deque[Slice] = deque()
+        self._suspects: deque[Slice] = deque()  # single episodes, from batches that failed
+        self._attempts: Counter[tuple[str, int]] = Counter()
+        self._shuffler = random.Random(0)
+
+    def is_complete(self) -> bool:
+        return not any(tally.missing for tally in self.tallies.values())
+
+    def next_batch(self, workers: int) -> list[Slice]:
+        """Empty if all that is wanted has been handed out."""
+        while self._suspects:
+            if not self.tallies[(part := self._suspects.popleft()).cell].error:
+                return [part]
+        room = target = max(self._batch_seconds, min(2.0, _DRIVER_SECONDS * workers))
+        batch: list[Slice] = []
+        while self._queue or (not batch and self._plan_round(workers * target)):
+            part = self._queue.popleft()
+            tally = self.tallies[part.cell]
+            if tally.error:
+                continue
+            seconds = tally.episode_seconds
+            count = min(len(part.episodes), max(int(room / seconds), 0 if batch else 1))
+            if count:
+                batch.append(Slice(part.cell, part.episodes[:count]))
+                room -= count * seconds
+            if count < len(part.episodes):
+                self._queue.appendleft(Slice(part.cell, part.episodes[count:]))
+                break
+            if room <= 0:
+                break
+        return batch
+
+    def give_back(self, parts: list[Slice]) -> None:
+        self._queue.extendleft(reversed(parts))
+
+    def fail(self, failure: Failure) -> None:
+        """The episode itself is given back by the caller."""
+        self._attempts[failure.cell, failure.episode] += 1
+        if failure.is_final or self._attempts[failure.cell, failure.episode] >= ATTEMPTS:
+            self.tallies[failure.cell].error = failure.message
+
+    def lose(self, batch: list[Slice], failure: Failure) -> None:
+        """A worker went down with this batch. Only an episode that ran alone can be to blame."""
+        singles = [Slice(part.cell, [number]) for part in batch for number in part.episodes]
+        if len(singles) == 1:
+            self.fail(failure)
+        self._suspects.extend(singles)
+
+    def seconds_left(self) -> float | None:
+        """Of one worker's time, or None while some kind of cell has never been timed."""
+        timings = defaultdict[str, list[float]](list)
+        for tally in self.tallies.values():
+            if tally.timed:
+                timings[tally.kind].append(tally.episode_seconds)
+        usual = {kind: fmean(seconds) for kind, seconds in timings.items()}
+        unfinished = [tally for tally in self.tallies.values() if tally.missing]
+        if any(tally.kind not in usual for tally in unfinished):
+            return None
+        return sum(
+            (tally.episode_seconds if tally.timed else usual[tally.kind])
+            * (tally.expected_total() - tally.finished)
+            for tally in unfinished
+        )
+
+    def _plan_round(self, seconds_in_parallel: float) -> bool:
+        """Bring the cells that are behind up to a common number of episodes."""
+        behind = {cell: tally for cell, tally in self.tallies.items() if tally.advance()}
+        if not behind:
+            return False
+        lowest = min(tally.cursor for tally in behind.values())
+        cost = sum(tally.episode_seconds for tally in behind.values() if tally.cursor == lowest)
+        level = lowest + max(1, int(_ROUND_BATCHES * seconds_in_parallel / cost))
+        parts = [Slice(cell, t.hand_out(level)) for cell, t in behind.items() if t.cursor < level]
+        self._shuffler.shuffle(parts)  # so that a machine's load favours no planner
+        self._queue.extend(parts)
+        return True

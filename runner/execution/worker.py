@@ -1,0 +1,164 @@
+"""A worker plays batches of episodes and returns their rows. It touches no file of the sweep."""
+
+import os
+import platform
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from domains import Ctp, InputError, Problem
+from domains.compiled.chance import seed_for
+from planners.episode import Episode, Player, play_episode, warm_up
+from planners.yardsticks import yardsticks
+from runner.config.instances import Instance
+from runner.config.sweep import Cell, code_fingerprint
+from runner.config.user_code import describe_error
+from runner.execution.facts import measure_facts
+
+HOLD_SECONDS = 2.0  # a batch that runs this long returns, so that finished episodes get saved
+
+
+@dataclass(frozen=True)
+class Slice:
+    cell: str
+    episodes: list[int]
+
+
+@dataclass(frozen=True)
+class Failure:
+    cell: str
+    episode: int
+    message: str
+    is_final: bool = False  # not worth another try
+
+
+@dataclass
+class Played:
+    rows: list[tuple[str, dict[str, Any], float]] = field(default_factory=list)  # cell, columns, s
+    unplayed: list[Slice] = field(default_factory=list)
+    failure: Failure | None = None
+
+
+class _TimedOutError(Exception):
+    pass
+
+
+def episode_seed(seed: int, contents: str, episode: int) -> int:
+    """Planners and options play no part, so that all meet the same world."""
+    return seed_for("world", seed, contents, episode)
+
+
+def timed_out(cell: str, episode: int, timeout: float) -> Failure:
+    message = f"episode {episode} took longer than episode_timeout={timeout:g}s"
+    return Failure(cell, episode, message, is_final=True)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def describe_host() -> dict[str, Any]:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if "model name" in line).partition(":")[2].strip()
+    return {
+        "host": platform.node(),
+        "cpu": processor,
+        "cores": cores(),
+        "system": platform.platform(),
+    }
+
+
+class Worker:
+    """Keeps problems and planners between batches."""
+
+    def __init__(self) -> None:
+        self._problems: dict[str, Problem] = {}
+        self._players: dict[tuple[str, str], Player] = {}
+        self._cells: dict[str, tuple[Cell, Player]] = {}
+
+    def hello(self) -> dict[str, Any]:
+        return describe_host()
+
+    def prepare(self, cell: Cell, code: str) -> str | None:
+        """Build and compile what a cell needs. Returns what went wrong, if anything did."""
+        try:
+            if not self._cells or cell.import_paths():
+                _verify_code(cell, code)
+            key = (cell.instance.key, repr((cell.planner.algorithm, cell.planner.options)))
+            if key not in self._players:
+                self._players[key] = cell.planner.player(self._problem(cell.instance))
+            self._cells[cell.id] = cell, self._players[key]
+        except Exception as error:
+            return describe_error(error)
+        return None
+
+    def facts(self, instance: Instance, wanted: list[str]) -> dict[str, Any]:
+        return measure_facts(self._problem(instance), wanted)
+
+    def play(self, batch: list[Slice], timeout: float | None) -> Played:
+        played, closing_time = Played(), time.monotonic() + HOLD_SECONDS
+        for part in batch:
+            cell, player = self._cells[part.cell]
+            started, seeds, episodes = time.monotonic(), list[int](), list[Episode]()
+            for number in part.episodes:
+                if played.failure or time.monotonic() > closing_time:
+                    break
+                seed = episode_seed(cell.seed, cell.instance.contents, number)
+                try:
+                    episodes.append(_play_in_time(cell, player, seed, timeout))
+                    seeds.append(seed)
+                except _TimedOutError:
+                    played.failure = timed_out(cell.id, number, timeout or 0)
+                except Exception as error:
+                    played.failure = Failure(cell.id, number, describe_error(error))
+            if episodes:
+                columns = _columns(player.problem, part.episodes[: len(seeds)], seeds, episodes)
+                played.rows.append((cell.id, columns, time.monotonic() - started))
+            if rest := part.episodes[len(seeds) :]:
+                played.unplayed.append(Slice(cell.id, rest))
+        return played
+
+    def _problem(self, instance: Instance) -> Problem:
+        if instance.key not in self._problems:
+            warm_up(instance.problem)
+            if isinstance(instance.problem, Ctp):
+                yardsticks(instance.problem, [])
+            self._problems[instance.key] = instance.problem
+        return self._problems[instance.key]
+
+
+def _verify_code(cell: Cell, expected: str) -> None:
+    if code_fingerprint(cell.import_paths()) != expected:
+        raise InputError("this worker's code is not the driver's; was it edited during the sweep?")
+
+
+def _play_in_time(cell: Cell, player: Player, seed: int, timeout: float | None) -> Episode:
+    """Only the driver can end a decision that never returns."""
+    deadline = time.monotonic() + (timeout or 0)
+
+    def watch(*_: object) -> None:
+        if time.monotonic() > deadline:
+            raise _TimedOutError
+
+    return play_episode(player, seed, cell.iterations, cell.window_s, watch if timeout else None)
+
+
+def _columns(
+    problem: Problem, numbers: list[int], seeds: list[int], episodes: list[Episode]
+) -> dict[str, Any]:
+    names = [column.name for column in fields(Episode)]
+    columns = {name: np.array([getattr(episode, name) for episode in episodes]) for name in names}
+    columns |= {"episode": np.array(numbers), "decisions": columns["steps"]}
+    if problem.rewards:
+        columns["reward"] = 0.0 - columns["cost"]
+    if isinstance(problem, Ctp):
+        columns["clairvoyant_cost"], columns["optimistic_cost"] = yardsticks(
+            problem, seeds
+        ).T.copy()
+    return columns

@@ -1,0 +1,1 @@
+"""A sweep's folder on disk. Nothing here loads Ray or Numba."""

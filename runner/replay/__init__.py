@@ -1,0 +1,1 @@
+"""Playing one saved episode again, and drawing it."""

@@ -1,0 +1,117 @@
+"""Tables as Markdown, LaTeX and CSV. Whatever a user named something, it stays text."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from runner.report.comparison import leaders
+from runner.report.grid import grids
+from runner.report.results import Results
+from runner.report.statistics import total_of
+from runner.report.summary import summarise
+from runner.report.tables import Table, Text
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "§": r"\S{}",
+    "–": "--",
+    **{special: "\\" + special for special in "&%$#_{}"},
+    **{special: "{" + special + "}" for special in "[]*"},  # after \\ they would be arguments
+}
+_LATIN = re.compile("[ -~À-ÏÑ-Ýß-ïñ-ýÿ]")  # what pdfLaTeX sets with no further package
+
+
+def markdown(tables: list[Table]) -> str:
+    lines = []
+    for table in tables:
+        heads = [_markdown(" ".join(head).strip()) for head in table.heads]
+        rule = [":--" if column < table.labels else "--:" for column in range(len(heads))]
+        rows = [[_markdown_cell(text) for text in row] for block in table.blocks for row in block]
+        lines += [f"**{_markdown(table.title)}**", ""]
+        lines += [f"| {' | '.join(row)} |" for row in [heads, rule, *rows]]
+        lines += ["", *(f"{note}\n" for note in table.notes)]
+    return "\n".join(lines)
+
+
+def _markdown(text: str) -> str:
+    """An underscore inside a word is safe as it is."""
+    return re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
+
+
+def _markdown_cell(text: Text) -> str:
+    return (f"**{_markdown(text.text)}**" if text.bold else _markdown(text.text)) + text.marks
+
+
+def latex(tables: list[Table]) -> str:
+    r"""For `\input`, with booktabs loaded."""
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for table in tables:
+        columns = "l" * table.labels + "r" * (len(table.heads) - table.labels)
+        heads = [[Text(line) for line in row] for row in zip(*table.heads, strict=True) if any(row)]
+        lines += [r"\begin{table*}", r"\centering\scriptsize\setlength{\tabcolsep}{3pt}"]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *map(_latex_row, heads)]
+        for block in table.blocks:
+            lines += [r"\midrule", *map(_latex_row, block)]
+        caption = _latex(" ".join([f"{table.title}.", *(f"{n.rstrip('.')}." for n in table.notes)]))
+        lines += [r"\bottomrule", r"\end{tabular}", rf"\caption{{{caption}}}", r"\end{table*}", ""]
+    return "\n".join(lines)
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(c) or (c if _LATIN.match(c) else f"(U+{ord(c):04X})") for c in text)
+
+
+def _latex_row(row: list[Text]) -> str:
+    def cell(text: Text) -> str:
+        body = re.sub(r"^-(?=\d)", "$-$", _latex(text.text))
+        marks = rf"\textsuperscript{{{_latex(text.marks)}}}" if text.marks else ""
+        return (rf"\textbf{{{body}}}" if text.bold else body) + marks
+
+    return " & ".join(map(cell, row)) + r" \\"
+
+
+def summary_csv(results: Results) -> str:
+    """The summary at full precision, then the totals. `best` is what tables set in bold."""
+    summary = summarise(results).set_index("cell", drop=False).assign(best=False)
+    totals = []
+    for grid in grids(results):
+        for line in grid.lines:
+            best = leaders(line, grid.rewards)
+            for planner, cells in line.cells.items():
+                ids = [cell.record.id for cell in cells]
+                if not line.is_total:
+                    summary.loc[ids, "best"] |= planner in best
+                    continue
+                own = summary.loc[ids]
+                total = own.iloc[0].to_dict() | own[["episodes", *cells[0].caveats]].sum().to_dict()
+                total["mean"], total["se"], _ = total_of([cell.plain for cell in cells])
+                total["cv_mean"], total["cv_se"], _ = total_of([cell.controlled for cell in cells])
+                total["published"] = own["published"].sum(skipna=False)
+                total["decision_s"] = own["decision_s"].mean()
+                total["error"] = "a cell failed" if own["error"].notna().any() else None
+                totals.append(
+                    total | {"instance": line.instance, "cell": None, "best": planner in best}
+                )
+    rows = pd.DataFrame([*summary.to_dict("records"), *totals])
+    return csv(rows.astype({"iterations": "Int64"}))
+
+
+def csv(frame: pd.DataFrame) -> str:
+    def inert(value: Any) -> Any:
+        """A spreadsheet would run it as a formula."""
+        is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{value}" if is_formula else value
+
+    texts = frame.select_dtypes(exclude=["number", "bool"])
+    return frame.assign(**{str(n): texts[n].map(inert) for n in texts}).to_csv(
+        index=False, lineterminator="\n"
+    )

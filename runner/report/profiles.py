@@ -1,0 +1,126 @@
+"""Quality profiles: cost against the measured time of a decision."""
+
+import math
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from runner.report.grid import grouped
+from runner.report.results import Results
+from runner.report.summary import CellSummary, cell_summaries
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours. Markers and dashes tell the lines apart in grey too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv<>PX"
+_DASHES = ("-", "--", "-.", ":")
+_PANELS_A_FIGURE = 12
+_PANEL_INCHES = (4.6, 3.4)
+
+Panel = tuple[str, list[CellSummary]]
+
+
+def plot(results: Results) -> "list[Figure]":
+    """A panel for each instance and base policy, where some planner has several budgets."""
+    panels = _panels(results)
+    starts = range(0, len(panels), _PANELS_A_FIGURE)
+    return [_figure(panels[start : start + _PANELS_A_FIGURE]) for start in starts]
+
+
+def _panels(results: Results) -> list[Panel]:
+    cells = [
+        cell
+        for cell in cell_summaries(results)
+        if (cell.record.iterations or cell.record.window_s)
+        and cell.decision_s > 0
+        and not math.isnan(cell.plain.mean)
+    ]
+    has_seeds = len({cell.record.seed for cell in cells}) > 1
+    panels = []
+    places = grouped(
+        cells, lambda c: (c.record.domain, c.record.instance, c.record.variant, c.record.seed)
+    )
+    for (*names, seed), own in places.items():
+        if len(own) == len({cell.record.planner for cell in own}):
+            continue
+        title = " ".join(map(str, filter(None, names))) + f", seed {seed}" * has_seeds
+        bases = grouped(own, lambda cell: cell.record.base)
+        if all(len({cell.record.planner for cell in group}) > 1 for group in bases.values()):
+            panels += [(f"{title}, {base}".strip(", "), group) for base, group in bases.items()]
+        else:  # a planner alone in its panel would be compared with nothing
+            panels.append((title, own))
+    return panels
+
+
+def _figure(panels: list[Panel]) -> "Figure":
+    from matplotlib.figure import Figure  # slow to import, and not every report has a plot
+
+    columns = len(panels) if len(panels) < 4 else 2 if len(panels) < 9 else 3
+    rows = -(-len(panels) // columns)
+    width, height = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]
+    figure = Figure(figsize=(width, height))
+    # Margins in inches: an automatic layout would double the time to draw.
+    margins = {
+        "left": 0.75 / width,
+        "right": 1 - 0.15 / width,
+        "bottom": 0.55 / height,
+        "top": 1 - 0.35 / height,
+    }
+    figure.subplots_adjust(wspace=0.22, hspace=0.38, **margins)
+    for number, panel in enumerate(panels, 1):
+        _draw(figure.add_subplot(rows, columns, number), *panel)
+    return figure
+
+
+def _draw(axes: Any, title: str, cells: list[CellSummary]) -> None:
+    curves = grouped(cells, lambda cell: (cell.record.planner, bool(cell.record.window_s)))
+    styles = zip(curves.items(), cycle(COLOURS), cycle(_MARKERS), cycle(_DASHES), strict=False)
+    lines, labels = [], []
+    for ((planner, is_timed), own), colour, marker, dashes in styles:
+        own = sorted(own, key=lambda cell: cell.record.window_s or cell.record.iterations or 0)
+        seconds, mean, se = np.transpose([(c.decision_s, c.plain.mean, c.plain.se) for c in own])
+        axes.fill_between(seconds, mean - se, mean + se, color=colour, alpha=0.18, linewidth=0)
+        lines += axes.plot(
+            seconds, mean, color=colour, marker=marker, linestyle=dashes, markersize=5
+        )
+        labels.append(planner + " (windows)" * (is_timed and (planner, False) in curves))
+        marked = [any(cell.caveats.values()) for cell in own]
+        axes.plot(
+            seconds[marked],
+            mean[marked],
+            marker,
+            color=colour,
+            markerfacecolor="white",
+            markersize=5,
+        )
+    if (optimal := cells[0].facts.get("optimal")) is not None:
+        lines.append(axes.axhline(optimal, color="0.35", linewidth=0.9))
+        labels.append(f"optimal, {optimal:.4g}")
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.set_xlim(10 ** math.floor(math.log10(low)) if high < 10 * low else low, high)
+    axes.xaxis.set_major_formatter(lambda seconds, _: _spell_seconds(seconds))
+    axes.minorticks_off()
+    if high < 100 * low:
+        ticks = [step * 10.0**power for power in range(-7, 5) for step in (1, 3)]
+        axes.set_xticks([tick for tick in ticks if axes.get_xlim()[0] <= tick <= high])
+    axes.set_title(title, fontsize=10, parse_math=False)
+    has_marks = any(any(cell.caveats.values()) for cell in cells)
+    axes.set_xlabel("time a decision" + " (hollow: marked in the table)" * has_marks, fontsize=9)
+    axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
+    axes.tick_params(labelsize=9)
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
+    for text in axes.legend(
+        lines, labels, fontsize=8, edgecolor="none", handlelength=3
+    ).get_texts():
+        text.set_parse_math(False)
+
+
+def _spell_seconds(seconds: float) -> str:
+    unit, size = next(it for it in (("s", 1), ("ms", 1e-3), ("µs", 0)) if seconds >= 0.999 * it[1])
+    return f"{seconds / (size or 1e-6):g} {unit}"

@@ -1,0 +1,86 @@
+"""Estimates and their errors."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtr, stdtrit
+
+LEAST_FOR_CONTROLS = 20
+
+
+class Estimate(NamedTuple):
+    mean: float
+    se: float
+    freedom: float  # degrees of
+
+    def margin(self, alpha: float) -> float:
+        """Half the width of the interval that misses with chance `alpha`."""
+        return self.se and float(stdtrit(self.freedom, 1 - alpha / 2)) * self.se
+
+    def p_value(self) -> float:
+        """Two-sided, for a true mean of zero."""
+        if self.se == 0:
+            return float(self.mean == 0)
+        return float(2 * stdtr(self.freedom, -abs(self.mean) / self.se))
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+def mean_of(values: NDArray[Any]) -> Estimate:
+    if len(values) < 2:
+        return Estimate(float(values[0]), math.nan, math.nan) if len(values) else UNKNOWN
+    return Estimate(
+        float(values.mean()), float(values.std(ddof=1)) / len(values) ** 0.5, len(values) - 1
+    )
+
+
+def total_of(parts: Sequence[Estimate]) -> Estimate:
+    """The sum of independent estimates, with Welch and Satterthwaite's degrees of freedom."""
+    variance = sum(part.se**2 for part in parts)
+    spread = sum(part.se**4 / part.freedom for part in parts)
+    freedom = variance**2 / spread if spread else math.inf
+    return Estimate(sum(part.mean for part in parts), math.sqrt(variance), freedom)
+
+
+def paired_difference(
+    first: NDArray[Any],
+    first_episodes: NDArray[Any],
+    second: NDArray[Any],
+    second_episodes: NDArray[Any],
+) -> Estimate:
+    """First minus second, over the episodes that both have."""
+    if not np.array_equal(first_episodes, second_episodes):
+        first = first[np.isin(first_episodes, second_episodes, assume_unique=True)]
+        second = second[np.isin(second_episodes, first_episodes, assume_unique=True)]
+    difference = first - second
+    difference[abs(difference) <= 1e-12 * abs(first)] = 0  # one route, summed in another order
+    return mean_of(difference)
+
+
+def controlled_mean(
+    values: NDArray[Any], controls: NDArray[Any], known: Sequence[float], covariance: Any
+) -> Estimate:
+    """The regression of the values on their controls, read off at the controls' known means.
+
+    Its error is the heteroscedasticity-consistent HC3 one, since hard weather spreads costs more,
+    plus what comes from the known means' own `covariance`.
+    """
+    if len(values) < LEAST_FOR_CONTROLS:
+        return UNKNOWN
+    centre = controls.mean(axis=0)
+    centred, gap = controls - centre, np.asarray(known) - centre
+    centred[:, np.ptp(controls, axis=0) == 0] = 0
+    inverse = np.linalg.pinv(centred.T @ centred, rcond=1e-10, hermitian=True)
+    influence = centred @ inverse
+    slopes = influence.T @ (values - values.mean())
+    residuals = values - values.mean() - centred @ slopes
+    leverage = 1 / len(values) + np.einsum("ij,ij->i", influence, centred)
+    weights = 1 / len(values) + influence @ gap
+    variance = np.sum((weights * residuals / np.maximum(1 - leverage, 1e-3)) ** 2)
+    variance += slopes @ np.asarray(covariance) @ slopes
+    freedom = len(values) - 1 - controls.shape[1]
+    return Estimate(float(values.mean() + gap @ slopes), math.sqrt(max(variance, 0)), freedom)

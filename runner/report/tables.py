@@ -1,0 +1,182 @@
+"""Tables as text, the same for every format."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from statistics import median
+
+from runner.report.comparison import CONFIDENCE, compare_grid, leaders
+from runner.report.grid import TOTAL, Grid, Line, grids, spell_budget
+from runner.report.results import Results
+from runner.report.statistics import total_of
+from runner.report.summary import CellSummary, cell_summaries
+
+MARKS = {
+    "cut_off": ("†", "some episodes were cut off at the step limit"),
+    "capped": ("‡", "some searches reached the memory cap"),
+    "fallback": ("§", "some decisions had no search, and fell to the base policy"),
+    "missing": ("?", "unfinished"),
+}
+BOLD = "Bold: the best, and those not significantly worse (paired, 95%)."
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    bold: bool = False
+    marks: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    heads: list[tuple[str, str]]  # two lines each
+    labels: int  # how many columns, from the left, name the row
+    blocks: list[list[list[Text]]]
+    notes: list[str] = field(default_factory=list)
+
+
+def result_tables(
+    results: Results, *, published: bool = False, controls: bool = False
+) -> list[Table]:
+    tables, layout = [], grids(results)
+    for grid in layout:
+        name = _name(grid, layout)
+        tables.append(_result_table(grid, name, published, controlled=False))
+        if controls and any(not math.isnan(cell.controlled.mean) for cell in _cells(grid)):
+            tables.append(_result_table(grid, name, published, controlled=True))
+    return tables
+
+
+def comparison_tables(results: Results, baseline: str | None = None) -> list[Table]:
+    """Wins, ties and losses over a table's instances; and the differences of its totals, or of
+    its lines if it has no totals."""
+    tables, layout = [], grids(results)
+    for grid in layout:
+        rows = list(compare_grid(grid, baseline, CONFIDENCE))
+        if not rows:
+            continue
+        name, decimals = _name(grid, layout), _decimals(grid)
+        score = Counter(
+            (r["planner"], r["versus"], r["verdict"]) for r in rows if not r["is_total"]
+        )
+        pairs = dict.fromkeys((row["planner"], row["versus"]) for row in rows)
+        counts = [
+            [*map(Text, pair), *(Text(str(score[*pair, it])) for it in ("win", "tie", "loss"))]
+            for pair in pairs
+        ]
+        heads = [(head, "") for head in ("planner", "versus", "wins", "ties", "losses")]
+        note = "Paired by episode; 95% for the whole table at once (Bonferroni)."
+        tables.append(Table(f"{name}: wins, ties and losses", heads, 2, [counts], [note]))
+
+        shown = [row for row in rows if row["is_total"]] or rows
+        differences = [
+            [
+                Text(" ".join(filter(None, (row["instance"], row["variant"], row["budget"])))),
+                Text(row["planner"]),
+                Text(row["versus"]),
+                Text(f"{row['difference']:+.{decimals}f}", bold=row["verdict"] != "tie"),
+                Text(f"{row['low']:+.{decimals}f} to {row['high']:+.{decimals}f}"),
+                Text(row["verdict"]),
+            ]
+            for row in shown
+        ]
+        heads = [
+            (head, "") for head in ("on", "planner", "versus", "difference", "interval", "verdict")
+        ]
+        tables.append(Table(f"{name}: paired differences", heads, 3, [differences], [note]))
+    return tables
+
+
+def failures(results: Results) -> list[tuple[str, str]]:
+    """Each distinct error, after the cells that it stopped."""
+    stopped: dict[str, list[str]] = {}
+    for cell in (summary.record for summary in cell_summaries(results)):
+        if cell.error:
+            words = (cell.planner, spell_budget(cell), "on", cell.instance, cell.variant)
+            stopped.setdefault(cell.error, []).append(" ".join(filter(None, words)))
+    return [("; ".join(cells), error) for error, cells in stopped.items()]
+
+
+def _name(grid: Grid, layout: list[Grid]) -> str:
+    has_seeds = len({other.seed for other in layout}) > 1
+    return f"{grid.domain}, seed {grid.seed}" if has_seeds else grid.domain
+
+
+def _cells(grid: Grid) -> list[CellSummary]:
+    return [own[0] for line in grid.lines if not line.is_total for own in line.cells.values()]
+
+
+def _decimals(grid: Grid) -> int:
+    """Enough for two digits of a typical error."""
+    errors = [cell.plain.se for cell in _cells(grid) if cell.plain.se > 1e-9]
+    return min(8, max(1, 1 - math.floor(math.log10(median(errors))))) if errors else 2
+
+
+def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> Table:
+    cells, decimals = _cells(grid), _decimals(grid)
+    labels = [
+        it
+        for it in ("instance", "variant", "budget")
+        if any(getattr(line, it) for line in grid.lines)
+    ]
+    has_facts = grid.domain == "ctp" and not controlled
+    heads = [(label, "") for label in labels]
+    heads += [("P(bad)", "%"), ("branching", "mean/max")] * has_facts + list(grid.budgets.items())
+
+    def row(line: Line) -> list[Text]:
+        best = set() if controlled else leaders(line, grid.rewards)
+        figures = [
+            _figure(line.cells.get(planner, []), decimals, planner in best, published, controlled)
+            for planner in grid.budgets
+        ]
+        names = [
+            TOTAL if line.is_total and it == "instance" else getattr(line, it) for it in labels
+        ]
+        return [*map(Text, names)] + _facts(line) * has_facts + figures
+
+    counts = sorted({cell.count for cell in cells})
+    episodes = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
+    estimate = "control-variate estimate of the" if controlled else "mean"
+    measure = "reward" if grid.rewards else "cost"
+    title = f"{name}: {estimate} {measure} ± standard error, {episodes} episodes a cell"
+    blocks = [[row(line) for line in block] for block in grid.blocks]
+    notes = [BOLD] * any(text.bold for block in blocks for line in block for text in line)
+    notes += [
+        f"{mark} {meaning}"
+        for key, (mark, meaning) in MARKS.items()
+        if any(c.caveats[key] for c in cells if not c.record.error)
+    ]
+    if published and any(not math.isnan(cell.published) for cell in cells):
+        notes.append("In brackets: Table 1 of Bonet and Geffner (AAAI 2012).")
+    return Table(title, heads, len(labels), blocks, notes)
+
+
+def _facts(line: Line) -> list[Text]:
+    facts = next(iter(line.cells.values()))[0].facts
+    if line.is_total or "p_bad" not in facts:
+        return [Text(""), Text("")]
+    branching = facts["branching"]
+    return [
+        Text(f"{100 * facts['p_bad']:.1f}"),
+        Text(f"{branching['mean']:.1f}/{branching['max']:.0f}"),
+    ]
+
+
+def marks_of(cells: list[CellSummary]) -> str:
+    return "".join(mark for key, (mark, _) in MARKS.items() if any(c.caveats[key] for c in cells))
+
+
+def _figure(
+    cells: list[CellSummary], decimals: int, bold: bool, published: bool, controlled: bool
+) -> Text:
+    if not cells:
+        return Text("")
+    if any(cell.record.error for cell in cells):
+        return Text("failed")
+    mean, se, _ = total_of([cell.controlled if controlled else cell.plain for cell in cells])
+    text = "–" if math.isnan(mean) else f"{mean:.{decimals}f}"
+    text += "" if math.isnan(se) else f" ± {se:.{decimals}f}"
+    if published and not math.isnan(theirs := sum(cell.published for cell in cells)):
+        text += f" ({theirs:.1f})"
+    return Text(text, bold, marks_of(cells))
