@@ -34,9 +34,7 @@ class _Listed(TabularProblem):
         )
 
     def build(self) -> Model:
-        return self._tabulate(
-            self._rows, first_state=self._prelude, has_prelude=True, discount=self.discount
-        )
+        return self._tabulate(self._rows, first_state=self._prelude, has_prelude=True)
 
     def encode(self, state: Any) -> Packed:
         return np.array([range(self._prelude).index(state)])

@@ -28,11 +28,9 @@ class Model(Struct):
     spare_successors: Ints
     spare_probabilities: Floats
 
-    def __init__(
-        self, *, max_actions: int, max_outcomes: int, discount: float = 1.0, **fields: Any
-    ) -> None:
+    def __init__(self, *, max_actions: int, max_outcomes: int, **fields: Any) -> None:
         super().__init__(
-            discount=discount,
+            discount=1.0,  # the Problem sets its own
             max_actions=max_actions,
             max_outcomes=max_outcomes,
             spare_successors=np.zeros(max_outcomes * self.WORDS, np.int64),

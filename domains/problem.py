@@ -24,6 +24,7 @@ class Problem:
     A subclass builds the model, and may translate states and actions into readable values.
     """
 
+    discount: float = 1.0
     horizon: int = 50
     max_steps: int = 100
     rewards: bool = False  # the model's costs are negated rewards
@@ -76,7 +77,9 @@ class Problem:
 
     @cached_property
     def model(self) -> Model:
-        return self.build()
+        model = self.build()
+        model.discount = self.discount
+        return model
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave behind whatever was built on demand."""

@@ -100,7 +100,7 @@ class PythonProblem(Problem):
 
     @cached_property
     def _store(self) -> "_Store":
-        return _Store(self._rules, self.discount, int(self.memory_mb * 2**20))
+        return _Store(self._rules, int(self.memory_mb * 2**20))
 
     def _contents(self) -> object:
         return type(self.mdp).__qualname__
@@ -129,7 +129,7 @@ class PythonProblem(Problem):
 class _Store:
     """The states met so far, and the tables that describe them."""
 
-    def __init__(self, rules: Rules, discount: float, capacity: int) -> None:
+    def __init__(self, rules: Rules, capacity: int) -> None:
         self.rules, self.capacity = rules, capacity
         self.states: list[Hashable] = []
         self.version = 0
@@ -144,7 +144,6 @@ class _Store:
             states,
             capacity // _SLOT_BYTES + 1,
             Simulator if rules.is_simulator else Tables,
-            discount=discount,
             max_actions=MAX_ACTIONS,
             max_outcomes=MAX_OUTCOMES,
             heuristic_depths=1,

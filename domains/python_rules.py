@@ -113,7 +113,7 @@ class Rules:
     def _state(self, state: Any, what: str, *place: Any) -> Hashable:
         if not _is_hashable(state):
             raise self._fault(f"{what} is not hashable (use a tuple): {state!r:.200}", *place)
-        return state  # type: ignore[no-any-return]
+        return state
 
     def _amount(self, amount: Any, adjective: str, *place: Any) -> float:
         if not isinstance(amount, Real | np.bool_) or not math.isfinite(amount):

@@ -89,9 +89,7 @@ class Sailing(TabularProblem):
         rows = compress(self._row(Boat(*state)) for state in product(examples, examples, range(8)))
         x, y, wind = np.meshgrid(shores, shores, np.arange(WINDS), indexing="ij")
         shared = ((x * 3 + y) * WINDS + wind).ravel()
-        return self._tabulate(
-            rows, shared, kind=SailingModel, size=self.size, discount=self.discount
-        )
+        return self._tabulate(rows, shared, kind=SailingModel, size=self.size)
 
     def encode(self, state: Any) -> Packed:
         return np.array([np.ravel_multi_index(tuple(state), (self.size, self.size, WINDS))])

@@ -18,13 +18,11 @@ from planners.algorithms import (
     needs_optimism,
     precompile,
 )
-from planners.budget import TimeUpError
+from planners.budget import MAX_ITERATIONS, UNLIMITED, TimeUpError
 from planners.graph import NONE, Graph
 from planners.options import Planner, Searching
 from planners.policies import Policy
 from planners.search import Search, follow_policy
-
-MAX_ITERATIONS = 10**9
 
 # Agents that start afresh at each decision share their graphs' memory, so use one at a time.
 _graphs: WeakValueDictionary[tuple[int, float], Graph] = WeakValueDictionary()
@@ -108,7 +106,7 @@ class Agent:
 
     def _move(self, state: Packed, iterations: int | None, window: float | None) -> Move:
         started, search = now(), self._search
-        counter = search.chance.counter
+        counter, search.meter.started = search.chance.counter, started
         self._run(state, iterations, math.inf if window is None else started + window)
         if self._capped and window is None and self.problem._make_room(state):
             # What earlier searches left in the problem's tables must not decide this one.
@@ -137,13 +135,13 @@ class Agent:
         self._version = self.problem._tables_version()
         search.state[:] = state
         meter.iterations = meter.rollouts = 0
-        meter.iteration_limit = MAX_ITERATIONS if iterations is None else iterations
+        meter.iteration_limit = UNLIMITED if iterations is None else iterations
         meter.deadline, meter.is_timed = deadline, deadline < math.inf
-        self._capped = False
+        self._capped = self._ran_out_of_time = False
         try:
             self._algorithm.run()
         except TimeUpError:
-            pass
+            self._ran_out_of_time = True
         except MemoryCapError:
             self._capped = True
         except BaseException:

@@ -65,8 +65,6 @@ def algorithm_for(
                 setup.p, setup.inside_only = planner.p, False
                 setup.random_tips = planner.tips == "random"
                 setup.resample_on_update = planner.resample == "update" and search.uses_rollouts
-                search.shares_luck = planner.common_luck
-                search.outcome_limit = planner.outcomes
             finish = (aot.settle, search, setup, model.discount)
             return Algorithm(search, (aot.aot, model, search, setup), finish)
         case Uct():
@@ -75,6 +73,7 @@ def algorithm_for(
                 backup=_BACKUPS[planner.backup],
                 scale=_SCALES[planner.scale],
                 exploration=planner.exploration,
+                common_luck=planner.common_luck,
                 prior_visits=planner.prior_visits,
                 to_the_end=planner.trial == "to_the_end",
             )

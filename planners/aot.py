@@ -47,8 +47,7 @@ def aot(model: Model, search: Search, setup: AotSetup) -> None:
     meter = search.meter
     plant_root(model, search)
     while meter.has_iterations():
-        size = meter.iterations if meter.is_timed else meter.iteration_limit
-        size = min(max(1, int(setup.batch * size)), MAX_BATCH)
+        size = min(max(1, int(setup.batch * meter.expected_iterations())), MAX_BATCH)
         select_tips(search, setup, size, model.discount)
         deadline, before = meter.deadline, meter.iterations
         while meter.iterations < before + size and meter.has_iterations():
@@ -190,7 +189,6 @@ def propagate_resampling(model: Model, search: Search, setup: AotSetup) -> None:
 @compiled
 def _resample_tips(model: Model, search: Search, number: int) -> None:
     graph = search.graph
-    search.chance.scenario = search.chance.word()
     for index in graph.actions_of(graph.nodes[number]):
         if graph.actions[index].stale:
             for place in graph.edges_of(graph.actions[index]):

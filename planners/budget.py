@@ -3,6 +3,8 @@
 from domains.compiled.native import clock
 from domains.compiled.structs import Struct, method
 
+MAX_ITERATIONS = 10**9
+UNLIMITED = MAX_ITERATIONS + 1  # counts of visits have 31 bits, so even a window ends here
 _WORK_BETWEEN_READINGS = 512
 
 # Rough sizes of work, chosen so that the clock is read every few microseconds at the most.
@@ -15,6 +17,7 @@ class TimeUpError(Exception):
 
 class Meter(Struct):
     iteration_limit: int
+    started: float
     deadline: float
     is_timed: bool
     iterations: int
@@ -24,6 +27,13 @@ class Meter(Struct):
     @method
     def has_iterations(self) -> bool:
         return self.iterations < self.iteration_limit
+
+    @method
+    def expected_iterations(self) -> float:
+        """In all; under a window, at the pace so far."""
+        if self.iteration_limit != UNLIMITED:
+            return float(self.iteration_limit)
+        return self.iterations * (self.deadline - self.started) / (clock() - self.started + 1e-9)
 
     @method
     def spend(self, work: int) -> None:

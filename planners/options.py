@@ -76,8 +76,6 @@ class Aot(Reusing):
     batch: float = 0.1
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
-    common_luck: bool = False
-    outcomes: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +101,7 @@ class Uct(Reusing):
     exploration: float = 1.0
     scale: Literal["q", "one", "root_mean"] = "q"
     prior_visits: int = 0
+    common_luck: bool = False
     trial: Literal["first_new", "to_the_end"] = "first_new"
 
 

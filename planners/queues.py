@@ -13,7 +13,7 @@ class Entry(Struct):
 
 
 class BestTips(Struct):
-    """A heap with the worst entry on top while tips are offered; then sorted, and taken in order."""
+    """A heap, worst on top, while tips are offered; then sorted, and taken in order."""
 
     entries: Annotated[Any, array_of(Entry)]
     limit: int

@@ -21,8 +21,6 @@ class Search(Struct):
     chance: Chance
     policy: Policy
     uses_rollouts: bool  # tips are valued by the policy, not by the heuristic
-    shares_luck: bool  # sibling rollouts get one seed
-    outcome_limit: int
 
     state: Ints
     horizon: int
@@ -96,7 +94,7 @@ def queue_tip(model: Model, search: Search, parent: int, tip: int) -> None:
     count = search.tip_count
     copy_state(model, search.graph.state_of(model, tip), search.tip_states + count * model.WORDS)
     search.tips[count], search.tip_count = tip, count + 1
-    search.tip_seeds[count] = search.chance.scenario if search.shares_luck else search.chance.word()
+    search.tip_seeds[count] = search.chance.word()
     search.graph.nodes[tip].visits += not search.uses_rollouts  # so that it is queued only once
     if search.tip_count == TIPS_AT_ONCE:
         value_tips(model, search, parent)
@@ -126,12 +124,9 @@ def expand(model: Model, search: Search, number: int) -> None:
     state = graph.state_of(model, number)
     count = list_actions(model, search, state)
     first = graph.add_actions(number, count, search.actions, search.costs)
-    search.chance.scenario = search.chance.word()
     for index in range(first, first + count):
         action = graph.actions[index]
         outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
-        if 0 < search.outcome_limit < outcomes:
-            outcomes = _thin_outcomes(model, search, outcomes)
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
             child = graph.node_for(model, search.successors + outcome * model.WORDS, node.depth - 1)
@@ -145,21 +140,6 @@ def expand(model: Model, search: Search, number: int) -> None:
                 queue_tip(model, search, number, child)
     value_tips(model, search, number)
     node.first_action, node.action_count = first, count
-
-
-@compiled
-def _thin_outcomes(model: Model, search: Search, count: int) -> int:
-    """Systematic sampling: keep the outcomes that evenly spaced points fall on, weighted by how
-    many do."""
-    kept, limit, reached = 0, search.outcome_limit, search.chance.uniform()
-    for outcome in range(count):
-        before, reached = int(reached), reached + limit * search.probabilities[outcome]
-        if int(reached) > before:
-            source = search.successors + outcome * model.WORDS
-            copy_state(model, source, search.successors + kept * model.WORDS)
-            search.probabilities[kept] = (int(reached) - before) / limit
-            kept += 1
-    return kept
 
 
 @compiled

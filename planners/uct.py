@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from domains.compiled.chance import word_at
 from domains.compiled.jit import compiled, inlined, kernel
 from domains.compiled.pointers import pick
-from domains.compiled.structs import Floats, Ints, Struct
+from domains.compiled.structs import Floats, Ints, Struct, Word
 from domains.model import Model
 from planners.budget import ROLLOUT
 from planners.graph import NONE, Graph
@@ -26,7 +27,9 @@ class UctSetup(Struct):
     exploration: float
     prior_visits: int
     to_the_end: bool  # a trial adds every node it meets, and needs no rollout
+    common_luck: bool  # the k-th trial of every action at the root meets the same scenario
     root_mean: float
+    seed: Word
 
     # The trial so far
     taken: Ints
@@ -46,7 +49,7 @@ class UctSetup(Struct):
 def uct(model: Model, search: Search, setup: UctSetup) -> None:
     plant_root(model, search)
     meter, root = search.meter, search.graph.nodes[search.root]
-    setup.root_mean = 0.0
+    setup.root_mean, setup.seed = 0.0, search.chance.word()
     while meter.has_iterations() and not root.solved:
         steps = descend(model, search, setup)
         cost = value_leaf(model, search, setup.reached[steps - 1])
@@ -61,14 +64,17 @@ def uct(model: Model, search: Search, setup: UctSetup) -> None:
 def descend(model: Model, search: Search, setup: UctSetup) -> int:
     """Walk from the root to a node that is new or solved; return the number of steps."""
     graph, chance, number, steps = search.graph, search.chance, search.root, 0
-    chance.scenario = chance.word()
-    model.foresee(search.state, chance)
     while True:
         node, state = graph.nodes[number], graph.state_of(model, number)
         if node.action_count == 0:
             _add_actions(model, search, setup, number)
         index = _select(graph, setup, node)
         action, known = graph.actions[index], graph.node_count
+        if steps == 0:
+            chance.scenario = (
+                word_at(setup.seed, action.visits) if setup.common_luck else chance.word()
+            )
+            model.foresee(state, chance)
         surcharge = model.sample(state, action.label, chance, search.successors)
         number = graph.node_for(model, search.successors, node.depth - 1)
         setup.taken[steps], setup.reached[steps] = index, number
@@ -134,7 +140,7 @@ def _least_bound(graph: Graph, node: Any, relative: float, absolute: float) -> t
 def value_leaf(model: Model, search: Search, number: int) -> float:
     leaf = search.graph.nodes[number]
     if not leaf.solved:
-        search.tip_seeds[0] = search.chance.word()
+        search.tip_seeds[0] = search.chance.scenario
         estimate(model, search, search.state, search.graph.state_of(model, number), 1, leaf.depth)
         leaf.value = search.tip_values[0]
     return float(leaf.value)

@@ -21,10 +21,11 @@ def say(message: str) -> None:
 def run_command(main: Callable[[list[str]], int], *expected: type[Exception]) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    refusals: tuple[type[Exception], ...] = (RunnerError, *expected)
     try:
         status = main(sys.argv[1:])
         sys.stdout.flush()
-    except (RunnerError, *expected) as error:
+    except refusals as error:
         say(f"error: {error}")
         status = 2
     except KeyboardInterrupt:

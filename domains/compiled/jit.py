@@ -73,14 +73,14 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Put under `@compiled` or `@method`: always inline. It costs compile time, so profile first."""
+    """Put under `@compiled` or `@method`: always inline. It slows compiling, so profile first."""
     function.always_inline = True  # type: ignore[attr-defined]
     return function
 
 
 def kernel(function: Function) -> Function:
     """Make a function an entry point from Python, compiled once a machine for each model."""
-    dispatcher: Any = numba.jit(nogil=True, **JIT_OPTIONS)(function)  # type: ignore[call-overload]
+    dispatcher: Any = numba.jit(nogil=True, **JIT_OPTIONS)(function)
 
     config: Any = numba.config
     usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"

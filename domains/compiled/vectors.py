@@ -112,18 +112,6 @@ def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any)
 
 
 @intrinsic
-def subtracted_from(typing: Any, row: Any, number: Any) -> Any:
-    """`number - row`, with negative lanes raised to zero."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        difference = builder.fsub(_broadcast(builder, values[1], row.lanes), values[0])
-        zero = difference.type(None)
-        return builder.select(builder.fcmp_ordered(">", difference, zero), difference, zero)
-
-    return row(row, types.float32), emit
-
-
-@intrinsic
 def least(typing: Any, row: Any) -> Any:
     """The first lane that holds the least number, and that number."""
     result = types.Tuple((types.int64, types.float32))

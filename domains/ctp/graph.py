@@ -13,7 +13,7 @@ from domains.text import FilePath, Line, read_lines
 MAX_NODES = 256
 MAX_ROADS = 1024
 MAX_COST = 1e12
-_COMMENT = re.compile(r"^\s*c(\s.*)?$|(#|%|//).*")
+_COMMENT = re.compile(r"^\s*c(\s.*)?$|(#|(?<!\S)%|//).*")
 
 
 class Road(NamedTuple):

@@ -9,7 +9,7 @@ from domains.compiled.chance import Chance
 from domains.compiled.structs import Floats, Ints, Words, method
 from domains.ctp.graph import MAX_NODES, MAX_ROADS, RoadGraph
 from domains.ctp.network import STATUS_SHIFT, Network
-from domains.ctp.paths import distance_to_goal, distances_to_goal, measure_exactly
+from domains.ctp.paths import bounds_below, distance_to_goal, distances_to_goal, measure_exactly
 from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_rollout
 from domains.ctp.weather import find_scenario, goal_side, pooled_routes, spread_pool, weather_of
 from domains.model import (
@@ -101,7 +101,7 @@ class CtpModel(Network):
 
     @method
     def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
-        bounds = distances_to_goal(self, self.road_sets(origin)[1])
+        bounds = bounds_below(self, origin)
         return distance_to_goal(self, self.position(state), self.road_sets(state)[1], bounds)
 
     @method
@@ -132,7 +132,7 @@ class CtpModel(Network):
             return True
         if policy != OPTIMISTIC and policy != CLAIRVOYANT:
             return False
-        bounds = distances_to_goal(self, self.road_sets(origin)[1])
+        bounds = bounds_below(self, origin)
         for index in range(count):
             state = states + index * self.WORDS
             weather = find_scenario(self, state, seeds[index])[1]

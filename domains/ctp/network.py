@@ -31,7 +31,7 @@ class Network(Model):
     A subclass fixes the capacities NODES and ROADS, and with them the width of sets and rows.
     """
 
-    NODES: ClassVar[int] = 32
+    NODES: ClassVar[int] = 24
     ROADS: ClassVar[int] = 64
     NODE_WORDS: ClassVar[int]
     ROAD_WORDS: ClassVar[int]

@@ -5,6 +5,7 @@ import numpy as np
 from domains.compiled.bits import BitSet, emptied, including, pop
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import pick, viewed_as
+from domains.compiled.structs import Ints
 from domains.compiled.vectors import Row, filled, least, minimum, where_less
 from domains.ctp.network import Network
 
@@ -73,11 +74,18 @@ def search(model: Network, source: int, target: int, bounds: Row) -> Row:
 
 @compiled
 def distances_to_goal(model: Network, blocked: BitSet) -> Row:
-    """Each node's distance to the goal if only `blocked` are. The last answer is remembered."""
+    """Each node's distance to the goal if only `blocked` are."""
+    close_roads(model, blocked)
+    return search(model, model.goal, NOWHERE, filled(model.bounds[0], 0.0))
+
+
+@compiled
+def bounds_below(model: Network, origin: Ints) -> Row:
+    """Lower bounds on the distances to the goal in any state that can follow `origin`. The last
+    answer is remembered."""
+    blocked = model.road_sets(origin)[1]
     if model.bound_blocked[0] ^ blocked:
-        close_roads(model, blocked)
-        model.bounds[0] = search(model, model.goal, NOWHERE, filled(model.bounds[0], 0.0))
-        model.bound_blocked[0] = blocked
+        model.bound_blocked[0], model.bounds[0] = blocked, distances_to_goal(model, blocked)
     return model.bounds[0]
 
 

@@ -31,7 +31,7 @@ def optimistic_rollout(
             return total
         steps, ahead = 0, model.goal
         while ahead != node:
-            behind = np.int64(came_from[ahead])
+            behind = int(came_from[ahead])
             model.trail[steps] = ahead
             model.trail_cost[steps] = lengths[behind * model.NODES + ahead]
             steps, ahead = steps + 1, behind

@@ -120,7 +120,7 @@ class Racetrack(TabularProblem):
         return _key(np.stack([rows, columns, 0 * rows, 0 * rows]))
 
     def _is_finished(self, cars: Cars) -> NDArray[np.bool_]:
-        return self._cell_at(cars[0], cars[1]) == GOAL  # type: ignore[no-any-return]
+        return self._cell_at(cars[0], cars[1]) == GOAL
 
     def _cell_at(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.str_]:
         height, width = self._cells.shape

@@ -170,8 +170,9 @@ def make_problem(domain: str, source: Any, options: dict[str, Any]) -> Problem:
         made = factory(**arguments)
     if not isinstance(made, Problem):
         return PythonProblem(made, **options)
-    for key in sorted(options.keys() - {"horizon", "max_steps"}):
+    for key in sorted(options.keys() - {"discount", "horizon", "max_steps"}):
         raise InputError(f"it makes its own Problem, so pass {key} under domain.args")
     vars(made).update(options)
-    check_limits(made.horizon, made.max_steps)
+    vars(made).pop("model", None)  # if it was built already, it has the old discount
+    check_limits(made.horizon, made.max_steps, made.discount)
     return made

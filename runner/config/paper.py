@@ -58,8 +58,9 @@ class PaperFiles:
         except (OSError, ValueError) as error:
             cause = "its checksum is wrong" if type(error) is ValueError else type(error).__name__
             raise InputError(
-                f"cannot download {path} from {self._url} ({cause}).\nGet the files with `git clone "
-                f"{REPOSITORY} && git -C mdp-engine checkout {COMMIT[:7]}`, then add data_dir=mdp-engine"
+                f"cannot download {path} from {self._url} ({cause}).\n"
+                f"Get the files with `git clone {REPOSITORY} && "
+                f"git -C mdp-engine checkout {COMMIT[:7]}`, then add data_dir=mdp-engine"
             ) from None
         if is_new:
             say(f"downloaded {path} (for non-commercial research use; see {REPOSITORY})")

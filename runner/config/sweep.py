@@ -10,7 +10,7 @@ from typing import Any
 
 from domains import InputError
 from domains.compiled.jit import source_fingerprint
-from planners.agent import MAX_ITERATIONS
+from planners.budget import MAX_ITERATIONS
 from runner.command import say
 from runner.config.compose import GROUP_KEYS, Config, merge_domain
 from runner.config.instances import Instance, InstanceFinder, domain_options, variants

@@ -48,8 +48,7 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
 @contextmanager
 def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Iterator[ModuleType]:
     """A private Ray with that many CPUs, or the cluster at `address`."""
-    host = (address or "localhost").rpartition(":")[0] or address or "localhost"
-    ray = import_ray(loopback=host in ("localhost", "[::1]") or host.startswith("127."))
+    ray = import_ray(loopback=address is None or _is_loopback(address.rpartition(":")[0]))
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(_short_temporary_folder()))
         cleanup.callback(ray.shutdown)
@@ -71,6 +70,43 @@ def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Itera
                 **NO_ACCELERATORS,
             )
         yield ray
+
+
+@contextmanager
+def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[Any]:
+    """A node at `host` that joins the cluster at `head`, or else is its head, on `port`."""
+    os.environ.setdefault("RAY_AUTH_MODE", "token")
+    import_ray(loopback=_is_loopback(host))
+    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+    from ray.exceptions import AuthenticationError
+
+    try:
+        ensure_token_if_auth_enabled(create_token_if_missing=_is_loopback(host))
+    except AuthenticationError:
+        raise RunnerError("set RAY_AUTH_TOKEN to the same secret on every node") from None
+    with _short_temporary_folder() as folder:
+        parameters = RayParams(
+            node_ip_address=host,
+            gcs_address=head,
+            gcs_server_port=None if head else port,
+            num_cpus=cpus,
+            include_dashboard=False,
+            no_monitor=True,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            temp_dir=folder,
+            **NO_ACCELERATORS,
+        )
+        node = Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=True)
+        try:
+            yield node
+        finally:
+            node.kill_all_processes(check_alive=False, allow_graceful=True)
+
+
+def _is_loopback(host: str) -> bool:
+    return host in ("localhost", "[::1]") or host.startswith("127.")
 
 
 def _init(ray: ModuleType, **options: Any) -> None:

@@ -12,7 +12,7 @@ from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.pool import LocalPool, Pool, RayPool
 from runner.execution.progress import ProgressDisplay, spell_duration
-from runner.execution.schedule import BATCH_SECONDS, Schedule
+from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
 from runner.execution.worker import cores
 from runner.folder.store import Store, open_store
@@ -21,15 +21,13 @@ from runner.report.results import load
 from runner.report.terminal import print_tables
 
 
-def run_sweep(sweep: Sweep, command: str, batch_seconds: float = BATCH_SECONDS) -> int:
+def run_sweep(sweep: Sweep, command: str) -> int:
     """The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped it."""
     with open_store(sweep.out) as store, StopSignal() as stop:
-        schedule = Schedule(enter_sweep(sweep, store, command), batch_seconds)
+        schedule = Schedule(enter_sweep(sweep, store, command))
         tallies = schedule.tallies.values()
         saved, missing = sum(t.finished for t in tallies), sum(t.missing for t in tallies)
-        say(
-            f"{sweep.name}: {len(tallies)} cells, {saved:,} episodes saved and {missing:,} to run, in {sweep.out}"
-        )
+        say(f"{sweep.out}: {len(tallies)} cells, {saved:,} episodes saved and {missing:,} to run")
         dispatcher = Dispatcher(sweep, store, schedule, stop)
         if dispatcher.has_work():
             _execute(sweep, store, dispatcher, stop)
@@ -62,7 +60,7 @@ def _execute(sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSigna
             "batches": dispatcher.batches,
             "workers": workers,
             "episode_s": dispatcher.episode_seconds,
-            "first_episode_after_s": dispatcher.first_batch_at - started,
+            "first_episode_at": time.time() - (time.monotonic() - dispatcher.first_batch_at),
             "wall_s": dispatcher.last_batch_at - dispatcher.first_batch_at,
             "driver_cpu_s": driver_seconds,
         }

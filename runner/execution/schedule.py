@@ -86,9 +86,8 @@ class Tally:
 
 
 class Schedule:
-    def __init__(self, tallies: dict[str, Tally], batch_seconds: float = BATCH_SECONDS) -> None:
+    def __init__(self, tallies: dict[str, Tally]) -> None:
         self.tallies = tallies
-        self._batch_seconds = batch_seconds
         self._queue: deque[Slice] = deque()
         self._suspects: deque[Slice] = deque()  # single episodes, from batches that failed
         self._attempts: Counter[tuple[str, int]] = Counter()
@@ -102,7 +101,7 @@ class Schedule:
         while self._suspects:
             if not self.tallies[(part := self._suspects.popleft()).cell].error:
                 return [part]
-        room = target = max(self._batch_seconds, min(2.0, _DRIVER_SECONDS * workers))
+        room = target = max(BATCH_SECONDS, min(2.0, _DRIVER_SECONDS * workers))
         batch: list[Slice] = []
         while self._queue or (not batch and self._plan_round(workers * target)):
             part = self._queue.popleft()

@@ -83,6 +83,8 @@ class PartWriter:
         self._folder = folder / EPISODES
         numbers = [PART_NAME.fullmatch(path.name) for path in list_parts(folder)]
         self._number = max((int(match[1]) for match in numbers if match), default=0)
+        self._saved = SCHEMA.empty_table()
+        self._fresh: list[pa.RecordBatch] = []
         is_first = self._number == 0
         self._begin_part()
         if is_first:  # an empty folder has no columns to read
@@ -116,4 +118,4 @@ class PartWriter:
 
     def _begin_part(self) -> None:
         self._number, self._begun = self._number + 1, time.monotonic()
-        self._saved, self._fresh = SCHEMA.empty_table(), list[pa.RecordBatch]()
+        self._saved = SCHEMA.empty_table()

@@ -55,9 +55,7 @@ def main(arguments: list[str]) -> int:
     problem = make_problem(cell.domain, instance.source, instance.options)
     player = PlannerSpec(cell.planner, cell.algorithm, cell.options).player(problem)
     if cell.window_s:
-        say(
-            "note: under a time window the world is the same, but the search cannot be repeated exactly"
-        )
+        say("note: the world is the same, but a timed search cannot be repeated exactly")
     if (
         code_fingerprint(import_paths_of(cell.domain, instance.source, cell.algorithm))
         not in cell.code

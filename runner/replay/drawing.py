@@ -143,7 +143,7 @@ def _draw_race(axes: Any, problem: Racetrack, steps: list[Step]) -> dict[str, An
     }
     cars = np.array([step.successor for step in steps])
     axes.plot(cars[:, 1], cars[:, 0], **key["path"])
-    is_moving = cars[:, 2:].any(axis=1)
+    is_moving = np.count_nonzero(cars[:, 2:], axis=1) > 0
     stops = cars[1:-1][is_moving[:-2] & ~is_moving[1:-1]]
     axes.plot(stops[:, 1], stops[:, 0], **key["stopped by a wall, or braked"])
     axes.set(xlabel="column", ylabel="row")

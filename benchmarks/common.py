@@ -1,0 +1,55 @@
+"""What the benchmarks share."""
+
+import argparse
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from domains import Problem
+from planners import Agent
+from planners.agent import Move
+from planners.episode import play_episode
+from planners.options import Planner
+from runner.config.paper import PaperFiles
+from runner.execution.worker import describe_host
+
+
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--data-dir", help="the paper's files; without it they are downloaded")
+    return parser
+
+
+def paper_file(options: argparse.Namespace, name: str) -> Path:
+    return PaperFiles(options.data_dir, None).fetch(name)
+
+
+def use_one_core() -> None:
+    """Child processes inherit it."""
+    print(describe_host()["cpu"])
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def moves_of(
+    problem: Problem,
+    planner: Planner,
+    episodes: int,
+    iterations: int | None,
+    window: float | None = None,
+) -> list[Move]:
+    agent, moves = Agent(problem, planner), list[Move]()
+    for seed in range(episodes):
+        play_episode(agent, seed, iterations, window, lambda _, move, __: moves.append(move))
+    return moves
+
+
+def mean_ms(moves: list[Move]) -> float:
+    return 1e3 * sum(move.seconds for move in moves) / len(moves)
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print(
+        "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |",
+        flush=True,
+    )

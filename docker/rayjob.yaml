@@ -1,0 +1,52 @@
+# For KubeRay. Push the image where the cluster can pull it, name it below, then:
+#   kubectl apply -f docker/rayjob.yaml
+# The operator starts Ray itself, with its API server on, and makes the token.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: mdp-runner-outputs
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 5Gi}
+---
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: mdp-runner
+spec:
+  entrypoint: python -m runner +sweep=ctp20 episodes=1000 ray.address=auto out=/outputs/ctp20
+  backoffLimit: 3 # a retry continues the sweep
+  shutdownAfterJobFinishes: true
+  rayClusterSpec:
+    rayVersion: "2.61.0"
+    authOptions: {mode: token}
+    headGroupSpec:
+      rayStartParams: {num-cpus: "0", disable-usage-stats: "true"}
+      template:
+        spec:
+          securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+          containers:
+            - name: head
+              image: &image mdp-runner:1.0.0
+              resources:
+                requests: {cpu: "1", memory: 4Gi}
+                limits: {memory: 4Gi}
+              volumeMounts:
+                - {name: outputs, mountPath: /outputs}
+          volumes:
+            - name: outputs
+              persistentVolumeClaim: {claimName: mdp-runner-outputs}
+    workerGroupSpecs:
+      - groupName: workers
+        replicas: 4
+        rayStartParams: {}
+        template:
+          spec:
+            securityContext: {runAsNonRoot: true, runAsUser: 1000}
+            containers:
+              - name: worker
+                image: *image
+                resources:
+                  requests: {cpu: "4", memory: 4Gi}
+                  limits: {cpu: "4", memory: 4Gi}

@@ -1,0 +1,55 @@
+"""`python -m runner.node`: one node of a cluster, like `ray start` but contacting nothing else."""
+
+import argparse
+import socket
+import time
+
+from runner.command import RunnerError, run_command, say
+from runner.execution.cluster import cluster_node
+from runner.execution.stop import StopSignal
+from runner.execution.worker import cores
+
+_HEAD_WAIT_SECONDS = 60
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "python -m runner.node",
+        description="Run a Ray node until it is stopped: a head, or with --join a worker.",
+    )
+    parser.add_argument("--host", required=True, help="this machine's name or address to listen on")
+    parser.add_argument("--port", type=int, default=6379, help="the head's port (default 6379)")
+    parser.add_argument("--join", metavar="HEAD", help="the head's name or address")
+    parser.add_argument("--cpus", type=int, default=cores(), help="actors it may hold")
+    options = parser.parse_args(arguments)
+
+    head = options.join and _wait_for_head(options.join, options.port)
+    try:
+        host = socket.gethostbyname(options.host)
+    except OSError as error:
+        raise RunnerError(f"--host {options.host}: {error}") from None
+    with StopSignal() as stop, cluster_node(host, options.port, head, options.cpus) as node:
+        stop.listen()
+        say(f"ready: ray.address={node.gcs_address}")
+        while not stop.number:
+            if node.dead_processes():
+                raise RunnerError("the node has stopped; its head may be gone")
+            time.sleep(0.2)
+    return 0
+
+
+def _wait_for_head(name: str, port: int) -> str:
+    """Schedulers start all nodes at once."""
+    deadline = time.monotonic() + _HEAD_WAIT_SECONDS
+    while True:
+        try:
+            socket.create_connection((name, port), timeout=5).close()
+            return f"{socket.gethostbyname(name)}:{port}"
+        except OSError as error:
+            if time.monotonic() > deadline:
+                raise RunnerError(f"no head at {name}:{port}: {error}") from None
+            time.sleep(0.5)
+
+
+if __name__ == "__main__":
+    run_command(main)

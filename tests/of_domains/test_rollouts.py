@@ -1,0 +1,88 @@
+"""Each domain's fast rollouts, against the generic one."""
+
+import numba
+import numpy as np
+import pytest
+
+from domains import Ctp, PythonProblem, Racetrack, Sailing
+from domains.compiled.chance import Chance, seed_for
+from domains.compiled.jit import JIT_OPTIONS
+from domains.compiled.pointers import pointer_to
+from domains.ctp.graph import Road, RoadGraph
+from domains.problem import status_of, take_step
+from planners.policies import Policy, rollout
+from tests.oracles import RandomMdp, standard_error
+
+
+@numba.jit(**JIT_OPTIONS)
+def both_ways(model, policy, chance, origin, states, seeds, depth, fast, generic):
+    starts, count = pointer_to(states), len(seeds)
+    for index in range(count):
+        chance.restart(seeds[index])
+        model.foresee(starts + index * model.WORDS, chance)
+        generic[index] = rollout(model, policy, starts + index * model.WORDS, depth, chance)
+    below = pointer_to(origin)
+    return model.rollouts(
+        policy.kind, below, starts, pointer_to(seeds), count, depth, pointer_to(fast)
+    )
+
+
+def roll(problem, base, depth, count, given_route=False):
+    """From states up to three steps below an origin, itself one step into an episode."""
+    model = problem._planning_model(heuristic_depth=depth, given_route=given_route)
+    rng, chance = np.random.default_rng(0), Chance()
+
+    def wander(state, steps):
+        for _ in range(steps):
+            successor = np.empty_like(state)
+            chance.restart(int(rng.integers(2**63)))
+            take_step(
+                model, state, rng.choice(list(problem._action_costs(state))), chance, successor
+            )
+            state = state if status_of(model, successor) else successor
+        return state
+
+    origin = wander(problem._begin(0)[0], 1)
+    states = np.resize([wander(origin, steps % 4) for steps in range(40)], (count, model.WORDS))
+    seeds = np.array([seed_for(index) for index in range(count)], np.uint64)
+    fast, generic = np.empty(count), np.empty(count)
+    assert both_ways(
+        model, Policy(model, base, 1.0), chance, origin, states, seeds, depth, fast, generic
+    )
+    return fast, generic
+
+
+def untied(nodes, **options):
+    """Fractional costs, so that no two routes tie; and some parallel roads."""
+    rng, roads = np.random.default_rng(nodes), Ctp.generated(nodes, 2).graph.roads
+    roads = [Road(*road[:3], rng.uniform(1, 50)) for road in roads + roads[::9]]
+    return Ctp(RoadGraph(nodes, tuple(roads)), **options)
+
+
+@pytest.mark.parametrize("nodes", [20, 100])
+@pytest.mark.parametrize(("depth", "given_route"), [(100, False), (100, True), (3, False)])
+def test_optimistic_rollouts_cost_the_same_in_every_weather(nodes, depth, given_route):
+    fast, generic = roll(untied(nodes, dead_end_cost=77), "optimistic", depth, 500, given_route)
+    assert fast == pytest.approx(generic, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("make", "base", "depth", "count"),
+    [
+        (lambda: untied(20, dead_end_cost=300), "random", 20, 60_000),
+        (lambda: untied(20, dead_end_cost=300), "random", 4, 60_000),
+        (lambda: untied(100), "random", 100, 3000),
+        (lambda: Sailing(4), "random", 50, 60_000),
+        (lambda: Sailing(30), "random", 50, 60_000),
+        (lambda: Sailing(8), "greedy", 50, 20_000),
+        (lambda: Racetrack("elbow", success=0.6), "random", 50, 60_000),
+        (lambda: Racetrack("elbow"), "greedy", 50, 20_000),
+        (lambda: PythonProblem(RandomMdp(3)), "random", 6, 60_000),
+    ],
+)
+def test_random_and_greedy_rollouts_have_the_same_distribution(make, base, depth, count):
+    fast, generic = roll(make(), base, depth, count)
+    assert generic.std() > 0
+    for power in (1, 2):
+        gaps = fast**power - generic**power
+        assert abs(gaps.mean()) < 4 * standard_error(gaps)

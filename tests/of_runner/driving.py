@@ -1,0 +1,96 @@
+"""Ways to run the commands: in this process, or in one of their own."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from runner.cli import main
+
+KEY = ["domain", "instance", "variant", "planner", "iterations", "seed", "episode"]
+SMALL = ["instances=[gen8-1,gen8-2]", "planners=[random,optimistic]", "episodes=5"]
+PATIENCE = 180
+
+
+def sweep(*arguments, out="out"):
+    assert main([*arguments, "workers=0", f"out={out}"]) == 0
+    return rows(out)
+
+
+def rows(out="out"):
+    table = pd.read_parquet(Path(out, "episodes"))
+    return table.sort_values(KEY, ignore_index=True)
+
+
+def costs(table):
+    return table[[*KEY, "cost", "steps"]].fillna(0).to_dict("records")
+
+
+def manifest(out="out"):
+    return json.loads(Path(out, "sweep.json").read_text())
+
+
+def command(module, *arguments, **options):
+    line = [sys.executable, "-m", module, *arguments]
+    return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE, **options)
+
+
+@contextmanager
+def running(*line, **options):
+    """A process in a group of its own, as a terminal's job is. Its output goes to a file."""
+    with Path(f"log-{time.monotonic_ns()}").open("w+") as log:
+        process = psutil.Popen(line, stdout=log, stderr=log, start_new_session=True, **options)
+        process.output = Path(log.name).read_text
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                kill([*process.children(recursive=True), process])
+            process.wait()
+
+
+def driver(*arguments, **options):
+    return running(sys.executable, "-m", "runner", "out=out", *arguments, **options)
+
+
+def kill(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def alive(processes):
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return list(filter(is_alive, processes))
+
+
+def actors(process):
+    def is_actor(child):
+        with suppress(psutil.Error):
+            return " ".join(child.cmdline()).startswith("ray::Worker")
+
+    return list(filter(is_actor, process.children(recursive=True)))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return outcome
+
+
+def wait_for_rows(count, process):
+    def has_rows():
+        assert alive([process]), process.output()
+        return any(Path("out/episodes").glob("part-*")) and len(rows()) >= count
+
+    wait_until(has_rows)

@@ -1,0 +1,195 @@
+import json
+import resource
+import shutil
+from pathlib import Path
+
+import pytest
+
+from runner.cli import main
+from runner.command import RunnerError
+from runner.folder.store import open_store
+from runner.report import load, summarise
+from tests.of_runner.driving import SMALL, command, costs, manifest, rows, sweep
+from tests.shared import ROOT
+
+
+def test_rows_have_the_promised_columns():
+    table = sweep(
+        "instances=[gen8-1]",
+        "planners=[optimistic,uct_random]",
+        "iterations=[20]",
+        "windows=[1ms]",
+        "episodes=3",
+    )
+    direct, searched = table[table.planner == "optimistic"], table[table.iterations == 20]
+    assert direct[["iterations", "window_s", "reward"]].isna().all(axis=None)
+    assert list(direct.episode) == [0, 1, 2]
+    assert (direct.cost == direct.optimistic_cost).all()
+    assert (searched.iterations_done == 20 * searched.decisions).all()
+    assert table.window_s.value_counts().to_dict() == {0.001: 3}
+    assert (table.reached_goal & ~table.cut_off & (table.cost >= table.clairvoyant_cost)).all()
+    assert ((table.longest_decision_s > 0) & (table.longest_decision_s <= table.plan_s)).all()
+    assert table.groupby("episode").clairvoyant_cost.nunique().max() == 1  # one weather for all
+    run = manifest()["runs"][0]
+    assert run["config"]["episodes"] == 3
+    assert {"numba", "python", "ray"} <= set(run["versions"])
+    assert run["hosts"][0]["cpu"]
+
+
+def test_running_again_does_only_what_is_missing():
+    first = sweep(*SMALL)
+    assert sweep(*SMALL).equals(first)
+    more = [
+        "instances=[gen8-1..3]",
+        "planners=[uct_random,random,optimistic]",
+        "iterations=9",
+        "episodes=8",
+    ]
+    grown = sweep(*more)
+    assert manifest()["runs"][-1]["work"]["episodes"] == 72 - 20
+    assert set(first.plan_s) <= set(grown.plan_s)
+    assert costs(grown) == costs(sweep(*more, out="at once"))
+    assert sweep(*SMALL, "episodes=2").equals(grown)
+
+
+def test_instances_and_seeds_have_streams_of_their_own():
+    table = sweep(
+        "domain=sailing",
+        "instances=[60,61]",
+        "planners=[optimistic]",
+        "domain.max_steps=9",
+        "episodes=5",
+    )
+    assert list(table.cost[:5]) != list(table.cost[5:])
+    sweep(*SMALL, out="seeds")
+    both = sweep(*SMALL, "seed=1", out="seeds")
+    assert list(both[both.seed == 0].cost) != list(both[both.seed == 1].cost)
+    assert len(summarise(load("seeds"))) == 8
+
+
+def test_an_edited_file_inherits_nothing_and_a_resaved_one_everything():
+    arguments = ["instances=[a.graph]", "planners=[random]", "episodes=2"]
+    for text in ("p 2 1\ne 1 2 1 5", "# again\r\np 2 1\r\ne 1 2 1.0 5\r\n", "p 2 1\ne 1 2 1 7"):
+        Path("a.graph").write_text(text)
+        table = sweep(*arguments)
+    assert table[["instance", "cost"]].values.tolist() == [["a", 5]] * 2 + [["a~2", 7]] * 2
+
+
+@pytest.mark.parametrize(("choice", "old_rows"), [("keep", 2), ("afresh", 0)])
+def test_changed_code_stops_a_sweep_until_one_chooses(choice, old_rows):
+    """The edit is to a module that the planner's own imports."""
+    Path("helper.py").write_text("")
+    Path("planning.py").write_text("import helper\nfrom mine import Slow as Mine")
+    arguments = ["instances=[gen8-1]", "planners=[random,planning:Mine]"]
+    before = sweep(*arguments, "episodes=2")
+    Path("helper.py").write_text("changed = True")
+    with pytest.raises(RunnerError, match=r"on_code_change=keep(.|\n)*on_code_change=afresh"):
+        sweep(*arguments, "episodes=3")
+    assert rows().equals(before)
+
+    after = sweep(*arguments, "episodes=3", f"on_code_change={choice}")
+    assert len(after) == 6
+    assert after.plan_s.isin(before.plan_s).sum() == 2 + old_rows
+    assert len(list(Path("out").glob("set-aside/*.parquet"))) == (choice == "afresh")
+    assert sweep(*arguments, "episodes=3").equals(after)
+
+
+@pytest.mark.parametrize("damage", ["cut short", "one byte", "stray", "manifest"])
+def test_damage_is_named_set_aside_and_made_good(damage, capsys):
+    before = sweep(*SMALL)
+    file = Path("out", "sweep.json" if damage == "manifest" else "episodes/part-000001.parquet")
+    content = bytearray(file.read_bytes())
+    if damage == "one byte":
+        content[40] ^= 1
+    file = file.with_name("notes.txt") if damage == "stray" else file
+    file.write_bytes(content if damage == "one byte" else content[:-9])
+    if damage != "manifest":
+        assert file.name in load("out").warnings[0]
+    capsys.readouterr()
+
+    assert costs(sweep(*SMALL)) == costs(before)
+    assert file.name in capsys.readouterr().err
+    assert Path("out/set-aside", file.name).exists()
+
+
+def test_a_second_driver_is_refused():
+    with open_store(Path("out")):
+        assert "another sweep is running in out" in command("runner", *SMALL, "out=out").stderr
+    assert len(sweep(*SMALL)) == 20
+
+
+def test_a_foreign_folder_is_left_alone():
+    Path("out/episodes").mkdir(parents=True)
+    Path("out/episodes/pilot.mp4").touch()
+    with pytest.raises(RunnerError, match="is not a sweep's folder"):
+        sweep(*SMALL)
+    assert Path("out/episodes/pilot.mp4").exists()
+
+
+def test_a_disk_that_fills_up_gives_an_error_and_a_readable_folder():
+    before, arguments = sweep(*SMALL), [*SMALL, "episodes=3000", "workers=0", "out=out"]
+    done = command(
+        "runner",
+        *arguments,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
+    )
+    assert done.returncode == 2
+    assert "cannot write out/episodes/part-000002.parquet" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert set(before.plan_s) <= set(rows().plan_s)
+    assert len(sweep(*SMALL, "episodes=3000")) == 12_000
+
+
+def test_failing_cells_are_recorded_and_the_others_finish(capsys):
+    planners = "planners=[random,mine:Raises,mine:Cheats,{name:mine.Slow,seconds:2}]"
+    arguments = ["instances=[gen8-1]", planners, "episodes=3", "episode_timeout=1"]
+    assert main([*arguments, "workers=0", "out=out"]) == 1
+    output = capsys.readouterr()
+    assert output.out.count("failed") == 3
+    assert list(rows().planner) == ["random"] * 3
+    errors = [cell["error"] for cell in manifest()["cells"].values()]
+    assert errors[1].splitlines()[1].endswith("in act")  # the user's frame comes first
+    assert "KeyError: 'my own mistake'" in output.err
+    assert "'teleport' is not applicable" in errors[2]
+    assert "episode_timeout=1s" in errors[3]
+
+
+def test_a_target_error_is_reached_between_the_least_and_the_most():
+    arguments = ["instances=[gen8-1]", "planners=[random,optimistic]", "episodes=10"]
+    sweep(*arguments, "target_error=2.5", "max_episodes=300")
+    random, optimistic = summarise(load("out")).itertuples()
+    assert random.episodes == 300
+    assert 10 < optimistic.episodes < 300
+    assert optimistic.se <= 2.5 < random.se
+
+
+def test_multirun_gives_each_job_a_folder():
+    assert (
+        main(["-m", *SMALL, "seed=range(2)", "instances=[gen8-1],[gen8-2]", "workers=0", "out=out"])
+        == 0
+    )
+    jobs = {job.name: rows(job) for job in Path("out").iterdir()}
+    assert len(jobs) == 4
+    assert len({(*set(table.seed), *set(table.instance)) for table in jobs.values()}) == 4
+
+
+def test_a_folder_of_format_1_opens_whole_and_continues():
+    """Written by the first release. Never write this fixture anew; add one for a new format."""
+    shutil.copytree(ROOT / "tests/fixtures/format-1", "out")
+    before, summary = rows(), summarise(load("out"))
+    assert len(before) == len(load("out").episodes) == summary.episodes.sum() == 48
+    assert list(summary["mean"]) == pytest.approx(
+        [before.cost[before.cell == c].mean() for c in summary.cell]
+    )
+    assert command("runner.report", "out").returncode == 0
+
+    after = sweep("sweep_file=out/sweep.yaml", "episodes=5", "on_code_change=keep")
+    assert len(after) == 60
+    assert set(before.plan_s) <= set(after.plan_s)
+
+
+def test_a_newer_format_is_refused():
+    sweep(*SMALL)
+    Path("out/sweep.json").write_text(json.dumps(manifest() | {"format": 99}))
+    with pytest.raises(RunnerError, match="has format 99"):
+        sweep(*SMALL)

@@ -1,0 +1,119 @@
+"""What the README, the docs and the examples show must work."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+from runner.folder.parts import SCHEMA
+from runner.report import compare, load, summarise
+from tests.of_runner.driving import command, rows, sweep
+from tests.shared import ROOT
+
+
+def run_snippets(page):
+    names = {}
+    for snippet in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(snippet, names)
+    return names
+
+
+def test_the_readmes_library_example():
+    decision = run_snippets("README.md")["decision"]
+    assert decision.action == min(decision.q, key=decision.q.get)
+    assert decision.iterations == 1000
+
+
+def test_the_results_pages_examples_agree():
+    sweep("+sweep=smoke", out="outputs/smoke")
+    names = run_snippets("docs/results.md")
+    expected = sorted(names["summary"]["mean"])
+    assert sorted(names["by_pandas"]["mean"]) == pytest.approx(expected)
+    assert sorted(names["by_duckdb"]["mean"]) == pytest.approx(expected)
+
+    results, page = load("outputs/smoke"), (ROOT / "docs/results.md").read_text()
+    assert list(results.episodes) == SCHEMA.names
+    assert not [
+        c for c in [*SCHEMA.names, *summarise(results), *compare(results)] if f"`{c}`" not in page
+    ]
+
+
+def test_the_extending_pages_examples():
+    names = run_snippets("docs/extending.md")
+    assert names["value"] == pytest.approx(10 / 1.9)
+    assert names["decision"].action == 0
+
+
+def test_the_inventory_example_on_ray_from_another_folder():
+    shutil.copytree(ROOT / "examples", "my examples")
+    done = command("runner", "sweep_file=my examples/inventory.yaml")
+    assert done.returncode == 0, done.stderr
+    means = rows("outputs/inventory").groupby("planner").cost.mean()
+    assert means["optimal"] < means["own_policy"]
+    assert means["aot_own_policy"] < means["own_policy"]
+
+
+def test_the_planner_example():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    table = sweep("sweep_file=halving.yaml", "planners=[random,halving:Halving]", "episodes=5")
+    assert (table.query("planner == 'Halving'").eval("iterations_done == 30 * decisions")).all()
+    means = table.groupby("planner").cost.mean()
+    assert means["Halving"] < means["random"]
+    assert sweep("sweep_file=halving.yaml", "episodes=1", out="whole").planner.nunique() == 4
+
+
+def test_the_compiled_domain_example_is_recompiled_when_it_is_edited():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    means = sweep("sweep_file=corridor.yaml").groupby("planner").cost.mean()
+    assert means["uct_random"] < means["random"]
+
+    solve = ["runner.solve", "domain=python", "instances=corridor:Corridor", "domain.args.length=2"]
+    assert command(*solve).stdout.split()[-1] == "1.250000"  # run until it works: 1 / 0.8
+    Path("corridor.py").write_text(Path("corridor.py").read_text().replace("RUN, 1.0", "RUN, 9.75"))
+    assert command(*solve).stdout.split()[-1] == "2.000000"
+
+
+def test_examples_are_short():
+    assert max(len(file.read_text().splitlines()) for file in ROOT.glob("examples/*.py")) < 60
+
+
+def test_the_wheel_is_enough_to_run_a_sweep():
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()]
+    subprocess.run(build, cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+    assert len(list(Path("site").glob("*/py.typed"))) == 3
+    script = (
+        "import sys; sys.path.insert(0, 'site'); from runner import cli; "
+        "assert 'site/runner' in cli.__file__; cli.main(sys.argv[1:])"
+    )
+    arguments = ["+sweep=racetrack", "planners=[random]", "episodes=2", "workers=0", "out=out"]
+    subprocess.run([sys.executable, "-c", script, *arguments], check=True)
+    assert len(rows()) == 2
+    assert Path("out/report/report.html").exists()
+
+
+def test_the_deployment_files():
+    docker = ROOT / "docker"
+    subprocess.run(["sh", "-n", docker / "entry.sh"], check=True)
+    subprocess.run(["bash", "-n", docker / "slurm.sh"], check=True)
+    assert re.findall(r"^USER (.*)", (docker / "Dockerfile").read_text(), re.MULTILINE) == ["1000"]
+    for service in yaml.safe_load((docker / "compose.yaml").read_text())["services"].values():
+        assert "ports" not in service
+        assert service["environment"]["RAY_AUTH_MODE"] == "token"
+    _, job = yaml.safe_load_all((docker / "rayjob.yaml").read_text())
+    assert command(*job["spec"]["entrypoint"].split()[2:], "--cfg").returncode == 0
+
+    refused = subprocess.run(
+        [docker / "entry.sh", "head"],
+        env={"PATH": "/usr/bin:/bin", "NODE_HOST": "127.0.0.1"},
+        capture_output=True,
+        text=True,
+    )
+    assert refused.returncode != 0
+    assert "RAY_AUTH_TOKEN" in refused.stderr

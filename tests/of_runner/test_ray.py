@@ -1,0 +1,175 @@
+"""Real Ray, on loopback. Whatever is killed, the costs end up those of an undisturbed run."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.of_runner.driving import (
+    PATIENCE,
+    SMALL,
+    actors,
+    alive,
+    command,
+    costs,
+    driver,
+    kill,
+    manifest,
+    rows,
+    running,
+    sweep,
+    wait_for_rows,
+    wait_until,
+)
+from tests.shared import ROOT
+
+LONG = ["instances=[gen20-1,gen20-2]", "planners=[random,mine:Shipped]", "episodes=100"]
+
+
+@pytest.fixture
+def undisturbed(cache={}):  # noqa: B006
+    if not cache:
+        cache["costs"] = costs(sweep(*LONG, out="undisturbed"))
+    return cache["costs"]
+
+
+def test_costs_depend_neither_on_workers_nor_on_batches():
+    arguments = ["+sweep=smoke", "planner.reuse=[false,true]", "target_error=9", "max_episodes=25"]
+    expected = costs(sweep(*arguments, out="here"))
+    done = command("runner", *arguments, "workers=3", "out=out")
+    assert "total" in done.stdout, done.stderr
+    assert costs(rows()) == expected
+
+    singly = (
+        "import runner.execution.schedule as s; s.BATCH_SECONDS = 0; import runpy; "
+        "runpy.run_module('runner', run_name='__main__')"
+    )
+    subprocess.run(
+        [sys.executable, "-c", singly, *arguments, "workers=1", "out=singly"], check=True
+    )
+    assert costs(rows("singly")) == expected
+    assert (
+        manifest("singly")["runs"][0]["work"]["batches"]
+        > 2 * manifest()["runs"][0]["work"]["batches"]
+    )
+
+
+def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(undisturbed):
+    saved = 0
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
+        with driver(*LONG, "workers=1") as process:
+            wait_for_rows(saved + 1, process)
+            family = process.children(recursive=True)
+            assert_on_loopback([process, *family])
+            (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+            status = process.wait(PATIENCE)
+            if number == signal.SIGKILL:
+                wait_until(lambda family=family: not alive(family))
+            else:
+                assert status == 128 + number
+                assert not alive(family)
+                assert "? unfinished" in process.output()
+                assert "To continue, run again:\n  python -m runner out=out" in process.output()
+        counts = rows().groupby("cell").size()
+        assert saved < counts.sum() < 400
+        assert len(counts) == 4
+        assert counts.max() - counts.min() < 20
+        saved = counts.sum()
+
+    with driver(*LONG, "workers=2") as process:
+        wait_for_rows(saved + 1, process)
+        victim = actors(process)[0]
+        victim.kill()
+        assert process.wait(PATIENCE) == 0, process.output()
+    assert costs(rows()) == undisturbed
+
+
+def assert_on_loopback(processes):
+    addresses = set()
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            for connection in process.net_connections():
+                addresses |= {end.ip for end in (connection.laddr, connection.raddr) if end}
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+
+
+def test_cells_that_crash_or_hang_fail_alone():
+    planners = "planners=[random,mine:Crashes,{name:mine.Slow,seconds:9999}]"
+    arguments = ["instances=[gen8-1]", planners, "episodes=2", "episode_timeout=1s", "windows=1ms"]
+    done = command("runner", *arguments, f"workers={os.cpu_count() + 1}", "out=out")
+    assert done.returncode == 1
+    assert "workers share" in done.stderr
+    assert list(rows().planner) == ["random"] * 2
+    errors = [cell["error"] for cell in manifest()["cells"].values()]
+    assert errors[:2] == [None, "its worker died"]
+    assert "took longer than episode_timeout=1s" in errors[2]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def node(role, environment, cpus):
+    """Through the containers' entry script, in a folder that has none of the user's files."""
+    Path("elsewhere").mkdir(exist_ok=True)
+    line = [ROOT / "docker/entry.sh", role, "--cpus", str(cpus)]
+    with running(*line, env=environment, cwd="elsewhere") as process:
+        wait_until(lambda: "ready" in process.output() or not alive([process]))
+        assert "ready" in process.output(), process.output()
+        yield process
+
+
+def test_a_cluster_gets_the_code_and_may_lose_and_gain_nodes(folder, undisturbed):
+    port = free_port()
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "NODE_HOST": "127.0.0.1",
+        "HEAD_HOST": "127.0.0.1",
+        "HEAD_PORT": str(port),
+        "RAY_AUTH_TOKEN": os.urandom(32).hex(),
+    }
+    arguments = [*LONG, f"planners=[random,{{name:mine.Shipped,label:Shipped,home:'{folder}'}}]"]
+    with ExitStack() as stack:
+        head = stack.enter_context(node("head", environment, 0))
+        first = stack.enter_context(node("worker", environment, 1))
+        entry = [ROOT / "docker/entry.sh", "sweep", *arguments, "out=out"]
+        process = stack.enter_context(running(*entry, env=environment))
+        wait_for_rows(1, process)
+        assert_on_loopback(
+            [it for top in (head, first, process) for it in (top, *top.children(True))]
+        )
+        kill([*first.children(recursive=True), first])
+        assert len(rows()) < 400
+
+        second = stack.enter_context(node("worker", environment, 2))
+        wait_until(lambda: len(actors(second)) == 2)
+        assert process.wait(PATIENCE) == 0, process.output()
+        assert costs(rows()) == undisturbed
+
+        other_ray = (
+            "from runner.execution.cluster import import_ray; "
+            "import_ray().__version__ = '1.0'; import runpy; "
+            "runpy.run_module('runner', run_name='__main__')"
+        )
+        line = [sys.executable, "-c", other_ray, *SMALL, f"ray.address=127.0.0.1:{port}"]
+        done = subprocess.run(
+            line, env=environment, capture_output=True, text=True, timeout=PATIENCE
+        )
+        assert done.returncode == 2
+        assert "Version mismatch" in done.stderr.splitlines()[-1]
+
+
+def test_an_unreachable_cluster_is_an_error():
+    done = command("runner", *SMALL, f"ray.address=127.0.0.1:{free_port()}")
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: cannot reach ray.address=127.0.0.1")

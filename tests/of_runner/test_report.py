@@ -1,0 +1,232 @@
+import csv
+import io
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from runner.folder.parts import PartWriter
+from runner.folder.records import CellRecord, InstanceRecord, Manifest
+from runner.report import compare, load, plot, summarise
+from runner.report.__main__ import main
+from tests.of_runner.driving import SMALL, sweep
+from tests.shared import DATA, needs_shared
+
+HOSTILE = "=<script>x</script> \\input{/a} $&%#_^~ | *é日"
+BLANK = CellRecord("", "toy", "", "", "", None, None, 0, "", "", {}, "", 0, ["code"])
+
+
+def write_folder(name, cells):
+    """`cells` maps (instance, planner) to its costs, or to its costs and changes to its record."""
+    manifest, writer = Manifest(), PartWriter(Path(name))
+    for (instance, planner), entry in cells.items():
+        costs, changes = entry if isinstance(entry, tuple) else (entry, {})
+        names = {"id": instance + planner, "instance": instance, "instance_key": instance}
+        record = replace(BLANK, planner=planner, **{"episodes": len(costs)} | names | changes)
+        manifest.cells[record.id] = record
+        manifest.instances[instance] = InstanceRecord(None, {}, instance, False)
+        constants = {
+            "cell": record.id,
+            "host": "here",
+            "code": record.code[0],
+            "decisions": 1,
+            "steps": 1,
+            "plan_s": 0.1,
+        }
+        constants |= {"cut_off": False, "capped_decisions": 0, "fallback_decisions": 0}
+        writer.add(vars(record) | constants, {"episode": range(len(costs)), "cost": costs})
+    writer.flush()
+    manifest.save(Path(name))
+
+
+def report(capsys, *arguments):
+    capsys.readouterr()
+    assert main(list(arguments)) == 0
+    return capsys.readouterr().out
+
+
+def test_a_table_worked_by_hand(capsys):
+    """b is worse than a by 1 in every episode, which only pairing can see; c is noisy."""
+    write_folder(
+        "out",
+        {
+            ("x", "a"): [10, 20, 30],
+            ("x", "b"): [11, 21, 31],
+            ("x", "c"): [32, 12, 22],
+            ("y", "a"): [4, 4, 4],
+            ("y", "b"): ([5, 5], {"episodes": 3}),
+            ("y", "c"): ([1, 1], {"error": "it broke"}),
+        },
+    )
+    assert report(capsys, "out", "--format", "md").splitlines()[4:7] == [
+        "| x | **20.0 ± 5.8** | 21.0 ± 5.8 | **22.0 ± 5.8** |",
+        "| y | **4.0 ± 0.0** | 5.0 ± 0.0? | failed |",
+        "| total | **24.0 ± 5.8** | 26.0 ± 5.8? | failed |",
+    ]
+    verdicts = compare(load("out"), baseline="a")[["instance", "planner", "difference", "verdict"]]
+    assert verdicts.values.tolist() == [
+        ["x", "b", 1, "loss"],
+        ["x", "c", 2, "tie"],
+        ["y", "b", 1, "loss"],
+        ["total x..y", "b", 2, "loss"],
+    ]
+    assert "| b | a | 0 | 0 | 2 |" in report(capsys, "out", "--baseline", "a", "--format", "md")
+    total = list(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))[-3]
+    assert (float(total["mean"]), float(total["se"]), total["best"]) == (
+        24,
+        pytest.approx(10 / 3**0.5),
+        "True",
+    )
+
+
+def test_equal_planners_are_rarely_told_apart_anywhere_in_a_table():
+    """Uncorrected, 30 comparisons would raise a false alarm in about three tables in four."""
+    rng, alarms = np.random.default_rng(0), 0
+    for trial in range(100):
+        write_folder(
+            f"{trial}", {(i, p): list(rng.normal(size=20)) for i in "vwxyz" for p in "abcd"}
+        )
+        rows = compare(load(f"{trial}"))
+        alarms += (rows[~rows.is_total].verdict != "tie").any()
+    assert 1 <= alarms <= 10
+
+
+def test_folders_merge_without_counting_twice_or_pooling_unlike_cells():
+    write_folder("short", {("x", "a"): [1, 2]})
+    write_folder("long", {("x", "a"): [1, 2, 6], ("x", "b"): [5]})
+    write_folder("other options", {("x", "a"): ([9], {"id": "new", "options": {"p": 1}})})
+    write_folder("other code", {("x", "a"): ([7], {"code": ["edited"]})})
+    summary = summarise(load("short", "long", "short", "other options", "other code"))
+    assert summary[["planner", "episodes", "mean"]].values.tolist() == [
+        ["a", 3, 3],
+        ["b", 1, 5],
+        ["a~2", 1, 9],
+        ["a~3", 1, 7],
+    ]
+
+
+def test_names_stay_text(capsys):
+    write_folder("out", {(HOSTILE, HOSTILE): ([1, 2], {"error": HOSTILE}), ("y", "b"): [1, 2]})
+    tags, texts = set(), []
+
+    class Page(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            tags.add(tag)
+
+        def handle_data(self, data):
+            texts.append(data)
+
+    Page().feed(report(capsys, "out", "--format", "html"))
+    assert "script" not in tags
+    assert texts.count(HOSTILE) == 3
+    row = next(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))
+    assert row["instance"] == row["planner"] == f"'{HOSTILE}"
+    assert r"\textbackslash{}input\{/a\} \$\&\%\#\_" in report(capsys, "out", "--format", "tex")
+    assert r"\<script\>" in report(capsys, "out", "--format", "md")
+    assert HOSTILE in report(capsys, "out")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(capsys):
+    write_folder("out", {(HOSTILE, HOSTILE): [1, 2], ("[y]", "b"): ([-1, -2], {"episodes": 9})})
+    Path("table.tex").write_text(report(capsys, "out", "--format", "tex"))
+    Path("paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"], check=True)
+    assert Path("paper.pdf").stat().st_size
+
+
+def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
+    planners = "planners=[uct_random,aot_random,uct_greedy,aot_greedy]"
+    sweep("domain=sailing", "instances=[5]", planners, "iterations=[5,50]", "episodes=4")
+    written = {file.name: file.read_bytes() for file in Path("out/report").iterdir()}
+    assert written["profile.png"].startswith(b"\x89PNG")
+    assert written["profile.pdf"].startswith(b"%PDF")
+    assert b"data:image/png;base64" in written["report.html"]
+
+    shutil.rmtree("out/report")
+    script = (
+        "import sys; from runner.report.__main__ import main; main(['out']); "
+        "sys.exit(bool({'ray', 'numba'} & set(sys.modules)))"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert all(
+        Path("out/report", name).read_bytes() == written[name]
+        for name in written
+        if "pdf" not in name
+    )
+
+    (figure,) = plot(load("out"))
+    assert [axes.get_title() for axes in figure.axes] == [
+        "sailing 5, random base policy",
+        "sailing 5, minmin heuristic",
+    ]
+    curve, summary = figure.axes[0].lines[0], summarise(load("out"))
+    assert curve.get_xydata().tolist() == summary[["decision_s", "mean"]][:2].values.tolist()
+    assert figure.axes[0].get_xscale() == "log"
+    assert figure.axes[0].lines[-1].get_ydata()[0] == pytest.approx(7.90395, abs=1e-4)
+
+
+def test_capped_cut_off_and_unsearched_cells_are_marked(capsys):
+    sweep(
+        "domain=sailing",
+        "instances=[50]",
+        "domain.max_steps=3",
+        "planners=[aot_random]",
+        "planner.memory_mb=0.05",
+        "iterations=999",
+        "windows=0.001us",
+        "episodes=2",
+    )
+    lines = report(capsys, "out", "--format", "md").splitlines()
+    assert lines[4].endswith("†‡ |")
+    assert lines[5].endswith("†§ |")
+
+
+def test_rewards_are_reported_as_rewards(capsys):
+    planners = "planners=[random,optimal]"
+    table = sweep(
+        "domain=gymnasium",
+        "instances=[FrozenLake-v1]",
+        "domain.args.is_slippery=false",
+        "domain.discount=0.5",
+        planners,
+        "episodes=50",
+    )
+    assert set(table[table.planner == "optimal"].reward) == {0.5**5}
+    text = report(capsys, "out", "--format", "md")
+    assert "mean reward" in text
+    assert text.splitlines()[4].count("**") == 2
+    assert text.splitlines()[4].endswith("** |")
+
+
+def test_control_variates_stand_beside_the_plain_mean(capsys):
+    sweep(*SMALL, "episodes=100")
+    optimistic = summarise(load("out")).query("planner == 'optimistic'")
+    assert (optimistic.cv_se < optimistic.se / 10).all()  # it is its own control
+    assert (abs(optimistic.cv_mean - optimistic["mean"]) < 3 * optimistic.se).all()
+    assert "control-variate estimate" in report(capsys, "out", "--controls")
+
+
+@needs_shared
+def test_the_papers_instances_get_the_papers_figures(capsys):
+    sweep(
+        "instances=[20-7]",
+        f"data_dir={DATA}",
+        "planners=[random,uct_random]",
+        "iterations=5",
+        "episodes=2",
+    )
+    _, _, p_bad, branching, random, uct, _ = (
+        report(capsys, "out", "--published", "--format", "md").splitlines()[4].split("|")
+    )
+    assert float(p_bad) == pytest.approx(8.4, abs=0.3)
+    assert branching.endswith("/128 ")
+    assert "(862.9)" in random
+    assert "(" not in uct  # published for 10,000 iterations

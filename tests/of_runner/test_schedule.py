@@ -1,0 +1,50 @@
+import random
+
+import numpy as np
+
+from runner.execution.schedule import Schedule, Tally
+
+
+def play(schedule, batch, seconds, costs=None):
+    for part in batch:
+        tally, episodes = schedule.tallies[part.cell], np.array(part.episodes)
+        assert not tally.is_done[episodes].any()
+        tally.record(episodes, episodes * 0.0 if costs is None else costs[episodes])
+        tally.seconds += seconds[part.cell] * len(episodes)
+        tally.timed += len(episodes)
+
+
+def test_cheap_cells_never_run_far_ahead_of_dear_ones():
+    seconds = {"cheap": 1e-4, "middling": 0.02, "dear": 3.0}
+    schedule = Schedule({cell: Tally(50, 50, None, cell) for cell in seconds})
+    while batch := schedule.next_batch(2):
+        play(schedule, batch, seconds)
+        counts = [tally.finished for tally in schedule.tallies.values()]
+        assert max(counts) - min(counts) <= 1
+    assert counts == [50] * 3
+
+
+def test_batches_fit_the_measured_time():
+    for seconds, episodes, largest in ((1e-4, 10**6, 2500), (10.0, 8, 1)):
+        schedule, sizes = Schedule({"cell": Tally(episodes, episodes, None, "")}), []
+        while batch := schedule.next_batch(2):
+            play(schedule, batch, {"cell": seconds})
+            sizes.append(sum(len(part.episodes) for part in batch))
+        assert (sum(sizes), max(sizes)) in ((episodes, largest), (episodes, largest - 1))
+        assert len(sizes) < 1.2 * episodes / largest
+
+
+def test_a_target_error_stops_at_one_count_whatever_the_order_of_arrival():
+    costs, ends = np.random.default_rng(0).normal(0, 10, 5000), set()
+    for workers in (1, 3, 20):
+        tally = Tally(10, 5000, 0.5, "")
+        schedule, flying, shuffler = Schedule({"cell": tally}), [], random.Random(workers)
+        while not schedule.is_complete():
+            while len(flying) < workers and (batch := schedule.next_batch(workers)):
+                flying.append(batch)
+            play(schedule, flying.pop(shuffler.randrange(len(flying))), {"cell": 0.05}, costs)
+        assert not flying
+        ends.add(int(tally.is_done.sum()))
+    (end,) = ends
+    assert costs[:end].std(ddof=1) / end**0.5 <= 0.5
+    assert end < 1.25 * 450  # about (10 / 0.5)^2 are needed
