@@ -1,0 +1,11 @@
+description: The strongest found for each domain at equal time; see docs/choosing.md
+extends: aot_random
+domains:
+  ctp:
+    extends: ucto
+    trial: first_new
+    common_luck: true
+  racetrack:
+    extends: lrtdp_minmin
+    weight: 1.2
+    reuse: true
