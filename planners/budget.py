@@ -39,6 +39,10 @@ class Meter(Struct):
     def spend(self, work: int) -> None:
         self.work += work
         if self.work >= _WORK_BETWEEN_READINGS:
-            self.work = 0
-            if self.is_timed and clock() >= self.deadline:
-                raise TimeUpError
+            self.read_clock()
+
+    @method
+    def read_clock(self) -> None:
+        self.work = 0
+        if self.is_timed and clock() >= self.deadline:
+            raise TimeUpError

@@ -65,6 +65,7 @@ def plant_root(model: Model, search: Search) -> None:
     if not search.keeps_graph:
         search.graph.clear()
     search.root = search.graph.node_for(model, search.state, search.horizon)
+    search.meter.read_clock()
 
 
 @compiled

@@ -45,8 +45,14 @@ def leaders(line: Line, rewards: bool) -> set[str]:
     best = min(means, key=lambda name: means[name])
     alpha = (1 - CONFIDENCE) / (len(means) - 1)
     gaps = {name: difference(line.cells[name], line.cells[best]) for name in means}
-    sign = -1 if rewards else 1
-    return {name for name, gap in gaps.items() if not sign * gap.mean > gap.margin(alpha)}
+    return {name for name, gap in gaps.items() if _verdict(gap, alpha, rewards) != "loss"}
+
+
+def _verdict(gap: Estimate, alpha: float, rewards: bool) -> str:
+    low, high = gap.interval(alpha)
+    if low > 0 or high < 0:
+        return "win" if (low > 0) == rewards else "loss"
+    return "tie"
 
 
 def compare(
@@ -83,11 +89,10 @@ def compare_grid(grid: Grid, baseline: str | None, confidence: float) -> Iterato
     known = [pair for pair in pairs.values() if not math.isnan(pair[3].se)]
     for family in grouped(known, lambda pair: pair[0].is_total).values():
         for line, planner, versus, gap in family:
-            margin = gap.margin((1 - confidence) / len(family))
-            is_better = gap.mean > 0 if grid.rewards else gap.mean < 0
-            verdict = "tie" if abs(gap.mean) <= margin else "win" if is_better else "loss"
+            alpha = (1 - confidence) / len(family)
+            verdict = _verdict(gap, alpha, grid.rewards)
             place = grid.domain, grid.seed, line.instance, line.variant, line.budget, line.is_total
-            figures = gap.mean, gap.se, gap.mean - margin, gap.mean + margin
+            figures = gap.mean, gap.se, *gap.interval(alpha)
             p_value = min(1.0, gap.p_value() * len(family))
             yield dict(
                 zip(_COLUMNS, (*place, planner, versus, *figures, p_value, verdict), strict=True)

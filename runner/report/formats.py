@@ -93,8 +93,8 @@ def summary_csv(results: Results) -> str:
                     continue
                 own = summary.loc[ids]
                 total = own.iloc[0].to_dict() | own[["episodes", *cells[0].caveats]].sum().to_dict()
-                total["mean"], total["se"], _ = total_of([cell.plain for cell in cells])
-                total["cv_mean"], total["cv_se"], _ = total_of([cell.controlled for cell in cells])
+                total["mean"], total["se"], *_ = total_of([cell.plain for cell in cells])
+                total["cv_mean"], total["cv_se"], *_ = total_of([cell.controlled for cell in cells])
                 total["published"] = own["published"].sum(skipna=False)
                 total["decision_s"] = own["decision_s"].mean()
                 total["error"] = "a cell failed" if own["error"].notna().any() else None

@@ -12,30 +12,50 @@ LEAST_FOR_CONTROLS = 20
 
 
 class Estimate(NamedTuple):
+    """Student's t alone covers too little where a few episodes cost far more than the rest. So
+    each end of an interval is the farther of his and of Hall's (1992), which allows for skew."""
+
     mean: float
     se: float
     freedom: float  # degrees of
+    third_moment: float = 0.0  # of the estimate
 
-    def margin(self, alpha: float) -> float:
-        """Half the width of the interval that misses with chance `alpha`."""
-        return self.se and float(stdtrit(self.freedom, 1 - alpha / 2)) * self.se
+    def interval(self, alpha: float) -> tuple[float, float]:
+        """It misses the truth with chance `alpha`."""
+        if self.se == 0:
+            return self.mean, self.mean
+        reach = float(stdtrit(self.freedom, 1 - alpha / 2))
+        below, above = max(reach, self._skewed(reach)), max(reach, -self._skewed(-reach))
+        return self.mean - below * self.se, self.mean + above * self.se
 
     def p_value(self) -> float:
-        """Two-sided, for a true mean of zero."""
+        """The least `alpha` whose interval leaves out zero."""
         if self.se == 0:
             return float(self.mean == 0)
-        return float(2 * stdtr(self.freedom, -abs(self.mean) / self.se))
+        t, skew = self.mean / self.se, self.third_moment / self.se**3
+        unskewed = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
+        return float(2 * stdtr(self.freedom, -max(0, min(abs(t), unskewed * np.sign(t)))))
+
+    def _skewed(self, quantile: float) -> float:
+        """The inverse of Hall's transformation."""
+        skew = self.third_moment / self.se**3
+        if abs(skew) < 1e-9:
+            return quantile
+        return 3 / skew * (math.cbrt(1 + skew * (quantile - skew / 6)) - 1)
 
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 def mean_of(values: NDArray[Any]) -> Estimate:
-    if len(values) < 2:
-        return Estimate(float(values[0]), math.nan, math.nan) if len(values) else UNKNOWN
-    return Estimate(
-        float(values.mean()), float(values.std(ddof=1)) / len(values) ** 0.5, len(values) - 1
-    )
+    count = len(values)
+    if count < 2:
+        return Estimate(float(values[0]), math.nan, math.nan) if count else UNKNOWN
+    mean = float(values.mean())
+    deviations = values - mean
+    squares = deviations * deviations
+    se = math.sqrt(squares.sum() / (count - 1) / count)
+    return Estimate(mean, se, count - 1, float((squares * deviations).sum()) / count**3)
 
 
 def total_of(parts: Sequence[Estimate]) -> Estimate:
@@ -43,7 +63,8 @@ def total_of(parts: Sequence[Estimate]) -> Estimate:
     variance = sum(part.se**2 for part in parts)
     spread = sum(part.se**4 / part.freedom for part in parts)
     freedom = variance**2 / spread if spread else math.inf
-    return Estimate(sum(part.mean for part in parts), math.sqrt(variance), freedom)
+    mean, third_moment = sum(p.mean for p in parts), sum(p.third_moment for p in parts)
+    return Estimate(mean, math.sqrt(variance), freedom, third_moment)
 
 
 def paired_difference(

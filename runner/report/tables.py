@@ -174,7 +174,7 @@ def _figure(
         return Text("")
     if any(cell.record.error for cell in cells):
         return Text("failed")
-    mean, se, _ = total_of([cell.controlled if controlled else cell.plain for cell in cells])
+    mean, se, *_ = total_of([cell.controlled if controlled else cell.plain for cell in cells])
     text = "–" if math.isnan(mean) else f"{mean:.{decimals}f}"
     text += "" if math.isnan(se) else f" ± {se:.{decimals}f}"
     if published and not math.isnan(theirs := sum(cell.published for cell in cells)):

@@ -11,7 +11,7 @@ from domains.compiled.pointers import pointer_to
 from domains.ctp.graph import Road, RoadGraph
 from domains.problem import status_of, take_step
 from planners.policies import Policy, rollout
-from tests.oracles import RandomMdp, standard_error
+from tests.oracles import standard_error
 
 
 @numba.jit(**JIT_OPTIONS)
@@ -77,7 +77,7 @@ def test_optimistic_rollouts_cost_the_same_in_every_weather(nodes, depth, given_
         (lambda: Sailing(8), "greedy", 50, 20_000),
         (lambda: Racetrack("elbow", success=0.6), "random", 50, 60_000),
         (lambda: Racetrack("elbow"), "greedy", 50, 20_000),
-        (lambda: PythonProblem(RandomMdp(3)), "random", 6, 60_000),
+        (lambda: PythonProblem(Sailing(4), discount=0.9), "random", 20, 60_000),
     ],
 )
 def test_random_and_greedy_rollouts_have_the_same_distribution(make, base, depth, count):

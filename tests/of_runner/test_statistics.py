@@ -9,19 +9,24 @@ from runner.report.statistics import controlled_mean, mean_of, paired_difference
 from tests.oracles import costs_of, seeds_of
 
 
-def test_estimates_agree_with_scipy():
-    first, second = np.random.default_rng(0).normal(5, [[1], [3]], (2, 12))
+def test_without_skew_estimates_are_students_and_welchs():
+    half = np.random.default_rng(0).normal(0, [[1], [3]], (2, 6))
+    first, second = np.hstack([half, -half]) + np.array([[5], [4]])
     assert mean_of(first).se == pytest.approx(stats.sem(first))
 
-    gap = paired_difference(first, np.arange(12), second[2:], np.arange(2, 12))
-    expected = stats.ttest_rel(first[2:], second[2:])
+    gap = paired_difference(np.append(99, first), np.arange(13), second, np.arange(1, 13))
+    expected = stats.ttest_rel(first, second)
     assert gap.p_value() == pytest.approx(expected.pvalue)
-    assert gap.mean + gap.margin(0.05) == pytest.approx(expected.confidence_interval().high)
+    assert gap.interval(0.05) == pytest.approx(tuple(expected.confidence_interval()))
 
-    total = total_of([mean_of(first), mean_of(-second[:7])])
-    assert total.p_value() == pytest.approx(
-        stats.ttest_ind(first, second[:7], equal_var=False).pvalue
-    )
+    total = total_of([mean_of(first), mean_of(-second)])
+    assert total.p_value() == pytest.approx(stats.ttest_ind(first, second, equal_var=False).pvalue)
+
+
+@pytest.mark.parametrize("shift", [-1.5, -0.4])
+def test_with_skew_the_interval_and_the_p_value_still_agree(shift):
+    estimate = mean_of(np.random.default_rng(0).exponential(size=40) + shift)
+    assert min(map(abs, estimate.interval(estimate.p_value()))) == pytest.approx(0, abs=1e-6)
 
 
 def test_intervals_cover_the_truth_95_times_in_100():
@@ -39,9 +44,8 @@ def test_intervals_cover_the_truth_95_times_in_100():
             paired_difference(greedy[drawn], numbers, controls[drawn, 0], numbers),
         )
         truths = (greedy.mean(), greedy.mean(), greedy.mean() - controls[:, 0].mean())
-        hits.append(
-            [abs(e.mean - t) <= e.margin(0.05) for e, t in zip(estimates, truths, strict=True)]
-        )
+        intervals = [estimate.interval(0.05) for estimate in estimates]
+        hits.append([low <= t <= high for (low, high), t in zip(intervals, truths, strict=True)])
         errors.append([estimate.mean - greedy.mean() for estimate in estimates[:2]])
     assert np.mean(hits, axis=0) == pytest.approx([0.95] * 3, abs=0.025)
     plain, controlled = np.std(errors, axis=0)
