@@ -20,7 +20,7 @@ from planners.algorithms import (
 )
 from planners.budget import MAX_ITERATIONS, UNLIMITED, TimeUpError
 from planners.graph import NONE, Graph
-from planners.options import Planner, Searching
+from planners.options import Optimal, Planner, Searching
 from planners.policies import Policy
 from planners.search import Search, follow_policy
 
@@ -78,7 +78,8 @@ class Agent:
             graph = Graph(*key) if self._reuses or key not in _graphs else _graphs[key]
             self._search.graph = graph if self._reuses else _graphs.setdefault(key, graph)
         self._algorithm = algorithm_for(planner, self.problem, model, self._search, self._horizon)
-        self._capped, self._version = False, 0
+        self._capped = self._ran_out_of_time = False
+        self._version = self._solved_version = self.problem._tables_version()
         # Load or compile every kernel now, so that no decision is timed with that in it.
         self._algorithm.compile()
         precompile((follow_policy, model, self._search))
@@ -114,7 +115,9 @@ class Agent:
             search.chance.counter = counter
             self._run(state, iterations, math.inf)
         self._algorithm.conclude()
-        if search.is_fallback:
+        if isinstance(self.planner, Optimal):
+            self._check_solution()
+        elif search.is_fallback:
             self.problem._make_room(state)
             search.state[:] = state
             follow_policy(self._model, search)
@@ -147,6 +150,13 @@ class Agent:
         except BaseException:
             self._algorithm.conclude()  # leave no half-done bookkeeping for the next decision
             raise
+
+    def _check_solution(self) -> None:
+        require(
+            self._solved_version == self.problem._tables_version(),
+            "Optimal needs the problem's tables to last: double the problem's memory_mb",
+        )
+        require(not self._search.is_fallback, "Optimal knows only states that the start leads to")
 
     def _describe(self, state: Packed, move: Move) -> Decision:
         search, problem = self._search, self.problem

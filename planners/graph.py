@@ -8,7 +8,7 @@ from domains.compiled.chance import HALF, STRIDE
 from domains.compiled.jit import compiled, inlined
 from domains.compiled.structs import Floats, Int32, Int32s, Ints, Struct, array_of, method
 from domains.errors import MemoryCapError
-from domains.model import PLAYING, Model, copy_state, same_state
+from domains.model import PLAYING, Model, copy_state, is_tied, same_state
 
 NONE = -1
 MAX_MEMORY_MB = 32_000  # rows are numbered in 31 bits
@@ -214,11 +214,12 @@ def update_q(graph: Graph, action: Any, discount: float) -> None:
 @compiled
 def bellman_update(graph: Graph, node: Any, discount: float) -> int:
     """Recompute a node's Q values and its value; return its best action, the first among ties."""
-    best, value = node.first_action, np.inf
+    best, best_q, value = node.first_action, np.inf, np.inf
     for index in graph.actions_of(node):
         action = graph.actions[index]
         update_q(graph, action, discount)
-        if action.q < value:
-            best, value = index, action.q
+        value = min(value, action.q)
+        if not is_tied(best_q, action.q):
+            best, best_q = index, action.q
     node.value = value
     return int(best)

@@ -6,6 +6,7 @@ import yaml
 
 from domains import InputError
 from runner.config.compose import catalogue, compose_config
+from runner.config.groups import resolved
 from runner.config.overrides import parse_jobs
 from runner.config.sweep import build_sweep
 
@@ -46,7 +47,7 @@ def main(arguments: list[str]) -> int:
     overrides = [argument for argument in arguments if argument not in flags]
     jobs = parse_jobs(overrides, multirun=bool(flags & {"-m", "--multirun"}))
     if "--cfg" in flags:
-        configs = [compose_config(job).values for job in jobs]
+        configs = [resolved(compose_config(job)) for job in jobs]
         print(yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True), end="")
         return 0
     sweeps = [build_sweep(compose_config(job), job.folder_name) for job in jobs]

@@ -12,8 +12,9 @@ from domains import InputError
 from domains.compiled.jit import source_fingerprint
 from planners.budget import MAX_ITERATIONS
 from runner.command import say
-from runner.config.compose import GROUP_KEYS, Config, merge_domain
-from runner.config.instances import Instance, InstanceFinder, domain_options, variants
+from runner.config.compose import Config
+from runner.config.groups import groups_of, resolved
+from runner.config.instances import Instance, InstanceFinder, variants
 from runner.config.paper import PaperFiles
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.user_code import fingerprint_of, is_import_path, look_for_modules_in, sources_of
@@ -101,12 +102,7 @@ def build_sweep(config: Config, job_folder: str = "") -> Sweep:
         if timeout is None
         else duration("episode_timeout", timeout, bare_unit="s"),
         on_code_change=values["on_code_change"],
-        config=values
-        | (
-            {"domain": config.typed["domain"]}
-            if values["groups"] and "domain" in config.typed
-            else {}
-        ),
+        config=resolved(config),
         file=config.file,
         cells=_cells(config, whole("seed", values["seed"])),
     )
@@ -121,7 +117,7 @@ def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance
         look_for_modules_in(folder)
     paper = PaperFiles(values["data_dir"], values["data_url"])
     finder = InstanceFinder(paper, values["suite"] == "paper", folder)
-    for group in _groups(config):
+    for group in groups_of(config):
         names = [str(name) for name in listed(group["instances"])]
         if not names:
             raise InputError("no instances: set instances=[...], or pick a sweep with +sweep=NAME")
@@ -130,38 +126,6 @@ def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance
         yield group, [it for options, name in pairs for it in finder.find(domain, name, options)]
     if values["data_dir"] and values["suite"] != "paper" and not paper.was_used:
         say("warning: data_dir is set, but no instance comes from it; did you mean suite=paper?")
-
-
-def _groups(config: Config) -> list[dict[str, Any]]:
-    """A group's keys are the sweep's, then its own, then its paper's, then the command line's."""
-    values, typed = config.values, config.typed
-    typed_domain = merge_domain(None, typed.get("domain")) if values["groups"] else {}
-    groups = []
-    for own in listed(values["groups"]) or [{}]:
-        group = {key: values.get(key) for key in GROUP_KEYS} | own
-        group |= (group["paper"] or {}) if values["suite"] == "paper" else {}
-        group |= {
-            key: typed[key]
-            for key in GROUP_KEYS
-            if key in typed and key not in ("domain", "planner")
-        }
-        group["planner"] = mapping("planner", values["planner"]) | mapping(
-            "planner", group["planner"]
-        )
-        group["domain"] = {"name": "ctp"} | merge_domain(values.get("domain"), own.get("domain"))
-        groups.append(group)
-
-    # With several groups, `domain=` picks some, and an option goes to the domains that have it.
-    names = [group["domain"]["name"] for group in groups]
-    if wanted := typed_domain.pop("name", None):
-        refuse_unknown("domain of this sweep", [wanted], dict.fromkeys(names))
-        groups = [group for group in groups if group["domain"]["name"] == wanted]
-    options = [domain_options(group["domain"]["name"]) for group in groups]
-    refuse_unknown("domain option", typed_domain, {key: 0 for known in options for key in known})
-    for group, known in zip(groups, options, strict=True):
-        fitting = {key: value for key, value in typed_domain.items() if key in known}
-        group["domain"] = merge_domain(group["domain"], fitting)
-    return groups
 
 
 def _cells(config: Config, seed: int) -> tuple[Cell, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from domains import InputError, PythonProblem, Sailing, check
-from planners import Agent, Aot, Direct, Lrtdp, Uct, solve
+from planners import Agent, Aot, Direct, Lrtdp, Optimal, Uct, solve
 from tests.oracles import Listed, costs_of
 
 
@@ -65,6 +65,17 @@ def test_a_huge_state_space_stays_within_its_cap_and_stays_repeatable():
     assert all(decision.capped and decision.iterations > 5 for decision in decisions)
     assert decisions[0].q == decisions[1].q
     assert costs_of(problem, Uct(), 2, iterations=1000).max() <= 3 * Walk.max_steps
+
+
+def test_the_optimal_policy_never_reads_tables_that_have_started_afresh():
+    chain = Listed({state: {"on": (1, {state + 1: 1})} for state in range(100)})
+    with pytest.raises(InputError, match="double the problem's memory_mb"):
+        Agent(PythonProblem(chain, memory_mb=0.03), Optimal()).decide(5)
+    agent = Agent(chain, Optimal())
+    assert agent.decide(5).q == {"on": 95}
+    chain.table["island"] = {"on": (1, {0: 1})}
+    with pytest.raises(InputError, match="only states that the start leads to"):
+        agent.decide("island")
 
 
 def test_a_built_in_problem_wrapped_as_a_plain_class_has_the_same_value():

@@ -64,7 +64,7 @@ def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(und
     saved = 0
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
         with driver(*LONG, "workers=1") as process:
-            wait_for_rows(saved + 1, process)
+            wait_for_rows(saved + 8, process)
             family = process.children(recursive=True)
             assert_on_loopback([process, *family])
             (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)

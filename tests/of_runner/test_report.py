@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import shutil
 import subprocess
 import sys
@@ -140,6 +141,32 @@ def test_the_latex_compiles(capsys):
     )
     subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"], check=True)
     assert Path("paper.pdf").stat().st_size
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_page_in_a_browser(capsys):
+    write_folder("out", {("x", "<img src=x onerror=alert(1)>"): [1, 2], ("x", "b"): [8, 9]})
+    report(capsys, "out")
+    switches = [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-sync",
+        "dump-dom",
+    ]
+    switches += [
+        "disable-background-networking",
+        "disable-component-update",
+        "user-data-dir=profile",
+    ]
+    switches += ["host-resolver-rules=MAP * ~NOTFOUND"] + ["no-sandbox"] * (os.geteuid() == 0)
+    page = Path("out/report/report.html").resolve().as_uri()
+    line = ["chromium", *(f"--{switch}" for switch in switches), page]
+    document = subprocess.run(line, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert "<b>1.50 ± 0.50</b>" in document
+    assert "&lt;img src=x" in document
+    assert "<img" not in document
 
 
 def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
