@@ -58,12 +58,9 @@ class Problem:
     def transitions(self, state: Any, action: Any) -> list[tuple[Hashable, float]]:
         """Each successor with its probability."""
         self._require("transitions", "transitions()")
-        packed, model = self._pack(state), self.model
-        successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
-        probabilities = np.empty(model.max_outcomes)
-        number = self._find_action(packed, action)[0]
-        count = _outcomes(model, packed, number, successors, probabilities)
-        return [(self.decode(successors[i]), float(probabilities[i])) for i in range(count)]
+        packed = self._pack(state)
+        outcomes = outcomes_of(self.model, packed, self._find_action(packed, action)[0])
+        return [(self.decode(successor), chance) for successor, chance in outcomes]
 
     def sample(self, state: Any, action: Any, rng: np.random.Generator) -> tuple[Hashable, float]:
         """One successor, and the cost of getting there."""
@@ -166,6 +163,13 @@ def check_limits(horizon: int, max_steps: int, discount: float = 1.0) -> None:
     require(1 <= horizon <= MAX_HORIZON, f"horizon must be in 1..{MAX_HORIZON}, not {horizon}")
     require(max_steps >= 1, f"max_steps must be at least 1, not {max_steps}")
     require(0 < discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
+
+
+def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, float]]:
+    successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
+    probabilities = np.empty(model.max_outcomes)
+    count = _outcomes(model, state, action, successors, probabilities)
+    return list(zip(successors[:count], probabilities[:count].tolist(), strict=True))
 
 
 @kernel

@@ -160,7 +160,7 @@ def _draw_voyage(axes: Any, problem: Sailing, steps: list[Step]) -> dict[str, An
     winds = np.array(MOVES)[boats[:, 2]]
     winds = winds / np.linalg.norm(winds, axis=1, keepdims=True)
     axes.plot(boats[:, 0], boats[:, 1], **key["course"])
-    axes.quiver(*boats[:, :2].T, *winds.T, color=RED, scale=35, width=0.002)
+    axes.quiver(*boats[:, :2].T, *winds.T, color=RED, scale=30, width=0.002, zorder=3)
     axes.plot(problem.size - 1, problem.size - 1, **key["goal"])
     shore = (-1 - problem.size / 40, problem.size * 1.025)
     axes.set(xlim=shore, ylim=shore, xlabel="x", ylabel="y")

@@ -137,9 +137,10 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
 
     counts = sorted({cell.count for cell in cells})
     episodes = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
+    episodes += " episode" if counts == [1] else " episodes"
     estimate = "control-variate estimate of the" if controlled else "mean"
     measure = "reward" if grid.rewards else "cost"
-    title = f"{name}: {estimate} {measure} ± standard error, {episodes} episodes a cell"
+    title = f"{name}: {estimate} {measure} ± standard error, {episodes} a cell"
     blocks = [[row(line) for line in block] for block in grid.blocks]
     notes = [BOLD] * any(text.bold for block in blocks for line in block for text in line)
     notes += [

@@ -1,0 +1,82 @@
+"""How far presets are from optimal on 10-node CTP, far more closely than their costs would tell.
+
+A policy's expected cost exceeds the optimum by the expected sum of Q*(s, a) - V*(s) over its
+decisions, and that sum hardly varies. LRTDP, run until it has solved a state, supplies Q* and V*.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import arguments, paper_file, print_row
+from domains import PLAYING, Ctp
+from domains.compiled.chance import seed_for
+from domains.problem import Packed, outcomes_of, status_of
+from planners import Agent, Lrtdp
+from planners.agent import Move
+from planners.budget import MAX_ITERATIONS
+from planners.episode import play_episode
+from runner.config.presets import Entry
+from runner.report.statistics import Estimate, mean_of, total_of
+
+
+class Judge:
+    def __init__(self, problem: Ctp) -> None:
+        self._solver = Agent(problem, Lrtdp(given_route=True, memory_mb=4000))
+        self._values: dict[bytes, float] = {}
+
+    def value(self, state: Packed) -> float:
+        if status_of(self._solver._model, state) != PLAYING:
+            return 0.0
+        if state.tobytes() not in self._values:
+            if self._solver._move(state, MAX_ITERATIONS, None).capped:
+                raise SystemExit("the instance is too large to solve")
+            values = self._solver._algorithm.root_values()
+            self._values[state.tobytes()] = min(q for _, q in values)
+        return self._values[state.tobytes()]
+
+    def regret(self, state: Packed, move: Move) -> float:
+        outcomes = outcomes_of(self._solver._model, state, move.action)
+        later = sum(chance * self.value(successor) for successor, chance in outcomes)
+        return move.cost + later - self.value(state)
+
+
+def mean_regret(agent: Agent, judge: Judge, options: Any) -> Estimate:
+    totals: list[float] = []
+
+    def watch(state: Packed, move: Move, _: Packed) -> None:
+        totals[-1] += judge.regret(state, move)
+
+    for episode in range(options.episodes):
+        totals.append(0.0)
+        seed = seed_for("regret", options.seed, agent.problem._digest(), episode)
+        play_episode(agent, seed, None, options.window, watch)
+    return mean_of(np.array(totals))
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("presets", nargs="+")
+    parser.add_argument("--suite", choices=("generated", "paper"), default="generated")
+    parser.add_argument("--window", type=float, default=0.05, help="in seconds")
+    parser.add_argument("--episodes", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    regrets: dict[str, list[Estimate]] = {preset: [] for preset in options.presets}
+    for number in range(1, 11):
+        is_papers = options.suite == "paper"
+        problem = (
+            Ctp(paper_file(options, f"10-{number}")) if is_papers else Ctp.generated(10, number)
+        )
+        judge = Judge(problem)
+        for preset, estimates in regrets.items():
+            (spec,) = Entry(preset, "ctp").specs({}, {})
+            estimates.append(mean_regret(Agent(problem, spec.planner()), judge, options))
+    print_row(["preset", "total above the optimum", "95% from", "to"])
+    for preset, estimates in regrets.items():
+        total = total_of(estimates)
+        print_row([preset, total.mean, *total.interval(0.05)])
+
+
+if __name__ == "__main__":
+    main()
