@@ -49,7 +49,6 @@ def mean_ms(moves: list[Move]) -> float:
 
 
 def print_row(cells: Iterable[object]) -> None:
-    print(
-        "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |",
-        flush=True,
-    )
+    """As Markdown, with numbers to three figures."""
+    texts = (f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else str(c) for c in cells)
+    print("| " + " | ".join(texts) + " |", flush=True)
