@@ -13,7 +13,7 @@ LEAST_FOR_CONTROLS = 20
 
 class Estimate(NamedTuple):
     """Student's t alone covers too little where a few episodes cost far more than the rest. So
-    each end of an interval is the farther of his and of Hall's (1992), which allows for skew."""
+    an interval reaches farther on the side of that tail, by the Cornish-Fisher term for skew."""
 
     mean: float
     se: float
@@ -25,23 +25,21 @@ class Estimate(NamedTuple):
         if self.se == 0:
             return self.mean, self.mean
         reach = float(stdtrit(self.freedom, 1 - alpha / 2))
-        below, above = max(reach, self._skewed(reach)), max(reach, -self._skewed(-reach))
+        tail = self._skew() * (2 * reach**2 + 1) / 6
+        below, above = reach + max(0, -tail), reach + max(0, tail)
         return self.mean - below * self.se, self.mean + above * self.se
 
     def p_value(self) -> float:
         """The least `alpha` whose interval leaves out zero."""
         if self.se == 0:
             return float(self.mean == 0)
-        t, skew = self.mean / self.se, self.third_moment / self.se**3
-        unskewed = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
-        return float(2 * stdtr(self.freedom, -max(0, min(abs(t), unskewed * np.sign(t)))))
+        towards_zero = max(0, -self._skew() * np.sign(self.mean))
+        gap = max(abs(self.mean) / self.se - towards_zero / 6, 0)
+        reach = 2 * gap / (1 + math.sqrt(1 + 4 * towards_zero * gap / 3))  # `interval`, inverted
+        return float(2 * stdtr(self.freedom, -reach))
 
-    def _skewed(self, quantile: float) -> float:
-        """The inverse of Hall's transformation."""
-        skew = self.third_moment / self.se**3
-        if abs(skew) < 1e-9:
-            return quantile
-        return 3 / skew * (math.cbrt(1 + skew * (quantile - skew / 6)) - 1)
+    def _skew(self) -> float:
+        return self.third_moment / self.se**3
 
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)

@@ -35,7 +35,7 @@ def test_the_twenty_node_total(preset):
     ("domain", "preset", "iterations", "episodes"),
     [
         ("sailing", "aot_random", 100, 60),
-        ("sailing", "uct_random", 100, 200),
+        ("sailing", "uct_random", 100, 1000),
         ("sailing", "uct_greedy", 100, 100),
         ("racetrack", "aot_random", 1000, 40),
         ("racetrack", "aot_greedy", 100, 100),

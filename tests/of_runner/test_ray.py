@@ -47,17 +47,15 @@ def test_costs_depend_neither_on_workers_nor_on_batches():
     assert costs(rows()) == expected
 
     singly = (
-        "import runner.execution.schedule as s; s.BATCH_SECONDS = 0; import runpy; "
-        "runpy.run_module('runner', run_name='__main__')"
+        "import runner.execution.schedule as s; s.BATCH_SECONDS = s._DRIVER_SECONDS = 0; "
+        "import runpy; runpy.run_module('runner', run_name='__main__')"
     )
     subprocess.run(
         [sys.executable, "-c", singly, *arguments, "workers=1", "out=singly"], check=True
     )
     assert costs(rows("singly")) == expected
-    assert (
-        manifest("singly")["runs"][0]["work"]["batches"]
-        > 2 * manifest()["runs"][0]["work"]["batches"]
-    )
+    batches = [manifest(out)["runs"][0]["work"]["batches"] for out in ("out", "singly")]
+    assert batches[0] < batches[1] == len(expected)
 
 
 def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(undisturbed):

@@ -29,6 +29,12 @@ def test_with_skew_the_interval_and_the_p_value_still_agree(shift):
     assert min(map(abs, estimate.interval(estimate.p_value()))) == pytest.approx(0, abs=1e-6)
 
 
+def test_skew_does_not_hide_a_plain_difference():
+    losses = np.array([9.0, 41, 55, 62, 68, 70, 73, 77, 80, 84])
+    assert mean_of(losses).interval(0.005)[0] > 0
+    assert mean_of(-losses).interval(0.005)[1] < 0
+
+
 def test_intervals_cover_the_truth_95_times_in_100():
     """Real episodes stand for the population, and each experiment draws 100 of them. The controls'
     means come from a sample too."""
