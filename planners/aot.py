@@ -150,9 +150,7 @@ def attach(search: Search, setup: AotSetup, number: int) -> None:
             edge = graph.edges[place]
             child = graph.nodes[edge.child]
             if search.uses_rollouts and child.action_count == 0 and child.first_parent != NONE:
-                _mark_stale(
-                    graph, setup, edge.child
-                )  # its other parents have yet to see its sample
+                _mark_stale(graph, setup, edge.child)  # other parents must see its new sample
             if not child.solved:
                 edge.next, child.first_parent = child.first_parent, place
     _mark_stale(graph, setup, number)
