@@ -14,7 +14,7 @@ from planners.agent import Move
 from planners.episode import play_episode
 from planners.options import Planner
 
-DECISIONS = 200
+DECISIONS = 1000
 LONG_WINDOW = 3600.0
 
 
@@ -66,11 +66,11 @@ def main() -> None:
         "uct_random": Uct(),
         "lrtdp_minmin": Lrtdp(),
     }
-    print_row(["instance", "planner", "decisions", "median, %", "99th percentile, %", "clock, %"])
+    print_row(["instance", "planner", "decisions", "median, %", "99th", "longest", "clock, %"])
     for instance, problem in problems.items():
         for name, planner in planners.items():
             shares = lengths(problem, planner, options.window) or [math.nan]
-            excess = [f"{100 * (share - 1):+.1f}" for share in np.percentile(shares, [50, 99])]
+            excess = [f"{100 * (it - 1):+.1f}" for it in np.percentile(shares, [50, 99, 100])]
             cost = clock_cost(problem, planner, 2000 if name.startswith("uct") else 200)
             print_row([instance, name, len(shares), *excess, f"{100 * cost:+.1f}"])
 

@@ -40,6 +40,11 @@ SCHEMA = pa.schema(
         ("code", pa.string()),
     ]
 )
+_NEVER_NULL = [
+    name
+    for name in SCHEMA.names
+    if name not in ("iterations", "window_s", "reward", "clairvoyant_cost", "optimistic_cost")
+]
 PART_NAME = re.compile(r"part-(\d{6,})\.parquet")
 _FULL_ROWS = 20_000
 _FULL_SECONDS = 600  # so that one damaged file never costs more work than this
@@ -64,6 +69,8 @@ def read_part(path: Path) -> pa.Table:
         file = pq.ParquetFile(content, read_dictionary=text, page_checksum_verification=True)
         table = file.read(use_threads=False)
         table.validate(full=True)
+        if any(table[name].null_count for name in _NEVER_NULL):
+            raise DamagedPartError(f"{path} is damaged")
     except (pa.ArrowException, OSError, ValueError):
         raise DamagedPartError(f"{path} is damaged") from None
     return table.unify_dictionaries().combine_chunks()

@@ -18,7 +18,11 @@ from runner.folder.records import CellRecord, InstanceRecord, Labels, Manifest, 
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
 _NAMES = ("host", "code")
-_MEASURED = [name for name in SCHEMA.names if name not in ("cell", *LABELS)]
+_TYPES = {  # text is kept as numbers
+    column.name: np.int32 if column.type == pa.string() else column.type.to_pandas_dtype()
+    for column in SCHEMA
+    if column.name not in LABELS
+}
 
 Column = NDArray[Any]
 
@@ -77,9 +81,9 @@ def load(*folders: str | PathLike[str]) -> Results:
 class _Merger:
     def __init__(self) -> None:
         self._manifest, self._labels, self._warnings = Manifest(), Labels(), list[str]()
-        self._chunks: dict[str, list[Column]] = {name: [] for name in ("cell", *_MEASURED)}
+        # One growing block a column: the system takes that back when it is freed, unlike chunks.
+        self._blocks = {name: bytearray() for name in _TYPES}
         self._names: dict[str, int] = {}
-        self._append(SCHEMA.empty_table(), {})
 
     def add(self, folder: Path) -> None:
         manifest = read_manifest(folder)
@@ -94,14 +98,15 @@ class _Merger:
             self._warnings.append(f"{folder}: {strays:,} rows are of cells it has no record of")
 
     def finish(self) -> Results:
-        cells = np.concatenate(self._chunks.pop("cell"))
-        keys = cells.astype(np.int64) << 40 | np.concatenate(self._chunks["episode"])
+        read = {name: np.frombuffer(self._blocks.pop(name), kind) for name, kind in _TYPES.items()}
+        cells = read.pop("cell")
+        keys = cells.astype(np.int64) << 40 | read["episode"]
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         order = order[(np.diff(keys, prepend=-1) != 0) & (keys >= 0)]
         bounds = np.searchsorted(cells[order], np.arange(len(self._manifest.cells) + 1)).tolist()
         del keys, cells
-        columns = {name: np.concatenate(self._chunks.pop(name))[order] for name in _MEASURED}
+        columns = {name: read.pop(name)[order] for name in list(read)}
         spans = dict(zip(self._manifest.cells, map(slice, bounds, bounds[1:]), strict=True))
         return Results(self._warnings, self._manifest, columns, spans, list(self._names))
 
@@ -126,7 +131,8 @@ class _Merger:
 
     def _append(self, table: pa.Table, numbers: dict[str, int]) -> int:
         """Returns how many rows belong to no known cell."""
-        for name, chunks in self._chunks.items():
+        values = {}
+        for name, block in self._blocks.items():
             column = table[name].combine_chunks()
             if name == "cell" or name in _NAMES:
                 column = column.dictionary_encode()
@@ -135,9 +141,8 @@ class _Merger:
                     codes = [numbers.get(text, -1) for text in texts]
                 else:
                     codes = [self._names.setdefault(text, len(self._names)) for text in texts]
-                chunks.append(np.array(codes, np.int32)[column.indices.to_numpy()])
-            elif column.null_count == len(column) > 0:
-                chunks.append(np.broadcast_to(np.nan, len(column)))
+                values[name] = np.array(codes, np.int32)[column.indices.to_numpy()]
             else:
-                chunks.append(np.array(column.to_numpy(zero_copy_only=False)))
-        return int(np.count_nonzero(self._chunks["cell"][-1] < 0))
+                values[name] = column.to_numpy(zero_copy_only=False)
+            block.extend(values[name].astype(_TYPES[name], casting="no").tobytes())
+        return int(np.count_nonzero(values["cell"] < 0))

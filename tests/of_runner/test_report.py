@@ -4,13 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from planners.episode import Episode
 from runner.folder.parts import PartWriter
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
 from runner.report import compare, load, plot, summarise
@@ -31,15 +32,8 @@ def write_folder(name, cells):
         record = replace(BLANK, planner=planner, **{"episodes": len(costs)} | names | changes)
         manifest.cells[record.id] = record
         manifest.instances[instance] = InstanceRecord(None, {}, instance, False)
-        constants = {
-            "cell": record.id,
-            "host": "here",
-            "code": record.code[0],
-            "decisions": 1,
-            "steps": 1,
-            "plan_s": 0.1,
-        }
-        constants |= {"cut_off": False, "capped_decisions": 0, "fallback_decisions": 0}
+        constants = {"cell": record.id, "host": "here", "code": record.code[0], "decisions": 1}
+        constants |= asdict(Episode(steps=1, plan_s=0.1))
         writer.add(vars(record) | constants, {"episode": range(len(costs)), "cost": costs})
     writer.flush()
     manifest.save(Path(name))
@@ -49,6 +43,13 @@ def report(capsys, *arguments):
     capsys.readouterr()
     assert main(list(arguments)) == 0
     return capsys.readouterr().out
+
+
+def test_a_part_with_a_missing_cost_is_named_and_left_out():
+    write_folder("out", {("x", "a"): [1.0, None, 3.0]})
+    results = load("out")
+    assert "part-000001.parquet is damaged" in results.warnings[0]
+    assert results.episodes.empty
 
 
 def test_a_table_worked_by_hand(capsys):
