@@ -130,11 +130,11 @@ class Agent:
         # A kept graph's horizon draws nearer with each step; at half way it is planned anew.
         search.keeps_graph = keeps = (
             self._reuses
-            and 2 * (search.horizon - 1) >= self._horizon
+            and 2 * (search.horizon - search.descent) >= self._horizon
             and 2 * search.graph.room > search.graph.capacity
             and self._version == self.problem._tables_version()
         )
-        search.horizon = search.horizon - 1 if keeps else self._horizon
+        search.horizon = search.horizon - search.descent if keeps else self._horizon
         self._version = self.problem._tables_version()
         search.state[:] = state
         meter.iterations = meter.rollouts = 0

@@ -79,6 +79,7 @@ def algorithm_for(
             )
             return Algorithm(search, (uct.uct, model, search, setup), tried_only=True)
         case Lrtdp():
+            search.descent = 0 if planner.stationary else 1
             main = (lrtdp.lrtdp, model, search, lrtdp.LrtdpSetup(horizon, epsilon=planner.epsilon))
             return Algorithm(search, main, (lrtdp.update_root, search, model.discount))
         case FlatMonteCarlo():

@@ -1,4 +1,4 @@
-"""Labeled RTDP (Bonet and Geffner, ICAPS 2003) on the finite-horizon graph."""
+"""Labeled RTDP (Bonet and Geffner, ICAPS 2003). Its graph may have cycles."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
     nodes = search.graph.nodes
     while search.meter.has_iterations() and not nodes[search.root].solved:
         number, steps = search.root, 0
-        while not nodes[number].solved:
+        while steps < search.horizon and not nodes[number].solved:
             setup.trial[steps], steps = number, steps + 1
             best = _update(model, search, number)
             number = _draw_child(search.graph, best, search.chance.uniform())

@@ -87,9 +87,10 @@ class AoStar(Reusing):
 
 @dataclass(frozen=True, kw_only=True)
 class Lrtdp(Reusing):
-    """Labeled RTDP on the finite-horizon graph."""
+    """Labeled RTDP on the finite-horizon graph, or if `stationary` on the states themselves."""
 
     epsilon: float = 0.0
+    stationary: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

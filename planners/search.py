@@ -24,6 +24,7 @@ class Search(Struct):
 
     state: Ints
     horizon: int
+    descent: int  # what a step takes off the horizon: 1, or 0 for one node a state
     root: int
     keeps_graph: bool
 
@@ -45,6 +46,7 @@ class Search(Struct):
     def __init__(self, model: Model, **fields: Any) -> None:
         super().__init__(
             meter=Meter(),
+            descent=1,
             chance=Chance(),
             state=np.zeros(model.WORDS, np.int64),
             actions=np.zeros(model.max_actions, np.int64),
@@ -106,7 +108,7 @@ def value_tips(model: Model, search: Search, parent: int) -> None:
     """A tip's value is the mean of its samples."""
     graph, count = search.graph, search.tip_count
     search.tip_count = 0
-    depth = graph.nodes[parent].depth - 1
+    depth = graph.nodes[parent].depth - search.descent
     estimate(model, search, graph.state_of(model, parent), search.tip_states, count, depth)
     for index in range(count):
         tip = graph.nodes[search.tips[index]]
@@ -123,14 +125,14 @@ def expand(model: Model, search: Search, number: int) -> None:
     """
     graph, node = search.graph, search.graph.nodes[number]
     state = graph.state_of(model, number)
-    count = list_actions(model, search, state)
+    count, depth = list_actions(model, search, state), node.depth - search.descent
     first = graph.add_actions(number, count, search.actions, search.costs)
     for index in range(first, first + count):
         action = graph.actions[index]
         outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
-            child = graph.node_for(model, search.successors + outcome * model.WORDS, node.depth - 1)
+            child = graph.node_for(model, search.successors + outcome * model.WORDS, depth)
             graph.add_edge(index, child, search.probabilities[outcome])
             tip = graph.nodes[child]
             if (

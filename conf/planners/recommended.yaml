@@ -7,5 +7,7 @@ domains:
     common_luck: true
   racetrack:
     extends: lrtdp_minmin
+    stationary: true
+    epsilon: 0.01
     weight: 1.2
     reuse: true
