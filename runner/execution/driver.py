@@ -27,7 +27,8 @@ def run_sweep(sweep: Sweep, command: str) -> int:
         schedule = Schedule(enter_sweep(sweep, store, command))
         tallies = schedule.tallies.values()
         saved, missing = sum(t.finished for t in tallies), sum(t.missing for t in tallies)
-        say(f"{sweep.out}: {len(tallies)} cells, {saved:,} episodes saved and {missing:,} to run")
+        cells = "1 cell" if len(tallies) == 1 else f"{len(tallies)} cells"
+        say(f"{sweep.out}: {cells}, {saved:,} episodes saved and {missing:,} to run")
         dispatcher = Dispatcher(sweep, store, schedule, stop)
         if dispatcher.has_work():
             _execute(sweep, store, dispatcher, stop)
