@@ -24,6 +24,7 @@ class Solution:
         model = problem.model
         self.graph = Graph(model.WORDS, memory_mb)
         search = Search(model, graph=self.graph)
+        search.descent = 0 if horizon is None else 1
         try:
             has_prelude = _explore(model, search, ENDLESS if horizon is None else horizon)
         except MemoryCapError as error:
@@ -70,7 +71,7 @@ def _explore(model: Model, search: Search, horizon: int) -> bool:
 @compiled
 def _add_children(model: Model, search: Search, number: int, count: int) -> None:
     graph, node = search.graph, search.graph.nodes[number]
-    state, depth = graph.state_of(model, number), max(node.depth - 1, ENDLESS)
+    state, depth = graph.state_of(model, number), node.depth - search.descent
     node.first_action = graph.add_actions(number, count, search.actions, search.costs)
     node.action_count = count
     for index in graph.actions_of(node):
