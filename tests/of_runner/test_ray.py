@@ -55,7 +55,7 @@ def test_costs_depend_neither_on_workers_nor_on_batches():
     )
     assert costs(rows("singly")) == expected
     batches = [manifest(out)["runs"][0]["work"]["batches"] for out in ("out", "singly")]
-    assert batches[0] < batches[1] == len(expected)
+    assert 2 * batches[0] < batches[1] == len(expected)
 
 
 def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(undisturbed):
