@@ -6,8 +6,8 @@ import time
 
 from runner.command import RunnerError, run_command, say
 from runner.execution.cluster import cluster_node
+from runner.execution.host import cores
 from runner.execution.stop import StopSignal
-from runner.execution.worker import cores
 
 _HEAD_WAIT_SECONDS = 60
 

@@ -10,11 +10,11 @@ from runner.config.user_code import sources_of
 from runner.execution.cluster import connected
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
+from runner.execution.host import cores
 from runner.execution.pool import LocalPool, Pool, RayPool
 from runner.execution.progress import ProgressDisplay, spell_duration
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
-from runner.execution.worker import cores
 from runner.folder.store import Store, open_store
 from runner.report.publish import REPORT, Report
 from runner.report.results import load
