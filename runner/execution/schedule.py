@@ -16,6 +16,20 @@ ATTEMPTS = 3
 _ROUND_BATCHES = 4  # for each worker
 _DRIVER_SECONDS = 0.005  # generously, what a batch costs the driver
 _GROWTH = 1.25  # between the counts at which a cell's error is looked at
+_LEAST_TO_STOP = 200  # these meet an outcome of chance 1.5% nineteen times in twenty
+_FOR_TWO_COSTS = 2000  # a sample with few distinct costs has seen little of what can happen
+_FOR_ONE_COST = 100_000
+
+
+def episodes_needed(costs: NDArray[np.float64], target_error: float) -> float:
+    """A sample's error knows nothing of the rare outcomes that it has missed, and little of those
+    that it has met only once or twice. So its variance is taken two of its own errors higher."""
+    squares = (costs - costs.mean()) ** 2
+    variance = squares.sum() / (len(costs) - 1) + 2 * squares.std() / math.sqrt(len(costs))
+    steps = np.count_nonzero(np.diff(np.sort(costs)) > 1e-12 * abs(costs).max())
+    spread = max(1.0, np.ptp(costs) / target_error)  # costs closer than the target are much alike
+    for_variety = _FOR_TWO_COSTS / min(spread, int(steps)) if steps else _FOR_ONE_COST
+    return float(max(variance / target_error / target_error, _LEAST_TO_STOP, for_variety))
 
 
 @dataclass
@@ -32,6 +46,7 @@ class Tally:
     seconds: float = 0.0
     timed: int = 0
     error: str | None = None
+    needed: float = 0.0  # for the target error, as judged at the last look
     is_done: NDArray[np.bool_] = field(init=False)
     costs: NDArray[np.float64] = field(init=False)
 
@@ -72,17 +87,15 @@ class Tally:
     def _raise_target(self, target_error: float) -> None:
         """Only whole prefixes at fixed counts are judged, so the order of arrival is no matter."""
         while self.finished == self.wanted < self.most:
-            if self.costs[: self.wanted].std(ddof=1) / math.sqrt(self.wanted) <= target_error:
+            self.needed = episodes_needed(self.costs[: self.wanted], target_error)
+            if self.needed <= self.wanted:
                 return
             self.wanted = min(self.most, math.ceil(self.wanted * _GROWTH))
             self.finished = int(np.count_nonzero(self.is_done[: self.wanted]))
 
     def expected_total(self) -> int:
         """How many episodes it will end with, as far as one can tell."""
-        if not self.target_error or not self.missing or self.finished < 2:
-            return self.wanted
-        deviation = self.costs[: self.wanted][self.is_done[: self.wanted]].std(ddof=1)
-        return int(np.clip((deviation / self.target_error) ** 2, self.wanted, self.most))
+        return int(np.clip(self.needed, self.wanted, self.most)) if self.missing else self.wanted
 
 
 class Schedule:

@@ -10,6 +10,7 @@ from typing import Any
 
 from runner.command import RunnerError
 from runner.folder.files import write_atomically
+from runner.folder.migration import migrate
 
 FORMAT = 1
 MANIFEST = "sweep.json"
@@ -77,6 +78,7 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{folder} has format {content['format']}, but this version reads up to {FORMAT}; "
                 "upgrade it"
             )
+        migrate(content)
         return Manifest(
             {key: CellRecord(**cell) for key, cell in content["cells"].items()},
             {key: InstanceRecord(**instance) for key, instance in content["instances"].items()},

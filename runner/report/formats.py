@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from runner.report.comparison import leaders
 from runner.report.grid import grids
 from runner.report.results import Results
 from runner.report.statistics import total_of
-from runner.report.summary import summarise
+from runner.report.summary import finished_share, summarise
 from runner.report.tables import Table, Text
+from runner.report.verdicts import leaders
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -38,7 +38,7 @@ def markdown(tables: list[Table]) -> str:
         rows = [[_markdown_cell(text) for text in row] for block in table.blocks for row in block]
         lines += [f"**{_markdown(table.title)}**", ""]
         lines += [f"| {' | '.join(row)} |" for row in [heads, rule, *rows]]
-        lines += ["", *(f"{note}\n" for note in table.notes)]
+        lines += ["", *(f"{_markdown(note)}\n" for note in table.notes)]
     return "\n".join(lines)
 
 
@@ -81,11 +81,12 @@ def _latex_row(row: list[Text]) -> str:
 
 def summary_csv(results: Results) -> str:
     """The summary at full precision, then the totals. `best` is what tables set in bold."""
-    summary = summarise(results).set_index("cell", drop=False).assign(best=False)
+    summary = summarise(results).set_index("cell", drop=False)
+    summary.insert(list(summary).index("cell") + 1, "best", False)
     totals = []
     for grid in grids(results):
         for line in grid.lines:
-            best = leaders(line, grid.rewards)
+            best = leaders(line.cells)
             for planner, cells in line.cells.items():
                 ids = [cell.record.id for cell in cells]
                 if not line.is_total:
@@ -97,6 +98,8 @@ def summary_csv(results: Results) -> str:
                 total["cv_mean"], total["cv_se"], *_ = total_of([cell.controlled for cell in cells])
                 total["published"] = own["published"].sum(skipna=False)
                 total["decision_s"] = own["decision_s"].mean()
+                total["finished"] = finished_share(cells)
+                total["is_bound"] = own["is_bound"].any()
                 total["error"] = "a cell failed" if own["error"].notna().any() else None
                 totals.append(
                     total | {"instance": line.instance, "cell": None, "best": planner in best}

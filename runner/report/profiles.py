@@ -8,7 +8,7 @@ import numpy as np
 
 from runner.report.grid import grouped
 from runner.report.results import Results
-from runner.report.summary import CellSummary, cell_summaries
+from runner.report.summary import CellSummary, cell_summaries, spell_finished
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,6 +96,11 @@ def _draw(axes: Any, title: str, cells: list[CellSummary]) -> None:
             markerfacecolor="white",
             markersize=5,
         )
+        for cell in own:
+            if cell.is_bound:  # or the planner that never finishes would look best
+                point, remark = (cell.decision_s, cell.plain.mean), spell_finished([cell])
+                offset = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
+                axes.annotate(remark, point, color=colour, fontsize=6, **offset)
     if (optimal := cells[0].facts.get("optimal")) is not None:
         lines.append(axes.axhline(optimal, color="0.35", linewidth=0.9))
         labels.append(f"optimal, {optimal:.4g}")

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from runner.command import RunnerError
 from runner.folder.parts import SCHEMA, DamagedPartError, list_parts, read_part
 from runner.folder.records import CellRecord, InstanceRecord, Labels, Manifest, read_manifest
+from runner.report.statistics import Column
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
 _NAMES = ("host", "code")
@@ -23,8 +23,6 @@ _TYPES = {  # text is kept as numbers
     for column in SCHEMA
     if column.name not in LABELS
 }
-
-Column = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
+LEAST_EPISODES = 5  # with fewer, even a clean sweep is luck more than one time in twenty
 LEAST_FOR_CONTROLS = 20
+_ROUNDING = 1e-12  # one route, summed in another order
+
+Column = NDArray[Any]
 
 
 class Estimate(NamedTuple):
@@ -45,7 +49,7 @@ class Estimate(NamedTuple):
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
-def mean_of(values: NDArray[Any]) -> Estimate:
+def mean_of(values: Column) -> Estimate:
     count = len(values)
     if count < 2:
         return Estimate(float(values[0]), math.nan, math.nan) if count else UNKNOWN
@@ -66,22 +70,58 @@ def total_of(parts: Sequence[Estimate]) -> Estimate:
 
 
 def paired_difference(
-    first: NDArray[Any],
-    first_episodes: NDArray[Any],
-    second: NDArray[Any],
-    second_episodes: NDArray[Any],
+    first: Column,
+    first_episodes: Column,
+    second: Column,
+    second_episodes: Column,
 ) -> Estimate:
     """First minus second, over the episodes that both have."""
     if not np.array_equal(first_episodes, second_episodes):
         first = first[np.isin(first_episodes, second_episodes, assume_unique=True)]
         second = second[np.isin(second_episodes, first_episodes, assume_unique=True)]
     difference = first - second
-    difference[abs(difference) <= 1e-12 * abs(first)] = 0  # one route, summed in another order
+    difference[abs(difference) <= _ROUNDING * abs(first)] = 0
     return mean_of(difference)
 
 
+def difference_of(
+    first: Column, first_episodes: Column, second: Column, second_episodes: Column
+) -> Estimate:
+    """First minus second, over all their episodes. The common ones alone serve only where that is
+    more precise and the rest are like them: they may lack the rare episodes that decide."""
+    if np.array_equal(first_episodes, second_episodes):
+        return paired_difference(first, first_episodes, second, second_episodes)
+    if min(len(first), len(second)) < 2:
+        return UNKNOWN
+    in_first = np.isin(first_episodes, second_episodes, assume_unique=True)
+    in_second = np.isin(second_episodes, first_episodes, assume_unique=True)
+    whole = _overlapping_difference(first, in_first, second, in_second)
+    ours, theirs, common = first[in_first], second[in_second], first_episodes[in_first]
+    if (
+        len(common) < LEAST_EPISODES
+        or 2 * ours.var() < first.var()
+        or 2 * theirs.var() < second.var()
+    ):
+        return whole
+    paired = paired_difference(ours, common, theirs, common)
+    return paired if paired.se < whole.se and paired.mean * whole.mean > 0 else whole
+
+
+def _overlapping_difference(
+    first: Column, in_first: Column, second: Column, in_second: Column
+) -> Estimate:
+    """Each episode pulls at one mean, or at both, independently of the other episodes."""
+    ours, theirs = ((v - v.mean()) / math.sqrt(len(v) * (len(v) - 1)) for v in (first, second))
+    pulls = (ours[in_first] - theirs[in_second], ours[~in_first], -theirs[~in_second])
+    gap, se = float(first.mean() - second.mean()), math.sqrt(sum(p @ p for p in pulls))
+    if max(abs(gap), se) <= _ROUNDING * abs(first.mean()):
+        gap = se = 0.0
+    freedom = total_of([mean_of(first), mean_of(second)]).freedom
+    return Estimate(gap, se, freedom, float(sum((p * p) @ p for p in pulls)))
+
+
 def controlled_mean(
-    values: NDArray[Any], controls: NDArray[Any], known: Sequence[float], covariance: Any
+    values: Column, controls: Column, known: Sequence[float], covariance: Any
 ) -> Estimate:
     """The regression of the values on their controls, read off at the controls' known means.
 

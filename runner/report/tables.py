@@ -5,19 +5,21 @@ from collections import Counter
 from dataclasses import dataclass, field
 from statistics import median
 
-from runner.report.comparison import CONFIDENCE, compare_grid, leaders
-from runner.report.grid import TOTAL, Grid, Line, grids, spell_budget
+from runner.report.comparison import Comparison, compare_grid
+from runner.report.grid import TOTAL, Grid, Line, grids, grouped, spell_budget
 from runner.report.results import Results
-from runner.report.statistics import total_of
-from runner.report.summary import CellSummary, cell_summaries
+from runner.report.statistics import LEAST_EPISODES, total_of
+from runner.report.summary import CellSummary, cell_summaries, spell_finished
+from runner.report.verdicts import CONFIDENCE, leaders
 
 MARKS = {
-    "cut_off": ("†", "some episodes were cut off at the step limit"),
+    "cut_off": ("†", "some episodes were cut off at the step limit, so the mean is only a bound"),
     "capped": ("‡", "some searches reached the memory cap"),
     "fallback": ("§", "some decisions had no search, and fell to the base policy"),
     "missing": ("?", "unfinished"),
 }
-BOLD = "Bold: the best, and those not significantly worse (paired, 95%)."
+BOLD = "Bold: the best, and those not shown to be worse (paired, 95%)."
+_NO_WINNER = "A line with no planner marked as best shows no winner"
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def result_tables(
 
 
 def comparison_tables(results: Results, baseline: str | None = None) -> list[Table]:
-    """Wins, ties and losses over a table's instances; and the differences of its totals, or of
+    """Wins and losses over a table's instances; and the differences of its totals, or of
     its lines if it has no totals."""
     tables, layout = [], grids(results)
     for grid in layout:
@@ -57,35 +59,34 @@ def comparison_tables(results: Results, baseline: str | None = None) -> list[Tab
         if not rows:
             continue
         name, decimals = _name(grid, layout), _decimals(grid)
-        score = Counter(
-            (r["planner"], r["versus"], r["verdict"]) for r in rows if not r["is_total"]
-        )
-        pairs = dict.fromkeys((row["planner"], row["versus"]) for row in rows)
+        score = Counter((row.planner, row.versus, row.verdict) for row in rows if not row.is_total)
         counts = [
             [*map(Text, pair), *(Text(str(score[*pair, it])) for it in ("win", "tie", "loss"))]
-            for pair in pairs
+            for pair in dict.fromkeys((row.planner, row.versus) for row in rows)
         ]
-        heads = [(head, "") for head in ("planner", "versus", "wins", "ties", "losses")]
+        heads = [(head, "") for head in ("planner", "versus", "wins", "not shown", "losses")]
         note = "Paired by episode; 95% for the whole table at once (Bonferroni)."
-        tables.append(Table(f"{name}: wins, ties and losses", heads, 2, [counts], [note]))
+        tables.append(Table(f"{name}: wins and losses", heads, 2, [counts], [note]))
 
-        shown = [row for row in rows if row["is_total"]] or rows
-        differences = [
-            [
-                Text(" ".join(filter(None, (row["instance"], row["variant"], row["budget"])))),
-                Text(row["planner"]),
-                Text(row["versus"]),
-                Text(f"{row['difference']:+.{decimals}f}", bold=row["verdict"] != "tie"),
-                Text(f"{row['low']:+.{decimals}f} to {row['high']:+.{decimals}f}"),
-                Text(row["verdict"]),
-            ]
-            for row in shown
-        ]
+        shown = [row for row in rows if row.is_total] or rows
+        differences = [_difference_row(row, decimals) for row in shown]
         heads = [
             (head, "") for head in ("on", "planner", "versus", "difference", "interval", "verdict")
         ]
         tables.append(Table(f"{name}: paired differences", heads, 3, [differences], [note]))
     return tables
+
+
+def _difference_row(row: Comparison, decimals: int) -> list[Text]:
+    has_interval = math.isfinite(row.low)
+    return [
+        Text(" ".join(filter(None, (row.instance, row.variant, row.budget)))),
+        Text(row.planner),
+        Text(row.versus),
+        Text(f"{row.difference:+.{decimals}f}", bold=has_interval and row.verdict != "tie"),
+        Text(f"{row.low:+.{decimals}f} to {row.high:+.{decimals}f}" if has_interval else "–"),
+        Text(row.finding),
+    ]
 
 
 def failures(results: Results) -> list[tuple[str, str]]:
@@ -125,7 +126,7 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
     heads += [("P(bad)", "%"), ("branching", "mean/max")] * has_facts + list(grid.budgets.items())
 
     def row(line: Line) -> list[Text]:
-        best = set() if controlled else leaders(line, grid.rewards)
+        best = set() if controlled else leaders(line.cells)
         figures = [
             _figure(line.cells.get(planner, []), decimals, planner in best, published, controlled)
             for planner in grid.budgets
@@ -142,7 +143,7 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
     measure = "reward" if grid.rewards else "cost"
     title = f"{name}: {estimate} {measure} ± standard error, {episodes} a cell"
     blocks = [[row(line) for line in block] for block in grid.blocks]
-    notes = [BOLD] * any(text.bold for block in blocks for line in block for text in line)
+    notes = [] if controlled else _notes_on_winners(grid)
     notes += [
         f"{mark} {meaning}"
         for key, (mark, meaning) in MARKS.items()
@@ -150,7 +151,31 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
     ]
     if published and any(not math.isnan(cell.published) for cell in cells):
         notes.append("In brackets: Table 1 of Bonet and Geffner (AAAI 2012).")
+    remarks = {
+        (cell.record.planner, cell.record.instance, remark): None
+        for cell in cells
+        if (remark := cell.facts.get("notes", {}).get(cell.record.planner))
+    }
+    for (planner, remark), own in grouped(remarks, lambda it: (it[0], it[2])).items():
+        notes.append(f"{planner} on {', '.join(instance for _, instance, _ in own)}: {remark}")
     return Table(title, heads, len(labels), blocks, notes)
+
+
+def _notes_on_winners(grid: Grid) -> list[str]:
+    contests = [line.cells for line in grid.lines if len(line.cells) > 1]
+    best = [[cell for name in leaders(line) for cell in line[name]] for line in contests]
+    notes = [BOLD] * any(best)
+    if not all(best):
+        is_early = any(cell.count < LEAST_EPISODES for cell in _cells(grid))
+        notes.append(
+            _NO_WINNER + f"; that takes {LEAST_EPISODES} episodes or more" * is_early + "."
+        )
+    if flat := [cell.count for own in best for cell in own if cell.is_flat]:
+        notes.append(
+            f"Where all {min(flat):,} episodes were equal, the error of 0 does not rule out "
+            f"another outcome with a chance below {1 - (1 - CONFIDENCE) ** (1 / min(flat)):.2%}."
+        )
+    return notes
 
 
 def _facts(line: Line) -> list[Text]:
@@ -180,4 +205,6 @@ def _figure(
     text += "" if math.isnan(se) else f" ± {se:.{decimals}f}"
     if published and not math.isnan(theirs := sum(cell.published for cell in cells)):
         text += f" ({theirs:.1f})"
+    if any(cell.caveats["cut_off"] for cell in cells):
+        text += f", {spell_finished(cells)}"
     return Text(text, bold, marks_of(cells))

@@ -56,7 +56,9 @@ def _print_table(console: Console, table: Table) -> None:
                 drawn.add_row(*(row[column] for column in page), end_section=row is block[-1])
         console.print(drawn, "")
     for note in table.notes:
-        console.print(RichText(note.replace("Bold:", star) if note == BOLD and star else note))
+        console.print(
+            RichText(_printable(note.replace("Bold:", star) if note == BOLD and star else note))
+        )
 
 
 def _styled(text: Text, star: str) -> RichText:

@@ -4,45 +4,18 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import asdict, replace
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from planners.episode import Episode
-from runner.folder.parts import PartWriter
-from runner.folder.records import CellRecord, InstanceRecord, Manifest
 from runner.report import compare, load, plot, summarise
-from runner.report.__main__ import main
 from tests.of_runner.driving import SMALL, sweep
+from tests.of_runner.folders import report, write_folder
 from tests.shared import DATA, needs_shared
 
 HOSTILE = "=<script>x</script> \\input{/a} $&%#_^~ | *é日"
-BLANK = CellRecord("", "toy", "", "", "", None, None, 0, "", "", {}, "", 0, ["code"])
-
-
-def write_folder(name, cells):
-    """`cells` maps (instance, planner) to its costs, or to its costs and changes to its record."""
-    manifest, writer = Manifest(), PartWriter(Path(name))
-    for (instance, planner), entry in cells.items():
-        costs, changes = entry if isinstance(entry, tuple) else (entry, {})
-        names = {"id": instance + planner, "instance": instance, "instance_key": instance}
-        record = replace(BLANK, planner=planner, **{"episodes": len(costs)} | names | changes)
-        manifest.cells[record.id] = record
-        manifest.instances[instance] = InstanceRecord(None, {}, instance, False)
-        constants = {"cell": record.id, "host": "here", "code": record.code[0], "decisions": 1}
-        constants |= asdict(Episode(steps=1, plan_s=0.1))
-        writer.add(vars(record) | constants, {"episode": range(len(costs)), "cost": costs})
-    writer.flush()
-    manifest.save(Path(name))
-
-
-def report(capsys, *arguments):
-    capsys.readouterr()
-    assert main(list(arguments)) == 0
-    return capsys.readouterr().out
 
 
 def test_a_part_with_a_missing_cost_is_named_and_left_out():
@@ -57,18 +30,18 @@ def test_a_table_worked_by_hand(capsys):
     write_folder(
         "out",
         {
-            ("x", "a"): [10, 20, 30],
-            ("x", "b"): [11, 21, 31],
-            ("x", "c"): [32, 12, 22],
-            ("y", "a"): [4, 4, 4],
-            ("y", "b"): ([5, 5], {"episodes": 3}),
+            ("x", "a"): [10, 20, 30] * 2,
+            ("x", "b"): [11, 21, 31] * 2,
+            ("x", "c"): [32, 12, 22] * 2,
+            ("y", "a"): [4] * 6,
+            ("y", "b"): ([5] * 5, {"episodes": 6}),
             ("y", "c"): ([1, 1], {"error": "it broke"}),
         },
     )
     assert report(capsys, "out", "--format", "md").splitlines()[4:7] == [
-        "| x | **20.0 ± 5.8** | 21.0 ± 5.8 | **22.0 ± 5.8** |",
+        "| x | **20.0 ± 3.7** | 21.0 ± 3.7 | **22.0 ± 3.7** |",
         "| y | **4.0 ± 0.0** | 5.0 ± 0.0? | failed |",
-        "| total | **24.0 ± 5.8** | 26.0 ± 5.8? | failed |",
+        "| total | **24.0 ± 3.7** | 26.0 ± 3.7? | failed |",
     ]
     verdicts = compare(load("out"), baseline="a")[["instance", "planner", "difference", "verdict"]]
     assert verdicts.values.tolist() == [
@@ -81,7 +54,7 @@ def test_a_table_worked_by_hand(capsys):
     total = list(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))[-3]
     assert (float(total["mean"]), float(total["se"]), total["best"]) == (
         24,
-        pytest.approx(10 / 3**0.5),
+        pytest.approx((400 / 5 / 6) ** 0.5),
         "True",
     )
 
@@ -146,7 +119,7 @@ def test_the_latex_compiles(capsys):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_page_in_a_browser(capsys):
-    write_folder("out", {("x", "<img src=x onerror=alert(1)>"): [1, 2], ("x", "b"): [8, 9]})
+    write_folder("out", {("x", "<img src=x onerror=alert(1)>"): [1, 2] * 3, ("x", "b"): [8, 9] * 3})
     report(capsys, "out")
     switches = [
         "headless",
@@ -165,7 +138,7 @@ def test_the_page_in_a_browser(capsys):
     page = Path("out/report/report.html").resolve().as_uri()
     line = ["chromium", *(f"--{switch}" for switch in switches), page]
     document = subprocess.run(line, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<b>1.50 ± 0.50</b>" in document
+    assert "<b>1.50 ± 0.22</b>" in document
     assert "&lt;img src=x" in document
     assert "<img" not in document
 
