@@ -8,9 +8,11 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from runner.folder.files import write_atomically
 
+Column = NDArray[Any]
 EPISODES = "episodes"
 SCHEMA = pa.schema(
     [

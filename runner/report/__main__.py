@@ -19,7 +19,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("folders", nargs="+", type=Path, metavar="DIR")
     parser.add_argument("--format", choices=FORMATS, help="print this format, and write nothing")
     parser.add_argument("--out", type=Path, metavar="DIR", help="where to write the report")
-    parser.add_argument("--published", action="store_true", help="add the paper's figures")
+    parser.add_argument("--published", action="store_true", help="add the published figures")
     parser.add_argument("--controls", action="store_true", help="add control-variate estimates")
     parser.add_argument("--compare", action="store_true", help="add paired comparisons")
     parser.add_argument("--baseline", metavar="PLANNER", help="compare only with this planner")

@@ -1,7 +1,6 @@
 """Tables as Markdown, LaTeX and CSV. Whatever a user named something, it stays text."""
 
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -109,7 +108,7 @@ def summary_csv(results: Results) -> str:
 
 
 def csv(frame: pd.DataFrame) -> str:
-    def inert(value: Any) -> Any:
+    def inert(value: object) -> object:
         """A spreadsheet would run it as a formula."""
         is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{value}" if is_formula else value

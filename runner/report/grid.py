@@ -64,7 +64,7 @@ def _grid(domain: str, seed: int, rewards: bool, cells: list[CellSummary]) -> Gr
     }
     has_ladders = any(len(own) > 1 for own in budgets.values())
     blocks = []
-    for family in grouped(cells, lambda c: (_family(c.record), c.record.variant)).values():
+    for family in grouped(cells, lambda c: (_family(c), c.record.variant)).values():
         if has_ladders:
             rungs = [_block(own, budget) for budget, own in _by_budget(family).items()]
             is_single = all(len(block) == 1 for block in rungs)
@@ -75,10 +75,11 @@ def _grid(domain: str, seed: int, rewards: bool, cells: list[CellSummary]) -> Gr
     return Grid(domain, seed, rewards, heads, blocks)
 
 
-def _family(cell: CellRecord) -> str:
+def _family(cell: CellSummary) -> str:
     """20-1 and 20-2 are of a family. An edited instance, x~2, is never summed with x."""
-    name, tilde, edition = cell.instance.partition("~")
-    return (re.sub(r"\d+$", "", name) if re.search(r"\d-\d+$", name) else "") + tilde + edition
+    name, tilde, edition = cell.record.instance.partition("~")
+    by_name = re.sub(r"\d+$", "", name) if re.search(r"\d-\d+$", name) else ""
+    return cell.facts.get("family", by_name) + tilde + edition
 
 
 def _by_budget(cells: list[CellSummary]) -> dict[str, list[CellSummary]]:

@@ -15,7 +15,7 @@ def html(
 ) -> str:
     source = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    runs = results._manifest.runs
+    runs = results._contents.manifest.runs
     return template.render(
         title=", ".join(dict.fromkeys(run["name"] for run in runs)),
         warnings=results.warnings,

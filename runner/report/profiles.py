@@ -2,7 +2,7 @@
 
 import math
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from runner.report.results import Results
 from runner.report.summary import CellSummary, cell_summaries, spell_finished
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours. Markers and dashes tell the lines apart in grey too.
@@ -75,7 +76,7 @@ def _figure(panels: list[Panel]) -> "Figure":
     return figure
 
 
-def _draw(axes: Any, title: str, cells: list[CellSummary]) -> None:
+def _draw(axes: "Axes", title: str, cells: list[CellSummary]) -> None:
     curves = grouped(cells, lambda cell: (cell.record.planner, bool(cell.record.window_s)))
     styles = zip(curves.items(), cycle(COLOURS), cycle(_MARKERS), cycle(_DASHES), strict=False)
     lines, labels = [], []

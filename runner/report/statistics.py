@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
+
+from runner.folder.parts import Column
 
 LEAST_EPISODES = 5  # with fewer, even a clean sweep is luck more than one time in twenty
 LEAST_FOR_CONTROLS = 20
 _ROUNDING = 1e-12  # one route, summed in another order
-
-Column = NDArray[Any]
 
 
 class Estimate(NamedTuple):
@@ -121,7 +121,7 @@ def _overlapping_difference(
 
 
 def controlled_mean(
-    values: Column, controls: Column, known: Sequence[float], covariance: Any
+    values: Column, controls: Column, known: Sequence[float], covariance: ArrayLike
 ) -> Estimate:
     """The regression of the values on their controls, read off at the controls' known means.
 

@@ -9,18 +9,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from runner.folder.contents import LABELS, Contents
+from runner.folder.parts import Column
 from runner.folder.records import CellRecord
-from runner.report.results import LABELS, Results
+from runner.report.results import Results
 from runner.report.statistics import (
     UNKNOWN,
-    Column,
     Estimate,
     controlled_mean,
     difference_of,
     mean_of,
 )
 
-_PUBLISHED_ITERATIONS = {"aot": 1000, "uct": 10_000}
 _NEGLIGIBLE = 0.01  # the weight that the discount leaves to the rest of an episode
 _LONGEST = 1000  # step limits; what stands for never in a projection
 
@@ -28,23 +28,26 @@ _LONGEST = 1000  # step limits; what stands for never in a projection
 @dataclass(frozen=True, eq=False)
 class CellSummary:
     record: CellRecord
+    contents: Contents
     facts: dict[str, Any]
     rewards: bool
-    columns: dict[str, Column]
     _gaps: "dict[tuple[str, bool], Estimate]" = field(default_factory=dict)
+
+    def column(self, name: str) -> Column:
+        return self.contents.column(self.record, name)
 
     @property
     def sign(self) -> int:
         """Turns its values into costs."""
         return -1 if self.rewards else 1
 
-    @property
+    @cached_property
     def count(self) -> int:
-        return len(self.columns["episode"])
+        return len(self.column("episode"))
 
     @property
     def values(self) -> Column:
-        return self.columns["reward" if self.rewards else "cost"]
+        return self.column("reward" if self.rewards else "cost")
 
     @cached_property
     def plain(self) -> Estimate:
@@ -77,7 +80,7 @@ class CellSummary:
         projected &= self._is_projected or other._is_projected
         if (key := (other.record.id, projected)) not in self._gaps:
             ours, theirs = (c._projected_values() if projected else c.values for c in (self, other))
-            episodes, others = self.columns["episode"], other.columns["episode"]
+            episodes, others = self.column("episode"), other.column("episode")
             self._gaps[key] = difference_of(ours, episodes, theirs, others)
         return self._gaps[key]
 
@@ -89,14 +92,14 @@ class CellSummary:
     def _rest_weight(self) -> float:
         if not self.caveats["cut_off"]:
             return 0.0
-        return self.facts.get("discount", 1.0) ** int(self.columns["steps"].max())
+        return self.facts.get("discount", 1.0) ** int(self.column("steps").max())
 
     def _projected_values(self) -> Column:
         """If some episodes finish late, those cut off are taken to start afresh. If none does,
         they are taken to be stuck, and to go on as they were."""
         if not self._is_projected:
             return self.values
-        values, cut_off, steps = self.values, self.columns["cut_off"], self.columns["steps"]
+        values, cut_off, steps = self.values, self.column("cut_off"), self.column("steps")
         is_stuck = cut_off[2 * steps > steps.max()].all()
         lap, again = (values, 1.0) if is_stuck else (values.mean(), 1 - self.finished)
         laps = self._rest_weight / max(1 - self._rest_weight * again, 1 / _LONGEST)
@@ -106,33 +109,29 @@ class CellSummary:
     def controlled(self) -> Estimate:
         if self.record.error or "controls" not in self.facts:
             return UNKNOWN
-        controls = np.column_stack(
-            [self.columns["clairvoyant_cost"], self.columns["optimistic_cost"]]
-        )
         known = self.facts["controls"]
+        controls = np.column_stack([self.column(name) for name in known["columns"]])
         return controlled_mean(self.values, controls, known["mean"], known["covariance"])
 
     @property
     def published(self) -> float:
-        if self.record.window_s or self.record.iterations != _PUBLISHED_ITERATIONS.get(
-            self.record.planner[:3]
-        ):
-            return math.nan
-        return self.facts.get("published", {}).get(self.record.planner, math.nan)
+        figures = [] if self.record.window_s else self.facts.get("published", {}).get("figures", [])
+        values = {(it["planner"], it["iterations"]): it["value"] for it in figures}
+        return values.get((self.record.planner, self.record.iterations), math.nan)
 
-    @property
+    @cached_property
     def decision_s(self) -> float:
-        decisions = self.columns["decisions"].sum()
-        return float(self.columns["plan_s"].sum() / decisions) if decisions else math.nan
+        decisions = self.column("decisions").sum()
+        return float(self.column("plan_s").sum() / decisions) if decisions else math.nan
 
     @cached_property
     def caveats(self) -> dict[str, int]:
         """How many episodes each concerns."""
         is_real_end = self.facts.get("unmarked_real_end")
         return {
-            "cut_off": 0 if is_real_end else int(np.count_nonzero(self.columns["cut_off"])),
-            "capped": int(np.count_nonzero(self.columns["capped_decisions"])),
-            "fallback": int(np.count_nonzero(self.columns["fallback_decisions"])),
+            "cut_off": 0 if is_real_end else int(np.count_nonzero(self.column("cut_off"))),
+            "capped": int(np.count_nonzero(self.column("capped_decisions"))),
+            "fallback": int(np.count_nonzero(self.column("fallback_decisions"))),
             "missing": max(0, self.record.episodes - self.count),
         }
 
@@ -154,22 +153,18 @@ _summaries: WeakKeyDictionary[Results, list[CellSummary]] = WeakKeyDictionary()
 
 def cell_summaries(results: Results) -> list[CellSummary]:
     if results not in _summaries:
-        _summaries[results] = [
-            CellSummary(
-                cell,
-                results._instance(cell).facts,
-                results._instance(cell).rewards,
-                {name: results._column(cell, name) for name in results._columns},
-            )
-            for cell in results._manifest.cells.values()
-        ]
+        contents, summaries = results._contents, []
+        for cell in contents.manifest.cells.values():
+            instance = contents.manifest.instances[cell.instance_key]
+            summaries.append(CellSummary(cell, contents, instance.facts, instance.rewards))
+        _summaries[results] = summaries
     return _summaries[results]
 
 
 def summarise(results: Results) -> pd.DataFrame:
     """A row a cell; docs/results.md lists the columns."""
     return pd.DataFrame(
-        {name: getattr(cell.record, name) for name in LABELS}
+        {name: vars(cell.record)[name] for name in LABELS}
         | {
             "measure": "reward" if cell.rewards else "cost",
             "episodes": cell.count,

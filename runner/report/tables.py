@@ -19,6 +19,7 @@ MARKS = {
     "missing": ("?", "unfinished"),
 }
 BOLD = "Bold: the best, and those not shown to be worse (paired, 95%)."
+_LABELS = ("instance", "variant", "budget")
 _NO_WINNER = "A line with no planner marked as best shows no winner"
 
 
@@ -116,14 +117,9 @@ def _decimals(grid: Grid) -> int:
 
 def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> Table:
     cells, decimals = _cells(grid), _decimals(grid)
-    labels = [
-        it
-        for it in ("instance", "variant", "budget")
-        if any(getattr(line, it) for line in grid.lines)
-    ]
-    has_facts = grid.domain == "ctp" and not controlled
-    heads = [(label, "") for label in labels]
-    heads += [("P(bad)", "%"), ("branching", "mean/max")] * has_facts + list(grid.budgets.items())
+    labels = [n for n in range(len(_LABELS)) if any(_labels(line)[n] for line in grid.lines)]
+    shown = [] if controlled else list({head: None for cell in cells for head in _shown(cell)})
+    heads = [(_LABELS[n], "") for n in labels] + shown + list(grid.budgets.items())
 
     def row(line: Line) -> list[Text]:
         best = set() if controlled else leaders(line.cells)
@@ -131,10 +127,9 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
             _figure(line.cells.get(planner, []), decimals, planner in best, published, controlled)
             for planner in grid.budgets
         ]
-        names = [
-            TOTAL if line.is_total and it == "instance" else getattr(line, it) for it in labels
-        ]
-        return [*map(Text, names)] + _facts(line) * has_facts + figures
+        facts = {} if line.is_total else _shown(next(iter(line.cells.values()))[0])
+        names = [_labels(line)[n] for n in labels] + [facts.get(head, "") for head in shown]
+        return [*map(Text, names), *figures]
 
     counts = sorted({cell.count for cell in cells})
     episodes = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
@@ -149,8 +144,8 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
         for key, (mark, meaning) in MARKS.items()
         if any(c.caveats[key] for c in cells if not c.record.error)
     ]
-    if published and any(not math.isnan(cell.published) for cell in cells):
-        notes.append("In brackets: Table 1 of Bonet and Geffner (AAAI 2012).")
+    sources = {c.facts["published"]["source"] for c in cells if not math.isnan(c.published)}
+    notes += [f"In brackets: {source}." for source in sorted(sources) if published]
     remarks = {
         (cell.record.planner, cell.record.instance, remark): None
         for cell in cells
@@ -178,15 +173,12 @@ def _notes_on_winners(grid: Grid) -> list[str]:
     return notes
 
 
-def _facts(line: Line) -> list[Text]:
-    facts = next(iter(line.cells.values()))[0].facts
-    if line.is_total or "p_bad" not in facts:
-        return [Text(""), Text("")]
-    branching = facts["branching"]
-    return [
-        Text(f"{100 * facts['p_bad']:.1f}"),
-        Text(f"{branching['mean']:.1f}/{branching['max']:.0f}"),
-    ]
+def _labels(line: Line) -> tuple[str, str, str]:
+    return TOTAL if line.is_total else line.instance, line.variant, line.budget
+
+
+def _shown(cell: CellSummary) -> dict[tuple[str, str], str]:
+    return {(it["head"], it["unit"]): it["text"] for it in cell.facts.get("shown", [])}
 
 
 def marks_of(cells: list[CellSummary]) -> str:

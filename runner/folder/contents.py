@@ -1,0 +1,115 @@
+"""What one or more sweep folders hold: their records, and each episode once."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part
+from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
+
+LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
+NAMES = ("host", "code")
+_TYPES = {  # text is kept as numbers
+    column.name: np.int32 if column.type == pa.string() else column.type.to_pandas_dtype()
+    for column in SCHEMA
+    if column.name not in LABELS
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    manifest: Manifest
+    warnings: list[str]
+    names: list[str]  # what the numbers in the text columns stand for
+    _columns: dict[str, Column]  # sorted by cell, then by episode
+    _spans: dict[str, slice]
+
+    def only(self, ids: Collection[str]) -> "Contents":
+        """In the folder's order."""
+        cells = {key: cell for key, cell in self.manifest.cells.items() if key in ids}
+        return replace(self, manifest=replace(self.manifest, cells=cells))
+
+    def column(self, cell: CellRecord, name: str) -> Column:
+        """In the order of the episodes."""
+        return self._columns[name][self._spans[cell.id]]
+
+
+def read_folders(*folders: str | PathLike[str]) -> Contents:
+    merger = _Merger()
+    for folder in map(Path, folders):
+        merger.add(folder)
+    return merger.finish()
+
+
+class _Merger:
+    def __init__(self) -> None:
+        self._manifest, self._labels, self._warnings = Manifest(), Labels(), list[str]()
+        # One growing block a column: the system takes that back when it is freed, unlike chunks.
+        self._blocks = {name: bytearray() for name in _TYPES}
+        self._names: dict[str, int] = {}
+
+    def add(self, folder: Path) -> None:
+        manifest = read_manifest(folder)
+        merged = {key: self._merge_cell(cell) for key, cell in manifest.cells.items()}
+        places = {key: place for place, key in enumerate(self._manifest.cells)}
+        for key, instance in manifest.instances.items():
+            known = self._manifest.instances.setdefault(key, instance)
+            known.facts = instance.facts | known.facts
+        self._manifest.runs += [run for run in manifest.runs if run not in self._manifest.runs]
+        numbers = {key: places[merged[key]] for key in merged}
+        if strays := sum(self._append(table, numbers) for table in self._tables(folder)):
+            self._warnings.append(f"{folder}: {strays:,} rows are of cells it has no record of")
+
+    def finish(self) -> Contents:
+        read = {name: np.frombuffer(self._blocks.pop(name), kind) for name, kind in _TYPES.items()}
+        cells = read.pop("cell")
+        keys = cells.astype(np.int64) << 40 | read["episode"]
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+        order = order[(np.diff(keys, prepend=-1) != 0) & (keys >= 0)]
+        bounds = np.searchsorted(cells[order], np.arange(len(self._manifest.cells) + 1)).tolist()
+        del keys, cells
+        columns = {name: read.pop(name)[order] for name in list(read)}
+        spans = dict(zip(self._manifest.cells, map(slice, bounds, bounds[1:]), strict=True))
+        return Contents(self._manifest, self._warnings, list(self._names), columns, spans)
+
+    def _merge_cell(self, cell: CellRecord) -> str:
+        cells, key, edition = self._manifest.cells, cell.id, ""
+        if key in cells and not set(cell.code) & set(cells[key].code):
+            edition = cell.code[-1]
+            key = f"{key}+{edition}"
+        if key in cells:
+            cells[key].episodes = max(cells[key].episodes, cell.episodes)
+            cells[key].error = cells[key].error and cell.error
+        else:
+            cells[key] = self._labels.assign(replace(cell, id=key), edition)
+        return key
+
+    def _tables(self, folder: Path) -> Iterator[pa.Table]:
+        for path in list_parts(folder):
+            try:
+                yield read_part(path)
+            except DamagedPartError as error:
+                self._warnings.append(f"{error}, and is left out; running the sweep mends that")
+
+    def _append(self, table: pa.Table, numbers: dict[str, int]) -> int:
+        """Returns how many rows belong to no known cell."""
+        values = {}
+        for name, block in self._blocks.items():
+            column = table[name].combine_chunks()
+            if name == "cell" or name in NAMES:
+                column = column.dictionary_encode()
+                texts = column.dictionary.to_pylist()
+                if name == "cell":
+                    codes = [numbers.get(text, -1) for text in texts]
+                else:
+                    codes = [self._names.setdefault(text, len(self._names)) for text in texts]
+                values[name] = np.array(codes, np.int32)[column.indices.to_numpy()]
+            else:
+                values[name] = column.to_numpy(zero_copy_only=False)
+            block.extend(values[name].astype(_TYPES[name], casting="no").tobytes())
+        return int(np.count_nonzero(values["cell"] < 0))
