@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part
+from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part, schema_with
 from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
@@ -35,7 +35,14 @@ class Contents:
 
     def column(self, cell: CellRecord, name: str) -> Column:
         """In the order of the episodes."""
-        return self._columns[name][self._spans[cell.id]]
+        span = self._spans[cell.id]
+        if name not in self._columns:
+            return np.full(span.stop - span.start, np.nan)
+        return self._columns[name][span]
+
+    @property
+    def schema(self) -> pa.Schema:
+        return schema_with(self._columns)
 
 
 def read_folders(*folders: str | PathLike[str]) -> Contents:
@@ -65,7 +72,10 @@ class _Merger:
             self._warnings.append(f"{folder}: {strays:,} rows are of cells it has no record of")
 
     def finish(self) -> Contents:
-        read = {name: np.frombuffer(self._blocks.pop(name), kind) for name, kind in _TYPES.items()}
+        read = {
+            name: np.frombuffer(self._blocks.pop(name), _TYPES.get(name, float))
+            for name in list(self._blocks)
+        }
         cells = read.pop("cell")
         keys = cells.astype(np.int64) << 40 | read["episode"]
         order = np.argsort(keys, kind="stable")
@@ -98,8 +108,13 @@ class _Merger:
 
     def _append(self, table: pa.Table, numbers: dict[str, int]) -> int:
         """Returns how many rows belong to no known cell."""
-        values = {}
+        values, earlier = {}, len(self._blocks["cost"]) // 8
+        for name in set(table.column_names) - {*self._blocks, *LABELS}:
+            self._blocks[name] = bytearray(np.full(earlier, np.nan).tobytes())
         for name, block in self._blocks.items():
+            if name not in table.column_names:
+                block.extend(np.full(len(table), np.nan).tobytes())
+                continue
             column = table[name].combine_chunks()
             if name == "cell" or name in NAMES:
                 column = column.dictionary_encode()
@@ -111,5 +126,5 @@ class _Merger:
                 values[name] = np.array(codes, np.int32)[column.indices.to_numpy()]
             else:
                 values[name] = column.to_numpy(zero_copy_only=False)
-            block.extend(values[name].astype(_TYPES[name], casting="no").tobytes())
+            block.extend(values[name].astype(_TYPES.get(name, float), casting="no").tobytes())
         return int(np.count_nonzero(values["cell"] < 0))

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from runner.command import RunnerError
 from runner.folder.files import write_atomically
 
 Column = NDArray[Any]
 EPISODES = "episodes"
-SCHEMA = pa.schema(
+_FIXED = pa.schema(  # any further columns are float64, and may be null
     [
         ("cell", pa.string()),
         ("domain", pa.string()),
@@ -42,11 +43,9 @@ SCHEMA = pa.schema(
         ("code", pa.string()),
     ]
 )
-_NEVER_NULL = [
-    name
-    for name in SCHEMA.names
-    if name not in ("iterations", "window_s", "reward", "clairvoyant_cost", "optimistic_cost")
-]
+OPEN_TO_DOMAINS = ("clairvoyant_cost", "optimistic_cost")  # as released, in every folder
+SCHEMA = _FIXED.append(pa.field("plan_cpu_s", pa.float64()))
+_NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
 PART_NAME = re.compile(r"part-(\d{6,})\.parquet")
 _FULL_ROWS = 20_000
 _FULL_SECONDS = 600  # so that one damaged file never costs more work than this
@@ -54,6 +53,15 @@ _FULL_SECONDS = 600  # so that one damaged file never costs more work than this
 
 class DamagedPartError(Exception):
     pass
+
+
+def part_path(folder: Path, number: int) -> Path:
+    return folder / EPISODES / f"part-{number:06}.parquet"
+
+
+def schema_with(names: Iterable[str]) -> pa.Schema:
+    further = sorted(set(names) - set(SCHEMA.names))
+    return pa.schema([*SCHEMA, *((name, pa.float64()) for name in further)])
 
 
 def list_parts(folder: Path) -> list[Path]:
@@ -66,7 +74,7 @@ def read_part(path: Path) -> pa.Table:
     text = [column.name for column in SCHEMA if column.type == pa.string()]
     try:
         content = pa.BufferReader(path.read_bytes())
-        if not PART_NAME.fullmatch(path.name) or pq.read_schema(content) != SCHEMA:
+        if not PART_NAME.fullmatch(path.name) or not _is_of_rows(pq.read_schema(content)):
             raise DamagedPartError(f"{path} is not a part file")
         file = pq.ParquetFile(content, read_dictionary=text, page_checksum_verification=True)
         table = file.read(use_threads=False)
@@ -78,9 +86,18 @@ def read_part(path: Path) -> pa.Table:
     return table.unify_dictionaries().combine_chunks()
 
 
-def write_part(path: Path, table: pa.Table) -> None:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table.cast(SCHEMA), sink, compression="zstd", write_page_checksum=True)
+def _is_of_rows(schema: pa.Schema) -> bool:
+    fixed, further = list(schema)[: len(_FIXED)], schema.types[len(_FIXED) :]
+    is_distinct = len(set(schema.names)) == len(schema)
+    return fixed == list(_FIXED) and set(further) <= {pa.float64()} and is_distinct
+
+
+def write_part(path: Path, table: pa.Table, schema: pa.Schema | None = None) -> None:
+    """The columns of `schema` that the table lacks are null."""
+    schema, own = schema or schema_with(table.column_names), set(table.column_names)
+    columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
+    table, sink = pa.table(columns, schema.names).cast(schema), pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
     write_atomically(path, sink.getvalue().to_pybytes())
 
 
@@ -89,27 +106,31 @@ class PartWriter:
     within seconds, every file is always complete, and files stay few."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder / EPISODES
+        """It writes the columns that the folder has; see `Store.ensure_columns`."""
         numbers = [PART_NAME.fullmatch(path.name) for path in list_parts(folder)]
-        self._number = max((int(match[1]) for match in numbers if match), default=0)
-        self._saved = SCHEMA.empty_table()
+        self._folder, self._number = folder, max((int(m[1]) for m in numbers if m), default=0)
+        if not self._number:  # an empty folder has no columns to read
+            self._number = 1
+            write_part(part_path(folder, 1), SCHEMA.empty_table())
+        newest = read_part(part_path(folder, self._number))
+        self._schema = schema_with(newest.column_names)
+        self._number -= not len(newest)
         self._fresh: list[pa.RecordBatch] = []
-        is_first = self._number == 0
         self._begin_part()
-        if is_first:  # an empty folder has no columns to read
-            self._write()
 
     def add(self, constants: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
-        count = len(columns["episode"])
+        count, schema = len(columns["episode"]), self._schema
+        for name in columns.keys() - set(schema.names):
+            raise RunnerError(f"the rows in {self._folder} have no column {name!r}")
         self._fresh.append(
             pa.record_batch(
                 [
                     pa.array(columns[name], kind)
                     if name in columns
                     else pa.repeat(pa.scalar(constants.get(name), kind), count)
-                    for name, kind in zip(SCHEMA.names, SCHEMA.types, strict=True)
+                    for name, kind in zip(schema.names, schema.types, strict=True)
                 ],
-                schema=SCHEMA,
+                schema=schema,
             )
         )
 
@@ -120,11 +141,11 @@ class PartWriter:
                 self._begin_part()
 
     def _write(self) -> None:
-        fresh = pa.Table.from_batches(self._fresh, SCHEMA)
+        fresh = pa.Table.from_batches(self._fresh, self._schema)
         table = pa.concat_tables([self._saved, fresh]).combine_chunks()
-        write_part(self._folder / f"part-{self._number:06}.parquet", table)
+        write_part(part_path(self._folder, self._number), table)
         self._saved, self._fresh = table, []
 
     def _begin_part(self) -> None:
         self._number, self._begun = self._number + 1, time.monotonic()
-        self._saved = SCHEMA.empty_table()
+        self._saved: pa.Table = self._schema.empty_table()

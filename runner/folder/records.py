@@ -12,7 +12,7 @@ from runner.command import RunnerError
 from runner.folder.files import write_atomically
 from runner.folder.migration import migrate
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "sweep.json"
 
 

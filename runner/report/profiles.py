@@ -100,8 +100,7 @@ def _draw(axes: "Axes", title: str, cells: list[CellSummary]) -> None:
         for cell in own:
             if cell.is_bound:  # or the planner that never finishes would look best
                 point, remark = (cell.decision_s, cell.plain.mean), spell_finished([cell])
-                offset = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
-                axes.annotate(remark, point, color=colour, fontsize=6, **offset)
+                axes.annotate(remark, point, (2, 5), textcoords="offset points", size=6, c=colour)
     if (optimal := cells[0].facts.get("optimal")) is not None:
         lines.append(axes.axhline(optimal, color="0.35", linewidth=0.9))
         labels.append(f"optimal, {optimal:.4g}")

@@ -8,6 +8,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.extensions import ExtensionArray
 
 from runner.command import RunnerError
 from runner.folder.contents import LABELS, NAMES, Contents, read_folders
@@ -27,9 +28,10 @@ class Results:
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
-        return pd.DataFrame({name: self._whole(name) for name in SCHEMA.names}, copy=False)
+        names = self._contents.schema.names
+        return pd.DataFrame({name: self._whole(name) for name in names}, copy=False)
 
-    def _whole(self, name: str) -> Column | pd.Categorical:
+    def _whole(self, name: str) -> Column | ExtensionArray:
         contents, cells = self._contents, self._contents.manifest.cells.values()
         if name == "cell" or name in LABELS:
             values = [vars(cell)["id" if name == "cell" else name] for cell in cells]

@@ -111,6 +111,8 @@ class CellSummary:
             return UNKNOWN
         known = self.facts["controls"]
         controls = np.column_stack([self.column(name) for name in known["columns"]])
+        if np.isnan(controls).any():  # rows from before the domain had these columns
+            return UNKNOWN
         return controlled_mean(self.values, controls, known["mean"], known["covariance"])
 
     @property

@@ -1,0 +1,134 @@
+"""The folder's format: what it says of itself, its columns, and its migration."""
+
+import json
+import shutil
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from runner.folder import store as store_module
+from runner.folder.parts import PartWriter, write_part
+from runner.folder.store import open_store
+from runner.report import RunnerError, load, summarise
+from tests.of_runner.folders import ROW, report, write_folder
+from tests.shared import ROOT
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+def files():
+    return {p: p.read_bytes() for p in Path("out").rglob("[!.]*") if p.is_file()}
+
+
+def schemas():
+    return {tuple(pq.read_schema(part).names) for part in Path("out/episodes").iterdir()}
+
+
+def add_rows(store, episodes, **columns):
+    (cell, *_), writer = store.manifest.cells.values(), PartWriter(store.folder)
+    constants = vars(cell) | ROW | {"cell": cell.id, "code": cell.code[-1], "cost": 1.0}
+    writer.add(constants, {"episode": episodes} | columns)
+    writer.flush()
+
+
+def test_format_1_is_reported_without_being_changed(capsys):
+    shutil.copytree(FIXTURES / "format-1", "out")
+    before = files()
+    lines = report(capsys, "out", "--format", "md").splitlines()
+    assert lines[2].startswith("| instance | P(bad) % | branching mean/max | random |")
+    assert lines[4].startswith("| gen8-1 | 17.0 | 9.3/32 |")
+    assert load("out").episodes.plan_cpu_s.isna().all()
+    with open_store(Path("out")) as store:  # as by a sweep that is then refused
+        assert sum(map(len, store.saved_rows())) == 48
+    assert files() == before
+
+
+def test_format_1_has_the_papers_figures_and_controls_without_names(capsys):
+    rng = np.random.default_rng(0)
+    easy, hard = rng.normal(size=(2, 30))
+    columns = {"cost": 5 + easy + hard, "clairvoyant_cost": easy, "optimistic_cost": hard}
+    budgets = {"random": None, "aot_random": 1000, "uct_random": 1000, "ucto": 10_000}
+    facts = {
+        "published": dict(zip(budgets, (1.0, 2.0, 3.0, 4.0), strict=True)),
+        "controls": {"mean": [1, 2], "covariance": [[0, 0], [0, 0]]},
+    }
+    cells = {("x", name): (columns, {"iterations": count}) for name, count in budgets.items()}
+    write_folder("out", cells, facts=facts)
+    manifest = Path("out/sweep.json")
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 1}))
+    summary = summarise(load("out"))
+    assert list(summary.published.fillna(0)) == [1, 2, 0, 4]
+    assert list(summary.cv_mean) == pytest.approx([8] * 4)
+    assert "In brackets: Table 1 of Bonet" in report(capsys, "out", "--published")
+
+
+def test_a_migration_that_is_cut_short_loses_nothing_and_is_completed(monkeypatch):
+    shutil.copytree(FIXTURES / "format-1", "out")
+    table = pq.read_table("out/episodes/part-000001.parquet")
+    for number in range(3):
+        pq.write_table(table.slice(16 * number, 16), f"out/episodes/part-00000{number + 1}.parquet")
+    before, summary = pd.read_parquet("out/episodes"), summarise(load("out"))
+
+    def write_one_and_die(*arguments):
+        write_part(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(store_module, "write_part", write_one_and_die)
+    for _ in range(3):
+        with pytest.raises(KeyboardInterrupt), open_store(Path("out")) as store:
+            store.ensure_columns(["fuel"])
+        assert json.loads(Path("out/sweep.json").read_text())["format"] == 2
+        assert pd.read_parquet("out/episodes")[before.columns].equals(before)
+        assert len(duckdb.sql("from 'out/episodes/part-*.parquet'").df()) == 48
+        assert summarise(load("out")).equals(summary)
+    assert schemas() == {(*before.columns, "plan_cpu_s", "fuel")}
+
+
+def test_a_domains_columns_are_in_every_part_and_in_the_results():
+    write_folder("out", {("x", "a"): [1.0]})
+    write_folder("plain", {("y", "a"): [1.0]})
+    for episode, name in ((1, "tolls"), (2, "fuel")):
+        with open_store(Path("out")) as store:
+            store.ensure_columns([name, "optimistic_cost"])
+            add_rows(store, [episode], **{name: [7.0]})
+    Path("out/sweep.json").rename("kept")
+    with open_store(Path("out")) as store:  # the parts alone say which columns there are
+        store.save_manifest()
+    Path("kept").replace("out/sweep.json")
+    assert len(schemas()) == 1
+    expected = [[0, 0], [0, 7], [7, 0]]
+    assert pd.read_parquet("out/episodes")[["fuel", "tolls"]].fillna(0).values.tolist() == expected
+    merged = load("out", "plain").episodes
+    assert merged[["fuel", "tolls"]].fillna(0).values.tolist() == [*expected, [0, 0]]
+
+
+def test_columns_are_neither_dropped_nor_taken_over():
+    write_folder("out", {("x", "a"): [1.0]})
+    with open_store(Path("out")) as store:
+        with pytest.raises(RunnerError, match="cannot add the column 'cost'"):
+            store.ensure_columns(["cost"])
+        with pytest.raises(RunnerError, match="no column 'fuel'"):
+            add_rows(store, [1], fuel=[7.0])
+
+
+def test_a_table_is_laid_out_by_the_facts(capsys):
+    def facts(name):
+        figures = [{"planner": "a", "iterations": None, "value": 3.0}]
+        return {
+            "family": name[0],
+            "shown": [{"head": "depth", "unit": "m", "text": name[1]}] * (name != "qy"),
+            "published": {"source": "the almanac", "figures": figures},
+        }
+
+    write_folder("out", {(name, "a"): [1] for name in ("px", "qx", "py", "qy")}, facts=facts)
+    text = report(capsys, "out", "--published", "--format", "md")
+    assert text.splitlines()[2] == "| instance | depth m | a |"
+    assert [line.split(" | ")[:2] for line in text.splitlines()[4:10]] == [
+        ["| px", "x"], ["| py", "y"], ["| total", ""], ["| qx", "x"], ["| qy", ""], ["| total", ""],
+    ]  # fmt: skip
+    assert "| 2.00 (6.0) |" in text
+    assert "In brackets: the almanac." in text
