@@ -115,6 +115,7 @@ class PartWriter:
         newest = read_part(part_path(folder, self._number))
         self._schema = schema_with(newest.column_names)
         self._number -= not len(newest)
+        self._saved: pa.Table = self._schema.empty_table()
         self._fresh: list[pa.RecordBatch] = []
         self._begin_part()
 
@@ -148,4 +149,4 @@ class PartWriter:
 
     def _begin_part(self) -> None:
         self._number, self._begun = self._number + 1, time.monotonic()
-        self._saved: pa.Table = self._schema.empty_table()
+        self._saved = self._schema.empty_table()
