@@ -14,15 +14,19 @@ from runner.folder.parts import SCHEMA, PartWriter
 from runner.folder.records import read_manifest
 
 ROWS = 10_000_000
-ROUND = 400  # episodes of each cell in a part
+PART_ROWS = 20_000
+SHAPES = {
+    "60 cells": ["+sweep=ctp10", "iterations=10"],
+    "2 cells": ["instances=[gen10-1]", "planners=[random,optimistic]"],
+}
 
 
-def inflate(folder: Path) -> None:
-    """Add rows of random numbers to each cell of a real sweep."""
+def inflate(folder: Path) -> int:
+    """Add rows of random numbers to each cell of a real sweep. Returns how many each then has."""
     manifest, writer, rng = read_manifest(folder), PartWriter(folder), np.random.default_rng(0)
-    each = -(-ROWS // len(manifest.cells))
-    for first in range(1, each, ROUND):
-        episodes = np.arange(first, min(first + ROUND, each))
+    each, at_once = (-(-rows // len(manifest.cells)) for rows in (ROWS, PART_ROWS))
+    for first in range(1, each, at_once):
+        episodes = rng.permutation(np.arange(first, min(first + at_once, each)))
         for cell in manifest.cells.values():
             columns = {
                 column.name: rng.integers(1, 300, len(episodes)).astype(
@@ -32,15 +36,11 @@ def inflate(folder: Path) -> None:
                 if column.name.endswith(("cost", "_s", "steps", "decisions", "done"))
                 and column.name != "window_s"
             }
-            constants = {
-                "cell": cell.id,
-                "host": "",
-                "code": "",
-                "reached_goal": True,
-                "cut_off": False,
-            }
-            writer.add(vars(cell) | constants, columns | {"episode": episodes})
+            constants = {"cell": cell.id, "host": "", "code": cell.code[-1]}
+            outcome = {"reached_goal": True, "cut_off": False}
+            writer.add(vars(cell) | constants | outcome, columns | {"episode": episodes})
         writer.flush()
+    return each
 
 
 def measure(*line: str) -> tuple[float, int]:
@@ -56,22 +56,17 @@ def measure(*line: str) -> tuple[float, int]:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        measure(
-            "-m",
-            "runner",
-            "+sweep=ctp10",
-            "iterations=10",
-            "episodes=1",
-            "workers=0",
-            f"out={folder}",
-        )
-        print_row(["", "s", "MB"])
-        print_row(["the report of 60 rows", *measure("-m", "runner.report", folder)])
-        inflate(Path(folder))
-        summarise = f"from runner.report import load, summarise; summarise(load({folder!r}))"
-        print_row([f"`summarise(load(...))` of {ROWS:,} rows", *measure("-c", summarise)])
-        print_row([f"the whole report of {ROWS:,} rows", *measure("-m", "runner.report", folder)])
+    print_row(["", "s", "MB"])
+    for shape, arguments in SHAPES.items():
+        with tempfile.TemporaryDirectory() as folder:
+            sweep = ["-m", "runner", *arguments, f"out={folder}"]
+            report = ["-m", "runner.report", folder]
+            measure(*sweep, "episodes=1", "workers=0")
+            print_row([f"{shape}: `runner.report`, a row each", *measure(*report)])
+            each = inflate(Path(folder))
+            print_row([f"{shape}: `runner.report`, {ROWS:,} rows", *measure(*report)])
+            last = measure(*sweep, f"episodes={each + 1}", "workers=1")
+            print_row([f"{shape}: a sweep that adds an episode to each, and reports", *last])
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part, schema_with
 from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
+from runner.folder.shelf import Shelf
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
 NAMES = ("host", "code")
@@ -25,24 +26,28 @@ class Contents:
     manifest: Manifest
     warnings: list[str]
     names: list[str]  # what the numbers in the text columns stand for
-    _columns: dict[str, Column]  # sorted by cell, then by episode
-    _spans: dict[str, slice]
+    _shelf: Shelf
+    _numbers: dict[str, int]  # of the cells, on the shelf
 
     def only(self, ids: Collection[str]) -> "Contents":
         """In the folder's order."""
         cells = {key: cell for key, cell in self.manifest.cells.items() if key in ids}
         return replace(self, manifest=replace(self.manifest, cells=cells))
 
-    def column(self, cell: CellRecord, name: str) -> Column:
-        """In the order of the episodes."""
-        span = self._spans[cell.id]
-        if name not in self._columns:
-            return np.full(span.stop - span.start, np.nan)
-        return self._columns[name][span]
+    def pages(self, cell: CellRecord) -> list[int]:
+        """Each is small enough for memory, and has the same range of episodes in every cell."""
+        return self._shelf.pages(self._numbers[cell.id])
+
+    def column(self, cell: CellRecord, name: str, page: int | None = None) -> Column:
+        """In the order of the episodes: of one page, or of all."""
+        if page is None:
+            return np.concatenate([self.column(cell, name, n) for n in self.pages(cell) or [0]])
+        column = self._shelf.read(self._numbers[cell.id], page, name)
+        return column.astype(_TYPES.get(name, float), copy=False)
 
     @property
     def schema(self) -> pa.Schema:
-        return schema_with(self._columns)
+        return schema_with(self._shelf.columns)
 
 
 def read_folders(*folders: str | PathLike[str]) -> Contents:
@@ -55,8 +60,7 @@ def read_folders(*folders: str | PathLike[str]) -> Contents:
 class _Merger:
     def __init__(self) -> None:
         self._manifest, self._labels, self._warnings = Manifest(), Labels(), list[str]()
-        # One growing block a column: the system takes that back when it is freed, unlike chunks.
-        self._blocks = {name: bytearray() for name in _TYPES}
+        self._shelf = Shelf()
         self._names: dict[str, int] = {}
 
     def add(self, folder: Path) -> None:
@@ -72,20 +76,9 @@ class _Merger:
             self._warnings.append(f"{folder}: {strays:,} rows are of cells it has no record of")
 
     def finish(self) -> Contents:
-        read = {
-            name: np.frombuffer(self._blocks.pop(name), _TYPES.get(name, float))
-            for name in list(self._blocks)
-        }
-        cells = read.pop("cell")
-        keys = cells.astype(np.int64) << 40 | read["episode"]
-        order = np.argsort(keys, kind="stable")
-        keys = keys[order]
-        order = order[(np.diff(keys, prepend=-1) != 0) & (keys >= 0)]
-        bounds = np.searchsorted(cells[order], np.arange(len(self._manifest.cells) + 1)).tolist()
-        del keys, cells
-        columns = {name: read.pop(name)[order] for name in list(read)}
-        spans = dict(zip(self._manifest.cells, map(slice, bounds, bounds[1:]), strict=True))
-        return Contents(self._manifest, self._warnings, list(self._names), columns, spans)
+        self._shelf.settle()
+        numbers = {key: number for number, key in enumerate(self._manifest.cells)}
+        return Contents(self._manifest, self._warnings, list(self._names), self._shelf, numbers)
 
     def _merge_cell(self, cell: CellRecord) -> str:
         cells, key, edition = self._manifest.cells, cell.id, ""
@@ -108,13 +101,8 @@ class _Merger:
 
     def _append(self, table: pa.Table, numbers: dict[str, int]) -> int:
         """Returns how many rows belong to no known cell."""
-        values, earlier = {}, len(self._blocks["cost"]) // 8
-        for name in set(table.column_names) - {*self._blocks, *LABELS}:
-            self._blocks[name] = bytearray(np.full(earlier, np.nan).tobytes())
-        for name, block in self._blocks.items():
-            if name not in table.column_names:
-                block.extend(np.full(len(table), np.nan).tobytes())
-                continue
+        values = {}
+        for name in set(table.column_names) - set(LABELS):
             column = table[name].combine_chunks()
             if name == "cell" or name in NAMES:
                 column = column.dictionary_encode()
@@ -126,5 +114,5 @@ class _Merger:
                 values[name] = np.array(codes, np.int32)[column.indices.to_numpy()]
             else:
                 values[name] = column.to_numpy(zero_copy_only=False)
-            block.extend(values[name].astype(_TYPES.get(name, float), casting="no").tobytes())
+        self._shelf.add(values)
         return int(np.count_nonzero(values["cell"] < 0))

@@ -1,13 +1,14 @@
 """Tables as Markdown, LaTeX and CSV. Whatever a user named something, it stays text."""
 
 import re
+from collections.abc import Hashable
 
 import pandas as pd
 
 from runner.report.grid import grids
 from runner.report.results import Results
 from runner.report.statistics import total_of
-from runner.report.summary import finished_share, summarise
+from runner.report.summary import CellSummary, finished_share, summarise
 from runner.report.tables import Table, Text
 from runner.report.verdicts import leaders
 
@@ -22,6 +23,7 @@ _LATEX = {
     "†": r"\dag{}",
     "‡": r"\ddag{}",
     "§": r"\S{}",
+    "¶": r"\P{}",
     "–": "--",
     **{special: "\\" + special for special in "&%$#_{}"},
     **{special: "{" + special + "}" for special in "[]*"},  # after \\ they would be arguments
@@ -80,31 +82,42 @@ def _latex_row(row: list[Text]) -> str:
 
 def summary_csv(results: Results) -> str:
     """The summary at full precision, then the totals. `best` is what tables set in bold."""
-    summary = summarise(results).set_index("cell", drop=False)
+    summary = summarise(results)
     summary.insert(list(summary).index("cell") + 1, "best", False)
+    rows = {row["cell"]: row for row in summary.to_dict("records")}
     totals = []
-    for grid in grids(results):
-        for line in grid.lines:
-            best = leaders(line.cells)
-            for planner, cells in line.cells.items():
-                ids = [cell.record.id for cell in cells]
-                if not line.is_total:
-                    summary.loc[ids, "best"] |= planner in best
-                    continue
-                own = summary.loc[ids]
-                total = own.iloc[0].to_dict() | own[["episodes", *cells[0].caveats]].sum().to_dict()
-                total["mean"], total["se"], *_ = total_of([cell.plain for cell in cells])
-                total["cv_mean"], total["cv_se"], *_ = total_of([cell.controlled for cell in cells])
-                total["published"] = own["published"].sum(skipna=False)
-                total["decision_s"] = own["decision_s"].mean()
-                total["finished"] = finished_share(cells)
-                total["is_bound"] = own["is_bound"].any()
-                total["error"] = "a cell failed" if own["error"].notna().any() else None
+    for line in (line for grid in grids(results) for line in grid.lines):
+        best = leaders(line.cells)
+        for planner, cells in line.cells.items():
+            first = rows[cells[0].record.id]
+            if line.is_total:
                 totals.append(
-                    total | {"instance": line.instance, "cell": None, "best": planner in best}
+                    first | _total(cells) | {"instance": line.instance, "best": planner in best}
                 )
-    rows = pd.DataFrame([*summary.to_dict("records"), *totals])
-    return csv(rows.astype({"iterations": "Int64"}))
+            else:
+                first["best"] |= planner in best
+    return csv(pd.DataFrame([*rows.values(), *totals]).astype({"iterations": "Int64"}))
+
+
+def _total(cells: list[CellSummary]) -> dict[Hashable, object]:
+    plain = total_of([cell.plain for cell in cells])
+    controlled = total_of([cell.controlled for cell in cells])
+    return {
+        "episodes": sum(cell.count for cell in cells),
+        "mean": plain.mean,
+        "se": plain.se,
+        "cv_mean": controlled.mean,
+        "cv_se": controlled.se,
+        "published": sum(cell.published for cell in cells),
+        "decision_s": pd.Series([cell.decision_s for cell in cells]).mean(),
+        **{name: sum(cell.caveats[name] for cell in cells) for name in cells[0].caveats},
+        "error": "a cell failed" if any(cell.record.error for cell in cells) else None,
+        "cell": None,
+        "finished": finished_share(cells),
+        "is_bound": any(cell.is_bound for cell in cells),
+        "core_share": pd.Series([cell.core_share for cell in cells]).min(),
+        "processors": "; ".join(sorted({name for cell in cells for name in cell.processors})),
+    }
 
 
 def csv(frame: pd.DataFrame) -> str:

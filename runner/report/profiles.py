@@ -88,7 +88,7 @@ def _draw(axes: "Axes", title: str, cells: list[CellSummary]) -> None:
             seconds, mean, color=colour, marker=marker, linestyle=dashes, markersize=5
         )
         labels.append(planner + " (windows)" * (is_timed and (planner, False) in curves))
-        marked = [any(cell.caveats.values()) for cell in own]
+        marked = [bool(cell.marks) for cell in own]
         axes.plot(
             seconds[marked],
             mean[marked],
@@ -114,7 +114,7 @@ def _draw(axes: "Axes", title: str, cells: list[CellSummary]) -> None:
         ticks = [step * 10.0**power for power in range(-7, 5) for step in (1, 3)]
         axes.set_xticks([tick for tick in ticks if axes.get_xlim()[0] <= tick <= high])
     axes.set_title(title, fontsize=10, parse_math=False)
-    has_marks = any(any(cell.caveats.values()) for cell in cells)
+    has_marks = any(cell.marks for cell in cells)
     axes.set_xlabel("time a decision" + " (hollow: marked in the table)" * has_marks, fontsize=9)
     axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
     axes.tick_params(labelsize=9)

@@ -1,7 +1,8 @@
 """Estimates and their errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from runner.folder.parts import Column
 
 LEAST_EPISODES = 5  # with fewer, even a clean sweep is luck more than one time in twenty
 LEAST_FOR_CONTROLS = 20
-_ROUNDING = 1e-12  # one route, summed in another order
+ROUNDING = 1e-12  # one route, summed in another order
 
 
 class Estimate(NamedTuple):
@@ -49,15 +50,47 @@ class Estimate(NamedTuple):
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
+@dataclass(frozen=True)
+class Moments:
+    """Of a sample. Those of its pieces add up to those of the whole."""
+
+    count: int = 0
+    mean: float = math.nan
+    squares: float = 0.0  # sums over the deviations from the mean
+    cubes: float = 0.0
+
+    @staticmethod
+    def of(values: Column) -> "Moments":
+        if not len(values):
+            return Moments()
+        mean = float(values.mean())
+        deviations = values - mean
+        squares = deviations * deviations
+        return Moments(len(values), mean, float(squares.sum()), float((squares * deviations).sum()))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        if not self.count or not other.count:
+            return self if self.count else other
+        count = self.count + other.count
+        mean = self.mean + (other.mean - self.mean) * other.count / count
+        return Moments(count, mean, *(self.about(mean) + other.about(mean)).tolist())
+
+    def about(self, centre: float) -> Column:
+        """The sums of squares and of cubes of the deviations from another centre."""
+        shift = self.mean - centre if self.count else 0.0
+        squares = self.squares + self.count * shift**2
+        return np.array([squares, self.cubes + shift * (2 * self.squares + squares)])
+
+    def estimate(self) -> Estimate:
+        """Of the mean."""
+        if self.count < 2:
+            return Estimate(self.mean, math.nan, math.nan)
+        se = math.sqrt(self.squares / (self.count - 1) / self.count)
+        return Estimate(self.mean, se, self.count - 1, self.cubes / self.count**3)
+
+
 def mean_of(values: Column) -> Estimate:
-    count = len(values)
-    if count < 2:
-        return Estimate(float(values[0]), math.nan, math.nan) if count else UNKNOWN
-    mean = float(values.mean())
-    deviations = values - mean
-    squares = deviations * deviations
-    se = math.sqrt(squares.sum() / (count - 1) / count)
-    return Estimate(mean, se, count - 1, float((squares * deviations).sum()) / count**3)
+    return Moments.of(values).estimate()
 
 
 def total_of(parts: Sequence[Estimate]) -> Estimate:
@@ -70,76 +103,97 @@ def total_of(parts: Sequence[Estimate]) -> Estimate:
 
 
 def paired_difference(
-    first: Column,
-    first_episodes: Column,
-    second: Column,
-    second_episodes: Column,
+    first: Column, first_episodes: Column, second: Column, second_episodes: Column
 ) -> Estimate:
     """First minus second, over the episodes that both have."""
-    if not np.array_equal(first_episodes, second_episodes):
-        first = first[np.isin(first_episodes, second_episodes, assume_unique=True)]
-        second = second[np.isin(second_episodes, first_episodes, assume_unique=True)]
+    in_first, in_second = _common(first_episodes, second_episodes)
+    return mean_of(_minus(first[in_first], second[in_second]))
+
+
+def _common(first_episodes: Column, second_episodes: Column) -> tuple[Column, Column]:
+    if np.array_equal(first_episodes, second_episodes):
+        return (everything := np.ones(len(first_episodes), bool)), everything
+    return np.isin(first_episodes, second_episodes), np.isin(second_episodes, first_episodes)
+
+
+def _minus(first: Column, second: Column) -> Column:
     difference = first - second
-    difference[abs(difference) <= _ROUNDING * abs(first)] = 0
-    return mean_of(difference)
+    difference[abs(difference) <= ROUNDING * abs(first)] = 0
+    return difference
 
 
 def difference_of(
-    first: Column, first_episodes: Column, second: Column, second_episodes: Column
+    first: Moments, second: Moments, pieces: Iterable[tuple[Column, Column, Column, Column]]
 ) -> Estimate:
     """First minus second, over all their episodes. The common ones alone serve only where that is
-    more precise and the rest are like them: they may lack the rare episodes that decide."""
-    if np.array_equal(first_episodes, second_episodes):
-        return paired_difference(first, first_episodes, second, second_episodes)
-    if min(len(first), len(second)) < 2:
+    more precise and the rest are like them: they may lack the rare episodes that decide.
+
+    A piece holds the first's values and episodes, and the second's, for some range of episodes.
+    """
+    if min(first.count, second.count) < 2:
         return UNKNOWN
-    in_first = np.isin(first_episodes, second_episodes, assume_unique=True)
-    in_second = np.isin(second_episodes, first_episodes, assume_unique=True)
-    whole = _overlapping_difference(first, in_first, second, in_second)
-    ours, theirs, common = first[in_first], second[in_second], first_episodes[in_first]
-    if (
-        len(common) < LEAST_EPISODES
-        or 2 * ours.var() < first.var()
-        or 2 * theirs.var() < second.var()
-    ):
-        return whole
-    paired = paired_difference(ours, common, theirs, common)
-    return paired if paired.se < whole.se and paired.mean * whole.mean > 0 else whole
+    weights = [1 / math.sqrt(it.count * (it.count - 1)) for it in (first, second)]
+    pairs = first_common = second_common = pulls = Moments()
+    for ours, our_episodes, theirs, their_episodes in pieces:
+        in_ours, in_theirs = _common(our_episodes, their_episodes)
+        pairs += Moments.of(_minus(ours[in_ours], theirs[in_theirs]))
+        first_common += Moments.of(ours[in_ours])
+        second_common += Moments.of(theirs[in_theirs])
+        # Each episode pulls at one mean, or at both, independently of the other episodes.
+        up, down = (ours - first.mean) * weights[0], (theirs - second.mean) * weights[1]
+        own = up[in_ours] - down[in_theirs], up[~in_ours], -down[~in_theirs]
+        pulls += Moments.of(np.concatenate(own))
+    paired = pairs.estimate()
+    if pairs.count == first.count == second.count:
+        return paired
 
-
-def _overlapping_difference(
-    first: Column, in_first: Column, second: Column, in_second: Column
-) -> Estimate:
-    """Each episode pulls at one mean, or at both, independently of the other episodes."""
-    ours, theirs = ((v - v.mean()) / math.sqrt(len(v) * (len(v) - 1)) for v in (first, second))
-    pulls = (ours[in_first] - theirs[in_second], ours[~in_first], -theirs[~in_second])
-    gap, se = float(first.mean() - second.mean()), math.sqrt(sum(p @ p for p in pulls))
-    if max(abs(gap), se) <= _ROUNDING * abs(first.mean()):
+    gap, se = first.mean - second.mean, math.sqrt(pulls.squares)
+    if max(abs(gap), se) <= ROUNDING * abs(first.mean):
         gap = se = 0.0
-    freedom = total_of([mean_of(first), mean_of(second)]).freedom
-    return Estimate(gap, se, freedom, float(sum((p * p) @ p for p in pulls)))
+    is_typical = pairs.count >= LEAST_EPISODES and all(
+        2 * common.squares / common.count >= whole.squares / whole.count
+        for common, whole in ((first_common, first), (second_common, second))
+    )
+    if is_typical and paired.se < se and paired.mean * gap > 0:
+        return paired
+    return Estimate(gap, se, total_of([first.estimate(), second.estimate()]).freedom, pulls.cubes)
 
 
 def controlled_mean(
     values: Column, controls: Column, known: Sequence[float], covariance: ArrayLike
 ) -> Estimate:
+    return controlled_mean_of(lambda: [(values, controls)], known, covariance)
+
+
+def controlled_mean_of(
+    pieces: Callable[[], Iterable[tuple[Column, Column]]],
+    known: Sequence[float],
+    covariance: ArrayLike,
+) -> Estimate:
     """The regression of the values on their controls, read off at the controls' known means.
 
     Its error is the heteroscedasticity-consistent HC3 one, since hard weather spreads costs more,
-    plus what comes from the known means' own `covariance`.
+    plus what comes from the known means' own `covariance`. It goes through the pieces three times.
     """
-    if len(values) < LEAST_FOR_CONTROLS:
+    extents = [(len(v), v.sum(), c.sum(axis=0), c.min(axis=0), c.max(axis=0)) for v, c in pieces()]
+    if (count := sum(extent[0] for extent in extents)) < LEAST_FOR_CONTROLS:
         return UNKNOWN
-    centre = controls.mean(axis=0)
-    centred, gap = controls - centre, np.asarray(known) - centre
-    centred[:, np.ptp(controls, axis=0) == 0] = 0
-    inverse = np.linalg.pinv(centred.T @ centred, rcond=1e-10, hermitian=True)
-    influence = centred @ inverse
-    slopes = influence.T @ (values - values.mean())
-    residuals = values - values.mean() - centred @ slopes
-    leverage = 1 / len(values) + np.einsum("ij,ij->i", influence, centred)
-    weights = 1 / len(values) + influence @ gap
-    variance = np.sum((weights * residuals / np.maximum(1 - leverage, 1e-3)) ** 2)
-    variance += slopes @ np.asarray(covariance) @ slopes
-    freedom = len(values) - 1 - controls.shape[1]
-    return Estimate(float(values.mean() + gap @ slopes), math.sqrt(max(variance, 0)), freedom)
+    _, totals, sums, lows, highs = map(np.array, zip(*extents, strict=True))
+    mean, centre = totals.sum() / count, sums.sum(axis=0) / count
+    if np.isnan(centre).any():  # rows from before the domain had these columns
+        return UNKNOWN
+    varies, gap = lows.min(axis=0) < highs.max(axis=0), np.asarray(known) - centre
+
+    def centred() -> Iterator[tuple[Column, Column]]:
+        return ((values - mean, (controls - centre) * varies) for values, controls in pieces())
+
+    products = np.sum([c.T @ np.column_stack([c, v]) for v, c in centred()], axis=0)
+    inverse = np.linalg.pinv(products[:, :-1], rcond=1e-10, hermitian=True)
+    slopes = inverse @ products[:, -1]
+    variance = slopes @ np.asarray(covariance) @ slopes
+    for values, controls in centred():
+        influence = controls @ inverse
+        leverage = 1 / count + np.einsum("ij,ij->i", influence, controls)
+        weights, residuals = 1 / count + influence @ gap, values - controls @ slopes
+        variance += np.sum((weights * residuals / np.maximum(1 - leverage, 1e-3)) ** 2)
+    return Estimate(float(mean + gap @ slopes), math.sqrt(max(variance, 0)), count - 1 - len(known))

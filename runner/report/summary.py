@@ -1,6 +1,7 @@
 """One line of figures a cell."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,50 +15,57 @@ from runner.folder.parts import Column
 from runner.folder.records import CellRecord
 from runner.report.results import Results
 from runner.report.statistics import (
+    ROUNDING,
     UNKNOWN,
     Estimate,
-    controlled_mean,
+    Moments,
+    controlled_mean_of,
     difference_of,
-    mean_of,
 )
 
+LEAST_CORE_SHARE = 0.9
 _NEGLIGIBLE = 0.01  # the weight that the discount leaves to the rest of an episode
 _LONGEST = 1000  # step limits; what stands for never in a projection
 
 
 @dataclass(frozen=True, eq=False)
 class CellSummary:
+    """It reads its rows a page at a time, and keeps none."""
+
     record: CellRecord
     contents: Contents
     facts: dict[str, Any]
     rewards: bool
-    _gaps: "dict[tuple[str, bool], Estimate]" = field(default_factory=dict)
+    _gaps: dict[tuple[str, bool], Estimate] = field(default_factory=dict)
 
-    def column(self, name: str) -> Column:
-        return self.contents.column(self.record, name)
+    @cached_property
+    def pages(self) -> list[int]:
+        return self.contents.pages(self.record)
+
+    def column(self, name: str, page: int) -> Column:
+        return self.contents.column(self.record, name, page)
+
+    def values(self, page: int) -> Column:
+        return self.column("reward" if self.rewards else "cost", page)
 
     @property
     def sign(self) -> int:
         """Turns its values into costs."""
         return -1 if self.rewards else 1
 
-    @cached_property
-    def count(self) -> int:
-        return len(self.column("episode"))
-
     @property
-    def values(self) -> Column:
-        return self.column("reward" if self.rewards else "cost")
+    def count(self) -> int:
+        return self._moments.count
 
     @cached_property
     def plain(self) -> Estimate:
         """A failed cell has none: the episodes that got through are no fair sample."""
-        return UNKNOWN if self.record.error else mean_of(self.values)
+        return UNKNOWN if self.record.error else self._moments.estimate()
 
     @property
     def is_flat(self) -> bool:
         """Whether all its episodes came to the same."""
-        return self.plain.se <= 1e-12 * abs(self.plain.mean)
+        return self.plain.se <= ROUNDING * abs(self.plain.mean)
 
     @property
     def finished(self) -> float:
@@ -68,52 +76,38 @@ class CellSummary:
         """Whether the mean leaves out a part of the episodes that matters."""
         return self._rest_weight > _NEGLIGIBLE
 
-    @cached_property
+    @property
     def projected(self) -> Estimate:
         """A guess at the mean without a step limit. It is never shown, and decides only whether
         finishing less often is what makes a figure look good."""
-        return mean_of(self._projected_values()) if self._is_projected else self.plain
+        return UNKNOWN if self.record.error else self._projected_moments.estimate()
 
     def minus(self, other: "CellSummary", *, projected: bool = False) -> Estimate:
         if self.record.error or other.record.error:
             return UNKNOWN
-        projected &= self._is_projected or other._is_projected
+        projected &= bool(self._rest_weight or other._rest_weight)
         if (key := (other.record.id, projected)) not in self._gaps:
-            ours, theirs = (c._projected_values() if projected else c.values for c in (self, other))
-            episodes, others = self.column("episode"), other.column("episode")
-            self._gaps[key] = difference_of(ours, episodes, theirs, others)
+            ours, theirs = (
+                c._projected_moments if projected else c._moments for c in (self, other)
+            )
+            pieces = (
+                (*self._piece(page, projected), *other._piece(page, projected))
+                for page in sorted({*self.pages, *other.pages})
+            )
+            self._gaps[key] = difference_of(ours, theirs, pieces)
         return self._gaps[key]
-
-    @property
-    def _is_projected(self) -> bool:
-        return self._rest_weight > 0 and not self.record.error
-
-    @cached_property
-    def _rest_weight(self) -> float:
-        if not self.caveats["cut_off"]:
-            return 0.0
-        return self.facts.get("discount", 1.0) ** int(self.column("steps").max())
-
-    def _projected_values(self) -> Column:
-        """If some episodes finish late, those cut off are taken to start afresh. If none does,
-        they are taken to be stuck, and to go on as they were."""
-        if not self._is_projected:
-            return self.values
-        values, cut_off, steps = self.values, self.column("cut_off"), self.column("steps")
-        is_stuck = cut_off[2 * steps > steps.max()].all()
-        lap, again = (values, 1.0) if is_stuck else (values.mean(), 1 - self.finished)
-        laps = self._rest_weight / max(1 - self._rest_weight * again, 1 / _LONGEST)
-        return values + cut_off * (lap * laps)
 
     @cached_property
     def controlled(self) -> Estimate:
-        if self.record.error or "controls" not in self.facts:
+        if self.record.error or not (known := self.facts.get("controls")):
             return UNKNOWN
-        known = self.facts["controls"]
-        controls = np.column_stack([self.column(name) for name in known["columns"]])
-        if np.isnan(controls).any():  # rows from before the domain had these columns
-            return UNKNOWN
-        return controlled_mean(self.values, controls, known["mean"], known["covariance"])
+
+        def pieces() -> Iterator[tuple[Column, Column]]:
+            for page in self.pages:
+                controls = np.array([self.column(name, page) for name in known["columns"]]).T
+                yield self.values(page), controls
+
+        return controlled_mean_of(pieces, known["mean"], known["covariance"])
 
     @property
     def published(self) -> float:
@@ -123,19 +117,84 @@ class CellSummary:
 
     @cached_property
     def decision_s(self) -> float:
-        decisions = self.column("decisions").sum()
-        return float(self.column("plan_s").sum() / decisions) if decisions else math.nan
+        decisions = self._sum("decisions")
+        return self._sum("plan_s") / decisions if decisions else math.nan
+
+    @cached_property
+    def core_share(self) -> float:
+        """How much of a core its time windows got, where that was recorded."""
+        used = allowed = 0.0
+        for page in self.pages if self.record.window_s else []:
+            cpu_seconds = self.column("plan_cpu_s", page)
+            used += np.nansum(cpu_seconds)
+            allowed += self.column("plan_s", page)[~np.isnan(cpu_seconds)].sum()
+        return float(used / allowed) if allowed else math.nan
+
+    @cached_property
+    def processors(self) -> set[str]:
+        """Those that its time windows ran on."""
+        pages = self.pages if self.record.window_s else []
+        names = {self.contents.names[n] for p in pages for n in np.unique(self.column("host", p))}
+        hosts = (host for run in self.contents.manifest.runs for host in run["hosts"])
+        return {host["cpu"] for host in hosts if host["host"] in names} if names else set()
 
     @cached_property
     def caveats(self) -> dict[str, int]:
         """How many episodes each concerns."""
-        is_real_end = self.facts.get("unmarked_real_end")
+
+        def count(name: str) -> int:
+            return sum(int(np.count_nonzero(self.column(name, page))) for page in self.pages)
+
         return {
-            "cut_off": 0 if is_real_end else int(np.count_nonzero(self.column("cut_off"))),
-            "capped": int(np.count_nonzero(self.column("capped_decisions"))),
-            "fallback": int(np.count_nonzero(self.column("fallback_decisions"))),
+            "cut_off": 0 if self.facts.get("unmarked_real_end") else count("cut_off"),
+            "capped": count("capped_decisions"),
+            "fallback": count("fallback_decisions"),
             "missing": max(0, self.record.episodes - self.count),
         }
+
+    @property
+    def marks(self) -> set[str]:
+        starved = {"starved"} if self.core_share < LEAST_CORE_SHARE else set()
+        return starved | {name for name, count in self.caveats.items() if count}
+
+    def _sum(self, name: str) -> float:
+        return sum(float(self.column(name, page).sum()) for page in self.pages)
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return sum((Moments.of(self.values(page)) for page in self.pages), Moments())
+
+    @cached_property
+    def _projected_moments(self) -> Moments:
+        if not self._rest_weight:
+            return self._moments
+        return sum((Moments.of(self._piece(page, True)[0]) for page in self.pages), Moments())
+
+    @cached_property
+    def _step_limit(self) -> int:
+        return max(int(self.column("steps", page).max()) for page in self.pages)
+
+    @cached_property
+    def _rest_weight(self) -> float:
+        return self.caveats["cut_off"] and self.facts.get("discount", 1.0) ** self._step_limit
+
+    @cached_property
+    def _is_stuck(self) -> bool:
+        """Whether no episode finished in the second half of the step limit."""
+        return all(
+            self.column("cut_off", page)[self.column("steps", page) > self._step_limit / 2].all()
+            for page in self.pages
+        )
+
+    def _piece(self, page: int, projected: bool) -> tuple[Column, Column]:
+        """Values and episodes. In a projection, those cut off go on as they were if the cell is
+        stuck, and else start afresh."""
+        values = self.values(page)
+        if projected and self._rest_weight:
+            lap, again = (values, 1.0) if self._is_stuck else (self.plain.mean, 1 - self.finished)
+            laps = self._rest_weight / max(1 - self._rest_weight * again, 1 / _LONGEST)
+            values = values + self.column("cut_off", page) * (lap * laps)
+        return values, self.column("episode", page)
 
 
 def finished_share(cells: list[CellSummary]) -> float:
@@ -180,5 +239,6 @@ def summarise(results: Results) -> pd.DataFrame:
         | cell.caveats
         | {"error": cell.record.error, "cell": cell.record.id}
         | {"finished": cell.finished, "is_bound": cell.is_bound}
+        | {"core_share": cell.core_share, "processors": "; ".join(sorted(cell.processors))}
         for cell in cell_summaries(results)
     ).astype({"iterations": "Int64", "window_s": float})

@@ -9,13 +9,14 @@ from runner.report.comparison import Comparison, compare_grid
 from runner.report.grid import TOTAL, Grid, Line, grids, grouped, spell_budget
 from runner.report.results import Results
 from runner.report.statistics import LEAST_EPISODES, total_of
-from runner.report.summary import CellSummary, cell_summaries, spell_finished
+from runner.report.summary import LEAST_CORE_SHARE, CellSummary, cell_summaries, spell_finished
 from runner.report.verdicts import CONFIDENCE, leaders
 
 MARKS = {
     "cut_off": ("†", "some episodes were cut off at the step limit, so the mean is only a bound"),
     "capped": ("‡", "some searches reached the memory cap"),
     "fallback": ("§", "some decisions had no search, and fell to the base policy"),
+    "starved": ("¶", f"its time windows got under {LEAST_CORE_SHARE:.0%} of a core"),
     "missing": ("?", "unfinished"),
 }
 BOLD = "Bold: the best, and those not shown to be worse (paired, 95%)."
@@ -142,8 +143,11 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
     notes += [
         f"{mark} {meaning}"
         for key, (mark, meaning) in MARKS.items()
-        if any(c.caveats[key] for c in cells if not c.record.error)
+        if any(key in c.marks for c in cells if not c.record.error)
     ]
+    if len(processors := {name for cell in cells for name in cell.processors}) > 1:
+        title += ", on unequal processors"
+        notes.append(f"Equal time is not equal search here: {'; '.join(sorted(processors))}.")
     sources = {c.facts["published"]["source"] for c in cells if not math.isnan(c.published)}
     notes += [f"In brackets: {source}." for source in sorted(sources) if published]
     remarks = {
@@ -182,7 +186,7 @@ def _shown(cell: CellSummary) -> dict[tuple[str, str], str]:
 
 
 def marks_of(cells: list[CellSummary]) -> str:
-    return "".join(mark for key, (mark, _) in MARKS.items() if any(c.caveats[key] for c in cells))
+    return "".join(mark for key, (mark, _) in MARKS.items() if any(key in c.marks for c in cells))
 
 
 def _figure(

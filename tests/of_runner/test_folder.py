@@ -1,6 +1,7 @@
 """The folder's format: what it says of itself, its columns, and its migration."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -10,10 +11,11 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from runner.folder import shelf
 from runner.folder import store as store_module
 from runner.folder.parts import PartWriter, write_part
 from runner.folder.store import open_store
-from runner.report import RunnerError, load, summarise
+from runner.report import RunnerError, compare, load, summarise
 from tests.of_runner.folders import ROW, report, write_folder
 from tests.shared import ROOT
 
@@ -132,3 +134,39 @@ def test_a_table_is_laid_out_by_the_facts(capsys):
     ]  # fmt: skip
     assert "| 2.00 (6.0) |" in text
     assert "In brackets: the almanac." in text
+
+
+def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
+    """Shuffled, with gaps, repeats and unequal cells; in small pages and batches, and in one."""
+    rng, cells = np.random.default_rng(0), {}
+    for planner, count in (("a", 700), ("b", 300), ("c", 700)):
+        easy, hard = rng.exponential(size=(2, count))
+        steps = np.minimum(rng.geometric(0.02, count), 200)
+        cells["x", planner] = {
+            "episode": rng.permutation(700)[:count],
+            "cost": easy + hard + steps,
+            "clairvoyant_cost": easy,
+            "optimistic_cost": hard,
+            "steps": steps,
+            "cut_off": steps == 200,
+        }
+    known = {"mean": [1, 1], "covariance": np.eye(2).tolist()}
+    facts = {"controls": known | {"columns": ["clairvoyant_cost", "optimistic_cost"]}}
+    for planner in "abc":
+        write_folder(planner, {("x", planner): cells["x", planner]}, facts=facts)
+    write_folder("again", {("x", "a"): [0.0] * 50}, facts=facts)
+    whole = load("a", "b", "c")
+    expected = summarise(whole), compare(whole), whole.episodes
+    assert list(expected[0]["mean"]) == pytest.approx([it["cost"].mean() for it in cells.values()])
+
+    monkeypatch.setattr(shelf, "PAGE_BITS", 5)
+    monkeypatch.setattr(shelf, "_BATCH_ROWS", 400)
+    paged = load("a", "b", "c", "again")
+    for results in (paged, pickle.loads(pickle.dumps(paged))):
+        found = summarise(results), compare(results), results.episodes
+        for ours, theirs in zip(found, expected, strict=True):
+            pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9)
+    by_pandas = pd.read_parquet("b/episodes").sort_values("episode")
+    for name in ("episode", "cost", "steps", "cut_off", "iterations_done", "reward"):
+        column = paged.episodes.query("planner == 'b'")[name]
+        np.testing.assert_array_equal(column.values, by_pandas[name].values, strict=True)

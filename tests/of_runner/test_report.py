@@ -231,3 +231,36 @@ def test_the_papers_instances_get_the_papers_figures(capsys):
     assert branching.endswith("/128 ")
     assert "(862.9)" in random
     assert "(" not in uct  # published for 10,000 iterations
+
+
+def test_windows_that_got_too_little_of_a_core_are_marked(capsys):
+    def cell(*cpu_seconds, **budget):
+        return {"cost": [1, 1], "plan_cpu_s": cpu_seconds}, budget  # of 0.1 s each
+
+    cells = {
+        ("x", "starved"): cell(0.1, 0.07, window_s=0.1),
+        ("x", "fed"): cell(0.1, 0.09, window_s=0.1),
+        ("x", "old"): cell(None, 0.1, window_s=0.1),
+        ("x", "counted"): cell(0.01, 0.01, iterations=5),
+    }
+    write_folder("out", cells)
+    text = report(capsys, "out", "--format", "md")
+    assert ["¶" in it for it in text.splitlines()[4].split("|")[2:-1]] == [1, 0, 0, 0]
+    assert "¶ its time windows got under 90% of a core" in text
+    assert list(summarise(load("out")).core_share[:3]) == pytest.approx([0.85, 0.95, 1])
+
+
+@pytest.mark.parametrize(
+    ("host", "budget", "is_marked"),
+    [("fast", "window_s", True), ("twin", "window_s", False), ("fast", "iterations", False)],
+)
+def test_windows_on_different_processors_are_marked(host, budget, is_marked, capsys):
+    processors = {"here": "Slow 1", "twin": "Slow 1", "fast": "Quick 9"}
+    run = {"hosts": [{"host": name, "cpu": cpu} for name, cpu in processors.items()]}
+    cells = {
+        ("x", "a"): ([1], {"window_s": 1.0}),
+        ("x", "b"): ({"cost": [1], "host": [host]}, {budget: 1}),
+    }
+    write_folder("out", cells, runs=[run])
+    text = report(capsys, "out", "--format", "md")
+    assert ("unequal processors" in text, "Quick 9; Slow 1" in text) == (is_marked, is_marked)

@@ -12,7 +12,7 @@ from runner.execution.schedule import Tally
 from runner.report import compare, load, plot, summarise
 from runner.report.grid import grids
 from runner.report.publish import Report
-from runner.report.statistics import difference_of
+from runner.report.statistics import Moments, difference_of
 from runner.report.verdicts import leaders
 from tests.of_runner.driving import sweep
 from tests.of_runner.folders import report, write_folder
@@ -225,7 +225,8 @@ def test_intervals_for_unequal_numbers_of_episodes_cover_the_truth(counts, share
     for _ in range(2000):
         world = rng.normal(0, shared, max(counts))
         first, second = (world[:count] + rng.normal(size=count) for count in counts)
-        gap = difference_of(first + 1, np.arange(counts[0]), second, np.arange(counts[1]))
+        piece = first + 1, np.arange(counts[0]), second, np.arange(counts[1])
+        gap = difference_of(Moments.of(first + 1), Moments.of(second), [piece])
         low, high = gap.interval(0.05)
         hits += low <= 1 <= high
     assert hits / 2000 == pytest.approx(0.95, abs=0.02)
