@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from runner.folder.files import Place, place_of
 from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part, schema_with
 from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
 from runner.folder.shelf import Shelf
@@ -50,9 +50,9 @@ class Contents:
         return schema_with(self._shelf.columns)
 
 
-def read_folders(*folders: str | PathLike[str]) -> Contents:
+def read_folders(*folders: str | PathLike[str] | Place) -> Contents:
     merger = _Merger()
-    for folder in map(Path, folders):
+    for folder in map(place_of, folders):
         merger.add(folder)
     return merger.finish()
 
@@ -63,7 +63,7 @@ class _Merger:
         self._shelf = Shelf()
         self._names: dict[str, int] = {}
 
-    def add(self, folder: Path) -> None:
+    def add(self, folder: Place) -> None:
         manifest = read_manifest(folder)
         merged = {key: self._merge_cell(cell) for key, cell in manifest.cells.items()}
         places = {key: place for place, key in enumerate(self._manifest.cells)}
@@ -92,7 +92,7 @@ class _Merger:
             cells[key] = self._labels.assign(replace(cell, id=key), edition)
         return key
 
-    def _tables(self, folder: Path) -> Iterator[pa.Table]:
+    def _tables(self, folder: Place) -> Iterator[pa.Table]:
         for path in list_parts(folder):
             try:
                 yield read_part(path)

@@ -3,7 +3,6 @@
 import re
 import time
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -11,7 +10,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from runner.command import RunnerError
-from runner.folder.files import write_atomically
+from runner.folder.files import Place, write_atomically
 
 Column = NDArray[Any]
 EPISODES = "episodes"
@@ -55,7 +54,7 @@ class DamagedPartError(Exception):
     pass
 
 
-def part_path(folder: Path, number: int) -> Path:
+def part_path(folder: Place, number: int) -> Place:
     return folder / EPISODES / f"part-{number:06}.parquet"
 
 
@@ -64,12 +63,12 @@ def schema_with(names: Iterable[str]) -> pa.Schema:
     return pa.schema([*SCHEMA, *((name, pa.float64()) for name in further)])
 
 
-def list_parts(folder: Path) -> list[Path]:
+def list_parts(folder: Place) -> list[Place]:
     """All that a Parquet reader would try to read."""
-    return sorted((folder / EPISODES).glob("[!._]*"))
+    return sorted((folder / EPISODES).glob("[!._]*"), key=str)
 
 
-def read_part(path: Path) -> pa.Table:
+def read_part(path: Place) -> pa.Table:
     """With its text columns dictionary-encoded."""
     text = [column.name for column in SCHEMA if column.type == pa.string()]
     try:
@@ -92,7 +91,7 @@ def _is_of_rows(schema: pa.Schema) -> bool:
     return fixed == list(_FIXED) and set(further) <= {pa.float64()} and is_distinct
 
 
-def write_part(path: Path, table: pa.Table, schema: pa.Schema | None = None) -> None:
+def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) -> None:
     """The columns of `schema` that the table lacks are null."""
     schema, own = schema or schema_with(table.column_names), set(table.column_names)
     columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
@@ -105,7 +104,7 @@ class PartWriter:
     """Rewrites the newest part whole at each flush, until it is full. So rows reach the disk
     within seconds, every file is always complete, and files stay few."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Place) -> None:
         """It writes the columns that the folder has; see `Store.ensure_columns`."""
         numbers = [PART_NAME.fullmatch(path.name) for path in list_parts(folder)]
         self._folder, self._number = folder, max((int(m[1]) for m in numbers if m), default=0)

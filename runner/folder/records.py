@@ -5,11 +5,11 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from runner.command import RunnerError
-from runner.folder.files import write_atomically
+from runner.credentials import without_credentials
+from runner.folder.files import Place, write_atomically
 from runner.folder.migration import migrate
 
 FORMAT = 2
@@ -62,12 +62,21 @@ class Manifest:
     instances: dict[str, InstanceRecord] = field(default_factory=dict)
     runs: list[dict[str, Any]] = field(default_factory=list)
 
-    def save(self, folder: Path) -> None:
-        text = json.dumps({"format": FORMAT} | asdict(self), indent=1)
+    def save(self, folder: Place) -> None:
+        content = {"format": FORMAT} | asdict(self) | {"runs": _scrubbed(self.runs)}
+        text = json.dumps(content, indent=1)
         write_atomically(folder / MANIFEST, text.encode())
 
 
-def read_manifest(folder: Path) -> Manifest:
+def _scrubbed(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _scrubbed(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_scrubbed, value))
+    return without_credentials(value) if isinstance(value, str) else value
+
+
+def read_manifest(folder: Place) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise DamagedManifestError(f"{folder} is not a sweep's folder: it has no {MANIFEST}")

@@ -1,17 +1,17 @@
 """A sweep's folder, opened by the one driver that may write to it."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import chain, count
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from filelock import FileLock, Timeout
 
 from runner.command import RunnerError, say
-from runner.folder.files import TEMPORARY
+from runner.folder.files import TEMPORARY, Place, move
+from runner.folder.locks import locked
 from runner.folder.parts import (
+    EPISODES,
     OPEN_TO_DOMAINS,
     PART_NAME,
     SCHEMA,
@@ -28,7 +28,7 @@ SET_ASIDE = "set-aside"
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Place) -> None:
         self.folder = folder
         self._columns: dict[str, list[str]] = {}  # of the parts read so far, by their names
         self._is_migrated = False
@@ -36,8 +36,9 @@ class Store:
             self.manifest = read_manifest(folder)
         except DamagedManifestError:
             self.manifest = self._start_manifest()
-        for leftover in [*folder.glob(f"{TEMPORARY}*"), *folder.glob(f"episodes/{TEMPORARY}*")]:
-            leftover.unlink()
+        for place in (folder, folder / EPISODES):
+            for leftover in place.glob(f"{TEMPORARY}*"):
+                leftover.unlink()
 
     def save_manifest(self) -> None:
         """The first call migrates the folder, so a sweep that is refused leaves it as it was."""
@@ -80,7 +81,7 @@ class Store:
                 write_part(self._free_name(f"old-code-{path.name}"), table.filter(is_retired))
                 write_part(path, table.filter(pc.invert(is_retired)))
 
-    def _read(self, path: Path) -> pa.Table | None:
+    def _read(self, path: Place) -> pa.Table | None:
         try:
             table = read_part(path)
         except DamagedPartError as error:
@@ -98,29 +99,17 @@ class Store:
             say(f"warning: {path} is damaged; moved to {self._set_aside(path)}, and rebuilt")
         return Manifest()
 
-    def _set_aside(self, path: Path) -> Path:
+    def _set_aside(self, path: Place) -> Place:
         target = self._free_name(path.name)
-        target.parent.mkdir(exist_ok=True)
-        return path.rename(target)
+        move(path, target)
+        return target
 
-    def _free_name(self, name: str) -> Path:
+    def _free_name(self, name: str) -> Place:
         names = (self.folder / SET_ASIDE / (f"{n}-{name}" if n > 1 else name) for n in count(1))
         return next(path for path in names if not path.exists())
 
 
 @contextmanager
-def open_store(folder: Path) -> Iterator[Store]:
-    """The system releases the lock when its holder dies, however that happens."""
-    lock = FileLock(folder / ".lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise RunnerError(f"another sweep is running in {folder}; wait, or set out=") from None
-    except OSError as error:
-        raise RunnerError(f"cannot use out={folder}: {error.strerror}") from None
-    try:
+def open_store(folder: Place) -> Iterator[Store]:
+    with locked(folder):
         yield Store(folder)
-    finally:
-        with suppress(OSError):
-            lock.release()

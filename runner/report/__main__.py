@@ -1,9 +1,9 @@
 """`python -m runner.report`."""
 
 import argparse
-from pathlib import Path
 
 from runner.command import RunnerError, run_command, say
+from runner.folder.files import place_of
 from runner.report.comparison import compare
 from runner.report.publish import FORMATS, REPORT, Report
 from runner.report.results import load
@@ -16,9 +16,9 @@ def main(arguments: list[str]) -> int:
         description="Print the tables of sweep folders, and write their report: to DIR/report "
         "for one folder, and to --out for several.",
     )
-    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR")
+    parser.add_argument("folders", nargs="+", type=place_of, metavar="DIR")
     parser.add_argument("--format", choices=FORMATS, help="print this format, and write nothing")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="where to write the report")
+    parser.add_argument("--out", type=place_of, metavar="DIR", help="where to write the report")
     parser.add_argument("--published", action="store_true", help="add the published figures")
     parser.add_argument("--controls", action="store_true", help="add control-variate estimates")
     parser.add_argument("--compare", action="store_true", help="add paired comparisons")

@@ -2,10 +2,9 @@
 
 from functools import cached_property
 from io import BytesIO
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from runner.folder.files import write_atomically
+from runner.folder.files import Place, write_atomically
 from runner.report.comparison import compare
 from runner.report.formats import csv, latex, markdown, summary_csv
 from runner.report.page import html
@@ -44,7 +43,7 @@ class Report:
             return summary_csv(self.results)
         return markdown(self.tables) if form == "md" else latex(self.tables)
 
-    def write(self, folder: Path) -> Path:
+    def write(self, folder: Place) -> Place:
         """Returns the page's path."""
         texts = {f"table.{form}": self.render(form) for form in FORMATS if form != "html"}
         texts["comparisons.md"] = markdown(self.comparisons)

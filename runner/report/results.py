@@ -12,6 +12,7 @@ from pandas.api.extensions import ExtensionArray
 
 from runner.command import RunnerError
 from runner.folder.contents import LABELS, NAMES, Contents, read_folders
+from runner.folder.files import Place
 from runner.folder.parts import SCHEMA, Column
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
 
@@ -60,7 +61,7 @@ class Results:
         return self._manifest.instances[cell.instance_key]
 
 
-def load(*folders: str | PathLike[str]) -> Results:
+def load(*folders: str | PathLike[str] | Place) -> Results:
     """Works while a sweep runs. An episode that several folders hold counts once; cells that
     differ in anything, their code included, stay apart under distinct labels."""
     if not folders:
