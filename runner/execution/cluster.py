@@ -21,6 +21,7 @@ from runner.command import ROOT, RunnerError
 from runner.config.user_code import OWN_PACKAGES
 
 NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online
+_NICENESS = "RAY_worker_niceness"
 _JOIN_SECONDS = 20
 _LONGEST_TEMP = 107 - 68  # what a socket's path leaves for Ray's folder
 _OBJECT_STORE_BYTES = 200 * 2**20  # batches are small
@@ -32,6 +33,7 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if loopback else "1",  # it applies to Linux too
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        _NICENESS: "0",  # workers keep their node's priority; Ray would lower it to nice 15
     }
     os.environ.update(settings)
     import ray
@@ -139,10 +141,11 @@ def _join(ray: ModuleType, address: str, code: Path) -> None:
         except (OSError, OverflowError) as error:
             raise RunnerError(f"cannot reach ray.address={address}: {error}") from None
     errors: list[Exception] = []
+    environment = {"working_dir": str(code), "env_vars": {_NICENESS: str(max(0, os.nice(0)))}}
 
     def join() -> None:
         try:
-            _init(ray, address=address, runtime_env={"working_dir": str(code)})
+            _init(ray, address=address, runtime_env=environment)
         except Exception as error:
             errors.append(error)
 

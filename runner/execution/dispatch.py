@@ -9,18 +9,19 @@ from typing import Any
 from runner.command import say
 from runner.config.instances import Instance
 from runner.config.sweep import Sweep
+from runner.execution.actor import batch_limit
 from runner.execution.facts import wanted_facts
 from runner.execution.pool import Pool, Reply, Seat
 from runner.execution.progress import ProgressDisplay
-from runner.execution.schedule import Schedule
+from runner.execution.schedule import ATTEMPTS, Schedule
 from runner.execution.stop import StopSignal
-from runner.execution.worker import HOLD_SECONDS, Failure, Played, Slice, timed_out
+from runner.execution.worker import Failure, Played, Slice, timed_out
 from runner.folder.parts import PartWriter
 from runner.folder.store import Store
 
 _TICK_SECONDS = 0.2
 _FLUSH_SECONDS = 1.0
-_GRACE_SECONDS = 1.0  # for batches under way when a stop is asked for, or a timeout passes
+_GRACE_SECONDS = 1.0  # for batches under way when a stop is asked for
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Task:
     method: str
     batch: list[Slice] = field(default_factory=list)
     subject: Any = None  # the cell being prepared, or the instance being measured
+    facts: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
 
 
@@ -40,8 +42,9 @@ class Dispatcher:
         self._writer = PartWriter(store.folder)
         self._tasks: dict[Seat, Task] = {}
         self._facts = deque(self._missing_facts())
+        self._failed_facts: Counter[str] = Counter()
         self._is_manifest_stale = False
-        self.episodes = self.batches = 0
+        self.episodes = self.batches = self.most_workers = 0
         self.episode_seconds = 0.0
         self.first_batch_at = self.last_batch_at = math.nan
 
@@ -59,8 +62,7 @@ class Dispatcher:
                     self._flush()
                     flushed = now
                 if now - shown >= _TICK_SECONDS:
-                    self._end_overdue(now)
-                    self._show(display, now)
+                    self._take_stock(display, now)
                     shown = now
             deadline = time.monotonic() + _GRACE_SECONDS
             while time.monotonic() < deadline and any(
@@ -83,6 +85,7 @@ class Dispatcher:
 
     def _start_tasks(self) -> None:
         seats = self._pool.seats()
+        self.most_workers = max(self.most_workers, len(seats))
         for seat in seats:
             if seat in self._tasks or self._stop.number:
                 continue
@@ -91,7 +94,7 @@ class Dispatcher:
             is_time_for_facts = self._facts and (self.episodes or self._schedule.is_complete())
             if is_time_for_facts:
                 instance, names = self._facts.popleft()
-                self._tasks[seat] = Task("facts", subject=instance)
+                self._tasks[seat] = Task("facts", subject=instance, facts=names)
                 self._pool.call(seat, "facts", instance, names)
             elif batch := self._schedule.next_batch(len(seats)):
                 self._advance(seat, batch)
@@ -110,8 +113,21 @@ class Dispatcher:
 
     def _collect(self) -> None:
         replies = [(self._tasks.pop(reply.seat), reply) for reply in self._pool.wait(_TICK_SECONDS)]
+        handlers = {
+            "prepare": self._after_prepare,
+            "facts": self._after_facts,
+            "play": self._after_play,
+        }
         for task, reply in replies:
-            getattr(self, f"_after_{task.method}")(task, reply)
+            if reply.is_node_lost:
+                self._put_back(task)
+            else:
+                handlers[task.method](task, reply)
+
+    def _put_back(self, task: Task) -> None:
+        self._schedule.give_back(task.batch)
+        if task.facts:
+            self._facts.append((task.subject, task.facts))
 
     def _after_prepare(self, task: Task, reply: Reply) -> None:
         if message := reply.error or reply.value:
@@ -126,19 +142,22 @@ class Dispatcher:
         if reply.error is None:
             self._store.manifest.instances[task.subject.key].facts |= reply.value
             self._is_manifest_stale = True
+            return
+        self._failed_facts[task.subject.key] += 1
+        if self._failed_facts[task.subject.key] < ATTEMPTS:
+            self._put_back(task)
         elif not self._stop.number:
             say(f"warning: {task.subject.name} was not measured, until the next run: {reply.error}")
 
     def _after_play(self, task: Task, reply: Reply) -> None:
         if reply.error is not None:
             if not self._stop.number:
-                cell, episode = task.batch[0].cell, task.batch[0].episodes[0]
-                self._schedule.lose(task.batch, Failure(cell, episode, reply.error))
+                self._schedule.lose(task.batch, self._failure(task, reply.error, reply.at))
             return
         played: Played = reply.value
         for key, columns, seconds in played.rows:
             tally, record = self._schedule.tallies[key], self._store.manifest.cells[key]
-            host = (reply.seat.host or {})["host"]
+            host = reply.seat.host["host"]
             self._writer.add(
                 vars(record) | {"cell": key, "code": record.code[-1], "host": host}, columns
             )
@@ -153,18 +172,11 @@ class Dispatcher:
         self.first_batch_at = min(task.started, self.first_batch_at)
         self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
 
-    def _end_overdue(self, now: float) -> None:
-        timeout = self._sweep.episode_timeout
-        for seat, task in list(self._tasks.items()):
-            if (
-                timeout
-                and task.method == "play"
-                and now - task.started > timeout + HOLD_SECONDS + _GRACE_SECONDS
-            ):
-                self._pool.kill(seat)
-                del self._tasks[seat]
-                first = task.batch[0]
-                self._schedule.lose(task.batch, timed_out(first.cell, first.episodes[0], timeout))
+    def _failure(self, task: Task, error: str, at: float) -> Failure:
+        first, timeout = task.batch[0], self._sweep.episode_timeout
+        if timeout and at - task.started >= batch_limit(timeout):
+            return timed_out(first.cell, first.episodes[0], timeout)
+        return Failure(first.cell, first.episodes[0], error)
 
     def _note_host(self, seat: Seat) -> None:
         hosts = self._store.manifest.runs[-1]["hosts"]
@@ -185,13 +197,17 @@ class Dispatcher:
             self._store.save_manifest()
             self._is_manifest_stale = False
 
-    def _show(self, display: ProgressDisplay, now: float) -> None:
+    def _take_stock(self, display: ProgressDisplay, now: float) -> None:
         tallies, left = self._schedule.tallies.values(), self._schedule.seconds_left()
         done = sum(tally.finished for tally in tallies)
+        total = sum(tally.finished if tally.error else tally.expected_total() for tally in tallies)
+        measuring = sum(task.method == "facts" for task in self._tasks.values())
+        self._pool.fit(total - done + len(self._facts) + measuring, left)
         waits = [now - task.started for task in self._tasks.values() if task.method == "prepare"]
         display.show(
             done,
-            sum(tally.finished if tally.error else tally.expected_total() for tally in tallies),
+            total,
             left and left / max(1, len(self._pool.seats())),
             max(waits, default=0.0),
+            is_waiting=self._pool.is_waiting_for_cpus(),
         )

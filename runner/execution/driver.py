@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from runner.command import say
-from runner.config.sweep import MAX_WORKERS, Sweep
+from runner.config.sweep import Sweep
 from runner.config.user_code import sources_of
 from runner.execution.cluster import connected
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.host import cores
-from runner.execution.pool import LocalPool, Pool, RayPool
+from runner.execution.pool import LocalPool, Pool
 from runner.execution.progress import ProgressDisplay, spell_duration
+from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
 from runner.folder.store import Store, open_store
@@ -54,12 +55,12 @@ def _execute(sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSigna
     with ProgressDisplay() as display, _open_pool(sweep, stop) as pool:
         cpu_before = time.process_time()
         dispatcher.run(pool, display)
-        driver_seconds, workers = time.process_time() - cpu_before, len(pool.seats())
+        driver_seconds = time.process_time() - cpu_before
     if dispatcher.batches:
         store.manifest.runs[-1]["work"] = {
             "episodes": dispatcher.episodes,
             "batches": dispatcher.batches,
-            "workers": workers,
+            "workers": dispatcher.most_workers,
             "episode_s": dispatcher.episode_seconds,
             "first_episode_at": time.time() - (time.monotonic() - dispatcher.first_batch_at),
             "wall_s": dispatcher.last_batch_at - dispatcher.first_batch_at,
@@ -76,7 +77,8 @@ def _open_pool(sweep: Sweep, stop: StopSignal) -> Iterator[Pool]:
         return
     paths = {path for cell in sweep.cells for path in cell.import_paths()}
     sources = sorted({source for path in paths for source in sources_of(path)})
-    workers = sweep.workers or (MAX_WORKERS if sweep.address else cores())
-    with connected(sweep.address, workers, sources) as ray:
+    cpus = sweep.workers or cores()
+    with connected(sweep.address, cpus, sources) as ray:
         stop.listen()
-        yield RayPool(ray, workers)
+        with RayPool(ray, sweep.workers if sweep.address else cpus) as pool:
+            yield pool

@@ -22,7 +22,7 @@ def spell_duration(seconds: float) -> str:
 class ProgressDisplay:
     def __init__(self) -> None:
         self._started = self._last_line = time.monotonic()
-        self._was_compiling = False
+        self._was_compiling = self._was_waiting = False
         self._bar = Progress(
             SpinnerColumn(),
             BarColumn(20),
@@ -43,10 +43,14 @@ class ProgressDisplay:
         if self._is_terminal:
             self._bar.stop()
 
-    def show(self, done: int, total: int, seconds_left: float | None, preparing: float) -> None:
+    def show(
+        self, done: int, total: int, seconds_left: float | None, preparing: float, is_waiting: bool
+    ) -> None:
         """`preparing` is how long the slowest worker has been compiling or building tables."""
         now, is_compiling = time.monotonic(), preparing > 3
-        if is_compiling:
+        if is_waiting:
+            outlook = "waiting for CPUs: the cluster has none free"
+        elif is_compiling:
             expected = "usually under a minute, " if preparing < _COMPILE_SECONDS else ""
             outlook = f"compiling ({expected}once a machine)"
         elif seconds_left is None:
@@ -56,7 +60,9 @@ class ProgressDisplay:
         text = f"{done:,}/{total:,} episodes, {spell_duration(now - self._started)}, {outlook}"
         self._bar.update(self._task, completed=done, total=total, description=text)
         is_due = now - self._last_line >= max(_LINE_SECONDS, (now - self._started) / 20)
-        if not self._is_terminal and (is_due or is_compiling > self._was_compiling):
+        is_news = is_compiling > self._was_compiling or is_waiting > self._was_waiting
+        if not self._is_terminal and (is_due or is_news):
             self._last_line = now
             say(text)
         self._was_compiling |= is_compiling
+        self._was_waiting = is_waiting

@@ -72,16 +72,44 @@ def alive(processes):
     return list(filter(is_alive, processes))
 
 
-def actors(process):
+def actors(process, method=""):
+    """Ray shows in a process's title what it is running."""
+
     def is_actor(child):
         with suppress(psutil.Error):
-            return " ".join(child.cmdline()).startswith("ray::Worker")
+            title = " ".join(child.cmdline())
+            return title.startswith("ray::Worker") and method in title
 
     return list(filter(is_actor, process.children(recursive=True)))
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
+_DEMAND = """
+import sys
+from runner.execution.cluster import import_ray
+import_ray(loopback=sys.argv[1].startswith("127."))
+from ray.autoscaler.v2.sdk import get_cluster_status
+for _ in sys.stdin:
+    demands = get_cluster_status(sys.argv[1]).resource_demands.ray_task_actor_demand
+    bundles = [bundle for demand in demands for bundle in demand.bundles_by_count]
+    print(sum(it.count * it.bundle.get("CPU", 0) for it in bundles), flush=True)
+"""
+
+
+@contextmanager
+def demand_meter(address, environment):
+    """A function that gives the CPUs which Ray tells an autoscaler that it lacks."""
+    line, pipe = [sys.executable, "-c", _DEMAND, address], subprocess.PIPE
+    with subprocess.Popen(line, env=environment, stdin=pipe, stdout=pipe, text=True) as meter:
+
+        def demand():
+            print(file=meter.stdin, flush=True)
+            return float(meter.stdout.readline())
+
+        yield demand
+
+
+def wait_until(condition, patience=PATIENCE):
+    deadline = time.monotonic() + patience
     while not (outcome := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.05)

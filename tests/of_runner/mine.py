@@ -2,8 +2,13 @@
 
 import os
 import time
+from pathlib import Path
 
 import domains
+
+if marks := os.environ.get("STALL_AND_MARK"):  # on a node that is to be lost while it prepares
+    Path(marks, f"preparing-{os.getpid()}").touch()
+    time.sleep(9999)
 
 
 class Slow:
@@ -24,6 +29,14 @@ class Shipped(Slow):
     def act(self, problem, state, budget, rng):
         if self.home and (__file__.startswith(self.home) or "_ray_pkg_" not in domains.__file__):
             raise RuntimeError("this code was not shipped")
+        return super().act(problem, state, budget, rng)
+
+
+class Paced(Slow):
+    """Slow while the file that BRAKE names exists, so that a test decides when a sweep may end."""
+
+    def act(self, problem, state, budget, rng):
+        self.seconds = 0.1 if Path(os.environ.get("BRAKE", "no brake")).exists() else 0
         return super().act(problem, state, budget, rng)
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from runner.execution.ray_pool import pool_size
+from runner.execution.worker import Worker
 from tests.of_runner.driving import (
     PATIENCE,
     SMALL,
@@ -18,6 +20,7 @@ from tests.of_runner.driving import (
     alive,
     command,
     costs,
+    demand_meter,
     driver,
     kill,
     manifest,
@@ -35,7 +38,8 @@ LONG = ["instances=[gen20-1,gen20-2]", "planners=[random,mine:Shipped]", "episod
 @pytest.fixture
 def undisturbed(cache={}):  # noqa: B006
     if not cache:
-        cache["costs"] = costs(sweep(*LONG, out="undisturbed"))
+        hasty = "planners=[random,{name:mine.Slow,label:Shipped,seconds:0}]"
+        cache["costs"] = costs(sweep(*LONG, hasty, out="undisturbed"))
     return cache["costs"]
 
 
@@ -65,6 +69,7 @@ def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(und
             wait_for_rows(saved + 8, process)
             family = process.children(recursive=True)
             assert_on_loopback([process, *family])
+            assert [actor.nice() for actor in actors(process)] == [process.nice()]
             (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
             status = process.wait(PATIENCE)
             if number == signal.SIGKILL:
@@ -80,9 +85,10 @@ def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(und
         assert counts.max() - counts.min() < 20
         saved = counts.sum()
 
-    with driver(*LONG, "workers=2") as process:
+    with driver(*LONG, "workers=2", preexec_fn=lambda: os.nice(2)) as process:
         wait_for_rows(saved + 1, process)
         victim = actors(process)[0]
+        assert victim.nice() == process.nice()
         victim.kill()
         assert process.wait(PATIENCE) == 0, process.output()
     assert costs(rows()) == undisturbed
@@ -108,6 +114,42 @@ def test_cells_that_crash_or_hang_fail_alone():
     errors = [cell["error"] for cell in manifest()["cells"].values()]
     assert errors[:2] == [None, "its worker died"]
     assert "took longer than episode_timeout=1s" in errors[2]
+    assert 'mine.py", line' in done.stderr  # where it hung
+
+
+@pytest.mark.parametrize(("failures", "is_measured"), [(2, True), (3, False)])
+def test_facts_get_three_tries(monkeypatch, capsys, failures, is_measured):
+    tries, measure = [], Worker.facts
+
+    def facts(*arguments):
+        tries.append(arguments)
+        if len(tries) <= failures:
+            raise MemoryError
+        return measure(*arguments)
+
+    monkeypatch.setattr(Worker, "facts", facts)
+    sweep("instances=[gen8-1]", "planners=[random]", "episodes=2")
+    (instance,) = manifest()["instances"].values()
+    assert len(tries) == 3
+    assert ("p_bad" in instance["facts"]) == is_measured
+    assert ("was not measured" in capsys.readouterr().err) != is_measured
+
+
+@pytest.mark.parametrize(
+    ("workers", "cpus", "tasks", "seconds", "expected"),
+    [
+        (None, 0, 500, None, 1),  # enough to time the first episodes
+        (None, 16, 500, 10.0, 16),
+        (None, 16, 500, 1200.0, 20),  # a minute's work for each
+        (None, 16, 500, 1e6, 32),
+        (None, 16, 3, 1e6, 3),
+        (40, 0, 500, None, 40),
+        (4, 16, 500, 1e6, 4),
+        (40, 16, 0, 0.0, 0),
+    ],
+)
+def test_the_demand_follows_the_work(workers, cpus, tasks, seconds, expected):
+    assert pool_size(workers, cpus, tasks, seconds) == expected
 
 
 def free_port():
@@ -117,11 +159,11 @@ def free_port():
 
 
 @contextmanager
-def node(role, environment, cpus):
+def node(role, environment, cpus, **options):
     """Through the containers' entry script, in a folder that has none of the user's files."""
     Path("elsewhere").mkdir(exist_ok=True)
     line = [ROOT / "docker/entry.sh", role, "--cpus", str(cpus)]
-    with running(*line, env=environment, cwd="elsewhere") as process:
+    with running(*line, env=environment, cwd="elsewhere", **options) as process:
         wait_until(lambda: "ready" in process.output() or not alive([process]))
         assert "ready" in process.output(), process.output()
         yield process
@@ -134,25 +176,44 @@ def test_a_cluster_gets_the_code_and_may_lose_and_gain_nodes(folder, undisturbed
         "NODE_HOST": "127.0.0.1",
         "HEAD_HOST": "127.0.0.1",
         "HEAD_PORT": str(port),
+        "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": os.urandom(32).hex(),
+        "RAY_health_check_period_ms": "500",  # a dead node is noticed sooner
     }
-    arguments = [*LONG, f"planners=[random,{{name:mine.Shipped,label:Shipped,home:'{folder}'}}]"]
+    shipped = f"{{name:mine.Shipped,label:Shipped,home:'{folder}'}}"
+    entry = [ROOT / "docker/entry.sh", "sweep", *LONG, "workers=3", "out=out"]
     with ExitStack() as stack:
         head = stack.enter_context(node("head", environment, 0))
+        demand = stack.enter_context(demand_meter(f"127.0.0.1:{port}", environment))
+        one_cell = ["instances=[gen20-1]", f"planners=[{shipped}]"]
+        with running(*entry, *one_cell, "episodes=3", env=environment) as process:
+            wait_until(lambda: "waiting for CPUs" in process.output() and demand() == 3)
+            with node("worker", environment | {"STALL_AND_MARK": str(folder)}, 3):
+                wait_until(lambda: len(list(folder.glob("preparing-*"))) == 3)
+            wait_until(lambda: "lost the node" in process.output() and demand() == 3)
+            assert process.output().count("lost the node") == 1
+        wait_until(lambda: demand() == 0)  # though the driver was killed
+
         first = stack.enter_context(node("worker", environment, 1))
-        entry = [ROOT / "docker/entry.sh", "sweep", *arguments, "out=out"]
-        process = stack.enter_context(running(*entry, env=environment))
+        process = stack.enter_context(
+            running(*entry, f"planners=[random,{shipped}]", env=environment)
+        )
         wait_for_rows(1, process)
         assert_on_loopback(
             [it for top in (head, first, process) for it in (top, *top.children(True))]
         )
+        assert [actor.nice() for actor in actors(first)] == [process.nice()]
+        assert "nice" not in process.output()
         kill([*first.children(recursive=True), first])
         assert len(rows()) < 400
 
-        second = stack.enter_context(node("worker", environment, 2))
+        second = stack.enter_context(node("worker", environment, 2, preexec_fn=lambda: os.nice(3)))
         wait_until(lambda: len(actors(second)) == 2)
         assert process.wait(PATIENCE) == 0, process.output()
         assert costs(rows()) == undisturbed
+        # Only root may raise a priority, and Ray does not try where the driver's is the usual one.
+        assert ("run at nice" in process.output()) == (os.nice(0) == 0 or os.geteuid() != 0)
+        wait_until(lambda: demand() == 0)
 
         other_ray = (
             "from runner.execution.cluster import import_ray; "
