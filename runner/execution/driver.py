@@ -16,9 +16,10 @@ from runner.execution.progress import ProgressDisplay, spell_duration
 from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
+from runner.folder.contents import read_folders
 from runner.folder.store import Store, open_store
 from runner.report.publish import REPORT, Report
-from runner.report.results import load
+from runner.report.results import Results
 from runner.report.terminal import print_tables
 
 
@@ -34,13 +35,13 @@ def run_sweep(sweep: Sweep, command: str) -> int:
         if dispatcher.has_work():
             _execute(sweep, store, dispatcher, stop)
 
-        results = load(sweep.out)
-        print_tables(results._only(schedule.tallies))
+        contents = read_folders(sweep.out)
+        print_tables(Results(contents.only(schedule.tallies)))
         if stop.number:
             say(f"Stopped; all finished episodes are saved. To continue, run again:\n  {command}")
             return 128 + stop.number
         with suppress(KeyboardInterrupt), stop.interrupting():
-            say(f"report: {Report(results).write(sweep.out / REPORT)}")
+            say(f"report: {Report(Results(contents)).write(sweep.out / REPORT)}")
         return 128 + stop.number if stop.number else int(any(tally.error for tally in tallies))
 
 
