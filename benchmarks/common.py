@@ -11,7 +11,7 @@ from planners.agent import Move
 from planners.episode import play_episode
 from planners.options import Planner
 from runner.config.paper import PaperFiles
-from runner.execution.worker import describe_host
+from runner.execution.host import describe_host
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:

@@ -1,9 +1,10 @@
 """Markov decision problems: the built-in ones, and the ways to bring your own."""
 
+from domains.arrays import ArrayMdp
 from domains.check import check
 from domains.ctp.problem import Ctp
 from domains.errors import InputError
-from domains.explicit import ArrayMdp, GymnasiumMdp
+from domains.gym import GymnasiumMdp
 from domains.model import DEAD_END, GOAL, PLAYING, Model
 from domains.problem import Problem
 from domains.python_problem import PythonProblem

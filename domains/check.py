@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from domains.errors import require
-from domains.explicit import SUM_TOLERANCE
-from domains.problem import Problem
+from domains.problem import SUM_TOLERANCE, Problem
 from domains.python_problem import PythonProblem
 from domains.python_rules import Rules
 
@@ -23,7 +23,7 @@ def check(problem: Any, *, states: int = 1000) -> int:
         problem = problem.mdp
     subject = problem if isinstance(problem, Problem) else Rules(problem)
     rng = np.random.default_rng(0)
-    pending = [subject.initial_state()]
+    pending = list(subject.starts) if isinstance(subject, Rules) else [subject.initial_state()]
     seen, looked_at = set(pending), 0
     while pending and looked_at < states:
         # Half the picks follow the newest states, to get far from the start too.
@@ -47,20 +47,29 @@ def _try_python(
     rules: Rules, state: Hashable, rng: np.random.Generator, tries: int
 ) -> list[Hashable]:
     actions = rules.actions(state)
+    rules.settled("actions", lambda: len(rules.actions(state)), tries, state)
     if rules.has("heuristic"):
-        rules.heuristic(state)
+        rules.heuristic(state, 1)
     if rules.has("policy"):
-        rules.policy(state, actions)
+        rules.settled("policy", lambda: actions[rules.policy(state, actions, 1)], tries, state)
     successors = []
     for action in actions:
+        place = state, action
         if rules.is_simulator:
             for seed in rng.integers(2**32, size=tries):
-                rules.check_sampling(state, action, int(seed))
-                successors.append(rules.sample(state, action, rng)[0])
+                draw = partial(_sample, rules, *place, seed)
+                successors.append(rules.settled("sample", draw, 1, *place)[0])
         else:
-            rules.cost(state, action)
-            successors.extend(rules.transitions(state, action))
+            times = max(1, tries // len(actions))
+            amount = "reward" if rules.rewards else "cost"
+            rules.settled(amount, partial(rules.cost, *place), times, *place)
+            outcomes = partial(rules.transitions, *place)
+            successors += rules.settled("transitions", outcomes, times, *place)
     return successors
+
+
+def _sample(rules: Rules, state: Hashable, action: Any, seed: int) -> tuple[Hashable, float]:
+    return rules.sample(state, action, np.random.default_rng(seed))
 
 
 def _try_compiled(problem: Problem, state: Hashable) -> list[Hashable]:

@@ -1,4 +1,11 @@
-"""The exceptions that the libraries raise on purpose."""
+"""The exceptions that the libraries raise on purpose, and the checks of plain values."""
+
+import math
+from contextlib import suppress
+from numbers import Integral
+from typing import Any
+
+import numpy as np
 
 
 class InputError(ValueError):
@@ -12,3 +19,30 @@ class MemoryCapError(Exception):
 def require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)
+
+
+def number(key: str, value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and math.isfinite(float(value)):
+            return float(value)
+    raise InputError(f"{key} must be a number, not {value!r}")
+
+
+def whole(key: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
+    """Takes 1e4 and 10_000 too."""
+    with suppress(InputError):
+        exact = int(value) if _is_integer(value) else number(key, value)
+        if exact == int(exact) and low <= exact <= high:
+            return int(exact)
+    limits = f"at least {low}" if high == 2**63 - 1 else f"in {low}..{high:,}"
+    raise InputError(f"{key} must be a whole number, {limits}, not {value!r}")
+
+
+def flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{key} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)

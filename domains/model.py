@@ -15,6 +15,7 @@ from domains.compiled.structs import Floats, Ints, Struct, Words, method
 PLAYING, GOAL, DEAD_END = 0, 1, 2
 RANDOM, OPTIMISTIC, GREEDY, OWN, CLAIRVOYANT = range(5)
 TIE = 1e-10  # values this close, relatively, are equal: sums of probabilities round
+NEGLIGIBLE = 1e-15  # such a probability is what rounding left of zero
 
 
 class Model(Struct):
@@ -114,6 +115,11 @@ class Model(Struct):
     def policy(self, state: Ints, chance: Chance) -> int:
         """The action of the model's own base policy, if it has one."""
         return -1
+
+    @method
+    def timed_policy(self, state: Ints, steps_left: int, chance: Chance) -> int:
+        """The same, for a policy that needs the steps left: to a real end, or the horizon."""
+        return self.policy(state, chance)
 
     @method
     def rollouts(

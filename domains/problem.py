@@ -1,7 +1,7 @@
 """A problem as Python sees it: a compiled model, and the meaning of its states and actions."""
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from domains.compiled.chance import Chance, seed_for
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
-from domains.errors import InputError, require
+from domains.errors import InputError, flag, number, require, whole
 from domains.model import PLAYING, Model, copy_state
+from domains.survey import Signs, never_ends, only_returns, signs_of
 
 Packed = NDArray[np.int64]
 MAX_HORIZON = 10_000
+SUM_TOLERANCE = 1e-6
+ROUNDING = 1e-12  # a probability such as 1 - 0.9 - 0.1 may be this far below zero
 
 
 class Problem:
@@ -27,7 +30,11 @@ class Problem:
     discount: float = 1.0
     horizon: int = 50
     max_steps: int = 100
+    real_end: bool | None = (
+        None  # False: `max_steps` only cuts a run off. None: if none is terminal
+    )
     rewards: bool = False  # the model's costs are negated rewards
+    _pays_for_steps = False  # known without a survey: no loop is free, and no step gains
 
     def build(self) -> Model:
         raise NotImplementedError
@@ -88,6 +95,38 @@ class Problem:
 
     # The rest is for planners and the runner, not for users.
 
+    def set_limits(
+        self,
+        horizon: int | None = None,
+        max_steps: int | None = None,
+        discount: float | None = None,
+        real_end: bool | None = None,
+    ) -> None:
+        """Check them and set them. None leaves one as it is."""
+        horizon = self.horizon if horizon is None else horizon
+        self.horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        self.max_steps = whole("max_steps", self.max_steps if max_steps is None else max_steps, 1)
+        self.discount = number("discount", self.discount if discount is None else discount)
+        require(0 < self.discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
+        self.real_end = self.real_end if real_end is None else flag("real_end", real_end)
+
+    def _has_real_end(self) -> bool:
+        if self.real_end is None:
+            self.real_end = self._never_ends()
+        return self.real_end
+
+    def _never_ends(self) -> bool:
+        return only_returns(self.model.status, PLAYING, "PLAYING") or never_ends(_Walk(self))
+
+    def _cost_signs(self) -> Signs:
+        return Signs(False, False) if self._pays_for_steps else signs_of(_Walk(self))
+
+    def _doubt_about_minmin(self) -> str | None:
+        return None
+
+    def _heuristic_counts_steps(self) -> bool:
+        return True
+
     def _contents(self) -> object:
         """What tells this instance from others of its domain. It seeds the weather."""
         return type(self).__qualname__
@@ -100,7 +139,8 @@ class Problem:
         if feature == "transitions":
             return None
         if feature in ("heuristic", "policy"):
-            defined = getattr(type(self.model), feature) is not getattr(Model, feature)
+            names = (feature, "timed_policy") if feature == "policy" else (feature,)
+            defined = any(getattr(type(self.model), it) is not getattr(Model, it) for it in names)
             return None if defined else f"a {feature}() method, which this problem does not have"
         if feature == "minmin":
             return "the min-min heuristic, which this problem does not have"
@@ -159,10 +199,26 @@ class Problem:
         return named[name]
 
 
-def check_limits(horizon: int, max_steps: int, discount: float = 1.0) -> None:
-    require(1 <= horizon <= MAX_HORIZON, f"horizon must be in 1..{MAX_HORIZON}, not {horizon}")
-    require(max_steps >= 1, f"max_steps must be at least 1, not {max_steps}")
-    require(0 < discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
+class _Walk:
+    """A problem for the survey, in the model's own terms."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._model = problem, problem.model
+
+    def first_states(self) -> set[bytes]:
+        return {self._problem._begin(seed)[0].tobytes() for seed in range(100)}
+
+    def is_terminal(self, state: bytes) -> bool:
+        return status_of(self._model, np.frombuffer(state, np.int64).copy()) != PLAYING
+
+    def steps_from(self, state: bytes) -> Iterator[tuple[float, list[bytes]]]:
+        packed = np.frombuffer(state, np.int64).copy()
+        for action, cost in self._problem._action_costs(packed).items():
+            successors = [successor for successor, _ in outcomes_of(self._model, packed, action)]
+            yield cost, [successor.tobytes() for successor in successors]
+            for successor in successors:
+                if (closing := _terminal_cost(self._model, successor)) < 0:
+                    yield closing, []
 
 
 def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, float]]:
@@ -175,6 +231,12 @@ def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, 
 @kernel
 def status_of(model: Model, state: Packed) -> int:
     return model.status(pointer_to(state))
+
+
+@kernel
+def _terminal_cost(model: Model, state: Packed) -> float:
+    reached = pointer_to(state)
+    return 0.0 if model.status(reached) == PLAYING else model.terminal_cost(reached)
 
 
 @kernel

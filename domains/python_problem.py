@@ -11,8 +11,9 @@ from domains.compiled.chance import Chance
 from domains.compiled.structs import Floats, Ints, Word, Words, method
 from domains.errors import MemoryCapError, require
 from domains.model import Model
-from domains.problem import Packed, Problem, check_limits
+from domains.problem import Packed, Problem
 from domains.python_rules import MAX_ACTIONS, MAX_OUTCOMES, Rules
+from domains.survey import Signs, never_ends, only_returns, signs_of
 from domains.tables import (
     ASK_HEURISTIC,
     ASK_POLICY,
@@ -26,6 +27,7 @@ from domains.tabulate import compress, empty_tables, write_rows
 
 _SLOT_BYTES = 48
 _STATE_BYTES = 200  # a row, a dictionary entry and a list of actions, beside the state itself
+_PRELUDE = object()  # its one action deals a random start
 _MAX_MEMORY_MB = 64_000  # slots are numbered in 31 bits
 
 
@@ -70,17 +72,17 @@ class PythonProblem(Problem):
         discount: float | None = None,
         horizon: int | None = None,
         max_steps: int | None = None,
+        real_end: bool | None = None,
         memory_mb: float = 256.0,
     ) -> None:
         self.mdp, self.memory_mb = mdp, memory_mb
         self._rules = Rules(mdp)
         self.rewards = self._rules.rewards
-        self.discount = getattr(mdp, "discount", 1.0) if discount is None else discount
-        self.horizon = getattr(mdp, "horizon", Problem.horizon) if horizon is None else horizon
-        self.max_steps = (
-            getattr(mdp, "max_steps", Problem.max_steps) if max_steps is None else max_steps
+        given = {"horizon": horizon, "max_steps": max_steps, "discount": discount}
+        limits: dict[str, Any] = given | {"real_end": real_end}
+        self.set_limits(
+            **{k: self._rules.setting(k) if v is None else v for k, v in limits.items()}
         )
-        check_limits(self.horizon, self.max_steps, self.discount)
         require(
             0 < memory_mb <= _MAX_MEMORY_MB,
             f"memory_mb must be above 0 and at most {_MAX_MEMORY_MB}, not {memory_mb}",
@@ -104,6 +106,24 @@ class PythonProblem(Problem):
 
     def _contents(self) -> object:
         return type(self.mdp).__qualname__
+
+    def _never_ends(self) -> bool:
+        rules = self._rules
+        return (
+            not rules.has("is_terminal")
+            or only_returns(self.mdp.is_terminal, False, None)
+            or (not rules.is_simulator and never_ends(rules))
+        )
+
+    def _cost_signs(self) -> Signs:
+        return self._signs
+
+    @cached_property
+    def _signs(self) -> Signs:
+        return Signs(False, True, False) if self._rules.is_simulator else signs_of(self._rules)
+
+    def _heuristic_counts_steps(self) -> bool:
+        return self._rules.is_timed("heuristic")
 
     def _lacks(self, feature: str) -> str | None:
         if feature not in ("transitions", "heuristic", "policy"):
@@ -150,14 +170,17 @@ class _Store:
             heuristics=np.empty(states),
             policy_actions=np.empty(states, np.int32),
             ask=id(self._answer),
+            is_heuristic_timed=rules.is_timed("heuristic"),
+            is_policy_timed=rules.is_timed("policy"),
+            has_prelude=len(rules.starts) > 1,
         )
-        self.number(rules.initial_state())
+        self.number(_PRELUDE if self.model.has_prelude else next(iter(rules.starts)))
         write_rows(self.model, 0, compress([]))  # compiles now, not in some timed decision
 
     def number(self, state: Hashable) -> int:
         number = self._numbers.get(state)
         if number is None:
-            width = TERMINAL if self.rules.is_terminal(state) else UNKNOWN
+            width = UNKNOWN if state is _PRELUDE or not self.rules.is_terminal(state) else TERMINAL
             self._claim(_STATE_BYTES + _size_of(state))
             number = self._numbers[state] = len(self.states)
             self.states.append(state)
@@ -192,25 +215,34 @@ class _Store:
     def _respond(self, request: int, number: int) -> None:
         model, state = self.model, self.states[number]
         if request == ASK_ROW:
-            row = [self._outcomes(number, action) for action in self.actions_of(number)]
+            actions = [None] if state is _PRELUDE else self.actions_of(number)
+            row = [self._outcomes(number, action) for action in actions]
             self._claim(_SLOT_BYTES * len(row) * max(map(len, row)))
             write_rows(model, number, compress([row]))
         elif request == ASK_HEURISTIC:
-            model.heuristics[number] = self.rules.heuristic(state)
+            model.heuristics[number] = self.rules.heuristic(state, model.asked_steps)
         elif request == ASK_POLICY:
-            model.policy_actions[number] = self.rules.policy(state, self.actions_of(number))
+            actions = self.actions_of(number)
+            model.policy_actions[number] = self.rules.policy(state, actions, model.asked_steps)
         else:
             self._rng_state["state"]["state"] = model.asked_seed
             self._rng.bit_generator.state = self._rng_state
-            action = self.actions_of(number)[model.asked_action]
-            successor, model.answer_cost = self.rules.sample(state, action, self._rng)
+            if state is _PRELUDE:
+                starts = self.rules.starts
+                successor = list(starts)[self._rng.choice(len(starts), p=list(starts.values()))]
+            else:
+                action = self.actions_of(number)[model.asked_action]
+                successor, model.answer_cost = self.rules.sample(state, action, self._rng)
             model.answer_state = self.number(successor)
 
     def _outcomes(self, number: int, action: Any) -> list[tuple[int, float, float]]:
         if self.rules.is_simulator:
             return [(0, 1.0, 0.0)]
         state = self.states[number]
-        cost, chances = self.rules.cost(state, action), self.rules.transitions(state, action)
+        if state is _PRELUDE:
+            cost, chances = 0.0, self.rules.starts
+        else:
+            cost, chances = self.rules.cost(state, action), self.rules.transitions(state, action)
         return [
             (self.number(successor) - number, chances[successor], cost) for successor in chances
         ]
@@ -220,3 +252,7 @@ def _size_of(state: Any) -> int:
     parts = state if isinstance(state, tuple | frozenset) else ()
     is_shared = isinstance(state, int) and -5 <= state <= 256
     return 0 if is_shared else sys.getsizeof(state) + sum(map(_size_of, parts))
+
+
+def as_problem(given: Any) -> Problem:
+    return given if isinstance(given, Problem) else PythonProblem(given)

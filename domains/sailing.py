@@ -7,9 +7,9 @@ import numpy as np
 
 from domains.compiled.chance import mix, next_luck, scale
 from domains.compiled.structs import Floats, Ints, Words, method
-from domains.errors import require
+from domains.errors import require, whole
 from domains.model import Model
-from domains.problem import Packed, check_limits
+from domains.problem import Packed
 from domains.tables import Tables
 from domains.tabulate import Outcome, TabularProblem, compress
 
@@ -74,12 +74,14 @@ class SailingModel(Tables):
 class Sailing(TabularProblem):
     """States are `Boat`s. An action is a heading, 0..7."""
 
+    real_end, _pays_for_steps = False, True
+
     def __init__(
         self, size: int, *, discount: float = 0.95, horizon: int = 50, max_steps: int = 100
     ) -> None:
         require(2 <= size <= MAX_SIZE, f"a lake's size must be in 2..{MAX_SIZE}, not {size}")
-        check_limits(horizon, max_steps, discount)
-        self.size, self.discount, self.horizon, self.max_steps = size, discount, horizon, max_steps
+        self.size = whole("a lake's size", size)
+        self.set_limits(horizon, max_steps, discount)
 
     def build(self) -> Model:
         # A row depends only on the wind and on which shores the boat touches.

@@ -72,6 +72,9 @@ class Tables(Model):
     greedy: Int32s  # like `heuristics`: a bit for each action that the greedy policy may take
     policy_actions: Int32s
     ask: int  # the Python function that fills in unknown rows, NaN heuristics and -1 actions
+    is_heuristic_timed: bool  # it depends on the steps left, and so is asked for every time
+    is_policy_timed: bool
+    asked_steps: int
     lanes: Ints  # working memory: two words a lane
 
     @method
@@ -128,13 +131,15 @@ class Tables(Model):
     @method
     def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
         index = (min(depth, self.heuristic_depths) - 1) * self.states + state[0]
-        if np.isnan(self.heuristics[index]):
+        if np.isnan(self.heuristics[index]) or self.is_heuristic_timed:
+            self.asked_steps = depth
             self.ask_for(ASK_HEURISTIC, state[0])
         return float(self.heuristics[index])
 
     @method
-    def policy(self, state: Ints, chance: Chance) -> int:
-        if self.policy_actions[state[0]] == UNKNOWN:
+    def timed_policy(self, state: Ints, steps_left: int, chance: Chance) -> int:
+        if self.policy_actions[state[0]] == UNKNOWN or self.is_policy_timed:
+            self.asked_steps = steps_left
             self.ask_for(ASK_POLICY, state[0])
         return int(self.policy_actions[state[0]])
 

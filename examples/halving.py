@@ -18,19 +18,21 @@ class Halving:
         """Try the actions in turn. After `patience` more tries each, drop the worse half."""
         contenders = problem.actions(state)
         costs: dict[Any, list[float]] = defaultdict(list)
-        tries = 0
+        tries, depth = 0, min(self.depth, budget.steps_left or self.depth)
         for _ in budget:  # so many iterations, or until the window closes
             action = contenders[tries % len(contenders)]
-            costs[action].append(self.rollout(problem, state, action, rng))
+            costs[action].append(self.rollout(problem, state, action, depth, rng))
             tries += 1
             if tries == self.patience * len(contenders) and len(contenders) > 2:
                 contenders.sort(key=lambda action: fmean(costs[action]))
                 contenders, tries = contenders[: (len(contenders) + 1) // 2], 0
         return min(contenders, key=lambda action: fmean(costs[action] or [np.inf]))
 
-    def rollout(self, problem: Problem, state: Any, action: Any, rng: np.random.Generator) -> float:
+    def rollout(
+        self, problem: Problem, state: Any, action: Any, depth: int, rng: np.random.Generator
+    ) -> float:
         total = 0.0
-        for step in range(self.depth):
+        for step in range(depth):
             state, cost = problem.sample(state, action, rng)
             total += problem.discount**step * cost
             if problem.is_terminal(state):

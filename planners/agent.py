@@ -1,16 +1,17 @@
 """A planner bound to a problem: ask it for an action."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakValueDictionary
 
 from domains.compiled.chance import seed_for
 from domains.compiled.native import now
-from domains.errors import MemoryCapError, require
+from domains.errors import MemoryCapError, require, whole
 from domains.model import PLAYING
 from domains.problem import MAX_HORIZON, Packed, Problem, status_of
-from domains.python_problem import PythonProblem
+from domains.python_problem import as_problem
 from planners.algorithms import (
     algorithm_for,
     check_fit,
@@ -19,8 +20,9 @@ from planners.algorithms import (
     precompile,
 )
 from planners.budget import MAX_ITERATIONS, UNLIMITED, TimeUpError
+from planners.exact import FallbackWarning, OptimalPolicy
 from planners.graph import NONE, Graph
-from planners.options import Optimal, Planner, Searching
+from planners.options import Lrtdp, Optimal, Planner, Searching
 from planners.policies import Policy
 from planners.search import Search, follow_policy
 
@@ -57,7 +59,7 @@ class Agent:
     under `iterations`. Making an agent compiles what it needs, once a machine."""
 
     def __init__(self, problem: Any, planner: Planner, *, seed: int = 0) -> None:
-        self.problem = problem if isinstance(problem, Problem) else PythonProblem(problem)
+        self.problem = as_problem(problem)
         self.planner = planner
         check_fit(self.problem, planner)
         self._horizon = getattr(planner, "horizon", 0) or self.problem.horizon
@@ -79,7 +81,13 @@ class Agent:
             self._search.graph = graph if self._reuses else _graphs.setdefault(key, graph)
         self._algorithm = algorithm_for(planner, self.problem, model, self._search, self._horizon)
         self._capped = self._ran_out_of_time = False
-        self._version = self._solved_version = self.problem._tables_version()
+        self._optimal, self.note = None, self._algorithm.note
+        if isinstance(planner, Optimal):
+            self._optimal = OptimalPolicy(self.problem, planner.memory_mb)
+            if note := self._optimal.note:
+                warnings.warn(f"Optimal {note}", FallbackWarning, stacklevel=2)
+            self.note = note
+        self._version = self.problem._tables_version()
         # Load or compile every kernel now, so that no decision is timed with that in it.
         self._algorithm.compile()
         precompile((follow_policy, model, self._search))
@@ -91,33 +99,50 @@ class Agent:
         self._search.horizon = 0
 
     def decide(
-        self, state: Any, *, iterations: int | None = None, window: float | None = None
+        self,
+        state: Any,
+        *,
+        iterations: int | None = None,
+        window: float | None = None,
+        steps_left: int | None = None,
     ) -> Decision:
-        """Search from `state` for a number of iterations, or for `window` seconds."""
+        """Search from `state` for a number of iterations, or for `window` seconds. Where the
+        problem has a real end, give the `steps_left` to it, this one included."""
         if self._searches:
             require((iterations is None) != (window is None), "give either iterations or window")
-        require(
-            iterations is None or 1 <= iterations <= MAX_ITERATIONS,
-            f"iterations must be in 1..{MAX_ITERATIONS:,}, not {iterations}",
-        )
+        if iterations is not None:
+            iterations = whole("iterations", iterations, 1, MAX_ITERATIONS)
+        if steps_left is not None:
+            steps_left = whole("steps_left", steps_left, 1)
+        elif self._horizon == Problem.horizon > self.problem.max_steps and not self._optimal:
+            # The default look-ahead is never longer than the whole problem.
+            steps_left = self.problem.max_steps if self.problem._has_real_end() else None
         require(window is None or 0 < window < math.inf, f"window must be above 0, not {window}")
         packed = self.problem._pack(state)
         require(status_of(self._model, packed) == PLAYING, f"state {state!r} is terminal")
-        return self._describe(packed, self._move(packed, iterations, window))
+        return self._describe(packed, self._move(packed, iterations, window, steps_left))
 
-    def _move(self, state: Packed, iterations: int | None, window: float | None) -> Move:
+    def _move(
+        self,
+        state: Packed,
+        iterations: int | None,
+        window: float | None,
+        steps_left: int | None = None,
+    ) -> Move:
         started, search = now(), self._search
+        if self._optimal:
+            action, actions, q = self._optimal.choose(state, steps_left)
+            self._optimal_q = zip(actions["label"], q, strict=True)
+            return Move(int(action["label"]), float(action["cost"]), now() - started)
         counter, search.meter.started = search.chance.counter, started
-        self._run(state, iterations, math.inf if window is None else started + window)
+        self._run(state, iterations, math.inf if window is None else started + window, steps_left)
         if self._capped and window is None and self.problem._make_room(state):
             # What earlier searches left in the problem's tables must not decide this one.
             self._algorithm.conclude()
             search.chance.counter = counter
-            self._run(state, iterations, math.inf)
+            self._run(state, iterations, math.inf, steps_left)
         self._algorithm.conclude()
-        if isinstance(self.planner, Optimal):
-            self._check_solution()
-        elif search.is_fallback:
+        if search.is_fallback:
             self.problem._make_room(state)
             search.state[:] = state
             follow_policy(self._model, search)
@@ -125,16 +150,24 @@ class Agent:
         done = search.meter.iterations
         return Move(search.action, search.cost, now() - started, done, self._capped, fallback)
 
-    def _run(self, state: Packed, iterations: int | None, deadline: float) -> None:
+    def _run(
+        self, state: Packed, iterations: int | None, deadline: float, steps_left: int | None
+    ) -> None:
         search, meter = self._search, self._search.meter
+        sees_end = steps_left is not None and steps_left <= self._horizon
+        is_stationary = isinstance(self.planner, Lrtdp) and self.planner.stationary and not sees_end
         # A kept graph's horizon draws nearer with each step; at half way it is planned anew.
+        kept = search.horizon - search.descent
         search.keeps_graph = keeps = (
             self._reuses
-            and 2 * (search.horizon - search.descent) >= self._horizon
+            and (kept == steps_left if sees_end else 2 * kept >= self._horizon)
+            and search.descent != is_stationary
             and 2 * search.graph.room > search.graph.capacity
             and self._version == self.problem._tables_version()
         )
-        search.horizon = search.horizon - search.descent if keeps else self._horizon
+        search.horizon = kept if keeps else min(self._horizon, steps_left or self._horizon)
+        search.descent = not is_stationary
+        search.policy.steps_beyond = (steps_left or search.horizon) - search.horizon
         self._version = self.problem._tables_version()
         search.state[:] = state
         meter.iterations = meter.rollouts = 0
@@ -151,19 +184,13 @@ class Agent:
             self._algorithm.conclude()  # leave no half-done bookkeeping for the next decision
             raise
 
-    def _check_solution(self) -> None:
-        require(
-            self._solved_version == self.problem._tables_version(),
-            "Optimal needs the problem's tables to last: double the problem's memory_mb",
-        )
-        require(not self._search.is_fallback, "Optimal knows only states that the start leads to")
-
     def _describe(self, state: Packed, move: Move) -> Decision:
         search, problem = self._search, self.problem
         sign = -1 if problem.rewards else 1
+        values = self._optimal_q if self._optimal else self._algorithm.root_values()
         return Decision(
             action=problem.action_name(state, move.action),
-            q={problem.action_name(state, a): sign * q for a, q in self._algorithm.root_values()},
+            q={problem.action_name(state, int(a)): sign * float(q) + 0.0 for a, q in values},
             iterations=move.iterations,
             nodes=search.graph.node_count if self._searches else 0,
             rollouts=search.meter.rollouts,

@@ -12,10 +12,15 @@ from planners.agent import Decision, Move
 
 
 class Budget:
-    """What one decision may spend. `for _ in budget:` runs until that is used up."""
+    """What one decision may spend. `for _ in budget:` runs until that is used up.
 
-    def __init__(self, iterations: int | None, window: float | None) -> None:
-        self.iterations, self.window = iterations, window
+    `steps_left` counts the steps to a real end, this one included, and is None without one.
+    """
+
+    def __init__(
+        self, iterations: int | None, window: float | None, steps_left: int | None = None
+    ) -> None:
+        self.iterations, self.window, self.steps_left = iterations, window, steps_left
         self.done = 0
         self._started = now()
 
@@ -33,6 +38,8 @@ class Budget:
 class CustomPlayer:
     """Makes the planner anew for each episode, so that nothing leaks from one into the next."""
 
+    note: str | None = None
+
     def __init__(self, problem: Problem, make_planner: Callable[[], Any]) -> None:
         self.problem, self._make_planner = problem, make_planner
         state = problem.initial_state()
@@ -45,8 +52,10 @@ class CustomPlayer:
         self._planner = self._make_planner()
         self._rng = np.random.default_rng(seed_for("planner", seed))
 
-    def _move(self, state: Packed, iterations: int | None, window: float | None) -> Move:
-        decoded, budget = self.problem.decode(state), Budget(iterations, window)
+    def _move(
+        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
+    ) -> Move:
+        decoded, budget = self.problem.decode(state), Budget(iterations, window, steps_left)
         name = self._planner.act(self.problem, decoded, budget, self._rng)
         seconds = now() - budget._started
         state[:] = self.problem._pack(decoded)  # the problem's tables may have started afresh

@@ -26,10 +26,13 @@ class Episode:
 
 class Player(Protocol):
     problem: Problem
+    note: str | None
 
     def reset(self, seed: int) -> None: ...
 
-    def _move(self, state: Packed, iterations: int | None, window: float | None) -> Move: ...
+    def _move(
+        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
+    ) -> Move: ...
 
     def _describe(self, state: Packed, move: Move) -> Decision: ...
 
@@ -46,14 +49,15 @@ def play_episode(
     `watch` is told each step's state, move and successor.
     """
     problem, episode, weight = player.problem, Episode(), 1.0
-    model = problem._world_model()
+    model, has_end = problem._world_model(), problem._has_real_end()
     state, world = problem._begin(seed)
     successor = np.empty_like(state)
     player.reset(seed)
     status, closing_cost = status_of(model, state), 0.0
     while status == PLAYING and episode.steps < problem.max_steps:
         problem._make_room(state)
-        move = player._move(state, iterations, window)
+        steps_left = problem.max_steps - episode.steps if has_end else None
+        move = player._move(state, iterations, window, steps_left)
         problem._make_room(state)
         surcharge, status, closing_cost = take_step(model, state, move.action, world, successor)
         if watch:
@@ -68,7 +72,7 @@ def play_episode(
         episode.capped_decisions += move.capped
         episode.fallback_decisions += move.fallback
     episode.cost += weight * closing_cost
-    episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING
+    episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING and not has_end
     return episode
 
 

@@ -1,69 +1,234 @@
-"""Exact solvers: backward induction for a finite horizon, and value iteration for none."""
+"""Exact solvers: backward induction for a horizon, and value or policy iteration for none."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled, kernel
-from domains.errors import InputError, MemoryCapError, require
-from domains.model import Model
-from domains.problem import Problem
+from domains.compiled.pointers import pointer_to
+from domains.errors import InputError, MemoryCapError, require, whole
+from domains.model import NEGLIGIBLE, TIE, Model
+from domains.problem import Packed, Problem
+from domains.python_problem import as_problem
 from planners.graph import MAX_MEMORY_MB, Graph, bellman_update
 from planners.search import Search
 
+if TYPE_CHECKING:
+    from planners.endless import Choices
+
+Values = NDArray[np.float64]
 SOLVER_MEMORY_MB = 256.0
-ENDLESS = -1  # the depth of every node in value iteration
+ENDLESS = -1  # the depth of every node: there is one a state
 _RESIDUAL = 1e-11
 _MAX_EDGE_UPDATES = 5 * 10**9
-_MAX_SWEEPS = 10**6
+_MAX_SWEEPS = 10**4  # of value iteration, before policy iteration takes over
 
 
-class Solution:
-    """The graph of all that is reachable, with optimal values."""
+class TooLargeError(InputError):
+    def __init__(self, limit: str) -> None:
+        super().__init__(f"too large to solve exactly: {limit}")
 
-    def __init__(self, problem: Problem, horizon: int | None, memory_mb: float) -> None:
+
+class FallbackWarning(UserWarning):
+    pass
+
+
+class Reachable:
+    """The graph of the states that the start leads to, within `steps` if that is given."""
+
+    def __init__(self, problem: Problem, steps: int | None, memory_mb: float) -> None:
         problem._require("transitions", "an exact solver")
-        require(horizon is None or horizon >= 1, f"horizon must be at least 1, not {horizon}")
         require(0 < memory_mb <= MAX_MEMORY_MB, f"memory_mb must be in 0..{MAX_MEMORY_MB}")
-        model = problem.model
-        self.graph = Graph(model.WORDS, memory_mb)
-        search = Search(model, graph=self.graph)
-        search.descent = 0 if horizon is None else 1
+        self.problem, self.steps, self._model = problem, steps, problem.model
+        self._limit = f"it needs more than the limit of memory_mb={memory_mb:g}"
+        self.graph = graph = Graph(self._model.WORDS, memory_mb)
+        self.version, search = problem._tables_version(), Search(self._model, graph=graph)
         try:
-            has_prelude = _explore(model, search, ENDLESS if horizon is None else horizon)
+            self._has_prelude = _explore(self._model, search, ENDLESS if steps is None else steps)
         except MemoryCapError as error:
-            limit = str(error) or f"it needs more than the limit of memory_mb={memory_mb:g}"
-            raise InputError(f"too large to solve exactly: {limit}") from None
+            raise TooLargeError(str(error) or self._limit) from None
+        self.nodes = graph.nodes[: graph.node_count]
+        self.is_whole = bool((self.nodes["solved"] | (self.nodes["action_count"] > 0)).all())
+        self._closing_costs = self.nodes["value"].copy()
 
-        # Breadth first and then backwards is bottom up, so one sweep is backward induction.
-        sweeps = min(_MAX_SWEEPS, _MAX_EDGE_UPDATES // max(1, self.graph.edge_count))
-        converged = any(_sweep(self.graph, model.discount) <= _RESIDUAL for _ in range(sweeps))
-        require(
-            converged,
-            f"value iteration has not converged after the limit of {sweeps:,} sweeps; without a "
-            "discount, every state must be able to reach a terminal one",
-        )
-        self.cost = float(self.graph.nodes["value"][0]) / (model.discount if has_prelude else 1)
+    def value(self, horizon: int | None) -> float:
+        if horizon is None:
+            values = self.endless[0]
+        else:
+            values = self.induce(horizon + self._has_prelude, keep_all=False)[-1]
+        return float(values[0]) / (self._model.discount if self._has_prelude else 1)
+
+    def induce(self, steps: int, *, keep_all: bool) -> list[Values]:
+        """The values with 0, 1, ... steps left, up to where they stop changing."""
+        layers = [self._closing_costs]
+        for _ in range(steps):
+            _back_up(self.graph, self._model.discount, layers[-1], values := layers[-1].copy())
+            if np.array_equal(values, layers[-1]):
+                break
+            layers[len(layers) if keep_all else 0 :] = [values]
+            if keep_all and len(layers) * values.nbytes > self.graph.room:
+                raise TooLargeError(self._limit)
+        return layers
+
+    @cached_property
+    def endless(self) -> tuple[Values, NDArray[np.int64] | None]:
+        """The values, and each node's action unless any with the best Q will do."""
+        graph, discount = self.graph, self._model.discount
+        costs = graph.actions["cost"][self._has_prelude : graph.action_count]
+        if discount < 1 or (costs > 0).all() or not _solver().has_cheap_loop(self._choices):
+            sweeps = min(_MAX_SWEEPS, _MAX_EDGE_UPDATES // max(1, graph.edge_count))
+            if any(_sweep(graph, discount) <= _RESIDUAL for _ in range(sweeps)):
+                return self.nodes["value"].copy(), None
+        try:
+            return _solver().best_policy(self._choices, discount)
+        except _solver().UnboundedError as error:
+            state = self.problem.decode(graph.states.reshape(-1, self._model.WORDS)[error.node])
+            cause = (
+                f"a loop through state {state!r} gains without limit"
+                if error.is_gain
+                else f"every policy risks a loop with no way out, such as at state {state!r}"
+            )
+            raise InputError(
+                f"the value without an end is unbounded: {cause}; give a discount, or a horizon"
+            ) from None
+
+    def number_of(self, state: Packed) -> int | None:
+        with suppress(MemoryCapError):
+            if (number := _look_up(self._model, self.graph, state)) < len(self.nodes):
+                return number
+        return None
+
+    def q_values(self, number: int, later: Values) -> Values:
+        q = np.empty(self.nodes[number]["action_count"])
+        _write_q(self.graph, self._model.discount, later, number, q)
+        return q
+
+    @cached_property
+    def _choices(self) -> "Choices":
+        from scipy import sparse
+
+        graph = self.graph
+        actions, edges = graph.actions[: graph.action_count], graph.edges[: graph.edge_count]
+        bounds = np.append(actions["first_edge"], len(edges))
+        parts = edges["probability"].copy(), edges["child"].copy(), bounds
+        chances = sparse.csr_matrix(parts, (len(actions), len(self.nodes)))
+        owners = actions["node"].astype(np.int64)
+        return _solver().Choices(chances, actions["cost"].copy(), owners, self._closing_costs)
+
+
+def _solver() -> Any:
+    from planners import endless  # SciPy is slow to import
+
+    return endless
 
 
 def solve(
-    problem: Problem, *, horizon: int | None = None, memory_mb: float = SOLVER_MEMORY_MB
+    problem: Any, *, horizon: int | None = None, memory_mb: float = SOLVER_MEMORY_MB
 ) -> float:
     """The optimal expected cost (or reward) from the start, over `horizon` steps or without end."""
-    cost = Solution(problem, horizon, memory_mb).cost
-    return -cost if problem.rewards else cost
+    problem = as_problem(problem)
+    horizon = None if horizon is None else whole("horizon", horizon, 1)
+    cost = Reachable(problem, horizon, memory_mb).value(horizon)
+    return 0.0 - cost if problem.rewards else cost
+
+
+class OptimalPolicy:
+    """For the steps left to a real end, if that fits in memory, and else for no end."""
+
+    def __init__(self, problem: Problem, memory_mb: float) -> None:
+        self._problem, self._memory_mb = problem, memory_mb
+        self._layers: list[Values] = []
+        self.note: str | None = None
+        if not problem._has_real_end():
+            self._space = Reachable(problem, None, memory_mb)
+        else:
+            self._space = Reachable(problem, problem.max_steps, memory_mb)
+            try:
+                self._layers = self._space.induce(problem.max_steps, keep_all=True)
+            except TooLargeError as error:
+                if not self._space.is_whole:
+                    self._space = Reachable(problem, None, memory_mb)
+                self.note = (
+                    f"plays the policy for no end, as all {problem.max_steps:,} steps are {error}"
+                )
+        try:
+            later = self._layers[0] if self._layers else self._space.endless[0]
+        except InputError as error:
+            if self.note:
+                raise InputError(f"Optimal {self.note}; but {error}") from None
+            hint = " (for Optimal, set real_end)" * ("unbounded" in str(error))
+            raise InputError(f"{error}{hint}") from None
+        _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
+        self._space.number_of(self._space.graph.states[: problem.model.WORDS])
+
+    def choose(self, state: Packed, steps_left: int | None) -> tuple[Any, Any, Values]:
+        """The chosen action's row in the graph, all the state's rows, and their Q values."""
+        space = self._space
+        require(
+            space.version == self._problem._tables_version(),
+            "Optimal needs the problem's tables to last: double the problem's memory_mb",
+        )
+        number = space.number_of(state)
+        if number is None:
+            raise InputError("Optimal knows only states that the start leads to")
+        node = space.nodes[number]
+        actions = space.graph.actions[node["first_action"] :][: node["action_count"]]
+        if not self._layers or (steps_left is None and self._has_endless):
+            values, policy = space.endless
+            if policy is None:
+                return actions[_first_best(actions["q"].copy())], actions, actions["q"]
+            return space.graph.actions[policy[number]], actions, space.q_values(number, values)
+
+        most = self._problem.max_steps - (0 if space.is_whole else int(node["visits"]))
+        steps_left = most if steps_left is None else steps_left
+        require(1 <= steps_left <= most, f"at most {most} steps can be left in this state")
+        layers = self._layers[:steps_left]
+        q = space.q_values(number, layers[-1])
+        index, is_tied = _first_best(q), q - q.min() <= TIE * abs(q.min())
+        if is_tied.sum() > 1:  # take the one that needs the fewest steps to earn as much
+            soonest = len(layers) - 1
+            while soonest > 1 and abs(layers[soonest][number] - q.min()) <= TIE * abs(q.min()):
+                soonest -= 1
+            index = _first_best(np.where(is_tied, space.q_values(number, layers[soonest]), np.inf))
+        return actions[index], actions, q
+
+    @cached_property
+    def _has_endless(self) -> bool:
+        with suppress(InputError):
+            return self._space.is_whole and bool(self._space.endless)
+        return False
 
 
 @kernel
-def _explore(model: Model, search: Search, horizon: int) -> bool:
+def _first_best(q: Values) -> int:
+    best = 0
+    for index in range(len(q)):
+        if q[best] - q[index] > TIE * abs(q[index]):
+            best = index
+    return best
+
+
+@kernel
+def _explore(model: Model, search: Search, steps: int) -> bool:
+    """Breadth first. A node's `visits` is its distance from the first decision."""
     graph = search.graph
     graph.clear()
     has_prelude = model.start(search.state)
-    graph.node_for(model, search.state, horizon if horizon == ENDLESS else horizon + has_prelude)
+    graph.nodes[graph.node_for(model, search.state, ENDLESS)].visits = -int(has_prelude)
     number = 0
     while number < graph.node_count:
+        node, known = graph.nodes[number], graph.node_count
         if number == 0 and has_prelude:
             search.actions[0], search.costs[0] = 0, 0.0
             _add_children(model, search, number, 1)
-        elif not graph.nodes[number].solved:
+        elif not node.solved and node.visits != steps:
             count = model.actions(graph.state_of(model, number), search.actions, search.costs)
             _add_children(model, search, number, count)
+        for child in range(known, graph.node_count):
+            graph.nodes[child].visits = node.visits + 1
         number += 1
     return has_prelude
 
@@ -71,7 +236,7 @@ def _explore(model: Model, search: Search, horizon: int) -> bool:
 @compiled
 def _add_children(model: Model, search: Search, number: int, count: int) -> None:
     graph, node = search.graph, search.graph.nodes[number]
-    state, depth = graph.state_of(model, number), node.depth - search.descent
+    state = graph.state_of(model, number)
     node.first_action = graph.add_actions(number, count, search.actions, search.costs)
     node.action_count = count
     for index in graph.actions_of(node):
@@ -79,7 +244,7 @@ def _add_children(model: Model, search: Search, number: int, count: int) -> None
         outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
-            child = graph.node_for(model, search.successors + outcome * model.WORDS, depth)
+            child = graph.node_for(model, search.successors + outcome * model.WORDS, ENDLESS)
             graph.add_edge(index, child, search.probabilities[outcome])
 
 
@@ -97,5 +262,30 @@ def _sweep(graph: Graph, discount: float) -> float:
 
 
 @kernel
-def look_up(model: Model, search: Search) -> None:
-    search.root = search.graph.node_for(model, search.state, ENDLESS)
+def _back_up(graph: Graph, discount: float, later: Values, values: Values) -> None:
+    for number in range(len(values)):
+        if graph.nodes[number].action_count:
+            values[number] = np.inf
+            for index in graph.actions_of(graph.nodes[number]):
+                values[number] = min(values[number], _q(graph, index, discount, later))
+
+
+@kernel
+def _write_q(graph: Graph, discount: float, later: Values, number: int, q: Values) -> None:
+    for index in range(len(q)):
+        q[index] = _q(graph, graph.nodes[number].first_action + index, discount, later)
+
+
+@compiled
+def _q(graph: Graph, index: int, discount: float, later: Values) -> float:
+    action, expected = graph.actions[index], 0.0
+    for place in graph.edges_of(action):
+        edge = graph.edges[place]
+        if edge.probability >= NEGLIGIBLE or later[edge.child] < np.inf:
+            expected += edge.probability * later[edge.child]
+    return float(action.cost + discount * expected)
+
+
+@kernel
+def _look_up(model: Model, graph: Graph, state: Packed) -> int:
+    return graph.node_for(model, pointer_to(state), ENDLESS)

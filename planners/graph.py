@@ -195,6 +195,13 @@ class Graph(Struct):
         return range(action.first_edge, action.first_edge + action.edge_count)
 
     @method
+    def edge_after(self, action: Any, place: int) -> int:
+        """For any graph: an action's edges lie together, or else are linked."""
+        if action.edge_count == 0:
+            return int(self.edges[place].next)
+        return place + 1 if place + 1 < action.first_edge + action.edge_count else NONE
+
+    @method
     def begin_traversal(self, root: int) -> None:
         self.traversals += 1
         self.nodes[root].mark = self.traversals

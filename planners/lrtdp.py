@@ -14,6 +14,7 @@ from planners.search import Search, expand, plant_root
 
 class LrtdpSetup(Struct):
     epsilon: float
+    is_exhaustive: bool  # the heuristic is no bound, so it rules no action out
     trial: Ints
 
     def __init__(self, horizon: int, **fields: Any) -> None:
@@ -29,7 +30,13 @@ def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
         while steps < search.horizon and not nodes[number].solved:
             setup.trial[steps], steps = number, steps + 1
             best = _update(model, search, number)
-            number = _draw_child(search.graph, best, search.chance.uniform())
+            if setup.is_exhaustive:
+                number = _draw_unsolved(search, number)
+            else:
+                number = _draw_child(search.graph, best, search.chance.uniform())
+        if setup.is_exhaustive:
+            _label_exhausted(model, search, setup, steps)
+            steps = 0
         while steps > 0 and _check_solved(model, search, setup, setup.trial[steps - 1]):
             steps -= 1
         search.meter.iterations += 1
@@ -58,6 +65,48 @@ def _draw_child(graph: Graph, action: Any, luck: float) -> int:
     while place < last and luck >= graph.edges[place].probability:
         luck, place = luck - graph.edges[place].probability, place + 1
     return int(graph.edges[place].child)
+
+
+@compiled
+def _draw_unsolved(search: Search, number: int) -> int:
+    """An unsolved child, or any if there is none. Trials take turns to follow the best action that
+    has one, and a random one."""
+    graph, chosen, least = search.graph, search.graph.nodes[number].first_action, np.inf
+    for index in graph.actions_of(graph.nodes[number]):
+        action = graph.actions[index]
+        key = search.chance.uniform() if search.meter.iterations & 1 else action.q
+        if key < least and _unsolved_share(graph, action) > 0.0:
+            chosen, least = index, key
+    action = graph.actions[chosen]
+    luck = search.chance.uniform() * _unsolved_share(graph, action)
+    child = graph.edges[action.first_edge].child
+    for place in graph.edges_of(action):
+        edge = graph.edges[place]
+        if luck >= 0.0 and not graph.nodes[edge.child].solved:
+            child, luck = edge.child, luck - edge.probability
+    return int(child)
+
+
+@compiled
+def _unsolved_share(graph: Graph, action: Any) -> float:
+    share = 0.0
+    for place in graph.edges_of(action):
+        share += (
+            0.0 if graph.nodes[graph.edges[place].child].solved else graph.edges[place].probability
+        )
+    return share
+
+
+@compiled
+def _label_exhausted(model: Model, search: Search, setup: LrtdpSetup, steps: int) -> None:
+    """Update the trial backwards, and label the nodes whose children are all solved."""
+    graph = search.graph
+    for step in range(steps - 1, -1, -1):
+        _update(model, search, setup.trial[step])
+        node, unsolved = graph.nodes[setup.trial[step]], 0.0
+        for index in graph.actions_of(node):
+            unsolved += _unsolved_share(graph, graph.actions[index])
+        node.solved = unsolved == 0.0
 
 
 @compiled

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Literal, get_args, get_origin, get_type_hints
 
-from domains.errors import require
+from domains.errors import flag, number, require, whole
 from planners.exact import SOLVER_MEMORY_MB
 from planners.graph import MAX_MEMORY_MB
 
@@ -23,13 +23,14 @@ class Planner:
                 require(
                     value in get_args(hint), f"{field.name} must be one of {choices}, not {value!r}"
                 )
+            elif hint is bool:
+                flag(field.name, bool(value) if value in (0, 1) else value)
             elif hint in (int, float):
+                value = (whole if hint is int else number)(field.name, value)
+                object.__setattr__(self, field.name, value)
                 high = _UPPER_LIMITS.get(field.name, math.inf)
                 limits = "at least 0" if high == math.inf else f"in 0..{high:,}"
-                require(
-                    0 <= value <= high and math.isfinite(value),
-                    f"{field.name} must be {limits}, not {value}",
-                )
+                require(0 <= value <= high, f"{field.name} must be {limits}, not {value:g}")
 
 
 _UPPER_LIMITS = {"p": 1, "batch": 1, "memory_mb": MAX_MEMORY_MB, "prior_visits": 10_000}
@@ -50,7 +51,7 @@ class Direct(_Informed):
 
 @dataclass(frozen=True, kw_only=True)
 class Optimal(Planner):
-    """The policy that value iteration finds, once, before the first decision."""
+    """The optimal policy, found once, before the first decision."""
 
     memory_mb: float = SOLVER_MEMORY_MB
 

@@ -33,6 +33,7 @@ class Policy(Struct):
 
     kind: int
     weight: float  # of the heuristic; 0 is the zero heuristic
+    steps_beyond: int  # from the horizon to a real end
     actions: Ints
     costs: Floats
     values: Floats
@@ -66,7 +67,7 @@ def choose(
     elif policy.kind == GREEDY:
         index = _greedy(model, policy, state, depth, count, chance)
     elif policy.kind == OWN:
-        action, index = model.policy(state, chance), 0
+        action, index = model.timed_policy(state, depth + policy.steps_beyond, chance), 0
         while policy.actions[index] != action:
             index += 1
             if index == count:

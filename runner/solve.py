@@ -5,17 +5,18 @@ from runner.command import refuse_shadowed_packages, run_command
 USAGE = """\
 usage: python -m runner.solve domain=NAME instances=[...] [domain.KEY=VALUE ...] [memory_mb=256]
 
-Prints a line an instance, ending in its optimal expected cost (or reward) by value iteration.
-With horizon=N it is the value of N steps, by backward induction. Takes +sweep=, sweep_file=,
+Prints a line an instance, ending in its optimal expected cost (or reward) without an end.
+With horizon=N it is the value of N steps. Takes +sweep=, sweep_file=,
 suite= and data_dir= as `python -m runner` does."""
 
 
 def main(arguments: list[str]) -> int:
+    from domains.errors import number, whole
     from planners.exact import SOLVER_MEMORY_MB, solve
     from runner.config.compose import compose_config
     from runner.config.overrides import parse_jobs
     from runner.config.sweep import instances_of
-    from runner.config.values import blaming, number, whole
+    from runner.config.values import blaming
 
     if not arguments or {"-h", "--help"} & set(arguments):
         print(USAGE)

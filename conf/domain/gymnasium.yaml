@@ -3,4 +3,5 @@ description: "A Gymnasium environment with a table P: an instance is its id, suc
 args: {}
 discount: 1
 horizon: 50
-max_steps: 100
+max_steps: null # the environment's time limit, or 100
+real_end: true

@@ -9,6 +9,7 @@ import ctypes
 import hashlib
 import inspect
 from pathlib import Path
+from types import FunctionType
 from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -26,6 +27,7 @@ from numba.extending import (
 from numba.np.numpy_support import as_dtype
 from numpy.typing import NDArray
 
+from domains.compiled.frozen import frozen_digest
 from domains.compiled.jit import Function, compiled
 from domains.compiled.pointers import (
     ADDRESS,
@@ -72,7 +74,7 @@ def array_of(row: type["Struct"]) -> Pointer:
 
 
 class Struct:
-    _numba_type_: ClassVar[StructType]
+    _numba_type_: StructType
     _layout: ClassVar[Any]
     _stored: ClassVar[dict[str, Any]]
 
@@ -81,7 +83,7 @@ class Struct:
         cls._stored = {
             name: _stored_type(cls, name, hint)
             for name, hint in hints.items()
-            if get_origin(hint) is not ClassVar
+            if get_origin(hint) is not ClassVar and name != "_numba_type_"
         }
         fields = [(name, _ctype(stored)) for name, stored in cls._stored.items()]
         cls._layout = type("Layout", (ctypes.Structure,), {"_fields_": fields})
@@ -91,6 +93,12 @@ class Struct:
         _classes[cls._numba_type_.name] = cls
 
     def __init__(self, **fields: Any) -> None:
+        # Only now is all defined that the methods read.
+        methods = [it for owner in type(self).__mro__ for it in vars(owner).values()]
+        methods = [it for it in methods if isinstance(it, FunctionType) and it in _method_calls]
+        if (digest := frozen_digest(methods)) != frozen_digest([]):
+            self._numba_type_ = StructType(f"{self._numba_type_.name}.{digest}")
+            _classes[self._numba_type_.name] = type(self)
         self._memory = self._layout()
         self._address = ctypes.addressof(self._memory)
         self._held: dict[str, Any] = {}  # keeps alive what the memory points to

@@ -10,9 +10,9 @@ from domains.compiled.bits import pack, unpack
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
 from domains.ctp.model import model_for
 from domains.ctp.network import STATUS_SHIFT
-from domains.errors import require
+from domains.errors import require, whole
 from domains.model import DEAD_END, GOAL, PLAYING, Model
-from domains.problem import Packed, Problem, check_limits
+from domains.problem import Packed, Problem
 from domains.text import FilePath
 
 MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
@@ -32,6 +32,8 @@ class Belief(NamedTuple):
 class Ctp(Problem):
     """States are `Belief`s. An action is the number of the node to move to."""
 
+    real_end, _pays_for_steps = False, True
+
     def __init__(
         self,
         graph: RoadGraph | FilePath,
@@ -42,9 +44,7 @@ class Ctp(Problem):
     ) -> None:
         self.graph = graph if isinstance(graph, RoadGraph) else read_graph(graph)
         self.dead_end_cost = dead_end_cost
-        self.horizon = self.graph.nodes if horizon is None else horizon
-        self.max_steps = max_steps
-        check_limits(self.horizon, max_steps)
+        self.set_limits(self.graph.nodes if horizon is None else horizon, max_steps)
         require(
             0 <= dead_end_cost <= MAX_COST,
             f"dead_end_cost must be in 0..{MAX_COST:g}, not {dead_end_cost}",
@@ -62,7 +62,7 @@ class Ctp(Problem):
         """The instance that sweeps call `gen<nodes>-<number>`."""
         from domains.ctp.generate import generate  # SciPy is slow to import
 
-        return cls(generate(nodes, number), **options)
+        return cls(generate(whole("nodes", nodes), whole("number", number)), **options)
 
     def build(self) -> Model:
         return self._build(0)
@@ -96,6 +96,9 @@ class Ctp(Problem):
     def _contents(self) -> object:
         roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.graph.roads]
         return self.graph.nodes, roads
+
+    def _doubt_about_minmin(self) -> str | None:
+        return "labels by min-min, which is no bound where a dead end costs less than going on"
 
     def _busiest_node(self) -> tuple[int, int]:
         """The node, the goal apart, with the most uncertain roads, and how many it has."""

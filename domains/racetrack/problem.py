@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from domains.errors import require
 from domains.model import Model
-from domains.problem import Packed, check_limits
+from domains.problem import Packed
 from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
 from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, Track, read_track
 from domains.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
@@ -38,6 +38,8 @@ class Racetrack(TabularProblem):
     `track` is a map file, or the name of a track that ships with the package.
     """
 
+    real_end, _pays_for_steps = False, True
+
     def __init__(
         self,
         track: FilePath | Track,
@@ -47,13 +49,13 @@ class Racetrack(TabularProblem):
         max_steps: int = 100,
     ) -> None:
         require(1e-6 <= success <= 1, f"success must be in 0.000001..1, not {success}")
-        check_limits(horizon, max_steps)
+        self.set_limits(horizon, max_steps)
         self.track = (
             track
             if isinstance(track, Track)
             else read_track(shipped_tracks().get(str(track), track))
         )
-        self.success, self.horizon, self.max_steps = success, horizon, max_steps
+        self.success = success
         if not self._is_finished(_cars(self._keys[1:])).any():
             raise self.track.error("the goal is unreachable from the start")
 

@@ -101,6 +101,8 @@ def _side(line: Line, word: str, what: str) -> int:
 def _read_row(line: Line, form: Format, width: int) -> str:
     spaces_are_road = " " in form.cells
     text = line.text[:width] + line.text[width:].rstrip() if spaces_are_road else line.text.strip()
+    if form is MDP_LIB:  # there '.' differs from road only in a problem with two objectives
+        text = text.replace(".", " ")
     for column, cell in enumerate(text, 1):
         if form is MDP_LIB and cell in _OWN_DYNAMICS:
             raise line.error(

@@ -1,7 +1,11 @@
 """Hydra composes the defaults and a sweep file; the command line goes on top."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,6 +23,7 @@ from runner.config.yaml_files import read_yaml
 
 CONF = ROOT / "conf"  # by path: a user's own `conf` package must not take its place
 GROUP_KEYS = ("domain", "instances", "planners", "planner", "iterations", "windows", "paper")
+_MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
 
 
@@ -58,11 +63,37 @@ def compose_config(job: Job) -> Config:
             unresolved["domain"] = merge_domain(unresolved.get("domain"), typed.get("domain"))
         rest = {key: value for key, value in typed.items() if key != "domain"}
         merged = OmegaConf.merge(unresolved, rest)
-        values = cast(dict[str, Any], OmegaConf.to_container(merged, resolve=True))
+        with _limited_work():
+            values = cast(dict[str, Any], OmegaConf.to_container(merged, resolve=True))
+    except (_TooMuchWorkError, RecursionError):
+        limit = f"the limit of {_MAX_CALLS:,} steps, or is nested too deeply"
+        raise InputError(
+            f"{file or 'config'}: resolving ${{...}} takes more than {limit}"
+        ) from None
     except (HydraException, OmegaConfBaseException, ValueError, TypeError) as error:
         raise InputError(f"{file or 'config'}: {str(error).splitlines()[0]}") from None
     typed |= {key: values[key] for key in rest if key != "planner"}
     return Config(values, typed, file)
+
+
+class _TooMuchWorkError(BaseException):
+    """Not an Exception, which OmegaConf would wrap again at each level."""
+
+
+@contextmanager
+def _limited_work() -> Iterator[None]:
+    """Ten references to ten references and so on would never finish, and OmegaConf has no limit."""
+    calls, usual = count(), sys.gettrace()
+
+    def trace(*_: object) -> None:
+        if next(calls) > _MAX_CALLS:
+            raise _TooMuchWorkError
+
+    sys.settrace(trace)
+    try:
+        yield
+    finally:
+        sys.settrace(usual)
 
 
 def merge_domain(below: Any, above: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from domains import Ctp, GymnasiumMdp, InputError, Problem, PythonProblem, Racetrack, Sailing, check
 from domains.ctp.graph import Road, RoadGraph, read_graph
-from domains.problem import check_limits
+from domains.errors import flag, number, whole
 from domains.racetrack.problem import shipped_tracks
 from domains.racetrack.track import Track
 from runner.config.compose import catalogue
@@ -20,15 +20,14 @@ from runner.config.values import (
     blaming,
     combinations,
     mapping,
-    number,
     refuse_unknown,
     spell_options,
-    whole,
 )
 from runner.folder.records import digest_of
 
 _SUFFIXES = {"ctp": {".graph"}, "racetrack": {".track", ".racetrack", ".txt"}}
 _RANGE = re.compile(r"((?:gen)?\d+-)(\d{1,4})\.\.(\d{1,4})")
+_TOY_TEXT = re.compile(r"(FrozenLake|CliffWalking|Taxi)\w*-v\d+")
 _GENERATED = re.compile(r"gen(\d+)-(\d+)")
 
 
@@ -74,6 +73,8 @@ def variants(domain: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def _typed(key: str, value: Any) -> Any:
     if key.startswith("args."):
         return value
+    if key == "real_end":
+        return flag("domain.real_end", value)
     is_whole = key in ("horizon", "max_steps")
     return whole(f"domain.{key}", value, 1) if is_whole else number(f"domain.{key}", value)
 
@@ -163,6 +164,8 @@ def make_problem(domain: str, source: Any, options: dict[str, Any]) -> Problem:
         case "sailing":
             return Sailing(source, **options)
         case "gymnasium":
+            for key in sorted(arguments.keys() & domain_options(domain).keys()):
+                raise InputError(f"set domain.{key}, not domain.args.{key}")
             return GymnasiumMdp(source, **options, **arguments)
     factory = import_object(source)
     check_arguments(factory, arguments)
@@ -170,9 +173,17 @@ def make_problem(domain: str, source: Any, options: dict[str, Any]) -> Problem:
         made = factory(**arguments)
     if not isinstance(made, Problem):
         return PythonProblem(made, **options)
-    for key in sorted(options.keys() - {"discount", "horizon", "max_steps"}):
+    for key in sorted(options.keys() - {"discount", "horizon", "max_steps", "real_end"}):
         raise InputError(f"it makes its own Problem, so pass {key} under domain.args")
-    vars(made).update(options)
+    made.set_limits(**options)
     vars(made).pop("model", None)  # if it was built already, it has the old discount
-    check_limits(made.horizon, made.max_steps, made.discount)
     return made
+
+
+def foreign_code(domain: str, source: Any, options: dict[str, Any]) -> list[str]:
+    """What making this problem would run, other than the product and the libraries it names."""
+    refuse_unknown("domain", [domain], catalogue("domain"))
+    is_known = domain == "gymnasium" and _TOY_TEXT.fullmatch(str(source))
+    if domain not in ("python", "gymnasium") or is_known:
+        return []
+    return [f"{source}({spell_options(options).replace('args.', '')})"]

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import product
+from itertools import accumulate, islice
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -10,6 +10,8 @@ from hydra.core.override_parser.types import Transformer
 from hydra.errors import HydraException
 
 from domains import InputError
+from runner.config.values import MAX_CHOICES, combinations
+from runner.config.yaml_files import MAX_DEPTH
 
 # Hydra's grammar would refuse accents in these, and read the name 20_1 as the number 201.
 _TEXT_KEYS = {"instances", "out", "data_dir", "data_url", "sweep_file", "name", "ray.address"}
@@ -33,8 +35,7 @@ def parse_jobs(arguments: list[str], *, multirun: bool) -> list[Job]:
             raise InputError(f"{argument}: write a list as '{key}=[{text}]', or add --multirun")
 
     jobs = []
-    for chosen in product(*choices.values()):
-        overrides = dict(zip(choices, chosen, strict=True))
+    for overrides in combinations(choices):
         varying = ",".join(f"{key}={overrides[key]}" for key in choices if len(choices[key]) > 1)
         jobs.append(Job(overrides, re.sub(r"[^\w=.,+-]+", "_", varying.replace("'", ""))[:200]))
     if len({job.folder_name for job in jobs}) < len(jobs):
@@ -43,10 +44,13 @@ def parse_jobs(arguments: list[str], *, multirun: bool) -> list[Job]:
 
 
 def _values(key: str, text: str) -> list[Any]:
+    depths = accumulate((c in "[{(") - (c in ")}]") for c in text)
+    if max(depths, default=0) + key.count(".") > MAX_DEPTH:
+        raise InputError(f"{key[:50]} is nested deeper than the limit of {MAX_DEPTH}")
     try:
         override = OverridesParser.create().parse_override(f"{key}={text}")
         if override.is_sweep_override():
-            return list(override.sweep_iterator(Transformer.identity))
+            return list(islice(override.sweep_iterator(Transformer.identity), MAX_CHOICES + 1))
         return [override.value()]
     except HydraException as error:
         raise InputError(f"cannot read {key}={text}: {str(error).splitlines()[0]}") from None

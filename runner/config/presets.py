@@ -9,6 +9,7 @@ from typing import Any, get_type_hints
 
 import planners
 from domains import InputError, Problem
+from domains.errors import flag, number, whole
 from planners.algorithms import check_fit, heuristic_in_use
 from planners.custom import CustomPlayer
 from planners.episode import Player
@@ -18,14 +19,16 @@ from runner.config.user_code import import_object, is_import_path, running_user_
 from runner.config.values import (
     blaming,
     combinations,
-    flag,
     mapping,
-    number,
     refuse_unknown,
     spell_options,
-    whole,
 )
 
+_ALGORITHMS = {
+    name: kind
+    for name, kind in vars(planners).items()
+    if isinstance(kind, type) and issubclass(kind, Planner)
+}
 _CONVERTERS: dict[Any, Any] = {int: whole, float: number, bool: flag}
 _NOT_OPTIONS = ("description", "algorithm", "extends", "domains", "iterations", "windows")
 
@@ -54,7 +57,8 @@ class PlannerSpec:
         return f"{heuristic} heuristic" if heuristic else f"{vars(planner)['base']} base policy"
 
     def planner(self) -> Planner:
-        return getattr(planners, self.algorithm)(**self.options)
+        refuse_unknown("algorithm", [self.algorithm], _ALGORITHMS)
+        return _ALGORITHMS[self.algorithm](**self.options)
 
     def check(self, problem: Problem) -> None:
         if not self.is_custom:

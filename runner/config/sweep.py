@@ -10,6 +10,7 @@ from typing import Any
 
 from domains import InputError
 from domains.compiled.jit import source_fingerprint
+from domains.errors import number, whole
 from planners.budget import MAX_ITERATIONS
 from runner.command import say
 from runner.config.compose import Config
@@ -18,10 +19,11 @@ from runner.config.instances import Instance, InstanceFinder, variants
 from runner.config.paper import PaperFiles
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.user_code import fingerprint_of, is_import_path, look_for_modules_in, sources_of
-from runner.config.values import blaming, duration, listed, mapping, number, refuse_unknown, whole
+from runner.config.values import blaming, duration, listed, mapping, refuse_unknown
 from runner.folder.records import digest_of
 
 MAX_EPISODES = 10**9
+MAX_CELLS = 10**6
 MAX_WORKERS = 10_000
 Budget = tuple[int | None, float | None]  # iterations, window
 
@@ -143,6 +145,8 @@ def _cells(config: Config, seed: int) -> tuple[Cell, ...]:
             for spec in entry.specs(group["planner"], typed)
             for budget in _budgets(entry, spec, group, config.typed)
         ]
+        if len(cells) + len(instances) * len(columns) > MAX_CELLS:
+            raise InputError(f"the sweep has more cells than the limit of {MAX_CELLS:,}")
         for instance, (spec, budget) in product(instances, columns):
             with blaming(f"{spec.label} on {instance.name}"):
                 spec.check(instance.problem)

@@ -10,34 +10,12 @@ from typing import Any
 
 from domains import InputError
 
+MAX_CHOICES = 100_000
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
-
-
-def number(key: str, value: Any) -> float:
-    with suppress(TypeError, ValueError, OverflowError):
-        if not isinstance(value, bool) and math.isfinite(float(value)):
-            return float(value)
-    raise InputError(f"{key} must be a number, not {value!r}")
-
-
-def whole(key: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
-    """Takes 1e4 and 10_000 too."""
-    with suppress(InputError):
-        exact = value if type(value) is int else number(key, value)
-        if exact == int(exact) and low <= exact <= high:
-            return int(exact)
-    limits = f"at least {low}" if high == 2**63 - 1 else f"in {low}..{high:,}"
-    raise InputError(f"{key} must be a whole number, {limits}, not {value!r}")
-
-
-def flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{key} must be true or false, not {value!r}")
-    return value
 
 
 def duration(key: str, value: Any, *, bare_unit: str | None = None) -> float:
@@ -84,6 +62,9 @@ def combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         if values == []:
             raise InputError(f"{key} is an empty list")
     choices = [values if isinstance(values, list) else [values] for values in options.values()]
+    if math.prod(map(len, choices)) > MAX_CHOICES:
+        swept = ", ".join(key for key, own in zip(options, choices, strict=True) if len(own) > 1)
+        raise InputError(f"{swept}: more combinations than the limit of {MAX_CHOICES:,}")
     return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices))
 
 

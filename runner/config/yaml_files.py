@@ -1,12 +1,15 @@
 """YAML without its surprises."""
 
 import re
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import yaml
 
 from domains import InputError
 from domains.text import FilePath, read_text
+
+MAX_DEPTH = 32
+MAX_REPEATED = 10_000  # values that aliases stand for
 
 
 class _Loader(yaml.SafeLoader):
@@ -38,12 +41,48 @@ for _tag, _pattern in {
 def read_yaml(path: FilePath) -> dict[str, Any]:
     text = re.sub("[\x80-\x9f]", "?", read_text(path))  # Windows punctuation in a comment
     try:
-        content = yaml.load(text.expandtabs(4), _Loader)
+        _check_size(text := text.expandtabs(4))
+        content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{path}, line {line}: {error.problem}") from None
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}, line 1: expected lines of the form 'key: value'")
     return content
+
+
+def _check_size(text: str) -> None:
+    """From the parser's events, before anything is built."""
+    anchors: dict[str, tuple[int, int]] = {}  # the values in each, and its depth
+    open_parts: list[list[Any]] = [[None, 0, 0]]  # anchor, values, depth
+    repeated = 0
+    for event in yaml.parse(text, _Loader):
+        anchor, values, depth = None, 0, 0
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_parts.append([event.anchor, 1, 0])
+            anchors[event.anchor or ""] = (MAX_REPEATED + 1, 0)  # inside itself it has no end
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, values, depth = open_parts.pop()
+            depth += 1
+        elif isinstance(event, yaml.ScalarEvent):
+            anchor, values = event.anchor, 1
+        elif isinstance(event, yaml.AliasEvent):
+            values, depth = anchors.get(event.anchor or "", (0, 0))
+            repeated += values
+        if anchor:
+            anchors[anchor] = values, depth
+        open_parts[-1][1:] = open_parts[-1][1] + values, max(open_parts[-1][2], depth)
+        for is_over, fault in (
+            (
+                len(open_parts) + depth > MAX_DEPTH + 1,
+                f"nested deeper than the limit of {MAX_DEPTH}",
+            ),
+            (
+                repeated > MAX_REPEATED,
+                f"aliases repeat more values than the limit of {MAX_REPEATED:,}",
+            ),
+        ):
+            if is_over:
+                raise yaml.MarkedYAMLError(None, None, fault, cast(yaml.Mark, event.start_mark))

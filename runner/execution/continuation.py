@@ -10,10 +10,11 @@ import numpy as np
 
 from domains.compiled.jit import source_fingerprint
 from runner.command import RunnerError, say
+from runner.config.instances import Instance
 from runner.config.paper import known_figures
 from runner.config.sweep import Cell, Sweep, code_fingerprint
+from runner.execution.host import describe_host
 from runner.execution.schedule import Tally
-from runner.execution.worker import describe_host
 from runner.folder.records import CellRecord, InstanceRecord, Labels
 from runner.folder.store import SET_ASIDE, Store
 
@@ -24,6 +25,7 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
     """Each cell's progress so far. A cell's record ends its `code` with today's fingerprint."""
     fingerprint = cache(lambda paths: code_fingerprint(list(paths)))
     codes = {cell.id: fingerprint(tuple(cell.import_paths())) for cell in sweep.cells}
+    _retire_wrong_rows(sweep, store)
     tallies, saved_codes = _count_saved(sweep, store)
     records = store.manifest.cells
     # Old code counts only if it was accepted for the very code that is here now.
@@ -49,17 +51,47 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
         record, instance = records[cell.id], cell.instance
         record.code = [*sorted(saved_codes.get(cell.id, set()) - {codes[cell.id]}), codes[cell.id]]
         record.episodes, record.error = tallies[cell.id].wanted, None
-        facts = known_figures(instance.contents) if not instance.options else {}
-        fresh = InstanceRecord(
-            instance.source, instance.options, instance.contents, instance.problem.rewards, facts
-        )
-        store.manifest.instances.setdefault(instance.key, fresh)
+        store.manifest.instances.setdefault(instance.key, _instance_record(instance))
     for label, name in renamed.items():
         if label != name:
             say(f"note: this folder has another {name} already, so this one is called {label}")
     store.manifest.runs.append(_describe_run(sweep, command))
     store.save_manifest()
     return tallies
+
+
+def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
+    """Folders that do not record `real_end` were played without regard to it, or to free loops."""
+    manifest, wrong = store.manifest, dict[str, Instance]()
+    for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
+        record, problem = manifest.instances.get(key), instance.problem
+        if record and "real_end" not in record.facts:
+            is_misread = problem._has_real_end() or record.rewards != problem.rewards
+            if is_misread or any(problem._cost_signs()[:2]):
+                wrong[key] = instance
+    if not wrong:
+        return
+    if sweep.on_code_change != "afresh":
+        names = ", ".join(dict.fromkeys(instance.name for instance in wrong.values()))
+        raise RunnerError(
+            f"the rows of {names} in {sweep.out} come from a version that got such problems wrong "
+            "(a real end, rewards or free steps), and cannot be kept beside new ones. Set another "
+            f"out=, or add on_code_change=afresh to move them to {SET_ASIDE}/"
+        )
+    cells = [key for key, cell in manifest.cells.items() if cell.instance_key in wrong]
+    list(map(len, store.saved_rows()))  # sets damaged parts aside
+    store.retire(cells)
+    manifest.instances |= {key: _instance_record(instance) for key, instance in wrong.items()}
+    say(f"moved the wrong rows of {len(cells)} cells to {sweep.out / SET_ASIDE}")
+
+
+def _instance_record(instance: Instance) -> InstanceRecord:
+    problem = instance.problem
+    facts = known_figures(instance.contents) if not instance.options else {}
+    facts |= {"discount": problem.discount, "real_end": problem._has_real_end()}
+    return InstanceRecord(
+        instance.source, instance.options, instance.contents, problem.rewards, facts
+    )
 
 
 def _count_saved(sweep: Sweep, store: Store) -> tuple[dict[str, Tally], dict[str, set[str]]]:

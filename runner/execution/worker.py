@@ -1,11 +1,8 @@
 """A worker plays batches of episodes and returns their rows. It touches no file of the sweep."""
 
-import os
-import platform
 import time
-from contextlib import suppress
+import warnings
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +10,13 @@ import numpy as np
 from domains import Ctp, InputError, Problem
 from domains.compiled.chance import seed_for
 from planners.episode import Episode, Player, play_episode, warm_up
+from planners.exact import FallbackWarning
 from planners.yardsticks import yardsticks
 from runner.config.instances import Instance
 from runner.config.sweep import Cell, code_fingerprint
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
+from runner.execution.host import describe_host
 
 HOLD_SECONDS = 2.0  # a batch that runs this long returns, so that finished episodes get saved
 
@@ -41,6 +40,7 @@ class Played:
     rows: list[tuple[str, dict[str, Any], float]] = field(default_factory=list)  # cell, columns, s
     unplayed: list[Slice] = field(default_factory=list)
     failure: Failure | None = None
+    notes: dict[str, str] = field(default_factory=dict)  # by cell, for under the table
 
 
 class _TimedOutError(Exception):
@@ -55,23 +55,6 @@ def episode_seed(seed: int, contents: str, episode: int) -> int:
 def timed_out(cell: str, episode: int, timeout: float) -> Failure:
     message = f"episode {episode} took longer than episode_timeout={timeout:g}s"
     return Failure(cell, episode, message, is_final=True)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def describe_host() -> dict[str, Any]:
-    processor = platform.processor() or platform.machine()
-    with suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next(line for line in lines if "model name" in line).partition(":")[2].strip()
-    return {
-        "host": platform.node(),
-        "cpu": processor,
-        "cores": cores(),
-        "system": platform.platform(),
-    }
 
 
 class Worker:
@@ -92,7 +75,8 @@ class Worker:
                 _verify_code(cell, code)
             key = (cell.instance.key, repr((cell.planner.algorithm, cell.planner.options)))
             if key not in self._players:
-                self._players[key] = cell.planner.player(self._problem(cell.instance))
+                with warnings.catch_warnings(action="ignore", category=FallbackWarning):  # a note
+                    self._players[key] = cell.planner.player(self._problem(cell.instance))
             self._cells[cell.id] = cell, self._players[key]
         except Exception as error:
             return describe_error(error)
@@ -120,6 +104,8 @@ class Worker:
             if episodes:
                 columns = _columns(player.problem, part.episodes[: len(seeds)], seeds, episodes)
                 played.rows.append((cell.id, columns, time.monotonic() - started))
+            if player.note:
+                played.notes[cell.id] = player.note
             if rest := part.episodes[len(seeds) :]:
                 played.unplayed.append(Slice(cell.id, rest))
         return played

@@ -1,19 +1,21 @@
 """`python -m runner.replay`."""
 
 import math
+import re
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from domains import InputError
 from domains.ctp.problem import Belief
+from domains.errors import whole
 from planners.episode import play_episode
 from runner.command import say
-from runner.config.instances import make_problem
+from runner.config.instances import foreign_code, make_problem
 from runner.config.presets import PlannerSpec
 from runner.config.sweep import code_fingerprint, import_paths_of
-from runner.config.user_code import look_for_modules_in
-from runner.config.values import duration, refuse_unknown, whole
+from runner.config.user_code import look_for_modules_in, running_user_code
+from runner.config.values import duration, refuse_unknown, spell_options
 from runner.execution.worker import episode_seed
 from runner.folder.files import write_atomically
 from runner.folder.records import CellRecord
@@ -23,10 +25,13 @@ from runner.report.results import Results, load
 
 USAGE = """\
 usage: python -m runner.replay DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]
+                                   [--trust]
 
 Plays a saved episode again, lists each decision's Q values, and draws it. Name the cell with as
 many of instance=, planner=, iterations=, window=, domain=, variant= and seed= as it takes, or with
-cell=, the first characters of the rows' `cell` column."""
+cell=, the first characters of the rows' `cell` column.
+
+A folder may name classes of its author's, which replaying imports and runs. That takes --trust."""
 
 _SELECTORS = ("cell", "domain", "instance", "variant", "planner", "iterations", "window", "seed")
 
@@ -35,6 +40,9 @@ def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
         print(USAGE)
         return 0
+    is_trusted, arguments = "--trust" in arguments, [it for it in arguments if it != "--trust"]
+    if not arguments:
+        raise InputError("name a sweep's folder; see --help")
     folder, options = Path(arguments[0]), dict[str, str]()
     for argument in arguments[1:]:
         key, equals, options[key] = argument.partition("=")
@@ -48,12 +56,21 @@ def main(arguments: list[str]) -> int:
     if not len(saved):
         raise InputError(f"{_describe(cell)} has no saved episode {number}")
 
-    for run in results._manifest.runs:  # where the user's own modules were found
-        if run["sweep_file"]:
-            look_for_modules_in(Path(run["sweep_file"]).parent)
     instance = results._instance(cell)
-    problem = make_problem(cell.domain, instance.source, instance.options)
-    player = PlannerSpec(cell.planner, cell.algorithm, cell.options).player(problem)
+    planner = PlannerSpec(cell.planner, cell.algorithm, cell.options)
+    foreign = foreign_code(cell.domain, instance.source, instance.options)
+    foreign += [f"{cell.algorithm}({spell_options(cell.options)})"] * planner.is_custom
+    if foreign and not is_trusted:
+        raise InputError(
+            f"replaying this would import and run {' and '.join(map(ascii, foreign))}; "
+            "if you trust the folder's author, add --trust"
+        )
+    for run in results._manifest.runs:  # where the user's own modules were found
+        if run["sweep_file"] and foreign:
+            look_for_modules_in(Path(run["sweep_file"]).parent)
+    with running_user_code("making the saved problem and planner"):
+        problem = make_problem(cell.domain, instance.source, instance.options)
+        player = planner.player(problem)
     if cell.window_s:
         say("note: the world is the same, but a timed search cannot be repeated exactly")
     if (
@@ -82,7 +99,8 @@ def main(arguments: list[str]) -> int:
 
     title = f"{cell.planner} {spell_budget(cell)} on {cell.instance}, episode {number}: {outcome}"
     if figure := draw(problem, seed, steps, title):
-        path = Path(picture or folder / "replays" / f"{cell.id}-{number}.png")
+        stem = re.sub(r"\W", "_", cell.id)  # the folder must not choose where to write
+        path = Path(picture or folder / "replays" / f"{stem}-{number}.png")
         refuse_unknown("kind of picture", [path.suffix], (".png", ".pdf", ".svg"))
         figure.savefig(content := BytesIO(), format=path.suffix[1:], dpi=120)
         write_atomically(path, content.getvalue(), durable=False)

@@ -109,7 +109,7 @@ def test_greedy_on_the_zero_heuristic_is_the_random_policy():
 
 def test_an_episode_is_discounted_and_cut_off():
     mdp = Listed({"loop": {"again": (1, {"loop": 1})}})
-    mdp.discount, mdp.max_steps = 0.5, 3
+    mdp.discount, mdp.max_steps, mdp.real_end = 0.5, 3, False
     episode = play_episode(Agent(mdp, Direct()), 0, None, None)
     assert (episode.cost, episode.steps, episode.cut_off, episode.reached_goal) == (
         1.75,

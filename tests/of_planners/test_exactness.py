@@ -116,7 +116,7 @@ def test_stationary_lrtdp_follows_a_loop_and_keeps_what_it_learnt():
 
 
 def test_a_problem_with_no_finite_value_is_refused():
-    with pytest.raises(InputError, match="has not converged"):
+    with pytest.raises(InputError, match="unbounded"):
         solve(PythonProblem(Listed({"loop": {"again": (1, {"loop": 1})}})))
 
 

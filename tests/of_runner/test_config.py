@@ -162,6 +162,31 @@ def test_a_bad_sweep_file_is_refused(text, message):
         build("sweep_file=s.yaml")
 
 
+ALIASES = "".join(f"\n- &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]" for n in range(10))
+SWEPT = {key: [*range(9)] for key in "abcdefghi"}
+REFERENCES = "".join(f"\n- '{f'${{instances.{n}}}' * 9}'" for n in range(12))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("instances: " + "[" * 50_000 + "]" * 50_000, "line 1: nested deeper than the limit of 32"),
+        ("instances:\n- &a0 x" + ALIASES, "line 7: aliases repeat more .* limit of 10,000"),
+        ("instances: &all [*all]", "line 1: aliases repeat"),
+        ("instances:\n- x" + REFERENCES, "takes more than the limit"),
+        (
+            f"domain: {{name: python, args: {SWEPT}}}\ninstances: x:y",
+            "limit of 100,000",
+        ),
+    ],
+    ids=["depth", "aliases", "cycle", "references", "combinations"],
+)
+def test_a_sweep_file_that_would_explode_is_refused(text, message):
+    Path("s.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        build("sweep_file=s.yaml")
+
+
 @pytest.mark.parametrize(
     ("argument", "message"),
     [
@@ -170,6 +195,7 @@ def test_a_bad_sweep_file_is_refused(text, message):
         ("episodes=0", "episodes must be"),
         ("episodes=2.5", "episodes must be"),
         ("episodes=1,2", "--multirun"),
+        ("planners=" + "[" * 999 + "]" * 999, "nested deeper than the limit"),
         ("workers=-1", "workers must be"),
         ("domain=chess", "unknown domain 'chess'"),
         ("domain.success=0.5", "unknown option of domain ctp 'success'"),
