@@ -4,6 +4,7 @@ from runner.command import RunnerError
 from runner.report.comparison import compare
 from runner.report.profiles import plot
 from runner.report.results import Results, load
+from runner.report.scoring import scores
 from runner.report.summary import summarise
 
-__all__ = ["Results", "RunnerError", "compare", "load", "plot", "summarise"]
+__all__ = ["Results", "RunnerError", "compare", "load", "plot", "scores", "summarise"]

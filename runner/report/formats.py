@@ -7,6 +7,7 @@ import pandas as pd
 
 from runner.report.grid import grids
 from runner.report.results import Results
+from runner.report.scoring import scores
 from runner.report.statistics import total_of
 from runner.report.summary import CellSummary, finished_share, summarise
 from runner.report.tables import Table, Text
@@ -81,7 +82,7 @@ def _latex_row(row: list[Text]) -> str:
 
 
 def summary_csv(results: Results) -> str:
-    """The summary at full precision, then the totals. `best` is what tables set in bold."""
+    """Any scores, the summary and the totals, at full precision. `best` is what tables set bold."""
     summary = summarise(results)
     summary.insert(list(summary).index("cell") + 1, "best", False)
     rows = {row["cell"]: row for row in summary.to_dict("records")}
@@ -96,7 +97,14 @@ def summary_csv(results: Results) -> str:
                 )
             else:
                 first["best"] |= planner in best
-    return csv(pd.DataFrame([*rows.values(), *totals]).astype({"iterations": "Int64"}))
+    frame = pd.DataFrame([*rows.values(), *totals]).astype({"iterations": "Int64"})
+    if len(scored := scores(results)):
+        scored = scored.rename(columns={"group": "instance", "score": "mean"})
+        parts = [scored.assign(measure="score", best=False), frame]
+        counts = [name for part in parts for name in part.select_dtypes(int)]
+        columns = [*frame, *(name for name in scored if name not in frame)]
+        frame = pd.concat(parts, ignore_index=True)[columns].astype(dict.fromkeys(counts, "Int64"))
+    return csv(frame)
 
 
 def _total(cells: list[CellSummary]) -> dict[Hashable, object]:

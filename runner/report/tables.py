@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import starmap
 from statistics import median
 
+from runner.folder.records import CellRecord
 from runner.report.comparison import Comparison, compare_grid
 from runner.report.grid import TOTAL, Grid, Line, grids, grouped, spell_budget
 from runner.report.results import Results
+from runner.report.scoring import Contest, Score, contests, entrant_of
 from runner.report.statistics import LEAST_EPISODES, total_of
 from runner.report.summary import LEAST_CORE_SHARE, CellSummary, cell_summaries, spell_finished
 from runner.report.verdicts import CONFIDENCE, leaders
@@ -21,6 +24,10 @@ MARKS = {
 }
 BOLD = "Bold: the best, and those not shown to be worse (paired, 95%)."
 _LABELS = ("instance", "variant", "budget")
+_SCORE = (
+    "On each instance 0 is the better baseline, or anything worse, or a failure; 1 is the best "
+    "planner in this table."
+)
 _NO_WINNER = "A line with no planner marked as best shows no winner"
 
 
@@ -43,13 +50,15 @@ class Table:
 def result_tables(
     results: Results, *, published: bool = False, controls: bool = False
 ) -> list[Table]:
-    tables, layout = [], grids(results)
+    tables, layout, scored = [], grids(results), contests(results)
     for grid in layout:
         name = _name(grid, layout)
         tables.append(_result_table(grid, name, published, controlled=False))
+        own = [contest for contest in scored if contest.cells[0] in _cells(grid)]
+        tables[-1].notes.extend(note for it in own if not it.rows for note in it.notes)
         if controls and any(not math.isnan(cell.controlled.mean) for cell in _cells(grid)):
             tables.append(_result_table(grid, name, published, controlled=True))
-    return tables
+    return [_score_table(contest, layout) for contest in scored if contest.rows] + tables
 
 
 def comparison_tables(results: Results, baseline: str | None = None) -> list[Table]:
@@ -101,7 +110,7 @@ def failures(results: Results) -> list[tuple[str, str]]:
     return [("; ".join(cells), error) for error, cells in stopped.items()]
 
 
-def _name(grid: Grid, layout: list[Grid]) -> str:
+def _name(grid: Grid | CellRecord, layout: list[Grid]) -> str:
     has_seeds = len({other.seed for other in layout}) > 1
     return f"{grid.domain}, seed {grid.seed}" if has_seeds else grid.domain
 
@@ -140,14 +149,7 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
     title = f"{name}: {estimate} {measure} ± standard error, {episodes} a cell"
     blocks = [[row(line) for line in block] for block in grid.blocks]
     notes = [] if controlled else _notes_on_winners(grid)
-    notes += [
-        f"{mark} {meaning}"
-        for key, (mark, meaning) in MARKS.items()
-        if any(key in c.marks for c in cells if not c.record.error)
-    ]
-    if len(processors := {name for cell in cells for name in cell.processors}) > 1:
-        title += ", on unequal processors"
-        notes.append(f"Equal time is not equal search here: {'; '.join(sorted(processors))}.")
+    notes += _notes_on_marks(cells)
     sources = {c.facts["published"]["source"] for c in cells if not math.isnan(c.published)}
     notes += [f"In brackets: {source}." for source in sorted(sources) if published]
     remarks = {
@@ -157,7 +159,39 @@ def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> T
     }
     for (planner, remark), own in grouped(remarks, lambda it: (it[0], it[2])).items():
         notes.append(f"{planner} on {', '.join(instance for _, instance, _ in own)}: {remark}")
-    return Table(title, heads, len(labels), blocks, notes)
+    return _minding_processors(Table(title, heads, len(labels), blocks, notes), cells)
+
+
+def _score_table(contest: Contest, layout: list[Grid]) -> Table:
+    def figure(it: Score, cells: list[CellSummary]) -> Text:
+        text = "–" if math.isnan(it.score) else f"{it.score:.3f}"
+        text += "" if math.isnan(it.low) else f" ({it.low:.3f} to {it.high:.3f})"
+        text += f", {it.failed} failed" * bool(it.failed)
+        return Text(text, marks=marks_of([cell for cell in cells if not cell.record.error]))
+
+    cells, record = contest.cells, contest.cells[0].record
+    heads = {entrant_of(c): (c.record.planner, spell_budget(c.record)) for c in cells}
+    rows = []
+    for start in range(0, len(contest.rows), len(heads)):
+        own = contest.rows[start : start + len(heads)]
+        rows.append([Text(own[0][0].group), Text(str(own[0][0].instances)), *starmap(figure, own)])
+    name = " ".join(filter(None, (_name(record, layout), record.variant)))
+    notes = [_SCORE, *contest.notes, *_notes_on_marks(cells)]
+    title = f"{name}: normalised score, with its {CONFIDENCE:.0%} bootstrap interval"
+    columns = [("group", ""), ("instances", ""), *heads.values()]
+    return _minding_processors(Table(title, columns, 2, [rows[:-1], rows[-1:]], notes), cells)
+
+
+def _notes_on_marks(cells: list[CellSummary]) -> list[str]:
+    used = {key for cell in cells if not cell.record.error for key in cell.marks}
+    return [f"{mark} {meaning}" for key, (mark, meaning) in MARKS.items() if key in used]
+
+
+def _minding_processors(table: Table, cells: list[CellSummary]) -> Table:
+    if len(processors := {name for cell in cells for name in cell.processors}) < 2:
+        return table
+    note = f"Equal time is not equal search here: {'; '.join(sorted(processors))}."
+    return replace(table, title=f"{table.title}, on unequal processors", notes=[*table.notes, note])
 
 
 def _notes_on_winners(grid: Grid) -> list[str]:

@@ -46,7 +46,7 @@ class Match:
         return total_of([first.minus(second, projected=True) for first, second in self._pairs])
 
     def finding(self, alpha: float) -> Finding:
-        if math.isnan(self.gap.se) or not _are_enough(
+        if math.isnan(self.gap.se) or not are_enough(
             [min(a.count, b.count) for a, b in self._pairs]
         ):
             return Finding.TOO_FEW
@@ -72,7 +72,7 @@ class Match:
         return self._sign * ((high < 0) - (low > 0))
 
 
-def _are_enough(counts: list[int]) -> bool:
+def are_enough(counts: list[int]) -> bool:
     return min(counts) > 1 and sum(count - 1 for count in counts) >= LEAST_EPISODES - 1
 
 
@@ -87,7 +87,7 @@ def leaders(line: dict[str, list[CellSummary]]) -> set[str]:
     """The best planner, and those not shown to be worse; or none, where that would mislead."""
     means = {name: sum(c.sign * c.projected.mean for c in own) for name, own in line.items()}
     means = {name: mean for name, mean in means.items() if not math.isnan(mean)}
-    judged = [name for name in means if _are_enough([cell.count for cell in line[name]])]
+    judged = [name for name in means if are_enough([cell.count for cell in line[name]])]
     if len(judged) < 2:
         return set()
     whole = [name for name in judged if not any(cell.is_bound for cell in line[name])]
