@@ -95,7 +95,7 @@ def read_manifest(folder: Place) -> Manifest:
         )
     except OSError as error:
         raise RunnerError(f"{path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise DamagedManifestError(
             f"{path} is damaged; running the sweep again rebuilds it"
         ) from None

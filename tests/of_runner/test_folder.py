@@ -170,3 +170,10 @@ def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
     for name in ("episode", "cost", "steps", "cut_off", "iterations_done", "reward"):
         column = paged.episodes.query("planner == 'b'")[name]
         np.testing.assert_array_equal(column.values, by_pandas[name].values, strict=True)
+
+
+def test_a_manifest_nested_beyond_reason_is_damaged():
+    write_folder("out", {("x", "a"): [1.0]})
+    Path("out/sweep.json").write_text("[" * 50_000 + "]" * 50_000)
+    with pytest.raises(RunnerError, match="is damaged"):
+        load("out")
