@@ -74,6 +74,7 @@ class Store:
 
     def retire(self, cells: Collection[str]) -> None:
         """Move some cells' rows out of `episodes/`. A crash may copy rows, but loses none."""
+        self.save_manifest()
         for path in list_parts(self.folder):
             table = read_part(path)
             is_retired = pc.is_in(table["cell"], pa.array(list(cells)))
