@@ -166,11 +166,20 @@ class Dispatcher:
             tally.timed += len(columns["episode"])
             self.episodes += len(columns["episode"])
             self.episode_seconds += seconds
+        self._keep_notes(played.notes)
         self._schedule.give_back(played.unplayed)
         if played.failure:
             self._schedule.fail(played.failure)
         self.first_batch_at = min(task.started, self.first_batch_at)
         self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
+
+    def _keep_notes(self, notes: dict[str, str]) -> None:
+        manifest = self._store.manifest
+        for key, note in notes.items():
+            record = manifest.cells[key]
+            kept = manifest.instances[record.instance_key].facts.setdefault("notes", {})
+            self._is_manifest_stale |= kept.get(record.planner) != note
+            kept[record.planner] = note
 
     def _failure(self, task: Task, error: str, at: float) -> Failure:
         first, timeout = task.batch[0], self._sweep.episode_timeout
