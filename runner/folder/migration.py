@@ -1,38 +1,37 @@
-"""Folders of earlier formats. What format 1 left unsaid about its domains is frozen here, which
-makes this the one module of the runner that names any."""
+"""Folders of earlier formats. What format 1 left unsaid about its domains and planners is frozen
+in `format-1.json`, since their own defaults may move on."""
 
+import json
+from pathlib import Path
 from typing import Any
-
-_DEFAULT_DISCOUNTS = {"sailing": 0.95}
-_WITH_REAL_ENDS = ("gymnasium",)
-_CONTROLS = ["clairvoyant_cost", "optimistic_cost"]
-_SOURCE = "Table 1 of Bonet and Geffner (AAAI 2012)"
-_PUBLISHED_ITERATIONS = {"aot": 1000, "uct": 10_000}
 
 
 def migrate(manifest: dict[str, Any]) -> None:
     """Bring the contents of a `sweep.json` up to date, in place. Doing so twice does no harm."""
+    unsaid = json.loads(Path(__file__).with_name("format-1.json").read_bytes())
     domains = {cell["instance_key"]: cell["domain"] for cell in manifest["cells"].values()}
     for key, instance in manifest["instances"].items():
-        _describe(domains.get(key, ""), instance["options"], instance["facts"])
+        _describe(domains.get(key, ""), instance["options"], instance["facts"], unsaid)
 
 
-def _describe(domain: str, options: dict[str, Any], facts: dict[str, Any]) -> None:
+def _describe(
+    domain: str, options: dict[str, Any], facts: dict[str, Any], unsaid: dict[str, Any]
+) -> None:
     if "discount" not in facts:
-        facts["discount"] = options.get("discount") or _DEFAULT_DISCOUNTS.get(domain, 1.0)
-        if domain in _WITH_REAL_ENDS:  # and yet its rows are marked as cut off there
+        facts["discount"] = options.get("discount") or unsaid["default_discounts"].get(domain, 1.0)
+        if domain in unsaid["with_real_ends"]:  # and yet its rows are marked as cut off there
             facts["unmarked_real_end"] = True
-    if "p_bad" in facts and "shown" not in facts:
-        branching = "{mean:.1f}/{max:.0f}".format(**facts["branching"])
-        facts["shown"] = [
-            {"head": "P(bad)", "unit": "%", "text": f"{100 * facts['p_bad']:.1f}"},
-            {"head": "branching", "unit": "mean/max", "text": branching},
-        ]
+    for column in unsaid["shown"] if "shown" not in facts else []:
+        if column["fact"] in facts:
+            text = column["pattern"].format(facts[column["fact"]]).removesuffix(column["unit"])
+            shown = {"head": column["head"], "unit": column["unit"], "text": text}
+            facts.setdefault("shown", []).append(shown)
     if "controls" in facts:
-        facts["controls"].setdefault("columns", _CONTROLS)
+        facts["controls"].setdefault("columns", unsaid["controls"])
     if "published" in facts and "figures" not in facts["published"]:
+        budgets = unsaid["published_iterations"]
         figures = [
-            {"planner": label, "iterations": _PUBLISHED_ITERATIONS.get(label[:3]), "value": value}
+            {"planner": label, "iterations": budgets.get(label[:3]), "value": value}
             for label, value in facts["published"].items()
         ]
-        facts["published"] = {"source": _SOURCE, "figures": figures}
+        facts["published"] = {"source": unsaid["published_in"], "figures": figures}
