@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from domains import Problem
-from planners import Agent
-from planners.agent import Move
-from planners.episode import play_episode
-from planners.options import Planner
-from runner.config.paper import PaperFiles
+from planners.core.episode import play_episode
+from planners.core.planner import Planner
+from planners.core.player import Move
+from runner.config.files import InstanceFiles
+from runner.config.instances import domain_named
 from runner.execution.host import describe_host
 
 
@@ -20,8 +20,10 @@ def arguments(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def paper_file(options: argparse.Namespace, name: str) -> Path:
-    return PaperFiles(options.data_dir, None).fetch(name)
+def paper_instance(options: argparse.Namespace, domain: str, name: str) -> tuple[Problem, Path]:
+    """The problem, and its file."""
+    (found,) = domain_named(domain).find(name, {}, InstanceFiles(options.data_dir, None))
+    return domain_named(domain).make(found.source, {}), Path(found.place)
 
 
 def use_one_core() -> None:
@@ -38,9 +40,9 @@ def moves_of(
     iterations: int | None,
     window: float | None = None,
 ) -> list[Move]:
-    agent, moves = Agent(problem, planner), list[Move]()
+    player, moves = planner.player(problem), list[Move]()
     for seed in range(episodes):
-        play_episode(agent, seed, iterations, window, lambda _, move, __: moves.append(move))
+        play_episode(player, seed, iterations, window, lambda _, move, __: moves.append(move))
     return moves
 
 

@@ -2,7 +2,7 @@
 
 from benchmarks.common import mean_ms, moves_of, print_row, use_one_core
 from domains import PythonProblem, Sailing
-from domains.sailing import MOVES, TURNS
+from domains.sailing.model import MOVES, TURNS
 from planners import Aot, Uct
 
 State = tuple[int, int, int]

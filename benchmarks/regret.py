@@ -4,44 +4,45 @@ A policy's expected cost exceeds the optimum by the expected sum of Q*(s, a) - V
 decisions, and that sum hardly varies. LRTDP, run until it has solved a state, supplies Q* and V*.
 """
 
-from typing import Any
+from argparse import Namespace
 
 import numpy as np
 
-from benchmarks.common import arguments, paper_file, print_row
-from domains import PLAYING, Ctp
+from benchmarks.common import arguments, paper_instance, print_row
+from domains import PLAYING, Ctp, Problem
 from domains.compiled.chance import seed_for
-from domains.problem import Packed, outcomes_of, status_of
-from planners import Agent, Lrtdp
-from planners.agent import Move
-from planners.budget import MAX_ITERATIONS
-from planners.episode import play_episode
+from domains.core.problem import Packed, outcomes_of, status_of
+from planners import Lrtdp
+from planners.core.budget import MAX_ITERATIONS
+from planners.core.episode import play_episode
+from planners.core.player import Move, Player
 from runner.config.presets import Entry
 from runner.report.statistics import Estimate, mean_of, total_of
 
 
 class Judge:
-    def __init__(self, problem: Ctp) -> None:
-        self._solver = Agent(problem, Lrtdp(given_route=True, memory_mb=4000))
+    def __init__(self, problem: Problem) -> None:
+        self._solver = Lrtdp(given_route=True, memory_mb=4000).player(problem)
+        self._model = problem.planning_model(heuristic_depth=0, given_route=True)
         self._values: dict[bytes, float] = {}
 
     def value(self, state: Packed) -> float:
-        if status_of(self._solver._model, state) != PLAYING:
+        if status_of(self._model, state) != PLAYING:
             return 0.0
         if state.tobytes() not in self._values:
-            if self._solver._move(state, MAX_ITERATIONS, None).capped:
+            if self._solver.move(state, MAX_ITERATIONS, None, None).capped:
                 raise SystemExit("the instance is too large to solve")
-            values = self._solver._algorithm.root_values()
+            values = self._solver.root_values()
             self._values[state.tobytes()] = min(q for _, q in values)
         return self._values[state.tobytes()]
 
     def regret(self, state: Packed, move: Move) -> float:
-        outcomes = outcomes_of(self._solver._model, state, move.action)
+        outcomes = outcomes_of(self._model, state, move.action)
         later = sum(chance * self.value(successor) for successor, chance in outcomes)
         return move.cost + later - self.value(state)
 
 
-def mean_regret(agent: Agent, judge: Judge, options: Any) -> Estimate:
+def mean_regret(player: Player, judge: Judge, options: Namespace) -> Estimate:
     totals: list[float] = []
 
     def watch(state: Packed, move: Move, _: Packed) -> None:
@@ -49,8 +50,8 @@ def mean_regret(agent: Agent, judge: Judge, options: Any) -> Estimate:
 
     for episode in range(options.episodes):
         totals.append(0.0)
-        seed = seed_for("regret", options.seed, agent.problem._digest(), episode)
-        play_episode(agent, seed, None, options.window, watch)
+        seed = seed_for("regret", options.seed, player.problem.identity_digest(), episode)
+        play_episode(player, seed, None, options.window, watch)
     return mean_of(np.array(totals))
 
 
@@ -66,12 +67,14 @@ def main() -> None:
     for number in range(1, 11):
         is_papers = options.suite == "paper"
         problem = (
-            Ctp(paper_file(options, f"10-{number}")) if is_papers else Ctp.generated(10, number)
+            paper_instance(options, "ctp", f"10-{number}")[0]
+            if is_papers
+            else Ctp.generated(10, number)
         )
         judge = Judge(problem)
         for preset, estimates in regrets.items():
             (spec,) = Entry(preset, "ctp").specs({}, {})
-            estimates.append(mean_regret(Agent(problem, spec.planner()), judge, options))
+            estimates.append(mean_regret(spec.player(problem), judge, options))
     print_row(["preset", "total above the optimum", "95% from", "to"])
     for preset, estimates in regrets.items():
         total = total_of(estimates)

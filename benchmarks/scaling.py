@@ -2,31 +2,32 @@
 
 from statistics import fmean
 
-from benchmarks.common import arguments, paper_file, print_row, use_one_core
-from domains import Ctp
-from planners import Agent, Aot, Uct
-from planners.options import Planner
+from benchmarks.common import arguments, paper_instance, print_row, use_one_core
+from domains import Problem
+from planners import Aot, Uct
+from planners.core.planner import Planner
+from planners.core.searcher import Searcher
 
 STARTS = 3
 
 
-def measure(problem: Ctp, planner: Planner, iterations: int) -> tuple[float, float]:
+def measure(problem: Problem, planner: Planner, iterations: int) -> tuple[float, float]:
     """Milliseconds, and megabytes of search graph."""
-    agent, seconds, sizes = Agent(problem, planner), [], []
-    agent.decide(problem.initial_state(), iterations=iterations)  # first touches of memory are slow
-    for seed in range(STARTS):
-        decision = agent.decide(problem.initial_state(seed), iterations=iterations)
-        if decision.capped:
+    player, seconds, sizes = planner.player(problem), [], []
+    assert isinstance(player, Searcher)
+    for seed in (0, *range(STARTS)):  # first touches of memory are slow
+        move = player.move(problem.pack_state(problem.initial_state(seed)), iterations, None, None)
+        if move.capped:
             raise SystemExit(f"{planner} reached the memory cap")
-        seconds.append(decision.seconds)
-        sizes.append(agent._search.graph.capacity - agent._search.graph.room)
-    return 1e3 * fmean(seconds), fmean(sizes) / 2**20
+        seconds.append(move.seconds)
+        sizes.append(player.search.graph.capacity - player.search.graph.room)
+    return 1e3 * fmean(seconds[1:]), fmean(sizes[1:]) / 2**20
 
 
 def main() -> None:
     options = arguments(__doc__).parse_args()
     use_one_core()
-    problem = Ctp(paper_file(options, "20-7"))
+    problem = paper_instance(options, "ctp", "20-7")[0]
     print_row(["20-7", "ms", "MB", "10 times the iterations: time ×", "memory ×"])
     for planner, iterations in (
         (Aot(), 1000),
@@ -41,7 +42,10 @@ def main() -> None:
     for name in ("50-7", "100-7"):
         for planner in (Aot(), Aot(base="optimistic")):
             print_row(
-                [f"{name}, {planner.base}", *measure(Ctp(paper_file(options, name)), planner, 1000)]
+                [
+                    f"{name}, {planner.base}",
+                    *measure(paper_instance(options, "ctp", name)[0], planner, 1000),
+                ]
             )
 
 

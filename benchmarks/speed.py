@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from benchmarks.common import arguments, mean_ms, moves_of, paper_file, print_row, use_one_core
+from benchmarks.common import arguments, mean_ms, moves_of, paper_instance, print_row, use_one_core
 from domains import Ctp, Problem, Racetrack, Sailing
 from planners import Aot, Uct
 
@@ -34,7 +34,9 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--peer", type=Path, help="a folder with its ctp3, sailing and race")
     options = parser.parse_args()
-    graph, track = paper_file(options, "20-7"), paper_file(options, "barto-big")
+    graph, track = (
+        paper_instance(options, *it)[1] for it in (("ctp", "20-7"), ("racetrack", "barto-big"))
+    )
     # The problem, AOT's batch, and the peer's program with its switches and its instance.
     setups: dict[str, tuple[Problem, float, str, list[Any], Any]] = {
         "20-7": (Ctp(graph), 0.1, "ctp3", ["-d", 0, "-h", 1], graph),

@@ -7,12 +7,13 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.common import arguments, paper_file, print_row, use_one_core
-from domains import Ctp, Problem, Racetrack, Sailing
-from planners import Agent, AoStar, Aot, Lrtdp, Uct
-from planners.agent import Move
-from planners.episode import play_episode
-from planners.options import Planner
+from benchmarks.common import arguments, paper_instance, print_row, use_one_core
+from domains import Problem, Sailing
+from planners import AoStar, Aot, Lrtdp, Uct
+from planners.core.episode import play_episode
+from planners.core.planner import Planner
+from planners.core.player import Move
+from planners.core.searcher import Searcher
 
 DECISIONS = 1000
 LONG_WINDOW = 3600.0
@@ -20,14 +21,14 @@ LONG_WINDOW = 3600.0
 
 def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
     """As shares of the window, for the decisions whose search did not finish before it."""
-    agent, shares = Agent(problem, planner), list[float]()
+    player, shares = planner.player(problem), list[float]()
 
     def watch(_: object, move: Move, __: object) -> None:
-        if agent._ran_out_of_time:
+        if isinstance(player, Searcher) and player.ran_out_of_time:
             shares.append(move.seconds / window)
 
     for seed in count():
-        play_episode(agent, seed, None, window, watch)
+        play_episode(player, seed, None, window, watch)
         if len(shares) >= DECISIONS or seed >= DECISIONS:
             break
     return shares
@@ -35,11 +36,11 @@ def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
 
 def clock_cost(problem: Problem, planner: Planner, iterations: int) -> float:
     """The very same search, with and without a deadline that it never reaches."""
-    agent, state = Agent(problem, planner), problem._begin(0)[0]
+    player, state = planner.player(problem), problem.begin_episode(0)[0]
 
     def seconds(seed: int, window: float | None) -> float:
-        agent.reset(seed)
-        return agent._move(state, iterations, window).seconds
+        player.reset(seed)
+        return player.move(state, iterations, window, None).seconds
 
     def ratio(seed: int) -> float:
         run = partial(seconds, seed)
@@ -55,9 +56,9 @@ def main() -> None:
     options = parser.parse_args()
     use_one_core()
     problems = {
-        "20-7": Ctp(paper_file(options, "20-7")),
+        "20-7": paper_instance(options, "ctp", "20-7")[0],
         "sailing 100": Sailing(100),
-        "barto-big": Racetrack(paper_file(options, "barto-big")),
+        "barto-big": paper_instance(options, "racetrack", "barto-big")[0],
     }
     planners = {
         "aot_random": Aot(),

@@ -1,15 +1,23 @@
 """Markov decision problems: the built-in ones, and the ways to bring your own."""
 
-from domains.arrays import ArrayMdp
-from domains.check import check
+import sys
+
+from domains.arrays.problem import ArrayMdp
+from domains.core import errors, model, problem
+from domains.core.domain import Domain, Found
+from domains.core.errors import InputError
+from domains.core.model import DEAD_END, GOAL, PLAYING, Model
+from domains.core.problem import Problem
 from domains.ctp.problem import Ctp
-from domains.errors import InputError
-from domains.gym import GymnasiumMdp
-from domains.model import DEAD_END, GOAL, PLAYING, Model
-from domains.problem import Problem
-from domains.python_problem import PythonProblem
+from domains.gymnasium.problem import GymnasiumMdp
+from domains.python.check import check
+from domains.python.problem import PythonProblem
+from domains.python.problem import as_problem as as_problem
 from domains.racetrack.problem import Racetrack
-from domains.sailing import Sailing
+from domains.sailing.problem import Sailing
+
+# Users' compiled domains may import from these by their shorter names.
+sys.modules |= {f"domains.{it.__name__.split('.')[-1]}": it for it in (errors, model, problem)}
 
 __all__ = [
     "DEAD_END",
@@ -17,6 +25,8 @@ __all__ = [
     "PLAYING",
     "ArrayMdp",
     "Ctp",
+    "Domain",
+    "Found",
     "GymnasiumMdp",
     "InputError",
     "Model",

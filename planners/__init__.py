@@ -1,9 +1,14 @@
 """Online planners for Markov decision problems."""
 
-from planners.agent import Agent, Decision
+from planners.aot import AoStar, Aot
+from planners.core.player import Decision
 from planners.custom import Budget
-from planners.exact import solve
-from planners.options import AoStar, Aot, Direct, FlatMonteCarlo, Lrtdp, Optimal, Uct
+from planners.direct import Direct
+from planners.exact import Optimal
+from planners.flat import FlatMonteCarlo
+from planners.library import Agent, solve
+from planners.lrtdp import Lrtdp
+from planners.uct import Uct
 
 __all__ = [
     "Agent",

@@ -1,23 +1,71 @@
 """Anytime AO* (figures 1 and 3 of the paper), and AO* as the case that never leaves the best
 partial graph."""
 
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
-from domains.compiled.jit import compiled, kernel
+from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.native import clock
 from domains.compiled.structs import Int32s, Struct
-from domains.model import Model, is_tied
-from planners.budget import EDGE
-from planners.graph import NONE, Graph, update_q
-from planners.queues import BestTips, Entry
-from planners.search import Search, expand, plant_root, queue_tip, value_tips
+from domains.core.model import Model, is_tied
+from domains.core.problem import Feature, Problem
+from planners.core.bounds import trust
+from planners.core.budget import EDGE
+from planners.core.graph import NONE, Graph, Node, update_q
+from planners.core.planner import Base
+from planners.core.player import Player
+from planners.core.queues import BestTips, Entry
+from planners.core.search import Search, expand, plant_root, queue_tip, value_tips
+from planners.core.searcher import Reusing, Searcher
 
 MAX_BATCH = 1 << 20
 
 # Tied actions have delta 0. Just above 0, dividing by probabilities still puts likelier tips first.
 _TIE_MARGIN = 1e-30
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Expanding(Reusing):
+    batch: float = field(default=0.1, metadata={"most": 1})
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | {Feature.TRANSITIONS}
+
+    def _player(self, problem: Problem, **settings: float) -> Player:
+        searcher = Searcher(problem, self)
+        search, setup = searcher.search, AotSetup(searcher.horizon, batch=self.batch, **settings)
+        main = prepared(aot, searcher.model, search, setup)
+        return searcher.use(main, prepared(settle, search, setup, problem.discount), hastens=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aot(_Expanding):
+    """Anytime AO*. Tips are valued by rollouts of `base`, or by the heuristic if that is "none"."""
+
+    base: Literal[Base, "none"] = "random"
+    p: float = field(default=0.5, metadata={"most": 1})
+    tips: Literal["delta", "random"] = "delta"
+    resample: Literal["expansion", "update"] = "expansion"
+
+    def player(self, problem: Problem) -> Player:
+        resamples, is_random = (
+            self.resample == "update" and self.base != "none",
+            self.tips == "random",
+        )
+        return self._player(problem, p=self.p, random_tips=is_random, resample_on_update=resamples)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AoStar(_Expanding):
+    """AO*. It is optimal only if the heuristic is admissible."""
+
+    def player(self, problem: Problem) -> Player:
+        is_bound, note = trust(self, problem)
+        player = self._player(problem, inside_only=is_bound)
+        player.note = note
+        return player
 
 
 class AotSetup(Struct):
@@ -32,7 +80,7 @@ class AotSetup(Struct):
     stale: Int32s  # by depth: a list of the nodes whose parents need updating
     seconds_an_update: float  # what propagation last took for each expansion
 
-    def __init__(self, horizon: int, **fields: Any) -> None:
+    def __init__(self, horizon: int, **fields: float) -> None:
         super().__init__(
             inside=BestTips(entries=Entry.rows(MAX_BATCH)),
             outside=BestTips(entries=Entry.rows(MAX_BATCH)),
@@ -109,7 +157,9 @@ def select_tips(search: Search, setup: AotSetup, size: int, discount: float) -> 
 
 
 @compiled
-def _pass_delta_down(graph: Graph, setup: AotSetup, node: Any, queued: int, discount: float) -> int:
+def _pass_delta_down(
+    graph: Graph, setup: AotSetup, node: Node, queued: int, discount: float
+) -> int:
     runner_up, best_count = np.inf, 0
     for index in graph.actions_of(node):
         q = graph.actions[index].q

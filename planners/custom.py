@@ -7,8 +7,8 @@ import numpy as np
 
 from domains.compiled.chance import seed_for
 from domains.compiled.native import now
-from domains.problem import Packed, Problem
-from planners.agent import Decision, Move
+from domains.core.problem import Feature, Packed, Problem
+from planners.core.player import Move, Player
 
 
 class Budget:
@@ -35,32 +35,26 @@ class Budget:
         return self.window is not None and now() - self._started >= self.window
 
 
-class CustomPlayer:
+class CustomPlayer(Player):
     """Makes the planner anew for each episode, so that nothing leaks from one into the next."""
-
-    note: str | None = None
 
     def __init__(self, problem: Problem, make_planner: Callable[[], Any]) -> None:
         self.problem, self._make_planner = problem, make_planner
         state = problem.initial_state()
         for action in problem.actions(state)[:1]:  # compile what the planner may call
             problem.sample(state, action, np.random.default_rng(0))
-            if problem._lacks("transitions") is None:
+            if Feature.TRANSITIONS in problem.features():
                 problem.transitions(state, action)
 
     def reset(self, seed: int) -> None:
         self._planner = self._make_planner()
         self._rng = np.random.default_rng(seed_for("planner", seed))
 
-    def _move(
+    def move(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
     ) -> Move:
         decoded, budget = self.problem.decode(state), Budget(iterations, window, steps_left)
         name = self._planner.act(self.problem, decoded, budget, self._rng)
         seconds = now() - budget._started
-        state[:] = self.problem._pack(decoded)  # the problem's tables may have started afresh
-        return Move(*self.problem._find_action(state, name), seconds, budget.done)
-
-    def _describe(self, state: Packed, move: Move) -> Decision:
-        action = self.problem.action_name(state, move.action)
-        return Decision(action, {}, move.iterations, 0, 0, move.seconds, False, False)
+        state[:] = self.problem.pack_state(decoded)  # the problem's tables may have started afresh
+        return Move(*self.problem.find_action(state, name), seconds, budget.done)

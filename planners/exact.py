@@ -1,199 +1,99 @@
-"""Exact solvers: backward induction for a horizon, and value or policy iteration for none."""
+"""The optimal policy, found once, before the first decision."""
 
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from domains.compiled.jit import compiled, kernel
-from domains.compiled.pointers import pointer_to
-from domains.errors import InputError, MemoryCapError, require, whole
-from domains.model import NEGLIGIBLE, TIE, Model
-from domains.problem import Packed, Problem
-from domains.python_problem import as_problem
-from planners.graph import MAX_MEMORY_MB, Graph, bellman_update
-from planners.search import Search
-
-if TYPE_CHECKING:
-    from planners.endless import Choices
-
-Values = NDArray[np.float64]
-SOLVER_MEMORY_MB = 256.0
-ENDLESS = -1  # the depth of every node: there is one a state
-_RESIDUAL = 1e-11
-_MAX_EDGE_UPDATES = 5 * 10**9
-_MAX_SWEEPS = 10**4  # of value iteration, before policy iteration takes over
+from domains.compiled.jit import kernel
+from domains.compiled.native import now
+from domains.core.errors import InputError, require
+from domains.core.model import TIE, is_tied
+from domains.core.problem import Feature, Packed, Problem
+from planners.core.graph import MAX_MEMORY_MB
+from planners.core.planner import Planner
+from planners.core.player import Move, Player
+from planners.core.reachable import SOLVER_MEMORY_MB, Reachable, TooLargeError, Values
 
 
-class TooLargeError(InputError):
-    def __init__(self, limit: str) -> None:
-        super().__init__(f"too large to solve exactly: {limit}")
-
-
-class FallbackWarning(UserWarning):
-    pass
-
-
-class Reachable:
-    """The graph of the states that the start leads to, within `steps` if that is given."""
-
-    def __init__(self, problem: Problem, steps: int | None, memory_mb: float) -> None:
-        problem._require("transitions", "an exact solver")
-        require(0 < memory_mb <= MAX_MEMORY_MB, f"memory_mb must be in 0..{MAX_MEMORY_MB}")
-        self.problem, self.steps, self._model = problem, steps, problem.model
-        self._limit = f"it needs more than the limit of memory_mb={memory_mb:g}"
-        self.graph = graph = Graph(self._model.WORDS, memory_mb)
-        self.version, search = problem._tables_version(), Search(self._model, graph=graph)
-        try:
-            self._has_prelude = _explore(self._model, search, ENDLESS if steps is None else steps)
-        except MemoryCapError as error:
-            raise TooLargeError(str(error) or self._limit) from None
-        self.nodes = graph.nodes[: graph.node_count]
-        self.is_whole = bool((self.nodes["solved"] | (self.nodes["action_count"] > 0)).all())
-        self._closing_costs = self.nodes["value"].copy()
-
-    def value(self, horizon: int | None) -> float:
-        if horizon is None:
-            values = self.endless[0]
-        else:
-            values = self.induce(horizon + self._has_prelude, keep_all=False)[-1]
-        return float(values[0]) / (self._model.discount if self._has_prelude else 1)
-
-    def induce(self, steps: int, *, keep_all: bool) -> list[Values]:
-        """The values with 0, 1, ... steps left, up to where they stop changing."""
-        layers = [self._closing_costs]
-        for _ in range(steps):
-            _back_up(self.graph, self._model.discount, layers[-1], values := layers[-1].copy())
-            if np.array_equal(values, layers[-1]):
-                break
-            layers[len(layers) if keep_all else 0 :] = [values]
-            if keep_all and len(layers) * values.nbytes > self.graph.room:
-                raise TooLargeError(self._limit)
-        return layers
-
-    @cached_property
-    def endless(self) -> tuple[Values, NDArray[np.int64] | None]:
-        """The values, and each node's action unless any with the best Q will do."""
-        graph, discount = self.graph, self._model.discount
-        costs = graph.actions["cost"][self._has_prelude : graph.action_count]
-        if discount < 1 or (costs > 0).all() or not _solver().has_cheap_loop(self._choices):
-            sweeps = min(_MAX_SWEEPS, _MAX_EDGE_UPDATES // max(1, graph.edge_count))
-            if any(_sweep(graph, discount) <= _RESIDUAL for _ in range(sweeps)):
-                return self.nodes["value"].copy(), None
-        try:
-            return _solver().best_policy(self._choices, discount)
-        except _solver().UnboundedError as error:
-            state = self.problem.decode(graph.states.reshape(-1, self._model.WORDS)[error.node])
-            cause = (
-                f"a loop through state {state!r} gains without limit"
-                if error.is_gain
-                else f"every policy risks a loop with no way out, such as at state {state!r}"
-            )
-            raise InputError(
-                f"the value without an end is unbounded: {cause}; give a discount, or a horizon"
-            ) from None
-
-    def number_of(self, state: Packed) -> int | None:
-        with suppress(MemoryCapError):
-            if (number := _look_up(self._model, self.graph, state)) < len(self.nodes):
-                return number
-        return None
-
-    def q_values(self, number: int, later: Values) -> Values:
-        q = np.empty(self.nodes[number]["action_count"])
-        _write_q(self.graph, self._model.discount, later, number, q)
-        return q
-
-    @cached_property
-    def _choices(self) -> "Choices":
-        from scipy import sparse
-
-        graph = self.graph
-        actions, edges = graph.actions[: graph.action_count], graph.edges[: graph.edge_count]
-        bounds = np.append(actions["first_edge"], len(edges))
-        parts = edges["probability"].copy(), edges["child"].copy(), bounds
-        chances = sparse.csr_matrix(parts, (len(actions), len(self.nodes)))
-        owners = actions["node"].astype(np.int64)
-        return _solver().Choices(chances, actions["cost"].copy(), owners, self._closing_costs)
-
-
-def _solver() -> Any:
-    from planners import endless  # SciPy is slow to import
-
-    return endless
-
-
-def solve(
-    problem: Any, *, horizon: int | None = None, memory_mb: float = SOLVER_MEMORY_MB
-) -> float:
-    """The optimal expected cost (or reward) from the start, over `horizon` steps or without end."""
-    problem = as_problem(problem)
-    horizon = None if horizon is None else whole("horizon", horizon, 1)
-    cost = Reachable(problem, horizon, memory_mb).value(horizon)
-    return 0.0 - cost if problem.rewards else cost
-
-
-class OptimalPolicy:
+@dataclass(frozen=True, kw_only=True)
+class Optimal(Planner):
     """For the steps left to a real end, if that fits in memory, and else for no end."""
 
+    memory_mb: float = field(default=SOLVER_MEMORY_MB, metadata={"most": MAX_MEMORY_MB})
+
+    def needs(self) -> set[Feature]:
+        return {Feature.TRANSITIONS}
+
+    def player(self, problem: Problem) -> Player:
+        return _OptimalPlayer(problem, self.memory_mb)
+
+
+class _OptimalPlayer(Player):
     def __init__(self, problem: Problem, memory_mb: float) -> None:
-        self._problem, self._memory_mb = problem, memory_mb
-        self._layers: list[Values] = []
-        self.note: str | None = None
-        if not problem._has_real_end():
-            self._space = Reachable(problem, None, memory_mb)
-        else:
-            self._space = Reachable(problem, problem.max_steps, memory_mb)
-            try:
-                self._layers = self._space.induce(problem.max_steps, keep_all=True)
-            except TooLargeError as error:
-                if not self._space.is_whole:
-                    self._space = Reachable(problem, None, memory_mb)
-                self.note = (
-                    f"plays the policy for no end, as all {problem.max_steps:,} steps are {error}"
-                )
+        self.problem, self._layers = problem, list[Values]()
+        end = problem.max_steps if problem.has_real_end() else None
+        self._space = Reachable(problem, end, memory_mb)
         try:
+            self._layers = self._space.induce(end, keep_all=True) if end else []
+        except TooLargeError as error:
+            self.note = f"plays the policy for no end, as all {end:,} steps are {error}"
+        try:
+            if self.note and not self._space.is_whole:
+                self._space = Reachable(problem, None, memory_mb)
             later = self._layers[0] if self._layers else self._space.endless[0]
         except InputError as error:
-            if self.note:
-                raise InputError(f"Optimal {self.note}; but {error}") from None
-            hint = " (for Optimal, set real_end)" * ("unbounded" in str(error))
-            raise InputError(f"{error}{hint}") from None
+            context = f"Optimal {self.note}; but " if self.note else ""
+            raise InputError(f"{context}{error}" + " (here: real_end)" * (not end)) from None
         _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
         self._space.number_of(self._space.graph.states[: problem.model.WORDS])
 
-    def choose(self, state: Packed, steps_left: int | None) -> tuple[Any, Any, Values]:
-        """The chosen action's row in the graph, all the state's rows, and their Q values."""
-        space = self._space
+    def move(
+        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
+    ) -> Move:
+        started, space = now(), self._space
         require(
-            space.version == self._problem._tables_version(),
+            space.version == self.problem.tables_version(),
             "Optimal needs the problem's tables to last: double the problem's memory_mb",
         )
-        number = space.number_of(state)
-        if number is None:
+        if (number := space.number_of(state)) is None:
             raise InputError("Optimal knows only states that the start leads to")
-        node = space.nodes[number]
-        actions = space.graph.actions[node["first_action"] :][: node["action_count"]]
-        if not self._layers or (steps_left is None and self._has_endless):
-            values, policy = space.endless
-            if policy is None:
-                return actions[_first_best(actions["q"].copy())], actions, actions["q"]
-            return space.graph.actions[policy[number]], actions, space.q_values(number, values)
+        self._actions = space.graph.action_rows(number)
+        is_endless = not self._layers or (steps_left is None and self._has_endless)
+        action = self._actions[
+            self._endless(number) if is_endless else self._timed(number, steps_left)
+        ]
+        return Move(int(action["label"]), float(action["cost"]), now() - started)
 
-        most = self._problem.max_steps - (0 if space.is_whole else int(node["visits"]))
+    def root_values(self) -> Iterable[tuple[int, float]]:
+        return zip(self._actions["label"].tolist(), self._q.tolist(), strict=True)
+
+    def _endless(self, number: int) -> int:
+        values, policy = self._space.endless
+        if policy is None:
+            self._q = self._actions["q"].copy()
+            return _first_best(self._q)
+        self._q = self._space.q_values(number, values)
+        return int(policy[number] - self._space.nodes[number]["first_action"])
+
+    def _timed(self, number: int, steps_left: int | None) -> int:
+        """Among ties, the action that needs the fewest steps to earn as much."""
+        space = self._space
+        most = self.problem.max_steps - (
+            0 if space.is_whole else int(space.nodes[number]["visits"])
+        )
         steps_left = most if steps_left is None else steps_left
-        require(1 <= steps_left <= most, f"at most {most} steps can be left in this state")
-        layers = self._layers[:steps_left]
-        q = space.q_values(number, layers[-1])
-        index, is_tied = _first_best(q), q - q.min() <= TIE * abs(q.min())
-        if is_tied.sum() > 1:  # take the one that needs the fewest steps to earn as much
-            soonest = len(layers) - 1
-            while soonest > 1 and abs(layers[soonest][number] - q.min()) <= TIE * abs(q.min()):
-                soonest -= 1
-            index = _first_best(np.where(is_tied, space.q_values(number, layers[soonest]), np.inf))
-        return actions[index], actions, q
+        require(1 <= steps_left <= most, f"at most {most} steps can be left here")
+        steps = min(steps_left, len(self._layers)) - 1
+        self._q = q = space.q_values(number, self._layers[steps])
+        is_best, margin = q - q.min() <= TIE * abs(q.min()), TIE * abs(q.min())
+        while (
+            is_best.sum() > 1 and steps > 0 and abs(self._layers[steps][number] - q.min()) <= margin
+        ):
+            steps -= 1
+        return _first_best(np.where(is_best, space.q_values(number, self._layers[steps]), np.inf))
 
     @cached_property
     def _has_endless(self) -> bool:
@@ -206,86 +106,5 @@ class OptimalPolicy:
 def _first_best(q: Values) -> int:
     best = 0
     for index in range(len(q)):
-        if q[best] - q[index] > TIE * abs(q[index]):
-            best = index
+        best = best if is_tied(q[best], q[index]) else index
     return best
-
-
-@kernel
-def _explore(model: Model, search: Search, steps: int) -> bool:
-    """Breadth first. A node's `visits` is its distance from the first decision."""
-    graph = search.graph
-    graph.clear()
-    has_prelude = model.start(search.state)
-    graph.nodes[graph.node_for(model, search.state, ENDLESS)].visits = -int(has_prelude)
-    number = 0
-    while number < graph.node_count:
-        node, known = graph.nodes[number], graph.node_count
-        if number == 0 and has_prelude:
-            search.actions[0], search.costs[0] = 0, 0.0
-            _add_children(model, search, number, 1)
-        elif not node.solved and node.visits != steps:
-            count = model.actions(graph.state_of(model, number), search.actions, search.costs)
-            _add_children(model, search, number, count)
-        for child in range(known, graph.node_count):
-            graph.nodes[child].visits = node.visits + 1
-        number += 1
-    return has_prelude
-
-
-@compiled
-def _add_children(model: Model, search: Search, number: int, count: int) -> None:
-    graph, node = search.graph, search.graph.nodes[number]
-    state = graph.state_of(model, number)
-    node.first_action = graph.add_actions(number, count, search.actions, search.costs)
-    node.action_count = count
-    for index in graph.actions_of(node):
-        action = graph.actions[index]
-        outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
-        action.first_edge, action.edge_count = graph.edge_count, outcomes
-        for outcome in range(outcomes):
-            child = graph.node_for(model, search.successors + outcome * model.WORDS, ENDLESS)
-            graph.add_edge(index, child, search.probabilities[outcome])
-
-
-@kernel
-def _sweep(graph: Graph, discount: float) -> float:
-    """Update every node, last to first; return the largest change, relative to large values."""
-    residual = 0.0
-    for number in range(graph.node_count - 1, -1, -1):
-        node = graph.nodes[number]
-        if node.action_count:
-            before = node.value
-            bellman_update(graph, node, discount)
-            residual = max(residual, abs(node.value - before) / max(1.0, abs(before)))
-    return residual
-
-
-@kernel
-def _back_up(graph: Graph, discount: float, later: Values, values: Values) -> None:
-    for number in range(len(values)):
-        if graph.nodes[number].action_count:
-            values[number] = np.inf
-            for index in graph.actions_of(graph.nodes[number]):
-                values[number] = min(values[number], _q(graph, index, discount, later))
-
-
-@kernel
-def _write_q(graph: Graph, discount: float, later: Values, number: int, q: Values) -> None:
-    for index in range(len(q)):
-        q[index] = _q(graph, graph.nodes[number].first_action + index, discount, later)
-
-
-@compiled
-def _q(graph: Graph, index: int, discount: float, later: Values) -> float:
-    action, expected = graph.actions[index], 0.0
-    for place in graph.edges_of(action):
-        edge = graph.edges[place]
-        if edge.probability >= NEGLIGIBLE or later[edge.child] < np.inf:
-            expected += edge.probability * later[edge.child]
-    return float(action.cost + discount * expected)
-
-
-@kernel
-def _look_up(model: Model, graph: Graph, state: Packed) -> int:
-    return graph.node_for(model, pointer_to(state), ENDLESS)

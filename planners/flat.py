@@ -1,10 +1,33 @@
 """Flat Monte Carlo: value each action by one step and a rollout, all in the same scenarios.
 With the clairvoyant policy this is HOP, and with the optimistic one ORO."""
 
-from domains.compiled.jit import kernel
-from domains.model import PLAYING, Model
-from planners.budget import ROLLOUT
-from planners.search import Search, estimate, list_actions, plant_root
+from dataclasses import dataclass
+from typing import Literal
+
+from domains.compiled.jit import kernel, prepared
+from domains.core.model import PLAYING, Model
+from domains.core.problem import Feature, Problem
+from planners.core.budget import ROLLOUT
+from planners.core.planner import Base
+from planners.core.player import Player
+from planners.core.search import Search, estimate, list_actions, plant_root
+from planners.core.searcher import Searcher, Searching
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlatMonteCarlo(Searching):
+    """Each action, then a rollout of `base`, in the same scenarios. An iteration is a scenario."""
+
+    base: Literal[Base, "clairvoyant"] = "random"
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | ({Feature.ROUTES} if self.base == "clairvoyant" else set())
+
+    def player(self, problem: Problem) -> Player:
+        searcher = Searcher(problem, self)
+        return searcher.use(
+            prepared(flat_monte_carlo, searcher.model, searcher.search), hastens=False
+        )
 
 
 @kernel

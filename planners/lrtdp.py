@@ -1,24 +1,46 @@
 """Labeled RTDP (Bonet and Geffner, ICAPS 2003). Its graph may have cycles."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from domains.compiled.jit import compiled, kernel
+from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Ints, Struct
-from domains.model import TIE, Model
-from planners.budget import EDGE
-from planners.graph import Graph, bellman_update
-from planners.search import Search, expand, plant_root
+from domains.core.model import TIE, Model
+from domains.core.problem import Feature, Problem
+from planners.core.bounds import trust
+from planners.core.budget import EDGE
+from planners.core.graph import Action, Graph, bellman_update
+from planners.core.player import Player
+from planners.core.search import Search, expand, plant_root
+from planners.core.searcher import Reusing, Searcher
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lrtdp(Reusing):
+    """Labeled RTDP on the finite-horizon graph, or if `stationary` on the states themselves."""
+
+    epsilon: float = 0.0
+    stationary: bool = False
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | {Feature.TRANSITIONS}
+
+    def player(self, problem: Problem) -> Player:
+        searcher = Searcher(problem, self, stationary=self.stationary)
+        is_bound, searcher.note = trust(self, problem, self.stationary)
+        trial, search = np.zeros(searcher.horizon, np.int64), searcher.search
+        setup = LrtdpSetup(trial=trial, epsilon=self.epsilon, is_exhaustive=not is_bound)
+        finish = prepared(update_root, search, problem.discount)
+        return searcher.use(
+            prepared(lrtdp, searcher.model, search, setup), finish, hastens=not is_bound
+        )
 
 
 class LrtdpSetup(Struct):
     epsilon: float
     is_exhaustive: bool  # the heuristic is no bound, so it rules no action out
     trial: Ints
-
-    def __init__(self, horizon: int, **fields: Any) -> None:
-        super().__init__(trial=np.zeros(horizon, np.int64), **fields)
 
 
 @kernel
@@ -50,7 +72,7 @@ def update_root(search: Search, discount: float) -> None:
 
 
 @compiled
-def _update(model: Model, search: Search, number: int) -> Any:
+def _update(model: Model, search: Search, number: int) -> Action:
     """A Bellman update, after expanding the node if it is a tip. Returns its best action."""
     graph, node = search.graph, search.graph.nodes[number]
     search.meter.spend(4 * EDGE * node.action_count)
@@ -60,7 +82,7 @@ def _update(model: Model, search: Search, number: int) -> Any:
 
 
 @compiled
-def _draw_child(graph: Graph, action: Any, luck: float) -> int:
+def _draw_child(graph: Graph, action: Action, luck: float) -> int:
     place, last = action.first_edge, action.first_edge + action.edge_count - 1
     while place < last and luck >= graph.edges[place].probability:
         luck, place = luck - graph.edges[place].probability, place + 1
@@ -88,12 +110,11 @@ def _draw_unsolved(search: Search, number: int) -> int:
 
 
 @compiled
-def _unsolved_share(graph: Graph, action: Any) -> float:
+def _unsolved_share(graph: Graph, action: Action) -> float:
     share = 0.0
     for place in graph.edges_of(action):
-        share += (
-            0.0 if graph.nodes[graph.edges[place].child].solved else graph.edges[place].probability
-        )
+        edge = graph.edges[place]
+        share += 0.0 if graph.nodes[edge.child].solved else edge.probability
     return share
 
 

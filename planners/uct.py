@@ -1,24 +1,52 @@
 """UCT (figure 2 of the paper). MaxUCT, UCT*, UCTB and UCTO are other choices of its ingredients."""
 
 import math
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from domains.compiled.chance import word_at
-from domains.compiled.jit import compiled, inlined, kernel
+from domains.compiled.jit import compiled, inlined, kernel, prepared
 from domains.compiled.pointers import pick
 from domains.compiled.structs import Floats, Ints, Struct, Word
-from domains.model import Model
-from planners.budget import ROLLOUT
-from planners.graph import NONE, Graph
-from planners.search import Search, estimate, list_actions, plant_root
+from domains.core.model import Model
+from domains.core.problem import Feature, Problem
+from planners.core.budget import ROLLOUT
+from planners.core.graph import NONE, Graph, Node
+from planners.core.planner import Base
+from planners.core.player import Player
+from planners.core.search import Search, estimate, list_actions, plant_root
+from planners.core.searcher import Reusing, Searcher
 
 SAMPLE, MEAN, MAX, BELLMAN = range(4)
 OWN_Q, CONSTANT, ROOT_MEAN = range(3)
 
 _CONFIDENCE = np.sqrt(2 * np.log(np.arange(4096).clip(min=1)))  # by visits
 _WHOLE = 1 - 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uct(Reusing):
+    """UCT. Its exploration constant is `exploration` times the `scale`."""
+
+    base: Literal[Base, "none"] = "random"
+    backup: Literal["mean", "sample", "max", "bellman"] = "mean"
+    exploration: float = 1.0
+    scale: Literal["q", "one", "root_mean"] = "q"
+    prior_visits: int = field(default=0, metadata={"most": 10_000})
+    common_luck: bool = False
+    trial: Literal["first_new", "to_the_end"] = "first_new"
+
+    def needs(self) -> set[Feature]:
+        bellman = [Feature.TRANSITIONS] * (self.backup == "bellman")
+        return super().needs() | {*bellman, *[Feature.MINMIN] * (self.prior_visits > 0)}
+
+    def player(self, problem: Problem) -> Player:
+        searcher = Searcher(problem, self)
+        setup = UctSetup(searcher.horizon, self)
+        main = prepared(uct, searcher.model, searcher.search, setup)
+        return searcher.use(main, hastens=setup.backup >= MAX)
 
 
 class UctSetup(Struct):
@@ -36,12 +64,17 @@ class UctSetup(Struct):
     reached: Ints
     step_costs: Floats
 
-    def __init__(self, horizon: int, **fields: Any) -> None:
+    def __init__(self, horizon: int, planner: Uct) -> None:
         super().__init__(
             taken=np.zeros(horizon, np.int64),
             reached=np.zeros(horizon, np.int64),
             step_costs=np.zeros(horizon),
-            **fields,
+            backup=("sample", "mean", "max", "bellman").index(planner.backup),
+            scale=("q", "one", "root_mean").index(planner.scale),
+            exploration=planner.exploration,
+            common_luck=planner.common_luck,
+            prior_visits=planner.prior_visits,
+            to_the_end=planner.trial == "to_the_end",
         )
 
 
@@ -100,7 +133,7 @@ def _add_actions(model: Model, search: Search, setup: UctSetup, number: int) -> 
 
 @compiled
 @inlined
-def _select(graph: Graph, setup: UctSetup, node: Any) -> int:
+def _select(graph: Graph, setup: UctSetup, node: Node) -> int:
     """An untried action if there is one, else the least Q - C sqrt(2 ln N(s) / N(a, s))."""
     if node.visits < node.action_count:
         return int(node.first_action + node.visits)
@@ -124,7 +157,7 @@ def _select(graph: Graph, setup: UctSetup, node: Any) -> int:
 
 @compiled
 @inlined
-def _least_bound(graph: Graph, node: Any, relative: float, absolute: float) -> tuple[int, float]:
+def _least_bound(graph: Graph, node: Node, relative: float, absolute: float) -> tuple[int, float]:
     """The unsolved action with the least lower bound, and the least Q."""
     chosen, least, least_q = node.first_action, np.inf, np.inf
     for index in graph.actions_of(node):

@@ -5,18 +5,17 @@ import shlex
 import yaml
 
 from domains import InputError
-from runner.config.compose import catalogue, compose_config
+from runner.config.catalogue import catalogue
+from runner.config.compose import compose_config
 from runner.config.groups import resolved
 from runner.config.overrides import parse_jobs
 from runner.config.sweep import build_sweep
+from runner.credentials import without_credentials
 
 USAGE = """\
 usage: python -m runner [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [--multirun] [--cfg]
 
-  python -m runner +sweep=ctp20
-  python -m runner +sweep=ctp20 suite=paper episodes=1000
-  python -m runner domain=sailing 'instances=[50]' 'planners=[uct_random]' 'windows=[1ms,10ms]'
-  python -m runner +sweep=racetrack domain.success=0.9 'planner.p=[0.25,0.5]'
+{examples}
 
 Running a command again continues it. --cfg prints the config and stops. --multirun runs a job
 for each of KEY=A,B in a folder of its own. See also runner.report, runner.replay, runner.solve.
@@ -48,7 +47,8 @@ def main(arguments: list[str]) -> int:
     jobs = parse_jobs(overrides, multirun=bool(flags & {"-m", "--multirun"}))
     if "--cfg" in flags:
         configs = [resolved(compose_config(job)) for job in jobs]
-        print(yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True), end="")
+        text = yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True)
+        print(without_credentials(text), end="")
         return 0
     sweeps = [build_sweep(compose_config(job), job.folder_name) for job in jobs]
 
@@ -63,8 +63,12 @@ def main(arguments: list[str]) -> int:
 
 
 def help_text() -> str:
-    sections = [USAGE]
+    examples = [it["example"] for it in catalogue("domain").values() if "example" in it]
+    sections = [USAGE.format(examples="\n".join(f"  python -m runner {it}" for it in examples))]
     for title, group in (("sweeps", "sweep"), ("domains", "domain"), ("presets", "planners")):
-        lines = [f"  {name:<22} {entry['description']}" for name, entry in catalogue(group).items()]
+        lines = [
+            f"  {name:<22} {entry.get('description', '')}"
+            for name, entry in catalogue(group).items()
+        ]
         sections.append("\n".join([f"{title}:", *lines]))
     return "\n\n".join(sections)

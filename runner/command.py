@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
+from runner.credentials import without_credentials
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -15,7 +17,7 @@ class RunnerError(Exception):
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(without_credentials(message), file=sys.stderr, flush=True)
 
 
 def run_command(main: Callable[[list[str]], int], *expected: type[Exception]) -> NoReturn:

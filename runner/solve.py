@@ -11,8 +11,9 @@ suite= and data_dir= as `python -m runner` does."""
 
 
 def main(arguments: list[str]) -> int:
-    from domains.errors import number, whole
-    from planners.exact import SOLVER_MEMORY_MB, solve
+    from domains.core.errors import number, whole
+    from planners import solve
+    from planners.core.reachable import SOLVER_MEMORY_MB
     from runner.config.compose import compose_config
     from runner.config.overrides import parse_jobs
     from runner.config.sweep import instances_of

@@ -7,12 +7,23 @@ import numpy as np
 from scipy.sparse.csgraph import floyd_warshall
 
 from domains.compiled.chance import seed_for
+from domains.ctp.domain import CtpDomain
 from planners import Agent
-from planners.episode import play_episode
+from planners.core import episode
+from planners.direct import DirectPolicies
+
+
+def play_episode(agent, *arguments):
+    return episode.play_episode(agent._player if isinstance(agent, Agent) else agent, *arguments)
+
+
+def yardsticks(problem, seeds):
+    """A line of (clairvoyant, optimistic) for each seed."""
+    return np.transpose(CtpDomain().measure_episodes(problem, seeds, DirectPolicies(problem)))
 
 
 def seeds_of(problem, episodes):
-    contents = problem._digest()
+    contents = problem.identity_digest()
     return [seed_for("test", contents, number) for number in range(episodes)]
 
 

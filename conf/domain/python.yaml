@@ -1,8 +1,9 @@
 name: python
 description: "Your own problem: an instance is module:Class, made with domain.args"
+class: domains.python.domain:PythonDomain
 args: {}
 discount: null # these four default to the class's own
 horizon: null
 max_steps: null
 real_end: null
-memory_mb: 256
+memory_mb: 256.0

@@ -45,5 +45,5 @@ def alias_tables(distributions: NDArray[Any]) -> tuple[NDArray[np.float64], NDAr
 
 
 @kernel
-def _pair_row(keep: Any, alias: Any, stacks: Any) -> None:
+def _pair_row(keep: Floats, alias: Ints, stacks: Ints) -> None:
     pair_slots(len(keep), pointer_to(keep), pointer_to(alias), pointer_to(stacks))

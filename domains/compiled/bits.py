@@ -6,17 +6,27 @@ set is false.
 
 import operator
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.core import cgutils
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from domains.compiled.pointers import define_operator
+from domains.compiled.pointers import define_operator, primitive
 
-BitSet = Any
+
+class BitSet(Protocol):
+    def __and__(self, other: "BitSet") -> "BitSet": ...
+    def __or__(self, other: "BitSet") -> "BitSet": ...
+    def __xor__(self, other: "BitSet") -> "BitSet": ...
+    def __sub__(self, other: "BitSet") -> "BitSet": ...
+    def __contains__(self, member: int) -> bool: ...
+
+
 INT64 = ir.IntType(64)
 
 
@@ -46,20 +56,12 @@ def unpack(words: NDArray[np.int64]) -> list[int]:
     return [int(i) for i in np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little"))]
 
 
-def _resize(builder: Any, value: Any, target: Any) -> Any:
-    resize = builder.zext if target.width > value.type.width else builder.trunc
-    return resize(value, target)
+def _resize(builder: IRBuilder, value: Value, target: ir.IntType) -> Value:
+    return (builder.zext if target.width > value.type.width else builder.trunc)(value, target)
 
 
-def _singleton(builder: Any, like: Any, member: Any) -> Any:
+def _singleton(builder: IRBuilder, like: Value, member: Value) -> Value:
     return builder.shl(like.type(1), _resize(builder, member, like.type))
-
-
-def _operation(emit_result: Any) -> Any:
-    def define(typing: Any, left: Any, right: Any) -> Any:
-        return left(left, left), lambda context, builder, _, values: emit_result(builder, *values)
-
-    return intrinsic(define)
 
 
 for _symbols, _emit in (
@@ -69,82 +71,58 @@ for _symbols, _emit in (
     ((operator.sub, operator.isub), lambda builder, a, b: builder.and_(a, builder.not_(b))),
 ):
     for _symbol in _symbols:
-        define_operator(_symbol, BitSetType, _operation(_emit))
+        define_operator(_symbol, BitSetType, primitive(lambda a, b: a(a, a))(_emit))
 
 
-@intrinsic
-def _has_members(typing: Any, bit_set: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.icmp_unsigned("!=", values[0], values[0].type(0))
-
-    return types.boolean(bit_set), emit
+@primitive(lambda members: types.boolean(members))
+def _has_members(builder: IRBuilder, members: Value) -> Value:
+    return builder.icmp_unsigned("!=", members, members.type(0))
 
 
-@intrinsic
-def _contains(typing: Any, bit_set: Any, member: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shifted = builder.lshr(values[0], _resize(builder, values[1], values[0].type))
-        return builder.trunc(shifted, ir.IntType(1))
-
-    return types.boolean(bit_set, types.int64), emit
+@primitive(lambda members, _: types.boolean(members, types.int64))
+def _contains(builder: IRBuilder, members: Value, member: Value) -> Value:
+    shifted = builder.lshr(members, _resize(builder, member, members.type))
+    return builder.trunc(shifted, ir.IntType(1))
 
 
 define_operator(bool, BitSetType, _has_members)
 define_operator(operator.contains, BitSetType, _contains)
 
 
-@intrinsic
-def is_empty(typing: Any, bit_set: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.icmp_unsigned("==", values[0], values[0].type(0))
-
-    return types.boolean(bit_set), emit
+@primitive(lambda members: types.boolean(members))
+def is_empty(builder: IRBuilder, members: Value) -> Value:
+    return builder.icmp_unsigned("==", members, members.type(0))
 
 
-@intrinsic
-def emptied(typing: Any, bit_set: Any) -> Any:
+@primitive(lambda members: members(members))
+def emptied(builder: IRBuilder, members: Value) -> Value:
     """The empty set of the same width."""
-    return bit_set(bit_set), lambda context, builder, _, values: values[0].type(0)
+    return members.type(0)
 
 
-@intrinsic
-def including(typing: Any, bit_set: Any, member: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.or_(values[0], _singleton(builder, *values))
-
-    return bit_set(bit_set, types.int64), emit
+@primitive(lambda members, _: members(members, types.int64))
+def including(builder: IRBuilder, members: Value, member: Value) -> Value:
+    return builder.or_(members, _singleton(builder, members, member))
 
 
-@intrinsic
-def excluding(typing: Any, bit_set: Any, member: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.and_(values[0], builder.not_(_singleton(builder, *values)))
-
-    return bit_set(bit_set, types.int64), emit
+@primitive(lambda members, _: members(members, types.int64))
+def excluding(builder: IRBuilder, members: Value, member: Value) -> Value:
+    return builder.and_(members, builder.not_(_singleton(builder, members, member)))
 
 
-@intrinsic
-def size(typing: Any, bit_set: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _resize(builder, builder.ctpop(values[0]), INT64)
-
-    return types.int64(bit_set), emit
+@primitive(lambda members: types.int64(members))
+def size(builder: IRBuilder, members: Value) -> Value:
+    return _resize(builder, builder.ctpop(members), INT64)
 
 
-@intrinsic
-def pop(typing: Any, bit_set: Any) -> Any:
+@primitive(lambda members: types.Tuple((types.int64, members))(members))
+def pop(builder: IRBuilder, members: Value) -> Value:
     """The least member of a set that is not empty, and the set without it."""
-    result = types.Tuple((types.int64, bit_set))
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (members,) = values
-        least = _resize(builder, builder.cttz(members, ir.IntType(1)(1)), INT64)
-        rest = builder.and_(members, builder.sub(members, members.type(1)))
-        return context.make_tuple(builder, result, (least, rest))
-
-    return result(bit_set), emit
+    least = _resize(builder, builder.cttz(members, ir.IntType(1)(1)), INT64)
+    rest = builder.and_(members, builder.sub(members, members.type(1)))
+    return cgutils.make_anonymous_struct(builder, (least, rest))
 
 
-@intrinsic
-def complement(typing: Any, bit_set: Any) -> Any:
-    return bit_set(bit_set), lambda context, builder, _, values: builder.not_(values[0])
+@primitive(lambda members: members(members))
+def complement(builder: IRBuilder, members: Value) -> Value:
+    return builder.not_(members)

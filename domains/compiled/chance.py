@@ -2,7 +2,6 @@
 start, to copy and to jump into, and it is the same on every machine."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 
@@ -20,29 +19,29 @@ def seed_for(*parts: object) -> int:
 
 
 @compiled
-def mix(word: Any) -> Any:
+def mix(word: Word) -> Word:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
 @compiled
-def word_at(seed: Any, position: int) -> Any:
+def word_at(seed: Word, position: int) -> Word:
     """The word that the stream started at `seed` draws at `position`, counting from 0."""
     return mix(seed + np.uint64(position + 1) * STRIDE)
 
 
 @compiled
-def next_luck(word: Any) -> Any:
+def next_luck(word: Word) -> Word:
     """A cheaper step than `word_at` (Knuth's MMIX generator), of which only the high half is good.
     For the tightest loops, which start it from a properly mixed seed."""
     return word * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
 @compiled
-def scale(word: Any, count: int) -> Any:
+def scale(word: Word, count: int) -> int:
     """A uniform integer below `count`, from the high half of a random word."""
-    return np.int64(((word >> HALF) * np.uint64(count)) >> HALF)
+    return int(np.int64(((word >> HALF) * np.uint64(count)) >> HALF))
 
 
 class Chance(Struct):
@@ -52,12 +51,12 @@ class Chance(Struct):
     scenario: Word
 
     @method
-    def restart(self, seed: Any) -> None:
+    def restart(self, seed: Word) -> None:
         self.counter = seed
         self.scenario = seed
 
     @method
-    def word(self) -> Any:
+    def word(self) -> Word:
         self.counter += STRIDE
         return mix(self.counter)
 
@@ -67,6 +66,6 @@ class Chance(Struct):
         return float(np.int64(self.word() >> np.uint64(11))) * 2.0**-53
 
     @method
-    def below(self, count: int) -> Any:
+    def below(self, count: int) -> int:
         """An integer in 0..count-1."""
         return scale(self.word(), count)

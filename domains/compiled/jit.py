@@ -1,10 +1,9 @@
 """The ways to compile a function, and the disk cache behind them."""
 
-import hashlib
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,22 +13,13 @@ from numba.core.caching import _CacheLocator
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
+from domains.compiled.sources import library_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code never allocates, so it needs no reference counting. There is no fast-math: fused
 # or reordered arithmetic would make results depend on the processor.
 JIT_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-@cache
-def source_fingerprint() -> str:
-    """A hash of all domain and planner code."""
-    root = Path(__file__).parents[2]
-    digest = hashlib.sha256()
-    for package in ("domains", "planners"):
-        for path in sorted((root / package).rglob("*.py")):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
 
 
 @cache
@@ -46,7 +36,7 @@ def cache_root() -> Path:
 
 class CacheLocator(_CacheLocator):
     """Numba notices only edits to a function's own file, so the cache folder is named after all
-    the sources instead. Copies of the same code share it, wherever they are installed."""
+    that it imports instead. Copies of the same code share it, wherever they are installed."""
 
     def __init__(self, function: Any) -> None:
         self._module, self._py_file = function.__module__, function.__code__.co_filename
@@ -56,11 +46,11 @@ class CacheLocator(_CacheLocator):
         return cls(function)
 
     def get_cache_path(self) -> str:
-        folder = f"{source_fingerprint()}-numba{numba.__version__}"
-        return str(cache_root() / "compiled" / folder / self._module)
+        folder = f"{self._module}-{self.get_source_stamp()}"
+        return str(cache_root() / "compiled" / f"numba{numba.__version__}" / folder)
 
     def get_source_stamp(self) -> str:
-        return source_fingerprint()
+        return library_digest(Path(self._py_file).resolve())
 
     def get_disambiguator(self) -> str:
         return "kernel"
@@ -98,3 +88,9 @@ def kernel(function: Function) -> Function:
 
     dispatcher.compile = compile_locked
     return cast(Function, dispatcher)
+
+
+def prepared(kernel: Any, *arguments: object) -> Callable[[], None]:
+    """A call that is compiled or loaded now, and made later."""
+    kernel.compile(tuple(map(numba.typeof, arguments)))
+    return partial(kernel, *arguments)

@@ -1,6 +1,8 @@
 """Arrays as compiled code sees them: a bare address, indexed from zero and never checked."""
 
+import inspect
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -28,6 +30,20 @@ class Pointer(types.Type):
 class AddressModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, ADDRESS)
+
+
+def primitive(typing: Callable[..., Any]) -> Callable[[Callable[..., ir.Value]], Any]:
+    """An intrinsic, from the signature for its arguments' types and a function that emits it."""
+
+    def decorate(emit: Callable[..., ir.Value]) -> Any:
+        def define(_: object, *kinds: types.Type) -> Any:
+            return typing(*kinds), lambda context, builder, _, values: emit(builder, *values)
+
+        vars(define)["__signature__"] = inspect.signature(emit)  # Numba counts its parameters
+        define.__name__ = emit.__name__
+        return intrinsic(define)
+
+    return decorate
 
 
 def size_of(stored: Any) -> int:
@@ -91,7 +107,7 @@ def define_operator(symbol: Any, owner: type, implementation: Any) -> None:
     Registering it with Numba's typing and lowering tables compiles far faster than `overload`.
     """
     define = implementation._defn
-    operands = define.__code__.co_argcount - 1
+    operands = len(inspect.signature(define).parameters) - 1
 
     @infer_global(symbol)
     class Template(AbstractTemplate):
@@ -120,20 +136,15 @@ def pointer_to(typing: Any, array: Any) -> Any:
     return (Pointer(array.dtype)(array), emit) if array.layout == "C" else None
 
 
-@intrinsic
-def viewed_as(typing: Any, pointer: Any, example: Any) -> Any:
+@primitive(lambda pointer, example: example(pointer, example))
+def viewed_as(builder: ir.IRBuilder, pointer: ir.Value, example: ir.Value) -> ir.Value:
     """The same address, holding whatever the pointer `example` holds."""
-    return example(pointer, example), lambda context, builder, signature, values: values[0]
+    return pointer
 
 
-@intrinsic
-def pick(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+@primitive(lambda _, kind, __: types.unliteral(kind)(types.boolean, *[types.unliteral(kind)] * 2))
+def pick(builder: ir.IRBuilder, condition: ir.Value, yes: ir.Value, no: ir.Value) -> ir.Value:
     """A conditional with no branch, for conditions that a processor cannot predict."""
-    result = types.unliteral(if_true)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen = builder.select(*values)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return result(types.boolean, result, result), emit
+    chosen = builder.select(condition, yes, no)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen

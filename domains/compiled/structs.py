@@ -7,10 +7,8 @@ compile time. Each class is a Numba type of its own, which is what lets kernels 
 
 import ctypes
 import hashlib
-import inspect
-from pathlib import Path
 from types import FunctionType
-from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -38,7 +36,9 @@ from domains.compiled.pointers import (
     emit_write,
     widened,
 )
+from domains.compiled.sources import file_of, library_digest
 
+Item = TypeVar("Item")
 Int32 = Annotated[int, types.int32]
 Float32 = Annotated[float, types.float32]
 Word = Annotated[Any, types.uint64]
@@ -68,9 +68,14 @@ class StructType(InPlace):
 register_model(StructType)(AddressModel)
 
 
-def array_of(row: type["Struct"]) -> Pointer:
-    """The annotation of an array whose rows are structs: `Annotated[Any, array_of(Row)]`."""
-    return Pointer(row._numba_type_)
+class ArrayOf(Protocol[Item]):
+    """To compiled code, an address of structs, sets or vectors. Python sees NumPy's records."""
+
+    def __getitem__(self, index: int) -> Item: ...
+
+    def __setitem__(self, index: int, item: Item) -> None: ...
+
+    def __add__(self, count: int) -> "ArrayOf[Item]": ...
 
 
 class Struct:
@@ -112,6 +117,10 @@ class Struct:
         """Zeroed rows. The system commits their memory only as they are first written."""
         return np.zeros(count, np.dtype(cls._layout))
 
+    def array(self, field: str) -> NDArray[Any]:
+        """The memory behind an `ArrayOf`."""
+        return self._held[field]
+
 
 class _Field:
     def __init__(self, name: str, stored: Any) -> None:
@@ -142,6 +151,8 @@ def _stored_type(owner: type, name: str, hint: Any) -> Any:
     if get_origin(hint) is Annotated:
         stored = get_args(hint)[1]
         return stored if isinstance(stored, types.Type) else stored(owner)
+    if get_origin(hint) is ArrayOf:
+        return Pointer(get_args(hint)[0]._numba_type_)
     if isinstance(hint, type) and issubclass(hint, Struct):
         return hint._numba_type_
     if hint not in _SCALARS:
@@ -156,11 +167,13 @@ def _ctype(stored: Any) -> Any:
 
 
 def _source_hash(owner: type) -> str:
-    """Makes an edit to a user's compiled domain a new type, which no cached kernel matches."""
+    """Makes an edit to a model, or to what it imports, a new type that no cached kernel matches."""
     digest = hashlib.sha256()
     for ancestor in owner.__mro__[:-1]:
         try:
-            digest.update(Path(inspect.getfile(ancestor)).read_bytes())
+            digest.update(
+                file_of(ancestor).read_bytes() + library_digest(file_of(ancestor)).encode()
+            )
         except (OSError, TypeError):  # defined in a notebook: never trust the cache
             digest.update(np.random.default_rng().bytes(16))
     digest.update(repr(sorted(_constants(owner).items())).encode())
@@ -210,7 +223,6 @@ class _Attributes(AttributeTemplate):
 
 
 def _field_address(builder: Any, struct: StructType, address: Any, name: str) -> Any:
-
     offset = getattr(struct.owner._layout, name).offset
     return builder.gep(address, [ir.IntType(64)(offset)], inbounds=True)
 

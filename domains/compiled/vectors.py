@@ -4,18 +4,24 @@
 """
 
 import operator
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from domains.compiled.pointers import define_operator
+from domains.compiled.pointers import define_operator, primitive
 
-Row = Any
+
+class Row(Protocol):
+    def __add__(self, other: "Row | float") -> "Row": ...
+    def __getitem__(self, lane: int) -> float: ...
+
+
 INT32 = ir.IntType(32)
 CACHE_LINE = 64
 
@@ -42,22 +48,18 @@ def aligned(array: NDArray[Any]) -> NDArray[Any]:
     return copy
 
 
-def _broadcast(builder: Any, number: Any, lanes: int) -> Any:
+def _broadcast(builder: IRBuilder, number: Value, lanes: int) -> Value:
     blank = ir.VectorType(number.type, lanes)(ir.Undefined)
     first = builder.insert_element(blank, number, INT32(0))
     return builder.shuffle_vector(first, blank, ir.VectorType(INT32, lanes)(None))
 
 
-def _as_integers(builder: Any, row: Any) -> Any:
+def _as_integers(builder: IRBuilder, row: Value) -> Value:
     """Non-negative floats order as their bits do, and integer comparisons are quicker."""
     return builder.bitcast(row, ir.VectorType(INT32, row.type.count))
 
 
-def _is_less(builder: Any, left: Any, right: Any) -> Any:
-    return builder.icmp_signed("<", _as_integers(builder, left), _as_integers(builder, right))
-
-
-def _call(builder: Any, name: str, result: Any, *vectors: Any) -> Any:
+def _call(builder: IRBuilder, name: str, result: ir.Type, *vectors: Value) -> Value:
     signature = ir.FunctionType(result, [vector.type for vector in vectors])
     full_name = f"llvm.{name}.v{vectors[0].type.count}i32"
     return builder.call(
@@ -65,64 +67,44 @@ def _call(builder: Any, name: str, result: Any, *vectors: Any) -> Any:
     )
 
 
-@intrinsic
-def _add(typing: Any, row: Any, other: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        right = values[1] if other == row else _broadcast(builder, values[1], row.lanes)
-        return builder.fadd(values[0], right)
-
-    return row(row, row if other == row else types.float32), emit
+@primitive(lambda row, other: row(row, row if other == row else types.float32))
+def _add(builder: IRBuilder, row: Value, other: Value) -> Value:
+    is_row = other.type == row.type
+    return builder.fadd(row, other if is_row else _broadcast(builder, other, row.type.count))
 
 
-@intrinsic
-def _lane(typing: Any, row: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return types.float32(row, types.int64), emit
+@primitive(lambda row, _: types.float32(row, types.int64))
+def _lane(builder: IRBuilder, row: Value, index: Value) -> Value:
+    return builder.extract_element(row, index)
 
 
 define_operator(operator.add, RowType, _add)
 define_operator(operator.getitem, RowType, _lane)
 
 
-@intrinsic
-def filled(typing: Any, like: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _broadcast(builder, values[1], like.lanes)
-
-    return like(like, types.float32), emit
+@primitive(lambda like, _: like(like, types.float32))
+def filled(builder: IRBuilder, like: Value, number: Value) -> Value:
+    return _broadcast(builder, number, like.type.count)
 
 
-@intrinsic
-def minimum(typing: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first, second = (_as_integers(builder, value) for value in values)
-        return builder.bitcast(_call(builder, "smin", first.type, first, second), values[0].type)
-
-    return left(left, left), emit
+@primitive(lambda row, _: row(row, row))
+def minimum(builder: IRBuilder, left: Value, right: Value) -> Value:
+    first, second = _as_integers(builder, left), _as_integers(builder, right)
+    return builder.bitcast(_call(builder, "smin", first.type, first, second), left.type)
 
 
-@intrinsic
-def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(_is_less(builder, values[0], values[1]), values[2], values[3])
-
-    return left(left, left, left, left), emit
+@primitive(lambda row, *_: row(row, row, row, row))
+def where_less(builder: IRBuilder, left: Value, right: Value, yes: Value, no: Value) -> Value:
+    is_less = builder.icmp_signed("<", _as_integers(builder, left), _as_integers(builder, right))
+    return builder.select(is_less, yes, no)
 
 
-@intrinsic
-def least(typing: Any, row: Any) -> Any:
+@primitive(lambda row: types.Tuple((types.int64, types.float32))(row))
+def least(builder: IRBuilder, row: Value) -> Value:
     """The first lane that holds the least number, and that number."""
-    result = types.Tuple((types.int64, types.float32))
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = _as_integers(builder, values[0])
-        lowest = _call(builder, "vector.reduce.smin", INT32, lanes)
-        matches = builder.icmp_signed("==", lanes, _broadcast(builder, lowest, row.lanes))
-        first = builder.cttz(builder.bitcast(matches, ir.IntType(row.lanes)), ir.IntType(1)(1))
-        resize = builder.zext if row.lanes < 64 else builder.trunc
-        found = (resize(first, ir.IntType(64)), builder.bitcast(lowest, ir.FloatType()))
-        return context.make_tuple(builder, result, found)
-
-    return result(row), emit
+    lanes, count = _as_integers(builder, row), row.type.count
+    lowest = _call(builder, "vector.reduce.smin", INT32, lanes)
+    matches = builder.icmp_signed("==", lanes, _broadcast(builder, lowest, count))
+    first = builder.cttz(builder.bitcast(matches, ir.IntType(count)), ir.IntType(1)(1))
+    first = (builder.zext if count < 64 else builder.trunc)(first, ir.IntType(64))
+    return cgutils.make_anonymous_struct(builder, (first, builder.bitcast(lowest, ir.FloatType())))

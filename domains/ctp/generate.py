@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from domains.compiled.chance import seed_for
+from domains.core.errors import require
 from domains.ctp.graph import MAX_NODES, Road, RoadGraph
-from domains.errors import require
 
 _SIDE = 2**20  # whole coordinates keep every geometric test exact
 

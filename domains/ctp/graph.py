@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.errors import InputError, require
-from domains.text import FilePath, Line, read_lines
+from domains.core.errors import InputError, require
+from domains.core.text import FilePath, Line, read_lines
 
 MAX_NODES = 256
 MAX_ROADS = 1024

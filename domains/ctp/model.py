@@ -7,21 +7,20 @@ import numpy as np
 from domains.compiled.bits import BitSet, emptied, excluding, including, pop
 from domains.compiled.chance import Chance
 from domains.compiled.structs import Floats, Ints, Words, method
-from domains.ctp.graph import MAX_NODES, MAX_ROADS, RoadGraph
-from domains.ctp.network import STATUS_SHIFT, Network
-from domains.ctp.paths import bounds_below, distance_to_goal, distances_to_goal, measure_exactly
-from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_rollout
-from domains.ctp.weather import find_scenario, goal_side, pooled_routes, spread_pool, weather_of
-from domains.model import (
+from domains.core.model import (
     CLAIRVOYANT,
     DEAD_END,
     GOAL,
     OPTIMISTIC,
     PLAYING,
     RANDOM,
-    Model,
     copy_state,
 )
+from domains.ctp.graph import MAX_NODES, MAX_ROADS, RoadGraph
+from domains.ctp.network import STATUS_SHIFT, Network
+from domains.ctp.paths import bounds_below, distance_to_goal, distances_to_goal, measure_exactly
+from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_rollout
+from domains.ctp.weather import find_scenario, goal_side, pooled_routes, spread_pool, weather_of
 
 _UNSEEN_ROUTES = 0.25  # the count for a state that has a route, but in none of the pool's weathers
 
@@ -200,7 +199,7 @@ class CtpModel256(CtpModel):
     NODES, ROADS = MAX_NODES, MAX_ROADS
 
 
-def model_for(graph: RoadGraph, **fields: Any) -> Model:
+def model_for(graph: RoadGraph, **fields: Any) -> Network:
     """The narrowest model that holds the graph."""
     sizes = (CtpModel, CtpModel64, CtpModel128, CtpModel256)
     fitting = next(s for s in sizes if graph.nodes <= s.NODES and len(graph.roads) <= s.ROADS)

@@ -10,8 +10,8 @@ from domains.compiled.bits import BitSet, BitSetType, pack, words_for
 from domains.compiled.pointers import Pointer, viewed_as
 from domains.compiled.structs import Float32s, Floats, Int32s, Ints, method
 from domains.compiled.vectors import RowType, aligned
+from domains.core.model import Model
 from domains.ctp.graph import RoadGraph
-from domains.model import Model
 
 POOL = 2048  # weathers that the chance of a route is estimated from
 GROUP = 8  # roads whose weather is drawn at once

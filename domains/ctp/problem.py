@@ -2,18 +2,18 @@
 
 from collections import Counter
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from domains.compiled.bits import pack, unpack
+from domains.core.errors import require, whole
+from domains.core.model import DEAD_END, GOAL, PLAYING, Model
+from domains.core.problem import Feature, Packed, Problem
+from domains.core.text import FilePath
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
 from domains.ctp.model import model_for
-from domains.ctp.network import STATUS_SHIFT
-from domains.errors import require, whole
-from domains.model import DEAD_END, GOAL, PLAYING, Model
-from domains.problem import Packed, Problem
-from domains.text import FilePath
+from domains.ctp.network import STATUS_SHIFT, Network
 
 MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
 MIN_ROUTE_CHANCE = 1e-3
@@ -32,7 +32,7 @@ class Belief(NamedTuple):
 class Ctp(Problem):
     """States are `Belief`s. An action is the number of the node to move to."""
 
-    real_end, _pays_for_steps = False, True
+    real_end = False
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class Ctp(Problem):
 
     def encode(self, state: Any) -> Packed:
         position, visited, blocked = state
-        model: Any = self.model
+        model = cast(Network, self.model)
         roads, goal = self.graph.roads, self.graph.nodes - 1
         visited, blocked = {node - 1 for node in visited}, {road - 1 for road in blocked}
         known = {i for i, road in enumerate(roads) if (visited - {goal}) & set(road[:2])}
@@ -83,7 +83,7 @@ class Ctp(Problem):
         return np.hstack([head, *node_sets, pack(known, model.ROADS), pack(blocked, model.ROADS)])
 
     def decode(self, packed: Packed) -> Belief:
-        model: Any = self.model
+        model = cast(Network, self.model)
         return Belief(
             int(packed[0]) % (1 << STATUS_SHIFT) + 1,
             frozenset(node + 1 for node in unpack(packed[1 : 1 + model.NODE_WORDS])),
@@ -93,13 +93,11 @@ class Ctp(Problem):
     def action_name(self, packed: Packed, action: int) -> int:
         return action + 1
 
-    def _contents(self) -> object:
+    def identity(self) -> object:
         roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.graph.roads]
         return self.graph.nodes, roads
 
-    def _doubt_about_minmin(self) -> str | None:
-        return "labels by min-min, which is no bound where a dead end costs less than going on"
-
+    @cached_property
     def _busiest_node(self) -> tuple[int, int]:
         """The node, the goal apart, with the most uncertain roads, and how many it has."""
         uncertain = [road for road in self.graph.roads if 0 < road.open_chance < 1]
@@ -107,35 +105,37 @@ class Ctp(Problem):
         del degrees[self.graph.nodes - 1]
         return degrees.most_common(1)[0] if degrees else (0, 0)
 
-    def _lacks(self, feature: str) -> str | None:
-        if feature in ("minmin", "ctp"):
-            return None
-        node, roads = self._busiest_node()
-        if feature == "transitions" and roads > MAX_UNKNOWN_ROADS:
-            return (
-                f"every outcome of a move, but node {node + 1} has {roads} unknown roads and the "
-                f"limit is {MAX_UNKNOWN_ROADS} (UCT has no such limit)"
-            )
-        return super()._lacks(feature)
+    def features(self) -> set[Feature]:
+        listed = [Feature.TRANSITIONS] * (self._busiest_node[1] <= MAX_UNKNOWN_ROADS)
+        return {Feature.MINMIN, Feature.ROUTES, Feature.PAID_STEPS, *listed}
 
-    def _build(self, route_attempts: int) -> Model:
+    def explain_lack(self, feature: Feature) -> str:
+        if feature is not Feature.TRANSITIONS:
+            return super().explain_lack(feature)
+        node, roads = self._busiest_node
+        return (
+            f"every outcome of a move, but node {node + 1} has {roads} unknown roads and the "
+            f"limit is {MAX_UNKNOWN_ROADS} (UCT has no such limit)"
+        )
+
+    def _build(self, route_attempts: int) -> Network:
         return model_for(
             self.graph,
-            max_outcomes=2 ** min(self._busiest_node()[1], MAX_UNKNOWN_ROADS),
+            max_outcomes=2 ** min(self._busiest_node[1], MAX_UNKNOWN_ROADS),
             dead_end_cost=self.dead_end_cost,
             route_attempts=route_attempts,
         )
 
     @cached_property
-    def _given_route(self) -> Model:
+    def _given_route(self) -> Network:
         return self._build(_PLANNER_ATTEMPTS)
 
     @cached_property
-    def _world(self) -> Model:
+    def _world(self) -> Network:
         return self._build(_WORLD_ATTEMPTS)
 
-    def _planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
+    def planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
         return self._given_route if given_route else self.model
 
-    def _world_model(self) -> Model:
+    def world_model(self) -> Network:
         return self._world

@@ -1,19 +1,17 @@
 """Fast rollouts of the random and the optimistic policy. Tests hold both to the generic one."""
 
-from typing import Any
-
 import numpy as np
 
 from domains.compiled.bits import BitSet, emptied, excluding, including, is_empty, pop
 from domains.compiled.chance import scale, word_at
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import viewed_as
-from domains.compiled.structs import Ints
+from domains.compiled.structs import Ints, Word
 from domains.compiled.vectors import Row, minimum
+from domains.core.model import copy_state, same_state
 from domains.ctp.network import Network, Rows
 from domains.ctp.paths import close_roads, search
 from domains.ctp.weather import goal_side
-from domains.model import copy_state, same_state
 
 
 @compiled
@@ -114,7 +112,7 @@ def measure_origin(model: Network, origin: Ints) -> None:
 
 
 @compiled
-def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, seed: Any) -> float:
+def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, seed: Word) -> float:
     """Needs `measure_origin`. Walks on until it is stuck, and only then looks for the dead end."""
     distances, frontier = model.distances, model.waiting
     for node in range(model.nodes):

@@ -1,14 +1,12 @@
 """Which roads are blocked, and whether that leaves a route."""
 
-from typing import Any
-
 import numpy as np
 
 from domains.compiled.bits import BitSet, complement, emptied, including, pop, size
 from domains.compiled.chance import word_at
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import pick, viewed_as
-from domains.compiled.structs import Ints
+from domains.compiled.structs import Ints, Word
 from domains.ctp.network import GROUP, PATTERNS, THRESHOLD_BITS, Network
 
 _WEATHER_STREAM = np.uint64(0xD1B54A32D192ED03)  # keeps weather apart from a seed's other draws
@@ -16,7 +14,7 @@ _GROUPS_A_WORD = 64 // GROUP
 
 
 @compiled
-def weather_of(model: Network, state: Ints, scenario: Any) -> BitSet:
+def weather_of(model: Network, state: Ints, scenario: Word) -> BitSet:
     """The blocked roads: as `state` knows them, and elsewhere as the scenario has them."""
     words = viewed_as(model.weather_words, state)
     for word in range(model.ROAD_WORDS):
@@ -50,7 +48,7 @@ def has_route(model: Network, state: Ints, weather: BitSet) -> bool:
 
 
 @compiled
-def find_scenario(model: Network, state: Ints, seed: Any) -> tuple[Any, BitSet]:
+def find_scenario(model: Network, state: Ints, seed: Word) -> tuple[Word, BitSet]:
     """The first scenario of a seed's stream that the model accepts, and its weather."""
     scenario, weather = seed, weather_of(model, state, seed)
     for attempt in range(model.route_attempts):

@@ -7,7 +7,7 @@ import numpy as np
 from domains.compiled.chance import HALF, mix, next_luck
 from domains.compiled.pointers import pick, viewed_as
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
-from domains.tables import LANES, Tables
+from domains.tables.model import LANES, Tables
 
 CHANGES = tuple(product((-1, 0, 1), repeat=2))
 COAST = CHANGES.index((0, 0))

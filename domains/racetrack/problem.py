@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.errors import require
-from domains.model import Model
-from domains.problem import Packed
+from domains.core.errors import require
+from domains.core.model import Model
+from domains.core.problem import Feature, Packed
+from domains.core.text import FilePath
 from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
 from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, Track, read_track
-from domains.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
-from domains.text import FilePath
+from domains.tables.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
 
 TRACKS = Path(__file__).with_name("tracks")
 MAX_STATES = MAX_SLOTS // (2 * len(CHANGES))
@@ -38,7 +38,7 @@ class Racetrack(TabularProblem):
     `track` is a map file, or the name of a track that ships with the package.
     """
 
-    real_end, _pays_for_steps = False, True
+    real_end = False
 
     def __init__(
         self,
@@ -96,7 +96,10 @@ class Racetrack(TabularProblem):
     def action_name(self, packed: Packed, action: int) -> tuple[int, ...]:
         return CHANGES[action if packed[0] else COAST]
 
-    def _contents(self) -> object:
+    def features(self) -> set[Feature]:
+        return super().features() | {Feature.PAID_STEPS}
+
+    def identity(self) -> object:
         return self.track.rows
 
     @cached_property

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from domains.errors import InputError
-from domains.text import FilePath, Line, read_lines
+from domains.core.errors import InputError
+from domains.core.text import FilePath, Line, read_lines
 
 MAX_SIDE = 500
 WALL, ROAD, START, GOAL = "x.sg"

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any, cast
@@ -16,12 +15,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from domains import InputError
-from runner.command import ROOT
+from runner.config.catalogue import CONF, NOT_OPTIONS, catalogue
 from runner.config.overrides import Job
 from runner.config.values import blaming, listed, mapping, refuse_unknown
 from runner.config.yaml_files import read_yaml
 
-CONF = ROOT / "conf"  # by path: a user's own `conf` package must not take its place
 GROUP_KEYS = ("domain", "instances", "planners", "planner", "iterations", "windows", "paper")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
@@ -32,12 +30,6 @@ class Config:
     values: dict[str, Any]  # resolved
     typed: dict[str, Any]  # what the command line set, which also overrides each of `groups`
     file: Path | None
-
-
-@cache
-def catalogue(group: str) -> dict[str, dict[str, Any]]:
-    """The packaged sweeps, domains or planner presets, by name."""
-    return {path.stem: read_yaml(path) for path in sorted((CONF / group).glob("*.yaml"))}
 
 
 def compose_config(job: Job) -> Config:
@@ -108,7 +100,7 @@ def _as_domain(value: Any) -> dict[str, Any]:
     if isinstance(value, list):
         raise InputError("domain takes one name; a sweep file's `groups` can mix domains")
     options = {"name": value} if isinstance(value, str) else mapping("domain", value)
-    return {key: value for key, value in options.items() if key != "description"}
+    return {key: value for key, value in options.items() if key not in NOT_OPTIONS}
 
 
 def _nest(overrides: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from runner.config.catalogue import catalogue
 from runner.config.compose import GROUP_KEYS, Config, merge_domain
 from runner.config.instances import domain_options
 from runner.config.values import listed, mapping, refuse_unknown
@@ -21,7 +22,8 @@ def groups_of(config: Config) -> list[dict[str, Any]]:
     """A group's keys are the sweep's, then its own, then its paper's, then the command line's."""
     values, typed = config.values, config.typed
     typed_domain = merge_domain(None, typed.get("domain")) if values["groups"] else {}
-    groups = []
+    groups, domains = [], catalogue("domain")
+    default = next(name for name in domains if domains[name].get("is_default"))
     for own in listed(values["groups"]) or [{}]:
         group = {key: values.get(key) for key in GROUP_KEYS} | own
         group |= (group["paper"] or {}) if values["suite"] == "paper" else {}
@@ -33,7 +35,7 @@ def groups_of(config: Config) -> list[dict[str, Any]]:
         group["planner"] = mapping("planner", values["planner"]) | mapping(
             "planner", group["planner"]
         )
-        group["domain"] = {"name": "ctp"} | merge_domain(values.get("domain"), own.get("domain"))
+        group["domain"] = {"name": default} | merge_domain(values.get("domain"), own.get("domain"))
         groups.append(group)
 
     # With several groups, `domain=` picks some, and an option goes to the domains that have it.

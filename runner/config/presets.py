@@ -1,21 +1,20 @@
 """From the names under `planners` to planners with all their options."""
 
-import dataclasses
 import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, get_type_hints
+from typing import Any
 
 import planners
 from domains import InputError, Problem
-from domains.errors import flag, number, whole
-from planners.algorithms import check_fit, heuristic_in_use
+from domains.core.imports import check_arguments, import_object
+from planners.core.planner import Informed, Planner
+from planners.core.player import Player
+from planners.core.searcher import Searching
 from planners.custom import CustomPlayer
-from planners.episode import Player
-from planners.options import Planner, Searching
-from runner.config.compose import catalogue
-from runner.config.user_code import import_object, is_import_path, running_user_code
+from runner.config.catalogue import catalogue
+from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
     blaming,
     combinations,
@@ -29,7 +28,6 @@ _ALGORITHMS = {
     for name, kind in vars(planners).items()
     if isinstance(kind, type) and issubclass(kind, Planner)
 }
-_CONVERTERS: dict[Any, Any] = {int: whole, float: number, bool: flag}
 _NOT_OPTIONS = ("description", "algorithm", "extends", "domains", "iterations", "windows")
 
 
@@ -50,11 +48,15 @@ class PlannerSpec:
     @property
     def base(self) -> str:
         """What a quality profile's panels are told apart by."""
-        if self.is_custom or self.algorithm == "Optimal":
+        if self.is_custom or not isinstance(planner := self.planner(), Informed):
             return ""
-        planner = self.planner()
-        heuristic = heuristic_in_use(planner)
-        return f"{heuristic} heuristic" if heuristic else f"{vars(planner)['base']} base policy"
+        heuristic = planner.heuristic_in_use()
+        return f"{heuristic} heuristic" if heuristic else f"{planner.base} base policy"
+
+    @property
+    def player_class(self) -> type:
+        """Of ours: the one whose code plays."""
+        return CustomPlayer if self.is_custom else type(self.planner())
 
     def planner(self) -> Planner:
         refuse_unknown("algorithm", [self.algorithm], _ALGORITHMS)
@@ -62,12 +64,12 @@ class PlannerSpec:
 
     def check(self, problem: Problem) -> None:
         if not self.is_custom:
-            check_fit(problem, self.planner())
+            self.planner().check_fit(problem)
 
     def player(self, problem: Problem) -> Player:
         if self.is_custom:
             return CustomPlayer(problem, partial(import_object(self.algorithm), **self.options))
-        return planners.Agent(problem, self.planner())
+        return self.planner().player(problem)
 
 
 class Entry:
@@ -76,7 +78,7 @@ class Entry:
     def __init__(self, item: Any, domain: str) -> None:
         self._given = dict(item) if isinstance(item, dict) else {"name": item}
         if "name" not in self._given:
-            raise InputError(f"planners: {item!r} needs a name, such as name: aot_random")
+            raise InputError(f"planners: {item!r} needs the key `name`")
         self.name = str(self._given.pop("name"))
         self._label = self._given.pop("label", None)
         self.budgets = {
@@ -89,7 +91,10 @@ class Entry:
         options = {key: value for key, value in preset.items() if key not in _NOT_OPTIONS}
         self._plain = PlannerSpec(self.name, preset["algorithm"], options)
         is_custom = self._plain.is_custom
-        self._class = import_object(self.name) if is_custom else type(self._plain.planner())
+        with running_user_code(f"importing {self._plain.algorithm}"):
+            self._class = (
+                import_object(self._plain.algorithm) if is_custom else self._plain.player_class
+            )
         if is_custom and not callable(getattr(self._class, "act", None)):
             raise InputError(f"{self.name} needs a method act(problem, state, budget, rng)")
 
@@ -100,7 +105,7 @@ class Entry:
     def options(self) -> list[str]:
         """Those that `planner.option` reaches: a weight means nothing without a heuristic."""
         names = list(inspect.signature(self._class).parameters)
-        if self._plain.is_custom or heuristic_in_use(self._plain.planner()):
+        if not self._plain.base.endswith("base policy"):
             return names
         return [name for name in names if name not in ("heuristic", "weight")]
 
@@ -132,13 +137,8 @@ class Entry:
 
     def _built_in(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The options that differ from the preset's, and those that differ from the defaults."""
-        hints = get_type_hints(self._class)
-        refuse_unknown("option", chosen, hints)
-        converted = {
-            key: _CONVERTERS[hints[key]](key, value) if hints[key] in _CONVERTERS else value
-            for key, value in (self._plain.options | chosen).items()
-        }
-        values = dataclasses.asdict(self._class(**converted))
+        refuse_unknown("option", chosen, vars(self._class()))
+        values = vars(self._class(**self._plain.options | chosen))
         preset, default = vars(self._plain.planner()), vars(self._class())
         return (
             {key: value for key, value in values.items() if value != preset[key]},
@@ -146,17 +146,10 @@ class Entry:
         )
 
     def _custom(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        check_arguments(self._class, chosen)
+        check_arguments(self._class, options := self._plain.options | chosen)
         with running_user_code("making it"):
-            self._class(**chosen)
-        return chosen, chosen
-
-
-def check_arguments(function: Any, arguments: dict[str, Any]) -> None:
-    try:
-        inspect.signature(function).bind(**arguments)
-    except TypeError as error:
-        raise InputError(str(error)) from None
+            self._class(**options)
+        return chosen, options
 
 
 def _preset(name: str, domain: str) -> dict[str, Any]:

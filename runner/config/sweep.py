@@ -3,23 +3,24 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from domains import InputError
-from domains.compiled.jit import source_fingerprint
-from domains.errors import number, whole
-from planners.budget import MAX_ITERATIONS
+from domains.core.errors import number, whole
+from planners.core.budget import MAX_ITERATIONS
+from planners.core.episode import Episode
 from runner.command import say
 from runner.config.compose import Config
+from runner.config.files import InstanceFiles
 from runner.config.groups import groups_of, resolved
-from runner.config.instances import Instance, InstanceFinder, variants
-from runner.config.paper import PaperFiles
+from runner.config.instances import Instance, find_instances, variants
 from runner.config.presets import Entry, PlannerSpec
-from runner.config.user_code import fingerprint_of, is_import_path, look_for_modules_in, sources_of
+from runner.config.user_code import code_fingerprint, look_for_modules_in
 from runner.config.values import blaming, duration, listed, mapping, refuse_unknown
+from runner.folder.files import Place, place_of
 from runner.folder.records import digest_of
 
 MAX_EPISODES = 10**9
@@ -44,13 +45,18 @@ class Cell:
         return digest_of(*identity, self.seed, instance.name, planner.label)
 
     def import_paths(self) -> list[str]:
-        return import_paths_of(self.instance.domain, self.instance.source, self.planner.algorithm)
+        """The classes in a cell that are not ours."""
+        return self.instance.import_paths + [self.planner.algorithm] * self.planner.is_custom
+
+    def code(self) -> str:
+        classes = [*type(self.instance.problem).__mro__, self.planner.player_class, Episode]
+        return code_fingerprint(classes, self.import_paths())
 
 
 @dataclass(frozen=True)
 class Sweep:
     name: str
-    out: Path
+    out: Place
     cells: tuple[Cell, ...]
     episodes: int
     target_error: float | None
@@ -61,16 +67,6 @@ class Sweep:
     on_code_change: str
     config: dict[str, Any]
     file: Path | None
-
-
-def import_paths_of(domain: str, source: Any, algorithm: str) -> list[str]:
-    """The users' own classes in a cell."""
-    return [source] * (domain == "python") + [algorithm] * is_import_path(algorithm)
-
-
-def code_fingerprint(import_paths: list[str]) -> str:
-    """Of the planners and domains, and of the users' own modules among them."""
-    return "+".join([source_fingerprint(), *(fingerprint_of(sources_of(p)) for p in import_paths)])
 
 
 def build_sweep(config: Config, job_folder: str = "") -> Sweep:
@@ -94,7 +90,7 @@ def build_sweep(config: Config, job_folder: str = "") -> Sweep:
     refuse_unknown("on_code_change", [values["on_code_change"]], ("stop", "keep", "afresh"))
     return Sweep(
         name=str(values["name"]),
-        out=Path(str(values["out"] or f"outputs/{values['name']}")).expanduser() / job_folder,
+        out=place_of(str(values["out"] or f"outputs/{values['name']}")) / job_folder,
         episodes=episodes,
         target_error=target_error,
         max_episodes=max_episodes,
@@ -117,16 +113,16 @@ def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance
     folder = config.file.parent if config.file else None
     if folder:
         look_for_modules_in(folder)
-    paper = PaperFiles(values["data_dir"], values["data_url"])
-    finder = InstanceFinder(paper, values["suite"] == "paper", folder)
+    files = InstanceFiles(values["data_dir"], values["data_url"], folder or Path())
+    find = partial(find_instances, files=files, only_papers=values["suite"] == "paper")
     for group in groups_of(config):
         names = [str(name) for name in listed(group["instances"])]
         if not names:
             raise InputError("no instances: set instances=[...], or pick a sweep with +sweep=NAME")
         pairs = product(variants(group["domain"]), names)
         domain = group["domain"]["name"]
-        yield group, [it for options, name in pairs for it in finder.find(domain, name, options)]
-    if values["data_dir"] and values["suite"] != "paper" and not paper.was_used:
+        yield group, [it for options, name in pairs for it in find(domain, name, options)]
+    if values["data_dir"] and values["suite"] != "paper" and not files.was_paper_used:
         say("warning: data_dir is set, but no instance comes from it; did you mean suite=paper?")
 
 

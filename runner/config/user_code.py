@@ -1,43 +1,23 @@
 """Classes that users name by import path: finding them, and the source that they depend on."""
 
-import ast
-import hashlib
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from domains import InputError
+from domains.compiled.sources import LIBRARIES, digest_of_files, file_of, imports_of, library_digest
 from runner.command import ROOT
 
-OWN_PACKAGES = ("domains", "planners", "runner")
-_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+OWN_PACKAGES = (*LIBRARIES, "runner")
+_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 
 
 def is_import_path(name: str) -> bool:
     return ":" in name or "." in name
-
-
-def import_object(path: str) -> Any:
-    """`module:Name` or `module.Name`."""
-    module, _, name = path.rpartition(":" if ":" in path else ".")
-    if not all(part.isidentifier() for part in [*module.split("."), name]) or name == "py":
-        raise InputError(f"{path!r} is not an import path such as my_module:MyClass")
-    with running_user_code(f"importing {module}"):
-        try:
-            imported = import_module(module)
-        except ModuleNotFoundError as error:
-            if not f"{module}.".startswith(f"{error.name}."):
-                raise
-            raise InputError(f"{path}: no module {module!r} is here or installed") from None
-    if not callable(getattr(imported, name, None)):
-        raise InputError(f"{path}: {imported.__file__} has no class or function {name!r}")
-    return getattr(imported, name)
 
 
 @contextmanager
@@ -70,17 +50,20 @@ def sources_of(path: str) -> list[Path]:
     while pending:
         name = pending.pop()
         place = None if name in found or name in OWN_PACKAGES else _locate(name)
-        if place and not (found and any(map(place.is_relative_to, _LIBRARIES))):
+        if place and not (found and any(map(place.is_relative_to, _INSTALLED))):
             found[name] = place
-            pending += [module for file in _files(place) for module in _imports(file)]
+            pending += [it.split(".")[0] for file in _files(place) for it, _ in imports_of(file)]
     return sorted(found.values())
 
 
-def fingerprint_of(sources: list[Path]) -> str:
-    digest = hashlib.sha256()
-    for file in (file for place in sources for file in _files(place)):
-        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:8]
+def code_fingerprint(classes: Iterable[type], import_paths: list[str]) -> str:
+    """Of the libraries' code that these depend on, and of the users' own modules."""
+    users = [
+        [file for place in sources_of(path) for file in _files(place)] for path in import_paths
+    ]
+    own = [file_of(kind) for kind in classes if kind.__module__.partition(".")[0] in LIBRARIES]
+    library = library_digest(*own, *(file for files in users for file in files))
+    return "+".join([library, *(digest_of_files(files)[:8] for files in users)])
 
 
 def look_for_modules_in(folder: Path) -> None:
@@ -89,7 +72,7 @@ def look_for_modules_in(folder: Path) -> None:
 
 
 def _is_standard(filename: str) -> bool:
-    return Path(filename).is_relative_to(_LIBRARIES[0]) and "-packages" not in filename
+    return Path(filename).is_relative_to(_INSTALLED[0]) and "-packages" not in filename
 
 
 def _locate(name: str) -> Path | None:
@@ -103,12 +86,3 @@ def _locate(name: str) -> Path | None:
 
 def _files(place: Path) -> list[Path]:
     return sorted(place.rglob("*.py")) if place.is_dir() else [place]
-
-
-def _imports(file: Path) -> Iterator[str]:
-    with suppress(SyntaxError):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module.split(".")[0]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, cast
 import yaml
 
 from domains import InputError
-from domains.text import FilePath, read_text
+from domains.core.text import FilePath, read_text
 
 MAX_DEPTH = 32
 MAX_REPEATED = 10_000  # values that aliases stand for

@@ -3,19 +3,16 @@
 import platform
 from collections import defaultdict
 from datetime import UTC, datetime
-from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 
-from domains.compiled.jit import source_fingerprint
 from runner.command import RunnerError, say
 from runner.config.instances import Instance
-from runner.config.paper import known_figures
-from runner.config.sweep import Cell, Sweep, code_fingerprint
+from runner.config.sweep import Cell, Sweep
 from runner.execution.host import describe_host
 from runner.execution.schedule import Tally
-from runner.folder.records import CellRecord, InstanceRecord, Labels
+from runner.folder.records import CellRecord, InstanceRecord, Labels, digest_of
 from runner.folder.store import SET_ASIDE, Store
 
 _PACKAGES = ("mdp-runner", "hydra-core", "numba", "numpy", "pandas", "pyarrow", "ray", "scipy")
@@ -23,8 +20,9 @@ _PACKAGES = ("mdp-runner", "hydra-core", "numba", "numpy", "pandas", "pyarrow", 
 
 def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
     """Each cell's progress so far. A cell's record ends its `code` with today's fingerprint."""
-    fingerprint = cache(lambda paths: code_fingerprint(list(paths)))
-    codes = {cell.id: fingerprint(tuple(cell.import_paths())) for cell in sweep.cells}
+    alike = {_code_key(cell): cell for cell in sweep.cells}
+    fingerprints = {key: cell.code() for key, cell in alike.items()}
+    codes = {cell.id: fingerprints[_code_key(cell)] for cell in sweep.cells}
     _retire_wrong_rows(sweep, store)
     tallies, saved_codes = _count_saved(sweep, store)
     records = store.manifest.cells
@@ -55,9 +53,15 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
     for label, name in renamed.items():
         if label != name:
             say(f"note: this folder has another {name} already, so this one is called {label}")
-    store.manifest.runs.append(_describe_run(sweep, command))
-    store.save_manifest()
+    store.manifest.runs.append(
+        _describe_run(sweep, command, digest_of(*sorted(set(codes.values()))))
+    )
+    store.ensure_columns([name for cell in sweep.cells for name in cell.instance.presenter.columns])
     return tallies
+
+
+def _code_key(cell: Cell) -> tuple[object, ...]:
+    return type(cell.instance.problem), cell.planner.algorithm, *cell.import_paths()
 
 
 def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
@@ -66,8 +70,8 @@ def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
     for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
         record, problem = manifest.instances.get(key), instance.problem
         if record and "real_end" not in record.facts:
-            is_misread = problem._has_real_end() or record.rewards != problem.rewards
-            if is_misread or any(problem._cost_signs()[:2]):
+            is_misread = problem.has_real_end() or record.rewards != problem.rewards
+            if is_misread or any(problem.cost_signs()[:2]):
                 wrong[key] = instance
     if not wrong:
         return
@@ -87,8 +91,8 @@ def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
 
 def _instance_record(instance: Instance) -> InstanceRecord:
     problem = instance.problem
-    facts = known_figures(instance.contents) if not instance.options else {}
-    facts |= {"discount": problem.discount, "real_end": problem._has_real_end()}
+    facts = instance.presenter.known_facts(problem, instance.options)
+    facts |= {"discount": problem.discount, "real_end": problem.has_real_end()}
     return InstanceRecord(
         instance.source, instance.options, instance.contents, problem.rewards, facts
     )
@@ -134,14 +138,14 @@ def _record(cell: Cell) -> CellRecord:
     )
 
 
-def _describe_run(sweep: Sweep, command: str) -> dict[str, object]:
+def _describe_run(sweep: Sweep, command: str, code: str) -> dict[str, object]:
     return {
         "name": sweep.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": command,
         "sweep_file": sweep.file and str(sweep.file),
         "config": sweep.config,
-        "code": source_fingerprint(),
+        "code": code,
         "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
         "hosts": [describe_host()],
     }

@@ -78,7 +78,7 @@ class Dispatcher:
         profiled = {key for (key, _), count in budgets.items() if count > 1}
         missing = []
         for key, instance in {cell.instance.key: cell.instance for cell in cells}.items():
-            wanted = wanted_facts(instance.problem, key in profiled)
+            wanted = wanted_facts(instance, key in profiled)
             if names := [name for name in wanted if name not in records[key].facts]:
                 missing.append((instance, names))
         return missing

@@ -1,19 +1,18 @@
 """A worker plays batches of episodes and returns their rows. It touches no file of the sweep."""
 
 import time
-import warnings
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from domains import Ctp, InputError, Problem
 from domains.compiled.chance import seed_for
-from planners.episode import Episode, Player, play_episode, warm_up
-from planners.exact import FallbackWarning
-from planners.yardsticks import yardsticks
+from domains.core.errors import require
+from planners.core.episode import Episode, play_episode, warm_up
+from planners.core.player import Player
+from planners.direct import DirectPolicies
 from runner.config.instances import Instance
-from runner.config.sweep import Cell, code_fingerprint
+from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
 from runner.execution.host import describe_host
@@ -61,7 +60,7 @@ class Worker:
     """Keeps problems and planners between batches."""
 
     def __init__(self) -> None:
-        self._problems: dict[str, Problem] = {}
+        self._instances: dict[str, Instance] = {}
         self._players: dict[tuple[str, str], Player] = {}
         self._cells: dict[str, tuple[Cell, Player]] = {}
 
@@ -71,19 +70,19 @@ class Worker:
     def prepare(self, cell: Cell, code: str) -> str | None:
         """Build and compile what a cell needs. Returns what went wrong, if anything did."""
         try:
-            if not self._cells or cell.import_paths():
-                _verify_code(cell, code)
+            fault = "this worker's code is not the driver's; was it edited during the sweep?"
+            require(cell.code() == code, fault)
+            instance = self._known(cell.instance)
             key = (cell.instance.key, repr((cell.planner.algorithm, cell.planner.options)))
             if key not in self._players:
-                with warnings.catch_warnings(action="ignore", category=FallbackWarning):  # a note
-                    self._players[key] = cell.planner.player(self._problem(cell.instance))
+                self._players[key] = cell.planner.player(instance.problem)
             self._cells[cell.id] = cell, self._players[key]
         except Exception as error:
             return describe_error(error)
         return None
 
     def facts(self, instance: Instance, wanted: list[str]) -> dict[str, Any]:
-        return measure_facts(self._problem(instance), wanted)
+        return measure_facts(self._known(instance), wanted)
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         played, closing_time = Played(), time.monotonic() + HOLD_SECONDS
@@ -102,7 +101,9 @@ class Worker:
                 except Exception as error:
                     played.failure = Failure(cell.id, number, describe_error(error))
             if episodes:
-                columns = _columns(player.problem, part.episodes[: len(seeds)], seeds, episodes)
+                columns = _columns(
+                    self._known(cell.instance), part.episodes[: len(seeds)], seeds, episodes
+                )
                 played.rows.append((cell.id, columns, time.monotonic() - started))
             if player.note:
                 played.notes[cell.id] = player.note
@@ -110,18 +111,13 @@ class Worker:
                 played.unplayed.append(Slice(cell.id, rest))
         return played
 
-    def _problem(self, instance: Instance) -> Problem:
-        if instance.key not in self._problems:
+    def _known(self, instance: Instance) -> Instance:
+        """The copy whose problem is built."""
+        if instance.key not in self._instances:
             warm_up(instance.problem)
-            if isinstance(instance.problem, Ctp):
-                yardsticks(instance.problem, [])
-            self._problems[instance.key] = instance.problem
-        return self._problems[instance.key]
-
-
-def _verify_code(cell: Cell, expected: str) -> None:
-    if code_fingerprint(cell.import_paths()) != expected:
-        raise InputError("this worker's code is not the driver's; was it edited during the sweep?")
+            _columns(instance, [], [], [])
+            self._instances[instance.key] = instance
+        return self._instances[instance.key]
 
 
 def _play_in_time(cell: Cell, player: Player, seed: int, timeout: float | None) -> Episode:
@@ -136,15 +132,13 @@ def _play_in_time(cell: Cell, player: Player, seed: int, timeout: float | None) 
 
 
 def _columns(
-    problem: Problem, numbers: list[int], seeds: list[int], episodes: list[Episode]
+    instance: Instance, numbers: list[int], seeds: list[int], episodes: list[Episode]
 ) -> dict[str, Any]:
     names = [column.name for column in fields(Episode)]
     columns = {name: np.array([getattr(episode, name) for episode in episodes]) for name in names}
     columns |= {"episode": np.array(numbers), "decisions": columns["steps"]}
+    problem, presenter = instance.problem, instance.presenter
     if problem.rewards:
         columns["reward"] = 0.0 - columns["cost"]
-    if isinstance(problem, Ctp):
-        columns["clairvoyant_cost"], columns["optimistic_cost"] = yardsticks(
-            problem, seeds
-        ).T.copy()
-    return columns
+    extras = presenter.measure_episodes(problem, seeds, DirectPolicies(problem))
+    return columns | dict(zip(presenter.columns, extras, strict=True))

@@ -2,26 +2,31 @@
 
 import math
 import re
+from collections.abc import Hashable
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from domains import InputError
-from domains.ctp.problem import Belief
-from domains.errors import whole
-from planners.episode import play_episode
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from domains.core.errors import InputError, whole
+from domains.core.problem import Packed
+from planners.core.episode import play_episode
+from planners.core.player import Decision, Move
 from runner.command import say
-from runner.config.instances import foreign_code, make_problem
+from runner.config.instances import Instance, domain_named, foreign_class, make_instance
 from runner.config.presets import PlannerSpec
-from runner.config.sweep import code_fingerprint, import_paths_of
+from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
 from runner.config.values import duration, refuse_unknown, spell_options
 from runner.execution.worker import episode_seed
-from runner.folder.files import write_atomically
-from runner.folder.records import CellRecord
-from runner.replay.drawing import Step, draw
+from runner.folder.contents import read_folders
+from runner.folder.files import Place, place_of, write_atomically
+from runner.folder.records import CellRecord, Manifest
 from runner.report.grid import spell_budget
-from runner.report.results import Results, load
+from runner.report.profiles import COLOURS
 
 USAGE = """\
 usage: python -m runner.replay DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]
@@ -43,81 +48,93 @@ def main(arguments: list[str]) -> int:
     is_trusted, arguments = "--trust" in arguments, [it for it in arguments if it != "--trust"]
     if not arguments:
         raise InputError("name a sweep's folder; see --help")
-    folder, options = Path(arguments[0]), dict[str, str]()
+    folder, options = place_of(arguments[0]), dict[str, str]()
     for argument in arguments[1:]:
         key, equals, options[key] = argument.partition("=")
         if not equals:
             raise InputError(f"expected KEY=VALUE, not {argument!r}; see --help")
     refuse_unknown("key", options, (*_SELECTORS, "episode", "picture"))
-    results = load(folder)
+    saved = read_folders(folder)
     number, picture = whole("episode", options.pop("episode", 0)), options.pop("picture", None)
-    cell = _select(results, options)
-    saved = results._column(cell, "cost")[results._column(cell, "episode") == number]
-    if not len(saved):
-        raise InputError(f"{_describe(cell)} has no saved episode {number}")
+    record = _select(saved.manifest, options)
+    costs = saved.column(record, "cost")[saved.column(record, "episode") == number]
+    if not len(costs):
+        raise InputError(f"{_describe(record)} has no saved episode {number}")
+    cell = rebuild(saved.manifest, record, is_trusted)
+    instance, problem, states = cell.instance, cell.instance.problem, list[Hashable]()
+    with running_user_code("making the planner"):
+        player = cell.planner.player(problem)
+    if cell.window_s:
+        say("note: the world is the same, but a timed search cannot be repeated exactly")
+    if cell.code() not in record.code:
+        say("note: the code has changed since this episode was saved")
 
-    instance = results._instance(cell)
-    planner = PlannerSpec(cell.planner, cell.algorithm, cell.options)
-    foreign = foreign_code(cell.domain, instance.source, instance.options)
-    foreign += [f"{cell.algorithm}({spell_options(cell.options)})"] * planner.is_custom
+    def watch(state: Packed, move: Move, successor: Packed) -> None:
+        states[-1:] = problem.decode(state), problem.decode(successor)
+        place = instance.presenter.spell_state(states[-2])
+        print(f"{len(states) - 1:>3}. {place} -> {_spell_decision(player.describe(state, move))}")
+
+    print(f"{_describe(record)}, episode {number}")
+    seed = episode_seed(cell.seed, saved.manifest.instances[record.instance_key].contents, number)
+    cost = play_episode(player, seed, cell.iterations, cell.window_s, watch).cost
+    measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
+    is_same = math.isclose(cost, costs[0], rel_tol=1e-12)
+    verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"
+    print(outcome := f"{measure} {sign * cost:g}, {verdict}")
+
+    title = f"{record.planner} {spell_budget(record)} on {record.instance}, episode {number}"
+    stem = re.sub(r"\W", "_", record.id)  # the folder must not choose where to write
+    path = place_of(picture or folder / "replays" / f"{stem}-{number}.png")
+    _draw(instance, seed, states, f"{title}: {outcome}", path)
+    return 0
+
+
+def rebuild(manifest: Manifest, record: CellRecord, is_trusted: bool) -> Cell:
+    saved = manifest.instances[record.instance_key]
+    planner = PlannerSpec(record.planner, record.algorithm, record.options)
+    foreign = foreign_class(record.domain)
+    if not foreign and domain_named(record.domain).runs_foreign_code(saved.source):
+        foreign.append(f"{saved.source}({spell_options(saved.options).replace('args.', '')})")
+    foreign += [f"{record.algorithm}({spell_options(record.options)})"] * planner.is_custom
     if foreign and not is_trusted:
         raise InputError(
             f"replaying this would import and run {' and '.join(map(ascii, foreign))}; "
             "if you trust the folder's author, add --trust"
         )
-    for run in results._manifest.runs:  # where the user's own modules were found
+    for run in manifest.runs:  # where the user's own modules were found
         if run["sweep_file"] and foreign:
             look_for_modules_in(Path(run["sweep_file"]).parent)
-    with running_user_code("making the saved problem and planner"):
-        problem = make_problem(cell.domain, instance.source, instance.options)
-        player = planner.player(problem)
-    if cell.window_s:
-        say("note: the world is the same, but a timed search cannot be repeated exactly")
+    instance = make_instance(record.domain, record.instance, saved.source, saved.options)
+    return Cell(instance, planner, record.iterations, record.window_s, record.seed)
+
+
+@rc_context({"axes.prop_cycle": f"cycler(color={list(COLOURS)})"})
+def _draw(instance: Instance, seed: int, states: list[Hashable], title: str, path: Place) -> None:
+    figure = Figure(figsize=(7.5, 7.5), layout="constrained")
+    axes = figure.add_subplot(aspect="equal")
+    axes.set_title(title, fontsize=10, parse_math=False)
     if (
-        code_fingerprint(import_paths_of(cell.domain, instance.source, cell.algorithm))
-        not in cell.code
+        states
+        and (legend := instance.presenter.draw(instance.problem, axes, seed, states)) is not None
     ):
-        say("note: the code has changed since this episode was saved")
-
-    steps: list[Step] = []
-
-    def watch(state: Any, move: Any, successor: Any) -> None:
-        steps.append(
-            Step(problem.decode(state), player._describe(state, move), problem.decode(successor))
-        )
-        print(f"{len(steps):>3}. {_spell_step(steps[-1])}")
-
-    print(f"{_describe(cell)}, episode {number}")
-    seed = episode_seed(cell.seed, instance.contents, number)
-    cost = play_episode(player, seed, cell.iterations, cell.window_s, watch).cost
-    measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
-    is_same = math.isclose(cost, saved[0], rel_tol=1e-12)
-    outcome = f"{measure} {sign * cost:g}, " + (
-        "as saved" if is_same else f"but {sign * saved[0]:g} was saved"
-    )
-    print(outcome)
-
-    title = f"{cell.planner} {spell_budget(cell)} on {cell.instance}, episode {number}: {outcome}"
-    if figure := draw(problem, seed, steps, title):
-        stem = re.sub(r"\W", "_", cell.id)  # the folder must not choose where to write
-        path = Path(picture or folder / "replays" / f"{stem}-{number}.png")
+        keys = [Line2D([], [], label=label, **style) for label, style in legend.items()]
+        figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
         refuse_unknown("kind of picture", [path.suffix], (".png", ".pdf", ".svg"))
         figure.savefig(content := BytesIO(), format=path.suffix[1:], dpi=120)
         write_atomically(path, content.getvalue(), durable=False)
         say(f"picture: {path}")
-    return 0
 
 
-def _select(results: Results, options: dict[str, str]) -> CellRecord:
+def _select(manifest: Manifest, options: dict[str, str]) -> CellRecord:
     wanted: dict[str, Any] = dict(options)
     wanted |= {key: whole(key, wanted[key]) for key in ("iterations", "seed") if key in wanted}
     if "window" in wanted:
         wanted["window_s"] = duration("window", wanted.pop("window"))
-    prefix, cells = wanted.pop("cell", ""), list(results._manifest.cells.values())
+    prefix, cells = wanted.pop("cell", ""), list(manifest.cells.values())
     matches = [
         cell
         for cell in cells
-        if cell.id.startswith(prefix) and all(getattr(cell, k) == v for k, v in wanted.items())
+        if cell.id.startswith(prefix) and all(vars(cell)[k] == v for k, v in wanted.items())
     ]
     if len(matches) != 1:
         choices = [f"  cell={cell.id[:8]}  {_describe(cell)}" for cell in matches or cells]
@@ -134,9 +151,7 @@ def _describe(cell: CellRecord) -> str:
     return " ".join(f"{key}={values[key]}" for key in _SELECTORS[2:] if values[key])
 
 
-def _spell_step(step: Step) -> str:
-    state, decision = step.state, step.decision
-    place = f"node {state.position}" if isinstance(state, Belief) else repr(state)
+def _spell_decision(decision: Decision) -> str:
     remark = " (the base policy's)" * decision.fallback + " (capped)" * decision.capped
     values = "  ".join(f"{action!r}: {q:.6g}" for action, q in decision.q.items())
-    return f"{place} -> {decision.action!r}{remark}" + (f"\n     Q  {values}" if values else "")
+    return f"{decision.action!r}{remark}" + (f"\n     Q  {values}" if values else "")

@@ -8,9 +8,9 @@ from domains import Ctp, PythonProblem, Racetrack, Sailing
 from domains.compiled.chance import Chance, seed_for
 from domains.compiled.jit import JIT_OPTIONS
 from domains.compiled.pointers import pointer_to
+from domains.core.problem import status_of, take_step
 from domains.ctp.graph import Road, RoadGraph
-from domains.problem import status_of, take_step
-from planners.policies import Policy, rollout
+from planners.core.policies import Policy, rollout
 from tests.oracles import standard_error
 
 
@@ -29,7 +29,7 @@ def both_ways(model, policy, chance, origin, states, seeds, depth, fast, generic
 
 def roll(problem, base, depth, count, given_route=False):
     """From states up to three steps below an origin, itself one step into an episode."""
-    model = problem._planning_model(heuristic_depth=depth, given_route=given_route)
+    model = problem.planning_model(heuristic_depth=depth, given_route=given_route)
     rng, chance = np.random.default_rng(0), Chance()
 
     def wander(state, steps):
@@ -37,12 +37,12 @@ def roll(problem, base, depth, count, given_route=False):
             successor = np.empty_like(state)
             chance.restart(int(rng.integers(2**63)))
             take_step(
-                model, state, rng.choice(list(problem._action_costs(state))), chance, successor
+                model, state, rng.choice(list(problem.packed_actions(state))), chance, successor
             )
             state = state if status_of(model, successor) else successor
         return state
 
-    origin = wander(problem._begin(0)[0], 1)
+    origin = wander(problem.begin_episode(0)[0], 1)
     states = np.resize([wander(origin, steps % 4) for steps in range(40)], (count, model.WORDS))
     seeds = np.array([seed_for(index) for index in range(count)], np.uint64)
     fast, generic = np.empty(count), np.empty(count)

@@ -6,9 +6,7 @@ import pytest
 from domains import ArrayMdp, GymnasiumMdp, InputError, PythonProblem
 from planners import Agent, AoStar, Aot, Direct, FlatMonteCarlo, Lrtdp, Optimal, Uct, solve
 from planners.custom import CustomPlayer
-from planners.episode import play_episode
-from planners.exact import FallbackWarning
-from tests.oracles import Listed, costs_of, standard_error
+from tests.oracles import Listed, costs_of, play_episode, standard_error
 from tests.problems import AdvisedLease, Countdown, Lease, LeaseThatSaysNever, bridge
 
 
@@ -98,10 +96,9 @@ def test_optimal_on_the_large_frozen_lake():
 def test_a_real_end_too_far_for_optimal_falls_back_and_says_so():
     steps = [np.roll(np.eye(200), 1, axis=1), np.eye(200)]
     problem = ArrayMdp(steps, np.arange(200) == 3, discount=0.999, max_steps=5000)
-    with pytest.warns(FallbackWarning, match="policy for no end, as all 5,000 steps are too large"):
+    with pytest.warns(UserWarning, match="policy for no end, as all 5,000 steps are too large"):
         agent = Agent(problem, Optimal(memory_mb=1))
     assert [agent.decide(state, steps_left=9).action for state in (2, 3)] == [0, 1]
-    with pytest.warns(FallbackWarning):
-        assert "no end" in Agent(problem, Optimal(memory_mb=1)).note
+    assert "no end" in agent.note
     with pytest.raises(InputError, match=r"too large.*unbounded"):
         Agent(ArrayMdp(steps, np.arange(200) == 3, max_steps=5000), Optimal(memory_mb=1))

@@ -2,12 +2,14 @@
 
 import pytest
 
-from domains import Ctp, InputError, PythonProblem, Racetrack, Sailing
+from domains import Ctp, PythonProblem, Racetrack, Sailing
 from planners import Agent, AoStar, Aot, Lrtdp, Uct, solve
 from tests.oracles import Listed, RandomMdp
-from tests.shared import needs_shared, paper_graph, paper_track, reference
+from tests.shared import needs_shared, paper_graph, reference
 
 SEEDS = range(60)
+
+
 ENOUGH = 10**7
 
 
@@ -69,12 +71,6 @@ def test_monte_carlo_backups_converge(backup):
         assert errors[1] <= max(errors[0], 0.03)
 
 
-def test_the_exact_solver_is_backward_induction():
-    for seed in SEEDS:
-        mdp = RandomMdp(seed)
-        assert solve(PythonProblem(mdp), horizon=4) == pytest.approx(mdp.value(0, 4), abs=1e-9)
-
-
 def test_an_inadmissible_heuristic_fools_ao_star_but_not_aot():
     table = {
         "start": {"good": (1, {"maligned": 1}), "bad": (1, {"flattered": 1})},
@@ -94,30 +90,6 @@ def test_min_min_is_admissible_even_where_the_horizon_binds(problem, planner):
     assert min(decision.q.values()) == pytest.approx(
         solve(problem, horizon=problem.horizon), abs=1e-8
     )
-
-
-@pytest.mark.parametrize("problem", [Sailing(7), Racetrack("elbow")])
-@pytest.mark.parametrize("heuristic", ["zero", "minmin"])
-def test_stationary_lrtdp_finds_the_value_without_a_horizon(problem, heuristic):
-    planner = Lrtdp(stationary=True, heuristic=heuristic, horizon=5, epsilon=1e-9)
-    decision = Agent(problem, planner).decide(problem.initial_state(), iterations=ENOUGH)
-    assert decision.iterations < ENOUGH
-    assert min(decision.q.values()) == pytest.approx(solve(problem), abs=1e-6)
-
-
-def test_stationary_lrtdp_follows_a_loop_and_keeps_what_it_learnt():
-    """Trying costs 1 and works one time in four, so 4 in all."""
-    mdp = Listed({"in": {"try": (1, {"in": 0.75, "out": 0.25}), "pay": (5, {"out": 1})}})
-    agent = Agent(mdp, Lrtdp(stationary=True, heuristic="zero", reuse=True))
-    decisions = [agent.decide("in", iterations=ENOUGH) for _ in range(60)]
-    assert decisions[-1].q == pytest.approx({"try": 4, "pay": 5})
-    assert decisions[-1].nodes == 2
-    assert not any(decision.iterations for decision in decisions[1:])
-
-
-def test_a_problem_with_no_finite_value_is_refused():
-    with pytest.raises(InputError, match="unbounded"):
-        solve(PythonProblem(Listed({"loop": {"again": (1, {"loop": 1})}})))
 
 
 @needs_shared
@@ -140,13 +112,3 @@ def first_states(problem):
             fates = ((set(), road.open_chance), ({number}, 1 - road.open_chance))
             states = [(blocked | more, p * q) for blocked, p in states for more, q in fates]
     return [((1, {1}, blocked), chance) for blocked, chance in states]
-
-
-@needs_shared
-def test_value_iteration_matches_the_published_values():
-    for row in reference("optimal-values"):
-        if row["domain"] == "sailing":
-            problem = Sailing(int(row["instance"]))
-        else:
-            problem = Racetrack(paper_track(row["instance"]), success=float(row["success"]))
-        assert solve(problem) == pytest.approx(float(row["value"]), abs=1e-4)

@@ -4,8 +4,7 @@ import pytest
 
 from domains import GymnasiumMdp, InputError, PythonProblem, Racetrack
 from planners import Agent, AoStar, Aot, Lrtdp, Optimal, Uct, solve
-from planners.episode import play_episode
-from tests.oracles import Listed, costs_of
+from tests.oracles import Listed, costs_of, play_episode
 from tests.problems import bog, ladder
 
 PLANNERS = [

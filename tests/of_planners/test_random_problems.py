@@ -10,7 +10,7 @@ import pytest
 
 from domains import ArrayMdp, GymnasiumMdp, InputError, PythonProblem
 from planners import Agent, AoStar, Aot, Lrtdp, Optimal, Uct, solve
-from planners.episode import play_episode
+from tests.oracles import play_episode
 
 SEEDS = range(120)
 STEPS = 5
@@ -186,7 +186,7 @@ def regrets(seed, planner, iterations):
 
         def watch(state, move, _, problem=problem, agent=agent, left=left, sign=sign):
             q = it.q(it.values(left[0] - 1))[problem.decode(state)]
-            decision = agent._describe(state, move)
+            decision = agent._player.describe(state, move)
             found.append(
                 (q.max() - q[decision.action], sign * decision.q[decision.action] - q.max())
             )

@@ -5,7 +5,8 @@ import pytest
 
 from domains import InputError
 from runner.cli import main
-from runner.config.compose import CONF, catalogue, compose_config
+from runner.config.catalogue import CONF, catalogue
+from runner.config.compose import compose_config
 from runner.config.overrides import parse_jobs
 from runner.config.sweep import build_sweep
 from tests.of_runner.driving import command

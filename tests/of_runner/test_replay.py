@@ -1,10 +1,13 @@
+import shutil
 from pathlib import Path
 
 import pytest
 
-from domains import InputError
+from domains import ArrayMdp, InputError
+from domains.core.imports import import_object
 from runner.replay.cli import main
 from tests.of_runner.driving import SMALL, sweep
+from tests.shared import ROOT
 
 
 @pytest.mark.parametrize(
@@ -41,3 +44,14 @@ def test_a_vague_request_lists_the_cells():
         main(["out", "planner=random"])
     with pytest.raises(InputError, match="no saved episode 5"):
         main(["out", "planner=random", "instance=gen8-1", "episode=5"])
+
+
+def test_a_folder_of_format_1_replays(capsys):
+    shutil.copytree(ROOT / "tests/fixtures/format-1", "out")
+    for instance in ("gen8-1", "5", "elbow"):
+        assert main(["out", f"instance={instance}", "iterations=10", "episode=3"]) == 0
+        assert capsys.readouterr().out.endswith("as saved\n")
+
+
+def test_a_name_is_found_though_its_module_has_moved():
+    assert import_object("domains.explicit:ArrayMdp") is ArrayMdp

@@ -4,9 +4,8 @@ from scipy import stats
 
 from domains import Ctp
 from planners import Direct
-from planners.yardsticks import yardsticks
 from runner.report.statistics import controlled_mean, mean_of, paired_difference, total_of
-from tests.oracles import costs_of, seeds_of
+from tests.oracles import costs_of, seeds_of, yardsticks
 
 
 def test_without_skew_estimates_are_students_and_welchs():

@@ -1,0 +1,58 @@
+"""Which of the libraries' files some code depends on, read off its imports."""
+
+import ast
+import hashlib
+import inspect
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+LIBRARIES = ("domains", "planners")
+_ROOT = Path(__file__).resolve().parents[2]
+
+
+def file_of(thing: type) -> Path:
+    return Path(inspect.getfile(thing)).resolve()
+
+
+def digest_of_files(files: Iterable[Path]) -> str:
+    texts = (file.read_bytes().replace(b"\r\n", b"\n") for file in files)
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+
+
+@cache
+def library_digest(*files: Path) -> str:
+    """Of the libraries' files among these, and of all those that they lead to."""
+    found = list(files)
+    for file in found:
+        found += {_home(*imported) for imported in imports_of(file)} - {*found, _ROOT}
+    own = (it for it in set(found) if any(it.is_relative_to(_ROOT / top) for top in LIBRARIES))
+    return digest_of_files(sorted(own))
+
+
+def imports_of(file: Path) -> list[tuple[str, str]]:
+    """Each module that a file imports by its full name, and a name that it takes from there."""
+    return _imports(file.read_bytes())
+
+
+@cache
+def _imports(text: bytes) -> list[tuple[str, str]]:
+    found = []
+    with suppress(SyntaxError):
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Import):
+                found += [(alias.name, "") for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                found += [(node.module, alias.name) for alias in node.names]
+    return found
+
+
+@cache
+def _home(module: str, name: str) -> Path:
+    """Where a name is defined, past a package that only hands it on; the root if it is not ours."""
+    place = _ROOT.joinpath(*module.split("."))
+    files = place / f"{name}.py", place.with_suffix(".py"), place / "__init__.py"
+    file = next(filter(Path.is_file, files if module.partition(".")[0] in LIBRARIES else ()), _ROOT)
+    handed_on = [it for it in imports_of(file) if it[1] == name] if file == files[2] else []
+    return _home(*handed_on[0]) if handed_on else file

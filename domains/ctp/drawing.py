@@ -1,0 +1,79 @@
+"""A picture of the traveller's route."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.sparse.csgraph import shortest_path
+
+from domains.core.domain import Axes, Legend
+from domains.ctp.graph import Road
+from domains.ctp.problem import Belief, Ctp
+from domains.ctp.yardsticks import blocked_roads
+
+_ARROW = {"arrowstyle": "-|>", "shrinkA": 9, "shrinkB": 9, "connectionstyle": "arc3,rad=0.08"}
+_LEGEND: Legend = {
+    "route": {"color": "C0", "linewidth": 2.5},
+    "open": {"color": "0.6", "linewidth": 1},
+    "found blocked": {"color": "C1", "linestyle": "--", "linewidth": 1.4},
+    "blocked, not seen": {"color": "C1", "linestyle": ":", "linewidth": 0.8, "alpha": 0.6},
+}
+
+
+def draw_route(axes: Axes, problem: Ctp, seed: int, states: list[Belief]) -> Legend:
+    roads, places, blocked = problem.graph.roads, _places(problem), blocked_roads(problem, seed)
+    visited, goal = {node - 1 for node in states[-1].visited}, len(places) - 1
+    for number, road in enumerate(roads):
+        kind = "found blocked" if (visited - {goal}) & set(road[:2]) else "blocked, not seen"
+        ends = places[list(road[:2])]
+        axes.plot(*ends.T, **_LEGEND[kind if number in blocked else "open"])
+        if len(roads) <= 60:
+            axes.annotate(f"{road.cost:g}", ends.mean(axis=0), fontsize=7, color="0.3")
+    for state, successor in pairwise(states):
+        seen, node = {node - 1 for node in state.visited}, successor.position - 1
+        known = [r for i, r in enumerate(roads) if i not in blocked and seen & set(r[:2])]
+        came_from = _shortest(len(places), known, state.position - 1)
+        while (before := came_from[node]) >= 0:
+            axes.annotate("", places[node], places[before], arrowprops=_ARROW | _LEGEND["route"])
+            node = before
+    for node, (x, y) in enumerate(places):
+        fill = "C2" if node in (0, goal) else "C0" if node in visited else "white"
+        box = {"boxstyle": "circle", "facecolor": fill, "edgecolor": "0.3"}
+        ink = "black" if fill == "white" else "white"
+        axes.text(x, y, f"{node + 1}", ha="center", va="center", size=8, c=ink, bbox=box, zorder=5)
+    axes.set_axis_off()
+    return _LEGEND
+
+
+def _shortest(nodes: int, roads: list[Road], source: int) -> NDArray[Any]:
+    """Each node's predecessor on a shortest path from the source."""
+    lengths = np.full((nodes, nodes), np.inf)
+    for one_end, other_end, _, cost in roads:
+        lengths[one_end, other_end] = min(lengths[one_end, other_end], max(cost, 1e-6))
+    return shortest_path(lengths, directed=False, return_predecessors=True, indices=source)[1]
+
+
+def _places(problem: Ctp) -> NDArray[np.float64]:
+    """Files hold no coordinates, so distances on the page are fitted to numbers of roads."""
+    nodes = problem.graph.nodes
+    joined = np.zeros((nodes, nodes))
+    for road in problem.graph.roads:
+        joined[road[:2]] = 1
+    hops = shortest_path(joined, directed=False)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    centring = np.eye(nodes) - 1 / nodes
+    sizes, axes = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    jitter = np.random.default_rng(0).normal(0, 0.05, (nodes, 2))
+    start = axes[:, -2:] * np.sqrt(abs(sizes[-2:])) + jitter
+    weights = 1 / np.maximum(hops, 1) ** 2
+
+    def stress(flat: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+        gaps = flat.reshape(-1, 1, 2) - flat.reshape(1, -1, 2)
+        distances = np.linalg.norm(gaps, axis=2)
+        pull = weights * (distances - hops) / np.maximum(distances, 1e-9)
+        slope = 4 * (pull[..., None] * gaps).sum(1).ravel()
+        return (weights * (distances - hops) ** 2).sum(), slope
+
+    return minimize(stress, start.ravel(), jac=True, method="L-BFGS-B").x.reshape(-1, 2)

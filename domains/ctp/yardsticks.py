@@ -1,0 +1,46 @@
+"""An episode's whole weather, and what it costs a traveller who knows it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.compiled.bits import complement, unpack
+from domains.compiled.chance import Chance
+from domains.compiled.jit import kernel
+from domains.compiled.pointers import pointer_to
+from domains.core.problem import Packed, deal
+from domains.ctp.network import Network
+from domains.ctp.paths import measure_exactly
+from domains.ctp.problem import Ctp
+from domains.ctp.weather import weather_of
+
+
+def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
+    model, costs = problem.world_model(), np.empty(len(seeds))
+    _measure(
+        model, Chance(), np.array(seeds, np.uint64), np.zeros(2 * model.WORDS, np.int64), costs
+    )
+    return costs
+
+
+def blocked_roads(problem: Ctp, seed: int) -> set[int]:
+    """By place in `graph.roads`."""
+    clairvoyant_costs(problem, [seed])
+    return set(unpack(problem.world_model().weather_words))
+
+
+@kernel
+def _measure(
+    model: Network,
+    world: Chance,
+    seeds: NDArray[np.uint64],
+    states: Packed,
+    costs: NDArray[np.float64],
+) -> None:
+    """Leaves the last weather in `weather_words`."""
+    state = pointer_to(states)
+    for index in range(len(seeds)):
+        world.restart(seeds[index])
+        deal(model, world, state + model.WORDS, state)
+        model.weather_words[0] = weather_of(model, state, world.scenario)
+        measure_exactly(model, 0, complement(model.weather_words[0]))
+        costs[index] = model.exact_distance[model.goal]

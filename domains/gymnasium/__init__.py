@@ -1,0 +1,1 @@
+"""Problems given as Gymnasium environments."""

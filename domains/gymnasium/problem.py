@@ -1,0 +1,202 @@
+"""Gymnasium environments that list their transitions as `P`."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.core.errors import InputError, require
+from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
+from domains.tables.listed import ListedProblem, distribution
+from domains.tables.tabulate import Outcome, compress
+
+_TERMINATED = "terminated"
+_TRIAL_RESETS, _TRIAL_STEPS = 100, 20
+# These watch an episode, and change nothing in it.
+_BYSTANDERS = (
+    "HumanRendering",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
+    "RenderCollection",
+)
+
+
+class GymnasiumMdp(ListedProblem):
+    """A Gymnasium environment, or the id of one, that lists its transitions as `P`.
+
+    States and actions are the keys of `P`. A transition that ends the episode leads to
+    `("terminated", state)`. `max_steps` is by default the environment's time limit, or 100.
+    """
+
+    def __init__(
+        self,
+        environment: Any,
+        *,
+        discount: float = 1.0,
+        horizon: int | None = None,
+        max_steps: int | None = None,
+        real_end: bool | None = None,
+        **make_options: Any,
+    ) -> None:
+        if isinstance(environment, str):
+            environment = _make(environment, make_options)
+        else:
+            require(not make_options, f"{', '.join(make_options)}: only an id takes such options")
+        inner, time_limit, shapers = _unwrap(environment)
+        require(hasattr(inner, "P"), f"{type(inner).__name__} has no table of transitions, P")
+        require(
+            not getattr(inner, "fickle_passenger", False),
+            "Taxi's fickle passenger is not part of its table of transitions, P",
+        )
+        table = {state: _keyed(row) for state, row in _keyed(inner.P).items()}
+        self._states = list(table)
+        self._numbers = {state: number for number, state in enumerate(table)}
+        rows = [
+            [self._merge(state, action, listed, shapers) for action, listed in row.items()]
+            for state, row in table.items()
+        ]
+        names = np.fromiter((action for row in table.values() for action in row), object)
+        start = self._start(inner, _try_out(inner, table))
+        super().__init__(compress([*rows, *[[]] * len(rows)]), names, start)
+        self.set_limits(horizon, time_limit if max_steps is None else max_steps, discount, real_end)
+
+    def encode(self, state: Any) -> Packed:
+        if state in self._numbers:
+            return np.array([self._numbers[state]])
+        return np.array([{_TERMINATED: len(self._states)}[state[0]] + self._numbers[state[1]]])
+
+    def decode(self, packed: Packed) -> Any:
+        ended, number = divmod(int(packed[0]), len(self._states))
+        return (_TERMINATED, self._states[number]) if ended else self._states[number]
+
+    def _never_ends(self) -> bool:
+        return True  # its time limit is the end, whatever else can end an episode
+
+    def _merge(self, state: Any, action: Any, listed: Any, shapers: list[Any]) -> list[Outcome]:
+        place = f"state {state!r}, action {action!r}"
+        chances, gains = defaultdict[int, float](float), defaultdict[int, float](float)
+        try:
+            for chance, successor, reward, terminated in listed:
+                if not -ROUNDING < chance <= 0:
+                    require(chance > 0, f"{chance!r} is not a probability")
+                    require(successor in self._numbers, f"P has no next state {successor!r}")
+                    number = self._numbers[successor] + len(self._states) * bool(terminated)
+                    for wrapper in shapers:
+                        reward = wrapper.reward(reward)
+                    chances[number] += float(chance)
+                    gains[number] += (float(reward) - gains[number]) * (chance / chances[number])
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        except (TypeError, ValueError):
+            form = "(probability, next state, reward, terminated)"
+            raise InputError(f"{place}: expected a list of {form}, not {listed!r:.200}") from None
+        total, here = sum(chances.values()), self._numbers[state]
+        require(abs(total - 1) <= SUM_TOLERANCE, f"{place}: the probabilities do not sum to 1")
+        require(
+            np.isfinite(list(gains.values())).all(), f"{place}: the reward is not a finite number"
+        )
+        return [(number - here, chances[number] / total, -gains[number]) for number in chances]
+
+    def _start(self, inner: Any, seen: set[Hashable]) -> NDArray[np.float64]:
+        """`seen` is where the environment's own resets went."""
+        name, given = type(inner).__name__, getattr(inner, "initial_state_distrib", None)
+        require(seen <= set(self._numbers), f"{name}.reset() returns what is no state of its P")
+        numbers = [self._numbers[state] for state in seen]
+        require(
+            given is not None or len(seen) == 1,
+            f"{name} has no one start: give it the chance of each state as initial_state_distrib",
+        )
+        start = distribution(numbers[0] if given is None else given, len(self._states))
+        require(
+            start[numbers].all() and (len(seen) != 1 or start[numbers[0]] > 0.8),
+            f"{name}.reset() does not follow its initial_state_distrib",
+        )
+        return start
+
+
+def _keyed(entries: Any) -> dict[Any, Any]:
+    if not isinstance(entries, Mapping):
+        require(np.iterable(entries), "P must be indexed [state][action]")
+        return dict(enumerate(entries))
+    is_numbered = all(isinstance(key, int | np.integer) for key in entries)
+    return {int(key): entries[key] for key in sorted(entries)} if is_numbered else dict(entries)
+
+
+def _import_gymnasium() -> Any:
+    try:
+        import gymnasium
+    except ImportError:
+        raise InputError("Gymnasium is not installed: install the 'gymnasium' extra") from None
+    return gymnasium
+
+
+def _make(name: str, options: dict[str, Any]) -> Any:
+    gymnasium = _import_gymnasium()
+    try:
+        return gymnasium.make(name, **options)
+    except Exception as error:
+        given = "".join(f", {key}={value!r}" for key, value in options.items())
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        raise InputError(f"Gymnasium cannot make {name!r}{given} ({cause})") from None
+
+
+def _unwrap(environment: Any) -> tuple[Any, int | None, list[Any]]:
+    """The bare environment, its time limit, and the wrappers that change rewards, inner first."""
+    require(hasattr(environment, "unwrapped"), f"{environment!r:.100} is not an environment")
+    limits, shapers = [], list[Any]()
+    while environment is not environment.unwrapped:
+        gymnasium, kind = _import_gymnasium(), type(environment)
+        wrappers = gymnasium.wrappers
+        is_bystander = kind.reset in (gymnasium.Wrapper.reset, gymnasium.ObservationWrapper.reset)
+        is_bystander &= kind.step in (gymnasium.Wrapper.step, gymnasium.ObservationWrapper.step)
+        if kind is wrappers.TimeLimit:
+            limits.append(environment._max_episode_steps)  # its `spec` is None unless registered
+        elif kind in (wrappers.TransformReward, wrappers.ClipReward):
+            shapers.insert(0, environment)
+        elif not is_bystander and kind not in [getattr(wrappers, it) for it in _BYSTANDERS]:
+            raise InputError(
+                f"the wrapper {kind.__name__} may change what the table P says; put the change "
+                "into P, or pass the environment without it"
+            )
+        environment = environment.env
+    return environment, min(limits, default=None), shapers
+
+
+def _try_out(inner: Any, table: dict[Any, dict[Any, Any]]) -> set[Hashable]:
+    """Play a copy at random, to see that it follows `P`. Returns the starts that came up."""
+    with suppress(TypeError):  # it holds a window or a file
+        inner = deepcopy(inner, {id(inner.P): inner.P})
+        inner.render_mode = None
+    rng, starts = np.random.default_rng(0), set[Hashable]()
+    for seed in range(_TRIAL_RESETS):
+        state, _ = inner.reset(seed=seed) or (None, None)
+        if state is None:
+            break
+        starts.add(state := state.item() if isinstance(state, np.ndarray) else state)
+        for _ in range(_TRIAL_STEPS):
+            if not (actions := list(table.get(state, ()))):
+                break
+            action = actions[rng.integers(len(actions))]
+            try:
+                successor, reward, ended, truncated, _ = inner.step(action)
+            except NotImplementedError:
+                break
+            require(
+                any(
+                    (listed[1], bool(listed[3])) == (successor, ended)
+                    and abs(listed[2] - reward) <= 1e-6 * (1 + abs(reward))
+                    for listed in table[state][action]
+                )
+                and not truncated,
+                f"{type(inner).__name__}.step() does not follow its table P: from state {state!r}, "
+                f"action {action!r} gave {successor!r}, reward {reward}, terminated={ended}, "
+                f"truncated={truncated}",
+            )
+            state = None if ended else successor
+    return starts

@@ -1,0 +1,32 @@
+"""Users' problems for the runner. An instance is the import path of a class or a function."""
+
+import re
+from collections.abc import Iterator
+
+from domains.core.domain import Domain, Files, Found, Options, split_arguments
+from domains.core.errors import require
+from domains.core.imports import check_arguments, import_object
+from domains.core.problem import Problem
+from domains.python.check import check
+from domains.python.problem import PythonProblem
+
+
+class PythonDomain(Domain[Problem]):
+    def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
+        yield Found(re.split("[:.]", name)[-1], name, name)
+
+    def make(self, source: str, options: Options) -> Problem:
+        factory, (limits, arguments) = import_object(source), split_arguments(options)
+        check_arguments(factory, arguments)
+        if isinstance(problem := factory(**arguments), Problem):
+            fault = "it makes its own Problem, so pass memory_mb under domain.args"
+            require("memory_mb" not in limits, fault)
+            problem.set_limits(**limits)
+            vars(problem).pop("model", None)  # if it was built already, it has the old discount
+        else:
+            problem = PythonProblem(problem, **limits)
+        check(problem)
+        return problem
+
+    def import_paths(self, source: str) -> list[str]:
+        return [source]

@@ -1,0 +1,1 @@
+"""Sailing: cross a lake from corner to corner while the wind shifts."""

@@ -1,0 +1,83 @@
+"""The rules of Sailing."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from domains.core.errors import require, whole
+from domains.core.model import Model
+from domains.core.problem import Feature, Packed
+from domains.sailing.model import MOVES, TURNS, WINDS, SailingModel
+from domains.tables.tabulate import Outcome, TabularProblem, compress
+
+MAX_SIZE = 1000
+
+
+class Boat(NamedTuple):
+    x: int
+    y: int
+    wind: int
+
+
+class Sailing(TabularProblem):
+    """States are `Boat`s. An action is a heading, 0..7."""
+
+    real_end = False
+
+    def __init__(
+        self, size: int, *, discount: float = 0.95, horizon: int = 50, max_steps: int = 100
+    ) -> None:
+        require(2 <= size <= MAX_SIZE, f"a lake's size must be in 2..{MAX_SIZE}, not {size}")
+        self.size = whole("a lake's size", size)
+        self.set_limits(horizon, max_steps, discount)
+
+    def build(self) -> Model:
+        # A row depends only on the wind and on which shores the boat touches.
+        shores = np.ones(self.size, np.int64)
+        shores[0], shores[-1] = 0, 2
+        examples = (0, 1, self.size - 1)
+        rows = compress(self._row(Boat(*state)) for state in product(examples, examples, range(8)))
+        x, y, wind = np.meshgrid(shores, shores, np.arange(WINDS), indexing="ij")
+        shared = ((x * 3 + y) * WINDS + wind).ravel()
+        return self._tabulate(rows, shared, kind=SailingModel, size=self.size)
+
+    def encode(self, state: Any) -> Packed:
+        return np.array([np.ravel_multi_index(tuple(state), (self.size, self.size, WINDS))])
+
+    def decode(self, packed: Packed) -> Boat:
+        place, wind = divmod(int(packed[0]), WINDS)
+        return Boat(*divmod(place, self.size), wind)
+
+    def action_name(self, packed: Packed, action: int) -> int:
+        return self._headings(self.decode(packed))[action]
+
+    def features(self) -> set[Feature]:
+        return super().features() | {Feature.PAID_STEPS}
+
+    def identity(self) -> object:
+        return "sailing", self.size
+
+    def _headings(self, boat: Boat) -> list[int]:
+        return [
+            heading
+            for heading, (dx, dy) in enumerate(MOVES)
+            if _tack(heading, boat.wind) < 4
+            and 0 <= boat.x + dx < self.size
+            and 0 <= boat.y + dy < self.size
+        ]
+
+    def _row(self, boat: Boat) -> list[list[Outcome]]:
+        if boat.x == boat.y == self.size - 1:
+            return []
+        return [self._outcomes(boat.wind, heading) for heading in self._headings(boat)]
+
+    def _outcomes(self, wind: int, heading: int) -> list[Outcome]:
+        dx, dy = MOVES[heading]
+        travel, cost = (dx * self.size + dy) * WINDS, _tack(heading, wind) + 1
+        turns = zip((-1, 0, 1), TURNS[wind], strict=True)
+        return [(travel + (wind + turn) % WINDS - wind, chance, cost) for turn, chance in turns]
+
+
+def _tack(heading: int, wind: int) -> int:
+    return min((heading - wind) % WINDS, (wind - heading) % WINDS)

@@ -1,0 +1,1 @@
+"""The tabular model, for the domains that use it."""

@@ -1,0 +1,68 @@
+"""Problems that come as a whole list of transitions, with rewards."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from domains.core.errors import InputError, require
+from domains.core.model import Model
+from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
+from domains.core.survey import Signs
+from domains.tables.tabulate import Rows, TabularProblem
+
+
+class ListedProblem(TabularProblem):
+    """Rows given by number, then one more as the prelude that deals the first state."""
+
+    rewards = True
+
+    def __init__(self, rows: Rows, action_names: ArrayLike, start: NDArray[np.float64]) -> None:
+        self._prelude, self._action_names = len(rows.action_bounds) - 1, np.asarray(action_names)
+        starts = np.flatnonzero(start)
+        self._rows = Rows(
+            np.append(rows.action_bounds, rows.action_bounds[-1] + 1),
+            np.append(rows.outcome_bounds, rows.outcome_bounds[-1] + len(starts)),
+            np.append(rows.shifts, starts - self._prelude),
+            np.append(rows.probabilities, start[starts] / start.sum()),
+            np.append(rows.costs, np.zeros(len(starts))),
+        )
+
+    def build(self) -> Model:
+        return self._tabulate(self._rows, first_state=self._prelude, has_prelude=True)
+
+    def encode(self, state: Any) -> Packed:
+        return np.array([range(self._prelude).index(state)])
+
+    def decode(self, packed: Packed) -> Any:
+        return int(packed[0])
+
+    def action_name(self, packed: Packed, action: int) -> Any:
+        return self._action_names.item(self._rows.action_bounds[packed[0]] + action)
+
+    def identity(self) -> object:
+        return hashlib.sha256(b"".join(array.tobytes() for array in self._rows)).hexdigest()
+
+    def cost_signs(self) -> Signs:
+        rows = self._rows
+        costs = np.add.reduceat(rows.probabilities * rows.costs, rows.outcome_bounds[:-1])[:-1]
+        return Signs(bool((costs < 0).any()), bool((costs == 0).any()))
+
+
+def distribution(start: Any, states: int) -> NDArray[np.float64]:
+    fault = f"start must be a state in 0..{states - 1}, or {states} probabilities that sum to 1"
+    try:
+        chances = np.array(start, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{fault}, not {start!r:.100}") from None
+    if chances.ndim == 0:
+        require(start in range(states), f"{fault}, not {start!r}")
+        return np.array(np.arange(states) == start, float)
+    require(
+        chances.shape == (states,)
+        and chances.min() > -ROUNDING
+        and abs(chances.sum() - 1) <= SUM_TOLERANCE,
+        fault,
+    )
+    return chances.clip(min=0)

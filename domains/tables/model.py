@@ -1,0 +1,206 @@
+"""A model that is only tables. Sailing, Racetrack, arrays and Python classes all become one.
+
+A state is a number, and an action is its place among the state's actions. A state's row is a run
+of slots, `width` for each action, and each action's slots are an alias table of its outcomes. So
+one random word picks a slot, and with it both a uniform action and that action's outcome.
+Slots hold successors as shifts from the state, which lets states that behave alike share a row.
+"""
+
+import numpy as np
+
+from domains.compiled.chance import Chance, scale, word_at
+from domains.compiled.jit import compiled, inlined
+from domains.compiled.native import call_python
+from domains.compiled.pointers import pick
+from domains.compiled.structs import (
+    ArrayOf,
+    Float32,
+    Floats,
+    Int32,
+    Int32s,
+    Ints,
+    Struct,
+    Word,
+    Words,
+    method,
+)
+from domains.core.model import GOAL, GREEDY, PLAYING, RANDOM, Model
+
+THRESHOLD_TOP = 2**31 - 1
+LANES = 32  # rollouts that advance together, so that their cache misses overlap
+TERMINAL, UNKNOWN = 0, -1  # the width of a row with no slots
+ASK_ROW, ASK_HEURISTIC, ASK_POLICY, ASK_SAMPLE = range(4)
+
+
+class StateRow(Struct):
+    first: Int32
+    slots: Int32
+    width: Int32
+    actions: Int32
+
+
+class Slot(Struct):
+    """What a rollout reads."""
+
+    threshold: Int32
+    shift: Int32
+    alias_shift: Int32
+    cost: Float32
+
+
+class SlotDetail(Struct):
+    probability: float
+    action_cost: float
+    surcharge: float
+    alias_surcharge: float
+
+
+class Tables(Model):
+    first_state: int
+    has_prelude: bool
+    has_surcharges: bool
+    states: int
+    slots_used: int
+    state_rows: ArrayOf[StateRow]
+    slots: ArrayOf[Slot]
+    details: ArrayOf[SlotDetail]
+
+    heuristic_depths: int
+    heuristics: Floats  # [steps to go - 1, state]; the last line serves for all deeper ones
+    has_greedy: bool
+    greedy: Int32s  # like `heuristics`: a bit for each action that the greedy policy may take
+    policy_actions: Int32s
+    ask: int  # the Python function that fills in unknown rows, NaN heuristics and -1 actions
+    is_heuristic_timed: bool  # it depends on the steps left, and so is asked for every time
+    is_policy_timed: bool
+    asked_steps: int
+    lanes: Ints  # working memory: two words a lane
+
+    @method
+    @inlined
+    def row_of(self, state: int) -> StateRow:
+        row = self.state_rows[state]
+        if row.width == UNKNOWN:
+            self.ask_for(ASK_ROW, state)
+        return row
+
+    @method
+    def ask_for(self, request: int, state: int) -> None:
+        call_python(self.ask, request, state)
+
+    @method
+    def start(self, state: Ints) -> bool:
+        state[0] = self.first_state
+        return self.has_prelude
+
+    @method
+    def status(self, state: Ints) -> int:
+        return GOAL if self.state_rows[state[0]].width == TERMINAL else PLAYING
+
+    @method
+    def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
+        row = self.row_of(state[0])
+        for action in range(row.actions):
+            actions[action] = action
+            costs[action] = self.details[row.first + action * row.width].action_cost
+        return int(row.actions)
+
+    @method
+    def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
+        row = self.row_of(state[0])
+        first, count = row.first + action * row.width, 0
+        while count < row.width and self.details[first + count].probability > 0.0:
+            successors[count] = state[0] + self.slots[first + count].shift
+            probabilities[count] = self.details[first + count].probability
+            count += 1
+        return count
+
+    @method
+    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+        row, luck = self.row_of(state[0]), chance.word()
+        index = row.first + action * row.width + scale(luck, row.width)
+        slot = self.slots[index]
+        is_own = _is_own(slot, luck)
+        successor[0] = state[0] + pick(is_own, slot.shift, slot.alias_shift)
+        if not self.has_surcharges:
+            return 0.0
+        detail = self.details[index]
+        return float(detail.surcharge if is_own else detail.alias_surcharge)
+
+    @method
+    def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
+        index = (min(depth, self.heuristic_depths) - 1) * self.states + state[0]
+        if np.isnan(self.heuristics[index]) or self.is_heuristic_timed:
+            self.asked_steps = depth
+            self.ask_for(ASK_HEURISTIC, state[0])
+        return float(self.heuristics[index])
+
+    @method
+    def timed_policy(self, state: Ints, steps_left: int, chance: Chance) -> int:
+        if self.policy_actions[state[0]] == UNKNOWN or self.is_policy_timed:
+            self.asked_steps = steps_left
+            self.ask_for(ASK_POLICY, state[0])
+        return int(self.policy_actions[state[0]])
+
+    @method
+    def rollouts(
+        self,
+        policy: int,
+        origin: Ints,
+        states: Ints,
+        seeds: Words,
+        count: int,
+        depth: int,
+        costs: Floats,
+    ) -> bool:
+        if policy == GREEDY and self.has_greedy:
+            for index in range(count):
+                costs[index] = self._greedy_rollout(states[index], seeds[index], depth)
+            return True
+        if policy != RANDOM:
+            return False
+        for first in range(0, count, LANES):
+            self.walk(
+                states + first, seeds + first, min(LANES, count - first), depth, costs + first
+            )
+        return True
+
+    @method
+    def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
+        """Random rollouts from up to LANES states."""
+        lanes, weight = self.lanes, 1.0
+        for lane in range(count):
+            lanes[lane], costs[lane] = states[lane], 0.0
+        for step in range(depth):
+            is_over = True
+            for lane in range(count):
+                row = self.state_rows[lanes[lane]]
+                if row.slots or self.row_of(lanes[lane]).slots:
+                    luck = word_at(seeds[lane], step)
+                    slot = self.slots[row.first + scale(luck, row.slots)]
+                    lanes[lane] += pick(_is_own(slot, luck), slot.shift, slot.alias_shift)
+                    costs[lane] += weight * slot.cost
+                    is_over = False
+            if is_over:
+                return
+            weight *= self.discount
+
+    @method
+    def _greedy_rollout(self, state: int, seed: Word, depth: int) -> float:
+        total, weight = 0.0, 1.0
+        while depth and self.state_rows[state].slots:
+            row, tied = self.state_rows[state], self.greedy[(depth - 1) * self.states + state]
+            ties = 0
+            for candidate in range(row.actions):
+                self.lanes[ties] = candidate
+                ties += (tied >> candidate) & 1
+            action, luck = self.lanes[scale(word_at(~seed, depth), ties)], word_at(seed, depth)
+            slot = self.slots[row.first + action * row.width + scale(luck, row.width)]
+            state += pick(_is_own(slot, luck), slot.shift, slot.alias_shift)
+            total, weight, depth = total + weight * slot.cost, weight * self.discount, depth - 1
+        return total
+
+
+@compiled
+def _is_own(slot: Slot, luck: Word) -> bool:
+    return bool((np.int64(luck) & THRESHOLD_TOP) < slot.threshold)

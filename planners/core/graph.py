@@ -1,0 +1,235 @@
+"""The explicit AND/OR graph of (state, steps to go) that every search builds."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.compiled.chance import HALF, STRIDE
+from domains.compiled.jit import compiled, inlined
+from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
+from domains.core.errors import MemoryCapError
+from domains.core.model import PLAYING, Model, copy_state, is_tied, same_state
+
+NONE = -1
+MAX_MEMORY_MB = 32_000  # rows are numbered in 31 bits
+_LEAST_BUCKETS = 256
+_DEPTH_SALT = np.uint64(0xD6E8FEB86659FD93)
+_HASH_MASK = 2**31 - 1
+
+
+class Node(Struct):
+    """An OR node. It is a tip until it has actions, unless it is solved from the start."""
+
+    value: float
+    delta: float
+    depth: Int32
+    visits: Int32  # N(s, d); for a tip of AOT, the samples in its value
+    first_action: Int32
+    action_count: Int32
+    first_parent: Int32  # an edge
+    next_stale: Int32
+    mark: Int32  # the last traversal that met it
+    hash: Int32
+    solved: bool
+    stale: bool
+    inside: bool
+
+
+class Action(Struct):
+    """An AND node."""
+
+    q: float
+    cost: float
+    surcharge: float  # the mean of what samples cost beyond `cost`
+    spread: float  # 1 / sqrt(visits)
+    label: Int32
+    node: Int32
+    visits: Int32
+    first_edge: Int32
+    edge_count: Int32
+    solved: bool
+    stale: bool
+
+
+class Edge(Struct):
+    probability: float
+    child: Int32
+    action: Int32
+    next: Int32  # the child's next parent (AOT), or the action's next sampled outcome (UCT)
+    visits: Int32
+
+
+_ACTION_BYTES = Action.rows(0).itemsize
+_EDGE_BYTES = Edge.rows(0).itemsize
+_NODE_BYTES = Node.rows(0).itemsize + 4 + 8 * 4  # with its place in `queue` and its buckets
+
+
+class Graph(Struct):
+    """Arrays as large as the cap allows, of which only what a search touches takes up memory."""
+
+    capacity: int
+    room: int  # bytes left
+    node_count: int
+    action_count: int
+    edge_count: int
+    nodes: ArrayOf[Node]
+    actions: ArrayOf[Action]
+    edges: ArrayOf[Edge]
+    states: Ints
+    buckets: Int32s  # open addressing: a node's number + 1, or 0
+    bucket_count: int
+    queue: Int32s  # for traversals
+    traversals: int
+
+    def __init__(self, words: int, memory_mb: float) -> None:
+        capacity = int(memory_mb * 2**20)
+        nodes = capacity // (_NODE_BYTES + 8 * words) + 1
+        super().__init__(
+            capacity=capacity,
+            nodes=Node.rows(nodes),
+            actions=Action.rows(capacity // _ACTION_BYTES + 1),
+            edges=Edge.rows(capacity // _EDGE_BYTES + 1),
+            states=np.zeros(nodes * words, np.int64),
+            buckets=np.zeros(8 * nodes + _LEAST_BUCKETS, np.int32),
+            queue=np.zeros(nodes, np.int32),
+        )
+
+    def action_rows(self, node: int) -> NDArray[np.void]:
+        row = self.array("nodes")[node]
+        return self.array("actions")[row["first_action"] :][: row["action_count"]]
+
+    @method
+    def clear(self) -> None:
+        """Searches in a row are alike in size, so the hash table starts at what the last needed."""
+        expected = self.node_count
+        self.node_count = self.action_count = self.edge_count = self.traversals = 0
+        self.room = self.capacity
+        self._rehash(expected)
+
+    @method
+    def _rehash(self, expected_nodes: int) -> None:
+        count = _LEAST_BUCKETS
+        while count < 4 * expected_nodes:
+            count *= 2
+        self.bucket_count, buckets = count, self.buckets
+        for bucket in range(count):
+            buckets[bucket] = 0
+        for node in range(self.node_count):
+            bucket = self.nodes[node].hash & (count - 1)
+            while buckets[bucket]:
+                bucket = (bucket + 1) & (count - 1)
+            buckets[bucket] = node + 1
+
+    @method
+    def _claim(self, size: int) -> None:
+        if self.room < size:
+            raise MemoryCapError
+        self.room -= size
+
+    @method
+    def state_of(self, model: Model, node: int) -> Ints:
+        return self.states + node * model.WORDS
+
+    @method
+    @inlined
+    def node_for(self, model: Model, state: Ints, depth: int) -> int:
+        """The node of (state, depth). One that is new has no visits, and the highest number."""
+        word = np.uint64(depth) * _DEPTH_SALT
+        for index in range(model.WORDS):
+            word = (word ^ np.uint64(state[index])) * STRIDE
+            word ^= word >> HALF
+        code = int(np.int64(word)) & _HASH_MASK
+        bucket = code & (self.bucket_count - 1)
+        while self.buckets[bucket]:
+            number = self.buckets[bucket] - 1
+            node = self.nodes[number]
+            is_candidate = node.hash == code and node.depth == depth
+            if is_candidate and same_state(model, state, self.state_of(model, number)):
+                return int(number)
+            bucket = (bucket + 1) & (self.bucket_count - 1)
+        return self._add_node(model, state, depth, code, bucket)
+
+    @method
+    def _add_node(self, model: Model, state: Ints, depth: int, code: int, bucket: int) -> int:
+        self._claim(_NODE_BYTES + 8 * model.WORDS)
+        number = self.node_count
+        node, is_terminal = self.nodes[number], model.status(state) != PLAYING
+        node.value = model.terminal_cost(state) if is_terminal else 0.0
+        node.solved = is_terminal or depth == 0
+        node.depth, node.hash, node.first_parent = depth, code, NONE
+        node.visits = node.action_count = node.first_action = node.mark = 0
+        node.stale = False
+        copy_state(model, state, self.state_of(model, number))
+        self.node_count = self.buckets[bucket] = number + 1
+        if 2 * self.node_count > self.bucket_count:
+            self._rehash(self.node_count)
+        return number
+
+    @method
+    @inlined
+    def add_actions(self, node: int, count: int, labels: Ints, costs: Floats) -> int:
+        """Returns the first one's number. The caller hands them to the node once they are whole,
+        so that a search which is stopped at any point leaves a sound graph."""
+        self._claim(count * _ACTION_BYTES)
+        first = self.action_count
+        self.action_count += count
+        for index in range(count):
+            action = self.actions[first + index]
+            action.node, action.label, action.cost = node, labels[index], costs[index]
+            action.q, action.surcharge, action.first_edge = 0.0, 0.0, NONE
+            action.visits = action.edge_count = 0
+            action.solved = action.stale = False
+        return first
+
+    @method
+    def add_edge(self, action: int, child: int, probability: float) -> int:
+        self._claim(_EDGE_BYTES)
+        edge = self.edges[self.edge_count]
+        edge.action, edge.child, edge.probability, edge.visits = action, child, probability, 0
+        self.edge_count += 1
+        return self.edge_count - 1
+
+    @method
+    def actions_of(self, node: Node) -> range:
+        return range(node.first_action, node.first_action + node.action_count)
+
+    @method
+    def edges_of(self, action: Action) -> range:
+        """For graphs that `expand` built, where an action's edges lie together."""
+        return range(action.first_edge, action.first_edge + action.edge_count)
+
+    @method
+    def edge_after(self, action: Action, place: int) -> int:
+        """For any graph: an action's edges lie together, or else are linked."""
+        if action.edge_count == 0:
+            return int(self.edges[place].next)
+        return place + 1 if place + 1 < action.first_edge + action.edge_count else NONE
+
+    @method
+    def begin_traversal(self, root: int) -> None:
+        self.traversals += 1
+        self.nodes[root].mark = self.traversals
+        self.queue[0] = root
+
+
+@compiled
+@inlined
+def update_q(graph: Graph, action: Action, discount: float) -> None:
+    expected = 0.0
+    for index in graph.edges_of(action):
+        edge = graph.edges[index]
+        expected += edge.probability * graph.nodes[edge.child].value
+    action.q = action.cost + discount * expected
+
+
+@compiled
+def bellman_update(graph: Graph, node: Node, discount: float) -> int:
+    """Recompute a node's Q values and its value; return its best action, the first among ties."""
+    best, best_q, value = node.first_action, np.inf, np.inf
+    for index in graph.actions_of(node):
+        action = graph.actions[index]
+        update_q(graph, action, discount)
+        value = min(value, action.q)
+        if not is_tied(best_q, action.q):
+            best, best_q = index, action.q
+    node.value = value
+    return int(best)

@@ -1,0 +1,158 @@
+"""Base policies and their rollouts, for any model."""
+
+import numpy as np
+
+from domains.compiled.chance import Chance
+from domains.compiled.jit import compiled
+from domains.compiled.structs import Floats, Ints, Struct, Words
+from domains.core.model import (
+    CLAIRVOYANT,
+    GREEDY,
+    OPTIMISTIC,
+    OWN,
+    PLAYING,
+    RANDOM,
+    Model,
+    copy_state,
+    is_tied,
+    leaf_value,
+)
+
+CODES = {
+    "random": RANDOM,
+    "optimistic": OPTIMISTIC,
+    "greedy": GREEDY,
+    "own": OWN,
+    "clairvoyant": CLAIRVOYANT,
+}
+_ROUGH_TIE = 1e-6  # optimistic values may be float32
+
+
+class Policy(Struct):
+    """A base policy with its working memory."""
+
+    kind: int
+    weight: float  # of the heuristic; 0 is the zero heuristic
+    steps_beyond: int  # from the horizon to a real end
+    actions: Ints
+    costs: Floats
+    values: Floats
+    successors: Ints
+    probabilities: Floats
+    here: Ints
+    there: Ints
+
+    def __init__(self, model: Model, name: str, weight: float) -> None:
+        super().__init__(
+            kind=RANDOM if name == "greedy" and weight == 0 else CODES[name],
+            weight=weight,
+            actions=np.zeros(model.max_actions, np.int64),
+            costs=np.zeros(model.max_actions),
+            values=np.zeros(model.max_actions),
+            successors=np.zeros(model.max_outcomes * model.WORDS, np.int64),
+            probabilities=np.zeros(model.max_outcomes),
+            here=np.zeros(model.WORDS, np.int64),
+            there=np.zeros(model.WORDS, np.int64),
+        )
+
+
+@compiled
+def choose(
+    model: Model, policy: Policy, state: Ints, depth: int, chance: Chance
+) -> tuple[int, float]:
+    """The policy's action and that action's cost."""
+    count = model.actions(state, policy.actions, policy.costs)
+    if policy.kind == RANDOM:
+        index = chance.below(count)
+    elif policy.kind == GREEDY:
+        index = _greedy(model, policy, state, depth, count, chance)
+    elif policy.kind == OWN:
+        action, index = model.timed_policy(state, depth + policy.steps_beyond, chance), 0
+        while policy.actions[index] != action:
+            index += 1
+            if index == count:
+                raise ValueError("the model's policy() chose an action that is not applicable")
+    else:
+        index = _optimistic(model, policy, state, depth, count)
+    return policy.actions[index], policy.costs[index]
+
+
+@compiled
+def _greedy(
+    model: Model, policy: Policy, state: Ints, depth: int, count: int, chance: Chance
+) -> int:
+    """One step of look-ahead on the heuristic. Ties are broken at random."""
+    best = np.inf
+    for index in range(count):
+        successors, probabilities, expected = policy.successors, policy.probabilities, 0.0
+        for outcome in range(
+            model.outcomes(state, policy.actions[index], successors, probabilities)
+        ):
+            successor = successors + outcome * model.WORDS
+            value = leaf_value(model, state, successor, depth - 1, policy.weight)
+            expected += probabilities[outcome] * value
+        policy.values[index] = policy.costs[index] + model.discount * expected
+        best = min(best, policy.values[index])
+    chosen, ties = 0, 0
+    for index in range(count):
+        if is_tied(policy.values[index], best):
+            ties += 1
+            if ties == 1 or chance.below(ties) == 0:
+                chosen = index
+    return chosen
+
+
+@compiled
+def _optimistic(model: Model, policy: Policy, state: Ints, depth: int, count: int) -> int:
+    """The best action if all goes well. Among ties the cheapest, which learns the soonest."""
+    for index in range(count):
+        policy.values[index] = policy.costs[index]
+    model.optimistic_values(state, depth, count, policy.actions, policy.values)
+    best = np.inf
+    for index in range(count):
+        best = min(best, policy.values[index])
+    chosen, cheapest = 0, np.inf
+    for index in range(count):
+        if policy.values[index] - best <= _ROUGH_TIE * abs(best) and policy.costs[index] < cheapest:
+            chosen, cheapest = index, policy.costs[index]
+    return chosen
+
+
+@compiled
+def rollout(model: Model, policy: Policy, state: Ints, depth: int, chance: Chance) -> float:
+    """The discounted cost of following the policy for `depth` steps, in the scenario at hand."""
+    here, there = policy.here, policy.there
+    copy_state(model, state, here)
+    total, weight = 0.0, 1.0
+    while model.status(here) == PLAYING:
+        if depth == 0:
+            return total
+        action, cost = choose(model, policy, here, depth, chance)
+        total += weight * (cost + model.sample(here, action, chance, there))
+        here, there, depth, weight = there, here, depth - 1, weight * model.discount
+    return total + weight * model.terminal_cost(here)
+
+
+@compiled
+def rollouts(
+    model: Model,
+    policy: Policy,
+    origin: Ints,
+    states: Ints,
+    seeds: Words,
+    count: int,
+    depth: int,
+    costs: Floats,
+    chance: Chance,
+) -> None:
+    """One rollout from each state, which its seed decides. `chance` is left as it was."""
+    is_plain = policy.kind != GREEDY or policy.weight == 1.0  # models know of no weights
+    if is_plain and model.rollouts(policy.kind, origin, states, seeds, count, depth, costs):
+        return
+    counter, scenario = chance.counter, chance.scenario
+    for index in range(count):
+        state = states + index * model.WORDS
+        chance.restart(seeds[index])
+        model.foresee(state, chance)
+        costs[index] = rollout(model, policy, state, depth, chance)
+    chance.counter, chance.scenario = counter, scenario

@@ -1,0 +1,85 @@
+"""A priority queue that keeps only the best few of all the tips offered to it."""
+
+from domains.compiled.jit import inlined
+from domains.compiled.structs import ArrayOf, Int32, Struct, method
+
+
+class Entry(Struct):
+    key: float
+    rank: Int32  # settles ties
+    node: Int32
+
+
+class BestTips(Struct):
+    """A heap, worst on top, while tips are offered; then sorted, and taken in order."""
+
+    entries: ArrayOf[Entry]
+    limit: int
+    count: int
+    taken: int
+
+    @method
+    def reset(self, limit: int) -> None:
+        self.limit, self.count, self.taken = limit, 0, 0
+
+    @method
+    @inlined
+    def offer(self, key: float, rank: int, node: int) -> None:
+        if self.count < self.limit:
+            self._push(key, rank, node)
+        elif self._is_worse(0, key, rank):
+            self._sink(self.count, key, rank, node)
+
+    @method
+    def sort(self) -> None:
+        for last in range(self.count - 1, 0, -1):
+            entry = self.entries[last]
+            key, rank, node = entry.key, entry.rank, entry.node
+            self._move(0, last)
+            self._sink(last, key, rank, node)
+
+    @method
+    def has_tips(self) -> bool:
+        return self.taken < self.count
+
+    @method
+    def take(self) -> int:
+        self.taken += 1
+        return int(self.entries[self.taken - 1].node)
+
+    @method
+    def _push(self, key: float, rank: int, node: int) -> None:
+        hole = self.count
+        self.count += 1
+        while hole > 0 and not self._is_worse((hole - 1) >> 1, key, rank):
+            self._move((hole - 1) >> 1, hole)
+            hole = (hole - 1) >> 1
+        self._place(hole, key, rank, node)
+
+    @method
+    def _sink(self, count: int, key: float, rank: int, node: int) -> None:
+        """Put an entry in place of the top one."""
+        hole, child = 0, 1
+        while child < count:
+            left = self.entries[child]
+            child += child + 1 < count and self._is_worse(child + 1, left.key, left.rank)
+            if not self._is_worse(child, key, rank):
+                break
+            self._move(child, hole)
+            hole, child = child, 2 * child + 1
+        self._place(hole, key, rank, node)
+
+    @method
+    def _is_worse(self, index: int, key: float, rank: int) -> bool:
+        entry = self.entries[index]
+        return bool((entry.key > key) | ((entry.key == key) & (entry.rank > rank)))
+
+    @method
+    def _move(self, source: int, target: int) -> None:
+        entry = self.entries[source]
+        self._place(target, entry.key, entry.rank, entry.node)
+
+    @method
+    def _place(self, index: int, key: float, rank: int, node: int) -> None:
+        entry = self.entries[index]
+        entry.key, entry.rank, entry.node = key, rank, node

@@ -1,0 +1,148 @@
+"""The players that run kernels: a base policy alone, and a search under a budget."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from weakref import WeakValueDictionary
+
+from domains.compiled.chance import seed_for
+from domains.compiled.jit import prepared
+from domains.compiled.native import now
+from domains.core.errors import MemoryCapError
+from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
+from planners.core.budget import UNLIMITED, TimeUpError
+from planners.core.graph import MAX_MEMORY_MB, NONE, Graph
+from planners.core.haste import hasten
+from planners.core.planner import Informed
+from planners.core.player import Move, Player
+from planners.core.policies import Policy
+from planners.core.search import Search, follow_policy, pick_best
+
+# Searches that start afresh at each decision share their graphs' memory, so use one at a time.
+_graphs: WeakValueDictionary[tuple[int, float], Graph] = WeakValueDictionary()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Searching(Informed):
+    horizon: int = field(default=0, metadata={"most": MAX_HORIZON})  # 0 is the problem's own
+    memory_mb: float = field(default=256.0, metadata={"most": MAX_MEMORY_MB})
+    given_route: bool = False
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | ({Feature.ROUTES} if self.given_route else set())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reusing(Searching):
+    reuse: bool = False
+
+
+class PolicyPlayer(Player):
+    def __init__(
+        self, problem: Problem, planner: Informed, horizon: int = 0, given_route: bool = False
+    ) -> None:
+        self.problem, self.horizon = problem, horizon or problem.horizon
+        depth = self.horizon if planner.needs() & {Feature.MINMIN, Feature.HEURISTIC} else 0
+        self.model = model = problem.planning_model(heuristic_depth=depth, given_route=given_route)
+        base, is_informed = planner.base, planner.heuristic_in_use() not in (None, "zero")
+        policy = Policy(model, "greedy" if base == "none" else base, planner.weight * is_informed)
+        self.search = Search(model, policy=policy, uses_rollouts=base != "none", root=NONE)
+        self._follow_policy = prepared(follow_policy, model, self.search)
+
+    def reset(self, seed: int) -> None:
+        self.search.chance.restart(seed_for("planner", seed))
+        self.search.horizon = 0
+
+    def move(
+        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
+    ) -> Move:
+        started = now()
+        self._aim(state, min(self.horizon, steps_left or self.horizon), steps_left)
+        self._follow_policy()
+        return Move(self.search.action, self.search.cost, now() - started)
+
+    def _aim(self, state: Packed, horizon: int, steps_left: int | None) -> None:
+        self.search.state[:], self.search.horizon = state, horizon
+        self.search.policy.steps_beyond = (steps_left or horizon) - horizon
+
+
+class Searcher(PolicyPlayer):
+    """A planner hands it its kernels with `use`."""
+
+    def __init__(self, problem: Problem, planner: Searching, *, stationary: bool = False) -> None:
+        super().__init__(problem, planner, planner.horizon, planner.given_route)
+        self._reuses, self._stationary = isinstance(planner, Reusing) and planner.reuse, stationary
+        key = (self.model.WORDS, planner.memory_mb)
+        graph = Graph(*key) if self._reuses or key not in _graphs else _graphs[key]
+        self.search.graph = graph if self._reuses else _graphs.setdefault(key, graph)
+        self._version, self._capped, self.ran_out_of_time = problem.tables_version(), False, False
+
+    def use(
+        self, main: Callable[[], None], finish: Callable[[], None] | None = None, *, hastens: bool
+    ) -> "Searcher":
+        """`main` may be stopped at any point; `finish` brings the root's values up to date. Without
+        one, only tried actions have values. `hastens` if values are exact enough to tie."""
+        search, problem = self.search, self.problem
+        self._main, self._tried_only = main, finish is None
+        self._closing = [*filter(None, [finish]), prepared(pick_best, search, self._tried_only)]
+        if hastens and problem.discount == 1 and Feature.PAID_STEPS not in problem.features():
+            self._closing.append(prepared(hasten, search, problem.rewards))
+        return self
+
+    def move(
+        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
+    ) -> Move:
+        started, search = now(), self.search
+        counter, search.meter.started = search.chance.counter, started
+        run = partial(self._run, state, iterations, started + (window or math.inf), steps_left)
+        run()
+        if self._capped and window is None and self.problem.make_room(state):
+            # What earlier searches left in the problem's tables must not decide this one.
+            search.chance.counter = counter
+            run()
+        if search.is_fallback:
+            self.problem.make_room(state)
+            search.state[:] = state
+            self._follow_policy()
+        work = search.meter.iterations, self._capped, search.is_fallback, search.graph.node_count
+        return Move(search.action, search.cost, now() - started, *work, search.meter.rollouts)
+
+    def root_values(self) -> Iterable[tuple[int, float]]:
+        if self.search.is_fallback:
+            return ()
+        actions = self.search.graph.action_rows(self.search.root)
+        actions = actions[actions["visits"] > 0] if self._tried_only else actions
+        return zip(actions["label"].tolist(), actions["q"].tolist(), strict=True)
+
+    def _run(
+        self, state: Packed, iterations: int | None, deadline: float, steps_left: int | None
+    ) -> None:
+        search, meter = self.search, self.search.meter
+        sees_end = steps_left is not None and steps_left <= self.horizon
+        # A kept graph's horizon draws nearer with each step; at half way it is planned anew.
+        kept, descent = search.horizon - search.descent, int(sees_end or not self._stationary)
+        search.keeps_graph = keeps = (
+            self._reuses
+            and (kept == steps_left if sees_end else 2 * kept >= self.horizon)
+            and search.descent == descent
+            and 2 * search.graph.room > search.graph.capacity
+            and self._version == self.problem.tables_version()
+        )
+        self._aim(
+            state, kept if keeps else min(self.horizon, steps_left or self.horizon), steps_left
+        )
+        search.descent, self._version = descent, self.problem.tables_version()
+        meter.iterations = meter.rollouts = 0
+        meter.iteration_limit = UNLIMITED if iterations is None else iterations
+        meter.deadline, meter.is_timed = deadline, deadline < math.inf
+        self._capped = self.ran_out_of_time = False
+        try:
+            self._main()
+        except TimeUpError:
+            self.ran_out_of_time = True
+        except MemoryCapError:
+            self._capped = True
+        finally:  # leave no half-done bookkeeping for the next decision
+            for step in self._closing:
+                step()

@@ -1,0 +1,60 @@
+"""A base policy, played with no search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.compiled.chance import Chance
+from domains.compiled.jit import kernel
+from domains.compiled.pointers import pointer_to
+from domains.core.model import Model
+from domains.core.problem import Packed, Problem, deal
+from planners.core.episode import play_episode
+from planners.core.planner import Base, Informed
+from planners.core.player import Player
+from planners.core.policies import Policy, rollout
+from planners.core.searcher import PolicyPlayer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Direct(Informed):
+    base: Base = "random"
+
+    def player(self, problem: Problem) -> Player:
+        return PolicyPlayer(problem, self)
+
+
+class DirectPolicies:
+    """The base policies, for a domain that measures itself by them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def costs(self, policy: str, seeds: list[int]) -> NDArray[np.float64]:
+        model, costs = self._problem.world_model(), np.empty(len(seeds))
+        work = Policy(model, policy, 1.0), Chance(), np.zeros(2 * model.WORDS, np.int64)
+        _play(model, *work, np.array(seeds, np.uint64), self._problem.max_steps, costs)
+        return costs
+
+    def states(self, policy: str, seed: int) -> list[Packed]:
+        player, states = Direct(base=policy).player(self._problem), list[Packed]()  # type: ignore[arg-type]
+        play_episode(player, seed, None, None, lambda state, *_: states.append(state.copy()))
+        return states
+
+
+@kernel
+def _play(
+    model: Model,
+    policy: Policy,
+    world: Chance,
+    states: Packed,
+    seeds: NDArray[np.uint64],
+    steps: int,
+    costs: NDArray[np.float64],
+) -> None:
+    state = pointer_to(states)
+    for index in range(len(seeds)):
+        world.restart(seeds[index])
+        deal(model, world, state + model.WORDS, state)
+        costs[index] = rollout(model, policy, state, steps, world)

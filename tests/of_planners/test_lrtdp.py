@@ -1,0 +1,26 @@
+import pytest
+
+from domains import Racetrack, Sailing
+from planners import Agent, Lrtdp, solve
+from tests.oracles import Listed
+
+ENOUGH = 10**7
+
+
+@pytest.mark.parametrize("problem", [Sailing(7), Racetrack("elbow")])
+@pytest.mark.parametrize("heuristic", ["zero", "minmin"])
+def test_stationary_lrtdp_finds_the_value_without_a_horizon(problem, heuristic):
+    planner = Lrtdp(stationary=True, heuristic=heuristic, horizon=5, epsilon=1e-9)
+    decision = Agent(problem, planner).decide(problem.initial_state(), iterations=ENOUGH)
+    assert decision.iterations < ENOUGH
+    assert min(decision.q.values()) == pytest.approx(solve(problem), abs=1e-6)
+
+
+def test_stationary_lrtdp_follows_a_loop_and_keeps_what_it_learnt():
+    """Trying costs 1 and works one time in four, so 4 in all."""
+    mdp = Listed({"in": {"try": (1, {"in": 0.75, "out": 0.25}), "pay": (5, {"out": 1})}})
+    agent = Agent(mdp, Lrtdp(stationary=True, heuristic="zero", reuse=True))
+    decisions = [agent.decide("in", iterations=ENOUGH) for _ in range(60)]
+    assert decisions[-1].q == pytest.approx({"try": 4, "pay": 5})
+    assert decisions[-1].nodes == 2
+    assert not any(decision.iterations for decision in decisions[1:])

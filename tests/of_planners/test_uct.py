@@ -1,0 +1,33 @@
+import pytest
+
+from planners import Agent, Uct
+from tests.oracles import Listed
+
+
+@pytest.mark.parametrize("backup", ["sample", "mean"])
+def test_uct_backups_by_hand(backup):
+    """Four trials down one chain: two end in a rollout, and two try the fork's actions."""
+
+    class Cheap(Listed):
+        def policy(self, state):
+            return self.actions(state)[0]
+
+    table = {"root": {"go": (1, {"fork": 1})}, "fork": {"a": (2, {"end": 1}), "b": (4, {"end": 1})}}
+    table = {"top": {"go": (0, {"root": 1})}} | table
+    agent = Agent(Cheap(table), Uct(base="own", backup=backup))
+    found = {round(agent.decide("top", iterations=4).q["go"], 9) for _ in range(30)}
+    # After the first, `root` sees 3, 3, 5 or 3, 5, 3: running means 3, 3, 11/3 or 3, 4, 11/3.
+    by_hand = {"sample": {14 / 4}, "mean": {(3 + 3 + 3 + 11 / 3) / 4, (3 + 3 + 4 + 11 / 3) / 4}}
+    assert found == {round(value, 9) for value in by_hand[backup]}
+
+
+def test_uct_explores_an_action_whose_q_is_zero():
+    """The long shot first looks like nothing, beside a sure small gain."""
+    table = {
+        "root": {"sure": (-1, {"end": 1}), "long shot": (0, {"win": 0.1, "end": 0.9})},
+        "win": {"collect": (-50, {"end": 1})},
+    }
+    agent = Agent(Listed(table), Uct())
+    assert [agent.decide("root", iterations=100_000).action for _ in range(20)].count(
+        "long shot"
+    ) >= 15
