@@ -10,7 +10,7 @@ from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.native import clock
 from domains.compiled.structs import Int32s, Struct
 from domains.core.model import Model, is_tied
-from domains.core.problem import Feature, Problem
+from domains.core.problem import Problem
 from planners.core.bounds import trust
 from planners.core.budget import EDGE
 from planners.core.graph import NONE, Graph, Node, update_q
@@ -18,7 +18,7 @@ from planners.core.planner import Base
 from planners.core.player import Player
 from planners.core.queues import BestTips, Entry
 from planners.core.search import Search, expand, plant_root, queue_tip, value_tips
-from planners.core.searcher import Reusing, Searcher
+from planners.core.searcher import Expanding, Searcher
 
 MAX_BATCH = 1 << 20
 
@@ -27,11 +27,8 @@ _TIE_MARGIN = 1e-30
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Expanding(Reusing):
+class _Batching(Expanding):
     batch: float = field(default=0.1, metadata={"most": 1})
-
-    def needs(self) -> set[Feature]:
-        return super().needs() | {Feature.TRANSITIONS}
 
     def _player(self, problem: Problem, **settings: float) -> Player:
         searcher = Searcher(problem, self)
@@ -41,7 +38,7 @@ class _Expanding(Reusing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aot(_Expanding):
+class Aot(_Batching):
     """Anytime AO*. Tips are valued by rollouts of `base`, or by the heuristic if that is "none"."""
 
     base: Literal[Base, "none"] = "random"
@@ -58,13 +55,13 @@ class Aot(_Expanding):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AoStar(_Expanding):
+class AoStar(_Batching):
     """AO*. It is optimal only if the heuristic is admissible."""
 
     def player(self, problem: Problem) -> Player:
         is_bound, note = trust(self, problem)
         player = self._player(problem, inside_only=is_bound)
-        player.note = note
+        player.note = player.note or note
         return player
 
 

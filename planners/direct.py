@@ -1,6 +1,7 @@
 """A base policy, played with no search."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from planners.core.searcher import PolicyPlayer
 
 @dataclass(frozen=True, kw_only=True)
 class Direct(Informed):
-    base: Base = "random"
+    base: Literal[Base, "noop"] = "random"
 
     def player(self, problem: Problem) -> Player:
         return PolicyPlayer(problem, self)

@@ -24,10 +24,14 @@ class Agent:
         self.problem, self.planner = as_problem(problem), planner
         planner.check_fit(self.problem)
         self._player = planner.player(self.problem)
-        self.note = self._player.note
         if self.note and not isinstance(planner, Searching):  # it is not what was asked for
             warnings.warn(f"{type(planner).__name__} {self.note}", stacklevel=2)
         self.reset(seed)
+
+    @property
+    def note(self) -> str | None:
+        """A caveat on its decisions, if there is one."""
+        return self._player.note
 
     def reset(self, seed: int = 0) -> None:
         """Begin an episode: forget any search kept for reuse, and restart the random stream."""
@@ -67,6 +71,7 @@ def solve(
 ) -> float:
     """The optimal expected cost (or reward) from the start, over `horizon` steps or without end."""
     problem = as_problem(problem)
-    horizon = None if horizon is None else whole("horizon", horizon, 1)
+    usual = problem.max_steps if problem.solves_to_the_end else None
+    horizon = usual if horizon is None else whole("horizon", horizon, 1)
     cost = Reachable(problem, horizon, memory_mb).value(horizon)
     return 0.0 - cost if problem.rewards else cost

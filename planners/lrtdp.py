@@ -7,28 +7,26 @@ import numpy as np
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Ints, Struct
 from domains.core.model import TIE, Model
-from domains.core.problem import Feature, Problem
+from domains.core.problem import Problem
 from planners.core.bounds import trust
 from planners.core.budget import EDGE
 from planners.core.graph import Action, Graph, bellman_update
 from planners.core.player import Player
 from planners.core.search import Search, expand, plant_root
-from planners.core.searcher import Reusing, Searcher
+from planners.core.searcher import Expanding, Searcher
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lrtdp(Reusing):
+class Lrtdp(Expanding):
     """Labeled RTDP on the finite-horizon graph, or if `stationary` on the states themselves."""
 
     epsilon: float = 0.0
     stationary: bool = False
 
-    def needs(self) -> set[Feature]:
-        return super().needs() | {Feature.TRANSITIONS}
-
     def player(self, problem: Problem) -> Player:
         searcher = Searcher(problem, self, stationary=self.stationary)
-        is_bound, searcher.note = trust(self, problem, self.stationary)
+        is_bound, note = trust(self, problem, self.stationary)
+        searcher.note = searcher.note or note
         trial, search = np.zeros(searcher.horizon, np.int64), searcher.search
         setup = LrtdpSetup(trial=trial, epsilon=self.epsilon, is_exhaustive=not is_bound)
         finish = prepared(update_root, search, problem.discount)

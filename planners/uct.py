@@ -11,7 +11,7 @@ from domains.compiled.jit import compiled, inlined, kernel, prepared
 from domains.compiled.pointers import pick
 from domains.compiled.structs import Floats, Ints, Struct, Word
 from domains.core.model import Model
-from domains.core.problem import Feature, Problem
+from domains.core.problem import LISTED, Feature, Problem
 from planners.core.budget import ROLLOUT
 from planners.core.graph import NONE, Graph, Node
 from planners.core.planner import Base
@@ -39,7 +39,7 @@ class Uct(Reusing):
     trial: Literal["first_new", "to_the_end"] = "first_new"
 
     def needs(self) -> set[Feature]:
-        bellman = [Feature.TRANSITIONS] * (self.backup == "bellman")
+        bellman = LISTED if self.backup == "bellman" else set()
         return super().needs() | {*bellman, *[Feature.MINMIN] * (self.prior_visits > 0)}
 
     def player(self, problem: Problem) -> Player:

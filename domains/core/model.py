@@ -13,7 +13,8 @@ from domains.compiled.jit import compiled
 from domains.compiled.structs import Floats, Ints, Struct, Words, method
 
 PLAYING, GOAL, DEAD_END = 0, 1, 2
-RANDOM, OPTIMISTIC, GREEDY, OWN, CLAIRVOYANT = range(5)
+RANDOM, OPTIMISTIC, GREEDY, OWN, CLAIRVOYANT, NOOP = range(6)
+TOO_MANY = -1  # outcomes to list
 TIE = 1e-10  # values this close, relatively, are equal: sums of probabilities round
 NEGLIGIBLE = 1e-15  # such a probability is what rounding left of zero
 
@@ -58,8 +59,28 @@ class Model(Struct):
     @method
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
         """Write the distinct successors, end to end, and their positive probabilities; return
-        how many there are."""
+        how many there are. A model with a `sample` of its own may return TOO_MANY."""
         raise NotImplementedError
+
+    @method
+    def outcome_count(self, state: Ints, action: int) -> int:
+        """A quick upper bound, by which searches decide to sample. 0 has them list the outcomes."""
+        return 0
+
+    @method
+    def random_action(self, state: Ints, chance: Chance) -> int:
+        """A uniform one, where `actions` leaves some out. -1 has the planner pick from those."""
+        return -1
+
+    @method
+    def noop(self, state: Ints) -> int:
+        """The action that does nothing, or -1 where that is not allowed."""
+        return -1
+
+    @method
+    def action_cost(self, state: Ints, action: int) -> float:
+        """The expected cost of an action from `random_action` or `noop`."""
+        return np.nan
 
     @method
     def terminal_cost(self, state: Ints) -> float:

@@ -14,7 +14,7 @@ from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Ints
 from domains.core.errors import InputError, flag, number, require, whole
-from domains.core.model import PLAYING, Model, copy_state
+from domains.core.model import PLAYING, TOO_MANY, Model, copy_state
 from domains.core.survey import Signs, never_ends, only_returns, signs_of
 
 Packed = NDArray[np.int64]
@@ -27,6 +27,8 @@ class Feature(Enum):
     """What a problem may offer, in the words of the error when a planner misses it."""
 
     TRANSITIONS = "a transitions() method"
+    PROBABILITIES = "the probability of each sampled outcome"
+    NOOP = "an action that does nothing"
     HEURISTIC = "a heuristic() method"
     POLICY = "a policy() method"
     MINMIN = "the min-min heuristic"
@@ -34,6 +36,10 @@ class Feature(Enum):
     TIMED_HEURISTIC = auto()  # it heeds the steps left
     PAID_STEPS = auto()  # known without a survey: no loop is free, and no step gains
     FEW_STATES = auto()
+    UNLISTED_ACTIONS = auto()  # the model lists only a sample of the actions
+
+
+LISTED = {Feature.TRANSITIONS, Feature.PROBABILITIES}
 
 
 class Problem:
@@ -48,6 +54,7 @@ class Problem:
     real_end: bool | None = (
         None  # False: `max_steps` only cuts a run off. None: if none is terminal
     )
+    solves_to_the_end: bool = False  # `solve` takes `max_steps` for its horizon unasked
     rewards: bool = False  # the model's costs are negated rewards
 
     def build(self) -> Model:
@@ -149,10 +156,13 @@ class Problem:
         kind = type(self.model)
         has_policy = (kind.policy, kind.timed_policy) != (Model.policy, Model.timed_policy)
         own = [Feature.HEURISTIC] * (kind.heuristic is not Model.heuristic)
-        return {Feature.TRANSITIONS, Feature.TIMED_HEURISTIC, *own, *[Feature.POLICY] * has_policy}
+        return {*LISTED, Feature.TIMED_HEURISTIC, *own, *[Feature.POLICY] * has_policy}
 
     def explain_lack(self, feature: Feature) -> str:
         return f"{feature.value}, which this problem does not have"
+
+    def explain_noop(self, packed: Packed) -> str:
+        return f"doing nothing is not allowed in state {self.decode(packed)!r:.200}"
 
     def require_features(self, needs: Collection[Feature], user: str) -> None:
         for feature in (it for it in Feature if it in needs and it not in self.features()):
@@ -229,6 +239,7 @@ def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, 
     successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
     probabilities = np.empty(model.max_outcomes)
     count = _outcomes(model, state, action, successors, probabilities)
+    require(count != TOO_MANY, f"the action has over {model.max_outcomes:,} outcomes to list")
     return list(zip(successors[:count], probabilities[:count].tolist(), strict=True))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from domains.compiled.bits import pack, unpack
 from domains.core.errors import require, whole
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.problem import LISTED, Feature, Packed, Problem
 from domains.core.text import FilePath
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
 from domains.ctp.model import model_for
@@ -106,7 +106,7 @@ class Ctp(Problem):
         return degrees.most_common(1)[0] if degrees else (0, 0)
 
     def features(self) -> set[Feature]:
-        listed = [Feature.TRANSITIONS] * (self._busiest_node[1] <= MAX_UNKNOWN_ROADS)
+        listed = LISTED if self._busiest_node[1] <= MAX_UNKNOWN_ROADS else set()
         return {Feature.MINMIN, Feature.ROUTES, Feature.PAID_STEPS, *listed}
 
     def explain_lack(self, feature: Feature) -> str:

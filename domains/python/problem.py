@@ -11,7 +11,7 @@ from domains.compiled.chance import Chance
 from domains.compiled.structs import Ints, Word, method
 from domains.core.errors import MemoryCapError, require
 from domains.core.model import Model
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.problem import LISTED, Feature, Packed, Problem
 from domains.core.survey import Signs, never_ends, only_returns, signs_of
 from domains.python.rules import MAX_ACTIONS, MAX_OUTCOMES, Rules
 from domains.tables.model import (
@@ -112,9 +112,9 @@ class PythonProblem(Problem):
         return Signs(False, True, False) if self._rules.is_simulator else signs_of(self._rules)
 
     def features(self) -> set[Feature]:
-        methods = (Feature.TRANSITIONS, Feature.HEURISTIC, Feature.POLICY)
+        own = [it for it in (Feature.HEURISTIC, Feature.POLICY) if self._rules.has(it.name.lower())]
         timed = [Feature.TIMED_HEURISTIC] * self._rules.is_timed("heuristic")
-        return {*timed, *(it for it in methods if self._rules.has(it.name.lower()))}
+        return {*own, *timed, *(() if self._rules.is_simulator else LISTED)}
 
     def explain_lack(self, feature: Feature) -> str:
         return super().explain_lack(feature).replace("this problem", self._rules.name)

@@ -12,7 +12,7 @@ from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Ints
 from domains.core.errors import require
 from domains.core.model import Model, is_tied
-from domains.core.problem import Feature, Problem
+from domains.core.problem import LISTED, Feature, Problem
 from domains.tables.model import LANES, THRESHOLD_TOP, Slot, SlotDetail, StateRow, Tables
 
 MAX_SLOTS = 20_000_000
@@ -97,7 +97,7 @@ class TabularProblem(Problem):
         return model
 
     def features(self) -> set[Feature]:
-        return {Feature.TRANSITIONS, Feature.MINMIN, Feature.FEW_STATES}
+        return {*LISTED, Feature.MINMIN, Feature.FEW_STATES}
 
     def planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
         model = cast(Tables, self.model)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import thread_time
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Episode:
     reached_goal: bool = False
     cut_off: bool = False
     plan_s: float = 0.0
+    plan_cpu_s: float = 0.0
     longest_decision_s: float = 0.0
     iterations_done: int = 0
     capped_decisions: int = 0
@@ -43,7 +45,9 @@ def play_episode(
     while status == PLAYING and episode.steps < problem.max_steps:
         problem.make_room(state)
         steps_left = problem.max_steps - episode.steps if has_end else None
+        episode.plan_cpu_s -= thread_time()
         move = player.move(state, iterations, window, steps_left)
+        episode.plan_cpu_s += thread_time()
         problem.make_room(state)
         surcharge, status, closing_cost = take_step(model, state, move.action, world, successor)
         if watch:

@@ -218,7 +218,7 @@ def update_q(graph: Graph, action: Action, discount: float) -> None:
     for index in graph.edges_of(action):
         edge = graph.edges[index]
         expected += edge.probability * graph.nodes[edge.child].value
-    action.q = action.cost + discount * expected
+    action.q = action.cost + action.surcharge + discount * expected
 
 
 @compiled

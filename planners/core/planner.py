@@ -59,5 +59,6 @@ class Informed(Planner):
             Feature.MINMIN: heuristic == "minmin" or base == "optimistic",
             Feature.HEURISTIC: heuristic == "own",
             Feature.POLICY: base == "own",
+            Feature.NOOP: base == "noop",
         }
         return {feature for feature in needs if needs[feature]}

@@ -8,6 +8,7 @@ from domains.compiled.structs import Floats, Ints, Struct, Words
 from domains.core.model import (
     CLAIRVOYANT,
     GREEDY,
+    NOOP,
     OPTIMISTIC,
     OWN,
     PLAYING,
@@ -23,6 +24,7 @@ CODES = {
     "optimistic": OPTIMISTIC,
     "greedy": GREEDY,
     "own": OWN,
+    "noop": NOOP,
     "clairvoyant": CLAIRVOYANT,
 }
 _ROUGH_TIE = 1e-6  # optimistic values may be float32
@@ -60,7 +62,11 @@ class Policy(Struct):
 def choose(
     model: Model, policy: Policy, state: Ints, depth: int, chance: Chance
 ) -> tuple[int, float]:
-    """The policy's action and that action's cost."""
+    """The policy's action and that action's cost. The action is -1 where `noop` is illegal."""
+    if policy.kind == NOOP or policy.kind == RANDOM:
+        action = model.noop(state) if policy.kind == NOOP else model.random_action(state, chance)
+        if action >= 0 or policy.kind == NOOP:
+            return action, model.action_cost(state, action) if action >= 0 else 0.0
     count = model.actions(state, policy.actions, policy.costs)
     if policy.kind == RANDOM:
         index = chance.below(count)

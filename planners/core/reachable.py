@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.core.errors import InputError, MemoryCapError, require
-from domains.core.model import NEGLIGIBLE, Model
+from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
 from domains.core.problem import Feature, Packed, Problem
 from planners.core.graph import MAX_MEMORY_MB, Graph, bellman_update
 from planners.core.search import Search
@@ -33,6 +33,8 @@ class Reachable:
     def __init__(self, problem: Problem, steps: int | None, memory_mb: float) -> None:
         problem.require_features([Feature.TRANSITIONS], "an exact solver")
         require(0 < memory_mb <= MAX_MEMORY_MB, f"memory_mb must be in 0..{MAX_MEMORY_MB}")
+        if Feature.UNLISTED_ACTIONS in problem.features():
+            raise TooLargeError("a state has too many actions to list")
         self.problem, self.steps, self._model = problem, steps, problem.model
         self._limit = f"it needs more than the limit of memory_mb={memory_mb:g}"
         self.graph = graph = Graph(self._model.WORDS, memory_mb)
@@ -127,6 +129,8 @@ def _add_children(model: Model, search: Search, number: int, count: int) -> None
     for index in graph.actions_of(node):
         action = graph.actions[index]
         outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
+        if outcomes == TOO_MANY:
+            raise MemoryCapError("an action has too many outcomes to list")
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
             child = graph.node_for(model, search.successors + outcome * model.WORDS, ENDLESS)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import Chance
+from domains.compiled.chance import Chance, word_at
 from domains.compiled.jit import compiled, inlined, kernel
-from domains.compiled.structs import Floats, Ints, Struct, Words
-from domains.core.model import Model, copy_state, is_tied
+from domains.compiled.structs import Floats, Ints, Struct, Word, Words
+from domains.core.model import TOO_MANY, Model, copy_state, is_tied, same_state
 from planners.core.budget import ROLLOUT, Meter
-from planners.core.graph import NONE, Graph
+from planners.core.graph import NONE, Action, Graph
 from planners.core.policies import Policy, choose, rollouts
 
 TIPS_AT_ONCE = 32
@@ -27,6 +27,8 @@ class Search(Struct):
     descent: int  # what a step takes off the horizon: 1, or 0 for one node a state
     root: int
     keeps_graph: bool
+    sample_size: int  # of the outcomes, where they are more
+    has_sampled: bool
 
     # The decision
     action: int
@@ -126,10 +128,18 @@ def expand(model: Model, search: Search, number: int) -> None:
     graph, node = search.graph, search.graph.nodes[number]
     state = graph.state_of(model, number)
     count, depth = list_actions(model, search, state), node.depth - search.descent
-    first = graph.add_actions(number, count, search.actions, search.costs)
+    first, luck = (
+        graph.add_actions(number, count, search.actions, search.costs),
+        search.chance.counter,
+    )
     for index in range(first, first + count):
         action = graph.actions[index]
-        outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
+        outcomes = TOO_MANY
+        if model.outcome_count(state, action.label) <= search.sample_size:
+            outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
+        if outcomes == TOO_MANY:
+            seed = word_at(~luck, number)
+            outcomes = _sample_outcomes(model, search, state, action, seed)
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
             child = graph.node_for(model, search.successors + outcome * model.WORDS, depth)
@@ -143,6 +153,24 @@ def expand(model: Model, search: Search, number: int) -> None:
                 queue_tip(model, search, number, child)
     value_tips(model, search, number)
     node.first_action, node.action_count = first, count
+
+
+@compiled
+def _sample_outcomes(model: Model, search: Search, state: Ints, action: Action, seed: Word) -> int:
+    """Like `model.outcomes`. A node's actions share the seed, so few samples tell them apart."""
+    chance, size, count = search.chance, min(search.sample_size, model.max_outcomes), 0
+    counter, scenario, search.has_sampled = chance.counter, chance.scenario, True
+    for draw in range(size):
+        chance.restart(word_at(seed, draw))
+        drawn, known = search.successors + count * model.WORDS, 0
+        action.surcharge += model.sample(state, action.label, chance, drawn) / size
+        search.probabilities[count] = 0.0
+        while not same_state(model, search.successors + known * model.WORDS, drawn):
+            known += 1
+        search.probabilities[known] += 1.0 / size
+        count += known == count
+    chance.counter, chance.scenario = counter, scenario
+    return count
 
 
 @compiled

@@ -9,7 +9,8 @@ from weakref import WeakValueDictionary
 from domains.compiled.chance import seed_for
 from domains.compiled.jit import prepared
 from domains.compiled.native import now
-from domains.core.errors import MemoryCapError
+from domains.core.errors import InputError, MemoryCapError
+from domains.core.model import NOOP
 from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
 from planners.core.budget import UNLIMITED, TimeUpError
 from planners.core.graph import MAX_MEMORY_MB, NONE, Graph
@@ -38,6 +39,16 @@ class Reusing(Searching):
     reuse: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class Expanding(Reusing):
+    """It gives a node all its outcomes, or where a model counts more than `outcomes`, a sample."""
+
+    outcomes: int = field(default=8, metadata={"most": 10_000})
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | {Feature.TRANSITIONS}
+
+
 class PolicyPlayer(Player):
     def __init__(
         self, problem: Problem, planner: Informed, horizon: int = 0, given_route: bool = False
@@ -60,6 +71,8 @@ class PolicyPlayer(Player):
         started = now()
         self._aim(state, min(self.horizon, steps_left or self.horizon), steps_left)
         self._follow_policy()
+        if self.search.policy.kind == NOOP and self.search.action < 0:
+            raise InputError(self.problem.explain_noop(state))
         return Move(self.search.action, self.search.cost, now() - started)
 
     def _aim(self, state: Packed, horizon: int, steps_left: int | None) -> None:
@@ -76,6 +89,9 @@ class Searcher(PolicyPlayer):
         key = (self.model.WORDS, planner.memory_mb)
         graph = Graph(*key) if self._reuses or key not in _graphs else _graphs[key]
         self.search.graph = graph if self._reuses else _graphs.setdefault(key, graph)
+        self.search.sample_size = max(1, planner.outcomes) if isinstance(planner, Expanding) else 0
+        if Feature.UNLISTED_ACTIONS in problem.features():
+            self.note = "searches only a sample of the actions, so it is not optimal"
         self._version, self._capped, self.ran_out_of_time = problem.tables_version(), False, False
 
     def use(
@@ -105,6 +121,8 @@ class Searcher(PolicyPlayer):
             self.problem.make_room(state)
             search.state[:] = state
             self._follow_policy()
+        if search.has_sampled:
+            self.note = "samples outcomes where they are many, so it is not optimal"
         work = search.meter.iterations, self._capped, search.is_fallback, search.graph.node_count
         return Move(search.action, search.cost, now() - started, *work, search.meter.rollouts)
 
