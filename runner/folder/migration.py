@@ -7,7 +7,7 @@ from typing import Any
 
 
 def migrate(manifest: dict[str, Any]) -> None:
-    """Bring the contents of a `sweep.json` up to date, in place. Doing so twice does no harm."""
+    """Bring the contents of a `sweep.json` up to date, in place."""
     unsaid = json.loads(Path(__file__).with_name("format-1.json").read_bytes())
     domains = {cell["instance_key"]: cell["domain"] for cell in manifest["cells"].values()}
     for key, instance in manifest["instances"].items():
@@ -17,18 +17,17 @@ def migrate(manifest: dict[str, Any]) -> None:
 def _describe(
     domain: str, options: dict[str, Any], facts: dict[str, Any], unsaid: dict[str, Any]
 ) -> None:
-    if "discount" not in facts:
-        facts["discount"] = options.get("discount") or unsaid["default_discounts"].get(domain, 1.0)
-        if domain in unsaid["with_real_ends"]:  # and yet its rows are marked as cut off there
-            facts["unmarked_real_end"] = True
-    for column in unsaid["shown"] if "shown" not in facts else []:
+    facts["discount"] = options.get("discount") or unsaid["default_discounts"].get(domain, 1.0)
+    if domain in unsaid["with_real_ends"]:  # and yet its rows are marked as cut off there
+        facts["unmarked_real_end"] = True
+    for column in unsaid["shown"]:
         if column["fact"] in facts:
             text = column["pattern"].format(facts[column["fact"]]).removesuffix(column["unit"])
             shown = {"head": column["head"], "unit": column["unit"], "text": text}
             facts.setdefault("shown", []).append(shown)
     if "controls" in facts:
-        facts["controls"].setdefault("columns", unsaid["controls"])
-    if "published" in facts and "figures" not in facts["published"]:
+        facts["controls"]["columns"] = unsaid["controls"]
+    if "published" in facts:
         budgets = unsaid["published_iterations"]
         figures = [
             {"planner": label, "iterations": budgets.get(label[:3]), "value": value}

@@ -87,7 +87,8 @@ def read_manifest(folder: Place) -> Manifest:
                 f"{folder} has format {content['format']}, but this version reads up to {FORMAT}; "
                 "upgrade it"
             )
-        migrate(content)
+        if content["format"] < FORMAT:
+            migrate(content)
         return Manifest(
             {key: CellRecord(**cell) for key, cell in content["cells"].items()},
             {key: InstanceRecord(**instance) for key, instance in content["instances"].items()},

@@ -1,6 +1,5 @@
 """Sweep folders, as a notebook sees them."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -14,7 +13,6 @@ from runner.command import RunnerError
 from runner.folder.contents import LABELS, NAMES, Contents, read_folders
 from runner.folder.files import Place
 from runner.folder.parts import SCHEMA, Column
-from runner.folder.records import CellRecord, InstanceRecord, Manifest
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +43,6 @@ class Results:
             texts = pd.Categorical.from_codes(column, pd.Index(contents.names))
             return texts.remove_unused_categories()
         return column
-
-    # Until their callers use `read_folders`:
-    @property
-    def _manifest(self) -> Manifest:
-        return self._contents.manifest
-
-    def _only(self, ids: Collection[str]) -> "Results":
-        return Results(self._contents.only(ids))
-
-    def _column(self, cell: CellRecord, name: str) -> Column:
-        return self._contents.column(cell, name)
-
-    def _instance(self, cell: CellRecord) -> InstanceRecord:
-        return self._manifest.instances[cell.instance_key]
 
 
 def load(*folders: str | PathLike[str] | Place) -> Results:
