@@ -1,11 +1,15 @@
 """Folders in S3, against a local server."""
 
+import io
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from threading import Barrier
 
+import pandas as pd
 import pytest
 
+from runner.cli import main
 from runner.command import RunnerError
 from runner.credentials import without_credentials
 from runner.folder import locks
@@ -13,12 +17,13 @@ from runner.folder.bucket import BucketPath
 from runner.folder.files import place_of
 from runner.folder.parts import read_part
 from runner.folder.store import open_store
+from runner.replay.cli import main as replay
 from runner.report import load, summarise
-from tests.of_runner.buckets import KEY, SECRET, bucket, server  # noqa: F401
-from tests.of_runner.folders import report
+from tests.of_runner.driving import KEY as ORDER
+from tests.of_runner.driving import SMALL, command, costs, sweep
+from tests.of_runner.folder.by_hand import report
+from tests.of_runner.folder.conftest import KEY, SECRET
 from tests.shared import ROOT
-
-# ruff: noqa: F811
 
 FIXTURE = ROOT / "tests/fixtures/format-1"
 PART = "episodes/part-000001.parquet"
@@ -137,3 +142,25 @@ def test_a_url_that_cannot_be_used_is_refused_and_not_repeated(url):
 )
 def test_only_credentials_are_removed(text, clean):
     assert without_credentials(text) == clean
+
+
+def test_a_sweep_in_a_bucket_continues_replays_and_tells_no_secret(bucket, capsys):
+    url = bucket.url.replace("//", f"//{KEY}:{SECRET}@") + f"?endpoint_override={bucket.endpoint}"
+    for episodes in (3, 5):
+        assert main([*SMALL, f"episodes={episodes}", "workers=0", f"out={url}"]) == 0
+    assert replay([url, "instance=gen8-1", "planner=random", "episode=4"]) == 0
+    assert main([*SMALL, f"out={url}", "--cfg"]) == 0
+    assert not list(Path().glob("s3*"))
+
+    objects, printed = bucket.objects(), "".join(capsys.readouterr())
+    assert "12 episodes saved and 8 to run" in printed
+    assert "as saved" in printed
+    assert any(name.startswith("replays/") for name in objects)
+    parts = [pd.read_parquet(io.BytesIO(objects[n])) for n in objects if n.startswith("episodes/")]
+    assert costs(pd.concat(parts).sort_values(ORDER)) == costs(sweep(*SMALL))
+
+    refusal = command("runner", url).stderr
+    assert "expected KEY=VALUE" in refusal
+    for text in (printed.encode(), refusal.encode(), *objects.values()):
+        assert KEY.encode() not in text
+        assert SECRET.encode() not in text

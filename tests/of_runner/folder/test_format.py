@@ -16,7 +16,8 @@ from runner.folder import store as store_module
 from runner.folder.parts import PartWriter, write_part
 from runner.folder.store import open_store
 from runner.report import RunnerError, compare, load, summarise
-from tests.of_runner.folders import ROW, report, write_folder
+from tests.of_runner.driving import rows, sweep
+from tests.of_runner.folder.by_hand import ROW, report, write_folder
 from tests.shared import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -177,3 +178,20 @@ def test_a_manifest_nested_beyond_reason_is_damaged():
     Path("out/sweep.json").write_text("[" * 50_000 + "]" * 50_000)
     with pytest.raises(RunnerError, match="is damaged"):
         load("out")
+
+
+def test_a_folder_of_format_2_opens_whole_and_continues(capsys):
+    """Never write this fixture anew; add one for a new format."""
+    shutil.copytree(FIXTURES / "format-2", "out")
+    before, results = rows(), load("out")
+    summary = summarise(results)
+    assert len(before) == len(results.episodes) == summary.episodes.sum() == 45
+    assert list(summary["mean"]) == pytest.approx(
+        [before.cost[before.cell == cell].mean() for cell in summary.cell]
+    )
+    assert results.episodes.plan_cpu_s.sum() == pytest.approx(before.plan_cpu_s.sum())
+    assert "| gen8-1 | 17.0 | 9.3/32 |" in report(capsys, "out", "--format", "md")
+
+    after = sweep("sweep_file=out/sweep.yaml", "episodes=6", "on_code_change=keep")
+    assert len(after) == 54
+    assert set(before.plan_s) <= set(after.plan_s)

@@ -12,7 +12,7 @@ import pytest
 
 from runner.report import compare, load, plot, summarise
 from tests.of_runner.driving import SMALL, sweep
-from tests.of_runner.folders import report, write_folder
+from tests.of_runner.folder.by_hand import report, write_folder
 from tests.shared import DATA, needs_shared
 
 HOSTILE = "=<script>x</script> \\input{/a} $&%#_^~ | *é日"

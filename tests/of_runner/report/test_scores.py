@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from runner.report import load, scores
-from tests.of_runner.folders import report, write_folder
+from tests.of_runner.folder.by_hand import report, write_folder
 
 FAILED = ([], {"error": "it is illegal"})
 

@@ -3,19 +3,23 @@
 import csv
 import io
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from runner.execution.schedule import Tally
+from runner.folder.contents import Contents
+from runner.folder.records import Manifest
+from runner.folder.shelf import Shelf
 from runner.report import compare, load, plot, summarise
-from runner.report.grid import grids
 from runner.report.publish import Report
 from runner.report.statistics import Moments, difference_of
+from runner.report.summary import CellSummary
 from runner.report.verdicts import leaders
 from tests.of_runner.driving import sweep
-from tests.of_runner.folders import report, write_folder
+from tests.of_runner.folder.by_hand import BLANK, report, write_folder
 
 PROBLEMS = """
 class Toll:
@@ -94,21 +98,27 @@ def test_a_rare_disaster_is_found_under_a_target_error(seed):
     ("chance", "noise", "rewards"), [(0.02, 0, False), (0.002, 0, True), (0.005, 0.3, False)]
 )
 def test_a_target_error_crowns_the_right_planner_over_200_seeds(chance, noise, rewards):
-    """The risky planner costs 21 on average, and the safe one 10. Each seed is an instance."""
-    cells = {}
+    """The risky planner costs 21 on average, and the safe one 10."""
+    marked = []
     for seed in range(200):
-        rng = np.random.default_rng(seed)
+        rng, shelf = np.random.default_rng(seed), Shelf()
         luck = rng.normal(0, noise, 10_000)
         risky = 1 + luck + 20 / chance * (rng.random(10_000) < chance)
-        for planner, costs in (("safe", 10 + luck), ("risky", risky)):
+        for number, costs in enumerate((10 + luck, risky)):
             tally = Tally(30, 10_000, 0.5, "")
             while tally.missing:
-                episodes = np.array(tally.hand_out(tally.wanted))
+                episodes = np.arange(tally.finished, tally.wanted)
                 tally.record(episodes, costs[episodes])
-            cells[f"seed {seed}", planner] = costs[: tally.finished]
-    write_folder("out", cells, rewards=rewards)
-    (grid,) = grids(load("out"))
-    marked = [name for line in grid.lines if not line.is_total for name in leaders(line.cells)]
+            costs, none = costs[: tally.finished], np.zeros(tally.finished, int)
+            rows = dict.fromkeys(("cut_off", "capped_decisions", "fallback_decisions"), none)
+            rows |= {"cell": none + number, "episode": np.arange(len(costs))}
+            shelf.add(rows | {"cost": costs, "reward": -costs})
+        shelf.settle()
+        numbers = {"safe": 0, "risky": 1}
+        contents = Contents(Manifest(), [], [], shelf, numbers)
+        marked += leaders(
+            {it: [CellSummary(replace(BLANK, id=it), contents, {}, rewards)] for it in numbers}
+        )
     assert marked.count("risky") <= 10
     assert marked.count("safe") >= (180 if chance == 0.02 else 100)  # else the sample is too small
 
