@@ -1,0 +1,1 @@
+"""RDDL problems. `language` reads them, `grounded` folds them, and `machine` compiles them."""

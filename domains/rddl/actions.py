@@ -1,0 +1,294 @@
+"""A state's legal actions, counted, numbered and drawn without listing them.
+
+Where a state has up to `MAX_NUMBERED` candidates, an action's label is its place among them. Where
+it has more, the label is a seed that draws one. Either way, 0 is noop wherever that is legal.
+"""
+
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.chance import Chance, mix
+from domains.compiled.jit import compiled
+from domains.compiled.structs import Floats, Ints, Struct, method
+from domains.rddl.grounded.constraints import Candidates
+from domains.rddl.machine.layout import Layout
+from domains.rddl.machine.loading import run
+
+MAX_NUMBERED = 2**16
+NO_ACTION = -1
+_SEEDS = 2**31 - 1
+_TRIES = 256
+_HUGE = 1e200
+_NO_KEY = np.uint64(0)
+
+
+@compiled
+def _has(switches: Ints, bit: int) -> bool:
+    return bool(switches[bit >> 6] >> (bit & 63) & 1)
+
+
+@compiled
+def _flip(switches: Ints, bit: int) -> None:
+    switches[bit >> 6] ^= 1 << (bit & 63)
+
+
+@compiled
+def digest(words: Ints, count: int) -> Any:
+    code = np.uint64(count)
+    for word in range(count):
+        code = mix(code ^ np.uint64(words[word]))
+    return code
+
+
+class Actions(Struct):
+    survey: int  # two routines
+    check: int
+    state_words: int
+    words: int
+    members: Ints  # the groups' switches, end to end
+    group_starts: Ints
+    is_required: Ints
+    group_count: int
+    prices: Ints
+    row: int  # of `ways`
+
+    # What the last state allows
+    state: Ints
+    is_prepared: bool
+    useful: Ints  # then the allowed switches, and the needed ones
+    budget: int
+    options: Ints
+    option_starts: Ints
+    can_skip: Ints
+    open_groups: int
+    ways: Floats  # to finish an action, from each open group on and with each budget left
+    total: float
+
+    action: Ints  # the last one made
+    label: int  # its label, if it is legal
+    proposal: Ints
+    digests: Ints
+    seeded: Chance
+    sampler: Chance
+
+    def __init__(
+        self, candidates: Candidates, layout: Layout, addresses: dict[str, int], sample_size: int
+    ) -> None:
+        groups, words, row = candidates.groups, layout.action_words, candidates.max_budget + 1
+        members = [layout.bit_of[switch] for group in groups for switch in group.switches]
+        super().__init__(
+            survey=addresses["survey"],
+            check=addresses["check"],
+            state_words=layout.state_words,
+            words=words,
+            members=members,
+            group_starts=[0, *accumulate(len(group.switches) for group in groups)],
+            is_required=[group.is_required for group in groups],
+            group_count=len(groups),
+            prices=[candidates.prices[switch] for switch in layout.switch_at],
+            row=row,
+            state=np.zeros(layout.state_words),
+            useful=np.zeros(3 * words),
+            options=np.zeros(len(members)),
+            option_starts=np.zeros(len(groups) + 1),
+            can_skip=np.zeros(len(groups)),
+            ways=np.zeros((len(groups) + 1) * row),
+            action=np.zeros(words),
+            proposal=np.zeros(len(groups)),
+            digests=np.zeros(sample_size),
+            seeded=Chance(),
+            sampler=Chance(),
+        )
+
+    @method
+    def prepare(self, state: Ints) -> None:
+        """The other methods speak of the state last prepared."""
+        difference = 0
+        for word in range(self.state_words):
+            difference |= self.state[word] ^ state[word]
+            self.state[word] = state[word]
+        if difference or not self.is_prepared:
+            self.budget = run(self.survey, state, state, self.useful, self.ways, _NO_KEY)
+            self._find_options()
+            self._count_ways()
+            self.is_prepared, self.label = True, NO_ACTION
+
+    @method
+    def _find_options(self) -> None:
+        allowed, needed = self.useful + self.words, self.useful + 2 * self.words
+        count = groups = 0
+        for group in range(self.group_count):
+            first, can_skip = count, not self.is_required[group]
+            for index in range(self.group_starts[group], self.group_starts[group + 1]):
+                bit = self.members[index]
+                if _has(needed, bit):
+                    self.options[first], count, can_skip = bit, first + _has(allowed, bit), False
+                    break
+                self.options[count] = bit
+                count += _has(allowed, bit)
+            if count > first or not can_skip:
+                self.can_skip[groups] = can_skip
+                groups += 1
+                self.option_starts[groups] = count
+        self.open_groups = groups
+
+    @method
+    def _count_ways(self) -> None:
+        budget, shrinkage = self.budget, 1.0
+        for left in range(budget + 1):
+            self.ways[self.open_groups * self.row + left] = 1.0
+        for group in range(self.open_groups - 1, -1, -1):
+            ways, later = self.ways + group * self.row, self.ways + (group + 1) * self.row
+            for left in range(budget + 1):
+                ways[left] = self._ways_from(group, later, left)
+            if budget >= 0 and ways[budget] > _HUGE:  # a draw needs only a row's proportions
+                shrinkage = _HUGE
+                for left in range(budget + 1):
+                    ways[left] /= _HUGE
+        self.total = self.ways[budget] * shrinkage if budget >= 0 else 0.0
+
+    @method
+    def _ways_from(self, group: int, later: Floats, left: int) -> float:
+        total = later[left] * self.can_skip[group]
+        for index in range(self.option_starts[group], self.option_starts[group + 1]):
+            price = self.prices[self.options[index]]
+            total += later[left - price] if price <= left else 0.0
+        return float(total)
+
+    @method
+    def _build(self, place: float, is_drawn: bool) -> int:
+        """The candidate at a place, or a drawn one. Returns the length of `proposal`."""
+        self._clear()
+        left, count = self.budget, 0
+        for group in range(self.open_groups):
+            later = self.ways + (group + 1) * self.row
+            if is_drawn:
+                place = self.seeded.uniform() * self._ways_from(group, later, left)
+            share = later[left] * self.can_skip[group]
+            if place < share:
+                continue
+            for index in range(self.option_starts[group], self.option_starts[group + 1]):
+                bit, place = self.options[index], place - share
+                share = later[left - self.prices[bit]] if self.prices[bit] <= left else 0.0
+                if place < share:
+                    _flip(self.action, bit)
+                    self.proposal[count], count, left = bit, count + 1, left - self.prices[bit]
+                    break
+        return count
+
+    @method
+    def place_of(self, action: Ints) -> int:
+        """Of a legal action, where candidates are numbered."""
+        place, left = 0.0, self.budget
+        for group in range(self.open_groups):
+            later = self.ways + (group + 1) * self.row
+            before = later[left] * self.can_skip[group]
+            for index in range(self.option_starts[group], self.option_starts[group + 1]):
+                price = self.prices[self.options[index]]
+                if _has(action, self.options[index]):
+                    place, left = place + before, left - price
+                    break
+                before += later[left - price] if price <= left else 0.0
+        return int(place)
+
+    @method
+    def _clear(self) -> None:
+        self.label = NO_ACTION
+        for word in range(self.words):
+            self.action[word] = 0
+
+    @method
+    def _passes(self) -> bool:
+        return bool(run(self.check, self.state, self.action, self.useful, self.ways, _NO_KEY))
+
+    @method
+    def allows_noop(self) -> bool:
+        self._clear()
+        return self.budget >= 0 and self._passes()
+
+    @method
+    def make(self, label: int) -> bool:
+        """Set `action`; false if the label stands for no legal one."""
+        if label == self.label:
+            return True
+        if self.total <= MAX_NUMBERED:
+            self._build(float(label), False)
+            is_legal = self._passes()
+        else:
+            is_legal = self._draw(label) if label else self.allows_noop()
+        self.label = label if is_legal else NO_ACTION
+        return is_legal
+
+    @method
+    def _draw(self, seed: int) -> bool:
+        """Uniformly, unless hardly any candidate is legal: then what is legal of one."""
+        self.seeded.restart(mix(np.uint64(seed)))
+        count = 0
+        for _ in range(_TRIES):
+            count = self._build(0.0, True)
+            if self._passes():
+                return True
+        is_legal = self.allows_noop()
+        for left in range(count, 0, -1):
+            index = self.seeded.below(left)
+            bit, self.proposal[index] = self.proposal[index], self.proposal[left - 1]
+            _flip(self.action, bit)
+            if self._passes():
+                is_legal = True
+            elif is_legal:
+                _flip(self.action, bit)
+        return is_legal
+
+    @method
+    def pick(self, chance: Chance) -> int:
+        """A legal action at random, or NO_ACTION."""
+        count = int(min(self.total, MAX_NUMBERED + 1.0))
+        is_numbered = count <= MAX_NUMBERED
+        for _ in range(4 * count if is_numbered else _TRIES):
+            label = chance.below(count) if is_numbered else 1 + chance.below(_SEEDS)
+            if self.make(label):
+                return int(label)
+        if not is_numbered:
+            return 0 if self.make(0) else NO_ACTION
+        picked, seen = NO_ACTION, 0
+        for label in range(count):
+            if self.make(label):
+                seen += 1
+                picked = label if chance.below(seen) == 0 else picked
+        return picked
+
+    @method
+    def is_useful(self, action: Ints, words: int) -> bool:
+        useless = 0
+        for word in range(words):
+            useless |= action[word] & ~self.useful[word]
+        return useless == 0
+
+    @method
+    def list_into(self, labels: Ints, room: int, sample_size: int, useful_only: bool) -> int:
+        """The legal actions if there is room, and otherwise a sample that the state decides."""
+        if self.total <= MAX_NUMBERED:
+            count = 0
+            for label in range(int(self.total)):
+                if self.make(label) and (
+                    not useful_only or self.is_useful(self.action, self.words)
+                ):
+                    if count == room:
+                        break
+                    labels[count], count = label, count + 1
+            else:
+                return count
+        self.sampler.restart(digest(self.state, self.state_words))
+        count = 0
+        for attempt in range(4 * sample_size):
+            label = 0 if attempt == 0 and self.allows_noop() else self.pick(self.sampler)
+            if label == NO_ACTION or count == sample_size:
+                break
+            self.make(label)
+            self.digests[count], labels[count], index = digest(self.action, self.words), label, 0
+            while self.digests[index] != self.digests[count]:
+                index += 1
+            count += index == count
+        return count

@@ -1,0 +1,36 @@
+"""Which constraints stand in the way."""
+
+from collections.abc import Collection, Sequence
+
+from domains.rddl.grounded.analysis import evaluate
+from domains.rddl.grounded.nodes import ACTION, Node
+from domains.rddl.grounded.program import Program, Rule
+
+_MAX_TRIED = 50
+
+
+def broken_rules(
+    program: Program, values: Sequence[float], switches: Collection[int]
+) -> list[Rule]:
+    def leaf(node: Node) -> float:
+        return values[node.detail] if node.op == "state" else node.detail in switches
+
+    verdicts = evaluate(program.graph, [rule.holds for rule in program.rules], leaf)
+    return [rule for rule, holds in zip(program.rules, verdicts, strict=True) if not holds]
+
+
+def why_stuck(program: Program, values: Sequence[float]) -> str:
+    """What noop breaks, and what breaks in turn when one switch mends that."""
+    graph, broken = program.graph, broken_rules(program, values, ())
+    if hopeless := [rule for rule in broken if not graph[rule.holds].reads & ACTION]:
+        return f"the state itself breaks {listed(hopeless)}"
+    read = graph.below([rule.holds for rule in broken], ACTION)
+    others: list[Rule] = []
+    for switch in [graph[node].detail for node in read if graph[node].op == "switch"][:_MAX_TRIED]:
+        others += [r for r in broken_rules(program, values, [switch]) if r not in broken + others]
+    turn = f", and acting breaks that or {listed(others, 'or')}" if others else ""
+    return f"noop breaks {listed(broken)}{turn}"
+
+
+def listed(rules: Sequence[Rule], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(rule.description for rule in rules)

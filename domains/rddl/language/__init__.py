@@ -1,0 +1,1 @@
+"""From files to checked declarations. Only this package needs the extra `[rddl]`."""

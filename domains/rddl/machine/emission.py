@@ -1,0 +1,372 @@
+"""A routine as LLVM's text: straight-line code, since its conditions cannot be predicted.
+
+Nothing from a user's file reaches this text but numbers.
+"""
+
+import struct
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from domains.compiled.chance import seed_for
+from domains.rddl.grounded.graph import BOOL, INT, REAL, TRUE
+from domains.rddl.grounded.nodes import Kind, Node
+from domains.rddl.machine.layout import Field
+from domains.rddl.machine.routines import Routine
+
+TYPES = ("i1", "i64", "double", "i64")  # by kind
+SPECIAL = "mdp_runner_special_"  # before the name of a function that SciPy has
+_LUCK_LANES = 8
+_BLOCK = 600  # instructions
+_METADATA = ("!0 = !{}", '!1 = !{!"branch_weights", i32 100000, i32 1}')
+_INTRINSICS = {"min": "minnum", "max": "maxnum", "abs": "fabs", "sqrt": "sqrt"}
+_C_LIBRARY = {
+    **{name: name for name in ("pow", "hypot", "exp", "cos", "sin", "tan", "acos", "asin", "atan")},
+    **{"cosh": "cosh", "sinh": "sinh", "tanh": "tanh", "ln": "log", "lngamma": "lgamma"},
+}
+_PREDICATES = {
+    "eq": ("icmp eq", "fcmp oeq"),
+    "le": ("icmp sle", "fcmp ole"),
+    "lt": ("icmp slt", "fcmp olt"),
+}
+
+_Source = tuple[str, int]  # a buffer and a word of it
+
+
+def module_text(routines: dict[str, Routine]) -> str:
+    shared: dict[str, str] = {}
+    functions = [_Function(routine, shared).text(name) for name, routine in routines.items()]
+    return "\n".join([*functions, *shared.values(), *_METADATA])
+
+
+def _signed(number: int, bits: int = 64) -> int:
+    return (number + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
+
+
+def _real_bits(number: float) -> int:
+    return int(struct.unpack("<q", struct.pack("<d", number))[0])
+
+
+def _literal(value: float, kind: Kind) -> str:
+    if kind == REAL:
+        return f"0x{_real_bits(value) % 2**64:016X}"
+    return str(bool(value)).lower() if kind == BOOL else str(_signed(int(value)))
+
+
+class _Function:
+    def __init__(self, routine: Routine, shared: dict[str, str]) -> None:
+        self.routine, self.graph, self.shared = routine, routine.graph, shared
+        self.lines: list[str] = []
+        self.results: dict[str, str] = {}  # by instruction
+        self.values: dict[int, str] = {}  # by node
+
+    def text(self, name: str) -> str:
+        routine = self.routine
+        self._draw_luck()
+        for place, node in routine.numbers.items():
+            self._store("numbers", place, "double", self._real(node))
+        words = defaultdict[int, list[tuple[Field, int]]](list)
+        for field, node in routine.words:
+            words[field.word].append((field, node))
+        for word in range(routine.word_count):
+            self._store("successor", word, "i64", self._pack(words[word]))
+        self.lines.append(f"ret i64 {self._integer(routine.returns)}")
+        self.lines += ["never:", "ret i64 0"]
+        buffers = ", ".join(
+            f"ptr %{buffer}" for buffer in ("state", "action", "successor", "numbers")
+        )
+        return "\n".join([f"define i64 @{name}({buffers}, i64 %key) nounwind {{", *self.lines, "}"])
+
+    def _emit(self, instruction: str) -> str:
+        if instruction not in self.results:
+            if len(self.results) % _BLOCK == _BLOCK - 1:
+                self._end_block()
+            result = self.results[instruction] = f"%v{len(self.results)}"
+            self.lines.append(f"{result} = {instruction}")
+        return self.results[instruction]
+
+    def _end_block(self) -> None:
+        """LLVM's time is quadratic in a block's length. It cannot know that this never leaves."""
+        label = f"b{len(self.results)}"
+        self.lines += [
+            f"%{label}.first = load volatile i64, ptr %state",
+            f"%{label}.again = load volatile i64, ptr %state",
+            f"%{label}.same = icmp eq i64 %{label}.first, %{label}.again",
+            f"br i1 %{label}.same, label %{label}, label %never, !prof !1",
+            f"{label}:",
+        ]
+
+    def _fold(self, operation: str, operands: Sequence[str], empty: str) -> str:
+        """As a balanced tree, whose halves a processor can work on at once."""
+        if len(operands) < 2:
+            return operands[0] if operands else empty
+        half = len(operands) // 2
+        left, right = (
+            self._fold(operation, part, empty) for part in (operands[:half], operands[half:])
+        )
+        return self._emit(f"{operation} {left}, {right}")
+
+    def _call(self, name: str, result: str, *typed: str) -> str:
+        types = ", ".join(argument.rsplit(" ", 1)[0] for argument in typed)
+        self.shared[name] = f"declare {result} @{name}({types})"
+        return self._emit(f"call {result} @{name}({', '.join(typed)})")
+
+    def _store(self, buffer: str, word: int, type_name: str, value: str) -> None:
+        address = self._emit(f"getelementptr i64, ptr %{buffer}, i64 {word}")
+        self.lines.append(f"store {type_name} {value}, ptr {address}")
+
+    def _load(self, source: _Source, type_name: str = "i64") -> str:
+        address = self._emit(f"getelementptr i64, ptr %{source[0]}, i64 {source[1]}")
+        return self._emit(f"load {type_name}, ptr {address}")
+
+    def _draw_luck(self) -> None:
+        """Hash the key with each stream's number, many streams at once."""
+        streams = [node.detail for node in self.graph.nodes if node.op == "luck"]
+        if not streams:
+            return
+        blocks, vector = max(streams) // _LUCK_LANES + 1, f"<{_LUCK_LANES} x i32>"
+        self.lines.append(f"%luck = alloca {vector}, i32 {blocks}")
+        halves = []
+        for half in ("%key", self._emit("lshr i64 %key, 32")):
+            low = self._emit(f"trunc i64 {half} to i32")
+            first = self._emit(f"insertelement {vector} poison, i32 {low}, i32 0")
+            halves.append(
+                self._emit(
+                    f"shufflevector {vector} {first}, {vector} poison, {vector} zeroinitializer"
+                )
+            )
+        for block in range(blocks):
+            numbers = range(block * _LUCK_LANES, (block + 1) * _LUCK_LANES)
+            salts = ", ".join(f"i32 {_signed(seed_for('stream', n), 32)}" for n in numbers)
+            word = self._emit(f"add {vector} {halves[0]}, <{salts}>")
+            for shift, factor, extra in ((16, 0x21F0AAAD, halves[1]), (15, 0x735A2D97, None)):
+                high = self._emit(f"lshr {vector} {word}, splat (i32 {shift})")
+                word = self._emit(f"xor {vector} {word}, {high}")
+                word = self._emit(f"mul {vector} {word}, splat (i32 {factor})")
+                word = self._emit(f"add {vector} {word}, {extra}") if extra else word
+            word = self._emit(f"lshr {vector} {word}, splat (i32 1)")
+            address = self._emit(f"getelementptr {vector}, ptr %luck, i64 {block}")
+            self.lines.append(f"store volatile {vector} {word}, ptr {address}")
+
+    # Values
+
+    def _value(self, root: int) -> str:
+        pending = [root]
+        while pending:
+            node = self.graph[number := pending[-1]]
+            missing = [a for a in node.args if a not in self.values and not self._as_bit(a)]
+            if missing:
+                pending += reversed(missing)
+            elif pending.pop() not in self.values:
+                self.values[number] = self._compute(node)
+        return self.values[root]
+
+    def _integer(self, number: int) -> str:
+        node = self.graph[number]
+        if node.kind == BOOL:
+            return self._emit(f"zext i1 {self._value(number)} to i64")
+        return self._value(number)
+
+    def _real(self, number: int) -> str:
+        if self.graph[number].kind == REAL:
+            return self._value(number)
+        return self._emit(f"sitofp i64 {self._integer(number)} to double")
+
+    def _as_bit(self, number: int) -> tuple[_Source, int, bool] | None:
+        """A stored boolean or its negation: its word, its place there, and whether it is plain."""
+        node = self.graph[number]
+        is_plain = node.op != "not"
+        node = node if is_plain else self.graph[node.args[0]]
+        if node.op != "field" or node.kind != BOOL:
+            return None
+        buffer, field = node.detail
+        return (buffer, field.word), field.shift, is_plain
+
+    def _compute(self, node: Node) -> str:
+        op, kind, args, detail, *_ = node
+        match op:
+            case "const":
+                return _literal(detail, kind)
+            case "field":
+                return self._field(kind, *detail)
+            case "luck":
+                address = self._emit(f"getelementptr i32, ptr %luck, i64 {detail}")
+                return self._emit(
+                    f"zext i32 {self._emit(f'load volatile i32, ptr {address}')} to i64"
+                )
+            case "not":
+                return self._emit(f"xor i1 {self._value(args[0])}, true")
+            case "and" | "or":
+                return self._junction(op, args)
+            case "if":
+                return self._select(kind, *map(self._value, args))
+            case "eq" | "le" | "lt":
+                if self.graph[args[0]].kind == REAL:
+                    return self._emit(
+                        f"{_PREDICATES[op][1]} double {', '.join(map(self._value, args))}"
+                    )
+                return self._emit(f"{_PREDICATES[op][0]} i64 {', '.join(map(self._integer, args))}")
+            case "sum":
+                return self._sum(detail[0], zip(detail[1], args, strict=True))
+            case "real":
+                return self._real(args[0])
+            case "table":
+                return self._look_up(kind, detail, self._integer(args[0]))
+            case "call":
+                return self._function(
+                    detail, kind, self.graph[args[0]].kind, *map(self._value, args)
+                )
+        operation = {"add": "fadd", "div": "fdiv", "mul": "fmul" if kind == REAL else "mul"}[op]
+        total, *others = map(self._value, args)
+        for other in others:
+            total = self._emit(f"{operation} {TYPES[kind]} {total}, {other}")
+        return total
+
+    def _field(self, kind: Kind, buffer: str, field: Field) -> str:
+        word = self._load((buffer, field.word), "double" if kind == REAL else "i64")
+        if field.width == 64:
+            return word
+        word = self._emit(f"lshr i64 {word}, {field.shift}")
+        if kind == BOOL:
+            return self._emit(f"trunc i64 {word} to i1")
+        return self._emit(f"add i64 {self._masked(word, 2**field.width - 1)}, {field.base}")
+
+    def _masked(self, word: str, mask: int) -> str:
+        return self._emit(f"and i64 {word}, {_signed(mask)}")
+
+    def _moved(self, source: _Source, mask: int, flips: int, distance: int = 0) -> str:
+        """Some bits of a stored word, a few of them negated, moved up by `distance`."""
+        word = self._load(source)
+        word = self._masked(
+            self._emit(f"xor i64 {word}, {_signed(flips)}") if flips else word, mask
+        )
+        if distance:
+            return self._emit(f"{'shl' if distance > 0 else 'lshr'} i64 {word}, {abs(distance)}")
+        return word
+
+    def _junction(self, op: str, args: Sequence[int]) -> str:
+        """Bits of one word are tested together."""
+        bits, operands = defaultdict[_Source, list[int]](list), []
+        for arg in args:
+            if bit := self._as_bit(arg):
+                bits[bit[0]].append(arg)
+            else:
+                operands.append(self._value(arg))
+        for source, members in bits.items():
+            if len(members) == 1:
+                operands.append(self._value(members[0]))
+                continue
+            places = [bit[1:] for bit in map(self._as_bit, members) if bit]
+            word = self._masked(self._load(source), sum(1 << place for place, _ in places))
+            pattern = _signed(sum((plain == (op == "and")) << place for place, plain in places))
+            operands.append(
+                self._emit(f"icmp {'eq' if op == 'and' else 'ne'} i64 {word}, {pattern}")
+            )
+        return self._fold(f"{op} i1", operands, "")
+
+    def _select(self, kind: Kind, test: str, then: str, otherwise: str) -> str:
+        if kind == REAL:  # x86 would branch
+            sides = (self._emit(f"bitcast double {side} to i64") for side in (then, otherwise))
+            first, second = sides
+            mask = self._emit(f"sext i1 {test} to i64")
+            change = self._emit(f"and i64 {self._emit(f'xor i64 {first}, {second}')}, {mask}")
+            return self._emit(f"bitcast i64 {self._emit(f'xor i64 {second}, {change}')} to double")
+        name = TYPES[kind]
+        return self._emit(f"select i1 {test}, {name} {then}, {name} {otherwise}, !unpredictable !0")
+
+    def _sum(self, offset: int, terms: Iterable[tuple[int, int]]) -> str:
+        """Bits of one word are counted together, or moved together where they form a number."""
+        alike = defaultdict[tuple[_Source, int], list[tuple[int, bool]]](list)
+        scaled = defaultdict[int, list[str]](list)
+        for factor, arg in terms:
+            if bit := self._as_bit(arg):
+                alike[bit[0], factor].append(bit[1:])
+            else:
+                scaled[factor].append(self._integer(arg))
+        runs = defaultdict[tuple[_Source, int], list[tuple[int, bool]]](list)
+        for (source, factor), bits in alike.items():
+            if len(bits) == 1 and factor > 0 and factor.bit_count() == 1 and factor < 2**62:
+                runs[source, factor.bit_length() - 1 - bits[0][0]] += bits
+            else:
+                word = self._moved(source, *_masks(bits))
+                scaled[factor].append(self._call("llvm.ctpop.i64", "i64", f"i64 {word}"))
+        for (source, distance), bits in runs.items():
+            scaled[1].append(self._moved(source, *_masks(bits), distance))
+        parts = [
+            self._emit(f"mul i64 {self._fold('add i64', operands, '0')}, {_signed(factor)}")
+            for factor, operands in scaled.items()
+        ]
+        return self._fold("add i64", [*parts, str(_signed(offset))], "0")
+
+    def _look_up(self, kind: Kind, entries: tuple[float, ...], index: str) -> str:
+        values = ", ".join(f"{TYPES[kind]} {_literal(entry, kind)}" for entry in entries)
+        contents = f"private constant [{len(entries)} x {TYPES[kind]}] [{values}]"
+        name = self.shared.setdefault(contents, f"@table{len(self.shared)} = {contents}").split(
+            " ", 1
+        )[0]
+        address = self._emit(f"getelementptr {TYPES[kind]}, ptr {name}, i64 {index}")
+        return self._emit(f"load {TYPES[kind]}, ptr {address}")
+
+    def _function(self, name: str, kind: Kind, given: Kind, *args: str) -> str:
+        typed, first = [f"{TYPES[given]} {arg}" for arg in args], args[0]
+        if name == "sgn":
+            less, zero = _PREDICATES["lt"][given == REAL], _literal(0, given)
+            up, down = (
+                self._emit(f"zext i1 {self._emit(f'{less} {TYPES[given]} {a}, {b}')} to i64")
+                for a, b in ((zero, first), (first, zero))
+            )
+            sign = self._emit(f"sub i64 {up}, {down}")
+            return self._emit(f"sitofp i64 {sign} to double") if kind == REAL else sign
+        if name in ("div", "mod"):
+            return self._divide(name, *args)
+        if given == INT:
+            intrinsic = {"min": "smin", "max": "smax"}.get(name, name)
+            return self._call(
+                f"llvm.{intrinsic}.i64", "i64", *typed, *["i1 false"] * (name == "abs")
+            )
+        if kind == INT:
+            first = self._emit(f"fadd double {first}, 0.5") if name == "round" else first
+            way = "ceil" if name == "ceil" else "floor"
+            whole = self._call(f"llvm.{way}.f64", "double", f"double {first}")
+            return self._call("llvm.fptosi.sat.i64.f64", "i64", f"double {whole}")
+        if name in _INTRINSICS:
+            return self._call(f"llvm.{_INTRINSICS[name]}.f64", "double", *typed)
+        if name in _C_LIBRARY:
+            return self._call(_C_LIBRARY[name], "double", *typed)
+        return self._call(SPECIAL + name, "double", *typed, "i32 0")
+
+    def _divide(self, name: str, left: str, right: str) -> str:
+        """Both sides of an `if` are computed, so no divisor may trap."""
+        would_trap = self._emit(f"icmp ult i64 {self._emit(f'add i64 {right}, 1')}, 2")  # -1 or 0
+        safe = self._select(INT, would_trap, "1", right)
+        if name == "mod":
+            return self._emit(f"srem i64 {left}, {safe}")
+        product, quotient = (
+            self._emit(f"mul i64 {left}, {right}"),
+            self._emit(f"sdiv i64 {left}, {safe}"),
+        )
+        return self._select(INT, would_trap, product, quotient)
+
+    def _pack(self, fields: list[tuple[Field, int]]) -> str:
+        """One word. Bits that are only moved are moved together."""
+        constant, parts = 0, []
+        moves = defaultdict[tuple[_Source, int], list[tuple[int, bool]]](list)
+        for field, number in fields:
+            if number <= TRUE:
+                constant |= number << field.shift
+            elif bit := self._as_bit(number):
+                moves[bit[0], field.shift - bit[1]].append(bit[1:])
+            elif self.graph[number].kind == REAL:
+                unsigned_zero = self._emit(f"fadd double {self._value(number)}, 0.0")
+                parts.append(self._emit(f"bitcast double {unsigned_zero} to i64"))
+            else:
+                bits = self._integer(number)
+                bits = self._emit(f"sub i64 {bits}, {field.base}") if field.base else bits
+                shifted = self._emit(f"shl i64 {bits}, {field.shift}")
+                parts = [self._fold("or i64", [*parts, shifted], "0")]
+        parts += [self._moved(source, *_masks(bits), by) for (source, by), bits in moves.items()]
+        return self._fold("or i64", [*parts, str(_signed(constant))], "0")
+
+
+def _masks(bits: list[tuple[int, bool]]) -> tuple[int, int]:
+    """Of all the bits, and of the negated ones."""
+    return sum(1 << place for place, _ in bits), sum((not plain) << place for place, plain in bits)

@@ -1,0 +1,74 @@
+"""Where each variable and each switch lies among the words of a state or an action."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.rddl.grounded.graph import BOOL, FALSE, REAL
+from domains.rddl.grounded.program import Program, Variable
+
+Words = NDArray[np.int64]
+
+
+class Field(NamedTuple):
+    word: int
+    shift: int
+    width: int = 1
+    base: int = 0  # what the stored bits leave off the value
+
+
+class Layout:
+    def __init__(self, program: Program) -> None:
+        self.variables, self.fields, bit = program.variables, list[Field](), 0
+        for _, group in groupby(program.variables, lambda variable: variable.family):
+            family = list(group)
+            width = _width(family[0])
+            if 64 - bit % 64 < width * len(family) <= 64:  # one word then serves the whole fluent
+                bit += -bit % 64
+            for variable in family:
+                bit += -bit % 64 * (bit % 64 + width > 64)
+                self.fields.append(Field(*divmod(bit, 64), width, min(variable.members, default=0)))
+                bit += width
+        self.state_words = max(1, -(-bit // 64))
+
+        # Switches that never do anything go last, where a step need not look.
+        useful = program.candidates.useful
+        self.switch_at = sorted(range(len(useful)), key=lambda switch: useful[switch] == FALSE)
+        self.bit_of = {switch: bit for bit, switch in enumerate(self.switch_at)}
+        self.action_words = max(1, -(-len(useful) // 64))
+        self.useless = [switch for switch, node in enumerate(useful) if node == FALSE]
+        self.useful_words = max(1, -(-(len(useful) - len(self.useless)) // 64))
+
+    def pack_state(self, values: Sequence[float]) -> Words:
+        words = [0] * self.state_words
+        for variable, field, value in zip(self.variables, self.fields, values, strict=True):
+            bits = np.float64(value + 0.0).view(np.int64) if variable.kind == REAL else value
+            words[field.word] |= (int(bits) - field.base) % 2**field.width << field.shift
+        return np.array(words, np.uint64).view(np.int64)
+
+    def unpack_state(self, packed: Words) -> list[float]:
+        words, reals, values = packed.tolist(), packed.view(np.float64).tolist(), []
+        for variable, (word, shift, width, base) in zip(self.variables, self.fields, strict=True):
+            if width == 64:
+                values.append(reals[word] if variable.kind == REAL else words[word])
+            else:
+                values.append((words[word] >> shift) % 2**width + base)
+        return values
+
+    def pack_action(self, switches: Iterable[int]) -> Words:
+        bits = np.zeros(64 * self.action_words, np.uint8)
+        bits[[self.bit_of[switch] for switch in switches]] = 1
+        return np.packbits(bits, bitorder="little").view(np.int64)
+
+    def unpack_action(self, packed: Words) -> list[int]:
+        bits = np.flatnonzero(np.unpackbits(packed.view(np.uint8), bitorder="little"))
+        return sorted(self.switch_at[bit] for bit in bits)
+
+
+def _width(variable: Variable) -> int:
+    if variable.members:
+        return max(1, (max(variable.members) - min(variable.members)).bit_length())
+    return 1 if variable.kind == BOOL else 64

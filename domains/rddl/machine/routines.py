@@ -1,0 +1,244 @@
+"""The functions that a model calls, each as a graph of what it reads, writes and returns.
+
+All have one signature: (state, action, successor, numbers, key) -> integer. Those that can meet a
+fault return its number plus one, and otherwise zero.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+from domains.rddl.grounded.analysis import influence, transplant
+from domains.rddl.grounded.distributions import weights_of
+from domains.rddl.grounded.graph import BOOL, FALSE, REAL, TRUE, Graph
+from domains.rddl.grounded.nodes import CHANCE, Kind
+from domains.rddl.grounded.program import Program
+from domains.rddl.machine.layout import Field, Layout
+from domains.rddl.machine.shortcuts import falls_below, regrouped, uniform
+
+# `numbers` holds a result, and then for each draw its given number and where its interval ends.
+RESULT, FIRST_DRAW = 0, 1
+
+_Decide = Callable[[int, Sequence[int], Sequence[int]], int]
+
+
+@dataclass
+class Routine:
+    graph: Graph
+    returns: int = FALSE
+    words: list[tuple[Field, int]] = field(default_factory=list)  # written to `successor`
+    word_count: int = 0
+    numbers: dict[int, int] = field(default_factory=dict)
+    is_hot: bool = False
+
+
+def draws_of(graph: Graph, roots: Sequence[int]) -> list[int]:
+    """In an order in which each depends only on earlier ones."""
+    return [n for n in graph.below(roots, CHANCE) if graph[n].op in ("draw", "choice", "given")]
+
+
+def hidden_draws(program: Program) -> list[int]:
+    """The draws that a successor does not show."""
+    shown = set(program.successors)
+    return [draw for draw in draws_of(program.graph, program.successors) if draw not in shown]
+
+
+class Routines:
+    def __init__(self, program: Program, layout: Layout) -> None:
+        self.program, self.layout = program, layout
+        self.source = copy.copy(program.graph)  # which analysis adds to
+        self.faults = [fault.condition for fault in program.faults]
+        self.draws = draws_of(self.source, program.effects)
+
+    def needed(self) -> dict[str, Routine]:
+        program, wanted = self.program, [self.survey, self.check, self.step]
+        wanted += [self.is_over] * (program.is_over != FALSE)
+        wanted += [self.mean_reward] * (program.mean_reward is not None)
+        if program.why_unlisted is None:
+            wanted += [self.weigh, self.likelihood, self.count]
+        return {routine.__name__: routine() for routine in wanted}
+
+    def is_over(self) -> Routine:
+        graph, copies = self._copy([self.program.is_over])
+        return Routine(graph, copies[self.program.is_over], is_hot=True)
+
+    def check(self) -> Routine:
+        candidates, graph = self.program.candidates, self._new_graph()
+        copies = self._copy_into(graph, [candidates.check], None, sees_all=True)
+        return Routine(graph, copies[candidates.check], is_hot=not candidates.is_fixed)
+
+    def survey(self) -> Routine:
+        """Writes three sets of switches: the useful, allowed and needed. Returns the budget."""
+        candidates, layout = self.program.candidates, self.layout
+        sets = [candidates.useful, candidates.allowed, candidates.needed]
+        graph, copies = self._copy([candidates.budget, *(node for nodes in sets for node in nodes)])
+        words = [
+            (Field(place * layout.action_words + bit // 64, bit % 64), copies[nodes[switch]])
+            for place, nodes in enumerate(sets)
+            for bit, switch in enumerate(layout.switch_at)
+        ]
+        return Routine(
+            graph, copies[candidates.budget], words, 3 * layout.action_words, is_hot=True
+        )
+
+    def mean_reward(self) -> Routine:
+        root = self.program.mean_reward or FALSE
+        graph, copies = self._copy([root])
+        return Routine(graph, numbers={RESULT: regrouped(graph, copies[root])}, is_hot=True)
+
+    def step(self) -> Routine:
+        """Draws a successor and a reward, which the key decides."""
+        program, graph = self.program, self._new_graph()
+        roots = [*program.successors, program.reward, *self.faults]
+        streams = {draw: stream for stream, draw in enumerate(draws_of(self.source, roots))}
+
+        def decide(draw: int, edges: Sequence[int], values: Sequence[int]) -> int:
+            if not values:
+                return uniform(graph, streams[draw])
+            return _first(graph, [falls_below(graph, streams[draw], e) for e in edges], values)
+
+        copies = self._copy_into(graph, roots, decide)
+        reward = regrouped(graph, copies[program.reward])
+        return self._transition(graph, copies, {RESULT: reward}, is_hot=True)
+
+    def weigh(self) -> Routine:
+        """The successor under given numbers. The reward is there only if it has no mean."""
+        program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
+        matters = influence(self.source, program.effects, CHANCE)
+        conditions = [matters[draw] for draw in self.draws]
+        decide = self._given(graph, self.draws, numbers)
+        copies = self._copy_into(graph, [*program.effects, *conditions], decide)
+        _ignore_idle(graph, numbers, [copies[condition] for condition in conditions])
+        if program.mean_reward is None:
+            numbers[RESULT] = copies[program.reward]
+        return self._transition(graph, copies, numbers, is_hot=False)
+
+    def likelihood(self) -> Routine:
+        """A given successor's probability, under given numbers for the hidden draws."""
+        program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
+        hidden, factors = hidden_draws(program), [graph.number(1.0)]
+        targets = [self._variable(graph, "successor", v) for v in range(len(program.variables))]
+        shown = dict(zip(program.successors, targets, strict=True))
+        decide_hidden = self._given(graph, hidden, numbers)
+
+        def decide(draw: int, edges: Sequence[int], values: Sequence[int]) -> int:
+            if draw not in shown:
+                return decide_hidden(draw, edges, values)
+            weights = weights_of(graph, [_clamped(graph, edge) for edge in edges])
+            is_drawn = (graph.compare("eq", value, shown[draw]) for value in values)
+            factors.append(graph.add(map(graph.multiply, is_drawn, weights)))
+            return shown[draw]
+
+        matters = influence(self.source, program.successors, CHANCE)
+        conditions = [matters[draw] for draw in hidden]
+        copies = self._copy_into(graph, [*program.successors, *conditions], decide)
+        _ignore_idle(graph, numbers, [copies[condition] for condition in conditions])
+        agrees = graph.all(
+            graph.compare("eq", copies[node], target)
+            for node, target in zip(program.successors, targets, strict=True)
+            if copies[node] != target
+        )
+        numbers[RESULT] = graph.select(agrees, reduce(graph.multiply, factors), graph.number(0.0))
+        return Routine(graph, numbers=numbers)
+
+    def count(self) -> Routine:
+        """How many ways the draws can fall, at most."""
+        source, matters = self.source, influence(self.source, self.program.effects, CHANCE)
+        zero, one, counts = source.number(0.0), source.number(1.0), []
+        for draw in self.draws:
+            edges = source.options(draw)[0]
+            if any(source[edge].reads & CHANCE for edge in edges):
+                ways = source.number(len(edges) + 1)
+            else:
+                spans = zip((zero, *edges), (*edges, one), strict=True)
+                ways = source.add(source.compare("lt", *span) for span in spans)
+            counts.append(source.select(matters[draw], ways, one))
+        graph, copies = self._copy(counts)
+        product = reduce(graph.multiply, map(copies.__getitem__, counts), graph.number(1.0))
+        return Routine(graph, numbers={RESULT: product})
+
+    def _transition(
+        self, graph: Graph, copies: dict[int, int], numbers: dict[int, int], *, is_hot: bool
+    ) -> Routine:
+        successors = map(copies.__getitem__, self.program.successors)
+        words = list(zip(self.layout.fields, successors, strict=True))
+        codes = [graph.number(code) for code in (*range(1, len(self.faults) + 1), 0)]
+        fault = _first(graph, [copies[condition] for condition in self.faults], codes)
+        return Routine(graph, fault, words, self.layout.state_words, numbers, is_hot)
+
+    def _given(self, graph: Graph, draws: list[int], numbers: dict[int, int]) -> _Decide:
+        places = {draw: FIRST_DRAW + 2 * index for index, draw in enumerate(draws)}
+
+        def decide(draw: int, edges: Sequence[int], values: Sequence[int]) -> int:
+            given = graph.node("field", REAL, (), ("numbers", Field(places[draw], 0, 64)))
+            tests = [graph.compare("lt", given, edge) for edge in edges]
+            ends = [*(_clamped(graph, edge) for edge in edges), graph.number(1.0)]
+            numbers[places[draw] + 1] = _first(graph, tests, ends)
+            return _first(graph, tests, values)
+
+        return decide
+
+    def _new_graph(self) -> Graph:
+        """With the state's fields in order, so that neighbours stay so in sums and tables."""
+        graph = Graph()
+        for variable in range(len(self.program.variables)):
+            self._variable(graph, "state", variable)
+        return graph
+
+    def _variable(self, graph: Graph, buffer: str, index: int) -> int:
+        place, kind = self.layout.fields[index], self.program.variables[index].kind
+        members, endless = self.program.variables[index].members, float("inf")
+        span = (-endless, endless) if place.width == 64 else (place.base, max(members, default=1))
+        return _field(graph, kind, buffer, place, span)
+
+    def _copy(self, roots: Sequence[int]) -> tuple[Graph, dict[int, int]]:
+        graph = self._new_graph()
+        return graph, self._copy_into(graph, roots, None)
+
+    def _copy_into(
+        self, graph: Graph, roots: Sequence[int], decide: _Decide | None, *, sees_all: bool = False
+    ) -> dict[int, int]:
+        """Unless it `sees_all`, a routine reads no useless switch, and need not be given them."""
+        useful = self.program.candidates.useful
+
+        def replace(number: int, args: list[int]) -> int | None:
+            node = self.source[number]
+            if node.op == "state":
+                return self._variable(graph, "state", node.detail)
+            if node.op == "switch":
+                if useful[node.detail] == FALSE and not sees_all:
+                    return FALSE
+                place = Field(*divmod(self.layout.bit_of[node.detail], 64))
+                return _field(graph, BOOL, "action", place, (0, 1))
+            if decide and node.op in ("draw", "choice", "given"):
+                return decide(number, args[: len(args) // 2], args[len(args) // 2 :])
+            return None
+
+        return transplant(self.source, graph, roots, replace)
+
+
+def _field(graph: Graph, kind: Kind, buffer: str, place: Field, span: tuple[float, float]) -> int:
+    return graph.node("field", kind, (), (buffer, place), span)
+
+
+def _first(graph: Graph, tests: Sequence[int], values: Sequence[int]) -> int:
+    """The value of the first test that holds, or else the last value."""
+    node = values[-1]
+    for test, value in zip(reversed(tests), reversed(values[:-1]), strict=True):
+        node = graph.select(test, value, node)
+    return node
+
+
+def _clamped(graph: Graph, edge: int) -> int:
+    """Rounding can take a probability just outside 0..1."""
+    edge = graph.call("max", edge, graph.number(0.0)) if graph[edge].low < 0 else edge
+    return graph.call("min", edge, graph.number(1.0)) if graph[edge].high > 1 else edge
+
+
+def _ignore_idle(graph: Graph, numbers: dict[int, int], matters: list[int]) -> None:
+    """A draw that nothing reads has one interval."""
+    for index, condition in enumerate(matters):
+        if condition != TRUE:
+            place = FIRST_DRAW + 2 * index + 1
+            numbers[place] = graph.select(condition, numbers[place], graph.number(1.0))

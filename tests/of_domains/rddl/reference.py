@@ -1,0 +1,306 @@
+"""Holds instances against pyRDDLGym, on the states and actions of random play.
+
+    python -m tests.of_domains.rddl.reference [PROBLEM/NUMBER ...]
+
+With no names it checks every instance of the 2011, 2014 and 2018 competitions' MDPs.
+
+pyRDDLGym only samples. Its exact distributions come from steering its draws: each call of Bernoulli
+or Discrete in a variable's definition is forced to every value in turn, and weighed.
+"""
+
+import itertools
+import math
+import re
+import sys
+import warnings
+from collections import defaultdict
+
+import numpy as np
+from pyRDDLGym.core.compiler.model import RDDLLiftedModel
+from pyRDDLGym.core.parser.parser import RDDLParser, yacc
+from pyRDDLGym.core.parser.reader import RDDLReader
+from pyRDDLGym.core.simulator import RDDLSimulator
+
+from domains.compiled.chance import Chance
+from domains.compiled.jit import kernel
+from domains.compiled.pointers import pointer_to
+from domains.rddl.language.files import repository_file, repository_folders, repository_numbers
+from domains.rddl.problem import Rddl
+
+SUBSETS_TRIED = 600
+DRAWS = 2000
+
+
+@kernel
+def random_action(model, state, chance):
+    return model.random_action(pointer_to(state), chance)
+
+
+@kernel
+def probability(model, state, action, successor):
+    return model.probability(pointer_to(state), action, pointer_to(successor))
+
+
+@kernel
+def draw(model, state, action, chance, count, successors):
+    cost = 0.0
+    for index in range(count):
+        successor = pointer_to(successors) + index * model.WORDS
+        cost += model.sample(pointer_to(state), action, chance, successor)
+    return cost / count
+
+
+class Reference(RDDLSimulator):
+    def __init__(self, domain, instance):
+        parser = RDDLParser()
+        parser.build(write_tables=False, debug=False, errorlog=yacc.NullLogger())
+        tree = parser.parse(RDDLReader(domain, instance).rddltxt)
+        tree.domain.preconds = [*tree.domain.preconds, *tree.domain.constraints]  # it ignores these
+        super().__init__(RDDLLiftedModel(tree), rng=np.random.default_rng(0))
+        self.forced, self.met = None, []
+        self.places = {}
+        for fluent in [*self.rddl.state_fluents, *self.rddl.action_fluents]:
+            types = self.rddl.variable_params[fluent]
+            objects = itertools.product(*(enumerate(self.rddl.type_to_objects[t]) for t in types))
+            for pairs in objects:
+                name = f"{fluent}({','.join(o for _, o in pairs)})" if pairs else fluent
+                self.places[name] = fluent, tuple(index for index, _ in pairs)
+
+    def place(self, name):
+        return self.places[name.replace("@", "")]
+
+    def number(self, fluent, value):
+        if not isinstance(value, str):
+            return value
+        return self.rddl.type_to_objects[self.rddl.variable_ranges[fluent]].index(value.lstrip("@"))
+
+    def tensors(self, values, fluents):
+        tensors = {fluent: np.array(self.init_values[fluent]) for fluent in fluents}
+        for name, value in values.items():
+            fluent, index = self.place(name)
+            tensors[fluent][index] = self.number(fluent, value)
+        return tensors
+
+    def enter(self, state):
+        self.subs.update(self.tensors(state, self.rddl.state_fluents))
+
+    def act(self, action):
+        values = {}
+        for switch in action:
+            name, _, value = switch.partition("=")
+            is_number = re.fullmatch(r"-?\d+", value)
+            values[name.lstrip("~")] = int(value) if is_number else value or name[0] != "~"
+        self.subs.update(self.tensors(values, self.rddl.action_fluents))
+
+    def allows(self, action):
+        self.act(action)
+        is_few = len(action) <= self.rddl.max_allowed_actions
+        return is_few and self.check_action_preconditions({}, silent=True)
+
+    def _steer(self, expression, chances):
+        self.met.append((expression.id, chances))
+        return np.full(chances.shape[:-1], self.forced.get(expression.id, 0))
+
+    def _sample_bernoulli(self, expression, subs):
+        if self.forced is None:
+            return super()._sample_bernoulli(expression, subs)
+        chance = np.asarray(self._sample(expression.args[0], subs), float)
+        return self._steer(expression, np.stack([1 - chance, chance], axis=-1)) == 1
+
+    def _sample_discrete_helper(self, chances, unnorm, expression):
+        if self.forced is None:
+            return super()._sample_discrete_helper(chances, unnorm, expression)
+        return self._steer(expression, chances / chances.sum(axis=-1, keepdims=True))
+
+    def law(self, expression, forced):
+        """Pairs of a fluent's values and their probabilities, each a tensor."""
+        self.forced, self.met = forced, []
+        values, met, self.forced = self._sample(expression, self.subs), self.met, None
+        for key, chances in met:
+            if key not in forced:
+                for value in range(chances.shape[-1]):
+                    for values, weights in self.law(expression, forced | {key: value}):
+                        yield values, weights * chances[..., value]
+                return
+        yield np.asarray(values), np.ones(np.shape(values))
+
+    def worlds(self):
+        """Each joint value of the intermediate fluents, set in turn, with its weight and the laws
+        of the next state given it. None where they are too many."""
+        yield from self._worlds(self.cpfs, 1.0, {})
+
+    def _worlds(self, cpfs, weight, laws):
+        if not cpfs:
+            yield weight, laws
+            return
+        (name, expression, dtype), *rest = cpfs
+        law = defaultdict(float)
+        for values, weights in self.law(expression, {}):
+            for value in np.unique(values):
+                law[value] = law[value] + weights * (values == value)
+        if name.endswith("'"):
+            yield from self._worlds(rest, weight, laws | {name[:-1]: law})
+            return
+        shape = np.shape(values)
+        options = [
+            [(value, chances[index]) for value, chances in law.items() if chances[index] > 0]
+            for index in np.ndindex(shape)
+        ]
+        if name == "die-value":  # PushYourLuck reads only the dice that are rolled
+            options = [
+                o if r else [(o[0][0], 1.0)]
+                for o, r in zip(options, self.subs["roll"], strict=True)
+            ]
+        if math.prod(map(len, options)) > 500:
+            raise OverflowError
+        for joint in itertools.product(*options):
+            self.subs[name] = np.array([value for value, _ in joint], dtype).reshape(shape)
+            yield from self._worlds(rest, weight * math.prod(p for _, p in joint), laws)
+
+
+def hold_actions(problem, reference, state, rng):
+    """Every listed action is legal, and so is no other: all small sets where they are few, and
+    otherwise sets near the legal ones."""
+    legal, switches = problem.actions(state), problem._program.switches
+    assert len(set(legal)) == len(legal)
+    is_whole = problem.model.space.total <= 2**16
+    most = min(reference.rddl.max_allowed_actions + 1, len(switches))
+    if sum(math.comb(len(switches), size) for size in range(most + 1)) <= SUBSETS_TRIED:
+        tried = [s for size in range(most + 1) for s in itertools.combinations(switches, size)]
+    else:
+        near = [set(legal[index]) for index in rng.integers(len(legal), size=40)]
+        tried = [(), *near, *({switches[index]} for index in rng.integers(len(switches), size=20))]
+        tried += [one ^ {switches[rng.integers(len(switches))]} for one in near]
+        tried += [one | other for one, other in itertools.pairwise(near)]
+    known = set(map(frozenset, legal))
+    for action in tried:
+        if len({switch.split("=")[0] for switch in action}) == len(action):
+            is_legal = reference.allows(action)
+            if is_whole or frozenset(action) in known:
+                assert (frozenset(action) in known) == is_legal, (state, action)
+
+
+def hold_step(problem, reference, state, action, chance):
+    packed = problem.encode(state)
+    label, cost = problem._find_action(packed, action)
+    drawn = np.empty((DRAWS, len(packed)), np.int64)
+    draw(problem.model, packed, label, chance, DRAWS, drawn)
+    reference.act(action)
+    try:
+        worlds = list(reference.worlds())
+    except OverflowError:
+        return False
+    assert math.isclose(-cost, reference.sample_reward(), rel_tol=1e-9, abs_tol=1e-9), (
+        state,
+        action,
+    )
+
+    def exact(successor):
+        tensors = reference.tensors(successor, reference.rddl.state_fluents)
+        return sum(
+            weight
+            * math.prod(
+                np.prod(sum(p * (tensors[f] == v) for v, p in law.items()))
+                for f, law in laws.items()
+            )
+            for weight, laws in worlds
+        )
+
+    for successor in drawn[:3]:
+        expected = exact(problem.decode(successor))
+        assert expected > 0, (state, action)
+        found = probability(problem.model, packed, label, successor)
+        assert math.isclose(found, expected, rel_tol=1e-7), (state, action, found, expected)
+
+    marginals = defaultdict(lambda: defaultdict(float))
+    for weight, laws in worlds:
+        for fluent, law in laws.items():
+            for value, chances in law.items():
+                marginals[fluent][value] = marginals[fluent][value] + weight * chances
+    listed = list_outcomes(problem, packed, label)
+    for variable, field in zip(problem._program.variables, problem._layout.fields, strict=True):
+        fluent, index = reference.place(variable.name)
+
+        def column(states, variable=variable, field=field, fluent=fluent):
+            values = states[:, field.word]
+            if field.width < 64:
+                values = (values >> field.shift) % 2**field.width + field.base
+            return (
+                np.array([variable.members.index(v) for v in values])
+                if variable.members
+                else values
+            )
+
+        samples, outcomes = column(drawn), listed and column(listed[0])
+        assert set(samples.tolist()) <= {int(value) for value in marginals[fluent]}
+        for value, chances in marginals[fluent].items():
+            expected, where = min(1.0, chances[index]), (state, action, variable.name)
+            assert is_likely(int(np.sum(samples == value)), expected), where
+            if listed:
+                assert abs(listed[1][outcomes == value].sum() - expected) < 1e-9, where
+    return True
+
+
+def is_likely(hits, chance):
+    """By Chernoff's bound, a true sampler fails less than once in 10^11."""
+    share = hits / DRAWS
+    if not 1e-12 < chance < 1 - 1e-12:
+        return share == round(chance)
+    divergence = sum(
+        s * math.log(s / p) for s, p in ((share, chance), (1 - share, 1 - chance)) if s
+    )
+    return DRAWS * divergence < 26
+
+
+@kernel
+def _outcomes(model, state, action, successors, chances):
+    if model.outcome_count(pointer_to(state), action) > 2048:
+        return 0
+    return model.outcomes(pointer_to(state), action, pointer_to(successors), pointer_to(chances))
+
+
+def list_outcomes(problem, packed, label):
+    successors, chances = np.empty((2048, len(packed)), np.int64), np.empty(2048)
+    count = _outcomes(problem.model, packed, label, successors, chances)
+    return count and (successors[:count], chances[:count])
+
+
+def hold(name, steps=8):
+    """At `steps` states of each of two episodes; returns at how many the step was weighed."""
+    path = repository_file(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        reference = Reference(str(path.with_name("domain.rddl")), str(path))
+    problem, rng, chance, weighed = Rddl(name), np.random.default_rng(0), Chance(), 0
+    assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
+    first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
+    assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
+    assert len(problem.initial_state()) + len(problem._program.switches) == len(reference.places)
+    for episode in range(2):
+        chance.restart(episode)
+        state = problem.initial_state()
+        # The first episode is looked at early, before much is over, and the second all along.
+        looked_at = rng.choice(problem.horizon, steps, replace=False) if episode else range(steps)
+        for step in range(max(looked_at) + 1):
+            packed = problem.encode(state)
+            label = random_action(problem.model, packed, chance)
+            if not episode:  # among the actions that do something
+                label = rng.choice(list(problem._action_costs(packed)))
+            action = problem.action_name(packed, label)
+            if step in looked_at:
+                reference.enter(state)
+                assert reference.allows(action), (state, action)
+                hold_actions(problem, reference, state, rng)
+                weighed += hold_step(problem, reference, state, action, chance)
+            state = problem.sample(state, action, rng)[0]
+    return weighed
+
+
+def competition_instances():
+    problems = [p for p in repository_folders() if re.search(r"_MDP_ippc201[14]|_ippc2018", p)]
+    return [f"{problem}/{number}" for problem in problems for number in repository_numbers(problem)]
+
+
+if __name__ == "__main__":
+    for instance in sys.argv[1:] or competition_instances():
+        print(f"{instance}: agrees; {hold(instance)} steps weighed", flush=True)
