@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import Chance, next_luck, scale, word_at
+from domains.compiled.chance import Chance, word_at
 from domains.compiled.jit import kernel
 from domains.compiled.native import call_python
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
 from domains.model import GOAL, PLAYING, RANDOM, Model, copy_state, same_state
 from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
+from domains.rddl.grounded.graph import FALSE
+from domains.rddl.machine.lanes import LANES, fits_lanes
+from domains.rddl.rollouts import Lanes, random_place
 from domains.rddl.grounded.nodes import CHANCE
 from domains.rddl.grounded.program import Program
 from domains.rddl.machine.layout import Layout
@@ -27,6 +31,8 @@ HELD = -2  # the label of an action that Python names, in a state whose labels a
 STUCK, NOT_FINITE = -1, -2  # troubles; positive ones are the program's faults
 _WAYS_FOR_A_MEAN = 4096
 _SAMPLES_FOR_A_MEAN = 64
+_FEWEST_IN_LANES = 10
+_ROUTINES = ("is_over", "mean_reward", "step", "weigh", "likelihood", "count")
 _NO_KEY = np.uint64(0)
 
 
@@ -58,6 +64,8 @@ class RddlModel(Model):
     legal_count: int
     listed: Ints
     listed_count: int
+    has_lanes: bool
+    lanes: Lanes
 
     complain: int  # the Python function that raises the error for a trouble
     troubled: Ints
@@ -76,7 +84,10 @@ class RddlModel(Model):
         raise_for: Callable[[int, Any], None],
     ) -> None:
         graph, routines, words = program.graph, Routines(program, layout), layout.state_words
-        self._code = MachineCode(routines.needed())
+        needed = routines.needed()
+        if program.candidates.is_fixed and program.is_over == FALSE and fits_lanes(needed["step"]):
+            needed["step_lanes"] = replace(needed["step"], has_lanes=True)
+        self._code = MachineCode(needed)
         addresses, draws = self._code.addresses, routines.draws
         max_outcomes = MAX_OUTCOMES if "weigh" in addresses else 1
         max_ways = MAX_WAYS if hidden_draws(program) else max_outcomes
@@ -86,7 +97,7 @@ class RddlModel(Model):
             WORDS=words,
             max_actions=max_actions,
             max_outcomes=max_outcomes,
-            **{name: at for name, at in addresses.items() if name not in ("survey", "check")},
+            **{name: addresses.get(name, 0) for name in _ROUTINES},
             first=layout.pack_state([variable.initial for variable in program.variables]),
             space=Actions(program.candidates, layout, addresses, sample_size),
             sample_size=sample_size,
@@ -118,6 +129,8 @@ class RddlModel(Model):
             self.table, self.table_words = table, layout.useful_words
             self.legal, self.legal_count = labels, len(labels)
             self.listed, self.listed_count = listed, len(listed)
+            if address := self._code.addresses.get("step_lanes"):
+                self.has_lanes, self.lanes = True, Lanes(address, self.WORDS, table[labels])
 
     @method
     def _fail(self, trouble: int, state: Ints) -> None:
@@ -291,7 +304,13 @@ class RddlModel(Model):
     ) -> bool:
         if policy != RANDOM:
             return False
-        for index in range(count):
+        done = 0
+        while self.has_lanes and count - done >= _FEWEST_IN_LANES:
+            batch, firsts = min(LANES, count - done), states + done * self.WORDS
+            if not self.lanes.roll(firsts, seeds + done, batch, depth, self.discount, costs + done):
+                break  # one at a time, the state at fault is found
+            done += batch
+        for index in range(done, count):
             costs[index] = self._rollout(states + index * self.WORDS, seeds[index], depth)
         return True
 
@@ -302,7 +321,7 @@ class RddlModel(Model):
         for step in range(depth):
             key = word_at(seed, step)
             if self.legal_count:
-                action = self.legal[scale(next_luck(key), self.legal_count)]
+                action = self.legal[random_place(key, self.legal_count)]
                 switches = self.table + action * self.table_words
             else:
                 self.chance.restart(key)

@@ -179,6 +179,10 @@ class Graph:
                     factors[part] = factors.get(part, 0) + factor * inner
             else:
                 factors[arg] = factors.get(arg, 0) + factor
+        for arg in [arg for arg in factors if self[arg].op == "not"]:
+            if self[arg].args[0] in factors:  # so that no sum holds a boolean twice
+                offset += factors[arg]
+                factors[self[arg].args[0]] -= factors.pop(arg)
         args = sorted(arg for arg, factor in factors.items() if factor)
         if not args:
             return self.constant(offset, INT)

@@ -10,8 +10,10 @@ from numba import types
 from numba.extending import intrinsic
 from scipy.special import cython_special
 
-from domains.rddl.machine.emission import SPECIAL, module_text
+from domains.rddl.machine.lanes import LaneWriter
 from domains.rddl.machine.routines import Routine
+from domains.rddl.machine.scalar import SPECIAL, ScalarWriter
+from domains.rddl.machine.writer import METADATA
 
 _MAX_OPTIMISED = 12_000  # nodes of one routine; LLVM's time grows faster than their number
 
@@ -24,7 +26,7 @@ class MachineCode:
         self._engines = []
         for is_optimised in (True, False):
             chosen = {name: r for name, r in routines.items() if _deserves(r) == is_optimised}
-            text = module_text(chosen)
+            text = _module_text(chosen)
             for name in set(re.findall(rf"@{SPECIAL}(\w+)", text)):
                 binding.add_symbol(SPECIAL + name, _special_function(name))
             module = binding.parse_assembly(text)
@@ -33,6 +35,15 @@ class MachineCode:
             engine.finalize_object()
             self._engines.append(engine)
             self.addresses |= {name: engine.get_function_address(name) for name in chosen}
+
+
+def _module_text(routines: dict[str, Routine]) -> str:
+    shared: dict[str, str] = {}
+    functions = [
+        (LaneWriter if routine.has_lanes else ScalarWriter)(routine, shared).text(name)
+        for name, routine in routines.items()
+    ]
+    return "\n".join([*functions, *shared.values(), *METADATA])
 
 
 def _deserves(routine: Routine) -> bool:

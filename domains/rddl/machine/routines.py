@@ -31,6 +31,7 @@ class Routine:
     word_count: int = 0
     numbers: dict[int, int] = field(default_factory=dict)
     is_hot: bool = False
+    has_lanes: bool = False
 
 
 def draws_of(graph: Graph, roots: Sequence[int]) -> list[int]:

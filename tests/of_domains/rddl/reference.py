@@ -2,7 +2,7 @@
 
     python -m tests.of_domains.rddl.reference [PROBLEM/NUMBER ...]
 
-With no names it checks every instance of the 2011, 2014 and 2018 competitions' MDPs.
+With no names it checks every instance in rddlrepository that is not refused.
 
 pyRDDLGym only samples. Its exact distributions come from steering its draws: each call of Bernoulli
 or Discrete in a variable's definition is forced to every value in turn, and weighed.
@@ -20,10 +20,13 @@ from pyRDDLGym.core.compiler.model import RDDLLiftedModel
 from pyRDDLGym.core.parser.parser import RDDLParser, yacc
 from pyRDDLGym.core.parser.reader import RDDLReader
 from pyRDDLGym.core.simulator import RDDLSimulator
+from scipy.stats import ks_2samp
 
 from domains.compiled.chance import Chance
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
+from domains.errors import InputError
+from domains.rddl.grounded.nodes import Kind
 from domains.rddl.language.files import repository_file, repository_folders, repository_numbers
 from domains.rddl.problem import Rddl
 
@@ -42,12 +45,29 @@ def probability(model, state, action, successor):
 
 
 @kernel
-def draw(model, state, action, chance, count, successors):
-    cost = 0.0
+def _draw(model, state, action, chance, count, successors, surcharges):
     for index in range(count):
         successor = pointer_to(successors) + index * model.WORDS
-        cost += model.sample(pointer_to(state), action, chance, successor)
-    return cost / count
+        pointer_to(surcharges)[index] = model.sample(pointer_to(state), action, chance, successor)
+
+
+def draw(problem, state, action, chance, count=DRAWS):
+    """Packed successors, and rewards."""
+    packed = problem.encode(state)
+    label, cost = problem._find_action(packed, action)
+    successors, surcharges = np.empty((count, len(packed)), np.int64), np.empty(count)
+    _draw(problem.model, packed, label, chance, count, successors, surcharges)
+    return successors, -cost - surcharges
+
+
+def column(problem, states, index):
+    """One variable of packed states. A symbol comes as its place in its type."""
+    variable, field = problem._program.variables[index], problem._layout.fields[index]
+    values = states[:, field.word]
+    if field.width == 64:
+        return values.view(np.float64) if variable.kind == Kind.REAL else values
+    values = (values >> field.shift) % 2**field.width + field.base
+    return np.array([variable.members.index(v) for v in values]) if variable.members else values
 
 
 class Reference(RDDLSimulator):
@@ -183,8 +203,7 @@ def hold_actions(problem, reference, state, rng):
 def hold_step(problem, reference, state, action, chance):
     packed = problem.encode(state)
     label, cost = problem._find_action(packed, action)
-    drawn = np.empty((DRAWS, len(packed)), np.int64)
-    draw(problem.model, packed, label, chance, DRAWS, drawn)
+    drawn = draw(problem, state, action, chance)[0]
     reference.act(action)
     try:
         worlds = list(reference.worlds())
@@ -218,20 +237,10 @@ def hold_step(problem, reference, state, action, chance):
             for value, chances in law.items():
                 marginals[fluent][value] = marginals[fluent][value] + weight * chances
     listed = list_outcomes(problem, packed, label)
-    for variable, field in zip(problem._program.variables, problem._layout.fields, strict=True):
+    for number, variable in enumerate(problem._program.variables):
         fluent, index = reference.place(variable.name)
-
-        def column(states, variable=variable, field=field, fluent=fluent):
-            values = states[:, field.word]
-            if field.width < 64:
-                values = (values >> field.shift) % 2**field.width + field.base
-            return (
-                np.array([variable.members.index(v) for v in values])
-                if variable.members
-                else values
-            )
-
-        samples, outcomes = column(drawn), listed and column(listed[0])
+        samples = column(problem, drawn, number)
+        outcomes = listed and column(problem, listed[0], number)
         assert set(samples.tolist()) <= {int(value) for value in marginals[fluent]}
         for value, chances in marginals[fluent].items():
             expected, where = min(1.0, chances[index]), (state, action, variable.name)
@@ -239,6 +248,25 @@ def hold_step(problem, reference, state, action, chance):
             if listed:
                 assert abs(listed[1][outcomes == value].sum() - expected) < 1e-9, where
     return True
+
+
+def hold_samples(problem, reference, state, action, chance):
+    """Where pyRDDLGym's draws cannot be steered: two samples of each variable and the reward."""
+    drawn, rewards = draw(problem, state, action, chance)
+    ours = np.array([*(column(problem, drawn, i) for i in range(len(state))), rewards], float)
+    theirs = []
+    for _ in range(300):
+        reference.enter(state)
+        reference.act(action)
+        reward = reference.step({})[1]
+        places = map(reference.place, state)
+        theirs.append([*(np.asarray(reference.subs[f])[index] for f, index in places), reward])
+        if np.all(ours == ours[:, :1]) and len(theirs) == 10:
+            break
+    for name, first, second in zip([*state, "reward"], ours, np.transpose(theirs), strict=True):
+        if not np.allclose(np.append(first, second), first[0], rtol=1e-9, atol=1e-9):
+            test = ks_2samp(first.astype(np.float32), second.astype(np.float32))
+            assert test.pvalue > 1e-9, (state, action, name)
 
 
 def is_likely(hits, chance):
@@ -265,42 +293,55 @@ def list_outcomes(problem, packed, label):
     return count and (successors[:count], chances[:count])
 
 
-def hold(name, steps=8):
+def hold(name, problem, steps=8):
     """At `steps` states of each of two episodes; returns at how many the step was weighed."""
     path = repository_file(name)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         reference = Reference(str(path.with_name("domain.rddl")), str(path))
-    problem, rng, chance, weighed = Rddl(name), np.random.default_rng(0), Chance(), 0
+    rng, chance, weighed = np.random.default_rng(0), Chance(), 0
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
-    assert len(problem.initial_state()) + len(problem._program.switches) == len(reference.places)
+    actions = {switch.lstrip("~").split("=")[0] for switch in problem._program.switches}
+    assert len(problem.initial_state()) + len(actions) == len(reference.places)
     for episode in range(2):
         chance.restart(episode)
         state = problem.initial_state()
         # The first episode is looked at early, before much is over, and the second all along.
-        looked_at = rng.choice(problem.horizon, steps, replace=False) if episode else range(steps)
+        looked_at = rng.choice(problem.horizon, steps) if episode else range(steps)
         for step in range(max(looked_at) + 1):
+            if step in looked_at or problem.is_terminal(state):
+                reference.enter(state)
+                assert problem.is_terminal(state) == reference.check_terminal_states()
+            if problem.is_terminal(state):
+                break
             packed = problem.encode(state)
             label = random_action(problem.model, packed, chance)
             if not episode:  # among the actions that do something
                 label = rng.choice(list(problem._action_costs(packed)))
             action = problem.action_name(packed, label)
             if step in looked_at:
-                reference.enter(state)
                 assert reference.allows(action), (state, action)
                 hold_actions(problem, reference, state, rng)
-                weighed += hold_step(problem, reference, state, action, chance)
+                if "ippc201" in name and hold_step(problem, reference, state, action, chance):
+                    weighed += 1
+                else:
+                    hold_samples(problem, reference, state, action, chance)
             state = problem.sample(state, action, rng)[0]
     return weighed
 
 
-def competition_instances():
-    problems = [p for p in repository_folders() if re.search(r"_MDP_ippc201[14]|_ippc2018", p)]
-    return [f"{problem}/{number}" for problem in problems for number in repository_numbers(problem)]
+def main(names):
+    for name in names or [f"{p}/{n}" for p in repository_folders() for n in repository_numbers(p)]:
+        try:
+            problem = Rddl(name)
+        except InputError as error:
+            print(f"{name}: refused: {str(error).split(': ', 1)[1]}")
+            assert not re.search(r"_MDP_|ippc2018", name)
+        else:
+            print(f"{name}: agrees; {hold(name, problem)} steps weighed exactly", flush=True)
 
 
 if __name__ == "__main__":
-    for instance in sys.argv[1:] or competition_instances():
-        print(f"{instance}: agrees; {hold(instance)} steps weighed", flush=True)
+    main(sys.argv[1:])

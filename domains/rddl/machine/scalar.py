@@ -1,65 +1,27 @@
-"""A routine as LLVM's text: straight-line code, since its conditions cannot be predicted.
+"""A routine for one state at a time."""
 
-Nothing from a user's file reaches this text but numbers.
-"""
-
-import struct
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from domains.compiled.chance import seed_for
 from domains.rddl.grounded.graph import BOOL, INT, REAL, TRUE
 from domains.rddl.grounded.nodes import Kind, Node
 from domains.rddl.machine.layout import Field
-from domains.rddl.machine.routines import Routine
+from domains.rddl.machine.writer import PREDICATES, Writer, literal, salt, signed
 
 TYPES = ("i1", "i64", "double", "i64")  # by kind
 SPECIAL = "mdp_runner_special_"  # before the name of a function that SciPy has
 _LUCK_LANES = 8
-_BLOCK = 600  # instructions
-_METADATA = ("!0 = !{}", '!1 = !{!"branch_weights", i32 100000, i32 1}')
 _INTRINSICS = {"min": "minnum", "max": "maxnum", "abs": "fabs", "sqrt": "sqrt"}
 _C_LIBRARY = {
     **{name: name for name in ("pow", "hypot", "exp", "cos", "sin", "tan", "acos", "asin", "atan")},
     **{"cosh": "cosh", "sinh": "sinh", "tanh": "tanh", "ln": "log", "lngamma": "lgamma"},
 }
-_PREDICATES = {
-    "eq": ("icmp eq", "fcmp oeq"),
-    "le": ("icmp sle", "fcmp ole"),
-    "lt": ("icmp slt", "fcmp olt"),
-}
 
 _Source = tuple[str, int]  # a buffer and a word of it
 
 
-def module_text(routines: dict[str, Routine]) -> str:
-    shared: dict[str, str] = {}
-    functions = [_Function(routine, shared).text(name) for name, routine in routines.items()]
-    return "\n".join([*functions, *shared.values(), *_METADATA])
-
-
-def _signed(number: int, bits: int = 64) -> int:
-    return (number + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
-
-
-def _real_bits(number: float) -> int:
-    return int(struct.unpack("<q", struct.pack("<d", number))[0])
-
-
-def _literal(value: float, kind: Kind) -> str:
-    if kind == REAL:
-        return f"0x{_real_bits(value) % 2**64:016X}"
-    return str(bool(value)).lower() if kind == BOOL else str(_signed(int(value)))
-
-
-class _Function:
-    def __init__(self, routine: Routine, shared: dict[str, str]) -> None:
-        self.routine, self.graph, self.shared = routine, routine.graph, shared
-        self.lines: list[str] = []
-        self.results: dict[str, str] = {}  # by instruction
-        self.values: dict[int, str] = {}  # by node
-
-    def text(self, name: str) -> str:
+class ScalarWriter(Writer):
+    def _write(self) -> str:
         routine = self.routine
         self._draw_luck()
         for place, node in routine.numbers.items():
@@ -69,41 +31,7 @@ class _Function:
             words[field.word].append((field, node))
         for word in range(routine.word_count):
             self._store("successor", word, "i64", self._pack(words[word]))
-        self.lines.append(f"ret i64 {self._integer(routine.returns)}")
-        self.lines += ["never:", "ret i64 0"]
-        buffers = ", ".join(
-            f"ptr %{buffer}" for buffer in ("state", "action", "successor", "numbers")
-        )
-        return "\n".join([f"define i64 @{name}({buffers}, i64 %key) nounwind {{", *self.lines, "}"])
-
-    def _emit(self, instruction: str) -> str:
-        if instruction not in self.results:
-            if len(self.results) % _BLOCK == _BLOCK - 1:
-                self._end_block()
-            result = self.results[instruction] = f"%v{len(self.results)}"
-            self.lines.append(f"{result} = {instruction}")
-        return self.results[instruction]
-
-    def _end_block(self) -> None:
-        """LLVM's time is quadratic in a block's length. It cannot know that this never leaves."""
-        label = f"b{len(self.results)}"
-        self.lines += [
-            f"%{label}.first = load volatile i64, ptr %state",
-            f"%{label}.again = load volatile i64, ptr %state",
-            f"%{label}.same = icmp eq i64 %{label}.first, %{label}.again",
-            f"br i1 %{label}.same, label %{label}, label %never, !prof !1",
-            f"{label}:",
-        ]
-
-    def _fold(self, operation: str, operands: Sequence[str], empty: str) -> str:
-        """As a balanced tree, whose halves a processor can work on at once."""
-        if len(operands) < 2:
-            return operands[0] if operands else empty
-        half = len(operands) // 2
-        left, right = (
-            self._fold(operation, part, empty) for part in (operands[:half], operands[half:])
-        )
-        return self._emit(f"{operation} {left}, {right}")
+        return self._integer(routine.returns)
 
     def _call(self, name: str, result: str, *typed: str) -> str:
         types = ", ".join(argument.rsplit(" ", 1)[0] for argument in typed)
@@ -136,29 +64,13 @@ class _Function:
             )
         for block in range(blocks):
             numbers = range(block * _LUCK_LANES, (block + 1) * _LUCK_LANES)
-            salts = ", ".join(f"i32 {_signed(seed_for('stream', n), 32)}" for n in numbers)
-            word = self._emit(f"add {vector} {halves[0]}, <{salts}>")
-            for shift, factor, extra in ((16, 0x21F0AAAD, halves[1]), (15, 0x735A2D97, None)):
-                high = self._emit(f"lshr {vector} {word}, splat (i32 {shift})")
-                word = self._emit(f"xor {vector} {word}, {high}")
-                word = self._emit(f"mul {vector} {word}, splat (i32 {factor})")
-                word = self._emit(f"add {vector} {word}, {extra}") if extra else word
-            word = self._emit(f"lshr {vector} {word}, splat (i32 1)")
+            salts = ", ".join(f"i32 {salt(stream)}" for stream in numbers)
+            word = self._luck(vector, halves[0], halves[1], f"<{salts}>")
             address = self._emit(f"getelementptr {vector}, ptr %luck, i64 {block}")
             self.lines.append(f"store volatile {vector} {word}, ptr {address}")
 
-    # Values
-
-    def _value(self, root: int) -> str:
-        pending = [root]
-        while pending:
-            node = self.graph[number := pending[-1]]
-            missing = [a for a in node.args if a not in self.values and not self._as_bit(a)]
-            if missing:
-                pending += reversed(missing)
-            elif pending.pop() not in self.values:
-                self.values[number] = self._compute(node)
-        return self.values[root]
+    def _can_wait(self, number: int) -> bool:
+        return self._as_bit(number) is not None
 
     def _integer(self, number: int) -> str:
         node = self.graph[number]
@@ -185,7 +97,7 @@ class _Function:
         op, kind, args, detail, *_ = node
         match op:
             case "const":
-                return _literal(detail, kind)
+                return literal(detail, kind)
             case "field":
                 return self._field(kind, *detail)
             case "luck":
@@ -202,9 +114,9 @@ class _Function:
             case "eq" | "le" | "lt":
                 if self.graph[args[0]].kind == REAL:
                     return self._emit(
-                        f"{_PREDICATES[op][1]} double {', '.join(map(self._value, args))}"
+                        f"{PREDICATES[op][1]} double {', '.join(map(self._value, args))}"
                     )
-                return self._emit(f"{_PREDICATES[op][0]} i64 {', '.join(map(self._integer, args))}")
+                return self._emit(f"{PREDICATES[op][0]} i64 {', '.join(map(self._integer, args))}")
             case "sum":
                 return self._sum(detail[0], zip(detail[1], args, strict=True))
             case "real":
@@ -231,14 +143,12 @@ class _Function:
         return self._emit(f"add i64 {self._masked(word, 2**field.width - 1)}, {field.base}")
 
     def _masked(self, word: str, mask: int) -> str:
-        return self._emit(f"and i64 {word}, {_signed(mask)}")
+        return self._emit(f"and i64 {word}, {signed(mask)}")
 
     def _moved(self, source: _Source, mask: int, flips: int, distance: int = 0) -> str:
         """Some bits of a stored word, a few of them negated, moved up by `distance`."""
         word = self._load(source)
-        word = self._masked(
-            self._emit(f"xor i64 {word}, {_signed(flips)}") if flips else word, mask
-        )
+        word = self._masked(self._emit(f"xor i64 {word}, {signed(flips)}") if flips else word, mask)
         if distance:
             return self._emit(f"{'shl' if distance > 0 else 'lshr'} i64 {word}, {abs(distance)}")
         return word
@@ -257,7 +167,7 @@ class _Function:
                 continue
             places = [bit[1:] for bit in map(self._as_bit, members) if bit]
             word = self._masked(self._load(source), sum(1 << place for place, _ in places))
-            pattern = _signed(sum((plain == (op == "and")) << place for place, plain in places))
+            pattern = signed(sum((plain == (op == "and")) << place for place, plain in places))
             operands.append(
                 self._emit(f"icmp {'eq' if op == 'and' else 'ne'} i64 {word}, {pattern}")
             )
@@ -292,24 +202,20 @@ class _Function:
         for (source, distance), bits in runs.items():
             scaled[1].append(self._moved(source, *_masks(bits), distance))
         parts = [
-            self._emit(f"mul i64 {self._fold('add i64', operands, '0')}, {_signed(factor)}")
+            self._emit(f"mul i64 {self._fold('add i64', operands, '0')}, {signed(factor)}")
             for factor, operands in scaled.items()
         ]
-        return self._fold("add i64", [*parts, str(_signed(offset))], "0")
+        return self._fold("add i64", [*parts, str(signed(offset))], "0")
 
     def _look_up(self, kind: Kind, entries: tuple[float, ...], index: str) -> str:
-        values = ", ".join(f"{TYPES[kind]} {_literal(entry, kind)}" for entry in entries)
-        contents = f"private constant [{len(entries)} x {TYPES[kind]}] [{values}]"
-        name = self.shared.setdefault(contents, f"@table{len(self.shared)} = {contents}").split(
-            " ", 1
-        )[0]
+        name = self._table(TYPES[kind], kind, entries)
         address = self._emit(f"getelementptr {TYPES[kind]}, ptr {name}, i64 {index}")
         return self._emit(f"load {TYPES[kind]}, ptr {address}")
 
     def _function(self, name: str, kind: Kind, given: Kind, *args: str) -> str:
         typed, first = [f"{TYPES[given]} {arg}" for arg in args], args[0]
         if name == "sgn":
-            less, zero = _PREDICATES["lt"][given == REAL], _literal(0, given)
+            less, zero = PREDICATES["lt"][given == REAL], literal(0, given)
             up, down = (
                 self._emit(f"zext i1 {self._emit(f'{less} {TYPES[given]} {a}, {b}')} to i64")
                 for a, b in ((zero, first), (first, zero))
@@ -364,7 +270,7 @@ class _Function:
                 shifted = self._emit(f"shl i64 {bits}, {field.shift}")
                 parts = [self._fold("or i64", [*parts, shifted], "0")]
         parts += [self._moved(source, *_masks(bits), by) for (source, by), bits in moves.items()]
-        return self._fold("or i64", [*parts, str(_signed(constant))], "0")
+        return self._fold("or i64", [*parts, str(signed(constant))], "0")
 
 
 def _masks(bits: list[tuple[int, bool]]) -> tuple[int, int]:

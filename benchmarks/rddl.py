@@ -1,0 +1,113 @@
+"""RDDL's speed on instances 1, 5 and 10 of the twelve domains, beside pyRDDLGym's and PROST's."""
+
+import argparse
+import importlib
+import statistics
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import print_row, use_one_core
+from benchmarks.rddl_prost import trials_a_second
+from domains.compiled.jit import kernel
+from domains.compiled.pointers import pointer_to
+from domains.model import RANDOM, Model
+from domains.rddl.language.files import repository_file
+from domains.rddl.problem import Rddl
+from planners import Agent, Uct
+
+DOMAINS = {
+    "ippc2011": "CooperativeRecon CrossingTraffic Elevators GameOfLife Navigation SkillTeaching "
+    "SysAdmin Traffic_CTM",
+    "ippc2014": "AcademicAdvising Tamarisk TriangleTireworld Wildfire",
+}
+PROBLEMS = [f"{name}_MDP_{year}" for year, names in DOMAINS.items() for name in names.split()]
+TRIALS, ROUNDS = 3000, 3
+SECONDS = 0.1
+
+
+@kernel
+def _play(model: Model, states: Any, seeds: Any, costs: Any, batch: int, depth: int) -> None:
+    first = pointer_to(states)
+    for done in range(0, len(seeds), batch):
+        results = pointer_to(costs) + done
+        model.rollouts(RANDOM, first, first, pointer_to(seeds) + done, batch, depth, results)
+
+
+def random_steps(problem: Rddl, batch: int) -> float:
+    """Whole episodes of the random policy, `batch` at a time."""
+    states = np.tile(problem.encode(problem.initial_state()), batch)
+    seeds = np.random.default_rng(0).bit_generator.random_raw(1024)
+    arguments = problem.model, states, seeds, np.empty(len(seeds)), batch, problem.horizon
+    _play(*arguments)
+    steps, started = 0, time.perf_counter()
+    while time.perf_counter() - started < SECONDS:
+        _play(*arguments)
+        steps += len(seeds) * problem.horizon
+    return steps / (time.perf_counter() - started)
+
+
+def uct_trials(problem: Rddl) -> float:
+    agent, state = Agent(problem, Uct()), problem.initial_state()
+    decisions = [agent.decide(state, iterations=TRIALS) for _ in range(ROUNDS + 1)][1:]
+    return sum(d.iterations for d in decisions) / sum(d.seconds for d in decisions)
+
+
+def gym_steps(name: str, problem: Rddl) -> float:
+    """Of `step` alone: its random legal actions are drawn beforehand."""
+    path, rng = repository_file(name), np.random.default_rng(0)
+    gym = importlib.import_module("pyRDDLGym")
+    environment = gym.RDDLEnv(str(path.with_name("domain.rddl")), str(path))
+    legal = problem.actions(problem.initial_state())
+    steps, seconds = 0, 0.0
+    while seconds < 2 * SECONDS:
+        environment.reset(seed=steps)
+        for index in rng.integers(len(legal), size=problem.horizon):
+            names = (n.replace("(", "___").replace(",", "__").rstrip(")") for n in legal[index])
+            action, started = dict.fromkeys(names, True), time.perf_counter()
+            environment.step(action)
+            steps, seconds = steps + 1, seconds + time.perf_counter() - started
+    return steps / seconds
+
+
+def measure(name: str, prost: Path | None) -> dict[str, float]:
+    problem = Rddl(name)
+    gym, trials = gym_steps(name, problem), uct_trials(problem)
+    many, one = random_steps(problem, 32), random_steps(problem, 1)
+    row = {
+        "pyRDDLGym, steps/s": gym,
+        "random, M steps/s": many / 1e6,
+        "× pyRDDLGym": many / gym,
+        "one at a time, ×": one / gym,
+        "in UCT, ×": trials * problem.horizon / gym,
+        "UCT, k trials/s": trials / 1e3,
+    }
+    if prost:
+        row["× PROST"] = trials / trials_a_second(
+            prost, name, problem.initial_state(), TRIALS, ROUNDS
+        )
+    return row
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--prost", type=Path, help="a checkout of PROST, built for release")
+    parser.add_argument("instances", nargs="*", help="by default, all 36")
+    options = parser.parse_args()
+    use_one_core()
+    warnings.simplefilter("ignore")
+    rows: list[dict[str, float]] = []
+    for name in options.instances or [f"{p}/{number}" for p in PROBLEMS for number in (1, 5, 10)]:
+        rows.append(measure(name, options.prost))
+        if len(rows) == 1:
+            print_row(["instance", *rows[0]])
+        print_row([name, *rows[-1].values()])
+    for label, summary in (("geometric mean", statistics.geometric_mean), ("least", min)):
+        print_row([label, *(summary([row[column] for row in rows]) for column in rows[0])])
+
+
+if __name__ == "__main__":
+    main()

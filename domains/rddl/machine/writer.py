@@ -1,0 +1,118 @@
+"""Writing a routine as LLVM's text: straight-line code, since its conditions cannot be predicted.
+
+Nothing from a user's file reaches this text but numbers.
+"""
+
+import struct
+from collections.abc import Sequence
+
+from domains.compiled.chance import seed_for
+from domains.rddl.grounded.graph import BOOL, REAL
+from domains.rddl.grounded.nodes import Kind, Node
+from domains.rddl.machine.routines import Routine
+
+PREDICATES = {
+    "eq": ("icmp eq", "fcmp oeq"),
+    "le": ("icmp sle", "fcmp ole"),
+    "lt": ("icmp slt", "fcmp olt"),
+}
+METADATA = ("!0 = !{}", '!1 = !{!"branch_weights", i32 100000, i32 1}')
+_BLOCK = 600  # instructions
+_HASH_ROUNDS = ((16, 0x21F0AAAD), (15, 0x735A2D97))
+
+
+def signed(number: int, bits: int = 64) -> int:
+    return int((number + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1))
+
+
+def literal(value: float, kind: Kind) -> str:
+    if kind == REAL:
+        return f"0x{struct.pack('>d', value).hex()}"
+    return str(bool(value)).lower() if kind == BOOL else str(signed(int(value)))
+
+
+def salt(stream: int) -> int:
+    return signed(seed_for("stream", stream), 32)
+
+
+class Writer:
+    """Of one function. `shared` gathers the declarations and tables of its module."""
+
+    def __init__(self, routine: Routine, shared: dict[str, str]) -> None:
+        self.routine, self.graph, self.shared = routine, routine.graph, shared
+        self.lines: list[str] = []
+        self.results: dict[str, str] = {}  # by instruction
+        self.values: dict[int, str] = {}  # by node
+
+    def text(self, name: str) -> str:
+        result = self._write()
+        buffers = "ptr %state, ptr %action, ptr %successor, ptr %numbers"
+        opening = f"define i64 @{name}({buffers}, i64 %key) nounwind {{"
+        return "\n".join([opening, *self.lines, f"ret i64 {result}", "never:", "ret i64 0", "}"])
+
+    def _write(self) -> str:
+        """Write the body, and return its result."""
+        raise NotImplementedError
+
+    def _compute(self, node: Node) -> str:
+        raise NotImplementedError
+
+    def _can_wait(self, number: int) -> bool:
+        """Whether a node is best left to whatever reads it."""
+        return False
+
+    def _value(self, root: int) -> str:
+        pending = [root]
+        while pending:
+            node = self.graph[number := pending[-1]]
+            missing = [a for a in node.args if a not in self.values and not self._can_wait(a)]
+            if missing:
+                pending += reversed(missing)
+            elif pending.pop() not in self.values:
+                self.values[number] = self._compute(node)
+        return self.values[root]
+
+    def _emit(self, instruction: str) -> str:
+        if instruction not in self.results:
+            if len(self.results) % _BLOCK == _BLOCK - 1:
+                self._end_block()
+            result = self.results[instruction] = f"%v{len(self.results)}"
+            self.lines.append(f"{result} = {instruction}")
+        return self.results[instruction]
+
+    def _end_block(self) -> None:
+        """LLVM's time is quadratic in a block's length. It cannot know that this never leaves."""
+        label = f"b{len(self.results)}"
+        self.lines += [
+            f"%{label}.first = load volatile i64, ptr %state",
+            f"%{label}.again = load volatile i64, ptr %state",
+            f"%{label}.same = icmp eq i64 %{label}.first, %{label}.again",
+            f"br i1 %{label}.same, label %{label}, label %never, !prof !1",
+            f"{label}:",
+        ]
+
+    def _fold(self, operation: str, operands: Sequence[str], empty: str) -> str:
+        """As a balanced tree, whose halves a processor can work on at once."""
+        if len(operands) < 2:
+            return operands[0] if operands else empty
+        half = len(operands) // 2
+        left, right = (
+            self._fold(operation, part, empty) for part in (operands[:half], operands[half:])
+        )
+        return self._emit(f"{operation} {left}, {right}")
+
+    def _table(self, element: str, kind: Kind, entries: Sequence[float]) -> str:
+        values = ", ".join(f"{element} {literal(entry, kind)}" for entry in entries)
+        contents = f"private constant [{len(entries)} x {element}] [{values}]"
+        definition = self.shared.setdefault(contents, f"@table{len(self.shared)} = {contents}")
+        return definition.split(" ", 1)[0]
+
+    def _luck(self, vector: str, low: str, high: str, salts: str) -> str:
+        """Random words of 31 bits, from the halves of keys and the salts of streams."""
+        word = self._emit(f"add {vector} {low}, {salts}")
+        for index, (shift, factor) in enumerate(_HASH_ROUNDS):
+            word = self._emit(f"add {vector} {word}, {high}") if index else word
+            upper = self._emit(f"lshr {vector} {word}, splat (i32 {shift})")
+            word = self._emit(f"xor {vector} {word}, {upper}")
+            word = self._emit(f"mul {vector} {word}, splat (i32 {factor})")
+        return self._emit(f"lshr {vector} {word}, splat (i32 1)")

@@ -1,0 +1,94 @@
+"""Random rollouts in lanes. A seed gives the same cost here as it does alone."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from domains.compiled.chance import next_luck, scale, word_at
+from domains.compiled.jit import compiled
+from domains.compiled.pointers import Pointer, viewed_as
+from domains.compiled.structs import Floats, Int32s, Ints, Struct, Words, method
+from domains.compiled.vectors import aligned
+from domains.rddl.machine.lanes import LANES
+from domains.rddl.machine.loading import run
+
+Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
+
+
+@compiled
+def random_place(key: Any, count: int) -> Any:
+    """Which of the legal actions a step's key picks."""
+    return scale(next_luck(key), count)
+
+
+class Lanes(Struct):
+    step: int  # the routine
+    state_bytes: int
+    here: Bytes
+    there: Bytes
+    numbers: Floats
+    switches: Bytes
+    switch_bytes: int
+
+    # Each legal action, as those of its bytes that are not zero
+    action_count: int
+    entries: int  # an action
+    planes: Int32s
+    contents: Bytes
+
+    def __init__(self, step: int, words: int, actions: NDArray[np.int64]) -> None:
+        contents = actions.view(np.int8)
+        entries = max(1, int(np.count_nonzero(contents, axis=1).max()))
+        planes = np.argsort(contents == 0, axis=1, kind="stable")[:, :entries]
+        switch_bytes = LANES * (int(planes.max()) + 1)
+        super().__init__(
+            step=step,
+            state_bytes=8 * words,
+            here=aligned(np.zeros(8 * words * LANES, np.int8)),
+            there=aligned(np.zeros(8 * words * LANES, np.int8)),
+            numbers=aligned(np.zeros(2 * LANES)),
+            switches=aligned(np.zeros(contents.shape[1] * LANES, np.int8)),
+            switch_bytes=switch_bytes,
+            action_count=len(actions),
+            entries=entries,
+            planes=planes * LANES,
+            contents=np.take_along_axis(contents, planes, axis=1),
+        )
+
+    @method
+    def roll(
+        self, states: Ints, seeds: Words, count: int, depth: int, discount: float, costs: Floats
+    ) -> bool:
+        """False if a cost is not finite."""
+        here, there, rewards, weight = self.here, self.there, self.numbers, 1.0
+        packed, size = viewed_as(states, here), self.state_bytes
+        for lane in range(count):
+            costs[lane] = 0.0
+            for plane in range(size):
+                here[plane * LANES + lane] = packed[lane * size + plane]
+        for step in range(depth):
+            self._act(seeds, count, step)
+            run(self.step, here, self.switches, there, rewards, np.uint64(0))
+            for lane in range(count):
+                costs[lane] -= weight * rewards[lane]
+            here, there, weight = there, here, weight * discount
+        total = 0.0
+        for lane in range(count):
+            total += costs[lane]
+        return math.isfinite(total)
+
+    @method
+    def _act(self, seeds: Words, count: int, step: int) -> None:
+        keys, switches = viewed_as(self.numbers + LANES, seeds), self.switches
+        planes, contents, entries = self.planes, self.contents, self.entries
+        action_count = self.action_count
+        for byte in range(self.switch_bytes):
+            switches[byte] = 0
+        for lane in range(count):
+            keys[lane] = key = word_at(seeds[lane], step)
+            first = random_place(key, action_count) * entries
+            for entry in range(first, first + entries):
+                switches[planes[entry] + lane] = contents[entry]

@@ -1,0 +1,35 @@
+"""Small instances, written by the tests."""
+
+from domains.rddl.problem import Rddl
+
+BOOLEAN = "{state-fluent, bool, default = false}"
+SWITCH = "{action-fluent, bool, default = false}"
+
+
+def text(
+    pvariables, cpfs, reward="0", *, types="", domain="", instance="", horizon=3, discount=1.0
+):
+    return f"""domain toy {{
+  types {{ {types} }};
+  pvariables {{ {pvariables} }};
+  cpfs {{ {cpfs} }};
+  reward = {reward};
+  {domain}
+}}
+instance one {{
+  domain = toy;
+  {instance}
+  horizon = {horizon};
+  discount = {discount};
+}}
+"""
+
+
+def objects(count, name="thing"):
+    return f"objects {{ {name} : {{{', '.join(f'o{index}' for index in range(count))}}}; }};"
+
+
+def written(folder, *parts, options=None, **named):
+    path = folder / "toy.rddl"
+    path.write_text(text(*parts, **named))
+    return Rddl(path, **(options or {}))
