@@ -14,7 +14,7 @@ from benchmarks.common import print_row, use_one_core
 from benchmarks.rddl_prost import trials_a_second
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
-from domains.model import RANDOM, Model
+from domains.core.model import RANDOM, Model
 from domains.rddl.language.files import repository_file
 from domains.rddl.problem import Rddl
 from planners import Agent, Uct

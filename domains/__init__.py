@@ -14,6 +14,7 @@ from domains.python.check import check
 from domains.python.problem import PythonProblem
 from domains.python.problem import as_problem as as_problem
 from domains.racetrack.problem import Racetrack
+from domains.rddl.problem import Rddl
 from domains.sailing.problem import Sailing
 
 # Users' compiled domains may import from these by their shorter names.
@@ -33,6 +34,7 @@ __all__ = [
     "Problem",
     "PythonProblem",
     "Racetrack",
+    "Rddl",
     "Sailing",
     "check",
 ]

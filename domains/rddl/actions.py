@@ -4,7 +4,6 @@ Where a state has up to `MAX_NUMBERED` candidates, an action's label is its plac
 it has more, the label is a seed that draws one. Either way, 0 is noop wherever that is legal.
 """
 
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,13 @@ import numpy as np
 from domains.compiled.chance import Chance, mix
 from domains.compiled.jit import compiled
 from domains.compiled.structs import Floats, Ints, Struct, method
-from domains.rddl.grounded.constraints import Candidates
-from domains.rddl.machine.layout import Layout
-from domains.rddl.machine.loading import run
+from domains.rddl.calls import NO_KEY, run
 
 MAX_NUMBERED = 2**16
 NO_ACTION = -1
 _SEEDS = 2**31 - 1
 _TRIES = 256
 _HUGE = 1e200
-_NO_KEY = np.uint64(0)
 
 
 @compiled
@@ -73,35 +69,6 @@ class Actions(Struct):
     seeded: Chance
     sampler: Chance
 
-    def __init__(
-        self, candidates: Candidates, layout: Layout, addresses: dict[str, int], sample_size: int
-    ) -> None:
-        groups, words, row = candidates.groups, layout.action_words, candidates.max_budget + 1
-        members = [layout.bit_of[switch] for group in groups for switch in group.switches]
-        super().__init__(
-            survey=addresses["survey"],
-            check=addresses["check"],
-            state_words=layout.state_words,
-            words=words,
-            members=members,
-            group_starts=[0, *accumulate(len(group.switches) for group in groups)],
-            is_required=[group.is_required for group in groups],
-            group_count=len(groups),
-            prices=[candidates.prices[switch] for switch in layout.switch_at],
-            row=row,
-            state=np.zeros(layout.state_words),
-            useful=np.zeros(3 * words),
-            options=np.zeros(len(members)),
-            option_starts=np.zeros(len(groups) + 1),
-            can_skip=np.zeros(len(groups)),
-            ways=np.zeros((len(groups) + 1) * row),
-            action=np.zeros(words),
-            proposal=np.zeros(len(groups)),
-            digests=np.zeros(sample_size),
-            seeded=Chance(),
-            sampler=Chance(),
-        )
-
     @method
     def prepare(self, state: Ints) -> None:
         """The other methods speak of the state last prepared."""
@@ -110,7 +77,7 @@ class Actions(Struct):
             difference |= self.state[word] ^ state[word]
             self.state[word] = state[word]
         if difference or not self.is_prepared:
-            self.budget = run(self.survey, state, state, self.useful, self.ways, _NO_KEY)
+            self.budget = run(self.survey, state, state, self.useful, self.ways, NO_KEY)
             self._find_options()
             self._count_ways()
             self.is_prepared, self.label = True, NO_ACTION
@@ -201,7 +168,7 @@ class Actions(Struct):
 
     @method
     def _passes(self) -> bool:
-        return bool(run(self.check, self.state, self.action, self.useful, self.ways, _NO_KEY))
+        return bool(run(self.check, self.state, self.action, self.useful, self.ways, NO_KEY))
 
     @method
     def allows_noop(self) -> bool:

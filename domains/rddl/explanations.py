@@ -1,10 +1,13 @@
-"""Which constraints stand in the way."""
+"""Why a state or an action is of no use, in the user's own lines."""
 
 from collections.abc import Collection, Sequence
 
 from domains.rddl.grounded.analysis import evaluate
 from domains.rddl.grounded.nodes import ACTION, Node
 from domains.rddl.grounded.program import Program, Rule
+from domains.rddl.machine.layout import Layout, Words
+from domains.rddl.model import NO_NOOP, NOT_FINITE, STUCK
+from domains.rddl.states import Names
 
 _MAX_TRIED = 50
 
@@ -19,7 +22,21 @@ def broken_rules(
     return [rule for rule, holds in zip(program.rules, verdicts, strict=True) if not holds]
 
 
-def why_stuck(program: Program, values: Sequence[float]) -> str:
+def explain(program: Program, layout: Layout, trouble: int, packed: Words) -> str:
+    state, values = (
+        f"state {Names(program, layout).state(packed)!r:.1000}",
+        layout.unpack_state(packed),
+    )
+    if trouble == STUCK:
+        return f"no legal action was found in {state}: {_why_stuck(program, values)}"
+    if trouble == NO_NOOP:
+        return f"noop is illegal: it breaks {listed(broken_rules(program, values, ()))}, in {state}"
+    if trouble == NOT_FINITE:
+        return f"{program.reward_place}: the reward is not a finite number in {state}"
+    return f"{program.faults[trouble - 1].message}, in {state}"
+
+
+def _why_stuck(program: Program, values: Sequence[float]) -> str:
     """What noop breaks, and what breaks in turn when one switch mends that."""
     graph, broken = program.graph, broken_rules(program, values, ())
     if hopeless := [rule for rule in broken if not graph[rule.holds].reads & ACTION]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,28 +11,16 @@ from domains.compiled.jit import kernel
 from domains.compiled.native import call_python
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
-from domains.model import GOAL, PLAYING, RANDOM, Model, copy_state, same_state
+from domains.core.model import GOAL, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
 from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
-from domains.rddl.grounded.graph import FALSE
-from domains.rddl.machine.lanes import LANES, fits_lanes
-from domains.rddl.rollouts import Lanes, random_place
-from domains.rddl.grounded.nodes import CHANCE
-from domains.rddl.grounded.program import Program
-from domains.rddl.machine.layout import Layout
-from domains.rddl.machine.loading import MachineCode, run
-from domains.rddl.machine.routines import FIRST_DRAW, RESULT, Routines, hidden_draws
+from domains.rddl.calls import LANES, NO_KEY, RESULT, run
 from domains.rddl.outcomes import chance_of_way, first_way, next_way
+from domains.rddl.rollouts import Lanes, random_place
 
-TOO_MANY = -1
-MAX_OUTCOMES = 2**16
-MAX_WAYS = 2**20  # for draws to fall, where several may give one outcome
 HELD = -2  # the label of an action that Python names, in a state whose labels are seeds
-STUCK, NOT_FINITE = -1, -2  # troubles; positive ones are the program's faults
-_WAYS_FOR_A_MEAN = 4096
+STUCK, NO_NOOP, NOT_FINITE = -1, -2, -3  # troubles; positive ones are the program's faults
 _SAMPLES_FOR_A_MEAN = 64
 _FEWEST_IN_LANES = 10
-_ROUTINES = ("is_over", "mean_reward", "step", "weigh", "likelihood", "count")
-_NO_KEY = np.uint64(0)
 
 
 class RddlModel(Model):
@@ -75,62 +62,9 @@ class RddlModel(Model):
     buckets: Int32s
     chance: Chance
 
-    def __init__(
-        self,
-        program: Program,
-        layout: Layout,
-        max_actions: int,
-        sample_size: int,
-        raise_for: Callable[[int, Any], None],
-    ) -> None:
-        graph, routines, words = program.graph, Routines(program, layout), layout.state_words
-        needed = routines.needed()
-        if program.candidates.is_fixed and program.is_over == FALSE and fits_lanes(needed["step"]):
-            needed["step_lanes"] = replace(needed["step"], has_lanes=True)
-        self._code = MachineCode(needed)
-        addresses, draws = self._code.addresses, routines.draws
-        max_outcomes = MAX_OUTCOMES if "weigh" in addresses else 1
-        max_ways = MAX_WAYS if hidden_draws(program) else max_outcomes
-        troubled = np.zeros(words, np.int64)
-        self._complain = lambda trouble, _: raise_for(trouble, troubled)
-        super().__init__(
-            WORDS=words,
-            max_actions=max_actions,
-            max_outcomes=max_outcomes,
-            **{name: addresses.get(name, 0) for name in _ROUTINES},
-            first=layout.pack_state([variable.initial for variable in program.variables]),
-            space=Actions(program.candidates, layout, addresses, sample_size),
-            sample_size=sample_size,
-            held=np.zeros(layout.action_words),
-            is_reward_random=bool(graph[program.reward].reads & CHANCE),
-            draws=len(draws),
-            hidden_draws=len(hidden_draws(program)),
-            is_count_exact=not any(
-                graph[edge].reads & CHANCE for draw in draws for edge in graph.options(draw)[0]
-            ),
-            max_ways=max_ways if "mean_reward" in addresses else _WAYS_FOR_A_MEAN,
-            complain=id(self._complain),
-            troubled=troubled,
-            numbers=np.zeros(FIRST_DRAW + 2 * len(draws)),
-            here=np.zeros(words),
-            there=np.zeros(words),
-            buckets=np.zeros(2 * max_outcomes, np.int32),
-            chance=Chance(),
-        )
-        if program.candidates.is_fixed:
-            self._tabulate(layout)
-
-    def _tabulate(self, layout: Layout) -> None:
-        labels, actions = legal_actions(self, self.first)
-        listed = labels[~(actions & layout.pack_action(layout.useless)).any(axis=1)]
-        if len(labels) and self.space.total <= MAX_NUMBERED and len(listed) <= self.max_actions:
-            table = np.zeros((labels[-1] + 1, layout.useful_words), np.int64)
-            table[labels] = actions[:, : layout.useful_words]
-            self.table, self.table_words = table, layout.useful_words
-            self.legal, self.legal_count = labels, len(labels)
-            self.listed, self.listed_count = listed, len(listed)
-            if address := self._code.addresses.get("step_lanes"):
-                self.has_lanes, self.lanes = True, Lanes(address, self.WORDS, table[labels])
+    def __init__(self, code: object, complain: Callable[[int, int], None], **fields: Any) -> None:
+        self._kept = code, complain  # what the addresses point to
+        super().__init__(complain=id(complain), **fields)
 
     @method
     def _fail(self, trouble: int, state: Ints) -> None:
@@ -149,6 +83,8 @@ class RddlModel(Model):
     def switches(self, state: Ints, action: int) -> Ints:
         if action == HELD:
             return self.held
+        if action == NO_ACTION:
+            self._fail(NO_NOOP, state)
         if self.legal_count:
             return self.table + action * self.table_words
         self.space.prepare(state)
@@ -162,7 +98,7 @@ class RddlModel(Model):
 
     @method
     def status(self, state: Ints) -> int:
-        if self.is_over and run(self.is_over, state, state, state, self.numbers, _NO_KEY):
+        if self.is_over and run(self.is_over, state, state, state, self.numbers, NO_KEY):
             return GOAL
         return PLAYING
 
@@ -171,7 +107,7 @@ class RddlModel(Model):
         """Without those that surely do the same as another with fewer switches."""
         space, count = self.space, 0
         if self.legal_count:
-            run(space.survey, state, state, space.useful, self.numbers, _NO_KEY)
+            run(space.survey, state, state, space.useful, self.numbers, NO_KEY)
             space.is_prepared = False
             for index in range(self.listed_count):
                 actions[count] = label = self.listed[index]
@@ -204,20 +140,20 @@ class RddlModel(Model):
     def action_cost(self, state: Ints, action: int) -> float:
         switches, numbers = self.switches(state, action), self.numbers
         if self.mean_reward:
-            run(self.mean_reward, state, switches, self.there, numbers, _NO_KEY)
+            run(self.mean_reward, state, switches, self.there, numbers, NO_KEY)
             return 0.0 - self._checked(0, state)
         total = 0.0
         if self._may_walk(state, action):
             first_way(numbers, self.draws)
             for _ in range(self.max_ways):
-                fault = run(self.weigh, state, switches, self.spare_successors, numbers, _NO_KEY)
+                fault = run(self.weigh, state, switches, self.spare_successors, numbers, NO_KEY)
                 total -= self._checked(fault, state) * chance_of_way(numbers, self.draws)
                 if not next_way(numbers, self.draws):
                     return total
         # An estimate, which `sample` makes good. The outcomes are then never listed either.
         total = 0.0
         for index in range(_SAMPLES_FOR_A_MEAN):
-            key = word_at(_NO_KEY, index)
+            key = word_at(NO_KEY, index)
             fault = run(self.step, state, switches, self.spare_successors, numbers, key)
             total -= self._checked(fault, state)
         return total / _SAMPLES_FOR_A_MEAN
@@ -235,7 +171,7 @@ class RddlModel(Model):
     def outcome_count(self, state: Ints, action: int) -> int:
         if not self.count:
             return 2**31 - 1
-        run(self.count, state, self.switches(state, action), self.there, self.numbers, _NO_KEY)
+        run(self.count, state, self.switches(state, action), self.there, self.numbers, NO_KEY)
         return int(min(self.numbers[RESULT], 2.0**31 - 1))
 
     @method
@@ -256,7 +192,7 @@ class RddlModel(Model):
         switches, numbers, count = self.switches(state, action), self.numbers, 0
         first_way(numbers, self.draws)
         for _ in range(self.max_ways):
-            self._checked(run(self.weigh, state, switches, self.there, numbers, _NO_KEY), state)
+            self._checked(run(self.weigh, state, switches, self.there, numbers, NO_KEY), state)
             bucket = self._bucket_of(self.there, successors, bucket_count)
             if not self.buckets[bucket]:
                 if count == most:
@@ -285,7 +221,7 @@ class RddlModel(Model):
         switches, numbers, total = self.switches(state, action), self.numbers, 0.0
         first_way(numbers, self.hidden_draws)
         while True:
-            run(self.likelihood, state, switches, successor, numbers, _NO_KEY)
+            run(self.likelihood, state, switches, successor, numbers, NO_KEY)
             if numbers[RESULT] > 0.0:
                 total += numbers[RESULT] * chance_of_way(numbers, self.hidden_draws)
             if not next_way(numbers, self.hidden_draws):

@@ -6,7 +6,7 @@ from zero, those ends lead to every value with a positive probability, and to no
 
 from domains.compiled.jit import compiled
 from domains.compiled.structs import Floats
-from domains.rddl.machine.routines import FIRST_DRAW
+from domains.rddl.calls import FIRST_DRAW
 
 
 @compiled

@@ -1,41 +1,34 @@
 """An RDDL instance as a problem."""
 
-import math
+import hashlib
 import re
-from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
-from typing import Any, Self, cast
+from collections.abc import Mapping
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from domains.errors import InputError, require
-from domains.problem import MAX_HORIZON, Packed, Problem
+from domains.core.errors import InputError, whole
+from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
+from domains.core.survey import Signs
+from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
-from domains.rddl.explanations import broken_rules, listed, why_stuck
-from domains.rddl.grounded.program import Program, ground
+from domains.rddl.building import MAX_WAYS, build_model, is_listable
+from domains.rddl.explanations import broken_rules, explain, listed
+from domains.rddl.grounded.program import ground
 from domains.rddl.language.declarations import Declarations
 from domains.rddl.language.files import read_instance
 from domains.rddl.language.syntax import Text
 from domains.rddl.machine.layout import Layout
-from domains.rddl.machine.routines import hidden_draws
-from domains.rddl.model import (
-    MAX_WAYS,
-    NOT_FINITE,
-    STUCK,
-    RddlModel,
-    label_held,
-    legal_actions,
-    switches_of,
-)
+from domains.rddl.model import NO_NOOP, STUCK, RddlModel, label_held, legal_actions, switches_of
 from domains.rddl.states import Action, Names, State, Value
-from domains.text import FilePath
 
 
 class Rddl(Problem):
     """`instance` is a file, or a name in rddlrepository such as "SysAdmin_MDP_ippc2011/1".
 
-    `horizon` replaces the instance's own. In a state with more than `max_actions` actions, searches
-    see `sampled_actions` of them.
+    `domain` is the domain's file, if that is not beside it. `horizon` replaces the instance's own.
+    In a state with more than `max_actions` actions, searches see `sampled_actions` of them.
     """
 
     rewards = True
@@ -44,39 +37,26 @@ class Rddl(Problem):
 
     def __init__(
         self,
-        instance: FilePath | Sequence[Text],
+        instance: FilePath | list[Text],
         domain: FilePath | None = None,
         *,
         horizon: int | None = None,
         max_actions: int = 1024,
         sampled_actions: int = 64,
     ) -> None:
-        require(1 <= max_actions <= MAX_NUMBERED, f"max_actions must be in 1..{MAX_NUMBERED}")
-        require(
-            1 <= sampled_actions <= MAX_NUMBERED, f"sampled_actions must be in 1..{MAX_NUMBERED}"
-        )
-        texts = list(instance) if isinstance(instance, list) else read_instance(instance, domain)
+        self._max_actions = whole("max_actions", max_actions, 1, MAX_NUMBERED)
+        self._sample_size = whole("sampled_actions", sampled_actions, 1, MAX_NUMBERED)
+        texts = instance if isinstance(instance, list) else read_instance(instance, domain)
         declared = Declarations(texts)
-        self.horizon = self.max_steps = horizon or declared.horizon(MAX_HORIZON)
-        self.discount = declared.discount()
+        horizon = declared.horizon(MAX_HORIZON) if horizon is None else horizon
+        self.set_limits(horizon, horizon, declared.discount())
         self.domain_name = declared.domain.name
-        self._tokens = re.findall(r"[\w.-]+|\S", " ".join(text.contents for text in texts))
-        self._program = ground(declared, texts)
-        self._max_actions, self._sample_size = max_actions, min(sampled_actions, max_actions)
-
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self._program)
-
-    @cached_property
-    def _names(self) -> Names:
-        return Names(self._program, self._layout)
+        tokens = re.findall(r"[\w.-]+|\S", " ".join(text.contents for text in texts))
+        self._identity = hashlib.sha256(" ".join(tokens).encode()).hexdigest()
+        self.program = ground(declared, texts)
 
     def build(self) -> RddlModel:
-        program, layout = self._program, self._layout
-        room = max(1, min(self._max_actions, program.candidates.most(useful_only=False)))
-        raise_for = partial(_raise_for, program, layout)
-        return RddlModel(program, layout, room, min(room, self._sample_size), raise_for)
+        return build_model(self.program, self.layout, self._max_actions, self._sample_size)
 
     def encode(self, state: Mapping[str, Value]) -> Packed:
         return self._names.pack_state(state)
@@ -85,32 +65,70 @@ class Rddl(Problem):
         return self._names.state(packed)
 
     def action_name(self, packed: Packed, action: int) -> Action:
-        model = cast(RddlModel, self.model)
-        return self._names.action(switches_of(model, packed, np.array([action]))[0])
+        return self._names.action(switches_of(self._model, packed, np.array([action]))[0])
 
-    def actions(self, state: Any) -> list[Action]:
+    def initial_state(self, seed: int = 0) -> State:
+        return self.decode(self._model.first)
+
+    def actions(self, state: Mapping[str, Value]) -> list[Action]:
         """All the legal ones, or a sample where there are too many to number."""
         if self.is_terminal(state):
             return []
         packed = self.encode(state)
-        found = legal_actions(cast(RddlModel, self.model), packed)[1]
+        found = legal_actions(self._model, packed)[1]
         if not len(found):
-            _raise_for(self._program, self._layout, STUCK, packed)
+            raise InputError(explain(self.program, self.layout, STUCK, packed))
         return [self._names.action(switches) for switches in found]
 
-    def _find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
-        switches, model = self._names.switches(name), cast(RddlModel, self.model)
-        if broken := broken_rules(self._program, self._layout.unpack_state(packed), switches):
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.program)
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self.program, self.layout)
+
+    @property
+    def _model(self) -> RddlModel:
+        return cast(RddlModel, self.model)
+
+    def identity(self) -> object:
+        """Comments, spacing and encodings do not count."""
+        return self._identity
+
+    def features(self) -> set[Feature]:
+        return set(self._features)
+
+    @cached_property
+    def _features(self) -> list[Feature]:
+        program, features = self.program, [Feature.NOOP]
+        if program.why_unlisted is None:
+            features.append(Feature.TRANSITIONS)
+            features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)
+        is_whole = is_listable(program.candidates, self._max_actions)
+        return features + [Feature.UNLISTED_ACTIONS] * (not is_whole)
+
+    def explain_lack(self, feature: Feature) -> str:
+        if feature not in (Feature.TRANSITIONS, Feature.PROBABILITIES):
+            return super().explain_lack(feature)
+        reason = self.program.why_unlisted or "its intermediate draws can fall in too many ways"
+        return f"exact probabilities, and this instance can only be sampled: {reason}"
+
+    def explain_noop(self, packed: Packed) -> str:
+        return explain(self.program, self.layout, NO_NOOP, packed)
+
+    def cost_signs(self) -> Signs:
+        reward = self.program.graph[self.program.reward]
+        return Signs(has_gains=reward.high > 0, has_free_steps=reward.high >= 0)
+
+    def pack_state(self, state: Mapping[str, Value]) -> Packed:
+        return self.encode(state)
+
+    def find_action(self, packed: Packed, name: object) -> tuple[int, float]:
+        switches, values = self._names.switches(name), self.layout.unpack_state(packed)
+        if self._model.is_over and self.is_terminal(self.decode(packed)):
+            raise InputError(f"no action is applicable in the terminal state {self.decode(packed)}")
+        if broken := broken_rules(self.program, values, switches):
             raise InputError(f"in state {self.decode(packed)}, {name!r} breaks {listed(broken)}")
-        model.held[:] = self._layout.pack_action(switches)
-        return label_held(model, packed)
-
-
-def _raise_for(program: Program, layout: Layout, trouble: int, packed: Packed) -> None:
-    state = f"state {Names(program, layout).state(packed)!r:.1000}"
-    if trouble == STUCK:
-        reason = why_stuck(program, layout.unpack_state(packed))
-        raise InputError(f"no legal action was found in {state}: {reason}")
-    if trouble == NOT_FINITE:
-        raise InputError(f"{program.reward_place}: the reward is not a finite number in {state}")
-    raise InputError(f"{program.faults[trouble - 1].message}, in {state}")
+        self._model.held[:] = self.layout.pack_action(switches)
+        return label_held(self._model, packed)

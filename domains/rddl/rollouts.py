@@ -12,8 +12,7 @@ from domains.compiled.jit import compiled
 from domains.compiled.pointers import Pointer, viewed_as
 from domains.compiled.structs import Floats, Int32s, Ints, Struct, Words, method
 from domains.compiled.vectors import aligned
-from domains.rddl.machine.lanes import LANES
-from domains.rddl.machine.loading import run
+from domains.rddl.calls import LANES, NO_KEY, run
 
 Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
 
@@ -71,7 +70,7 @@ class Lanes(Struct):
                 here[plane * LANES + lane] = packed[lane * size + plane]
         for step in range(depth):
             self._act(seeds, count, step)
-            run(self.step, here, self.switches, there, rewards, np.uint64(0))
+            run(self.step, here, self.switches, there, rewards, NO_KEY)
             for lane in range(count):
                 costs[lane] -= weight * rewards[lane]
             here, there, weight = there, here, weight * discount

@@ -6,8 +6,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from domains.errors import InputError, require
-from domains.rddl.grounded.graph import BOOL, INT, SYMBOL
+from domains.core.errors import InputError, require
+from domains.rddl.grounded.graph import BOOL, INT, REAL, SYMBOL
 from domains.rddl.grounded.program import Program, Variable
 from domains.rddl.machine.layout import Layout, Words
 
@@ -80,9 +80,8 @@ class Names:
         elif variable.kind == INT:
             if isinstance(value, Integral) and abs(int(value)) < 2**63:
                 return int(value)
-        elif variable.kind not in (BOOL, SYMBOL) and isinstance(value, Real):
-            if not math.isnan(value):
-                return float(value)
+        elif variable.kind == REAL and isinstance(value, Real) and not math.isnan(value):
+            return float(value)
         raise InputError(f"{value!r} is not a value of {variable.name}")
 
     def action(self, packed: Words) -> Action:

@@ -5,7 +5,6 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 LUCK_RANGE = 2**31  # a random word of generated code is below this
 
@@ -52,6 +51,12 @@ def _quotient(left: Any, right: Any) -> Any:
     return np.sign(left) * np.sign(right) * (np.abs(left) // np.maximum(np.abs(right), 1))
 
 
+def _log_gamma(number: Any) -> Any:
+    from scipy.special import gammaln  # slow to import
+
+    return gammaln(number)
+
+
 # name: (function, number of arguments). Of integers, the first six give integers.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "min": (np.minimum, 2),
@@ -77,7 +82,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "cosh": (np.cosh, 1),
     "sinh": (np.sinh, 1),
     "tanh": (np.tanh, 1),
-    "lngamma": (special.gammaln, 1),
+    "lngamma": (_log_gamma, 1),
 }
 KEEP_INTEGERS = ("min", "max", "abs", "sgn", "div", "mod")
 GIVE_INTEGERS = ("floor", "ceil", "round")

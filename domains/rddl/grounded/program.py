@@ -70,6 +70,16 @@ class Program:
         return [*self.successors, *unknown, *(fault.condition for fault in self.faults)]
 
     @property
+    def hidden_draws(self) -> list[int]:
+        """Those that a successor depends on and does not show."""
+        shown = set(self.successors)
+        return [draw for draw in draws_of(self.graph, self.successors) if draw not in shown]
+
+    def ways(self, draws: Sequence[int]) -> int:
+        """How many ways some draws can fall, at most."""
+        return math.prod(len(self.graph.options(draw)[1]) for draw in draws)
+
+    @property
     def why_unlisted(self) -> str | None:
         """Why outcomes cannot be listed, however few."""
         graph = self.graph
@@ -79,6 +89,11 @@ class Program:
         if any(graph[node].op == "given" for node in graph.below(self.effects, CHANCE)):
             return "it draws from a distribution that has no short list of values"
         return None
+
+
+def draws_of(graph: Graph, roots: Sequence[int]) -> list[int]:
+    """In an order in which each depends only on earlier ones."""
+    return [n for n in graph.below(roots, CHANCE) if graph[n].op in ("draw", "choice", "given")]
 
 
 class _Action(NamedTuple):

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from domains.errors import InputError, require
+from domains.core.errors import InputError, require
 from domains.rddl.language.parsing import parse
 from domains.rddl.language.syntax import Block, Definition, Fluent, Literal, Place, Text
 
@@ -37,7 +37,7 @@ class Declarations:
     def horizon(self, most: int) -> int:
         horizon = self.instance.sections.get("horizon")
         place = self.instance.places.get("horizon", self.instance.place)
-        place.require(isinstance(horizon, int), "a finite horizon is needed: give one as an option")
+        place.require(isinstance(horizon, int), "a finite horizon is needed: set domain.horizon")
         place.require(1 <= int(horizon or 0) <= most, f"the horizon must be in 1..{most:,}")
         return int(horizon or 0)
 

@@ -6,10 +6,10 @@ import re
 from functools import cache
 from pathlib import Path
 
-from domains.errors import InputError, require
+from domains.core.errors import InputError, require
+from domains.core.text import FilePath, read_text
 from domains.rddl.language.parsing import installed, parse
 from domains.rddl.language.syntax import Text
-from domains.text import FilePath, read_text
 
 _COMMENT = re.compile(r"//[^\n]*")
 _REPOSITORY_NAME = re.compile(r"([\w-]+)/([0-9]+)")
@@ -33,6 +33,10 @@ def read_instance(name: FilePath, domain_file: FilePath | None = None) -> list[T
     if domain_file is None and is_in_repository(name):
         domain_file = path.with_name("domain.rddl")
     return [_domain_beside(path, instance) if domain_file is None else _read(domain_file), instance]
+
+
+def has_instance(path: Path) -> bool:
+    return bool(_declared(_read(path), "instance"))
 
 
 def repository_file(name: str) -> Path:

@@ -9,7 +9,7 @@ from importlib.util import find_spec, module_from_spec
 from threading import Lock
 from typing import Any
 
-from domains.errors import InputError
+from domains.core.errors import InputError
 from domains.rddl.language.syntax import (
     Assignment,
     Block,
@@ -101,7 +101,7 @@ class _Parser:
 
         return reduce
 
-    def _sections(self, rule: Any) -> list[tuple[str, Any, Place]]:
+    def _sections(self, rule: Any) -> list[tuple[Any, ...]]:
         return [] if len(rule) == 2 else [*rule[1], (*rule[2], self._place(rule.lineno(2)))]
 
     def _block(self, rule: Any) -> Block:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from domains.errors import InputError
+from domains.core.errors import InputError
 
 Literal = bool | int | float | str
 

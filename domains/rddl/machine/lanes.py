@@ -7,12 +7,12 @@ as narrow as its range allows. `numbers` holds each lane's reward, and then each
 
 from collections import defaultdict
 
+from domains.rddl.calls import LANES, RESULT
 from domains.rddl.grounded.graph import BOOL, REAL
 from domains.rddl.grounded.nodes import Node
-from domains.rddl.machine.routines import RESULT, Routine
+from domains.rddl.machine.routines import Routine
 from domains.rddl.machine.writer import PREDICATES, Writer, literal, salt, signed
 
-LANES = 32
 _MAX_NODES = 4000  # LLVM takes about a second for so many
 _MAX_COMPARED = 4  # a longer table is looked up lane by lane
 _BYTES, _TESTS, _WORDS = (f"<{LANES} x i{bits}>" for bits in (8, 1, 32))

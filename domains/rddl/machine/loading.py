@@ -1,14 +1,11 @@
-"""Compiling routines, with the LLVM that Numba brings, and calling them from compiled code."""
+"""Compiling routines, with the LLVM that Numba brings."""
 
 import ctypes
 import re
 from functools import cache
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.extending import intrinsic
-from scipy.special import cython_special
+from llvmlite import binding
 
 from domains.rddl.machine.lanes import LaneWriter
 from domains.rddl.machine.routines import Routine
@@ -19,22 +16,25 @@ _MAX_OPTIMISED = 12_000  # nodes of one routine; LLVM's time grows faster than t
 
 
 class MachineCode:
-    """The addresses are good for as long as this lives."""
+    """The addresses are good for as long as this lives. It keeps none of LLVM's larger forms."""
 
     def __init__(self, routines: dict[str, Routine]) -> None:
-        self.addresses: dict[str, int] = {}
-        self._engines = []
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(False))
         for is_optimised in (True, False):
-            chosen = {name: r for name, r in routines.items() if _deserves(r) == is_optimised}
-            text = _module_text(chosen)
+            text = _module_text({n: r for n, r in routines.items() if _deserves(r) == is_optimised})
             for name in set(re.findall(rf"@{SPECIAL}(\w+)", text)):
                 binding.add_symbol(SPECIAL + name, _special_function(name))
-            module = binding.parse_assembly(text)
-            module.verify()
-            engine = binding.create_mcjit_compiler(module, _target_machine(is_optimised))
-            engine.finalize_object()
-            self._engines.append(engine)
-            self.addresses |= {name: engine.get_function_address(name) for name in chosen}
+            with (
+                binding.create_context() as context,
+                binding.parse_assembly(text, context) as module,
+                _machine(is_optimised) as machine,
+            ):
+                module.verify()
+                module.triple, module.data_layout = machine.triple, str(machine.target_data)
+                code = machine.emit_object(module)
+            self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.addresses: dict[str, int] = {n: self._engine.get_function_address(n) for n in routines}
 
 
 def _module_text(routines: dict[str, Routine]) -> str:
@@ -57,9 +57,8 @@ def _target() -> Any:
     return binding.Target.from_triple(binding.get_process_triple())
 
 
-def _target_machine(is_optimised: bool) -> Any:
-    target = _target()
-    return target.create_target_machine(
+def _machine(is_optimised: bool) -> Any:
+    return _target().create_target_machine(
         cpu=binding.get_host_cpu_name(),
         features=binding.get_host_cpu_features().flatten(),
         opt=2 if is_optimised else 0,
@@ -69,6 +68,8 @@ def _target_machine(is_optimised: bool) -> Any:
 
 def _special_function(name: str) -> int:
     """The address of a function's version for doubles, among those that SciPy exports."""
+    from scipy.special import cython_special  # slow to import
+
     api = ctypes.pythonapi
     signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -80,16 +81,3 @@ def _special_function(name: str) -> int:
             if re.match(rb"double \((double, )+int ", signature):
                 return int(address_of(capsule, signature))
     raise RuntimeError(f"this release of SciPy does not export {name}")
-
-
-@intrinsic
-def run(
-    typing: Any, address: Any, state: Any, action: Any, successor: Any, numbers: Any, key: Any
-) -> Any:
-    """Call a routine."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        prototype = ir.FunctionType(ir.IntType(64), [value.type for value in values[1:]])
-        return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), values[1:])
-
-    return types.int64(types.int64, state, action, successor, numbers, types.uint64), emit

@@ -1,24 +1,18 @@
-"""The functions that a model calls, each as a graph of what it reads, writes and returns.
-
-All have one signature: (state, action, successor, numbers, key) -> integer. Those that can meet a
-fault return its number plus one, and otherwise zero.
-"""
+"""The functions that a model calls, each as a graph of what it reads, writes and returns."""
 
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
+from domains.rddl.calls import FIRST_DRAW, RESULT
 from domains.rddl.grounded.analysis import influence, transplant
 from domains.rddl.grounded.distributions import weights_of
 from domains.rddl.grounded.graph import BOOL, FALSE, REAL, TRUE, Graph
 from domains.rddl.grounded.nodes import CHANCE, Kind
-from domains.rddl.grounded.program import Program
+from domains.rddl.grounded.program import Program, draws_of
 from domains.rddl.machine.layout import Field, Layout
 from domains.rddl.machine.shortcuts import falls_below, regrouped, uniform
-
-# `numbers` holds a result, and then for each draw its given number and where its interval ends.
-RESULT, FIRST_DRAW = 0, 1
 
 _Decide = Callable[[int, Sequence[int], Sequence[int]], int]
 
@@ -32,17 +26,6 @@ class Routine:
     numbers: dict[int, int] = field(default_factory=dict)
     is_hot: bool = False
     has_lanes: bool = False
-
-
-def draws_of(graph: Graph, roots: Sequence[int]) -> list[int]:
-    """In an order in which each depends only on earlier ones."""
-    return [n for n in graph.below(roots, CHANCE) if graph[n].op in ("draw", "choice", "given")]
-
-
-def hidden_draws(program: Program) -> list[int]:
-    """The draws that a successor does not show."""
-    shown = set(program.successors)
-    return [draw for draw in draws_of(program.graph, program.successors) if draw not in shown]
 
 
 class Routines:
@@ -118,7 +101,7 @@ class Routines:
     def likelihood(self) -> Routine:
         """A given successor's probability, under given numbers for the hidden draws."""
         program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
-        hidden, factors = hidden_draws(program), [graph.number(1.0)]
+        hidden, factors = program.hidden_draws, [graph.number(1.0)]
         targets = [self._variable(graph, "successor", v) for v in range(len(program.variables))]
         shown = dict(zip(program.successors, targets, strict=True))
         decide_hidden = self._given(graph, hidden, numbers)

@@ -14,7 +14,11 @@ _LUCK_LANES = 8
 _INTRINSICS = {"min": "minnum", "max": "maxnum", "abs": "fabs", "sqrt": "sqrt"}
 _C_LIBRARY = {
     **{name: name for name in ("pow", "hypot", "exp", "cos", "sin", "tan", "acos", "asin", "atan")},
-    **{"cosh": "cosh", "sinh": "sinh", "tanh": "tanh", "ln": "log", "lngamma": "lgamma"},
+    "cosh": "cosh",
+    "sinh": "sinh",
+    "tanh": "tanh",
+    "ln": "log",
+    "lngamma": "lgamma",
 }
 
 _Source = tuple[str, int]  # a buffer and a word of it

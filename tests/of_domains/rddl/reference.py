@@ -25,7 +25,7 @@ from scipy.stats import ks_2samp
 from domains.compiled.chance import Chance
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
-from domains.errors import InputError
+from domains.core.errors import InputError
 from domains.rddl.grounded.nodes import Kind
 from domains.rddl.language.files import repository_file, repository_folders, repository_numbers
 from domains.rddl.problem import Rddl
@@ -54,7 +54,7 @@ def _draw(model, state, action, chance, count, successors, surcharges):
 def draw(problem, state, action, chance, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
-    label, cost = problem._find_action(packed, action)
+    label, cost = problem.find_action(packed, action)
     successors, surcharges = np.empty((count, len(packed)), np.int64), np.empty(count)
     _draw(problem.model, packed, label, chance, count, successors, surcharges)
     return successors, -cost - surcharges
@@ -62,7 +62,7 @@ def draw(problem, state, action, chance, count=DRAWS):
 
 def column(problem, states, index):
     """One variable of packed states. A symbol comes as its place in its type."""
-    variable, field = problem._program.variables[index], problem._layout.fields[index]
+    variable, field = problem.program.variables[index], problem.layout.fields[index]
     values = states[:, field.word]
     if field.width == 64:
         return values.view(np.float64) if variable.kind == Kind.REAL else values
@@ -181,7 +181,7 @@ class Reference(RDDLSimulator):
 def hold_actions(problem, reference, state, rng):
     """Every listed action is legal, and so is no other: all small sets where they are few, and
     otherwise sets near the legal ones."""
-    legal, switches = problem.actions(state), problem._program.switches
+    legal, switches = problem.actions(state), problem.program.switches
     assert len(set(legal)) == len(legal)
     is_whole = problem.model.space.total <= 2**16
     most = min(reference.rddl.max_allowed_actions + 1, len(switches))
@@ -202,7 +202,7 @@ def hold_actions(problem, reference, state, rng):
 
 def hold_step(problem, reference, state, action, chance):
     packed = problem.encode(state)
-    label, cost = problem._find_action(packed, action)
+    label, cost = problem.find_action(packed, action)
     drawn = draw(problem, state, action, chance)[0]
     reference.act(action)
     try:
@@ -237,7 +237,7 @@ def hold_step(problem, reference, state, action, chance):
             for value, chances in law.items():
                 marginals[fluent][value] = marginals[fluent][value] + weight * chances
     listed = list_outcomes(problem, packed, label)
-    for number, variable in enumerate(problem._program.variables):
+    for number, variable in enumerate(problem.program.variables):
         fluent, index = reference.place(variable.name)
         samples = column(problem, drawn, number)
         outcomes = listed and column(problem, listed[0], number)
@@ -303,7 +303,7 @@ def hold(name, problem, steps=8):
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
-    actions = {switch.lstrip("~").split("=")[0] for switch in problem._program.switches}
+    actions = {switch.lstrip("~").split("=")[0] for switch in problem.program.switches}
     assert len(problem.initial_state()) + len(actions) == len(reference.places)
     for episode in range(2):
         chance.restart(episode)
@@ -319,7 +319,7 @@ def hold(name, problem, steps=8):
             packed = problem.encode(state)
             label = random_action(problem.model, packed, chance)
             if not episode:  # among the actions that do something
-                label = rng.choice(list(problem._action_costs(packed)))
+                label = rng.choice(list(problem.packed_actions(packed)))
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)

@@ -90,8 +90,8 @@ def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
             continue
         assert sorted(problem.actions(state)) == sorted(legal)
         for action in legal:
-            assert problem.action_name(packed, problem._find_action(packed, action)[0]) == action
-        listed = [problem.action_name(packed, label) for label in problem._action_costs(packed)]
+            assert problem.action_name(packed, problem.find_action(packed, action)[0]) == action
+        listed = [problem.action_name(packed, label) for label in problem.packed_actions(packed)]
         effects = [{problem.transitions(state, a)[0][0] for a in some} for some in (listed, legal)]
         assert effects[0] == effects[1]
         counts = Counter(draws(problem, state, 20 * len(legal)))
@@ -115,9 +115,9 @@ def test_among_billions_the_draw_is_uniform_and_the_sample_is_the_states_own(tmp
     assert stats.chisquare([uses[f"a(o{index})"] for index in range(200)]).pvalue > 1e-6
 
     packed = problem.encode(state)
-    listed = list(problem._action_costs(packed))
+    listed = list(problem.packed_actions(packed))
     problem.actions({})
-    assert listed == list(problem._action_costs(packed))
+    assert listed == list(problem.packed_actions(packed))
     names = {problem.action_name(packed, label) for label in listed}
     assert len(names) == 50
     assert () in names
@@ -164,7 +164,8 @@ def test_searches_skip_what_does_nothing_and_random_does_not():
     problem = Rddl("TriangleTireworld_MDP_ippc2014/10")
     state = problem.initial_state()
     assert len(problem.actions(state)) == 4424
-    assert sorted(problem._named_actions(problem.encode(state))) == [
+    packed = problem.encode(state)
+    assert sorted(problem.action_name(packed, a) for a in problem.packed_actions(packed)) == [
         (),
         ("move-car(la1a1,la1a2)",),
         ("move-car(la1a1,la2a1)",),

@@ -213,8 +213,10 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
         tmp_path,
         f"""x : {BOOLEAN}; y : {BOOLEAN}; n : {{state-fluent, int, default = 0}};
         c : {{state-fluent, hue, default = @r}}; h : {{interm-fluent, bool}};
-        k : {{interm-fluent, int}}; go : {SWITCH}; stay : {{action-fluent, bool, default = true}};
-        push : {{action-fluent, int, default = 0}}; paint : {{action-fluent, hue, default = @g}};""",
+        k : {{interm-fluent, int}}; go : {SWITCH};
+        stay : {{action-fluent, bool, default = true}};
+        push : {{action-fluent, int, default = 0}};
+        paint : {{action-fluent, hue, default = @g}};""",
         " ".join(f"{name} = {body[0]};" for name, body in definitions.items()),
         reward[0],
         types="hue : {@r, @g, @b};",
@@ -247,7 +249,7 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
             outcomes = problem.transitions(state, action)
             assert {tuple(s.values()): p for s, p in outcomes} == pytest.approx(successors)
             assert -problem.cost(state, action) == pytest.approx(mean)
-        label = problem._find_action(packed, action)[0]
+        label = problem.find_action(packed, action)[0]
         for successor, chance in outcomes:
             assert probability(
                 problem.model, packed, label, problem.encode(successor)
@@ -258,6 +260,6 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
             assert stats.binomtest(hits, len(drawn), min(1, chance)).pvalue > 1e-8
         assert abs(rewards.mean() - mean) <= 8 * rewards.std() / len(drawn) ** 0.5 + 0.02
         # What searches leave out does the same as something that they keep.
-        kept = [effects[problem.action_name(packed, a)] for a in problem._action_costs(packed)]
+        kept = [effects[problem.action_name(packed, a)] for a in problem.packed_actions(packed)]
         for successors, mean in effects.values():
             assert (pytest.approx(successors), pytest.approx(mean)) in kept

@@ -66,12 +66,12 @@ def test_an_instance_reads_as_written(tmp_path):
 
 
 def test_the_domain_is_in_the_file_beside_it_or_named(tmp_path):
-    digest = lamps(tmp_path)._digest()
+    digest = lamps(tmp_path).identity_digest()
     (tmp_path / "far").mkdir()
     (tmp_path / "far/both.rddl").write_text(DOMAIN + INSTANCE, "utf-8")
-    assert Rddl(tmp_path / "far/both.rddl")._digest() == digest
+    assert Rddl(tmp_path / "far/both.rddl").identity_digest() == digest
     (tmp_path / "far/both.rddl").write_text(INSTANCE)
-    assert Rddl(tmp_path / "far/both.rddl", tmp_path / "rules.rddl")._digest() == digest
+    assert Rddl(tmp_path / "far/both.rddl", tmp_path / "rules.rddl").identity_digest() == digest
     with pytest.raises(InputError, match=r"both.rddl, line 2: no .rddl file beside it .* lamps"):
         Rddl(tmp_path / "far/both.rddl")
     (tmp_path / "copy.rddl").write_text(DOMAIN, "utf-8")
@@ -85,8 +85,8 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
     for name, contents in (("rules", DOMAIN), ("first", INSTANCE)):
         (tmp_path / f"{name}.rddl").write_bytes(contents.replace("\n", "\r\n").encode(encoding))
     other = Rddl(tmp_path / "first.rddl")
-    assert other._digest() == clean._digest()
-    assert other._program.graph.nodes == clean._program.graph.nodes
+    assert other.identity_digest() == clean.identity_digest()
+    assert other.program.graph.nodes == clean.program.graph.nodes
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,122 @@
+"""From a program to the model that runs it."""
+
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from domains.compiled.chance import Chance
+from domains.core.errors import InputError
+from domains.rddl.actions import MAX_NUMBERED, Actions
+from domains.rddl.calls import FIRST_DRAW
+from domains.rddl.explanations import explain
+from domains.rddl.grounded.constraints import Candidates
+from domains.rddl.grounded.graph import FALSE
+from domains.rddl.grounded.nodes import CHANCE
+from domains.rddl.grounded.program import Program
+from domains.rddl.machine.lanes import fits_lanes
+from domains.rddl.machine.layout import Layout
+from domains.rddl.machine.loading import MachineCode
+from domains.rddl.machine.routines import Routines
+from domains.rddl.model import RddlModel, legal_actions
+from domains.rddl.rollouts import Lanes
+
+MAX_OUTCOMES = 2**16
+MAX_WAYS = 2**20  # for draws to fall, where several may give one outcome
+_WAYS_FOR_A_MEAN = 4096  # where a reward's mean has no formula, and each cost takes them all
+_ROUTINES = ("is_over", "mean_reward", "step", "weigh", "likelihood", "count")
+
+
+def is_listable(candidates: Candidates, max_actions: int) -> bool:
+    """Whether every state's list of actions is sure to be whole."""
+    is_numbered = candidates.most(useful_only=False) <= MAX_NUMBERED
+    return is_numbered and candidates.most(useful_only=True) <= max_actions
+
+
+def build_model(program: Program, layout: Layout, max_actions: int, sample_size: int) -> RddlModel:
+    graph, candidates, words = program.graph, program.candidates, layout.state_words
+    routines = Routines(program, layout)
+    needed, draws = routines.needed(), routines.draws
+    has_table = candidates.is_fixed and is_listable(candidates, max_actions)
+    if has_table and program.is_over == FALSE and fits_lanes(needed["step"]):
+        needed["step_lanes"] = replace(needed["step"], has_lanes=True)
+    code, troubled = MachineCode(needed), np.zeros(words, np.int64)
+
+    def complain(trouble: int, _: int) -> None:
+        raise InputError(explain(program, layout, trouble, troubled))
+
+    max_actions = max(1, min(max_actions, candidates.most(useful_only=False)))
+    sample_size = min(sample_size, max_actions)
+    max_outcomes = min(program.ways(draws), MAX_OUTCOMES) if "weigh" in needed else 1
+    max_ways = MAX_WAYS if program.hidden_draws else max_outcomes
+    edges = (edge for draw in draws for edge in graph.options(draw)[0])
+    model = RddlModel(
+        code,
+        complain,
+        WORDS=words,
+        max_actions=max_actions,
+        max_outcomes=max_outcomes,
+        **{name: code.addresses.get(name, 0) for name in _ROUTINES},
+        first=layout.pack_state([variable.initial for variable in program.variables]),
+        space=_actions(candidates, layout, code, sample_size),
+        sample_size=sample_size,
+        held=np.zeros(layout.action_words),
+        is_reward_random=bool(graph[program.reward].reads & CHANCE),
+        draws=len(draws),
+        hidden_draws=len(program.hidden_draws),
+        is_count_exact=not any(graph[edge].reads & CHANCE for edge in edges),
+        max_ways=max_ways if "mean_reward" in needed else _WAYS_FOR_A_MEAN,
+        troubled=troubled,
+        numbers=np.zeros(FIRST_DRAW + 2 * len(draws)),
+        here=np.zeros(words),
+        there=np.zeros(words),
+        buckets=np.zeros(4 * max_outcomes, np.int32),
+        chance=Chance(),
+    )
+    if has_table:
+        _tabulate(model, layout, code)
+    return model
+
+
+def _actions(
+    candidates: Candidates, layout: Layout, code: MachineCode, sample_size: int
+) -> Actions:
+    groups, words, row = candidates.groups, layout.action_words, candidates.max_budget + 1
+    members = [layout.bit_of[switch] for group in groups for switch in group.switches]
+    return Actions(
+        survey=code.addresses["survey"],
+        check=code.addresses["check"],
+        state_words=layout.state_words,
+        words=words,
+        members=members,
+        group_starts=[0, *accumulate(len(group.switches) for group in groups)],
+        is_required=[group.is_required for group in groups],
+        group_count=len(groups),
+        prices=[candidates.prices[switch] for switch in layout.switch_at],
+        row=row,
+        state=np.zeros(layout.state_words),
+        useful=np.zeros(3 * words),
+        options=np.zeros(len(members) + 1),
+        option_starts=np.zeros(len(groups) + 1),
+        can_skip=np.zeros(len(groups)),
+        ways=np.zeros((len(groups) + 1) * row),
+        action=np.zeros(words),
+        proposal=np.zeros(len(groups)),
+        digests=np.zeros(sample_size),
+        seeded=Chance(),
+        sampler=Chance(),
+    )
+
+
+def _tabulate(model: RddlModel, layout: Layout, code: MachineCode) -> None:
+    labels, actions = legal_actions(model, model.first)
+    if not len(labels):
+        return
+    listed = labels[~(actions & layout.pack_action(layout.useless)).any(axis=1)]
+    table = np.zeros((labels[-1] + 1, layout.useful_words), np.int64)
+    table[labels] = actions[:, : layout.useful_words]
+    model.table, model.table_words = table, layout.useful_words
+    model.legal, model.legal_count = labels, len(labels)
+    model.listed, model.listed_count = listed, len(listed)
+    if address := code.addresses.get("step_lanes"):
+        model.has_lanes, model.lanes = True, Lanes(address, layout.state_words, table[labels])
