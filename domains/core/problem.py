@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Hashable, Iterator
-from enum import Enum, auto
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
@@ -33,10 +33,10 @@ class Feature(Enum):
     POLICY = "a policy() method"
     MINMIN = "the min-min heuristic"
     ROUTES = "a Canadian Traveller problem"  # a hidden scenario, which may leave no way to the goal
-    TIMED_HEURISTIC = auto()  # it heeds the steps left
-    PAID_STEPS = auto()  # known without a survey: no loop is free, and no step gains
-    FEW_STATES = auto()
-    UNLISTED_ACTIONS = auto()  # the model lists only a sample of the actions
+    TIMED_HEURISTIC = "a heuristic that heeds the steps left"
+    PAID_STEPS = "a cost on every loop, and no gains"  # known without a survey
+    FEW_STATES = "few enough states to solve"
+    UNLISTED_ACTIONS = "a model that lists only a sample of the actions"
 
 
 LISTED = {Feature.TRANSITIONS, Feature.PROBABILITIES}
