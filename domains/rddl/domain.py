@@ -1,5 +1,6 @@
 """RDDL for the runner. An instance's source is the text of its files."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from domains.rddl.language.files import has_instance, is_in_repository, read_ins
 from domains.rddl.language.syntax import Text
 from domains.rddl.problem import Rddl
 
+_RANGE = re.compile(r"([\w-]+/)([0-9]{1,4})\.\.([0-9]{1,4})")
 _SUFFIXES = [".rddl"]
 
 
@@ -20,6 +22,12 @@ class RddlDomain(Domain[Rddl]):
         if options.get("file"):
             domain_file, *others = files.matching(options["file"], _SUFFIXES)
             require(not others, f"domain.file={options['file']} must be one file")
+        if span := _RANGE.fullmatch(name):
+            numbers = range(int(span[2]), int(span[3]) + 1)
+            require(numbers, f"{name} is an empty range")
+            names = [f"{span[1]}{number}" for number in numbers]
+            yield from (Found(one, _source(one, domain_file)) for one in names)
+            return
         if is_in_repository(name):
             yield Found(name, _source(name, domain_file))
             return
