@@ -43,5 +43,5 @@ def test_a_sweep_leads_with_scores_and_replays_without_the_files(folder):
     assert costs["Navigation_MDP_ippc2011/2", "noop"] == 40
 
     shutil.rmtree(folder / "my")
-    done = run(folder, "runner.replay", "out", "--instance", "lamp", "--planner", "optimal")
+    done = run(folder, "runner.replay", "out", "instance=lamp", "planner=optimal")
     assert "press" in done.stdout, done.stderr
