@@ -6,8 +6,11 @@ import sys
 
 import pandas as pd
 import pytest
+import yaml
 
+from domains.rddl.domain import RddlDomain
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, text
+from tests.shared import ROOT
 
 LAMP = text(
     f"on : {BOOLEAN}; press : {SWITCH};", "on' = on | press;", "on - 0.5 * press", horizon=4
@@ -45,3 +48,12 @@ def test_a_sweep_leads_with_scores_and_replays_without_the_files(folder):
     shutil.rmtree(folder / "my")
     done = run(folder, "runner.replay", "out", "instance=lamp", "planner=optimal")
     assert "press" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize(("name", "count"), [("ippc2011", 80), ("ippc2014", 80), ("ippc2018", 140)])
+def test_a_packaged_sweep_names_all_of_its_year(name, count):
+    sweep = yaml.safe_load((ROOT / f"conf/sweep/{name}.yaml").read_text())
+    entries = [entry for group in sweep.get("groups", [sweep]) for entry in group["instances"]]
+    names = {found.name for entry in entries for found in RddlDomain().find(entry, {}, None)}
+    assert len(names) == count
+    assert all(f"_{name}/" in found for found in names)
