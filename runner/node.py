@@ -1,7 +1,10 @@
 """`python -m runner.node`: one node of a cluster, like `ray start` but contacting nothing else."""
 
 import argparse
+import os
+import signal
 import socket
+import sys
 import time
 
 from runner.command import RunnerError, run_command, say
@@ -9,7 +12,8 @@ from runner.execution.cluster import cluster_node
 from runner.execution.host import cores
 from runner.execution.stop import StopSignal
 
-_HEAD_WAIT_SECONDS = 60
+_HEAD_WAIT_SECONDS = 300
+_SETTLED_SECONDS = 10  # a node that stops sooner would only stop again
 
 
 def main(arguments: list[str]) -> int:
@@ -28,13 +32,22 @@ def main(arguments: list[str]) -> int:
         host = socket.gethostbyname(options.host)
     except OSError as error:
         raise RunnerError(f"--host {options.host}: {error}") from None
+    if host.startswith("127.") and options.host not in (host, "localhost"):
+        say(f"warning: {options.host} is {host} here, which no other machine can reach")
     with StopSignal() as stop, cluster_node(host, options.port, head, options.cpus) as node:
         stop.listen()
         say(f"ready: ray.address={node.gcs_address}")
-        while not stop.number:
-            if node.dead_processes():
-                raise RunnerError("the node has stopped; its head may be gone")
+        started = time.monotonic()
+        while not stop.number and not node.dead_processes():
             time.sleep(0.2)
+        dead, seconds = ", ".join(dict(node.dead_processes())), time.monotonic() - started
+    if not stop.number:
+        if not head or seconds < _SETTLED_SECONDS:
+            raise RunnerError(f"the node has stopped, because Ray's {dead} ended")
+        say(f"Ray's {dead} ended, as it does without its head; joining again")
+        # A new process, since Ray remembers the cluster that it first met.
+        os.execv(sys.executable, [sys.executable, "-m", "runner.node", *arguments])
+    signal.signal(stop.number, signal.SIG_IGN)  # a scheduler may repeat it until this has ended
     return 0
 
 

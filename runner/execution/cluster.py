@@ -30,20 +30,24 @@ _OBJECT_STORE_BYTES = 200 * 2**20  # batches are small
 def import_ray(*, loopback: bool = True) -> ModuleType:
     """Ray reads its settings when it is imported."""
     settings = {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if loopback else "1",  # it applies to Linux too
+        # On Linux too, Ray then uses the address that it is given, or else loopback. It would
+        # look for its own by aiming a socket at a public server, even when it has been told.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         _NICENESS: "0",  # workers keep their node's priority; Ray would lower it to nice 15
     }
     os.environ.update(settings)
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it reports each connection that closes
     import ray
-    from ray._private import node, ray_constants
+    from ray._private import node, ray_constants, utils
 
     if loopback and ray_constants.ENABLE_RAY_CLUSTER:
         raise RunnerError("Ray was imported before the runner could confine it to loopback")
     if not hasattr(node.Node, "start_api_server"):
         raise RunnerError(f"Ray {ray.__version__} cannot be kept offline; install Ray 2.61")
     node.Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
+    utils.get_entrypoint_name = lambda: "python -m runner"  # the command line may hold credentials
     return ray
 
 

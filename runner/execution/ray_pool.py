@@ -33,6 +33,7 @@ class _Census:
 
     def __init__(self, ray: ModuleType) -> None:
         self._ray, self._closing = ray, threading.Event()
+        self._own_node = ray.get_runtime_context().get_node_id()
         self._count()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
@@ -41,23 +42,33 @@ class _Census:
         self._closing.set()
         self._thread.join(_CENSUS_SECONDS)
 
+    def check(self) -> None:
+        is_silent = time.monotonic() - self._taken_at > _HEAD_SECONDS
+        if is_silent or not self._has_own_node:
+            lost = "the cluster's head does not answer" if is_silent else "this node has stopped"
+            raise RunnerError(f"{lost}. Finished episodes are saved; run the same command again")
+
     def _watch(self) -> None:
         while not self._closing.wait(_CENSUS_SECONDS):
-            with suppress(Exception):  # silence is noticed by `taken_at`
+            with suppress(Exception):  # silence is noticed by `check`
                 self._count()
 
     def _count(self) -> None:
-        self.cpus = int(self._ray.cluster_resources().get("CPU", 0))
+        nodes = {it["NodeID"]: it["Resources"] for it in self._ray.nodes() if it["Alive"]}
+        self._has_own_node = self._own_node in nodes
+        self.cpus = sum(int(resources.get("CPU", 0)) for resources in nodes.values())
         self.free_cpus = int(self._ray.available_resources().get("CPU", 0))
-        self.taken_at = time.monotonic()
+        self._taken_at = time.monotonic()
 
 
 class RayPool:
     """Keeps `workers` actors, or else one on each of the cluster's CPUs."""
 
-    def __init__(self, ray: ModuleType, workers: int | None) -> None:
+    def __init__(
+        self, ray: ModuleType, workers: int | None, actor: type[WorkerActor] = WorkerActor
+    ) -> None:
         self._ray, self._workers = ray, workers
-        self._actor_class = ray.remote(num_cpus=1, max_restarts=0)(WorkerActor)
+        self._actor_class = ray.remote(num_cpus=1, max_restarts=0)(actor)
         self._probe = ray.remote(num_cpus=0, max_retries=0)(lambda: None)
         self._seats: dict[Seat, Any] = {}  # each with its call under way, or None
         self._handlers: dict[Any, Callable[[Any], Reply | None]] = {}  # by call
@@ -91,8 +102,7 @@ class RayPool:
 
     def fit(self, tasks: int, seconds: float | None) -> None:
         now = time.monotonic()
-        if now - self._census.taken_at > _HEAD_SECONDS:
-            raise RunnerError("the cluster's head is gone")
+        self._census.check()
         self._has_had_room |= self._census.free_cpus > 0
         size = pool_size(self._workers, self._census.cpus, tasks, seconds)
         while len(self._seats) < size:
