@@ -9,12 +9,13 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from runner.execution.worker import Failure, Slice
+from runner.execution.worker import HOLD_SECONDS, Failure, Slice
 
 BATCH_SECONDS = 0.25
 ATTEMPTS = 3
 _ROUND_BATCHES = 4  # for each worker
-_DRIVER_SECONDS = 0.005  # generously, what a batch costs the driver
+_DRIVER_SECONDS = 0.02  # between batches, so that most of its time is left for their rows
+_LONGEST_SECONDS = 0.9 * HOLD_SECONDS
 _GROWTH = 1.25  # between the counts at which a cell's error is looked at
 _LEAST_TO_STOP = 200  # these meet an outcome of chance 1.5% nineteen times in twenty
 _FOR_TWO_COSTS = 2000  # a sample with few distinct costs has seen little of what can happen
@@ -69,16 +70,15 @@ class Tally:
             self.cursor += 1
         return self.cursor < self.wanted and not self.error
 
-    def hand_out(self, level: int) -> list[int]:
+    def hand_out(self, level: int) -> NDArray[np.intp]:
         first, self.cursor = self.cursor, min(level, self.wanted)
-        return (first + np.flatnonzero(~self.is_done[first : self.cursor])).tolist()
+        return first + np.flatnonzero(~self.is_done[first : self.cursor])
 
     def record(self, episodes: NDArray[np.int64], costs: NDArray[np.float64]) -> None:
         counts = episodes < self.most
         episodes, costs = episodes[counts], costs[counts]
-        self.finished += int(
-            np.count_nonzero(~self.is_done[np.unique(episodes[episodes < self.wanted])])
-        )
+        fresh = np.sort(episodes[(episodes < self.wanted) & ~self.is_done[episodes]])
+        self.finished += int(np.count_nonzero(np.diff(fresh, prepend=-1)))  # np.unique is slower
         self.is_done[episodes] = True
         if self.target_error:
             self.costs[episodes] = costs
@@ -101,7 +101,8 @@ class Tally:
 class Schedule:
     def __init__(self, tallies: dict[str, Tally]) -> None:
         self.tallies = tallies
-        self._queue: deque[Slice] = deque()
+        # Arrays, since a round may hold millions of episodes, and is cut once for each batch.
+        self._queue: deque[tuple[str, NDArray[np.intp]]] = deque()
         self._suspects: deque[Slice] = deque()  # single episodes, from batches that failed
         self._attempts: Counter[tuple[str, int]] = Counter()
         self._shuffler = random.Random(0)
@@ -114,27 +115,27 @@ class Schedule:
         while self._suspects:
             if not self.tallies[(part := self._suspects.popleft()).cell].error:
                 return [part]
-        room = target = max(BATCH_SECONDS, min(2.0, _DRIVER_SECONDS * workers))
+        room = target = max(BATCH_SECONDS, min(_LONGEST_SECONDS, _DRIVER_SECONDS * workers))
         batch: list[Slice] = []
         while self._queue or (not batch and self._plan_round(workers * target)):
-            part = self._queue.popleft()
-            tally = self.tallies[part.cell]
+            cell, episodes = self._queue.popleft()
+            tally = self.tallies[cell]
             if tally.error:
                 continue
             seconds = tally.episode_seconds
-            count = min(len(part.episodes), max(int(room / seconds), 0 if batch else 1))
+            count = min(len(episodes), max(int(room / seconds), 0 if batch else 1))
             if count:
-                batch.append(Slice(part.cell, part.episodes[:count]))
+                batch.append(Slice(cell, episodes[:count].tolist()))
                 room -= count * seconds
-            if count < len(part.episodes):
-                self._queue.appendleft(Slice(part.cell, part.episodes[count:]))
+            if count < len(episodes):
+                self._queue.appendleft((cell, episodes[count:]))
                 break
             if room <= 0:
                 break
         return batch
 
     def give_back(self, parts: list[Slice]) -> None:
-        self._queue.extendleft(reversed(parts))
+        self._queue.extendleft((part.cell, np.array(part.episodes)) for part in reversed(parts))
 
     def fail(self, failure: Failure) -> None:
         """The episode itself is given back by the caller."""
@@ -173,7 +174,7 @@ class Schedule:
         lowest = min(tally.cursor for tally in behind.values())
         cost = sum(tally.episode_seconds for tally in behind.values() if tally.cursor == lowest)
         level = lowest + max(1, int(_ROUND_BATCHES * seconds_in_parallel / cost))
-        parts = [Slice(cell, t.hand_out(level)) for cell, t in behind.items() if t.cursor < level]
+        parts = [(cell, t.hand_out(level)) for cell, t in behind.items() if t.cursor < level]
         self._shuffler.shuffle(parts)  # so that a machine's load favours no planner
         self._queue.extend(parts)
         return True
