@@ -4,13 +4,20 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test lint install
+.PHONY: run test test-cluster test-containers lint install
 
 run: .venv/installed
 	$(BIN)/python -m runner +sweep=ctp20 $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest $(ARGS)
+
+# Slow, and for root: see docs/cluster.md. Both take ENGINE=docker or podman, and BASE_IMAGE=.
+test-cluster: .venv/installed-dev
+	$(BIN)/python -m pytest tests/of_cluster/check_*.py $(ARGS)
+
+test-containers: .venv/installed-dev
+	$(BIN)/python -m pytest tests/of_cluster/check_containers.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -27,6 +34,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+.venv/installed-dev: pyproject.toml docker/requirements.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint docker/requirements.txt --editable '.[dev]'
 	@touch $@ .venv/installed

@@ -1,6 +1,7 @@
 # export RAY_AUTH_TOKEN=$(python3 -c 'import secrets; print(secrets.token_hex(32))')
 # docker compose -f docker/compose.yaml up -d --build --scale worker=4
 # docker compose -f docker/compose.yaml exec head entry.sh sweep +sweep=ctp20
+# docker compose -f docker/compose.yaml up -d --no-recreate --scale worker=8   # at any time
 # docker compose -f docker/compose.yaml cp head:/home/runner/outputs .
 #
 # No port is published: the nodes meet on the project's own network.
@@ -23,6 +24,7 @@ services:
     command: [head, --cpus, "0"]
     volumes:
       - outputs:/home/runner/outputs
+      - cache:/home/runner/.cache
 
   worker:
     <<: *node
@@ -30,6 +32,9 @@ services:
     pull_policy: never
     depends_on: [head]
     restart: on-failure
+    volumes:
+      - cache:/home/runner/.cache # so that only the first one compiles
 
 volumes:
   outputs:
+  cache:

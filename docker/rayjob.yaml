@@ -1,15 +1,7 @@
-# For KubeRay. Push the image where the cluster can pull it, name it below, then:
-#   kubectl apply -f docker/rayjob.yaml
-# The operator starts Ray itself, with its API server on, and makes the token.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: mdp-runner-outputs
-spec:
-  accessModes: [ReadWriteOnce]
-  resources:
-    requests: {storage: 5Gi}
----
+# For KubeRay 1.5.1 or later. Push the image where the cluster can pull it, name it below, then:
+#   kubectl apply -f docker/volume.yaml -f docker/rayjob.yaml
+# The operator starts Ray itself, with its API server on, and makes the token. The driver runs on
+# the head, and writes to the volume; docker/reader.yaml fetches the results from there.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -40,6 +32,8 @@ spec:
     workerGroupSpecs:
       - groupName: workers
         replicas: 4
+        minReplicas: 4
+        maxReplicas: 4
         rayStartParams: {}
         template:
           spec:
