@@ -86,7 +86,7 @@ def actors(process, method=""):
 _DEMAND = """
 import sys
 from runner.execution.cluster import import_ray
-import_ray(loopback=sys.argv[1].startswith("127."))
+import_ray()
 from ray.autoscaler.v2.sdk import get_cluster_status
 for _ in sys.stdin:
     demands = get_cluster_status(sys.argv[1]).resource_demands.ray_task_actor_demand

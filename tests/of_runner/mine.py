@@ -36,7 +36,7 @@ class Paced(Slow):
     """Slow while the file that BRAKE names exists, so that a test decides when a sweep may end."""
 
     def act(self, problem, state, budget, rng):
-        self.seconds = 0.1 if Path(os.environ.get("BRAKE", "no brake")).exists() else 0
+        self.seconds = 0.5 if Path(os.environ.get("BRAKE", "no brake")).exists() else 0
         return super().act(problem, state, budget, rng)
 
 

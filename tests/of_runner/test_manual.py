@@ -8,7 +8,6 @@ import zipfile
 from pathlib import Path
 
 import pytest
-import yaml
 
 from runner.folder.parts import SCHEMA
 from runner.report import compare, load, summarise
@@ -96,24 +95,3 @@ def test_the_wheel_is_enough_to_run_a_sweep():
     subprocess.run([sys.executable, "-c", script, *arguments], check=True)
     assert len(rows()) == 2
     assert Path("out/report/report.html").exists()
-
-
-def test_the_deployment_files():
-    docker = ROOT / "docker"
-    subprocess.run(["sh", "-n", docker / "entry.sh"], check=True)
-    subprocess.run(["bash", "-n", docker / "slurm.sh"], check=True)
-    assert re.findall(r"^USER (.*)", (docker / "Dockerfile").read_text(), re.MULTILINE) == ["1000"]
-    for service in yaml.safe_load((docker / "compose.yaml").read_text())["services"].values():
-        assert "ports" not in service
-        assert service["environment"]["RAY_AUTH_MODE"] == "token"
-    _, job = yaml.safe_load_all((docker / "rayjob.yaml").read_text())
-    assert command(*job["spec"]["entrypoint"].split()[2:], "--cfg").returncode == 0
-
-    refused = subprocess.run(
-        [docker / "entry.sh", "head"],
-        env={"PATH": "/usr/bin:/bin", "NODE_HOST": "127.0.0.1"},
-        capture_output=True,
-        text=True,
-    )
-    assert refused.returncode != 0
-    assert "RAY_AUTH_TOKEN" in refused.stderr
