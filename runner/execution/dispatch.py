@@ -6,8 +6,6 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from runner.command import say
 from runner.config.instances import Instance
 from runner.config.sweep import Sweep
@@ -157,9 +155,7 @@ class Dispatcher:
                 self._schedule.lose(task.batch, self._failure(task, reply.error, reply.at))
             return
         played: Played = reply.value
-        for key, lent, seconds in played.rows:
-            # Large replies lie in Ray's small object store, and would stay there until a flush.
-            columns = {name: np.array(column) for name, column in lent.items()}
+        for key, columns, seconds in played.rows:
             tally, record = self._schedule.tallies[key], self._store.manifest.cells[key]
             host = reply.seat.host["host"]
             self._writer.add(
