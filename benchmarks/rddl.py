@@ -25,7 +25,8 @@ DOMAINS = {
     "ippc2014": "AcademicAdvising Tamarisk TriangleTireworld Wildfire",
 }
 PROBLEMS = [f"{name}_MDP_{year}" for year, names in DOMAINS.items() for name in names.split()]
-TRIALS, ROUNDS = 3000, 3
+INSTANCES = [f"{problem}/{number}" for problem in PROBLEMS for number in (1, 5, 10)]
+TRIALS, ROUNDS = 2000, 2
 SECONDS = 0.1
 
 
@@ -100,13 +101,14 @@ def main() -> None:
     use_one_core()
     warnings.simplefilter("ignore")
     rows: list[dict[str, float]] = []
-    for name in options.instances or [f"{p}/{number}" for p in PROBLEMS for number in (1, 5, 10)]:
+    for name in options.instances or INSTANCES:
         rows.append(measure(name, options.prost))
         if len(rows) == 1:
             print_row(["instance", *rows[0]])
         print_row([name, *rows[-1].values()])
     for label, summary in (("geometric mean", statistics.geometric_mean), ("least", min)):
-        print_row([label, *(summary([row[column] for row in rows]) for column in rows[0])])
+        columns = ([row[key] for row in rows if not np.isnan(row[key])] for key in rows[0])
+        print_row([label, *(summary(column or [np.nan]) for column in columns)])
 
 
 if __name__ == "__main__":

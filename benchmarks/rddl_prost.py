@@ -1,10 +1,14 @@
 """How many UCT trials PROST makes in a second, from an instance's first state."""
 
 import base64
+import math
+import os
 import re
+import signal
 import socket
 import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from domains.rddl.language.files import read_instance
@@ -15,10 +19,14 @@ _CLOCK = "<time-left>1000000000</time-left><immediate-reward>0</immediate-reward
 
 
 def trials_a_second(checkout: Path, name: str, state: State, trials: int, rounds: int) -> float:
-    """Each round is one decision. The first only fills PROST's caches, and is not counted."""
+    """Each round is one decision. The first only fills PROST's caches, and is not counted.
+
+    Its search for reward locks is off, so that its trials do the same work as ours.
+    NaN if it gives no answer.
+    """
     task = "\n".join(text.contents for text in read_instance(name))
     instance = re.findall(r"\binstance\s+([\w-]+)", task)[0]
-    search = f"[UCT -init [Single -h [RandomWalk]] -T TRIALS -r {trials}]"
+    search = f"[UCT -init [Single -h [RandomWalk]] -rld 0 -T TRIALS -r {trials}]"
     builds = checkout.resolve() / "builds/release"
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -28,13 +36,18 @@ def trials_a_second(checkout: Path, name: str, state: State, trials: int, rounds
         Path(folder, "rddl-parser-release").symlink_to(builds / "rddl_parser/rddl-parser")
         address = ["-h", "127.0.0.1", "-p", str(server.getsockname()[1])]
         command = [str(builds / "search/search"), instance, *address, f"[Prost -s 1 -se {search}]"]
-        with subprocess.Popen(command, cwd=folder, stdout=log, stderr=log) as prost:
+        with subprocess.Popen(
+            command, cwd=folder, stdout=log, stderr=log, process_group=0
+        ) as prost:
             try:
                 server.settimeout(_PATIENCE_S)
                 _serve(server.accept()[0], task, state, rounds + 1)
                 prost.wait(_PATIENCE_S)
+            except OSError:  # its parser takes very long over some instances
+                return math.nan
             finally:
-                prost.kill()
+                with suppress(ProcessLookupError):
+                    os.killpg(prost.pid, signal.SIGKILL)
         log.seek(0)
         found = re.findall(r"Performed trials: (\d+).*?Search time: (\S+)", log.read(), re.DOTALL)
     return sum(int(done) for done, _ in found[1:]) / sum(float(time) for _, time in found[1:])

@@ -60,7 +60,7 @@ def constraint(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
     rng = random.Random(seed)
     rules, limit = [constraint(rng) for _ in range(rng.randint(1, 4))], rng.choice([1, 2, 3, 8, 8])

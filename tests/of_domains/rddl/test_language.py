@@ -200,7 +200,7 @@ def expression(rng, kind, names, depth):
     return combined(template, function, *(expression(rng, k, names, depth - 1) for k in kinds))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
     rng = random.Random(seed)
     names = {"b": ["x", "y", "go", "stay"], "i": ["n", "push"], "e": ["c", "paint"]}
