@@ -6,7 +6,7 @@ import statistics
 import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from domains.compiled.pointers import pointer_to
 from domains.core.model import RANDOM, Model
 from domains.rddl.language.files import repository_file
 from domains.rddl.problem import Rddl
+from domains.rddl.states import State
 from planners import Agent, Uct
 
 DOMAINS = {
@@ -26,7 +27,7 @@ DOMAINS = {
 }
 PROBLEMS = [f"{name}_MDP_{year}" for year, names in DOMAINS.items() for name in names.split()]
 INSTANCES = [f"{problem}/{number}" for problem in PROBLEMS for number in (1, 5, 10)]
-TRIALS, ROUNDS = 2000, 2
+WINDOW, ROUNDS = 0.1, 2
 SECONDS = 0.1
 
 
@@ -51,9 +52,9 @@ def random_steps(problem: Rddl, batch: int) -> float:
     return steps / (time.perf_counter() - started)
 
 
-def uct_trials(problem: Rddl) -> float:
-    agent, state = Agent(problem, Uct()), problem.initial_state()
-    decisions = [agent.decide(state, iterations=TRIALS) for _ in range(ROUNDS + 1)][1:]
+def uct_trials(problem: Rddl, state: State) -> float:
+    agent = Agent(problem, Uct())
+    decisions = [agent.decide(state, window=WINDOW) for _ in range(ROUNDS + 1)][1:]
     return sum(d.iterations for d in decisions) / sum(d.seconds for d in decisions)
 
 
@@ -76,7 +77,9 @@ def gym_steps(name: str, problem: Rddl) -> float:
 
 def measure(name: str, prost: Path | None) -> dict[str, float]:
     problem = Rddl(name)
-    gym, trials = gym_steps(name, problem), uct_trials(problem)
+    # One step in, since Traffic's first state leaves no choice and PROST would not search it.
+    state = cast(State, problem.sample(problem.initial_state(), (), np.random.default_rng(0))[0])
+    gym, trials = gym_steps(name, problem), uct_trials(problem, state)
     many, one = random_steps(problem, 32), random_steps(problem, 1)
     row = {
         "pyRDDLGym, steps/s": gym,
@@ -87,9 +90,7 @@ def measure(name: str, prost: Path | None) -> dict[str, float]:
         "UCT, k trials/s": trials / 1e3,
     }
     if prost:
-        row["× PROST"] = trials / trials_a_second(
-            prost, name, problem.initial_state(), TRIALS, ROUNDS
-        )
+        row["× PROST"] = trials / trials_a_second(prost, name, state, WINDOW, ROUNDS)
     return row
 
 

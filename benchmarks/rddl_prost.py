@@ -1,4 +1,4 @@
-"""How many UCT trials PROST makes in a second, from an instance's first state."""
+"""How many UCT trials PROST makes in a second, from one state."""
 
 import base64
 import math
@@ -18,7 +18,7 @@ _PATIENCE_S = 120
 _CLOCK = "<time-left>1000000000</time-left><immediate-reward>0</immediate-reward>"
 
 
-def trials_a_second(checkout: Path, name: str, state: State, trials: int, rounds: int) -> float:
+def trials_a_second(checkout: Path, name: str, state: State, window: float, rounds: int) -> float:
     """Each round is one decision. The first only fills PROST's caches, and is not counted.
 
     Its search for reward locks is off, so that its trials do the same work as ours.
@@ -26,7 +26,7 @@ def trials_a_second(checkout: Path, name: str, state: State, trials: int, rounds
     """
     task = "\n".join(text.contents for text in read_instance(name))
     instance = re.findall(r"\binstance\s+([\w-]+)", task)[0]
-    search = f"[UCT -init [Single -h [RandomWalk]] -rld 0 -T TRIALS -r {trials}]"
+    search = f"[UCT -init [Single -h [RandomWalk]] -rld 0 -t {window}]"
     builds = checkout.resolve() / "builds/release"
     with (
         tempfile.TemporaryDirectory() as folder,
