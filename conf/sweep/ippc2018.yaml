@@ -7,11 +7,12 @@ groups:
       - CooperativeRecon_ippc2018/1..20
       - Manufacturer_ippc2018/1..20
       - RedFinnedBlueEye_ippc2018/1..20
-    planners: [noop, random, uct_random, aot_random]
+    planners: [noop, random, uct_random, max_uct]
   - instances: # noop is illegal in these
       - ChromaticDice_ippc2018/1..20
       - EarthObservation_ippc2018/1..20
       - PushYourLuck_ippc2018/1..20
-    planners: [random, uct_random, aot_random]
+    planners: [random, uct_random, max_uct]
+# Most of these have too many actions for AOT to expand one node in so short a window.
 windows: [5ms]
 episodes: 5

@@ -21,7 +21,7 @@ from domains.rddl.machine.routines import Routines
 from domains.rddl.model import RddlModel, legal_actions
 from domains.rddl.rollouts import Lanes
 
-MAX_OUTCOMES = 2**16
+MAX_OUTCOMES = 4096  # every planner keeps room for so many states
 MAX_WAYS = 2**20  # for draws to fall, where several may give one outcome
 _WAYS_FOR_A_MEAN = 4096  # where a reward's mean has no formula, and each cost takes them all
 _ROUTINES = ("is_over", "mean_reward", "step", "weigh", "likelihood", "count")

@@ -5,6 +5,7 @@ A node is named by its number, which is above those of its arguments.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from domains.rddl.grounded.nodes import (
@@ -32,7 +33,6 @@ class TooLargeError(Exception):
 class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self._numbers: dict[tuple[object, ...], int] = {}
         self.constant(False, BOOL)
         self.constant(True, BOOL)
 
@@ -44,7 +44,11 @@ class Graph:
 
     def __setstate__(self, nodes: list[Node]) -> None:
         self.nodes = list(nodes)
-        self._numbers = {node[:4]: number for number, node in enumerate(nodes)}
+
+    @cached_property
+    def _numbers(self) -> dict[tuple[object, ...], int]:
+        """Made on demand, since a copy that is only read does not need it."""
+        return {node[:4]: number for number, node in enumerate(self.nodes)}
 
     def node(
         self,
