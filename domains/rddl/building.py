@@ -1,5 +1,6 @@
 """From a program to the model that runs it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import accumulate
 
@@ -9,13 +10,12 @@ from domains.compiled.chance import Chance
 from domains.core.errors import InputError
 from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
-from domains.rddl.explanations import explain
 from domains.rddl.grounded.constraints import Candidates
 from domains.rddl.grounded.graph import FALSE
 from domains.rddl.grounded.nodes import CHANCE
 from domains.rddl.grounded.program import Program
 from domains.rddl.machine.lanes import fits_lanes
-from domains.rddl.machine.layout import Layout
+from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.machine.loading import MachineCode
 from domains.rddl.machine.routines import Routines
 from domains.rddl.model import RddlModel, legal_actions
@@ -33,7 +33,11 @@ def is_listable(candidates: Candidates, max_actions: int) -> bool:
     return is_numbered and candidates.most(useful_only=True) <= max_actions
 
 
-def build_model(program: Program, layout: Layout, max_actions: int, sample_size: int) -> RddlModel:
+def build_model(
+    program: Program, max_actions: int, sample_size: int, explain: Callable[[int, Words], str]
+) -> RddlModel:
+    """`explain` words a trouble that compiled code meets in a state."""
+    layout = Layout(program)
     graph, candidates, words = program.graph, program.candidates, layout.state_words
     routines = Routines(program, layout)
     needed, draws = routines.needed(), routines.draws
@@ -43,7 +47,7 @@ def build_model(program: Program, layout: Layout, max_actions: int, sample_size:
     code, troubled = MachineCode(needed), np.zeros(words, np.int64)
 
     def complain(trouble: int, _: int) -> None:
-        raise InputError(explain(program, layout, trouble, troubled))
+        raise InputError(explain(trouble, troubled))
 
     max_actions = max(1, min(max_actions, candidates.most(useful_only=False)))
     sample_size = min(sample_size, max_actions)

@@ -1,7 +1,9 @@
 """An RDDL instance as a problem."""
 
 import hashlib
+import pickle
 import re
+import zlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import cast
@@ -15,7 +17,7 @@ from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.building import MAX_WAYS, build_model, is_listable
 from domains.rddl.explanations import broken_rules, explain, listed
-from domains.rddl.grounded.program import ground
+from domains.rddl.grounded.program import Program, ground
 from domains.rddl.language.declarations import Declarations
 from domains.rddl.language.files import read_instance
 from domains.rddl.language.syntax import Text
@@ -53,10 +55,14 @@ class Rddl(Problem):
         self.domain_name = declared.domain.name
         tokens = re.findall(r"[\w.-]+|\S", " ".join(text.contents for text in texts))
         self._identity = hashlib.sha256(" ".join(tokens).encode()).hexdigest()
-        self.program = ground(declared, texts)
+        program = ground(declared, texts)
+        self._features = _features_of(program, self._max_actions)
+        self._best_reward = program.graph[program.reward].high
+        # A sweep holds hundreds of problems, and a running one needs only its machine code.
+        self._compressed = zlib.compress(pickle.dumps(program))
 
     def build(self) -> RddlModel:
-        return build_model(self.program, self.layout, self._max_actions, self._sample_size)
+        return build_model(self._unpack(), self._max_actions, self._sample_size, self._explain)
 
     def encode(self, state: Mapping[str, Value]) -> Packed:
         return self._names.pack_state(state)
@@ -77,8 +83,18 @@ class Rddl(Problem):
         packed = self.encode(state)
         found = legal_actions(self._model, packed)[1]
         if not len(found):
-            raise InputError(explain(self.program, self.layout, STUCK, packed))
+            raise InputError(self._explain(STUCK, packed))
         return [self._names.action(switches) for switches in found]
+
+    @cached_property
+    def program(self) -> Program:
+        return self._unpack()
+
+    def _unpack(self) -> Program:
+        return pickle.loads(zlib.decompress(self._compressed))
+
+    def _explain(self, trouble: int, packed: Packed) -> str:
+        return explain(self.program, self.layout, trouble, packed)
 
     @cached_property
     def layout(self) -> Layout:
@@ -99,15 +115,6 @@ class Rddl(Problem):
     def features(self) -> set[Feature]:
         return set(self._features)
 
-    @cached_property
-    def _features(self) -> list[Feature]:
-        program, features = self.program, [Feature.NOOP]
-        if program.why_unlisted is None:
-            features.append(Feature.TRANSITIONS)
-            features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)
-        is_whole = is_listable(program.candidates, self._max_actions)
-        return features + [Feature.UNLISTED_ACTIONS] * (not is_whole)
-
     def explain_lack(self, feature: Feature) -> str:
         if feature not in (Feature.TRANSITIONS, Feature.PROBABILITIES):
             return super().explain_lack(feature)
@@ -115,11 +122,10 @@ class Rddl(Problem):
         return f"exact probabilities, and this instance can only be sampled: {reason}"
 
     def explain_noop(self, packed: Packed) -> str:
-        return explain(self.program, self.layout, NO_NOOP, packed)
+        return self._explain(NO_NOOP, packed)
 
     def cost_signs(self) -> Signs:
-        reward = self.program.graph[self.program.reward]
-        return Signs(has_gains=reward.high > 0, has_free_steps=reward.high >= 0)
+        return Signs(has_gains=self._best_reward > 0, has_free_steps=self._best_reward >= 0)
 
     def pack_state(self, state: Mapping[str, Value]) -> Packed:
         return self.encode(state)
@@ -132,3 +138,13 @@ class Rddl(Problem):
             raise InputError(f"in state {self.decode(packed)}, {name!r} breaks {listed(broken)}")
         self._model.held[:] = self.layout.pack_action(switches)
         return label_held(self._model, packed)
+
+
+def _features_of(program: Program, max_actions: int) -> list[Feature]:
+    features = [Feature.NOOP]
+    if program.why_unlisted is None:
+        features.append(Feature.TRANSITIONS)
+        features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)
+    return features + [Feature.UNLISTED_ACTIONS] * (
+        not is_listable(program.candidates, max_actions)
+    )
