@@ -339,8 +339,13 @@ def main(names):
         except InputError as error:
             print(f"{name}: refused: {str(error).split(': ', 1)[1]}")
             assert not re.search(r"_MDP_|ippc2018", name)
-        else:
+            continue
+        try:
             print(f"{name}: agrees; {hold(name, problem)} steps weighed exactly", flush=True)
+        except InputError as error:
+            if name != "Sidewalk_rddlsim/1":  # its own steps break its state invariant
+                raise
+            print(f"{name}: stops: {error}")
 
 
 if __name__ == "__main__":
