@@ -35,6 +35,7 @@ class Feature(Enum):
     ROUTES = "a Canadian Traveller problem"  # a hidden scenario, which may leave no way to the goal
     TIMED_HEURISTIC = "a heuristic that heeds the steps left"
     PAID_STEPS = "a cost on every loop, and no gains"  # known without a survey
+    CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"
     UNLISTED_ACTIONS = "a model that lists only a sample of the actions"
 
@@ -233,6 +234,12 @@ class _Walk:
             for successor in successors:
                 if (closing := _terminal_cost(self._model, successor)) < 0:
                     yield closing, []
+
+
+def count_outcomes(model: Model, state: Packed, action: int) -> int:
+    """Or TOO_MANY."""
+    successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
+    return _outcomes(model, state, action, successors, np.empty(model.max_outcomes))
 
 
 def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, float]]:

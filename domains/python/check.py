@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from domains.core.errors import require
-from domains.core.problem import SUM_TOLERANCE, Problem
+from domains.core.problem import SUM_TOLERANCE, Feature, Problem
 from domains.python.problem import PythonProblem
 from domains.python.rules import Rules
 
@@ -21,6 +21,8 @@ def check(problem: Any, *, states: int = 1000) -> int:
     """
     if isinstance(problem, PythonProblem):
         problem = problem.mdp
+    if isinstance(problem, Problem) and Feature.CHECKED in problem.features():
+        return 0
     subject = problem if isinstance(problem, Problem) else Rules(problem)
     rng = np.random.default_rng(0)
     pending = list(subject.starts) if isinstance(subject, Rules) else [subject.initial_state()]

@@ -7,7 +7,7 @@ from time import thread_time
 import numpy as np
 
 from domains.core.model import GOAL, PLAYING
-from domains.core.problem import Packed, Problem, status_of, take_step
+from domains.core.problem import Feature, Packed, Problem, count_outcomes, status_of, take_step
 from planners.core.player import Move, Player
 
 
@@ -71,3 +71,5 @@ def warm_up(problem: Problem) -> None:
     state, world = problem.begin_episode(0)
     for action in list(problem.packed_actions(state))[:1]:
         take_step(problem.world_model(), state, action, world, np.empty_like(state))
+        if Feature.TRANSITIONS in problem.features():
+            count_outcomes(problem.model, state, action)

@@ -8,14 +8,14 @@ import numpy as np
 
 from domains.compiled.chance import seed_for
 from domains.core.errors import require
+from domains.core.problem import Feature, Packed, count_outcomes
 from planners.core.episode import Episode, play_episode, warm_up
-from planners.core.player import Player
+from planners.core.player import Move, Player
 from planners.direct import DirectPolicies
 from runner.config.instances import Instance
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
-from runner.execution.host import describe_host
 
 HOLD_SECONDS = 2.0  # a batch that runs this long returns, so that finished episodes get saved
 
@@ -64,9 +64,6 @@ class Worker:
         self._players: dict[tuple[str, str], Player] = {}
         self._cells: dict[str, tuple[Cell, Player]] = {}
 
-    def hello(self) -> dict[str, Any]:
-        return describe_host()
-
     def prepare(self, cell: Cell, code: str) -> str | None:
         """Build and compile what a cell needs. Returns what went wrong, if anything did."""
         try:
@@ -89,12 +86,14 @@ class Worker:
         for part in batch:
             cell, player = self._cells[part.cell]
             started, seeds, episodes = time.monotonic(), list[int](), list[Episode]()
+            met_chance = np.full(len(part.episodes), np.nan)
             for number in part.episodes:
                 if played.failure or time.monotonic() > closing_time:
                     break
                 seed = episode_seed(cell.seed, cell.instance.contents, number)
                 try:
-                    episodes.append(_play_in_time(cell, player, seed, timeout))
+                    episode, met_chance[len(seeds)] = _play(cell, player, seed, timeout, not number)
+                    episodes.append(episode)
                     seeds.append(seed)
                 except _TimedOutError:
                     played.failure = timed_out(cell.id, number, timeout or 0)
@@ -104,6 +103,7 @@ class Worker:
                 columns = _columns(
                     self._known(cell.instance), part.episodes[: len(seeds)], seeds, episodes
                 )
+                columns["met_chance"] = met_chance[: len(seeds)]
                 played.rows.append((cell.id, columns, time.monotonic() - started))
             if player.note:
                 played.notes[cell.id] = player.note
@@ -120,15 +120,26 @@ class Worker:
         return self._instances[instance.key]
 
 
-def _play_in_time(cell: Cell, player: Player, seed: int, timeout: float | None) -> Episode:
-    """Only the driver can end a decision that never returns."""
-    deadline = time.monotonic() + (timeout or 0)
+def _play(
+    cell: Cell, player: Player, seed: int, timeout: float | None, notes_chance: bool
+) -> tuple[Episode, float]:
+    """Also whether a step had several outcomes, by which a report tells a sure cost from a lucky
+    run of equal ones; NaN if that is not noted. Only the driver can end a decision that hangs."""
+    problem, deadline = player.problem, time.monotonic() + (timeout or np.inf)
+    met_chance = 0.0 if notes_chance and Feature.TRANSITIONS in problem.features() else np.nan
 
-    def watch(*_: object) -> None:
+    def watch(state: Packed, move: Move, _: Packed) -> None:
+        nonlocal met_chance
+        if met_chance == 0:
+            met_chance = float(count_outcomes(problem.model, state, move.action) != 1)
         if time.monotonic() > deadline:
             raise _TimedOutError
 
-    return play_episode(player, seed, cell.iterations, cell.window_s, watch if timeout else None)
+    is_watched = timeout or notes_chance
+    episode = play_episode(
+        player, seed, cell.iterations, cell.window_s, watch if is_watched else None
+    )
+    return episode, met_chance
 
 
 def _columns(

@@ -43,9 +43,10 @@ _FIXED = pa.schema(  # any further columns are float64, and may be null
     ]
 )
 OPEN_TO_DOMAINS = ("clairvoyant_cost", "optimistic_cost")  # as released, in every folder
-SCHEMA = _FIXED.append(pa.field("plan_cpu_s", pa.float64()))
+SCHEMA = pa.schema([*_FIXED, ("plan_cpu_s", pa.float64()), ("met_chance", pa.float64())])
 _NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
 PART_NAME = re.compile(r"part-(\d{6,})\.parquet")
+_ALL_DISTINCT = ("episode", "plan_s", "plan_cpu_s", "longest_decision_s")  # no dictionary helps
 _FULL_ROWS = 20_000
 _FULL_SECONDS = 600  # so that one damaged file never costs more work than this
 
@@ -96,7 +97,10 @@ def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) ->
     schema, own = schema or schema_with(table.column_names), set(table.column_names)
     columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
     table, sink = pa.table(columns, schema.names).cast(schema), pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
+    repeating = [name for name in schema.names if name not in _ALL_DISTINCT]
+    pq.write_table(
+        table, sink, compression="zstd", use_dictionary=repeating, write_page_checksum=True
+    )
     write_atomically(path, sink.getvalue().to_pybytes())
 
 
@@ -142,7 +146,9 @@ class PartWriter:
 
     def _write(self) -> None:
         fresh = pa.Table.from_batches(self._fresh, self._schema)
-        table = pa.concat_tables([self._saved, fresh]).combine_chunks()
+        table = pa.concat_tables([self._saved, fresh])
+        if len(table) < _FULL_ROWS:  # it will be written again
+            table = table.combine_chunks()
         write_part(part_path(self._folder, self._number), table)
         self._saved, self._fresh = table, []
 

@@ -13,6 +13,7 @@ from runner.folder.parts import Column
 
 LEAST_EPISODES = 5  # with fewer, even a clean sweep is luck more than one time in twenty
 LEAST_FOR_CONTROLS = 20
+LEAST_FOR_RARE_OUTCOMES = 200  # these meet a chance of 1.5% nineteen times in twenty
 ROUNDING = 1e-12  # one route, summed in another order
 
 

@@ -15,6 +15,7 @@ from runner.folder.parts import Column
 from runner.folder.records import CellRecord
 from runner.report.results import Results
 from runner.report.statistics import (
+    LEAST_FOR_RARE_OUTCOMES,
     ROUNDING,
     UNKNOWN,
     Estimate,
@@ -66,6 +67,12 @@ class CellSummary:
     def is_flat(self) -> bool:
         """Whether all its episodes came to the same."""
         return self.plain.se <= ROUNDING * abs(self.plain.mean)
+
+    @cached_property
+    def may_be_lucky(self) -> bool:
+        """Whether its episodes are few and all equal, although chance has a part in them."""
+        is_suspect = self.is_flat and self.count < LEAST_FOR_RARE_OUTCOMES
+        return is_suspect and bool((self.column("met_chance", 0) == 1).any())
 
     @property
     def finished(self) -> float:

@@ -11,7 +11,7 @@ from runner.report.comparison import Comparison, compare_grid
 from runner.report.grid import TOTAL, Grid, Line, grids, grouped, spell_budget
 from runner.report.results import Results
 from runner.report.scoring import Contest, Score, contests, entrant_of
-from runner.report.statistics import LEAST_EPISODES, total_of
+from runner.report.statistics import LEAST_EPISODES, LEAST_FOR_RARE_OUTCOMES, total_of
 from runner.report.summary import LEAST_CORE_SHARE, CellSummary, cell_summaries, spell_finished
 from runner.report.verdicts import CONFIDENCE, leaders
 
@@ -202,6 +202,11 @@ def _notes_on_winners(grid: Grid) -> list[str]:
         is_early = any(cell.count < LEAST_EPISODES for cell in _cells(grid))
         notes.append(
             _NO_WINNER + f"; that takes {LEAST_EPISODES} episodes or more" * is_early + "."
+        )
+    if any(cell.may_be_lucky for cell in _cells(grid)) and not all(best):
+        notes.append(
+            "A planner that meets chance, and yet came to the same in every episode, may have "
+            f"missed a rare outcome. It wins only with {LEAST_FOR_RARE_OUTCOMES} episodes or more."
         )
     if flat := [cell.count for own in best for cell in own if cell.is_flat]:
         notes.append(

@@ -57,6 +57,8 @@ class Match:
         side = 1 if self._sign * self.projected_gap.mean < 0 else -1
         pairs = [pair[::side] for pair in self._pairs]  # the likely winner first
         has_bounds = any(cell.is_bound for pair in pairs for cell in pair)
+        if so_far and not has_bounds and all(winner.may_be_lucky for winner, _ in pairs):
+            return Finding.TOO_FEW
         if self.projected_gap.mean and _may_win(pairs):
             if so_far == side:
                 return Finding.WIN if side > 0 else Finding.LOSS

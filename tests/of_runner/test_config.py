@@ -14,6 +14,7 @@ from tests.shared import DATA, ROOT, needs_shared
 
 GRAPH = "p 3 2\ne 1 2 0.5 1\ne 2 3 1 2\n"
 ONE = ["instances=[gen8-1]", "planners=[aot_random]"]
+SWEEPS = [it for it in catalogue("sweep") if not it.startswith("ippc")]  # RDDL tests those
 
 
 def build(*arguments):
@@ -44,13 +45,13 @@ def test_ctp20_is_the_papers_table():
     ]
 
 
-@pytest.mark.parametrize("name", catalogue("sweep"))
+@pytest.mark.parametrize("name", SWEEPS)
 def test_every_sweep_needs_no_download(name):
     assert build(f"+sweep={name}", "data_url=http://127.0.0.1:9").cells
 
 
 @needs_shared
-@pytest.mark.parametrize("name", catalogue("sweep"))
+@pytest.mark.parametrize("name", SWEEPS)
 def test_every_sweep_has_a_paper_suite(name):
     found = instances(f"+sweep={name}", "suite=paper", f"data_dir={DATA}")
     assert not [it for it in found if it.startswith(("gen", "meander"))]

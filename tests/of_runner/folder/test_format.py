@@ -88,7 +88,7 @@ def test_a_migration_that_is_cut_short_loses_nothing_and_is_completed(monkeypatc
         assert pd.read_parquet("out/episodes")[before.columns].equals(before)
         assert len(duckdb.sql("from 'out/episodes/part-*.parquet'").df()) == 48
         assert summarise(load("out")).equals(summary)
-    assert schemas() == {(*before.columns, "plan_cpu_s", "fuel")}
+    assert schemas() == {(*before.columns, "plan_cpu_s", "met_chance", "fuel")}
 
 
 def test_a_domains_columns_are_in_every_part_and_in_the_results():

@@ -82,6 +82,20 @@ def test_a_planner_that_never_finishes_is_best_in_no_format(capsys):
         assert loser in text
 
 
+def test_a_lucky_run_of_equal_episodes_does_not_win(capsys):
+    Path("problems.py").write_text(PROBLEMS)
+    planners = "planners=[optimal,own_policy]"
+    table = sweep("domain=python", "instances=[problems:Gamble]", planners, "episodes=10")
+    assert list(table.cost) == [10] * 10 + [1] * 10  # as for four seeds in five
+    assert list(table.met_chance.dropna()) == [0, 1]
+    assert best() == set()
+    assert "may have missed a rare outcome" in report(capsys, "out")
+    write_folder(
+        "sure", {("x", "a"): {"cost": [1] * 9, "met_chance": [0] * 9}, ("x", "b"): [2] * 9}
+    )
+    assert best("sure") == {"a"}
+
+
 @pytest.mark.parametrize("seed", [2, 3])
 def test_a_rare_disaster_is_found_under_a_target_error(seed):
     Path("problems.py").write_text(PROBLEMS)
