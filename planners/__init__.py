@@ -8,6 +8,8 @@ from planners.exact import Optimal
 from planners.flat import FlatMonteCarlo
 from planners.library import Agent, solve
 from planners.lrtdp import Lrtdp
+from planners.recommended import Recommended
+from planners.rolling import RollingPlan
 from planners.uct import Uct
 
 __all__ = [
@@ -20,6 +22,8 @@ __all__ = [
     "FlatMonteCarlo",
     "Lrtdp",
     "Optimal",
+    "Recommended",
+    "RollingPlan",
     "Uct",
     "solve",
 ]

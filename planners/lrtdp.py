@@ -6,11 +6,11 @@ import numpy as np
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Ints, Struct
-from domains.core.model import TIE, Model
+from domains.core.model import TIE, Model, is_tied
 from domains.core.problem import Problem
 from planners.core.bounds import trust
 from planners.core.budget import EDGE
-from planners.core.graph import Action, Graph, bellman_update
+from planners.core.graph import NONE, Action, Graph, bellman_update
 from planners.core.player import Player
 from planners.core.search import Search, expand, plant_root
 from planners.core.searcher import Expanding, Searcher
@@ -22,6 +22,7 @@ class Lrtdp(Expanding):
 
     epsilon: float = 0.0
     stationary: bool = False
+    relax: float = 0.0  # once the root is solved, so much comes off a weight above 1
 
     def player(self, problem: Problem) -> Player:
         searcher = Searcher(problem, self, stationary=self.stationary)
@@ -29,6 +30,7 @@ class Lrtdp(Expanding):
         searcher.note = searcher.note or note
         trial, search = np.zeros(searcher.horizon, np.int64), searcher.search
         setup = LrtdpSetup(trial=trial, epsilon=self.epsilon, is_exhaustive=not is_bound)
+        setup.relax, setup.first_weight = self.relax * is_bound, search.policy.weight
         finish = prepared(update_root, search, problem.discount)
         return searcher.use(
             prepared(lrtdp, searcher.model, search, setup), finish, hastens=not is_bound
@@ -38,6 +40,8 @@ class Lrtdp(Expanding):
 class LrtdpSetup(Struct):
     epsilon: float
     is_exhaustive: bool  # the heuristic is no bound, so it rules no action out
+    relax: float
+    first_weight: float
     trial: Ints
 
 
@@ -45,7 +49,11 @@ class LrtdpSetup(Struct):
 def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
     plant_root(model, search)
     nodes = search.graph.nodes
-    while search.meter.has_iterations() and not nodes[search.root].solved:
+    if not search.keeps_graph:
+        search.policy.weight = setup.first_weight
+    while search.meter.has_iterations() and (
+        not nodes[search.root].solved or _relax(search, setup)
+    ):
         number, steps = search.root, 0
         while steps < search.horizon and not nodes[number].solved:
             setup.trial[steps], steps = number, steps + 1
@@ -66,7 +74,30 @@ def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
 def update_root(search: Search, discount: float) -> None:
     """Let the root's Q values see what the last trial learnt."""
     if search.root >= 0 and search.graph.nodes[search.root].action_count:
-        bellman_update(search.graph, search.graph.nodes[search.root], discount)
+        root = search.graph.nodes[search.root]
+        best = search.graph.actions[bellman_update(search.graph, root, discount)]
+        if not root.solved and root.first_parent != NONE:  # a solved policy beats a half-made one
+            search.graph.actions[root.first_parent].q = best.q - 2 * TIE * abs(best.q)
+
+
+@compiled
+def _relax(search: Search, setup: LrtdpSetup) -> bool:
+    """Lower the weight and every value with it, if it can go lower. `first_parent`, which LRTDP has
+    no other use for, keeps each solved node's action."""
+    graph, weight = search.graph, max(1.0, search.policy.weight - setup.relax)
+    if weight >= search.policy.weight:
+        return False
+    for number in range(graph.node_count):
+        node = graph.nodes[number]
+        if node.solved and node.action_count:
+            node.solved, node.first_parent = False, node.first_action
+            for index in graph.actions_of(node):
+                if not is_tied(graph.actions[node.first_parent].q, graph.actions[index].q):
+                    node.first_parent = index
+        if not node.solved:
+            node.value *= weight / search.policy.weight
+    search.policy.weight = weight
+    return True
 
 
 @compiled

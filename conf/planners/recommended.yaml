@@ -1,5 +1,6 @@
-description: The strongest found for each domain at equal time; see docs/choosing.md
-extends: aot_random
+description: The strongest found at equal time, by what a problem offers; see docs/choosing.md
+algorithm: Recommended
+iterations: 1000
 domains:
   ctp:
     extends: ucto
@@ -11,3 +12,7 @@ domains:
     epsilon: 0.01
     weight: 1.2
     reuse: true
+  rddl:
+    iterations: 10000
+  sailing:
+    extends: aot_random

@@ -83,6 +83,17 @@ class Model(Struct):
         return np.nan
 
     @method
+    def listed_action(self, state: Ints, chance: Chance) -> int:
+        """Optionally, a faster way to a random one of `actions`. -1 leaves it to the planner."""
+        return -1
+
+    @method
+    def try_step(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+        """Optionally, `sample` for an action that may be from another state. Returns the whole
+        cost, or NaN to have the planner look for the action among `actions`."""
+        return np.nan
+
+    @method
     def terminal_cost(self, state: Ints) -> float:
         return 0.0
 

@@ -35,6 +35,7 @@ class Feature(Enum):
     ROUTES = "a Canadian Traveller problem"  # a hidden scenario, which may leave no way to the goal
     TIMED_HEURISTIC = "a heuristic that heeds the steps left"
     PAID_STEPS = "a cost on every loop, and no gains"  # known without a survey
+    STEADY_ACTIONS = "the same actions in every state"
     CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"
     UNLISTED_ACTIONS = "a model that lists only a sample of the actions"

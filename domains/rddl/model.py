@@ -132,6 +132,27 @@ class RddlModel(Model):
         return action
 
     @method
+    def listed_action(self, state: Ints, chance: Chance) -> int:
+        if not self.legal_count:
+            return NO_ACTION
+        space = self.space
+        run(space.survey, state, state, space.useful, self.numbers, NO_KEY)
+        space.is_prepared = False
+        for _ in range(8 * self.listed_count):
+            label = self.listed[chance.below(self.listed_count)]
+            if space.is_useful(self.table + label * self.table_words, self.table_words):
+                return int(label)
+        return NO_ACTION
+
+    @method
+    def try_step(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+        if not self.legal_count:
+            return np.nan
+        switches = self.table + action * self.table_words
+        fault = run(self.step, state, switches, successor, self.numbers, chance.word())
+        return -self._checked(fault, state)
+
+    @method
     def noop(self, state: Ints) -> int:
         self.space.prepare(state)
         return 0 if self.space.allows_noop() else NO_ACTION

@@ -145,6 +145,6 @@ def _features_of(program: Program, max_actions: int) -> list[Feature]:
     if program.why_unlisted is None:
         features.append(Feature.TRANSITIONS)
         features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)
-    return features + [Feature.UNLISTED_ACTIONS] * (
-        not is_listable(program.candidates, max_actions)
-    )
+    if not is_listable(program.candidates, max_actions):
+        return [*features, Feature.UNLISTED_ACTIONS]
+    return features + [Feature.STEADY_ACTIONS] * program.candidates.is_fixed

@@ -20,6 +20,7 @@ class Meter(Struct):
     started: float
     deadline: float
     is_timed: bool
+    last_reading: float
     iterations: int
     rollouts: int
     work: int
@@ -36,6 +37,12 @@ class Meter(Struct):
         return self.iterations * (self.deadline - self.started) / (clock() - self.started + 1e-9)
 
     @method
+    def share_spent(self) -> float:
+        if self.iteration_limit != UNLIMITED:
+            return self.iterations / self.iteration_limit
+        return (self.last_reading - self.started) / (self.deadline - self.started)
+
+    @method
     def spend(self, work: int) -> None:
         self.work += work
         if self.work >= _WORK_BETWEEN_READINGS:
@@ -44,5 +51,7 @@ class Meter(Struct):
     @method
     def read_clock(self) -> None:
         self.work = 0
-        if self.is_timed and clock() >= self.deadline:
-            raise TimeUpError
+        if self.is_timed:
+            self.last_reading = clock()
+            if self.last_reading >= self.deadline:
+                raise TimeUpError

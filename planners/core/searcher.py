@@ -63,7 +63,7 @@ class PolicyPlayer(Player):
 
     def reset(self, seed: int) -> None:
         self.search.chance.restart(seed_for("planner", seed))
-        self.search.horizon = 0
+        self.search.horizon = self.search.decisions = 0
 
     def move(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
@@ -121,6 +121,7 @@ class Searcher(PolicyPlayer):
             self.problem.make_room(state)
             search.state[:] = state
             self._follow_policy()
+        search.decisions += 1
         if search.has_sampled:
             self.note = "samples outcomes where they are many, so it is not optimal"
         work = search.meter.iterations, self._capped, search.is_fallback, search.graph.node_count

@@ -1,0 +1,57 @@
+"""Planners on generated racetracks, beside the optimum: the place to tune them."""
+
+import argparse
+import json
+
+import numpy as np
+
+from benchmarks.common import print_row, use_one_core
+from domains import Racetrack
+from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
+from planners import solve
+from planners.core.episode import play_episode
+from runner.config.presets import Entry
+
+
+def generated_track(number: int) -> Track:
+    """Three lanes that wind up and down. The walls between them are thin enough to be clipped."""
+    rng = np.random.default_rng(number)
+    height, widths = int(rng.integers(22, 32)), rng.integers(5, 11, 3)
+    columns = []
+    for lane, width in enumerate(widths):
+        gap, thickness = int(rng.integers(4, 8)), int(rng.integers(1, 4))
+        wall = (ROAD * gap + WALL * (height - gap))[:: -1 if lane % 2 else 1]
+        road = START * (lane == 2) + ROAD * (height - (lane != 1)) + START * (lane == 0)
+        columns += [road.replace(START, GOAL) if lane else road] * width + [wall] * thickness * (
+            lane < 2
+        )
+    return Track(tuple(map("".join, zip(*columns, strict=True))))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("options", nargs="*", default=["{}"], help="for `recommended`, as JSON")
+    parser.add_argument("--tracks", type=int, default=4)
+    parser.add_argument("--episodes", type=int, default=50)
+    parser.add_argument("--window", type=float, default=0.002, help="in seconds")
+    options = parser.parse_args()
+    use_one_core()
+    problems = [Racetrack(generated_track(number)) for number in range(options.tracks)]
+    optima = [solve(problem) for problem in problems]
+    print_row(["options", "% above the optimum", "standard error", "ms a decision"])
+    for changes in options.options:
+        (spec,) = Entry({"name": "recommended"} | json.loads(changes), "racetrack").specs({}, {})
+        excess, seconds = [], []
+        for problem, optimum in zip(problems, optima, strict=True):
+            player = spec.player(problem)
+            for seed in range(options.episodes):
+                episode = play_episode(player, seed, None, options.window)
+                excess.append(100 * (episode.cost / optimum - 1))
+                seconds.append(episode.plan_s / episode.steps)
+        print_row(
+            [changes, np.mean(excess), np.std(excess) / len(excess) ** 0.5, 1e3 * np.mean(seconds)]
+        )
+
+
+if __name__ == "__main__":
+    main()
