@@ -10,9 +10,9 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core.caching import _CacheLocator
-from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
+from domains.compiled.helpers import link_environments, register_helper
 from domains.compiled.sources import library_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,8 +58,8 @@ class CacheLocator(_CacheLocator):
 
 def compiled(function: Function) -> Function:
     """Make a function callable from compiled code."""
-    inline = hasattr(function, "always_inline")
-    return cast(Function, register_jitable(forceinline=inline, **JIT_OPTIONS)(function))
+    register_helper(function, forceinline=hasattr(function, "always_inline"), **JIT_OPTIONS)
+    return function
 
 
 def inlined(function: Function) -> Function:
@@ -84,7 +84,9 @@ def kernel(function: Function) -> Function:
 
     def compile_locked(signature: Any) -> Any:
         with FileLock(Path(CacheLocator(function).get_cache_path(), f"{function.__name__}.lock")):
-            return compile_unlocked(signature)
+            entry_point = compile_unlocked(signature)
+        link_environments(dispatcher.overloads[signature])
+        return entry_point
 
     dispatcher.compile = compile_locked
     return cast(Function, dispatcher)
