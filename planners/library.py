@@ -73,5 +73,5 @@ def solve(
     problem = as_problem(problem)
     usual = problem.max_steps if problem.solves_to_the_end else None
     horizon = usual if horizon is None else whole("horizon", horizon, 1)
-    cost = Reachable(problem, horizon, memory_mb).value(horizon)
+    cost = Reachable(problem if horizon else problem.condensed(), horizon, memory_mb).value(horizon)
     return 0.0 - cost if problem.rewards else cost

@@ -36,6 +36,7 @@ class Feature(Enum):
     TIMED_HEURISTIC = "a heuristic that heeds the steps left"
     PAID_STEPS = "a cost on every loop, and no gains"  # known without a survey
     STEADY_ACTIONS = "the same actions in every state"
+    MANY_OUTCOMES = "steps that may have too many outcomes to list"
     CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"
     UNLISTED_ACTIONS = "a model that lists only a sample of the actions"
@@ -173,6 +174,10 @@ class Problem:
     def planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
         """The model to search, its heuristic ready for `heuristic_depth` steps to go."""
         return self.model
+
+    def condensed(self) -> "Problem":
+        """One with the same optimal value where there is no horizon, and perhaps fewer states."""
+        return self
 
     def world_model(self) -> Model:
         return self.model

@@ -1,6 +1,7 @@
 """The Canadian Traveller Problem."""
 
 from collections import Counter
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
@@ -11,8 +12,9 @@ from domains.core.errors import require, whole
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
 from domains.core.problem import LISTED, Feature, Packed, Problem
 from domains.core.text import FilePath
+from domains.ctp.condensed import CondensedCtp
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
-from domains.ctp.model import model_for
+from domains.ctp.model import CtpModel, model_for
 from domains.ctp.network import STATUS_SHIFT, Network
 
 MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
@@ -136,6 +138,13 @@ class Ctp(Problem):
 
     def planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
         return self._given_route if given_route else self.model
+
+    def condensed(self) -> Problem:
+        if type(self.model) is not CtpModel or self.discount < 1:
+            return self
+        twin, most = copy(self), self.model.max_outcomes
+        twin.model = CondensedCtp(self.graph, max_outcomes=most, dead_end_cost=self.dead_end_cost)
+        return twin
 
     def world_model(self) -> Network:
         return self._world
