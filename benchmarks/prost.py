@@ -70,8 +70,8 @@ def contests(long_episodes: int) -> list[tuple[list[str], list[Entrant]]]:
     ]
 
 
-def play_ours(instance: str, entrant: Entrant) -> Result:
-    (spec,) = Entry(entrant.planner, "rddl").specs({}, {})
+def play_ours(instance: str, entrant: Entrant, options: dict[str, object] | None = None) -> Result:
+    (spec,) = Entry({"name": entrant.planner} | (options or {}), "rddl").specs({}, {})
     started = time.monotonic()
     warm_up(problem := Rddl(instance))
     player, setup_s = spec.player(problem), time.monotonic() - started
@@ -148,7 +148,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("outputs/prost"))
     parser.add_argument("--core", type=int, default=0)
     parser.add_argument("--only", nargs="*", metavar="PLANNER", help="play no others")
-    parser.add_argument("--long-episodes", type=int, default=5, help="at 1 s a decision")
+    parser.add_argument("--long-episodes", type=int, default=11, help="at 1 s a decision")
     options = parser.parse_args()
     os.sched_setaffinity(0, {options.core})
     options.out.mkdir(parents=True, exist_ok=True)

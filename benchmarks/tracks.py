@@ -7,9 +7,11 @@ import numpy as np
 
 from benchmarks.common import print_row, use_one_core
 from domains import Racetrack
+from domains.core.problem import Packed
 from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
-from planners import solve
+from planners import Optimal, solve
 from planners.core.episode import play_episode
+from planners.core.player import Move, Player
 from runner.config.presets import Entry
 
 
@@ -28,6 +30,20 @@ def generated_track(number: int) -> Track:
     return Track(tuple(map("".join, zip(*columns, strict=True))))
 
 
+def play(player: Player, oracle: Player, seed: int, window: float) -> tuple[float, float]:
+    """An episode's summed regret, which has the mean of its excess cost and far less noise; and
+    the time of a decision."""
+    regrets = []
+
+    def watch(state: Packed, move: Move, _: Packed) -> None:
+        oracle.move(state, None, None, None)
+        q = dict(oracle.root_values())
+        regrets.append(q[move.action] - min(q.values()))
+
+    episode = play_episode(player, seed, None, window, watch)
+    return sum(regrets), episode.plan_s / episode.steps
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("options", nargs="*", default=["{}"], help="for `recommended`, as JSON")
@@ -37,17 +53,17 @@ def main() -> None:
     options = parser.parse_args()
     use_one_core()
     problems = [Racetrack(generated_track(number)) for number in range(options.tracks)]
-    optima = [solve(problem) for problem in problems]
+    oracles = [(solve(it), Optimal().player(it)) for it in problems]
     print_row(["options", "% above the optimum", "standard error", "ms a decision"])
     for changes in options.options:
         (spec,) = Entry({"name": "recommended"} | json.loads(changes), "racetrack").specs({}, {})
         excess, seconds = [], []
-        for problem, optimum in zip(problems, optima, strict=True):
+        for problem, (optimum, oracle) in zip(problems, oracles, strict=True):
             player = spec.player(problem)
             for seed in range(options.episodes):
-                episode = play_episode(player, seed, None, options.window)
-                excess.append(100 * (episode.cost / optimum - 1))
-                seconds.append(episode.plan_s / episode.steps)
+                regret, decision_s = play(player, oracle, seed, options.window)
+                excess.append(100 * regret / optimum)
+                seconds.append(decision_s)
         print_row(
             [changes, np.mean(excess), np.std(excess) / len(excess) ** 0.5, 1e3 * np.mean(seconds)]
         )

@@ -31,7 +31,7 @@ class Recommended(Aot):
                 if (player := Optimal(memory_mb=self.solver_mb).player(problem)).note is None:
                     player.note = "solved the problem beforehand, and so uses no time"
                     return player
-        can_expand = Feature.TRANSITIONS in features and Feature.UNLISTED_ACTIONS not in features
+        can_expand = Feature.TRANSITIONS in features and Feature.MANY_OUTCOMES not in features
         kind = RollingPlan if Feature.STEADY_ACTIONS in features else Aot if can_expand else Uct
         options = {it.name: vars(self)[it.name] for it in fields(kind) if it.name in vars(self)}
         if Feature.POLICY in features and options.get("base") == "random":

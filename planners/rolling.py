@@ -37,7 +37,6 @@ class RollingPlan(Searching):
     scenarios: int = field(default=32, metadata={"most": _MOST_SCENARIOS})
     halving: float = field(default=0.5, metadata={"most": 1})  # its share of the budget
     noisy_horizon: int = 8
-    patience: float = field(default=0.99, metadata={"most": 1})
     warm_start: bool = True
     novelty: float = field(default=0.1, metadata={"most": 1})  # its share of the budget
 
@@ -99,7 +98,7 @@ class Plan(Struct):
             halving=planner.halving,
             noisy_horizon=planner.noisy_horizon or horizon,
             warm_start=planner.warm_start,
-            weights=np.cumprod([1.0, *[model.discount * planner.patience] * horizon]),
+            weights=np.cumprod([1.0, *[model.discount] * horizon]),
             room=horizon + 1,
             novelty=planner.novelty,
             frontier=Frontier(model),
@@ -158,7 +157,7 @@ def _are_costs_noisy(model: Model, search: Search, plan: Plan) -> bool:
     distinct, plan.depth = 0, min(_PROBE_STEPS, search.horizon)
     for step in range(plan.depth):
         plan.rival[step] = plan.idle
-    for probe in range(_PROBES):
+    for _ in range(_PROBES):
         plan.costs[distinct] = _follow(model, search, plan, _scenario(model, search))
         known = 0
         while plan.costs[known] != plan.costs[distinct]:

@@ -53,6 +53,7 @@ def test_planners_import_only_the_cores():
     assert {file for file, _ in strays("planners", cores)} <= {
         "planners/__init__.py",
         "planners/library.py",
+        "planners/recommended.py",  # it chooses among the others
     }
 
 

@@ -10,7 +10,8 @@ domains:
     extends: lrtdp_minmin
     stationary: true
     epsilon: 0.01
-    weight: 1.2
+    weight: 1.5
+    relax: 0.15
     reuse: true
   rddl:
     iterations: 10000

@@ -141,7 +141,7 @@ class Rddl(Problem):
 
 
 def _features_of(program: Program, max_actions: int) -> list[Feature]:
-    features = [Feature.CHECKED, Feature.NOOP]
+    features = [Feature.CHECKED, Feature.NOOP, Feature.MANY_OUTCOMES]
     if program.why_unlisted is None:
         features.append(Feature.TRANSITIONS)
         features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)

@@ -1,7 +1,7 @@
 import pytest
 
 from domains import Racetrack, Sailing
-from planners import Agent, Lrtdp, solve
+from planners import Agent, Lrtdp, Optimal, solve
 from tests.oracles import Listed
 
 ENOUGH = 10**7
@@ -24,3 +24,13 @@ def test_stationary_lrtdp_follows_a_loop_and_keeps_what_it_learnt():
     assert decisions[-1].q == pytest.approx({"try": 4, "pay": 5})
     assert decisions[-1].nodes == 2
     assert not any(decision.iterations for decision in decisions[1:])
+
+
+def test_a_weight_that_is_relaxed_to_1_ends_at_the_optimum():
+    problem, values = Racetrack("hairpin"), []
+    for relax in (0, 0.5):
+        planner = Lrtdp(stationary=True, weight=3, relax=relax, epsilon=1e-9)
+        decision = Agent(problem, planner).decide(problem.initial_state(), iterations=ENOUGH)
+        values.append(min(decision.q.values()))
+    exact = Agent(problem, Optimal()).decide(problem.initial_state())
+    assert values[0] > values[1] == pytest.approx(min(exact.q.values()), abs=1e-6)

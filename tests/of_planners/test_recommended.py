@@ -1,0 +1,68 @@
+import gymnasium
+import pytest
+
+from domains import GymnasiumMdp, PythonProblem, Rddl
+from examples.inventory import Inventory
+from planners import Agent, Direct, Optimal, Recommended
+from tests.oracles import costs_of, play_episode, seeds_of
+
+
+def taxi():
+    return next(name for name in gymnasium.registry if name.startswith("Taxi"))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: GymnasiumMdp(gymnasium.make(taxi())),
+        lambda: GymnasiumMdp(gymnasium.make("FrozenLake-v1", map_name="8x8")),
+        lambda: GymnasiumMdp(gymnasium.make("CliffWalking-v1")),
+        lambda: PythonProblem(Inventory()),
+        lambda: Rddl("Navigation_MDP_ippc2011/3"),
+    ],
+    ids=["taxi", "lake", "cliff", "inventory", "navigation"],
+)
+def test_a_small_problem_is_played_optimally(make):
+    agent = Agent(problem := make(), Recommended())
+    costs = [play_episode(agent, seed, None, 0.005).cost for seed in seeds_of(problem, 50)]
+    assert costs == list(costs_of(problem, Optimal(), 50))
+    assert "solved the problem beforehand" in agent.note
+
+
+class Walk:
+    """Endless to list. A stride costs 1.5, and is worth two steps."""
+
+    def initial_state(self):
+        return 0, ()
+
+    def is_terminal(self, state):
+        return state[0] >= 6
+
+    def actions(self, state):
+        return [1, 2]
+
+
+class Simulated(Walk):
+    def sample(self, state, action, rng):
+        return (state[0] + action, rng.integers(2)), (1 + action) / 2
+
+
+class Vast(Walk):
+    def cost(self, state, action):
+        return (1 + action) / 2
+
+    def transitions(self, state, action):
+        return {(state[0] + action, (*state[1], mark)): 1 / 8 for mark in range(8)}
+
+
+@pytest.mark.parametrize("walk", [Simulated, Vast])
+def test_other_problems_are_searched(walk):
+    agent = Agent(walk(), Recommended())
+    assert [play_episode(agent, seed, 3000, None).cost for seed in range(3)] == [4.5] * 3
+    assert agent.decide((0, ()), iterations=10).iterations == 10
+
+
+@pytest.mark.parametrize("name", ["Wildfire_MDP_ippc2014/5", "RedFinnedBlueEye_ippc2018/3"])
+def test_large_rddl_problems_are_searched(name):
+    problem = Rddl(name)
+    assert costs_of(problem, Recommended(), 5, 500).mean() < costs_of(problem, Direct(), 5).mean()
