@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -172,8 +173,15 @@ class Schedule:
         if not behind:
             return False
         lowest = min(tally.cursor for tally in behind.values())
-        cost = sum(tally.episode_seconds for tally in behind.values() if tally.cursor == lowest)
-        level = lowest + max(1, int(_ROUND_BATCHES * seconds_in_parallel / cost))
+
+        def level_for(tallies: Iterable[Tally]) -> int:
+            cost = sum(tally.episode_seconds for tally in tallies)
+            return lowest + max(1, int(_ROUND_BATCHES * seconds_in_parallel / cost))
+
+        # Quick cells may catch up at their own pace, but overtake only at the pace of all.
+        ahead = min((it.cursor for it in behind.values() if it.cursor > lowest), default=lowest)
+        alone = level_for(it for it in behind.values() if it.cursor == lowest)
+        level = max(min(alone, ahead), level_for(behind.values()))
         parts = [(cell, t.hand_out(level)) for cell, t in behind.items() if t.cursor < level]
         self._shuffler.shuffle(parts)  # so that a machine's load favours no planner
         self._queue.extend(parts)

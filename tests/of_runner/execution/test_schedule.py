@@ -3,6 +3,7 @@ import random
 import numpy as np
 
 from runner.execution.schedule import Schedule, Tally
+from runner.execution.worker import Slice
 
 
 def play(schedule, batch, seconds, costs=None):
@@ -48,3 +49,11 @@ def test_a_target_error_stops_at_one_count_whatever_the_order_of_arrival():
     (end,) = ends
     assert costs[:end].std(ddof=1) / end**0.5 <= 0.5
     assert end < 1.25 * 450  # about (10 / 0.5)^2 are needed
+
+
+def test_cheap_cells_that_are_behind_catch_up_but_do_not_overtake():
+    seconds = {"cheap": 1e-4, "dear": 3.0}
+    schedule = Schedule({cell: Tally(500, 500, None, cell) for cell in seconds})
+    play(schedule, [Slice("cheap", [0]), Slice("dear", list(range(300)))], seconds)
+    play(schedule, schedule.next_batch(2), seconds)
+    assert [tally.finished for tally in schedule.tallies.values()] == [300, 300]
