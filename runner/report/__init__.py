@@ -2,7 +2,7 @@
 
 from runner.command import RunnerError
 from runner.report.comparison import compare
-from runner.report.profiles import plot
+from runner.report.plotting import plot
 from runner.report.results import Results, load
 from runner.report.scoring import scores
 from runner.report.summary import summarise

@@ -49,14 +49,18 @@ def compare(
     return pd.DataFrame(rows, columns=Comparison._fields)
 
 
-def compare_grid(grid: Grid, baseline: str | None, confidence: float) -> Iterator[Comparison]:
+def compare_grid(
+    grid: Grid, baseline: str | None, confidence: float, *, repeats: bool = False
+) -> Iterator[Comparison]:
+    """Planners that take no budget meet on the line of each, but count once unless `repeats`."""
     pairs: dict[Hashable, tuple[Line, str, str, Match]] = {}
     for line in grid.lines:
         for names in combinations([name for name in grid.budgets if name in line.cells], 2):
             planner, versus = names[::-1] if names[0] == baseline else names
             first, second = line.cells[planner], line.cells[versus]
             if baseline in (None, versus):
-                pairs.setdefault((*first, *second), (line, planner, versus, Match(first, second)))
+                key = (*first, *second, repeats and line.budget)
+                pairs.setdefault(key, (line, planner, versus, Match(first, second)))
     known = [pair for pair in pairs.values() if not math.isnan(pair[3].gap.se)]
     for family in grouped(known, lambda pair: pair[0].is_total).values():
         alpha = (1 - confidence) / len(family)

@@ -52,6 +52,23 @@ def spell_budget(cell: CellRecord) -> str:
     return f"{cell.iterations:,}" if cell.iterations else ""
 
 
+def spell_grid(grid: Grid | CellRecord, layout: list[Grid]) -> str:
+    has_seeds = len({other.seed for other in layout}) > 1
+    return f"{grid.domain}, seed {grid.seed}" if has_seeds else grid.domain
+
+
+def spell_block(grid: Grid, block: list[Line], layout: list[Grid]) -> str:
+    last = block[-1]
+    budget = last.budget if last.budget == block[0].budget else ""
+    instances = last.instance.removeprefix(f"{TOTAL} ") if last.is_total else last.instance
+    return ", ".join(filter(None, (spell_grid(grid, layout), instances, last.variant, budget)))
+
+
+def spell_lines(lines: list[Line]) -> list[str]:
+    """By what tells the lines of a block apart."""
+    return [it.instance if lines[0].budget == lines[-1].budget else it.budget for it in lines]
+
+
 def grids(results: Results) -> list[Grid]:
     tables = grouped(cell_summaries(results), lambda c: (c.record.domain, c.record.seed, c.rewards))
     return [_grid(*key, cells) for key, cells in tables.items()]

@@ -1,30 +1,50 @@
-"""The whole report as one HTML page that needs no other file."""
+"""Tables as HTML, and the whole report as one page that needs no other file."""
 
-import base64
 import json
 from pathlib import Path
 
 import jinja2
 
 from runner.report.results import Results
-from runner.report.tables import Table, failures
+from runner.report.tables import Table, failures, result_tables
+
+_templates = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
 def html(
-    results: Results, tables: list[Table], comparisons: list[Table], pictures: list[bytes]
+    results: Results,
+    tables: list[Table],
+    comparisons: list[Table],
+    drawings: dict[str, list[bytes]],
+    left_out: list[str],
 ) -> str:
-    source = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    """`drawings` are SVG files by their kind, and `left_out` the kinds that have more."""
     runs = results._contents.manifest.runs
-    return template.render(
+    return _templates.get_template("page.html.jinja").render(
         title=", ".join(dict.fromkeys(run["name"] for run in runs)),
         warnings=results.warnings,
         tables=tables,
         comparisons=comparisons,
-        pictures=[base64.b64encode(picture).decode() for picture in pictures],
+        drawings={
+            kind: [svg[svg.index(b"<svg") :].decode() for svg in own]
+            for kind, own in drawings.items()
+        },
+        left_out=left_out,
         failures=failures(results),
         runs=[
             run | {"config": json.dumps(run["config"], indent=2, ensure_ascii=False)}
             for run in runs
         ],
+    )
+
+
+def html_tables(results: Results) -> str:
+    """For a notebook, which has its own style."""
+    return _templates.get_template("tables.html.jinja").render(
+        tables=result_tables(results), warnings=results.warnings, failures=failures(results)
     )

@@ -1,22 +1,24 @@
 """A report's files."""
 
 from functools import cached_property
-from io import BytesIO
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from runner.folder.files import Place, write_atomically
 from runner.report.comparison import compare
 from runner.report.formats import csv, latex, markdown, summary_csv
+from runner.report.matrices import comparison_tables
 from runner.report.page import html
-from runner.report.profiles import plot
+from runner.report.plotting import KINDS, pictures
 from runner.report.results import Results
-from runner.report.tables import Table, comparison_tables, result_tables
+from runner.report.tables import Table, result_tables
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from runner.report.figures.style import Picture
 
 REPORT = "report"
 FORMATS = ("md", "csv", "tex", "html")
+MOST_FIGURES = 12  # of a kind, since each takes a while; `plot` gives them all
 
 
 class Report:
@@ -38,7 +40,7 @@ class Report:
     def render(self, form: str) -> str:
         if form == "html":
             everything = result_tables(self.results, published=True, controls=True)
-            return html(self.results, everything, self.comparisons, self._pictures)
+            return html(self.results, everything, self.comparisons, self._drawings, self._left_out)
         if form == "csv":
             return summary_csv(self.results)
         return markdown(self.tables) if form == "md" else latex(self.tables)
@@ -50,25 +52,28 @@ class Report:
         texts["comparisons.csv"] = csv(compare(self.results, baseline=self._baseline))
         texts["report.html"] = self.render("html")
         files = {name: text.encode(errors="replace") for name, text in texts.items()}
-        for number, figure in enumerate(self._figures):
-            stem = f"profile-{number + 1}" if number else "profile"
-            files |= {f"{stem}.png": self._pictures[number], f"{stem}.pdf": _saved(figure, "pdf")}
+        for kind, figures in self._figures.items():
+            for number, figure in enumerate(figures[:MOST_FIGURES]):
+                stem = kind.replace("profiles", "profile") + f"-{number + 1}" * bool(number)
+                files[f"{stem}.svg"] = self._drawings[kind][number]
+                forms = ("pdf", "png") if kind == "profiles" else ("pdf",)
+                files |= {f"{stem}.{form}": figure.content(form) for form in forms}
         for name, content in files.items():
             write_atomically(folder / name, content, durable=False)
         return folder / "report.html"
 
     @cached_property
-    def _figures(self) -> "list[Figure]":
-        return plot(self.results)
+    def _figures(self) -> "dict[str, list[Picture]]":
+        """With one too many, if there are more."""
+        return {it: list(islice(pictures(self.results, it), MOST_FIGURES + 1)) for it in KINDS}
 
     @cached_property
-    def _pictures(self) -> list[bytes]:
-        return [_saved(figure, "png") for figure in self._figures]
+    def _drawings(self) -> dict[str, list[bytes]]:
+        return {
+            kind: [figure.content("svg") for figure in figures[:MOST_FIGURES]]
+            for kind, figures in self._figures.items()
+        }
 
-
-def _saved(figure: "Figure", form: str) -> bytes:
-    from matplotlib import rc_context
-
-    with rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(content := BytesIO(), format=form, dpi=120)
-    return content.getvalue()
+    @property
+    def _left_out(self) -> list[str]:
+        return [kind for kind, figures in self._figures.items() if len(figures) > MOST_FIGURES]

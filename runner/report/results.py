@@ -1,6 +1,6 @@
 """Sweep folders, as a notebook sees them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 
@@ -15,11 +15,11 @@ from runner.folder.files import Place
 from runner.folder.parts import SCHEMA, Column
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Results:
     """`episodes` has a row an episode, each once. `warnings` names what could not be read."""
 
-    _contents: Contents = field(repr=False)
+    _contents: Contents
 
     @property
     def warnings(self) -> list[str]:
@@ -29,6 +29,16 @@ class Results:
     def episodes(self) -> pd.DataFrame:
         names = self._contents.schema.names
         return pd.DataFrame({name: self._whole(name) for name in names}, copy=False)
+
+    def __repr__(self) -> str:
+        from runner.report.terminal import spell_tables  # tables are made from results
+
+        return spell_tables(self)
+
+    def _repr_html_(self) -> str:
+        from runner.report.page import html_tables
+
+        return html_tables(self)
 
     def _whole(self, name: str) -> Column | ExtensionArray:
         contents, cells = self._contents, self._contents.manifest.cells.values()

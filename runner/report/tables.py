@@ -1,14 +1,11 @@
 """Tables as text, the same for every format."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import starmap
 from statistics import median
 
-from runner.folder.records import CellRecord
-from runner.report.comparison import Comparison, compare_grid
-from runner.report.grid import TOTAL, Grid, Line, grids, grouped, spell_budget
+from runner.report.grid import TOTAL, Grid, Line, grids, grouped, spell_budget, spell_grid
 from runner.report.results import Results
 from runner.report.scoring import Contest, Score, contests, entrant_of
 from runner.report.statistics import LEAST_EPISODES, LEAST_FOR_RARE_OUTCOMES, total_of
@@ -52,52 +49,13 @@ def result_tables(
 ) -> list[Table]:
     tables, layout, scored = [], grids(results), contests(results)
     for grid in layout:
-        name = _name(grid, layout)
+        name = spell_grid(grid, layout)
         tables.append(_result_table(grid, name, published, controlled=False))
         own = [contest for contest in scored if contest.cells[0] in _cells(grid)]
         tables[-1].notes.extend(note for it in own if not it.rows for note in it.notes)
         if controls and any(not math.isnan(cell.controlled.mean) for cell in _cells(grid)):
             tables.append(_result_table(grid, name, published, controlled=True))
     return [_score_table(contest, layout) for contest in scored if contest.rows] + tables
-
-
-def comparison_tables(results: Results, baseline: str | None = None) -> list[Table]:
-    """Wins and losses over a table's instances; and the differences of its totals, or of
-    its lines if it has no totals."""
-    tables, layout = [], grids(results)
-    for grid in layout:
-        rows = list(compare_grid(grid, baseline, CONFIDENCE))
-        if not rows:
-            continue
-        name, decimals = _name(grid, layout), _decimals(grid)
-        score = Counter((row.planner, row.versus, row.verdict) for row in rows if not row.is_total)
-        counts = [
-            [*map(Text, pair), *(Text(str(score[*pair, it])) for it in ("win", "tie", "loss"))]
-            for pair in dict.fromkeys((row.planner, row.versus) for row in rows)
-        ]
-        heads = [(head, "") for head in ("planner", "versus", "wins", "not shown", "losses")]
-        note = "Paired by episode; 95% for the whole table at once (Bonferroni)."
-        tables.append(Table(f"{name}: wins and losses", heads, 2, [counts], [note]))
-
-        shown = [row for row in rows if row.is_total] or rows
-        differences = [_difference_row(row, decimals) for row in shown]
-        heads = [
-            (head, "") for head in ("on", "planner", "versus", "difference", "interval", "verdict")
-        ]
-        tables.append(Table(f"{name}: paired differences", heads, 3, [differences], [note]))
-    return tables
-
-
-def _difference_row(row: Comparison, decimals: int) -> list[Text]:
-    has_interval = math.isfinite(row.low)
-    return [
-        Text(" ".join(filter(None, (row.instance, row.variant, row.budget)))),
-        Text(row.planner),
-        Text(row.versus),
-        Text(f"{row.difference:+.{decimals}f}", bold=has_interval and row.verdict != "tie"),
-        Text(f"{row.low:+.{decimals}f} to {row.high:+.{decimals}f}" if has_interval else "–"),
-        Text(row.finding),
-    ]
 
 
 def failures(results: Results) -> list[tuple[str, str]]:
@@ -110,23 +68,18 @@ def failures(results: Results) -> list[tuple[str, str]]:
     return [("; ".join(cells), error) for error, cells in stopped.items()]
 
 
-def _name(grid: Grid | CellRecord, layout: list[Grid]) -> str:
-    has_seeds = len({other.seed for other in layout}) > 1
-    return f"{grid.domain}, seed {grid.seed}" if has_seeds else grid.domain
-
-
 def _cells(grid: Grid) -> list[CellSummary]:
     return [own[0] for line in grid.lines if not line.is_total for own in line.cells.values()]
 
 
-def _decimals(grid: Grid) -> int:
+def decimals_of(grid: Grid) -> int:
     """Enough for two digits of a typical error."""
     errors = [cell.plain.se for cell in _cells(grid) if cell.plain.se > 1e-9]
     return min(8, max(1, 1 - math.floor(math.log10(median(errors))))) if errors else 2
 
 
 def _result_table(grid: Grid, name: str, published: bool, controlled: bool) -> Table:
-    cells, decimals = _cells(grid), _decimals(grid)
+    cells, decimals = _cells(grid), decimals_of(grid)
     labels = [n for n in range(len(_LABELS)) if any(_labels(line)[n] for line in grid.lines)]
     shown = [] if controlled else list({head: None for cell in cells for head in _shown(cell)})
     heads = [(_LABELS[n], "") for n in labels] + shown + list(grid.budgets.items())
@@ -175,7 +128,7 @@ def _score_table(contest: Contest, layout: list[Grid]) -> Table:
     for start in range(0, len(contest.rows), len(heads)):
         own = contest.rows[start : start + len(heads)]
         rows.append([Text(own[0][0].group), Text(str(own[0][0].instances)), *starmap(figure, own)])
-    name = " ".join(filter(None, (_name(record, layout), record.variant)))
+    name = " ".join(filter(None, (spell_grid(record, layout), record.variant)))
     notes = [_SCORE, *contest.notes, *_notes_on_marks(cells)]
     title = f"{name}: normalised score, with its {CONFIDENCE:.0%} bootstrap interval"
     columns = [("group", ""), ("instances", ""), *heads.values()]

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from io import StringIO
 
 from rich import box
 from rich.cells import cell_len
@@ -26,6 +27,14 @@ def print_tables(results: Results, tables: list[Table] | None = None) -> None:
         say(f"warning: {warning}")
     for cells, error in failures(results):
         say(f"failed: {cells}:\n{error}")
+
+
+def spell_tables(results: Results) -> str:
+    text = StringIO()
+    console = Console(file=text, width=_PLAIN_WIDTH, force_terminal=False, force_jupyter=False)
+    for table in result_tables(results):
+        _print_table(console, table)
+    return text.getvalue().strip()
 
 
 def _print_table(console: Console, table: Table) -> None:

@@ -27,6 +27,12 @@ class Finding(StrEnum):
         word = self.partition(":")[0]
         return word if word in ("win", "loss") else "tie"
 
+    @property
+    def opposite(self) -> "Finding":
+        wins = Finding.WIN, Finding.WIN_BY_FINISHING
+        losses = Finding.LOSS, Finding.LOSS_BY_FINISHING
+        return dict(zip(wins + losses, losses + wins, strict=True)).get(self, self)
+
 
 class Match:
     """Two planners on the same instances. Differences are first minus second, summed."""
@@ -85,19 +91,37 @@ def _may_win(pairs: list[tuple[CellSummary, ...]]) -> bool:
     return not bounds or (lead > 0 and all(loser.is_bound for _, loser in bounds))
 
 
+def front_runner(line: dict[str, list[CellSummary]]) -> str | None:
+    """What the others are measured against, whether or not it is shown to win."""
+    means = _means(line)
+    judged = _judged(line) or [name for name in means if all(c.count > 1 for c in line[name])]
+    best = min(_whole(line, judged), key=lambda name: means[name], default=None)
+    return best if len(means) > 1 else None
+
+
+def _means(line: dict[str, list[CellSummary]]) -> dict[str, float]:
+    means = {name: sum(c.sign * c.projected.mean for c in own) for name, own in line.items()}
+    return {name: mean for name, mean in means.items() if not math.isnan(mean)}
+
+
+def _judged(line: dict[str, list[CellSummary]]) -> list[str]:
+    return [name for name in _means(line) if are_enough([cell.count for cell in line[name]])]
+
+
+def _whole(line: dict[str, list[CellSummary]], names: list[str]) -> list[str]:
+    """Those whose means are no mere bounds, unless all are."""
+    return [name for name in names if not any(cell.is_bound for cell in line[name])] or names
+
+
 def leaders(line: dict[str, list[CellSummary]]) -> set[str]:
     """The best planner, and those not shown to be worse; or none, where that would mislead."""
-    means = {name: sum(c.sign * c.projected.mean for c in own) for name, own in line.items()}
-    means = {name: mean for name, mean in means.items() if not math.isnan(mean)}
-    judged = [name for name in means if are_enough([cell.count for cell in line[name]])]
-    if len(judged) < 2:
+    means, judged, best = _means(line), _judged(line), front_runner(line)
+    if len(judged) < 2 or best is None:
         return set()
-    whole = [name for name in judged if not any(cell.is_bound for cell in line[name])]
-    best = min(whole or judged, key=lambda name: means[name])
     alpha = (1 - CONFIDENCE) / (len(means) - 1)
     findings = {n: Match(line[n], line[best]).finding(alpha) for n in means if n != best}
     unbeaten = {name for name, finding in findings.items() if finding.verdict != "loss"}
-    doubtful = unbeaten - set(whole or judged)
+    doubtful = unbeaten - set(_whole(line, judged))
     if any(_looks_better(line[name], line[best]) or means[name] < means[best] for name in doubtful):
         return set()
     if unbeaten == set(findings) and set(findings.values()) != {Finding.EQUAL}:

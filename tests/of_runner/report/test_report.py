@@ -1,6 +1,5 @@
 import csv
 import io
-import os
 import shutil
 import subprocess
 import sys
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 
 from runner.report import compare, load, plot, summarise
+from tests.of_runner.browser import MARKUP, in_browser, needs_browser
 from tests.of_runner.driving import SMALL, sweep
 from tests.of_runner.folder.by_hand import report, write_folder
 from tests.shared import DATA, needs_shared
@@ -85,6 +85,7 @@ def test_folders_merge_without_counting_twice_or_pooling_unlike_cells():
     ]
 
 
+@pytest.mark.draws
 def test_names_stay_text(capsys):
     write_folder("out", {(HOSTILE, HOSTILE): ([1, 2], {"error": HOSTILE}), ("y", "b"): [1, 2]})
     tags, texts = set(), []
@@ -117,39 +118,40 @@ def test_the_latex_compiles(capsys):
     assert Path("paper.pdf").stat().st_size
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@needs_browser
+@pytest.mark.draws
 def test_the_page_in_a_browser(capsys):
-    write_folder("out", {("x", "<img src=x onerror=alert(1)>"): [1, 2] * 3, ("x", "b"): [8, 9] * 3})
+    cells = {(place, MARKUP): [1, 2] * 3 for place in ("x", MARKUP)}
+    write_folder("out", cells | {(place, "b"): [8, 9] * 3 for place in ("x", MARKUP)})
     report(capsys, "out")
-    switches = [
-        "headless",
-        "disable-gpu",
-        "disable-quic",
-        "no-first-run",
-        "disable-sync",
-        "dump-dom",
-    ]
-    switches += [
-        "disable-background-networking",
-        "disable-component-update",
-        "user-data-dir=profile",
-    ]
-    switches += ["host-resolver-rules=MAP * ~NOTFOUND"] + ["no-sandbox"] * (os.geteuid() == 0)
-    page = Path("out/report/report.html").resolve().as_uri()
-    line = ["chromium", *(f"--{switch}" for switch in switches), page]
-    document = subprocess.run(line, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<b>1.50 ± 0.22</b>" in document
-    assert "&lt;img src=x" in document
-    assert "<img" not in document
+    seen = in_browser(
+        "out/report/report.html",
+        """
+        const top = (selector) => page.querySelector(selector).getBoundingClientRect().top;
+        return {
+          widths: [...page.querySelectorAll("figure svg")].map((it) => it.getBBox().width),
+          leads: top("svg") < top("table"),
+          bold: page.querySelector("td b").textContent,
+          heads: [...page.querySelectorAll("th")].map((it) => it.textContent),
+          planted: page.querySelectorAll("img, script").length,
+        };
+        """,
+    )
+    assert len(seen["widths"]) == 3
+    assert min(seen["widths"]) > 300
+    assert (seen["leads"], seen["bold"], seen["planted"]) == (True, "1.50 ± 0.22", 0)
+    assert MARKUP in seen["heads"]
 
 
+@pytest.mark.draws
 def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
     planners = "planners=[uct_random,aot_random,uct_greedy,aot_greedy]"
     sweep("domain=sailing", "instances=[5]", planners, "iterations=[5,50]", "episodes=4")
     written = {file.name: file.read_bytes() for file in Path("out/report").iterdir()}
     assert written["profile.png"].startswith(b"\x89PNG")
     assert written["profile.pdf"].startswith(b"%PDF")
-    assert b"data:image/png;base64" in written["report.html"]
+    assert {"differences.pdf", "distributions.svg"} < set(written)
+    assert written["profile.svg"][-2000:] in written["report.html"]
 
     shutil.rmtree("out/report")
     script = (

@@ -1,34 +1,27 @@
 """Quality profiles: cost against the measured time of a decision."""
 
 import math
-from itertools import cycle
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from runner.report.figures.style import Looks, Picture
 from runner.report.grid import grouped
 from runner.report.results import Results
 from runner.report.summary import CellSummary, cell_summaries, spell_finished
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-# Okabe and Ito's colours. Markers and dashes tell the lines apart in grey too.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "os^Dv<>PX"
-_DASHES = ("-", "--", "-.", ":")
 _PANELS_A_FIGURE = 12
 _PANEL_INCHES = (4.6, 3.4)
 
 Panel = tuple[str, list[CellSummary]]
 
 
-def plot(results: Results) -> "list[Figure]":
+def draw(results: Results, looks: Looks) -> Iterator[Picture]:
     """A panel for each instance and base policy, where some planner has several budgets."""
     panels = _panels(results)
-    starts = range(0, len(panels), _PANELS_A_FIGURE)
-    return [_figure(panels[start : start + _PANELS_A_FIGURE]) for start in starts]
+    for start in range(0, len(panels), _PANELS_A_FIGURE):
+        yield _figure(panels[start : start + _PANELS_A_FIGURE], looks)
 
 
 def _panels(results: Results) -> list[Panel]:
@@ -56,13 +49,11 @@ def _panels(results: Results) -> list[Panel]:
     return panels
 
 
-def _figure(panels: list[Panel]) -> "Figure":
-    from matplotlib.figure import Figure  # slow to import, and not every report has a plot
-
+def _figure(panels: list[Panel], looks: Looks) -> Picture:
     columns = len(panels) if len(panels) < 4 else 2 if len(panels) < 9 else 3
     rows = -(-len(panels) // columns)
     width, height = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]
-    figure = Figure(figsize=(width, height))
+    figure = Picture(figsize=(width, height))
     # Margins in inches: an automatic layout would double the time to draw.
     margins = {
         "left": 0.75 / width,
@@ -72,22 +63,24 @@ def _figure(panels: list[Panel]) -> "Figure":
     }
     figure.subplots_adjust(wspace=0.22, hspace=0.38, **margins)
     for number, panel in enumerate(panels, 1):
-        _draw(figure.add_subplot(rows, columns, number), *panel)
+        _draw(figure.add_subplot(rows, columns, number), *panel, looks)
     return figure
 
 
-def _draw(axes: "Axes", title: str, cells: list[CellSummary]) -> None:
+def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> None:
     curves = grouped(cells, lambda cell: (cell.record.planner, bool(cell.record.window_s)))
-    styles = zip(curves.items(), cycle(COLOURS), cycle(_MARKERS), cycle(_DASHES), strict=False)
     lines, labels = [], []
-    for ((planner, is_timed), own), colour, marker, dashes in styles:
+    for (planner, is_timed), own in curves.items():
+        colour, marker, dashes = looks[planner]
+        is_second = is_timed and (planner, False) in curves
+        dashes = ("-" if dashes == ":" else ":") if is_second else dashes
         own = sorted(own, key=lambda cell: cell.record.window_s or cell.record.iterations or 0)
         seconds, mean, se = np.transpose([(c.decision_s, c.plain.mean, c.plain.se) for c in own])
         axes.fill_between(seconds, mean - se, mean + se, color=colour, alpha=0.18, linewidth=0)
         lines += axes.plot(
             seconds, mean, color=colour, marker=marker, linestyle=dashes, markersize=5
         )
-        labels.append(planner + " (windows)" * (is_timed and (planner, False) in curves))
+        labels.append(planner + " (windows)" * is_second)
         marked = [bool(cell.marks) for cell in own]
         axes.plot(
             seconds[marked],
@@ -113,17 +106,13 @@ def _draw(axes: "Axes", title: str, cells: list[CellSummary]) -> None:
     if high < 100 * low:
         ticks = [step * 10.0**power for power in range(-7, 5) for step in (1, 3)]
         axes.set_xticks([tick for tick in ticks if axes.get_xlim()[0] <= tick <= high])
-    axes.set_title(title, fontsize=10, parse_math=False)
+    axes.set_title(title, fontsize=10)
     has_marks = any(cell.marks for cell in cells)
     axes.set_xlabel("time a decision" + " (hollow: marked in the table)" * has_marks, fontsize=9)
     axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
     axes.tick_params(labelsize=9)
-    axes.grid(color="0.92")
-    axes.spines[["top", "right"]].set_visible(False)
-    for text in axes.legend(
-        lines, labels, fontsize=8, edgecolor="none", handlelength=3
-    ).get_texts():
-        text.set_parse_math(False)
+    axes.grid(True)
+    axes.legend(lines, labels, edgecolor="none", handlelength=3)
 
 
 def _spell_seconds(seconds: float) -> str:
