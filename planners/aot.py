@@ -2,6 +2,7 @@
 partial graph."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -33,6 +34,7 @@ class _Batching(Expanding):
     def _player(self, problem: Problem, **settings: float) -> Player:
         searcher = Searcher(problem, self)
         search, setup = searcher.search, AotSetup(searcher.horizon, batch=self.batch, **settings)
+        searcher.mark_deltas = partial(mark_deltas, search, setup, problem.discount)
         main = prepared(aot, searcher.model, search, setup)
         return searcher.use(main, prepared(settle, search, setup, problem.discount), hastens=True)
 
@@ -117,6 +119,11 @@ def aot(model: Model, search: Search, setup: AotSetup) -> None:
 @kernel
 def settle(search: Search, setup: AotSetup, discount: float) -> None:
     propagate(search, setup, discount)
+
+
+@kernel
+def mark_deltas(search: Search, setup: AotSetup, discount: float) -> None:
+    select_tips(search, setup, 1, discount)
 
 
 @compiled

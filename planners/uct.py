@@ -86,7 +86,7 @@ def uct(model: Model, search: Search, setup: UctSetup) -> None:
     while meter.has_iterations() and not root.solved:
         steps = descend(model, search, setup)
         cost = value_leaf(model, search, setup.reached[steps - 1])
-        cost = back_up(model, search.graph, setup, steps, cost)
+        cost = back_up(model, search, setup, steps, cost)
         meter.iterations += 1
         setup.root_mean += (cost - setup.root_mean) / meter.iterations
         meter.spend(2 * ROLLOUT)
@@ -181,10 +181,11 @@ def value_leaf(model: Model, search: Search, number: int) -> float:
 
 @compiled
 @inlined
-def back_up(model: Model, graph: Graph, setup: UctSetup, steps: int, cost: float) -> float:
+def back_up(model: Model, search: Search, setup: UctSetup, steps: int, cost: float) -> float:
     """Update the trial's actions from the last to the first; return what the root was passed."""
+    graph, keeps_edges = search.graph, setup.backup >= MAX or search.keeps_edges
     for step in range(steps - 1, -1, -1):
-        if setup.backup >= MAX:
+        if keeps_edges:
             _record_outcome(model, graph, setup, step)
         action = graph.actions[setup.taken[step]]
         node = graph.nodes[action.node]

@@ -1,1 +1,25 @@
-"""Sweeps of planners over problems. For notebooks, see `runner.report`."""
+"""Sweeps of planners over problems: `runner.sweep` runs one, and `runner.report` reads them."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from runner import own_folder
+
+if TYPE_CHECKING:
+    from runner.notebook.calling import sweep
+
+__all__ = ["sweep"]
+
+if own_folder.FOLDER_VARIABLE in os.environ:
+    own_folder.enter(own_folder.ROOT / os.environ[own_folder.FOLDER_VARIABLE])
+
+
+def __getattr__(name: str) -> object:
+    """On demand, since a report needs neither Hydra nor Numba."""
+    if name == "report":
+        return import_module("runner.report")
+    if name != "sweep":
+        raise AttributeError(f"module 'runner' has no attribute {name!r}")
+    import_module("runner.command").refuse_shadowed_packages()
+    return import_module("runner.notebook.calling").sweep

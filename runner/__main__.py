@@ -1,9 +1,4 @@
-from runner.command import refuse_shadowed_packages, run_command
+from runner.command import run_as_module
 
 if __name__ == "__main__":
-    refuse_shadowed_packages()
-
-    from domains import InputError
-    from runner.cli import main
-
-    run_command(main, InputError)
+    run_as_module("run")

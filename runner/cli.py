@@ -1,24 +1,28 @@
 """`python -m runner`: check every job first, then run them."""
 
 import shlex
+from contextlib import suppress
 
 import yaml
 
 from domains import InputError
-from runner.config.catalogue import catalogue
+from runner.command import spelt
+from runner.config.catalogue import catalogue, installed
 from runner.config.compose import compose_config
 from runner.config.groups import resolved
-from runner.config.overrides import parse_jobs
+from runner.config.overrides import Job, parse_command_line
 from runner.config.sweep import build_sweep
 from runner.credentials import without_credentials
+from runner.execution.progress import announcing_compilation
 
 USAGE = """\
-usage: python -m runner [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [--multirun] [--cfg]
+usage: {run} [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [--multirun] [--cfg job]
 
 {examples}
 
 Running a command again continues it. --cfg prints the config and stops. --multirun runs a job
-for each of KEY=A,B in a folder of its own. See also runner.report, runner.replay, runner.solve.
+for each of KEY=A,B in a folder of its own. --config-dir DIR adds your own DIR/sweep/*.yaml and
+DIR/planners/*.yaml. See also the commands report, replay, solve and check.
 
 keys:
   episodes, seed         episodes a cell; the root seed
@@ -38,37 +42,37 @@ def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
         print(help_text())
         return 0
-    if "--cfg" in arguments:  # Hydra spells it `--cfg job`
-        arguments = [argument for argument in arguments if argument not in ("job", "--resolve")]
-    flags = {argument for argument in arguments if argument.startswith("-")}
-    for flag in sorted(flags - {"-m", "--multirun", "--cfg"}):
-        raise InputError(f"unknown option {flag}; for a sweep file of your own use sweep_file=PATH")
-    overrides = [argument for argument in arguments if argument not in flags]
-    jobs = parse_jobs(overrides, multirun=bool(flags & {"-m", "--multirun"}))
-    if "--cfg" in flags:
+    jobs = parse_command_line(arguments, ("--multirun", "--run", "--cfg", "--resolve"))
+    if jobs[0].is_only_shown:
         configs = [resolved(compose_config(job)) for job in jobs]
         text = yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True)
         print(without_credentials(text), end="")
         return 0
+    with announcing_compilation():
+        return _run(jobs, f"{spelt('run')} {shlex.join(arguments)}")
+
+
+def _run(jobs: list[Job], command: str) -> int:
     sweeps = [build_sweep(compose_config(job), job.folder_name) for job in jobs]
 
     from runner.execution.driver import run_sweep  # a refusal need not wait for its imports
 
     status = 0
     for sweep in sweeps:
-        status = max(status, run_sweep(sweep, f"python -m runner {shlex.join(arguments)}"))
+        status = max(status, run_sweep(sweep, command))
         if status > 128:  # stopped by a signal
             break
     return status
 
 
 def help_text() -> str:
-    examples = [it["example"] for it in catalogue("domain").values() if "example" in it]
-    sections = [USAGE.format(examples="\n".join(f"  python -m runner {it}" for it in examples))]
+    run, domains = spelt("run"), installed("domain").values()
+    examples = "\n".join(f"  {run} {it['example']}" for it in domains if "example" in it)
+    sections = [USAGE.format(run=run, examples=examples)]
     for title, group in (("sweeps", "sweep"), ("domains", "domain"), ("presets", "planners")):
-        lines = [
-            f"  {name:<22} {entry.get('description', '')}"
-            for name, entry in catalogue(group).items()
-        ]
-        sections.append("\n".join([f"{title}:", *lines]))
+        lines = [f"{title}:"]
+        for name in catalogue(group):
+            with suppress(InputError):  # a user's file that is broken says so when it is used
+                lines.append(f"  {name:<22} {catalogue(group)[name].get('description', '')}")
+        sections.append("\n".join(lines))
     return "\n\n".join(sections)

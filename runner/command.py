@@ -1,15 +1,27 @@
-"""What the commands share: errors that are meant for the user, and how they are shown."""
+"""`mdp-runner`, and what its commands share: errors meant for the user, and how they are shown."""
 
 import os
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
 from runner.credentials import without_credentials
+from runner.own_folder import ROOT as ROOT
+from runner.own_folder import enter
 
-ROOT = Path(__file__).resolve().parents[1]
+_COMMANDS = {
+    "run": ("runner.cli", "run a sweep, or continue it"),
+    "report": ("runner.report.__main__", "tables and figures from sweep folders"),
+    "solve": ("runner.solve", "the optimal value of each instance"),
+    "replay": ("runner.replay.cli", "play a saved episode again, and show a decision's search"),
+    "check": ("runner.check", "look for mistakes in a problem or a sweep"),
+    "node": ("runner.node", "run one node of a cluster"),
+}
+_WITHOUT_USERS_CODE = ("report", "node")
+_program = "python -m runner"
 
 
 class RunnerError(Exception):
@@ -20,14 +32,53 @@ def say(message: str) -> None:
     print(without_credentials(message), file=sys.stderr, flush=True)
 
 
-def run_command(main: Callable[[list[str]], int], *expected: type[Exception]) -> NoReturn:
+def spelt(command: str) -> str:
+    """A command, in the form that this one was started in."""
+    if _program == "mdp-runner":
+        return f"{_program} {command}"
+    return _program if command == "run" else f"{_program}.{command}"
+
+
+def main() -> NoReturn:
+    global _program
+    _program, command = "mdp-runner", next(iter(sys.argv[1:]), "--help")
+    if command in _COMMANDS:
+        exit_after(lambda: _start(command, sys.argv[2:]))
+    lines = [f"  {name:<8}{purpose}" for name, (_, purpose) in _COMMANDS.items()]
+    usage = "\n".join(["usage: mdp-runner COMMAND [--help | ...]", "", *lines])
+    if command in ("-h", "--help"):
+        print(usage)
+        sys.exit(0)
+    say(f"error: unknown command {command!r}\n{usage}")
+    sys.exit(2)
+
+
+def run_as_module(command: str) -> NoReturn:
+    def start() -> int:
+        if command not in _WITHOUT_USERS_CODE:
+            refuse_shadowed_packages()
+        return _start(command, sys.argv[1:])
+
+    exit_after(start)
+
+
+def _start(command: str, arguments: list[str]) -> int:
+    if command in _WITHOUT_USERS_CODE:
+        return import_module(_COMMANDS[command][0]).main(arguments)
+    enter(Path.cwd())
+    try:
+        return import_module(_COMMANDS[command][0]).main(arguments)
+    except import_module("domains").InputError as error:
+        raise RunnerError(error) from None
+
+
+def exit_after(work: Callable[[], int]) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    refusals: tuple[type[Exception], ...] = (RunnerError, *expected)
     try:
-        status = main(sys.argv[1:])
+        status = work()
         sys.stdout.flush()
-    except refusals as error:
+    except RunnerError as error:
         say(f"error: {error}")
         status = 2
     except KeyboardInterrupt:
@@ -39,8 +90,11 @@ def run_command(main: Callable[[list[str]], int], *expected: type[Exception]) ->
 
 
 def refuse_shadowed_packages() -> None:
-    """`python -m` looks in the working folder first, where a user may well have a planners.py."""
+    """Python looks in the working folder first, where a user may well have a planners.py."""
     for package in ("domains", "planners"):
         spec = find_spec(package)
         if spec and spec.origin and Path(spec.origin).resolve().parent != ROOT / package:
-            sys.exit(f"error: {spec.origin} hides the package {package!r}; give it another name")
+            raise RunnerError(
+                f"{spec.origin} hides the package {package!r}; give it another name, or use the "
+                "command mdp-runner, which keeps the two apart"
+            )

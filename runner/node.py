@@ -7,7 +7,7 @@ import socket
 import sys
 import time
 
-from runner.command import RunnerError, run_command, say
+from runner.command import RunnerError, run_as_module, say, spelt
 from runner.execution.cluster import cluster_node
 from runner.execution.host import cores
 from runner.execution.stop import StopSignal
@@ -18,7 +18,7 @@ _SETTLED_SECONDS = 10  # a node that stops sooner would only stop again
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(
-        "python -m runner.node",
+        spelt("node"),
         description="Run a Ray node until it is stopped: a head, or with --join a worker.",
     )
     parser.add_argument("--host", required=True, help="this machine's name or address to listen on")
@@ -65,4 +65,4 @@ def _wait_for_head(name: str, port: int) -> str:
 
 
 if __name__ == "__main__":
-    run_command(main)
+    run_as_module("node")

@@ -1,29 +1,31 @@
 """`python -m runner.solve`: the optimal value of each instance."""
 
-from runner.command import refuse_shadowed_packages, run_command
+from runner.command import run_as_module, spelt
 
 USAGE = """\
-usage: python -m runner.solve domain=NAME instances=[...] [domain.KEY=VALUE ...] [memory_mb=256]
+usage: {command} domain=NAME instances=[...] [domain.KEY=VALUE ...] [memory_mb=N]
 
 Prints a line an instance, ending in its optimal expected cost (or reward) without an end.
-With horizon=N it is the value of N steps. Takes +sweep=, sweep_file=,
-suite= and data_dir= as `python -m runner` does."""
+With horizon=N it is the value of N steps. memory_mb is by default half of what is free.
+It takes +sweep=, sweep_file=, suite= and data_dir= as a sweep does."""
 
 
 def main(arguments: list[str]) -> int:
     from domains.core.errors import number, whole
     from planners import solve
-    from planners.core.reachable import SOLVER_MEMORY_MB
+    from planners.core.graph import MAX_MEMORY_MB
     from runner.config.compose import compose_config
-    from runner.config.overrides import parse_jobs
+    from runner.config.overrides import parse_command_line
     from runner.config.sweep import instances_of
     from runner.config.values import blaming
+    from runner.execution.host import free_memory_mb
 
     if not arguments or {"-h", "--help"} & set(arguments):
-        print(USAGE)
+        print(USAGE.format(command=spelt("solve")))
         return 0
-    (job,) = parse_jobs(arguments, multirun=False)
-    memory_mb = number("memory_mb", job.overrides.pop("memory_mb", SOLVER_MEMORY_MB))
+    (job,) = parse_command_line(arguments)
+    usual = min(int(free_memory_mb() / 2), MAX_MEMORY_MB)
+    memory_mb = number("memory_mb", job.overrides.pop("memory_mb", usual))
     horizon = job.overrides.pop("horizon", None)
     horizon = None if horizon is None else whole("horizon", horizon, 1, 10**6)
     groups = list(instances_of(compose_config(job)))
@@ -36,8 +38,4 @@ def main(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    refuse_shadowed_packages()
-
-    from domains import InputError
-
-    run_command(main, InputError)
+    run_as_module("solve")

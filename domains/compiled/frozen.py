@@ -49,14 +49,18 @@ def _parts(
 
 
 def _function_parts(function: FunctionType, seen: set[int]) -> Iterator[bytes]:
-    codes = list(_nested(function.__code__))
-    names = sorted({name for code in codes for name in code.co_names})
-    for code in codes:
+    names = names_in(function.__code__)
+    for code in _nested(function.__code__):
         constants = [it for it in code.co_consts if not isinstance(it, CodeType)]
         yield from (code.co_code, repr((code.co_names, constants)).encode())
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     read = [function.__globals__[name] for name in names if name in function.__globals__]
     yield from _parts((*read, *enclosed, function.__defaults__), names, seen)
+
+
+def names_in(code: CodeType) -> list[str]:
+    """Of the globals and attributes that it uses."""
+    return sorted({name for part in _nested(code) for name in part.co_names})
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -80,6 +80,10 @@ class Domain(Generic[Kind]):
     def spell_state(self, state: Any) -> str:
         return repr(state)
 
+    def detail_state(self, state: Any) -> str:
+        """Where the outcomes of one action must be told apart."""
+        return self.spell_state(state)
+
     def draw(self, problem: Kind, axes: Axes, seed: int, states: list[Any]) -> Legend | None:
         """An episode's states, first to last. None if there is nothing to draw."""
         return None

@@ -82,6 +82,10 @@ class CtpDomain(Domain[Ctp]):
     def spell_state(self, state: Belief) -> str:
         return f"node {state.position}"
 
+    def detail_state(self, state: Belief) -> str:
+        visited, blocked = (" ".join(map(str, sorted(it))) or "none" for it in state[1:])
+        return f"node {state.position}; visited {visited}; roads blocked {blocked}"
+
     def draw(self, problem: Ctp, axes: Axes, seed: int, states: list[Belief]) -> Legend:
         from domains.ctp.drawing import draw_route  # SciPy is slow to import
 

@@ -27,6 +27,7 @@ class Search(Struct):
     descent: int  # what a step takes off the horizon: 1, or 0 for one node a state
     root: int
     keeps_graph: bool
+    keeps_edges: bool  # for a snapshot, even where the search has no use for them
     decisions: int  # so far in the episode
     sample_size: int  # of the outcomes, where they are more
     has_sampled: bool

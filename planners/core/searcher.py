@@ -83,6 +83,8 @@ class PolicyPlayer(Player):
 class Searcher(PolicyPlayer):
     """A planner hands it its kernels with `use`."""
 
+    mark_deltas: Callable[[], None] | None = None  # brings the nodes' deltas up to date
+
     def __init__(self, problem: Problem, planner: Searching, *, stationary: bool = False) -> None:
         super().__init__(problem, planner, planner.horizon, planner.given_route)
         self._reuses, self._stationary = isinstance(planner, Reusing) and planner.reuse, stationary
@@ -100,8 +102,8 @@ class Searcher(PolicyPlayer):
         """`main` may be stopped at any point; `finish` brings the root's values up to date. Without
         one, only tried actions have values. `hastens` if values are exact enough to tie."""
         search, problem = self.search, self.problem
-        self._main, self._tried_only = main, finish is None
-        self._closing = [*filter(None, [finish]), prepared(pick_best, search, self._tried_only)]
+        self._main, self.tried_only = main, finish is None
+        self._closing = [*filter(None, [finish]), prepared(pick_best, search, self.tried_only)]
         if hastens and problem.discount == 1 and Feature.PAID_STEPS not in problem.features():
             self._closing.append(prepared(hasten, search, problem.rewards))
         return self
@@ -131,7 +133,7 @@ class Searcher(PolicyPlayer):
         if self.search.is_fallback:
             return ()
         actions = self.search.graph.action_rows(self.search.root)
-        actions = actions[actions["visits"] > 0] if self._tried_only else actions
+        actions = actions[actions["visits"] > 0] if self.tried_only else actions
         return zip(actions["label"].tolist(), actions["q"].tolist(), strict=True)
 
     def _run(

@@ -1,5 +1,6 @@
-"""The YAML files that define domains, presets and sweeps: ours, and other packages'."""
+"""The YAML files that define domains, presets and sweeps: ours, other packages' and the user's."""
 
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -7,22 +8,73 @@ from pathlib import Path
 
 from domains.core.domain import Options
 from domains.core.errors import require
-from runner.command import ROOT
+from runner.command import ROOT, say
 from runner.config.yaml_files import read_yaml
 
 CONF = ROOT / "conf"  # by path: a user's own `conf` package must not take its place
+GROUPS = ("sweep", "planners", "domain")
 NOT_OPTIONS = ("description", "class", "example", "is_default")  # in a domain's file
+_config_dir: Path | None = None
+
+
+class Catalogue(Mapping[str, Options]):
+    """By name. A file is read only when it is asked for, since ./conf may be another project's."""
+
+    def __init__(self, paths: dict[str, Path], outdone: dict[str, Path] | None = None) -> None:
+        self.paths, self._outdone, self._read = paths, outdone or {}, dict[str, Options]()
+
+    def __getitem__(self, name: str) -> Options:
+        if name not in self._read:
+            self._read[name] = read_yaml(self.paths[name])
+            if name in self._outdone:
+                say(f"warning: {self._outdone[name]} is used only with --config-dir conf")
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.paths
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.paths)
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+
+def use_config_dir(folder: str | None) -> None:
+    """Its files win over installed ones. Without it, ./conf adds the names that are free."""
+    global _config_dir
+    _config_dir = Path(folder).expanduser() if folder else None
+    require(not _config_dir or _config_dir.is_dir(), f"--config-dir {folder}: no such folder")
+    catalogue.cache_clear()
 
 
 @cache
-def catalogue(group: str) -> dict[str, Options]:
-    """By name. An entry point names a package that is laid out like `conf`; it is not imported."""
+def catalogue(group: str) -> Catalogue:
+    paths, folder = installed(group).paths, _config_dir or Path("conf")
+    own = {} if folder.resolve() == CONF else _files(folder / group)
+    if _config_dir:
+        return Catalogue(paths | own)
+    return Catalogue(paths | own | paths, {name: own[name] for name in own if name in paths})
+
+
+@cache
+def installed(group: str) -> Catalogue:
+    """An entry point names a package that is laid out like `conf`; it is not imported."""
     folders, paths = [CONF], dict[str, Path]()
     for point in entry_points(group="mdp_runner") if group != "sweep" else ():
         top, *below = point.module.split(".")
         places = (spec := find_spec(top)) and spec.submodule_search_locations
         folders += [Path(place, *below) for place in places or ()]
-    for path in (path for folder in folders for path in sorted((folder / group).glob("*.yaml"))):
-        first = paths.setdefault(path.stem, path)
-        require(first == path, f"{path} and {first} both define {path.stem!r}")
-    return {name: read_yaml(path) for name, path in paths.items()}
+    for name, path in (it for folder in folders for it in _files(folder / group).items()):
+        first = paths.setdefault(name, path)
+        require(first == path, f"{path} and {first} both define {name!r}")
+    return Catalogue(paths)
+
+
+def users_file(group: str, name: object) -> Path | None:
+    path = catalogue(group).paths.get(str(name))
+    return None if path == installed(group).paths.get(str(name)) else path
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted([*folder.glob("*.yml"), *folder.glob("*.yaml")])}

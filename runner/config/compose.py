@@ -10,19 +10,26 @@ from typing import Any, cast
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException
+from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from domains import InputError
-from runner.config.catalogue import CONF, NOT_OPTIONS, catalogue
+from runner.config.catalogue import CONF, NOT_OPTIONS, catalogue, installed, users_file
+from runner.config.hydra_keys import not_offered, without_hydra_keys
 from runner.config.overrides import Job
 from runner.config.values import blaming, listed, mapping, refuse_unknown
 from runner.config.yaml_files import read_yaml
+from runner.folder.records import digest_of
 
 GROUP_KEYS = ("domain", "instances", "planners", "planner", "iterations", "windows", "paper")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
+_ASIDE = "_aside"  # a key for what is resolved with the config, but is no part of it
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,13 @@ class Config:
     values: dict[str, Any]  # resolved
     typed: dict[str, Any]  # what the command line set, which also overrides each of `groups`
     file: Path | None
+
+    def resolve(self, options: dict[str, Any], place: str) -> dict[str, Any]:
+        """A preset's references are to the sweep's keys."""
+        if "${" not in str(options):
+            return options
+        with _translating_errors(place):
+            return _resolved(self.values | {_ASIDE: options}, {})[_ASIDE]
 
 
 def compose_config(job: Job) -> Config:
@@ -39,33 +53,76 @@ def compose_config(job: Job) -> Config:
         raise InputError("give +sweep or sweep_file, not both")
     if sweep is not None:
         refuse_unknown("sweep", [str(sweep)], catalogue("sweep"))
-    file = Path(file).expanduser() if file else None
-    typed = _nest(overrides)
+        catalogue("sweep")[str(sweep)]  # warns if a user's file of that name is passed over
+    file = Path(file).expanduser() if file else users_file("sweep", sweep)
+    typed = without_hydra_keys(_nest(overrides), job.is_multirun)
     _check_keys(typed)
-    if file:
-        _store_user_file(file)
+    choice = _store_user_file(file, job.is_multirun) if file else sweep
 
-    try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            choice = _USER_FILE if file else sweep
+    with _translating_errors(file or "config"):
+        with _own_hydra():
             composed = compose("config", [f"+sweep={choice}"] if choice else [])
         unresolved = cast(dict[str, Any], OmegaConf.to_container(composed))
         unresolved["name"] = unresolved["name"] or (file.stem if file else sweep or "adhoc")
-        if not unresolved["groups"]:
-            unresolved["domain"] = merge_domain(unresolved.get("domain"), typed.get("domain"))
         rest = {key: value for key, value in typed.items() if key != "domain"}
-        merged = OmegaConf.merge(unresolved, rest)
-        with _limited_work():
-            values = cast(dict[str, Any], OmegaConf.to_container(merged, resolve=True))
+        merged = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.merge(unresolved, rest)))
+        if not merged["groups"]:
+            merged["domain"] = merge_domain(merged.get("domain"), typed.get("domain"))
+            merged["domain"] = _domain_defaults(merged) | merged["domain"]
+        values = _resolved(merged | {_ASIDE: typed.get("domain")}, job.resolved_once)
+    typed = _shaped_like(rest, values) | {"domain": values.pop(_ASIDE)}
+    return Config(values, typed, file)
+
+
+def default_domain() -> str:
+    return next(name for name, entry in installed("domain").items() if entry.get("is_default"))
+
+
+def _domain_defaults(values: dict[str, Any]) -> dict[str, Any]:
+    """So that ${domain.KEY} finds them."""
+    name = OmegaConf.select(OmegaConf.create(values), "domain.name") or default_domain()
+    return _as_domain(catalogue("domain").get(str(name))) | {"name": name}
+
+
+def _resolved(values: dict[str, Any], resolved_once: dict[str, Any]) -> dict[str, Any]:
+    config = OmegaConf.create(values)
+    OmegaConf.get_cache(config).update(resolved_once)
+    with _limited_work():
+        values = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+    resolved_once |= OmegaConf.get_cache(config)
+    return values
+
+
+def _shaped_like(shape: Any, values: Any) -> Any:
+    if not isinstance(shape, dict):
+        return values
+    return {key: _shaped_like(shape[key], values[key]) for key in shape}
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """A caller's own Hydra, such as that of @hydra.main, is put aside meanwhile."""
+    instances = Singleton._instances
+    usual = {kind: instances.pop(kind, None) for kind in (GlobalHydra, JobRuntime, VersionBase)}
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            yield
+    finally:
+        instances |= {kind: instance for kind, instance in usual.items() if instance}
+
+
+@contextmanager
+def _translating_errors(place: object) -> Iterator[None]:
+    try:
+        yield
     except (_TooMuchWorkError, RecursionError):
         limit = f"the limit of {_MAX_CALLS:,} steps, or is nested too deeply"
-        raise InputError(
-            f"{file or 'config'}: resolving ${{...}} takes more than {limit}"
-        ) from None
+        raise InputError(f"{place}: resolving ${{...}} takes more than {limit}") from None
     except (HydraException, OmegaConfBaseException, ValueError, TypeError) as error:
-        raise InputError(f"{file or 'config'}: {str(error).splitlines()[0]}") from None
-    typed |= {key: values[key] for key in rest if key != "planner"}
-    return Config(values, typed, file)
+        cause = str(error).splitlines()[0]
+        if "HydraConfig" in cause or "'hydra." in cause:
+            cause = "Hydra's ${hydra:...} is not offered; use ${name}, or any other key of ours"
+        raise InputError(f"{place}: {cause}") from None
 
 
 class _TooMuchWorkError(BaseException):
@@ -131,25 +188,32 @@ def _check_keys(values: dict[str, Any]) -> None:
         refuse_unknown("key under paper", overlay, GROUP_KEYS[1:-1])
 
 
-def _store_user_file(path: Path) -> None:
+def _store_user_file(path: Path, is_multirun: bool, within: tuple[Path, ...] = ()) -> str:
     """Hydra gets the file's content, already read. So no mark, comment or missing `@package`
-    line can change its meaning, and no packaged file can win over it."""
-    content = read_yaml(path)
-    defaults = [_absolute(entry) for entry in listed(content.pop("defaults", None))]
+    line can change its meaning, and no packaged file can win over it. Returns its name there."""
+    content, defaults, within = read_yaml(path), list[Any](), (*within, path)
     with blaming(path):
-        _check_keys(content)
+        entries = listed(content.pop("defaults", None))
+        _check_keys(content := without_hydra_keys(content, is_multirun))
         if "domain" in content:
             content["domain"] = _as_domain(content["domain"])
-        node = {"defaults": [entry for entry in defaults if entry != "_self_"] + ["_self_"]}
+        for entry in entries:
+            key, name = next(iter(entry.items())) if isinstance(entry, dict) else ("sweep", entry)
+            group = key.split()[-1].strip("/")
+            if group.startswith("hydra"):
+                raise not_offered(group)
+            if group == "domain" and users_file(group, name):
+                content["domain"] = {"name": name} | content.get("domain", {})
+            elif group == "domain":  # `- domain: x` can only mean the one domain there is
+                defaults.append({"override /domain": name})
+            elif group == "sweep" and (base := users_file(group, name)) and base not in within:
+                defaults.append(_store_user_file(base, is_multirun, within))
+            elif entry != "_self_":
+                defaults.append(name if group == "sweep" else entry)
+        stored = f"{_USER_FILE}_{digest_of(str(path))}"
         try:
-            store = ConfigStore.instance()
-            store.store(_USER_FILE, node | content, group="sweep", package="_global_")
+            node = {"defaults": [*defaults, "_self_"]} | content
+            ConfigStore.instance().store(stored, node, group="sweep", package="_global_")
         except OmegaConfBaseException as error:
             raise InputError(str(error).splitlines()[0]) from None
-
-
-def _absolute(entry: Any) -> Any:
-    """`- domain: x` can only mean the one domain there is."""
-    if isinstance(entry, dict) and [key.split()[-1].strip("/") for key in entry] == ["domain"]:
-        return {"override /domain": next(iter(entry.values()))}
-    return entry
+    return stored

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from runner.config.catalogue import catalogue
-from runner.config.compose import GROUP_KEYS, Config, merge_domain
+from runner.config.compose import GROUP_KEYS, Config, default_domain, merge_domain
 from runner.config.instances import domain_options
 from runner.config.values import listed, mapping, refuse_unknown
 
@@ -22,8 +21,7 @@ def groups_of(config: Config) -> list[dict[str, Any]]:
     """A group's keys are the sweep's, then its own, then its paper's, then the command line's."""
     values, typed = config.values, config.typed
     typed_domain = merge_domain(None, typed.get("domain")) if values["groups"] else {}
-    groups, domains = [], catalogue("domain")
-    default = next(name for name in domains if domains[name].get("is_default"))
+    groups, default = [], default_domain()
     for own in listed(values["groups"]) or [{}]:
         group = {key: values.get(key) for key in GROUP_KEYS} | own
         group |= (group["paper"] or {}) if values["suite"] == "paper" else {}

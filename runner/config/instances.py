@@ -10,10 +10,12 @@ from domains.core.domain import Domain, Files, Options
 from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.imports import import_object
 from domains.core.problem import Problem
-from runner.config.catalogue import NOT_OPTIONS, catalogue
+from runner.config.catalogue import NOT_OPTIONS, catalogue, installed
+from runner.config.parcels import parcel_at
 from runner.config.user_code import running_user_code
 from runner.config.values import blaming, combinations, mapping, refuse_unknown, spell_options
 from runner.folder.records import digest_of
+from runner.own_folder import own_import_path
 
 _KINDS = {"horizon": 1, "max_steps": 1, "real_end": True}  # of options whose default may be null
 
@@ -45,18 +47,29 @@ def domain_options(name: str) -> Options:
 
 
 def foreign_class(name: str) -> list[str]:
-    """A domain's class, if it comes from another package."""
-    refuse_unknown("domain", [str(name)], catalogue("domain"))
-    require("class" in catalogue("domain")[name], f"the file of domain {name} names no class")
-    path = catalogue("domain")[name]["class"]
-    return [path] * (path.partition(".")[0] not in LIBRARIES)
+    """A domain's class, if it is not one of ours."""
+    return [path := _class_path(name)] * _is_foreign(path)
+
+
+def domain_named(name: str) -> Domain[Any]:
+    return _domain_at(_class_path(name))
+
+
+def _class_path(name: str) -> str:
+    refuse_unknown("domain", [str(name)], domains := catalogue("domain"))
+    require("class" in domains[name], f"{domains.paths[name]} names no class")
+    return own_import_path(str(domains[name]["class"]))
+
+
+def _is_foreign(path: str) -> bool:
+    return path.partition(".")[0] not in LIBRARIES
 
 
 @cache
-def domain_named(name: str) -> Domain[Any]:
-    with running_user_code(f"loading {', '.join(foreign_class(name)) or name}"):
-        domain = import_object(catalogue("domain")[name]["class"])()
-    require(isinstance(domain, Domain), f"the class of domain {name} is not a Domain")
+def _domain_at(path: str) -> Domain[Any]:
+    with running_user_code(f"loading {path}"):
+        domain = import_object(path)()
+    require(isinstance(domain, Domain), f"{path} is not a Domain")
     return domain
 
 
@@ -88,7 +101,11 @@ def _like(default: object, key: str, value: object) -> object:
 def find_instances(
     domain: str, name: str, options: Options, files: Files, only_papers: bool
 ) -> Iterator[Instance]:
+    with running_user_code(f"importing {name}"):
+        name = own_import_path(name)
     for found in domain_named(domain).find(name, options, files):
+        if parcel := parcel_at(found.source):
+            found = found._replace(name=parcel.label, place=parcel.label)
         if only_papers and found.is_stand_in:
             raise InputError(f"suite=paper, but {found.name} is not one of the paper's instances")
         with blaming(found.place or found.name):
@@ -100,7 +117,8 @@ def make_instance(domain: str, name: str, source: object, options: Options) -> I
     with running_user_code("making it"):
         problem = maker.make(source, options)
     paths, contents = foreign_class(domain) + maker.import_paths(source), problem.identity_digest()
-    own = [maker, *(domain_named(it) for it in catalogue("domain") if not foreign_class(it))]
+    classes = [str(entry.get("class")) for entry in installed("domain").values()]
+    own = [maker, *(_domain_at(path) for path in classes if not _is_foreign(path))]
     presenter = next((d for d in own if isinstance(problem, d.problem_type or ())), maker)
     contents = digest_of(source, contents) if paths else contents
     return Instance(domain, name, source, options, problem, presenter, paths, contents)

@@ -1,8 +1,9 @@
 """The command line, in Hydra's override grammar."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, islice
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -10,11 +11,15 @@ from hydra.core.override_parser.types import Transformer
 from hydra.errors import HydraException
 
 from domains import InputError
+from runner.config.catalogue import GROUPS, use_config_dir
+from runner.config.flags import split_flags
+from runner.config.hydra_keys import not_offered
 from runner.config.values import MAX_CHOICES, combinations
 from runner.config.yaml_files import MAX_DEPTH
 
 # Hydra's grammar would refuse accents in these, and read the name 20_1 as the number 201.
 _TEXT_KEYS = {"instances", "out", "data_dir", "data_url", "sweep_file", "name", "ray.address"}
+_TEXT_KEYS |= {"hydra.run.dir", "hydra.sweep.dir"}
 _PIECE = re.compile(r"""(?:(?<![^\s\[,])(?:"[^"]*"|'[^']*')|\[[^\]]*\]|\\.|[^,])+""")
 
 
@@ -22,24 +27,49 @@ _PIECE = re.compile(r"""(?:(?<![^\s\[,])(?:"[^"]*"|'[^']*')|\[[^\]]*\]|\\.|[^,])
 class Job:
     overrides: dict[str, Any]
     folder_name: str  # below `out`; empty unless this is one job of a multirun
+    is_multirun: bool = False
+    is_only_shown: bool = False
+    resolved_once: dict[str, Any] = field(default_factory=dict)  # so that jobs share ${now:...}
+
+
+def parse_command_line(arguments: list[str], switches: tuple[str, ...] = ()) -> list[Job]:
+    """Also puts its --config-dir in force."""
+    flags, overrides = split_flags(arguments, switches, ("--config-dir", "--config-name"))
+    use_config_dir(flags.get("--config-dir"))
+    folder = Path(flags.get("--config-dir", "conf")).expanduser()
+    if name := flags.get("--config-name"):
+        file = folder / (name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
+        overrides.insert(0, f"sweep_file='{file}'")
+    elif "--config-dir" in flags and not any((folder / group).is_dir() for group in GROUPS):
+        raise InputError(
+            f"--config-dir {folder} has no folder sweep, planners or domain. +sweep=NAME is "
+            f"{folder / 'sweep/NAME.yaml'}, and --config-name NAME is {folder / 'NAME.yaml'}"
+        )
+    jobs = parse_jobs(overrides, multirun="--multirun" in flags)
+    return [replace(job, is_only_shown="--cfg" in flags) for job in jobs]
 
 
 def parse_jobs(arguments: list[str], *, multirun: bool) -> list[Job]:
     choices: dict[str, list[Any]] = {}
     for argument in arguments:
         key, equals, text = argument.lstrip("+").partition("=")
+        if key.startswith("hydra/"):
+            raise not_offered(key)
+        if argument.startswith("~"):
+            raise InputError(f"Hydra's {argument} is not offered; set the key to null or []")
         if not equals or not re.fullmatch(r"[\w.]+", key):
             raise InputError(f"expected KEY=VALUE, not {argument!r}; see --help")
         choices[key] = _texts(key, text, multirun) if key in _TEXT_KEYS else _values(key, text)
         if len(choices[key]) != 1 and not multirun:
             raise InputError(f"{argument}: write a list as '{key}=[{text}]', or add --multirun")
 
-    jobs = []
+    jobs, shared = [], Job({}, "", multirun)
     for overrides in combinations(choices):
         varying = ",".join(f"{key}={overrides[key]}" for key in choices if len(choices[key]) > 1)
-        jobs.append(Job(overrides, re.sub(r"[^\w=.,+-]+", "_", varying.replace("'", ""))[:200]))
+        name = re.sub(r"[^\w=.,+-]+", "_", varying.replace("'", ""))[:200]
+        jobs.append(replace(shared, overrides=overrides, folder_name=name))
     if len({job.folder_name for job in jobs}) < len(jobs):
-        jobs = [Job(job.overrides, f"{i}-{job.folder_name}") for i, job in enumerate(jobs)]
+        jobs = [replace(job, folder_name=f"{i}-{job.folder_name}") for i, job in enumerate(jobs)]
     return jobs
 
 

@@ -1,7 +1,7 @@
 """From the names under `planners` to planners with all their options."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from planners.core.planner import Informed, Planner
 from planners.core.player import Player
 from planners.core.searcher import Searching
 from planners.custom import CustomPlayer
-from runner.config.catalogue import catalogue
+from runner.config.catalogue import catalogue, installed
 from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
     blaming,
@@ -22,6 +22,7 @@ from runner.config.values import (
     refuse_unknown,
     spell_options,
 )
+from runner.own_folder import own_import_path
 
 _ALGORITHMS = {
     name: kind
@@ -29,6 +30,8 @@ _ALGORITHMS = {
     if isinstance(kind, type) and issubclass(kind, Planner)
 }
 _NOT_OPTIONS = ("description", "algorithm", "extends", "domains", "iterations", "windows")
+_ITERATIONS = 1000  # for a class of ours that is named in place of a preset
+Resolver = Callable[[dict[str, Any], str], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class PlannerSpec:
 class Entry:
     """One item of `planners`: a name, or a mapping with `name`, options and budgets of its own."""
 
-    def __init__(self, item: Any, domain: str) -> None:
+    def __init__(self, item: Any, domain: str, resolve: Resolver = lambda it, _: it) -> None:
         self._given = dict(item) if isinstance(item, dict) else {"name": item}
         if "name" not in self._given:
             raise InputError(f"planners: {item!r} needs the key `name`")
@@ -84,19 +87,21 @@ class Entry:
         self.budgets = {
             k: self._given.pop(k) for k in ("iterations", "windows") if k in self._given
         }
-        preset = (
-            {"algorithm": self.name} if is_import_path(self.name) else _preset(self.name, domain)
-        )
+        preset = resolve(_preset(self.name, domain), f"preset {self.name}")
         self.default_budgets = {k: preset[k] for k in ("iterations", "windows") if k in preset}
         options = {key: value for key, value in preset.items() if key not in _NOT_OPTIONS}
-        self._plain = PlannerSpec(self.name, preset["algorithm"], options)
-        is_custom = self._plain.is_custom
-        with running_user_code(f"importing {self._plain.algorithm}"):
-            self._class = (
-                import_object(self._plain.algorithm) if is_custom else self._plain.player_class
-            )
+        with running_user_code(f"importing {preset['algorithm']}"):
+            algorithm = own_import_path(preset["algorithm"])
+            if not (is_custom := is_import_path(algorithm)):
+                with blaming(catalogue("planners").paths.get(self.name)):
+                    refuse_unknown("algorithm", [algorithm], _ALGORITHMS)
+                    refuse_unknown("option", options, vars(_ALGORITHMS[algorithm]()))
+                    _ALGORITHMS[algorithm](**options)
+            self._class = import_object(algorithm) if is_custom else _ALGORITHMS[algorithm]
+        self._plain = PlannerSpec(self.name, algorithm, options)
         if is_custom and not callable(getattr(self._class, "act", None)):
-            raise InputError(f"{self.name} needs a method act(problem, state, budget, rng)")
+            name = self._label or self.name
+            raise InputError(f"{name} needs a method act(problem, state, budget, rng)")
 
     def names(self) -> set[str]:
         """What `planner.NAME.option` may call it."""
@@ -152,9 +157,20 @@ class Entry:
         return chosen, options
 
 
-def _preset(name: str, domain: str) -> dict[str, Any]:
-    refuse_unknown("planner preset", [name], catalogue("planners"))
-    own = catalogue("planners")[name]
-    special = own.get("domains", {}).get(domain, {})
-    own = special if "extends" in special else own | special
-    return (_preset(own["extends"], domain) if "extends" in own else {}) | own
+def _preset(name: str, domain: str, heirs: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A user's preset may extend the installed one of the same name."""
+    presets = installed("planners") if name in heirs else catalogue("planners")
+    if name not in presets and (is_import_path(name) or name in _ALGORITHMS):
+        return {"algorithm": name} | ({} if is_import_path(name) else {"iterations": _ITERATIONS})
+    if name in heirs and name not in presets:
+        raise InputError(f"preset {name} extends itself")
+    refuse_unknown("planner preset", [name], presets)
+    own = presets[name]
+    with blaming(presets.paths[name]):
+        special = mapping(domain, mapping("domains", own.get("domains")).get(domain))
+        own = special if "extends" in special else own | special
+        if "extends" in own:
+            return _preset(str(own["extends"]), domain, (*heirs, name)) | own
+        if not isinstance(own.get("algorithm"), str):
+            raise InputError("a preset needs `algorithm` or `extends`")
+    return own

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
@@ -17,6 +17,7 @@ from runner.config.compose import Config
 from runner.config.files import InstanceFiles
 from runner.config.groups import groups_of, resolved
 from runner.config.instances import Instance, find_instances, variants
+from runner.config.parcels import Parcel, parcel_at
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.user_code import code_fingerprint, look_for_modules_in
 from runner.config.values import blaming, duration, listed, mapping, refuse_unknown
@@ -36,6 +37,10 @@ class Cell:
     iterations: int | None
     window_s: float | None
     seed: int
+    parcels: tuple[Parcel, ...] = field(init=False)  # so that they travel with it
+
+    def __post_init__(self) -> None:
+        vars(self)["parcels"] = tuple(filter(None, map(parcel_at, self.import_paths())))
 
     @cached_property
     def id(self) -> str:
@@ -67,6 +72,10 @@ class Sweep:
     on_code_change: str
     config: dict[str, Any]
     file: Path | None
+
+    @property
+    def parcels(self) -> set[Parcel]:
+        return {parcel for cell in self.cells for parcel in cell.parcels}
 
 
 def build_sweep(config: Config, job_folder: str = "") -> Sweep:
@@ -130,7 +139,8 @@ def _cells(config: Config, seed: int) -> tuple[Cell, ...]:
     cells, typed = list[Cell](), mapping("planner", config.typed.get("planner"))
     asked, offered = dict[str, Any](), dict[str, None]()
     for group, instances in instances_of(config):
-        entries = [Entry(item, group["domain"]["name"]) for item in listed(group["planners"])]
+        domain = group["domain"]["name"]
+        entries = [Entry(item, domain, config.resolve) for item in listed(group["planners"])]
         if not entries:
             raise InputError("no planners: set planners=[...]; --help lists the presets")
         asked |= group["planner"]
@@ -156,7 +166,7 @@ def _budgets(
 ) -> list[Budget]:
     """The command line's, or the entry's own, or the sweep's, or else the preset's."""
     typed = {key: typed[key] for key in ("iterations", "windows") if key in typed}
-    given = (
+    given: dict[str, Any] = (
         {"iterations": None, "windows": None} | entry.budgets if entry.budgets else group
     ) | typed
     if not listed(given["iterations"]) and not listed(given["windows"]):

@@ -1,7 +1,6 @@
 """Classes that users name by import path: finding them, and the source that they depend on."""
 
 import sys
-import sysconfig
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,9 +10,9 @@ from pathlib import Path
 from domains import InputError
 from domains.compiled.sources import LIBRARIES, digest_of_files, file_of, imports_of, library_digest
 from runner.command import ROOT
-
-OWN_PACKAGES = (*LIBRARIES, "runner")
-_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+from runner.config.digests import INSTALLED, OWN_PACKAGES
+from runner.config.parcels import parcel_at
+from runner.own_folder import alias_of
 
 
 def is_import_path(name: str) -> bool:
@@ -46,11 +45,13 @@ def describe_error(error: BaseException) -> str:
 def sources_of(path: str) -> list[Path]:
     """The top-level module or package of an import path, and those it imports that are not
     installed libraries."""
-    pending, found = [path.replace(":", ".").split(".")[0]], dict[str, Path]()
+    modules = parcel.by_name if (parcel := parcel_at(path)) else [path.replace(":", ".")]
+    pending, found = [it.split(".")[0] for it in modules if it != "__main__"], dict[str, Path]()
     while pending:
         name = pending.pop()
+        name = alias_of(name) or name if found else name
         place = None if name in found or name in OWN_PACKAGES else _locate(name)
-        if place and not (found and any(map(place.is_relative_to, _INSTALLED))):
+        if place and not (found and any(map(place.is_relative_to, INSTALLED))):
             found[name] = place
             pending += [it.split(".")[0] for file in _files(place) for it, _ in imports_of(file)]
     return sorted(found.values())
@@ -63,7 +64,8 @@ def code_fingerprint(classes: Iterable[type], import_paths: list[str]) -> str:
     ]
     own = [file_of(kind) for kind in classes if kind.__module__.partition(".")[0] in LIBRARIES]
     library = library_digest(*own, *(file for files in users for file in files))
-    return "+".join([library, *(digest_of_files(files)[:8] for files in users)])
+    objects = [parcel.code[:8] for parcel in map(parcel_at, import_paths) if parcel]
+    return "+".join([library, *(digest_of_files(files)[:8] for files in users), *objects])
 
 
 def look_for_modules_in(folder: Path) -> None:
@@ -72,7 +74,7 @@ def look_for_modules_in(folder: Path) -> None:
 
 
 def _is_standard(filename: str) -> bool:
-    return Path(filename).is_relative_to(_INSTALLED[0]) and "-packages" not in filename
+    return Path(filename).is_relative_to(INSTALLED[0]) and "-packages" not in filename
 
 
 def _locate(name: str) -> Path | None:

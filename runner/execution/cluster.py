@@ -6,6 +6,7 @@ with usage statistics off. With these settings Ray listens on loopback and conta
 
 import logging
 import os
+import re
 import shutil
 import socket
 import sys
@@ -17,12 +18,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from runner.command import ROOT, RunnerError
-from runner.config.user_code import OWN_PACKAGES
+from runner.command import ROOT, RunnerError, say
+from runner.config.digests import OWN_PACKAGES
+from runner.own_folder import FOLDER_VARIABLE, is_entered
 
 NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online
 _NICENESS = "RAY_worker_niceness"
 _JOIN_SECONDS = 20
+_USERS = "own"  # where their code is shipped to, if its names may be ours
 _LONGEST_TEMP = 107 - 68  # what a socket's path leaves for Ray's folder
 _OBJECT_STORE_BYTES = 200 * 2**20  # batches are small
 
@@ -40,13 +43,15 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
     os.environ.update(settings)
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it reports each connection that closes
     import ray
-    from ray._private import node, ray_constants, utils
+    from ray._private import node, ray_constants, utils, worker
 
     if loopback and ray_constants.ENABLE_RAY_CLUSTER:
         raise RunnerError("Ray was imported before the runner could confine it to loopback")
     if not hasattr(node.Node, "start_api_server"):
         raise RunnerError(f"Ray {ray.__version__} cannot be kept offline; install Ray 2.61")
     node.Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
+    worker.print_worker_logs = _relay_output
+    worker.ensure_token_if_auth_enabled = _ensure_token
     utils.get_entrypoint_name = lambda: "python -m runner"  # the command line may hold credentials
     return ray
 
@@ -83,13 +88,12 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
     """A node at `host` that joins the cluster at `head`, or else is its head, on `port`."""
     os.environ.setdefault("RAY_AUTH_MODE", "token")
     import_ray(loopback=_is_loopback(host))
-    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
     from ray._private.node import Node
     from ray._private.parameter import RayParams
     from ray.exceptions import AuthenticationError
 
     try:
-        ensure_token_if_auth_enabled(create_token_if_missing=_is_loopback(host))
+        _ensure_token(create_token_if_missing=_is_loopback(host))
     except AuthenticationError:
         raise RunnerError("set RAY_AUTH_TOKEN to the same secret on every node") from None
     with _short_temporary_folder() as folder:
@@ -111,6 +115,32 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
             node.kill_all_processes(check_alive=False, allow_graceful=True)
 
 
+def _ensure_token(*arguments: Any, **options: Any) -> None:
+    """Ray's own, which logs past Python. Only its warnings are passed on."""
+    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+
+    usual = {stream: os.dup(stream) for stream in (1, 2)}
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        try:
+            for stream in usual:
+                os.dup2(log.fileno(), stream)
+            ensure_token_if_auth_enabled(*arguments, **options)
+        finally:
+            for stream, copy in usual.items():
+                os.dup2(copy, stream)
+                os.close(copy)
+        log.seek(0)
+        for warning in re.findall(r" [WE] \d+ \d+\] \S+ (.*)", log.read()):
+            say(f"warning: {warning}")
+
+
+def _relay_output(data: dict[str, Any], *_: object, **__: object) -> None:
+    """What workers print, without Ray's prefixes. The runner words Ray's own news itself."""
+    if data.get("pid") not in ("raylet", "autoscaler"):
+        for line in data.get("lines", []):
+            say(line)
+
+
 def _is_loopback(host: str) -> bool:
     return host in ("localhost", "[::1]") or host.startswith("127.")
 
@@ -126,13 +156,16 @@ def _short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
 
 def _stage_code(folder: Path, user_sources: list[Path]) -> Path:
     """One folder with all that a node needs beside the installed libraries."""
-    folder.mkdir()
-    for source in [*(ROOT / package for package in OWN_PACKAGES), *user_sources]:
+    users = folder / _USERS if is_entered() else folder
+    users.mkdir(parents=True)
+    ours = [ROOT / package for package in OWN_PACKAGES]
+    for source in [*ours, *user_sources]:
+        target = (folder if source in ours else users) / source.name
         if source.is_file():
-            shutil.copyfile(source, folder / source.name)
+            shutil.copyfile(source, target)
         elif not any(source.rglob("*.so")):  # a compiled library has to be installed there
             ignore = shutil.ignore_patterns("__pycache__", ".*")
-            shutil.copytree(source, folder / source.name, ignore=ignore)
+            shutil.copytree(source, target, ignore=ignore)
     return folder
 
 
@@ -145,7 +178,10 @@ def _join(ray: ModuleType, address: str, code: Path) -> None:
         except (OSError, OverflowError) as error:
             raise RunnerError(f"cannot reach ray.address={address}: {error}") from None
     errors: list[Exception] = []
-    environment = {"working_dir": str(code), "env_vars": {_NICENESS: str(max(0, os.nice(0)))}}
+    variables = {_NICENESS: str(max(0, os.nice(0)))} | (
+        {FOLDER_VARIABLE: _USERS} if is_entered() else {}
+    )
+    environment = {"working_dir": str(code), "env_vars": variables}
 
     def join() -> None:
         try:

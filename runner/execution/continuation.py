@@ -9,6 +9,7 @@ import numpy as np
 
 from runner.command import RunnerError, say
 from runner.config.instances import Instance
+from runner.config.parcels import save_parcels
 from runner.config.sweep import Cell, Sweep
 from runner.execution.host import describe_host
 from runner.execution.schedule import Tally
@@ -56,6 +57,7 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
     store.manifest.runs.append(
         _describe_run(sweep, command, digest_of(*sorted(set(codes.values()))))
     )
+    save_parcels(sweep.out, sweep.parcels)
     store.ensure_columns([name for cell in sweep.cells for name in cell.instance.presenter.columns])
     return tallies
 

@@ -23,8 +23,13 @@ from runner.report.results import Results
 from runner.report.terminal import print_tables
 
 
-def run_sweep(sweep: Sweep, command: str) -> int:
-    """The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped it."""
+def run_sweep(
+    sweep: Sweep, command: str, *, has_caller: bool = False, is_watched: bool = False
+) -> int:
+    """The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped it.
+
+    A caller shows the tables itself, and may be watched where only a line can be redrawn.
+    """
     with open_store(sweep.out) as store, StopSignal() as stop:
         schedule = Schedule(enter_sweep(sweep, store, command))
         tallies = schedule.tallies.values()
@@ -33,10 +38,10 @@ def run_sweep(sweep: Sweep, command: str) -> int:
         say(f"{sweep.out}: {cells}, {saved:,} episodes saved and {missing:,} to run")
         dispatcher = Dispatcher(sweep, store, schedule, stop)
         if dispatcher.has_work():
-            _execute(sweep, store, dispatcher, stop)
+            _execute(sweep, store, dispatcher, stop, ProgressDisplay(is_watched))
 
         contents = read_folders(sweep.out)
-        print_tables(Results(contents.only(schedule.tallies)))
+        print_tables(Results(contents.only(schedule.tallies)), [] if has_caller else None)
         if stop.number:
             say(f"Stopped; all finished episodes are saved. To continue, run again:\n  {command}")
             return 128 + stop.number
@@ -45,7 +50,9 @@ def run_sweep(sweep: Sweep, command: str) -> int:
         return 128 + stop.number if stop.number else int(any(tally.error for tally in tallies))
 
 
-def _execute(sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSignal) -> None:
+def _execute(
+    sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSignal, display: ProgressDisplay
+) -> None:
     started = time.monotonic()
     is_timed = any(cell.window_s for cell in sweep.cells)
     if is_timed and not sweep.address and (sweep.workers or 0) > cores():
@@ -53,7 +60,7 @@ def _execute(sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSigna
             f"warning: {sweep.workers} workers share {cores()} cores, so each time window "
             "holds less search than it should"
         )
-    with ProgressDisplay() as display, _open_pool(sweep, stop) as pool:
+    with display, _open_pool(sweep, stop) as pool:
         cpu_before = time.process_time()
         dispatcher.run(pool, display)
         driver_seconds = time.process_time() - cpu_before

@@ -18,9 +18,19 @@ def cores() -> int:
 def cpu_quota(process: Path = Path("/proc/self")) -> float:
     """In cores: the tightest limit of a process's control group and of those above it."""
     try:
-        return min(map(_quota_of, _control_groups(process)), default=math.inf)
+        return min(map(_quota_of, _control_groups(process, "cpu")), default=math.inf)
     except OSError:  # not Linux
         return math.inf
+
+
+def free_memory_mb(process: Path = Path("/proc/self")) -> float:
+    """What the machine has to spare, or less under a control group's limit."""
+    try:
+        spare = (process.parent / "meminfo").read_text().partition("MemAvailable:")[2].split()[0]
+        rooms = [1024.0 * int(spare), *map(_room_in, _control_groups(process, "memory"))]
+    except (OSError, IndexError):  # not Linux
+        rooms = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2]
+    return min(rooms) / 2**20
 
 
 def describe_host() -> dict[str, Any]:
@@ -37,12 +47,12 @@ def describe_host() -> dict[str, Any]:
     }
 
 
-def _control_groups(process: Path) -> Iterator[Path]:
+def _control_groups(process: Path, controller: str) -> Iterator[Path]:
     """A container may see only a branch of the tree, mounted where the whole would be."""
     groups = {}
     for line in (process / "cgroup").read_text(errors="replace").splitlines():
         _, controllers, group = line.split(":", 2)
-        if not controllers or "cpu" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
     for line in (process / "mountinfo").read_text(errors="replace").splitlines():
         mount, _, system = line.partition(" - ")
@@ -58,4 +68,13 @@ def _quota_of(group: Path) -> float:
             quota, period = " ".join((group / name).read_text() for name in names).split()
             if quota not in ("max", "-1"):
                 return int(quota) / int(period)
+    return math.inf
+
+
+def _room_in(group: Path) -> float:
+    """Only processes' own memory counts as used, since the cache of files gives way."""
+    for limit, used in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):
+        with suppress(OSError, ValueError, KeyError):
+            lines = (group / "memory.stat").read_text().splitlines()
+            return int((group / limit).read_text()) - int(dict(map(str.split, lines))[used])
     return math.inf

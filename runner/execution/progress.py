@@ -2,15 +2,20 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from runner.command import say
 
 _LINE_SECONDS = 10
+_REDRAW_SECONDS = 1
 _COMPILE_SECONDS = 60
+_COMPILING = "compiling (usually under a minute, once a machine)"
 
 
 def spell_duration(seconds: float) -> str:
@@ -19,8 +24,27 @@ def spell_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
+class _Announcer(event.Listener):
+    has_spoken = False
+
+    def on_start(self, _: object) -> None:
+        if not self.has_spoken:
+            say(_COMPILING)
+        self.has_spoken = True
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """In this process, where nothing else can be shown meanwhile."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
+
+
 class ProgressDisplay:
-    def __init__(self) -> None:
+    def __init__(self, redraws_line: bool = False) -> None:
         self._started = self._last_line = time.monotonic()
         self._was_compiling = self._was_waiting = False
         self._bar = Progress(
@@ -32,7 +56,8 @@ class ProgressDisplay:
             redirect_stdout=False,
         )
         self._task = self._bar.add_task("starting workers", total=None)
-        self._is_terminal = sys.stderr.isatty()
+        self._is_terminal = sys.stderr.isatty() and not redraws_line
+        self._redraws_line, self._width = redraws_line, 0
 
     def __enter__(self) -> Self:
         if self._is_terminal:
@@ -42,6 +67,7 @@ class ProgressDisplay:
     def __exit__(self, *_: object) -> None:
         if self._is_terminal:
             self._bar.stop()
+        self._redraw("")
 
     def show(
         self, done: int, total: int, seconds_left: float | None, preparing: float, is_waiting: bool
@@ -51,8 +77,7 @@ class ProgressDisplay:
         if is_waiting:
             outlook = "waiting for CPUs: the cluster has none free"
         elif is_compiling:
-            expected = "usually under a minute, " if preparing < _COMPILE_SECONDS else ""
-            outlook = f"compiling ({expected}once a machine)"
+            outlook = _COMPILING if preparing < _COMPILE_SECONDS else "compiling (once a machine)"
         elif seconds_left is None:
             outlook = "timing the first episodes"
         else:
@@ -61,8 +86,16 @@ class ProgressDisplay:
         self._bar.update(self._task, completed=done, total=total, description=text)
         is_due = now - self._last_line >= max(_LINE_SECONDS, (now - self._started) / 20)
         is_news = is_compiling > self._was_compiling or is_waiting > self._was_waiting
-        if not self._is_terminal and (is_due or is_news):
+        if self._redraws_line and now - self._last_line >= _REDRAW_SECONDS:
+            self._last_line = now
+            self._redraw(text)
+        if not self._is_terminal and not self._redraws_line and (is_due or is_news):
             self._last_line = now
             say(text)
         self._was_compiling |= is_compiling
         self._was_waiting = is_waiting
+
+    def _redraw(self, text: str) -> None:
+        if self._redraws_line:
+            print(f"{text:{self._width or 1}}\r", end="", file=sys.stderr, flush=True)
+            self._width = len(text)

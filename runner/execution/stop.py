@@ -1,30 +1,31 @@
 """Ctrl-C and SIGTERM, as a request that the driver looks at between two steps."""
 
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
-
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class StopSignal:
     def __init__(self) -> None:
         self.number = 0
         self._interrupts = False
+        is_main = threading.current_thread() is threading.main_thread()  # no other gets signals
+        self._signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
 
     def __enter__(self) -> Self:
-        self._usual = [signal.getsignal(number) for number in _SIGNALS]
+        self._usual = [signal.getsignal(number) for number in self._signals]
         self.listen()
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in zip(_SIGNALS, self._usual, strict=True):
-            signal.signal(number, handler)
+        for number, handler in zip(self._signals, self._usual, strict=True):
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def listen(self) -> None:
         """Call again after starting Ray, which puts in a handler of its own."""
-        for number in _SIGNALS:
+        for number in self._signals:
             signal.signal(number, self._handle)
 
     @contextmanager

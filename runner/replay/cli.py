@@ -15,8 +15,11 @@ from domains.core.errors import InputError, whole
 from domains.core.problem import Packed
 from planners.core.episode import play_episode
 from planners.core.player import Decision, Move
-from runner.command import say
+from runner.command import say, spelt
+from runner.config.catalogue import use_config_dir
+from runner.config.flags import split_flags
 from runner.config.instances import Instance, domain_named, foreign_class, make_instance
+from runner.config.parcels import load_parcel
 from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
@@ -25,16 +28,19 @@ from runner.execution.worker import episode_seed
 from runner.folder.contents import read_folders
 from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
+from runner.replay.search import Watched
+from runner.report.figures.style import COLOURS
 from runner.report.grid import spell_budget
-from runner.report.profiles import COLOURS
 
 USAGE = """\
-usage: python -m runner.replay DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]
-                                   [--trust]
+usage: {command} DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]
+       [--search STEP] [--trust] [--config-dir DIR]
 
 Plays a saved episode again, lists each decision's Q values, and draws it. Name the cell with as
 many of instance=, planner=, iterations=, window=, domain=, variant= and seed= as it takes, or with
 cell=, the first characters of the rows' `cell` column.
+
+--search STEP also writes a page that shows the graph behind that decision; the first is 1.
 
 A folder may name classes of its author's, which replaying imports and runs. That takes --trust."""
 
@@ -43,9 +49,11 @@ _SELECTORS = ("cell", "domain", "instance", "variant", "planner", "iterations", 
 
 def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
-        print(USAGE)
+        print(USAGE.format(command=spelt("replay")))
         return 0
-    is_trusted, arguments = "--trust" in arguments, [it for it in arguments if it != "--trust"]
+    flags, arguments = split_flags(arguments, ("--trust",), ("--search", "--config-dir"))
+    step = whole("--search", flags["--search"], 1) if "--search" in flags else None
+    use_config_dir(flags.get("--config-dir"))
     if not arguments:
         raise InputError("name a sweep's folder; see --help")
     folder, options = place_of(arguments[0]), dict[str, str]()
@@ -60,10 +68,11 @@ def main(arguments: list[str]) -> int:
     costs = saved.column(record, "cost")[saved.column(record, "episode") == number]
     if not len(costs):
         raise InputError(f"{_describe(record)} has no saved episode {number}")
-    cell = rebuild(saved.manifest, record, is_trusted)
+    cell = rebuild(folder, saved.manifest, record, "--trust" in flags)
     instance, problem, states = cell.instance, cell.instance.problem, list[Hashable]()
     with running_user_code("making the planner"):
         player = cell.planner.player(problem)
+    player = Watched(player, instance, step) if step else player
     if cell.window_s:
         say("note: the world is the same, but a timed search cannot be repeated exactly")
     if cell.code() not in record.code:
@@ -84,12 +93,16 @@ def main(arguments: list[str]) -> int:
 
     title = f"{record.planner} {spell_budget(record)} on {record.instance}, episode {number}"
     stem = re.sub(r"\W", "_", record.id)  # the folder must not choose where to write
+    if isinstance(player, Watched):
+        page = folder / "replays" / f"{stem}-{number}-search-{step}.html"
+        write_atomically(page, player.page(title).encode(errors="replace"), durable=False)
+        say(f"search: {page}")
     path = place_of(picture or folder / "replays" / f"{stem}-{number}.png")
     _draw(instance, seed, states, f"{title}: {outcome}", path)
     return 0
 
 
-def rebuild(manifest: Manifest, record: CellRecord, is_trusted: bool) -> Cell:
+def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: bool) -> Cell:
     saved = manifest.instances[record.instance_key]
     planner = PlannerSpec(record.planner, record.algorithm, record.options)
     foreign = foreign_class(record.domain)
@@ -104,6 +117,9 @@ def rebuild(manifest: Manifest, record: CellRecord, is_trusted: bool) -> Cell:
     for run in manifest.runs:  # where the user's own modules were found
         if run["sweep_file"] and foreign:
             look_for_modules_in(Path(run["sweep_file"]).parent)
+    for path in [record.algorithm, saved.source] if foreign else []:
+        with running_user_code(f"loading {path}"):
+            load_parcel(folder, path)
     instance = make_instance(record.domain, record.instance, saved.source, saved.options)
     return Cell(instance, planner, record.iterations, record.window_s, record.seed)
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from runner.command import RunnerError, run_command, say
+from runner.command import RunnerError, run_as_module, say, spelt
 from runner.folder.files import place_of
 from runner.report.comparison import compare
 from runner.report.publish import FORMATS, REPORT, Report
@@ -12,7 +12,7 @@ from runner.report.terminal import print_tables
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(
-        "python -m runner.report",
+        spelt("report"),
         description="Print the tables of sweep folders, and write their report: to DIR/report "
         "for one folder, and to --out for several.",
     )
@@ -48,4 +48,4 @@ def main(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    run_command(main)
+    run_as_module("report")

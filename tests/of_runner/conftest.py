@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from runner.config.catalogue import use_config_dir
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -14,6 +16,14 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(place)
     monkeypatch.syspath_prepend(place)
     yield place
+    use_config_dir(None)
     for name, module in list(sys.modules.items()):
         if str(getattr(module, "__file__", "")).startswith(str(place)):
             del sys.modules[name]
+
+
+@pytest.fixture(autouse=True)
+def figures(request, monkeypatch):
+    """They would add a second to each sweep, so only the tests marked for them draw any."""
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("runner.report.publish.KINDS", ())

@@ -7,7 +7,7 @@ from domains import InputError
 from runner.cli import main
 from runner.config.catalogue import CONF, catalogue
 from runner.config.compose import compose_config
-from runner.config.overrides import parse_jobs
+from runner.config.overrides import parse_command_line
 from runner.config.sweep import build_sweep
 from tests.of_runner.driving import command
 from tests.shared import DATA, ROOT, needs_shared
@@ -18,7 +18,7 @@ SWEEPS = [it for it in catalogue("sweep") if not it.startswith("ippc")]  # RDDL 
 
 
 def build(*arguments):
-    (job,) = parse_jobs(list(arguments), multirun=False)
+    (job,) = parse_command_line(list(arguments))
     return build_sweep(compose_config(job))
 
 
@@ -254,8 +254,6 @@ def test_the_check_runs_before_a_sweep_and_alone():
 def test_solve_prints_a_line_an_instance_or_names_the_limit():
     Path("a.graph").write_text(GRAPH)
     assert command("runner.solve", "domain=ctp", "instances=[a.graph]").stdout == "ctp a 1.500000\n"
-    done = command("runner.solve", "domain=ctp", "instances=[gen20-1]")
+    done = command("runner.solve", "domain=ctp", "instances=[gen20-1]", "memory_mb=20")
     assert done.returncode == 2
-    assert (
-        "too large to solve exactly: it needs more than the limit of memory_mb=256" in done.stderr
-    )
+    assert "too large to solve exactly: it needs more than the limit of memory_mb=20" in done.stderr

@@ -193,3 +193,12 @@ def test_a_newer_format_is_refused():
     Path("out/sweep.json").write_text(json.dumps(manifest() | {"format": 99}))
     with pytest.raises(RunnerError, match="has format 99"):
         sweep(*SMALL)
+
+
+def test_a_preset_that_has_changed_its_meaning_is_never_pooled():
+    Path("old/planners").mkdir(parents=True)
+    Path("old/planners/recommended.yaml").write_text("extends: aot_random")
+    arguments = ["domain=gymnasium", "instances=[FrozenLake-v1]", "planners=[recommended]"]
+    sweep(*arguments, "iterations=5", "episodes=2", "--config-dir=old")
+    counts = sweep(*arguments, "iterations=5", "episodes=3").groupby("planner").size()
+    assert counts.to_dict() == {"recommended": 2, "recommended~2": 3}

@@ -95,3 +95,8 @@ def test_the_wheel_is_enough_to_run_a_sweep():
     subprocess.run([sys.executable, "-c", script, *arguments], check=True)
     assert len(rows()) == 2
     assert Path("out/report/report.html").exists()
+
+
+def test_the_notebooks_pages_example():
+    names = run_snippets("docs/notebooks.md")
+    assert (len(summarise(names["results"])), len(names["figures"])) == (6, 2)

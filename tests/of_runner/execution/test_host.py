@@ -61,3 +61,16 @@ def test_affinity_counts():
         "from runner.execution.host import cores; print(cores())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
+
+
+@pytest.mark.parametrize(("limit", "expected"), [("max", 8000), (str(3 * 2**30), 2048)])
+def test_free_memory_heeds_a_control_group(limit, expected, tmp_path):
+    process, group = tmp_path / "proc/self", tmp_path / "groups/job"
+    process.mkdir(parents=True)
+    group.mkdir(parents=True)
+    (process.parent / "meminfo").write_text("MemFree: 1 kB\nMemAvailable:  8192000 kB\n")
+    (process / "cgroup").write_text("0::/job\n")
+    (process / "mountinfo").write_text(f"1 1 0:1 / {group.parent} rw - cgroup2 cgroup2 rw\n")
+    (group / "memory.max").write_text(limit)
+    (group / "memory.stat").write_text(f"anon {2**30}\nfile {2**31}\n")
+    assert host.free_memory_mb(process) == expected

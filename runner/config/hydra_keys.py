@@ -1,0 +1,46 @@
+"""Hydra's own keys: the two that name a folder are taken, and the others are answered."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from domains import InputError
+
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
+_OUR_WAY = {
+    "launcher": "workers= and ray.address= say where a sweep runs; for Slurm see docs/cluster.md",
+    "sweeper": "a list is swept, as in 'planner.p=[0.25,0.5]'",
+    "mode": "add --multirun",
+    "searchpath": "use --config-dir DIR",
+    "name": "use name=, and ${name}",
+    "chdir": "the working folder never changes",
+    "subdir": "each job's folder is named after its overrides",
+    "logging": "progress goes to stderr, and the config of each run to sweep.json",
+    "verbose": "workers=0 runs in this process, for a debugger",
+}
+_OTHERWISE = "out=, hydra.run.dir and hydra.sweep.dir name the folder, and --help lists the keys"
+
+
+def not_offered(key: str) -> InputError:
+    way = next((_OUR_WAY[word] for word in _OUR_WAY if word in key), _OTHERWISE)
+    return InputError(f"Hydra's {key} is not offered; {way}")
+
+
+def without_hydra_keys(values: dict[str, Any], is_multirun: bool) -> dict[str, Any]:
+    """With the folder that they name as `out`."""
+    rest = {key: value for key, value in values.items() if key != "hydra"}
+    given = dict(_leaves("hydra", values.get("hydra", {})))
+    for key in sorted(set(given) - set(_FOLDERS)):
+        raise not_offered(key)
+    if given and rest.get("out") is not None:
+        raise InputError(f"give out or {next(iter(given))}, not both")
+    if given:
+        rest["out"] = given.get(_FOLDERS[is_multirun], next(iter(given.values())))
+    return rest
+
+
+def _leaves(key: str, value: object) -> Iterator[tuple[str, object]]:
+    if not isinstance(value, dict):
+        yield key, value
+        return
+    for name, item in value.items():
+        yield from _leaves(f"{key}.{name}", item)

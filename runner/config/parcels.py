@@ -1,0 +1,170 @@
+"""Problems and planners given as objects. Each gets an import path, and is from then on treated
+as a class in a file is."""
+
+import copyreg
+import inspect
+import pickle
+import re
+import sys
+from collections.abc import Callable, Collection, Iterable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import lru_cache
+from io import BytesIO
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from domains import InputError, Problem
+from runner.config.digests import Digests, is_local
+from runner.config.values import spell_options
+from runner.folder.files import Place, write_atomically
+from runner.folder.records import digest_of
+
+OBJECTS = "objects"
+_PATH = re.compile(r"(object_[0-9a-f]{16}):\w+")
+_CACHED = type(lru_cache(len))
+_parcels: dict[str, "Parcel"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    path: str  # it holds a digest of the object's state
+    label: str
+    code: str
+    thing: Any
+    by_value: tuple[str, ...]  # modules, so that what runs is what the caller has, file or no file
+    by_name: tuple[str, ...]  # modules with compiled classes, which workers must import
+
+    def register(self) -> "Parcel":
+        module, _, name = self.path.partition(":")
+        sys.modules[module] = ModuleType(module)
+        vars(sys.modules[module])[name] = self._factory()
+        _parcels[self.path] = self
+        return self
+
+    def _factory(self) -> Callable[..., Any]:
+        if _is_factory(self.thing):
+            return self.thing
+
+        def fresh_copy() -> Any:
+            return deepcopy(self.thing)
+
+        vars(fresh_copy)["act"] = getattr(self.thing, "act", None)
+        return fresh_copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, tuple(vars(self).values())
+
+
+def _unpacked(*fields: Any) -> Parcel:
+    return Parcel(*fields).register()
+
+
+class Packer:
+    """Of one call's objects."""
+
+    def __init__(self) -> None:
+        self._codes: dict[str, str] = {}
+
+    def pack(self, thing: Any, label: str | None = None) -> Parcel:
+        name = thing.__name__ if _is_factory(thing) else type(thing).__name__
+        try:
+            if isinstance(thing := thing if _is_factory(thing) else deepcopy(thing), Problem):
+                thing.has_real_end()  # or its digest would depend on whether it has been used
+            digests = Digests(thing)
+        except (TypeError, ValueError, pickle.PicklingError, RecursionError) as error:
+            raise InputError(f"{name} cannot be copied for each worker: {error}") from None
+        by_name = {kind.__module__ for kind in digests.compiled}
+        by_name |= digests.modules - {"__main__"} if by_name else set()
+        identifier = re.sub(r"\W", "", name)
+        path = f"object_{digest_of(digests.state)}:{identifier}"
+        if self._codes.setdefault(path, digests.code) != digests.code:  # namesakes
+            path = f"object_{digest_of(digests.state, digests.code)}:{identifier}"
+        modules = tuple(sorted(digests.modules - by_name)), tuple(sorted(by_name))
+        label = label or identifier + _spell_arguments(thing)
+        return Parcel(path, label, digests.code, thing, *modules).register()
+
+
+def parcel_at(path: object) -> Parcel | None:
+    return _parcels.get(path) if isinstance(path, str) else None
+
+
+def pickled(value: object, parcels: Collection[Parcel]) -> bytes:
+    by_name = {module for parcel in parcels for module in parcel.by_name}
+    if "__main__" in by_name:
+        raise InputError("a compiled Model reaches workers only from a file; or set workers=0")
+    names = {name for parcel in parcels for name in parcel.by_value} - by_name
+    names &= set(sys.modules) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    for name in names:
+        cloudpickle.register_pickle_by_value(sys.modules[name])
+    try:
+        _Pickler(content := BytesIO()).dump(value)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"the objects cannot be sent to workers: {error}") from None
+    finally:
+        for name in names:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+    return content.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        return _reduce_cached(thing) if type(thing) is _CACHED else super().reducer_override(thing)
+
+
+def let_cached_functions_travel() -> None:
+    """With any pickler of this process, such as Ray's."""
+    copyreg.pickle(_CACHED, _reduce_cached)
+
+
+def _reduce_cached(function: Any) -> Any:
+    """Left alone, a function under `functools.cache` is pickled by its name only."""
+    if not is_local(function.__module__):
+        return function.__reduce__()
+    settings = function.cache_parameters()
+    return _cached, (function.__wrapped__, settings["maxsize"], settings["typed"])
+
+
+def _cached(function: Callable[..., Any], size: int | None, is_typed: bool) -> object:
+    return lru_cache(size, is_typed)(function)
+
+
+def save_parcels(folder: Place, parcels: Iterable[Parcel]) -> None:
+    """For replays."""
+    for parcel in parcels:
+        if "__main__" not in parcel.by_name:
+            write_atomically(_file(folder, parcel.path), pickled(parcel, [parcel]))
+
+
+def load_parcel(folder: Place, path: object) -> None:
+    """If that is an object's path. Unpickling runs code, so the folder must be trusted."""
+    if isinstance(path, str) and _PATH.fullmatch(path):
+        if not _file(folder, path).is_file():
+            raise InputError(f"{_file(folder, path)} is missing, and {path} is known only from it")
+        pickle.loads(_file(folder, path).read_bytes())
+
+
+def _file(folder: Place, path: str) -> Place:
+    return folder / OBJECTS / f"{path.partition(':')[0]}.pickle"
+
+
+def _is_factory(thing: object) -> bool:
+    return isinstance(thing, type) or inspect.isroutine(thing)
+
+
+def _spell_arguments(thing: Any) -> str:
+    """Those that it keeps under their own names, unless they are at their defaults."""
+    try:
+        parameters = inspect.signature(type(thing)).parameters.values()
+    except ValueError:
+        return ""
+    kept = ((it, getattr(thing, it.name, None)) for it in parameters if not _is_factory(thing))
+    shown = {
+        it.name: value
+        for it, value in kept
+        if isinstance(value, int | float | str) and len(str(value)) < 20
+        if it.default is not None and value != it.default
+    }
+    return f"({spell_options(shown)})" if shown else ""

@@ -1,0 +1,77 @@
+"""From Python's values to the command line's."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from domains import InputError
+from planners.core.planner import Planner
+from runner.config.parcels import Packer, parcel_at
+from runner.folder.bucket import BucketPath
+
+
+def overrides_of(keys: Mapping[str, Any], packer: Packer) -> dict[str, Any]:
+    """Of the whole sweep, or of a group."""
+    overrides: dict[str, Any] = {}
+    for key, value in keys.items():
+        if key == "instances":
+            overrides[key] = [_instance(*it, packer) for it in _labelled(value)]
+        elif key == "planners":
+            overrides[key] = [_planner(*it, packer) for it in _labelled(value)]
+        elif key == "groups":
+            overrides[key] = [overrides_of(group, packer) for group in value]
+        else:
+            overrides[key] = _plain(key, value)
+    if any(map(parcel_at, overrides.get("instances", []))):
+        domain = overrides.get("domain") or {}
+        domain = {"name": domain} if isinstance(domain, str) else domain
+        if domain.get("name", "python") != "python":
+            raise InputError(f"problem objects take no domain={domain['name']!r}; use groups")
+        overrides["domain"] = domain | {"name": "python"}
+    return overrides
+
+
+def _labelled(value: Any) -> Iterable[tuple[str | None, Any]]:
+    if isinstance(value, Mapping) and "name" not in value:
+        return ((str(label), item) for label, item in value.items())
+    is_many = type(value) in (list, tuple, range) or hasattr(value, "__next__")
+    return ((None, it) for it in (value if is_many or isinstance(value, np.ndarray) else [value]))
+
+
+def _instance(label: str | None, item: Any, packer: Packer) -> str:
+    if not isinstance(item, str | int | np.integer | PathLike):
+        return packer.pack(item, label).path
+    if label:
+        raise InputError(f"instances: only objects can be given names, not {item!r}")
+    return str(item)
+
+
+def _planner(label: str | None, item: Any, packer: Packer) -> dict[str, Any]:
+    options = dict(item) if isinstance(item, Mapping) else {"name": item}
+    if "name" not in options:
+        raise InputError(f"planners: {item!r} needs the key `name`")
+    given = options.pop("name")
+    entry = _plain("planners", options) | ({"label": label} if label else {})
+    kind = given if isinstance(given, type) else type(given)
+    if issubclass(kind, Planner) and kind.__module__.startswith("planners."):
+        return {"name": kind.__name__} | ({} if given is kind else vars(given)) | entry
+    if isinstance(given, str):
+        return {"name": given} | entry
+    parcel = packer.pack(given)
+    return {"name": parcel.path, "label": parcel.label} | entry
+
+
+def _plain(key: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(key, item) for item in value]
+    if isinstance(value, Mapping):
+        return {name: _plain(f"{key}.{name}", item) for name, item in value.items()}
+    if isinstance(value, PathLike | BucketPath):
+        return str(value)
+    if not isinstance(value, str | int | float | None):
+        raise InputError(f"{key} takes numbers, text and lists of them, not {value!r:.80}")
+    return value

@@ -1,0 +1,173 @@
+"""The page that shows the search behind one decision."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.core.errors import InputError
+from domains.core.problem import Packed
+from planners.core.player import Decision, Move, Player
+from planners.core.searcher import Searcher
+from planners.core.snapshot import Snapshot, take_snapshot
+from runner.config.instances import Instance
+
+_HERE = Path(__file__).parent
+_LONGEST_NAME = 400
+_TIED = 1e-20  # the delta that a search gives to tied actions is below this
+
+
+class Watched(Player):
+    """Plays as another player does, and keeps what the page needs of one of its decisions."""
+
+    def __init__(self, player: Player, instance: Instance, step: int) -> None:
+        self.problem, self._player, self._instance = player.problem, player, instance
+        self._wanted, self._steps = step, 0
+        self._graph: dict[str, Any] = {}
+        if isinstance(player, Searcher):
+            player.search.keeps_edges = True
+
+    def reset(self, seed: int) -> None:
+        self._player.reset(seed)
+
+    def root_values(self) -> Iterable[tuple[int, float]]:
+        return self._player.root_values()
+
+    def move(
+        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
+    ) -> Move:
+        player = self._player
+        move = player.move(state, iterations, window, steps_left)
+        self._steps += 1
+        if self._steps == self._wanted:
+            decision = player.describe(state, move)
+            if not decision.q:
+                raise InputError(f"--search {self._wanted}: that decision valued no action")
+            names = _Names(self._instance)
+            graph = (
+                _whole(take_snapshot(player), names, -1 if self.problem.rewards else 1)
+                if isinstance(player, Searcher)
+                else _root_alone(state, decision, names)
+            )
+            chosen = names.number(repr(decision.action))
+            self._graph = graph | {
+                "chosen": chosen,
+                "names": list(names.numbers),
+                "rewards": self.problem.rewards,
+                "summary": _summary(decision, player.note),
+            }
+        return move
+
+    def page(self, title: str) -> str:
+        if not self._graph:
+            raise InputError(f"--search {self._wanted}: the episode has {self._steps} steps")
+        script, source = (
+            (_HERE / name).read_text(encoding="utf-8")
+            for name in ("search.js", "search.html.jinja")
+        )
+        return jinja2.Template(source, autoescape=True).render(
+            title=f"{title}, step {self._wanted}",
+            summary=self._graph["summary"],
+            has_deltas="delta" in self._graph["nodes"],
+            graph=json.dumps(self._graph, separators=(",", ":")).replace("<", r"\u003c"),
+            script=script,
+            script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+
+
+class _Names:
+    """Each text once, since most recur."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._problem, self._presenter = instance.problem, instance.presenter
+        self.numbers: dict[str, int] = {}
+
+    def number(self, text: str) -> int:
+        text = text if len(text) <= _LONGEST_NAME else f"{text[:_LONGEST_NAME]}…"
+        return self.numbers.setdefault(text, len(self.numbers))
+
+    def of_state(self, state: Packed) -> int:
+        return self.number(self._presenter.detail_state(self._problem.decode(state)))
+
+    def of_action(self, state: Packed, action: int) -> int:
+        return self.number(repr(self._problem.action_name(state, action)))
+
+
+def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
+    """Columns, in which a node's actions lie together, and an action's outcomes too."""
+    nodes, actions, states = snapshot.nodes, snapshot.actions, snapshot.states
+    order = np.argsort(snapshot.edges["action"], kind="stable")
+    edges = snapshot.edges[order]
+    q = np.where(snapshot.counts_visits & (actions["visits"] == 0), np.nan, actions["q"])
+    best = np.full(len(nodes), np.nan)
+    np.fmin.at(best, actions["node"], q)
+    values = np.where(np.isnan(best) | (nodes["action_count"] == 0), nodes["value"], best)
+    columns = {
+        "name": list(map(names.of_state, states)),
+        "value": _figures(sign * values),
+        "depth": nodes["depth"].tolist(),
+        "visits": nodes["visits"].tolist(),
+        "solved": nodes["solved"].astype(int).tolist(),
+        "first": nodes["first_action"].tolist(),
+        "count": nodes["action_count"].tolist(),
+    }
+    if (deltas := snapshot.deltas) is not None:
+        columns["delta"] = _figures(sign * np.where(abs(deltas) < _TIED, 0, deltas), digits=4)
+        columns["inside"] = nodes["inside"].astype(int).tolist()
+    return {
+        "root": snapshot.root,
+        "countsVisits": snapshot.counts_visits,
+        "nodes": columns,
+        "actions": {
+            "name": [
+                names.of_action(states[node], label)
+                for node, label in zip(actions["node"], actions["label"].tolist(), strict=True)
+            ],
+            "q": _figures(sign * q),
+            "cost": _figures(sign * (actions["cost"] + actions["surcharge"]), digits=6),
+            "visits": actions["visits"].tolist(),
+            "first": np.searchsorted(edges["action"], np.arange(len(actions) + 1)).tolist(),
+        },
+        "edges": {
+            "child": edges["child"].tolist(),
+            "chance": _figures(snapshot.chances[order], digits=4),
+            "visits": edges["visits"].tolist() if snapshot.counts_visits else [],
+        },
+    }
+
+
+def _root_alone(state: Packed, decision: Decision, names: _Names) -> dict[str, Any]:
+    count = len(decision.q)
+    root = {"name": names.of_state(state), "value": None, "first": 0, "count": count}
+    return {
+        "root": 0,
+        "nodes": {key: [value] for key, value in root.items()} | {"solved": [0], "depth": [None]},
+        "actions": {
+            "name": [names.number(repr(action)) for action in decision.q],
+            "q": _figures(np.array(list(decision.q.values()))),
+            "cost": [None] * count,
+            "first": [0] * (count + 1),
+        },
+    }
+
+
+def _figures(values: NDArray[np.float64], digits: int = 11) -> list[float | str | None]:
+    """Short, and fit for JSON, which has no NaN or infinity."""
+    distinct, places = np.unique(values + 0.0, return_inverse=True)
+    special = {"nan": None, "inf": "Infinity", "-inf": "-Infinity"}
+    texts = (f"{value:.{digits}g}" for value in distinct.tolist())
+    figures = [special.get(text, float(text)) for text in texts]
+    return [figures[place] for place in places.tolist()]
+
+
+def _summary(decision: Decision, note: str | None) -> str:
+    work = {"iterations": decision.iterations, "nodes": decision.nodes}
+    parts = [f"{count:,} {name}" for name, count in work.items() if count]
+    parts += ["stopped by the memory cap"] * decision.capped + [f"it {note}"] * bool(note)
+    return "; ".join([f"It chose {decision.action!r}", *parts]) + "."

@@ -1,0 +1,118 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from domains import InputError
+from runner.replay.cli import main
+from tests.of_runner.browser import MARKUP, in_browser, needs_browser
+from tests.of_runner.driving import sweep
+
+FORK = f"""
+ROWS = {{
+    "start": {{
+        {MARKUP!r}: (1, {{{MARKUP!r}: 0.25, "b": 0.75}}),
+        "dear": (2, {{"c": 0.5, "end": 0.5}}),
+    }},
+    **{{state: {{"on": (1, {{"end": 1}})}} for state in ({MARKUP!r}, "b", "c")}},
+}}
+
+class Fork:
+    def initial_state(self): return "start"
+    def is_terminal(self, state): return state == "end"
+    def actions(self, state): return list(ROWS[state])
+    def cost(self, state, action): return ROWS[state][action][0]
+    def transitions(self, state, action): return ROWS[state][action][1]
+    def heuristic(self, state): return 1
+"""
+ROWS = 'const rows = () => [...page.querySelectorAll(".row")].filter((it) => it.checkVisibility());'
+
+
+def page_of(*arguments, step=1):
+    sweep(*arguments, "episodes=1")
+    assert main(["out", "--trust", "--search", str(step)]) == 0
+    return next(Path("out/replays").glob(f"*-search-{step}.html"))
+
+
+def fork(planner, iterations):
+    Path("fork.py").write_text(FORK)
+    budget = f"iterations={iterations}"
+    return page_of("domain=python", "instances=fork:Fork", f"planners=[{planner}]", budget)
+
+
+def graph_in(page):
+    return json.loads(re.search('application/json">(.*?)</script>', page.read_text())[1])
+
+
+@needs_browser
+def test_aots_page_worked_by_hand():
+    """Q is 2 against 2.5, so a tip must change by 0.5 over its chance."""
+    folded, opened, planted = in_browser(
+        fork("aot_own_heuristic", 1),
+        ROWS
+        + """
+        const texts = () => rows().map((row) => [...row.children].map((it) => it.textContent));
+        const folded = texts();
+        page.getElementById("unfold").click();
+        rows().at(-1).click();
+        await settled();
+        return [folded, texts(), page.querySelectorAll("img").length];
+        """,
+    )
+    assert [row[:2] for row in folded] == [
+        ["'start'", "V 2"],
+        [repr(MARKUP), "Q 2"],
+        ["'dear'", "Q 2.5"],
+    ]
+    assert "chosen" in folded[1]
+    assert [row[:5] for row in opened if "Δ" in str(row)] == [
+        ["75%", "'b'", "V 1", "Δ +0.6667", "IN tip"],
+        ["25%", repr(MARKUP), "V 1", "Δ +2", "IN tip"],
+        ["50%", "'c'", "V 1", "Δ -1", "OUT tip"],
+    ]
+    assert planted == 0
+
+
+def test_ucts_page_has_visits_and_true_chances():
+    graph = graph_in(fork("uct_random", 200))
+    actions, edges = graph["actions"], graph["edges"]
+    assert sum(actions["visits"][:2]) == 200
+    for action in (0, 1):
+        own = slice(*actions["first"][action : action + 2])
+        assert sum(edges["visits"][own]) == actions["visits"][action]
+        is_dear = graph["names"][actions["name"][action]] == "'dear'"
+        assert sorted(edges["chance"][own]) == ([0.5, 0.5] if is_dear else [0.25, 0.75])
+
+
+@pytest.mark.parametrize("planner", ["aot_random", "uct_random", "lrtdp_minmin", "optimal"])
+def test_looking_at_a_search_does_not_change_the_episode(planner, capsys):
+    arguments = "domain=sailing", "instances=[6]", f"planners=[{planner}]", "iterations=20"
+    graph = graph_in(page_of(*arguments, "planner.memory_mb=200", step=2))
+    listing = capsys.readouterr().out
+    assert listing.endswith("as saved\n")
+    assert re.search(r"2\. .* -> (.*)", listing)[1] == graph["names"][graph["chosen"]]
+
+
+def test_a_step_with_no_search_is_refused():
+    sweep("domain=sailing", "instances=[3]", "planners=[random,aot_random]", "episodes=1")
+    with pytest.raises(InputError, match="valued no action"):
+        main(["out", "planner=random", "--search=1"])
+    with pytest.raises(InputError, match=r"the episode has \d+ steps"):
+        main(["out", "planner=aot_random", "--search=101"])
+
+
+@needs_browser
+def test_a_large_graph_makes_only_the_rows_that_are_shown():
+    page = page_of("instances=[gen20-1]", "planners=[aot_optimistic]", "iterations=2000")
+    assert len(graph_in(page)["nodes"]["name"]) > 100_000
+    folded, unfolded = in_browser(
+        page,
+        """
+        const folded = page.querySelectorAll(".row").length;
+        page.getElementById("unfold").click();
+        await settled();
+        return [folded, page.querySelectorAll(".row").length];
+        """,
+    )
+    assert 1 < folded < 20 < unfolded < 1000
