@@ -52,7 +52,7 @@ def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
     if not search.keeps_graph:
         search.policy.weight = setup.first_weight
     while search.meter.has_iterations() and (
-        not nodes[search.root].solved or _relax(search, setup)
+        not nodes[search.root].solved or _relax(model, search, setup)
     ):
         number, steps = search.root, 0
         while steps < search.horizon and not nodes[number].solved:
@@ -81,12 +81,15 @@ def update_root(search: Search, discount: float) -> None:
 
 
 @compiled
-def _relax(search: Search, setup: LrtdpSetup) -> bool:
+def _relax(model: Model, search: Search, setup: LrtdpSetup) -> bool:
     """Lower the weight and every value with it, if it can go lower. `first_parent`, which LRTDP has
     no other use for, keeps each solved node's action."""
     graph, weight = search.graph, max(1.0, search.policy.weight - setup.relax)
     if weight >= search.policy.weight:
         return False
+    bound = model.heuristic(search.state, search.state, search.horizon)
+    if bound > 0.0:
+        weight = max(1.0, min(weight, graph.nodes[search.root].value / bound))
     for number in range(graph.node_count):
         node = graph.nodes[number]
         if node.solved and node.action_count:

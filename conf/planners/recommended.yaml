@@ -9,7 +9,7 @@ domains:
   racetrack:
     extends: lrtdp_minmin
     stationary: true
-    epsilon: 0.01
+    epsilon: 0.001
     weight: 1.5
     relax: 0.15
     reuse: true
