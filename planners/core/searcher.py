@@ -59,7 +59,11 @@ class PolicyPlayer(Player):
         base, is_informed = planner.base, planner.heuristic_in_use() not in (None, "zero")
         policy = Policy(model, "greedy" if base == "none" else base, planner.weight * is_informed)
         self.search = Search(model, policy=policy, uses_rollouts=base != "none", root=NONE)
-        self._follow_policy = prepared(follow_policy, model, self.search)
+        if not isinstance(planner, Searching):
+            self._prepare_policy()
+
+    def _prepare_policy(self) -> None:
+        self._follow_policy = prepared(follow_policy, self.model, self.search)
 
     def reset(self, seed: int) -> None:
         self.search.chance.restart(seed_for("planner", seed))
@@ -102,6 +106,7 @@ class Searcher(PolicyPlayer):
         """`main` may be stopped at any point; `finish` brings the root's values up to date. Without
         one, only tried actions have values. `hastens` if values are exact enough to tie."""
         search, problem = self.search, self.problem
+        self._prepare_policy()  # after the search's own kernels, which no other worker waits for
         self._main, self.tried_only = main, finish is None
         self._closing = [*filter(None, [finish]), prepared(pick_best, search, self.tried_only)]
         if hastens and problem.discount == 1 and Feature.PAID_STEPS not in problem.features():

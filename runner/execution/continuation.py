@@ -107,6 +107,7 @@ def _count_saved(sweep: Sweep, store: Store) -> tuple[dict[str, Tally], dict[str
             sweep.max_episodes,
             sweep.target_error,
             repr((cell.instance.domain, cell.planner.label, cell.iterations, cell.window_s)),
+            repr(_code_key(cell)),
         )
         for cell in sweep.cells
     }

@@ -42,6 +42,7 @@ class Tally:
     most: int
     target_error: float | None
     kind: str  # cells of a kind are expected to take about as long as each other
+    code: str = ""  # cells that share it wait for the same compilation
     wanted: int = 0
     cursor: int = 0  # every episode below is saved or has been handed out
     finished: int = 0  # below `wanted`
@@ -184,5 +185,8 @@ class Schedule:
         level = max(min(alone, ahead), level_for(behind.values()))
         parts = [(cell, t.hand_out(level)) for cell, t in behind.items() if t.cursor < level]
         self._shuffler.shuffle(parts)  # so that a machine's load favours no planner
+        # Each code's first cell goes ahead, so that workers compile different things at once.
+        firsts = {behind[cell].code: cell for cell, _ in parts if not behind[cell].timed}
+        parts.sort(key=lambda part: firsts.get(behind[part[0]].code) != part[0])
         self._queue.extend(parts)
         return True

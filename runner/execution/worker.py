@@ -69,10 +69,11 @@ class Worker:
         try:
             fault = "this worker's code is not the driver's; was it edited during the sweep?"
             require(cell.code() == code, fault)
-            instance = self._known(cell.instance)
+            instance = self._instances.get(cell.instance.key, cell.instance)
             key = (cell.instance.key, repr((cell.planner.algorithm, cell.planner.options)))
             if key not in self._players:
                 self._players[key] = cell.planner.player(instance.problem)
+            self._known(instance)  # last, since all workers would wait for the same kernels
             self._cells[cell.id] = cell, self._players[key]
         except Exception as error:
             return describe_error(error)

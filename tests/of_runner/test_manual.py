@@ -10,20 +10,23 @@ from pathlib import Path
 import pytest
 
 from runner.folder.parts import SCHEMA
-from runner.report import compare, load, summarise
+from runner.report import compare, load, plot, summarise
 from tests.of_runner.driving import command, rows, sweep
 from tests.shared import ROOT
 
 
 def run_snippets(page):
-    names = {}
+    names = {"__name__": "__main__"}
     for snippet in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(snippet, names)
     return names
 
 
-def test_the_readmes_library_example():
-    decision = run_snippets("README.md")["decision"]
+def test_the_readmes_examples():
+    names = run_snippets("README.md")
+    (figure,) = plot(names["results"], "differences")
+    assert figure.get_suptitle().endswith("optimal is best")
+    decision = names["decision"]
     assert decision.action == min(decision.q, key=decision.q.get)
     assert decision.iterations == 1000
 

@@ -57,3 +57,9 @@ def test_cheap_cells_that_are_behind_catch_up_but_do_not_overtake():
     play(schedule, [Slice("cheap", [0]), Slice("dear", list(range(300)))], seconds)
     play(schedule, schedule.next_batch(2), seconds)
     assert [tally.finished for tally in schedule.tallies.values()] == [300, 300]
+
+
+def test_the_first_batches_need_different_code():
+    cells = [f"{code}{number}" for code in "abc" for number in range(20)]
+    schedule = Schedule({cell: Tally(5, 5, None, cell, cell[0]) for cell in cells})
+    assert {schedule.next_batch(3)[0].cell[0] for _ in range(3)} == set("abc")
