@@ -27,10 +27,8 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=10)
     options = parser.parse_args()
     use_one_core()
-    changes, entrant = (
-        [{}, *(options.changes or CHANGES)],
-        Entrant("rolling_plan", 0.01, options.episodes),
-    )
+    changes: list[dict[str, object]] = [{}, *(options.changes or CHANGES)]
+    entrant = Entrant("rolling_plan", 0.01, options.episodes)
     instances = [f"{domain}/{number}" for domain in options.domains for number in options.numbers]
     results = []
     for instance in instances:

@@ -2,6 +2,9 @@
 
 Each job is one planner on one instance, played on one core and saved under --out, so the command
 continues where it stopped. Start it once for each --core to use several.
+
+The script is called as `SCRIPT CHECKOUT SECONDS EPISODES DOMAIN/INSTANCE`, and prints CSV with the
+columns instance, reward, se, decision_s and setup_s; the last four are empty if PROST failed.
 """
 
 import argparse

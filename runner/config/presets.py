@@ -88,7 +88,7 @@ class Entry:
             k: self._given.pop(k) for k in ("iterations", "windows") if k in self._given
         }
         preset = resolve(_preset(self.name, domain), f"preset {self.name}")
-        self.default_budgets = {k: preset[k] for k in ("iterations", "windows") if k in preset}
+        self.default_budgets = {k: v for k, v in preset.items() if k in ("iterations", "windows")}
         options = {key: value for key, value in preset.items() if key not in _NOT_OPTIONS}
         with running_user_code(f"importing {preset['algorithm']}"):
             algorithm = own_import_path(preset["algorithm"])

@@ -165,7 +165,7 @@ def _budgets(
     entry: Entry, spec: PlannerSpec, group: dict[str, Any], typed: dict[str, Any]
 ) -> list[Budget]:
     """The command line's, or the entry's own, or the sweep's, or else the preset's."""
-    typed = {key: typed[key] for key in ("iterations", "windows") if key in typed}
+    typed = {key: value for key, value in typed.items() if key in ("iterations", "windows")}
     given: dict[str, Any] = (
         {"iterations": None, "windows": None} | entry.budgets if entry.budgets else group
     ) | typed

@@ -51,7 +51,7 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
         raise RunnerError(f"Ray {ray.__version__} cannot be kept offline; install Ray 2.61")
     node.Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
     worker.print_worker_logs = _relay_output
-    worker.ensure_token_if_auth_enabled = _ensure_token
+    worker.ensure_token_if_auth_enabled = _ensure_token  # type: ignore[attr-defined]
     utils.get_entrypoint_name = lambda: "python -m runner"  # the command line may hold credentials
     return ray
 
