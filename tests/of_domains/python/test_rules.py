@@ -21,7 +21,7 @@ def fares(**members):
     )
 
 
-@pytest.mark.parametrize("member", [{"points": 5}, [1, 2], np.ones(3), lambda self: 0, 5], ids=repr)
+@pytest.mark.parametrize("member", [{"points": 5}, [1, 2], np.ones(3), lambda self: 0, 5])
 def test_a_member_called_rewards_does_not_turn_costs_into_rewards(member):
     assert solve(fares(rewards=member)) == 1
 
