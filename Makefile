@@ -10,7 +10,7 @@ run: .venv/installed
 	$(BIN)/python -m runner +sweep=ctp20 $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 # Slow, and for root: see docs/cluster.md. Both take ENGINE=docker or podman, and BASE_IMAGE=.
 test-cluster: .venv/installed-dev

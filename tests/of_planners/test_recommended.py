@@ -62,7 +62,7 @@ def test_other_problems_are_searched(walk):
     assert agent.decide((0, ()), iterations=10).iterations == 10
 
 
-@pytest.mark.parametrize("name", ["Wildfire_MDP_ippc2014/5", "RedFinnedBlueEye_ippc2018/3"])
+@pytest.mark.parametrize("name", ["Wildfire_MDP_ippc2014/5", "EarthObservation_ippc2018/1"])
 def test_large_rddl_problems_are_searched(name):
     problem = Rddl(name)
     assert costs_of(problem, Recommended(), 5, 500).mean() < costs_of(problem, Direct(), 5).mean()
