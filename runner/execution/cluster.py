@@ -37,6 +37,7 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
         # look for its own by aiming a socket at a public server, even when it has been told.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_DEDUP_LOGS": "0",  # or it adds remarks of its own to what planners print
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         _NICENESS: "0",  # workers keep their node's priority; Ray would lower it to nice 15
     }

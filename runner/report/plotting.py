@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from runner.report.figures.style import Picture
 
-KINDS = ("differences", "distributions", "aggregates", "profiles")
+KINDS = ("differences", "distributions", "aggregates", "profiles", "scores")
 
 
 class _Figures(list["Figure"]):
@@ -26,7 +26,8 @@ def plot(results: Results, kind: str = "profiles") -> "list[Figure]":
     - "differences" from the best planner, with intervals, by instance and in total;
     - "distributions" of the episodes' costs;
     - "aggregates" across instances: interquartile mean, probability of improvement, score profile;
-    - "profiles" of quality against the time of a decision, where a planner has several budgets.
+    - "profiles" of quality against the time of a decision, where a planner has several budgets;
+    - "scores" as the planning competitions normalise them, where instances ask for that.
     """
     if kind not in KINDS:
         raise RunnerError(f"no figure of the kind {kind!r}; there are: {', '.join(KINDS)}")

@@ -52,13 +52,13 @@ def mdp_runner(*arguments, **options):
 def test_a_folder_with_its_own_conf_domains_and_planners(tmp_path):
     write(OWN)
     fresh = {"HOME": str(tmp_path), "MDP_RUNNER_CACHE": str(cache_root())}  # Ray has no token yet
-    done = mdp_runner("run", "+sweep=walk", "workers=1", env=os.environ | fresh)
+    done = mdp_runner("run", "+sweep=walk", "workers=2", env=os.environ | fresh)
     assert done.returncode == 0, done.stderr
     assert rows().groupby("planner").cost.mean().to_dict() == {"optimal": 2, "slow": 3}
-    ours = ("out:", "ran ", "report:", "compiling", "a word from the planner")
-    assert not [
-        it for it in done.stderr.splitlines() if not it.startswith(ours) and "episodes," not in it
-    ]
+    assert "a word from the planner\n" in done.stderr
+    others = set(done.stderr.splitlines()) - {"a word from the planner"}
+    ours = ("out:", "ran ", "report:", "compiling", "warning: 2 workers share")
+    assert not [it for it in others if not it.startswith(ours) and "episodes," not in it]
     assert done.stdout.startswith("\npython: mean cost")
 
     assert mdp_runner("solve", "domain=python", "instances=domains:Walk").stdout.endswith(

@@ -116,3 +116,18 @@ def test_results_show_as_their_table():
     write_folder("out", PLAIN)
     assert "*24.0" in repr(load("out"))
     assert "<b>24.0" in load("out")._repr_html_()
+
+
+@pytest.mark.draws
+def test_a_scored_report_opens_with_its_scores(capsys):
+    costs = {"noop": (10, 10), "a": (0, 5), "b": (5, 10)}
+    cells = {(place, it): [costs[it][n]] * 6 for it in costs for n, place in enumerate("xy")}
+    figure = figure_of(
+        cells, "scores", facts=lambda place: {"score": {"group": place, "baselines": ["noop"]}}
+    )
+    assert [x for x, _ in points(figure.axes[0])] == [1, 0.25, 0]
+    assert [y for _, y in points(figure.axes[1])] == [1, 1, 0.5, 0, 0, 0]
+    page = report(capsys, "out", "--format", "html")
+    assert (
+        page.index("<svg") < page.index("normalised score, with") < page.index("Paired differences")
+    )
