@@ -138,6 +138,7 @@ def _record(cell: Cell) -> CellRecord:
         base=planner.base,
         episodes=0,
         code=[],
+        setup_limit_s=getattr(cell, "setup_limit_s", None),
     )
 
 

@@ -43,7 +43,8 @@ _FIXED = pa.schema(  # any further columns are float64, and may be null
     ]
 )
 OPEN_TO_DOMAINS = ("clairvoyant_cost", "optimistic_cost")  # as released, in every folder
-SCHEMA = pa.schema([*_FIXED, ("plan_cpu_s", pa.float64()), ("met_chance", pa.float64())])
+_ADDED = ("plan_cpu_s", "met_chance", "setup_s")  # null in rows that an earlier format saved
+SCHEMA = pa.schema([*_FIXED, *((name, pa.float64()) for name in _ADDED)])
 _NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
 PART_NAME = re.compile(r"part-(\d{6,})\.parquet")
 _ALL_DISTINCT = ("episode", "plan_s", "plan_cpu_s", "longest_decision_s")  # no dictionary helps

@@ -12,7 +12,7 @@ from runner.credentials import without_credentials
 from runner.folder.files import Place, write_atomically
 from runner.folder.migration import migrate
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "sweep.json"
 
 
@@ -41,6 +41,7 @@ class CellRecord:
     episodes: int  # how many are wanted
     code: list[str]  # the fingerprints whose rows count
     error: str | None = None
+    setup_limit_s: float | None = None
 
     @property
     def planner_key(self) -> str:
@@ -87,7 +88,7 @@ def read_manifest(folder: Place) -> Manifest:
                 f"{folder} has format {content['format']}, but this version reads up to {FORMAT}; "
                 "upgrade it"
             )
-        if content["format"] < FORMAT:
+        if content["format"] == 1:
             migrate(content)
         return Manifest(
             {key: CellRecord(**cell) for key, cell in content["cells"].items()},

@@ -1,6 +1,5 @@
 import json
 import resource
-import shutil
 from pathlib import Path
 
 import pytest
@@ -10,7 +9,6 @@ from runner.command import RunnerError
 from runner.folder.store import open_store
 from runner.report import load, summarise
 from tests.of_runner.driving import SMALL, command, costs, manifest, rows, sweep
-from tests.shared import ROOT
 
 
 def test_rows_have_the_promised_columns():
@@ -171,21 +169,6 @@ def test_multirun_gives_each_job_a_folder():
     jobs = {job.name: rows(job) for job in Path("out").iterdir()}
     assert len(jobs) == 4
     assert len({(*set(table.seed), *set(table.instance)) for table in jobs.values()}) == 4
-
-
-def test_a_folder_of_format_1_opens_whole_and_continues():
-    """Written by the first release. Never write this fixture anew; add one for a new format."""
-    shutil.copytree(ROOT / "tests/fixtures/format-1", "out")
-    before, summary = rows(), summarise(load("out"))
-    assert len(before) == len(load("out").episodes) == summary.episodes.sum() == 48
-    assert list(summary["mean"]) == pytest.approx(
-        [before.cost[before.cell == c].mean() for c in summary.cell]
-    )
-    assert command("runner.report", "out").returncode == 0
-
-    after = sweep("sweep_file=out/sweep.yaml", "episodes=5", "on_code_change=keep")
-    assert len(after) == 60
-    assert set(before.plan_s) <= set(after.plan_s)
 
 
 def test_a_newer_format_is_refused():

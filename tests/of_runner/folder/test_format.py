@@ -13,10 +13,10 @@ import pytest
 
 from runner.folder import shelf
 from runner.folder import store as store_module
-from runner.folder.parts import PartWriter, write_part
+from runner.folder.parts import SCHEMA, PartWriter, write_part
 from runner.folder.store import open_store
 from runner.report import RunnerError, compare, load, summarise
-from tests.of_runner.driving import rows, sweep
+from tests.of_runner.driving import manifest, rows, sweep
 from tests.of_runner.folder.by_hand import ROW, report, write_folder
 from tests.shared import ROOT
 
@@ -84,11 +84,11 @@ def test_a_migration_that_is_cut_short_loses_nothing_and_is_completed(monkeypatc
     for _ in range(3):
         with pytest.raises(KeyboardInterrupt), open_store(Path("out")) as store:
             store.ensure_columns(["fuel"])
-        assert json.loads(Path("out/sweep.json").read_text())["format"] == 2
+        assert json.loads(Path("out/sweep.json").read_text())["format"] == 3
         assert pd.read_parquet("out/episodes")[before.columns].equals(before)
         assert len(duckdb.sql("from 'out/episodes/part-*.parquet'").df()) == 48
         assert summarise(load("out")).equals(summary)
-    assert schemas() == {(*before.columns, "plan_cpu_s", "met_chance", "fuel")}
+    assert schemas() == {(*before.columns, "plan_cpu_s", "met_chance", "setup_s", "fuel")}
 
 
 def test_a_domains_columns_are_in_every_part_and_in_the_results():
@@ -180,18 +180,27 @@ def test_a_manifest_nested_beyond_reason_is_damaged():
         load("out")
 
 
-def test_a_folder_of_format_2_opens_whole_and_continues(capsys):
-    """Never write this fixture anew; add one for a new format."""
-    shutil.copytree(FIXTURES / "format-2", "out")
+@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("format-*")), ids=lambda path: path.name)
+def test_a_folder_of_each_format_opens_whole_and_continues(fixture, capsys):
+    """Never write a fixture anew; add one for a new format."""
+    shutil.copytree(fixture, "out")
     before, results = rows(), load("out")
     summary = summarise(results)
-    assert len(before) == len(results.episodes) == summary.episodes.sum() == 45
+    assert len(before) == len(results.episodes) == summary.episodes.sum() >= 45
     assert list(summary["mean"]) == pytest.approx(
         [before.cost[before.cell == cell].mean() for cell in summary.cell]
     )
-    assert results.episodes.plan_cpu_s.sum() == pytest.approx(before.plan_cpu_s.sum())
+    for name in ("plan_s", "plan_cpu_s", "setup_s"):
+        saved = before[name].dropna() if name in before else []
+        assert sorted(results.episodes[name].dropna()) == sorted(saved)
     assert "| gen8-1 | 17.0 | 9.3/32 |" in report(capsys, "out", "--format", "md")
 
-    after = sweep("sweep_file=out/sweep.yaml", "episodes=6", "on_code_change=keep")
-    assert len(after) == 54
-    assert set(before.plan_s) <= set(after.plan_s)
+    episodes = before.episode.max() + 2
+    after = sweep("sweep_file=out/sweep.yaml", f"episodes={episodes}", "on_code_change=keep")
+    assert len(after) == len(summary) * episodes
+    old = after[after.episode < episodes - 1].reset_index(drop=True)
+    pd.testing.assert_frame_equal(old[before.columns], before)
+    assert old.drop(columns=before.columns).isna().all(axis=None)
+    assert schemas() == {tuple(after.columns)} == {tuple(SCHEMA.names)}
+    assert manifest()["format"] == 3
+    assert {cell["setup_limit_s"] for cell in manifest()["cells"].values()} == {None}
