@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from domains.rddl.grounded.analysis import transplant
 from domains.rddl.grounded.constraints import (
@@ -31,6 +31,7 @@ from domains.rddl.language.declarations import MAX_GROUND_FLUENTS, Declarations
 from domains.rddl.language.syntax import Expression, Fluent, Place, Text
 
 MAX_ACTION_VALUES = 1000  # of one integer action fluent
+_INVARIANT_ADVICE = "a state invariant fails (domain.invariants=end would end the episode instead)"
 _MAX_DEPTH = 8000  # Python frames; an `else if` takes two
 
 
@@ -102,11 +103,31 @@ class _Action(NamedTuple):
     default: float
 
 
-def ground(declared: Declarations, texts: Sequence[Text]) -> Program:
+def ground(
+    declared: Declarations,
+    texts: Sequence[Text],
+    invariants: Literal["fail", "end"] = "fail",
+    horizon: int | None = None,
+) -> Program:
+    """Ground an instance: replace its variables by objects, and its non-fluents by their values.
+
+    Args:
+        declared: The instance's checked declarations.
+        texts: The files that it was read from, which messages quote.
+        invariants: What a state that breaks a state invariant does. With "fail", a step from it
+            is an error. With "end", it is terminal, and the step into it keeps its reward.
+        horizon: The steps of an episode. It limits how far an integer action's range can grow.
+
+    Returns:
+        The ground program.
+
+    Raises:
+        InputError: An expression is ill-typed, or the instance is too large.
+    """
     place = declared.instance.place
     try:
         with _deep_recursion():
-            return _Builder(declared, texts).build()
+            return _Builder(declared, texts).build(invariants)
     except TooLargeError:
         raise place.error(f"too large to ground: it has over {MAX_NODES:,} operations") from None
     except RecursionError:
@@ -131,22 +152,27 @@ class _Builder:
         self.actions: dict[int, _Action] = {}  # by node
         self.switches: list[str] = []
 
-    def build(self) -> Program:
+    def build(self, on_broken_invariant: str) -> Program:
         declared, grounder, graph = self.declared, self.grounder, self.grounder.graph
         ground_reward = grounder.lift_whole(declared.domain.sections["reward"], REAL)
         self._make_leaves()
         ending, section = declared.instance.sections.get("horizon"), declared.domain.entries
         endings = [*section("terminals"), *([ending] if isinstance(ending, Expression) else [])]
         is_over = graph.any([rule.holds for rule in self._conditions(endings, STATE)])
-        for holds, description in self._conditions(section("invariants"), STATE):
-            grounder.faults.append(Fault(graph.negate(holds), f"a state breaks {description}"))
+        invariants = self._conditions(section("invariants"), STATE)
+        for holds, description in invariants:
+            if on_broken_invariant == "end":
+                is_over = graph.any((is_over, graph.negate(holds)))
+            else:
+                message = f"{_INVARIANT_ADVICE}: a state breaks {description}"
+                grounder.faults.append(Fault(graph.negate(holds), message))
         rules = self._conditions([*section("preconds"), *section("constraints")], STATE | ACTION)
         successors = [grounder.defined(*key) for key in declared.ground("state-fluent")]
         reward = ground_reward()
         faults = [fault for fault in grounder.faults if fault.condition != FALSE]
 
         final, rooted = Graph(), [rule.holds for rule in rules]
-        spans = self._action_spans(rooted)
+        spans = self._action_spans([*rooted, *(rule.holds for rule in invariants)])
         encoded = {node: self._encode(final, node, spans[node]) for node in self.actions}
         copies = transplant(
             graph,
@@ -234,8 +260,6 @@ class _Builder:
         if all(graph[node].kind != INT for node in spans):
             return spans
         parts = [part for rule in rules for part in conjuncts(graph, rule)]
-        invariants = (graph.negate(fault.condition) for fault in self.grounder.faults)
-        parts += [part for invariant in invariants for part in conjuncts(graph, invariant)]
         forms = [form for part in parts for form in inequalities(graph, part)]
         for factors, offset in forms * 4:
             for term in factors:
