@@ -8,7 +8,7 @@ from pathlib import Path
 from domains import Problem
 from planners.core.episode import play_episode
 from planners.core.planner import Planner
-from planners.core.player import Move
+from planners.core.policy import Step
 from runner.config.files import InstanceFiles
 from runner.config.instances import domain_named
 from runner.execution.host import describe_host
@@ -39,15 +39,15 @@ def moves_of(
     episodes: int,
     iterations: int | None,
     window: float | None = None,
-) -> list[Move]:
-    player, moves = planner.player(problem), list[Move]()
+) -> list[Step]:
+    policy, steps = planner.policy(problem), list[Step]()
     for seed in range(episodes):
-        play_episode(player, seed, iterations, window, lambda _, move, __: moves.append(move))
-    return moves
+        play_episode(policy, seed, iterations, window, lambda _, step, __: steps.append(step))
+    return steps
 
 
-def mean_ms(moves: list[Move]) -> float:
-    return 1e3 * sum(move.seconds for move in moves) / len(moves)
+def mean_ms(steps: list[Step]) -> float:
+    return 1e3 * sum(step.seconds for step in steps) / len(steps)
 
 
 def print_row(cells: Iterable[object]) -> None:

@@ -77,9 +77,9 @@ def play_ours(instance: str, entrant: Entrant, options: dict[str, object] | None
     (spec,) = Entry({"name": entrant.planner} | (options or {}), "rddl").specs({}, {})
     started = time.monotonic()
     warm_up(problem := Rddl(instance))
-    player, setup_s = spec.player(problem), time.monotonic() - started
+    policy, setup_s = spec.policy(problem), time.monotonic() - started
     seeds = [episode_seed(0, problem.identity_digest(), n) for n in range(entrant.episodes)]
-    episodes = [play_episode(player, seed, None, entrant.window or None) for seed in seeds]
+    episodes = [play_episode(policy, seed, None, entrant.window or None) for seed in seeds]
     rewards = -np.array([episode.cost for episode in episodes])
     decision_s = sum(it.plan_s for it in episodes) / sum(it.steps for it in episodes)
     return Result(rewards.mean(), rewards.std(ddof=1) / len(rewards) ** 0.5, decision_s, setup_s)

@@ -10,19 +10,19 @@ import numpy as np
 
 from benchmarks.common import arguments, paper_instance, print_row
 from domains import PLAYING, Ctp, Problem
-from domains.compiled.chance import seed_for
+from domains.compiled.rng import seed_for
 from domains.core.problem import Packed, outcomes_of, status_of
 from planners import Lrtdp
 from planners.core.budget import MAX_ITERATIONS
 from planners.core.episode import play_episode
-from planners.core.player import Move, Player
+from planners.core.policy import Policy, Step
 from runner.config.presets import Entry
 from runner.report.statistics import Estimate, mean_of, total_of
 
 
 class Judge:
     def __init__(self, problem: Problem) -> None:
-        self._solver = Lrtdp(given_route=True, memory_mb=4000).player(problem)
+        self._solver = Lrtdp(given_route=True, memory_mb=4000).policy(problem)
         self._model = problem.planning_model(heuristic_depth=0, given_route=True)
         self._values: dict[bytes, float] = {}
 
@@ -30,28 +30,28 @@ class Judge:
         if status_of(self._model, state) != PLAYING:
             return 0.0
         if state.tobytes() not in self._values:
-            if self._solver.move(state, MAX_ITERATIONS, None, None).capped:
+            if self._solver.step(state, MAX_ITERATIONS, None, None).capped:
                 raise SystemExit("the instance is too large to solve")
             values = self._solver.root_values()
             self._values[state.tobytes()] = min(q for _, q in values)
         return self._values[state.tobytes()]
 
-    def regret(self, state: Packed, move: Move) -> float:
-        outcomes = outcomes_of(self._model, state, move.action)
+    def regret(self, state: Packed, step: Step) -> float:
+        outcomes = outcomes_of(self._model, state, step.action)
         later = sum(chance * self.value(successor) for successor, chance in outcomes)
-        return move.cost + later - self.value(state)
+        return step.cost + later - self.value(state)
 
 
-def mean_regret(player: Player, judge: Judge, options: Namespace) -> Estimate:
+def mean_regret(policy: Policy, judge: Judge, options: Namespace) -> Estimate:
     totals: list[float] = []
 
-    def watch(state: Packed, move: Move, _: Packed) -> None:
-        totals[-1] += judge.regret(state, move)
+    def watch(state: Packed, step: Step, _: Packed) -> None:
+        totals[-1] += judge.regret(state, step)
 
     for episode in range(options.episodes):
         totals.append(0.0)
-        seed = seed_for("regret", options.seed, player.problem.identity_digest(), episode)
-        play_episode(player, seed, None, options.window, watch)
+        seed = seed_for("regret", options.seed, policy.problem.identity_digest(), episode)
+        play_episode(policy, seed, None, options.window, watch)
     return mean_of(np.array(totals))
 
 
@@ -74,7 +74,7 @@ def main() -> None:
         judge = Judge(problem)
         for preset, estimates in regrets.items():
             (spec,) = Entry(preset, "ctp").specs({}, {})
-            estimates.append(mean_regret(spec.player(problem), judge, options))
+            estimates.append(mean_regret(spec.policy(problem), judge, options))
     print_row(["preset", "total above the optimum", "95% from", "to"])
     for preset, estimates in regrets.items():
         total = total_of(estimates)

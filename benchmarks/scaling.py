@@ -13,14 +13,14 @@ STARTS = 3
 
 def measure(problem: Problem, planner: Planner, iterations: int) -> tuple[float, float]:
     """Milliseconds, and megabytes of search graph."""
-    player, seconds, sizes = planner.player(problem), [], []
-    assert isinstance(player, Searcher)
+    policy, seconds, sizes = planner.policy(problem), [], []
+    assert isinstance(policy, Searcher)
     for seed in (0, *range(STARTS)):  # first touches of memory are slow
-        move = player.move(problem.pack_state(problem.initial_state(seed)), iterations, None, None)
-        if move.capped:
+        step = policy.step(problem.pack_state(problem.initial_state(seed)), iterations, None, None)
+        if step.capped:
             raise SystemExit(f"{planner} reached the memory cap")
-        seconds.append(move.seconds)
-        sizes.append(player.search.graph.capacity - player.search.graph.room)
+        seconds.append(step.seconds)
+        sizes.append(policy.search.graph.capacity - policy.search.graph.room)
     return 1e3 * fmean(seconds[1:]), fmean(sizes[1:]) / 2**20
 
 

@@ -11,7 +11,7 @@ from domains.core.problem import Packed
 from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
 from planners import Optimal, solve
 from planners.core.episode import play_episode
-from planners.core.player import Move, Player
+from planners.core.policy import Policy, Step
 from runner.config.presets import Entry
 
 
@@ -30,17 +30,17 @@ def generated_track(number: int) -> Track:
     return Track(tuple(map("".join, zip(*columns, strict=True))))
 
 
-def play(player: Player, oracle: Player, seed: int, window: float) -> tuple[float, float]:
+def play(policy: Policy, oracle: Policy, seed: int, window: float) -> tuple[float, float]:
     """An episode's summed regret, which has the mean of its excess cost and far less noise; and
     the time of a decision."""
     regrets = []
 
-    def watch(state: Packed, move: Move, _: Packed) -> None:
-        oracle.move(state, None, None, None)
+    def watch(state: Packed, step: Step, _: Packed) -> None:
+        oracle.step(state, None, None, None)
         q = dict(oracle.root_values())
-        regrets.append(q[move.action] - min(q.values()))
+        regrets.append(q[step.action] - min(q.values()))
 
-    episode = play_episode(player, seed, None, window, watch)
+    episode = play_episode(policy, seed, None, window, watch)
     return sum(regrets), episode.plan_s / episode.steps
 
 
@@ -53,15 +53,15 @@ def main() -> None:
     options = parser.parse_args()
     use_one_core()
     problems = [Racetrack(generated_track(number)) for number in range(options.tracks)]
-    oracles = [(solve(it), Optimal().player(it)) for it in problems]
+    oracles = [(solve(it), Optimal().policy(it)) for it in problems]
     print_row(["options", "% above the optimum", "standard error", "ms a decision"])
     for changes in options.options:
         (spec,) = Entry({"name": "recommended"} | json.loads(changes), "racetrack").specs({}, {})
         excess, seconds = [], []
         for problem, (optimum, oracle) in zip(problems, oracles, strict=True):
-            player = spec.player(problem)
+            policy = spec.policy(problem)
             for seed in range(options.episodes):
-                regret, decision_s = play(player, oracle, seed, options.window)
+                regret, decision_s = play(policy, oracle, seed, options.window)
                 excess.append(100 * regret / optimum)
                 seconds.append(decision_s)
         print_row(

@@ -12,7 +12,7 @@ from domains import Problem, Sailing
 from planners import AoStar, Aot, Lrtdp, Uct
 from planners.core.episode import play_episode
 from planners.core.planner import Planner
-from planners.core.player import Move
+from planners.core.policy import Step
 from planners.core.searcher import Searcher
 
 DECISIONS = 1000
@@ -21,14 +21,14 @@ LONG_WINDOW = 3600.0
 
 def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
     """As shares of the window, for the decisions whose search did not finish before it."""
-    player, shares = planner.player(problem), list[float]()
+    policy, shares = planner.policy(problem), list[float]()
 
-    def watch(_: object, move: Move, __: object) -> None:
-        if isinstance(player, Searcher) and player.ran_out_of_time:
-            shares.append(move.seconds / window)
+    def watch(_: object, step: Step, __: object) -> None:
+        if isinstance(policy, Searcher) and policy.ran_out_of_time:
+            shares.append(step.seconds / window)
 
     for seed in count():
-        play_episode(player, seed, None, window, watch)
+        play_episode(policy, seed, None, window, watch)
         if len(shares) >= DECISIONS or seed >= DECISIONS:
             break
     return shares
@@ -36,11 +36,11 @@ def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
 
 def clock_cost(problem: Problem, planner: Planner, iterations: int) -> float:
     """The very same search, with and without a deadline that it never reaches."""
-    player, state = planner.player(problem), problem.begin_episode(0)[0]
+    policy, state = planner.policy(problem), problem.begin_episode(0)[0]
 
     def seconds(seed: int, window: float | None) -> float:
-        player.reset(seed)
-        return player.move(state, iterations, window, None).seconds
+        policy.reset(seed)
+        return policy.step(state, iterations, window, None).seconds
 
     def ratio(seed: int) -> float:
         run = partial(seconds, seed)

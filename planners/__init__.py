@@ -1,7 +1,7 @@
 """Online planners for Markov decision problems."""
 
 from planners.aot import AoStar, Aot
-from planners.core.player import Decision
+from planners.core.policy import Decision
 from planners.custom import Budget
 from planners.direct import Direct
 from planners.exact import Optimal

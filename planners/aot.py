@@ -16,7 +16,7 @@ from planners.core.bounds import trust
 from planners.core.budget import EDGE
 from planners.core.graph import NONE, Graph, Node, update_q
 from planners.core.planner import Base
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.queues import BestTips, Entry
 from planners.core.search import Search, expand, plant_root, queue_tip, value_tips
 from planners.core.searcher import Expanding, Searcher
@@ -31,7 +31,7 @@ _TIE_MARGIN = 1e-30
 class _Batching(Expanding):
     batch: float = field(default=0.1, metadata={"most": 1})
 
-    def _player(self, problem: Problem, **settings: float) -> Player:
+    def _policy(self, problem: Problem, **settings: float) -> Policy:
         searcher = Searcher(problem, self)
         search, setup = searcher.search, AotSetup(searcher.horizon, batch=self.batch, **settings)
         searcher.mark_deltas = partial(mark_deltas, search, setup, problem.discount)
@@ -48,23 +48,23 @@ class Aot(_Batching):
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         resamples, is_random = (
             self.resample == "update" and self.base != "none",
             self.tips == "random",
         )
-        return self._player(problem, p=self.p, random_tips=is_random, resample_on_update=resamples)
+        return self._policy(problem, p=self.p, random_tips=is_random, resample_on_update=resamples)
 
 
 @dataclass(frozen=True, kw_only=True)
 class AoStar(_Batching):
     """AO*. It is optimal only if the heuristic is admissible."""
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         is_bound, note = trust(self, problem)
-        player = self._player(problem, inside_only=is_bound)
-        player.note = player.note or note
-        return player
+        policy = self._policy(problem, inside_only=is_bound)
+        policy.note = policy.note or note
+        return policy
 
 
 class AotSetup(Struct):
@@ -130,7 +130,7 @@ def mark_deltas(search: Search, setup: AotSetup, discount: float) -> None:
 def next_tip(search: Search, setup: AotSetup) -> int:
     """Lines 4.1 and 4.2: OUT with probability p, and the other kind if there is none."""
     inside, outside = setup.inside, setup.outside
-    if outside.has_tips() and (not inside.has_tips() or search.chance.uniform() < setup.p):
+    if outside.has_tips() and (not inside.has_tips() or search.rng.uniform() < setup.p):
         return outside.take()
     return inside.take() if inside.has_tips() else NONE
 
@@ -153,7 +153,7 @@ def select_tips(search: Search, setup: AotSetup, size: int, discount: float) -> 
         if node.action_count:
             queued = _pass_delta_down(graph, setup, node, queued, discount)
         elif not node.solved:
-            key = search.chance.uniform() if setup.random_tips else node.delta
+            key = search.rng.uniform() if setup.random_tips else node.delta
             (setup.inside if node.inside else setup.outside).offer(key, -node.depth, number)
         search.meter.spend(2 * EDGE)
     setup.inside.sort()

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import seed_for
 from domains.compiled.native import now
+from domains.compiled.rng import seed_for
 from domains.core.problem import Feature, Packed, Problem
-from planners.core.player import Move, Player
+from planners.core.policy import Policy, Step
 
 
 class Budget:
@@ -35,7 +35,7 @@ class Budget:
         return self.window is not None and now() - self._started >= self.window
 
 
-class CustomPlayer(Player):
+class CustomPolicy(Policy):
     """Makes the planner anew for each episode, so that nothing leaks from one into the next."""
 
     def __init__(self, problem: Problem, make_planner: Callable[[], Any]) -> None:
@@ -50,11 +50,11 @@ class CustomPlayer(Player):
         self._planner = self._make_planner()
         self._rng = np.random.default_rng(seed_for("planner", seed))
 
-    def move(
+    def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Move:
+    ) -> Step:
         decoded, budget = self.problem.decode(state), Budget(iterations, window, steps_left)
         name = self._planner.act(self.problem, decoded, budget, self._rng)
         seconds = now() - budget._started
         state[:] = self.problem.pack_state(decoded)  # the problem's tables may have started afresh
-        return Move(*self.problem.find_action(state, name), seconds, budget.done)
+        return Step(*self.problem.find_action(state, name), seconds, budget.done)

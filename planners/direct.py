@@ -6,24 +6,24 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.chance import Chance
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
+from domains.compiled.rng import Rng
 from domains.core.model import Model
-from domains.core.problem import Packed, Problem, deal
+from domains.core.problem import Packed, Problem, sample_initial_state
+from planners.core.base_policies import BasePolicy, rollout
 from planners.core.episode import play_episode
 from planners.core.planner import Base, Informed
-from planners.core.player import Player
-from planners.core.policies import Policy, rollout
-from planners.core.searcher import PolicyPlayer
+from planners.core.policy import Policy
+from planners.core.searcher import DirectPolicy
 
 
 @dataclass(frozen=True, kw_only=True)
 class Direct(Informed):
     base: Literal[Base, "noop"] = "random"
 
-    def player(self, problem: Problem) -> Player:
-        return PolicyPlayer(problem, self)
+    def policy(self, problem: Problem) -> Policy:
+        return DirectPolicy(problem, self)
 
 
 class DirectPolicies:
@@ -34,21 +34,21 @@ class DirectPolicies:
 
     def costs(self, policy: str, seeds: list[int]) -> NDArray[np.float64]:
         model, costs = self._problem.world_model(), np.empty(len(seeds))
-        work = Policy(model, policy, 1.0), Chance(), np.zeros(2 * model.WORDS, np.int64)
+        work = BasePolicy(model, policy, 1.0), Rng(), np.zeros(2 * model.WORDS, np.int64)
         _play(model, *work, np.array(seeds, np.uint64), self._problem.max_steps, costs)
         return costs
 
     def states(self, policy: str, seed: int) -> list[Packed]:
-        player, states = Direct(base=policy).player(self._problem), list[Packed]()  # type: ignore[arg-type]
-        play_episode(player, seed, None, None, lambda state, *_: states.append(state.copy()))
+        policy, states = Direct(base=policy).policy(self._problem), list[Packed]()  # type: ignore[arg-type]
+        play_episode(policy, seed, None, None, lambda state, *_: states.append(state.copy()))
         return states
 
 
 @kernel
 def _play(
     model: Model,
-    policy: Policy,
-    world: Chance,
+    policy: BasePolicy,
+    world: Rng,
     states: Packed,
     seeds: NDArray[np.uint64],
     steps: int,
@@ -57,5 +57,5 @@ def _play(
     state = pointer_to(states)
     for index in range(len(seeds)):
         world.restart(seeds[index])
-        deal(model, world, state + model.WORDS, state)
+        sample_initial_state(model, world, state + model.WORDS, state)
         costs[index] = rollout(model, policy, state, steps, world)

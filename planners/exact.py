@@ -14,7 +14,7 @@ from domains.core.model import TIE, is_tied
 from domains.core.problem import Feature, Packed, Problem
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.planner import Planner
-from planners.core.player import Move, Player
+from planners.core.policy import Policy, Step
 from planners.core.reachable import SOLVER_MEMORY_MB, Reachable, TooLargeError, Values
 
 
@@ -27,14 +27,14 @@ class Optimal(Planner):
     def needs(self) -> set[Feature]:
         return {Feature.TRANSITIONS}
 
-    def player(self, problem: Problem) -> Player:
-        return _OptimalPlayer(problem, self.memory_mb)
+    def policy(self, problem: Problem) -> Policy:
+        return _OptimalPolicy(problem, self.memory_mb)
 
 
-class _OptimalPlayer(Player):
+class _OptimalPolicy(Policy):
     def __init__(self, problem: Problem, memory_mb: float) -> None:
         self.problem, self._layers = problem, list[Values]()
-        end = problem.max_steps if problem.has_real_end() else None
+        end = problem.max_steps if problem.has_finite_horizon() else None
         self._space = Reachable(problem, end, memory_mb)
         try:
             self._layers = self._space.induce(end, keep_all=True) if end else []
@@ -46,13 +46,13 @@ class _OptimalPlayer(Player):
             later = self._layers[0] if self._layers else self._space.endless[0]
         except InputError as error:
             context = f"Optimal {self.note}; but " if self.note else ""
-            raise InputError(f"{context}{error}" + " (here: real_end)" * (not end)) from None
+            raise InputError(f"{context}{error}" + " (here: finite_horizon)" * (not end)) from None
         _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
         self._space.number_of(self._space.graph.states[: problem.model.WORDS])
 
-    def move(
+    def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Move:
+    ) -> Step:
         started, space = now(), self._space
         require(
             space.version == self.problem.tables_version(),
@@ -65,7 +65,7 @@ class _OptimalPlayer(Player):
         action = self._actions[
             self._endless(number) if is_endless else self._timed(number, steps_left)
         ]
-        return Move(int(action["label"]), float(action["cost"]), now() - started)
+        return Step(int(action["label"]), float(action["cost"]), now() - started)
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         return zip(self._actions["label"].tolist(), self._q.tolist(), strict=True)

@@ -9,7 +9,7 @@ from domains.core.model import PLAYING, Model
 from domains.core.problem import Feature, Problem
 from planners.core.budget import ROLLOUT
 from planners.core.planner import Base
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.search import Search, estimate, list_actions, plant_root
 from planners.core.searcher import Searcher, Searching
 
@@ -23,7 +23,7 @@ class FlatMonteCarlo(Searching):
     def needs(self) -> set[Feature]:
         return super().needs() | ({Feature.ROUTES} if self.base == "clairvoyant" else set())
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         searcher = Searcher(problem, self)
         return searcher.use(
             prepared(flat_monte_carlo, searcher.model, searcher.search), hastens=False
@@ -33,18 +33,18 @@ class FlatMonteCarlo(Searching):
 @kernel
 def flat_monte_carlo(model: Model, search: Search) -> None:
     plant_root(model, search)
-    graph, chance, meter, state = search.graph, search.chance, search.meter, search.state
+    graph, rng, meter, state = search.graph, search.rng, search.meter, search.state
     root, count = graph.nodes[search.root], list_actions(model, search, state)
     root.first_action = graph.add_actions(search.root, count, search.actions, search.costs)
     root.action_count = count
     while meter.has_iterations():
-        chance.scenario = chance.word()
-        model.foresee(state, chance)
-        scenario = search.tip_seeds[0] = chance.scenario
+        rng.scenario = rng.word()
+        model.sample_scenario(state, rng)
+        scenario = search.tip_seeds[0] = rng.scenario
         for index in graph.actions_of(root):
             action = graph.actions[index]
-            chance.counter = ~scenario  # the same first step too, apart from the rollout's draws
-            cost = action.cost + model.sample(state, action.label, chance, search.successors)
+            rng.counter = ~scenario  # the same first step too, apart from the rollout's draws
+            cost = action.cost + model.sample(state, action.label, rng, search.successors)
             if model.status(search.successors) != PLAYING:
                 cost += model.discount * model.terminal_cost(search.successors)
             elif search.horizon > 1:

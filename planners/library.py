@@ -10,9 +10,9 @@ from domains.core.model import PLAYING
 from domains.core.problem import Problem, status_of
 from planners.core.budget import MAX_ITERATIONS
 from planners.core.planner import Planner
-from planners.core.player import Decision
+from planners.core.policy import Decision
 from planners.core.reachable import SOLVER_MEMORY_MB, Reachable
-from planners.core.searcher import PolicyPlayer, Searching
+from planners.core.searcher import DirectPolicy, Searching
 
 
 class Agent:
@@ -23,7 +23,7 @@ class Agent:
         require(isinstance(planner, Planner), f"expected a planner such as Aot(), not {planner!r}")
         self.problem, self.planner = as_problem(problem), planner
         planner.check_fit(self.problem)
-        self._player = planner.player(self.problem)
+        self._policy = planner.policy(self.problem)
         if self.note and not isinstance(planner, Searching):  # it is not what was asked for
             warnings.warn(f"{type(planner).__name__} {self.note}", stacklevel=2)
         self.reset(seed)
@@ -31,11 +31,11 @@ class Agent:
     @property
     def note(self) -> str | None:
         """A caveat on its decisions, if there is one."""
-        return self._player.note
+        return self._policy.note
 
     def reset(self, seed: int = 0) -> None:
         """Begin an episode: forget any search kept for reuse, and restart the random stream."""
-        self._player.reset(seed)
+        self._policy.reset(seed)
 
     def decide(
         self,
@@ -47,7 +47,7 @@ class Agent:
     ) -> Decision:
         """Search from `state` for a number of iterations, or for `window` seconds. Where the
         problem has a real end, give the `steps_left` to it, this one included."""
-        problem, player = self.problem, self._player
+        problem, policy = self.problem, self._policy
         if isinstance(self.planner, Searching):
             require((iterations is None) != (window is None), "give either iterations or window")
         require(window is None or 0 < window < math.inf, f"window must be above 0, not {window}")
@@ -56,14 +56,14 @@ class Agent:
         if steps_left is not None:
             steps_left = whole("steps_left", steps_left, 1)
         elif (
-            isinstance(player, PolicyPlayer)
-            and player.horizon == Problem.horizon > problem.max_steps
+            isinstance(policy, DirectPolicy)
+            and policy.horizon == Problem.horizon > problem.max_steps
         ):
             # The default look-ahead is never longer than the whole problem.
-            steps_left = problem.max_steps if problem.has_real_end() else None
+            steps_left = problem.max_steps if problem.has_finite_horizon() else None
         packed = problem.pack_state(state)
         require(status_of(problem.model, packed) == PLAYING, f"state {state!r} is terminal")
-        return player.describe(packed, player.move(packed, iterations, window, steps_left))
+        return policy.describe(packed, policy.step(packed, iterations, window, steps_left))
 
 
 def solve(

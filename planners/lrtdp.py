@@ -11,7 +11,7 @@ from domains.core.problem import Problem
 from planners.core.bounds import trust
 from planners.core.budget import EDGE
 from planners.core.graph import NONE, Action, Graph, bellman_update
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.search import Search, expand, plant_root
 from planners.core.searcher import Expanding, Searcher
 
@@ -24,7 +24,7 @@ class Lrtdp(Expanding):
     stationary: bool = False
     relax: float = 0.0  # once the root is solved, so much comes off a weight above 1
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         searcher = Searcher(problem, self, stationary=self.stationary)
         is_bound, note = trust(self, problem, self.stationary)
         searcher.note = searcher.note or note
@@ -61,7 +61,7 @@ def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
             if setup.is_exhaustive:
                 number = _draw_unsolved(search, number)
             else:
-                number = _draw_child(search.graph, best, search.chance.uniform())
+                number = _draw_child(search.graph, best, search.rng.uniform())
         if setup.is_exhaustive:
             _label_exhausted(model, search, setup, steps)
             steps = 0
@@ -128,11 +128,11 @@ def _draw_unsolved(search: Search, number: int) -> int:
     graph, chosen, least = search.graph, search.graph.nodes[number].first_action, np.inf
     for index in graph.actions_of(graph.nodes[number]):
         action = graph.actions[index]
-        key = search.chance.uniform() if search.meter.iterations & 1 else action.q
+        key = search.rng.uniform() if search.meter.iterations & 1 else action.q
         if key < least and _unsolved_share(graph, action) > 0.0:
             chosen, least = index, key
     action = graph.actions[chosen]
-    luck = search.chance.uniform() * _unsolved_share(graph, action)
+    luck = search.rng.uniform() * _unsolved_share(graph, action)
     child = graph.edges[action.first_edge].child
     for place in graph.edges_of(action):
         edge = graph.edges[place]

@@ -7,7 +7,7 @@ from domains.core.errors import InputError
 from domains.core.problem import Feature, Problem
 from planners.aot import Aot
 from planners.core.graph import MAX_MEMORY_MB
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.searcher import Searching
 from planners.exact import Optimal
 from planners.rolling import RollingPlan
@@ -23,17 +23,17 @@ class Recommended(Aot):
     def needs(self) -> set[Feature]:
         return Searching.needs(self)
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         features = problem.features()
         # A problem that is too large to survey may take Python minutes to list.
         if self.solver_mb and Feature.TRANSITIONS in features and problem.cost_signs().is_certain:
             with suppress(InputError):
-                if (player := Optimal(memory_mb=self.solver_mb).player(problem)).note is None:
-                    player.note = "solved the problem beforehand, and so uses no time"
-                    return player
+                if (policy := Optimal(memory_mb=self.solver_mb).policy(problem)).note is None:
+                    policy.note = "solved the problem beforehand, and so uses no time"
+                    return policy
         can_expand = Feature.TRANSITIONS in features and Feature.MANY_OUTCOMES not in features
-        kind = RollingPlan if Feature.STEADY_ACTIONS in features else Aot if can_expand else Uct
+        kind = RollingPlan if Feature.FIXED_ACTIONS in features else Aot if can_expand else Uct
         options = {it.name: vars(self)[it.name] for it in fields(kind) if it.name in vars(self)}
         if Feature.POLICY in features and options.get("base") == "random":
             options["base"] = "own"
-        return kind(**options).player(problem)
+        return kind(**options).policy(problem)

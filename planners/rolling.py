@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from domains.compiled.chance import word_at
 from domains.compiled.jit import compiled, kernel, prepared
+from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word, Words
 from domains.core.model import PLAYING, Model, copy_state, is_tied, same_state
 from domains.core.problem import Problem
 from planners.core.budget import ROLLOUT
 from planners.core.graph import Node
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.search import Search, plant_root
 from planners.core.searcher import Searcher, Searching
 
@@ -40,7 +40,7 @@ class RollingPlan(Searching):
     warm_start: bool = True
     novelty: float = field(default=0.1, metadata={"most": 1})  # its share of the budget
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         searcher = Searcher(problem, self)
         plan = Plan(searcher.model, searcher.horizon, self)
         return searcher.use(prepared(roll, searcher.model, searcher.search, plan), hastens=False)
@@ -121,7 +121,7 @@ def roll(model: Model, search: Search, plan: Plan) -> None:
         draw_scenarios(model, search, plan, plan.first_count)
         tries, exploring = 0, 0
         while meter.share_spent() < 1.0 - plan.halving:
-            scenario, before = search.chance.below(plan.count), meter.iterations
+            scenario, before = search.rng.below(plan.count), meter.iterations
             if not plan.is_noisy and exploring < plan.novelty * before:
                 _propose_novelty(model, search, plan, scenario)
                 exploring += meter.iterations - before + 1
@@ -224,9 +224,9 @@ def try_rival(model: Model, search: Search, plan: Plan, first: int) -> bool:
 @compiled
 def _propose(model: Model, search: Search, plan: Plan, scenario: int) -> None:
     """Write a rival: the plan with a run of steps taken out, put in, overwritten or swapped."""
-    chance, depth, actions, rival = search.chance, plan.depth, plan.actions, plan.rival
-    start, kind = int(depth * chance.uniform() ** 2), chance.below(20)
-    length = 1 if chance.below(2) else 1 + int((depth - start) * chance.uniform() ** 2)
+    rng, depth, actions, rival = search.rng, plan.depth, plan.actions, plan.rival
+    start, kind = int(depth * rng.uniform() ** 2), rng.below(20)
+    length = 1 if rng.below(2) else 1 + int((depth - start) * rng.uniform() ** 2)
     shift = length if kind < 2 else -length if kind < 9 else 0
     for step in range(depth):
         source = step if step < start else step + shift
@@ -234,20 +234,20 @@ def _propose(model: Model, search: Search, plan: Plan, scenario: int) -> None:
     if kind < 2:
         return
     if kind >= 18:
-        other = min(start + 1 + chance.below(length + 1), depth - 1)
+        other = min(start + 1 + rng.below(length + 1), depth - 1)
         rival[start], rival[other] = rival[other], rival[start]
     elif kind >= 16:
-        filler = (plan.idle, ANY, CHEAPEST)[chance.below(3)]
-        for step in range(start, depth if chance.below(2) else start + length):
+        filler = (plan.idle, ANY, CHEAPEST)[rng.below(3)]
+        for step in range(start, depth if rng.below(2) else start + length):
             rival[step] = filler
     else:  # actions that do something where one scenario has the run
         here, there = plan.spare, plan.spare + model.WORDS
         copy_state(model, plan.states + (scenario * plan.room + start) * model.WORDS, here)
-        repeats = chance.below(2)
+        repeats = rng.below(2)
         for step in range(start, start + length):
             if model.status(here) != PLAYING:
                 break
-            is_repeated = repeats and step > start and chance.below(3) > 0
+            is_repeated = repeats and step > start and rng.below(3) > 0
             rival[step] = rival[step - 1] if is_repeated else _any_action(model, search, here)
             if step + 1 < start + length:
                 _step(model, search, here, rival[step], plan.scenarios[scenario], step, there)
@@ -257,13 +257,13 @@ def _propose(model: Model, search: Search, plan: Plan, scenario: int) -> None:
 @compiled
 def _propose_novelty(model: Model, search: Search, plan: Plan, scenario: int) -> None:
     """Write a rival: the plan up to some step, then the best way that the frontier finds."""
-    frontier, chance, words, luck = (
+    frontier, rng, words, luck = (
         plan.frontier,
-        search.chance,
+        search.rng,
         model.WORDS,
         plan.scenarios[scenario],
     )
-    start = int(plan.depth * chance.uniform() ** 2)
+    start = int(plan.depth * rng.uniform() ** 2)
     copy_state(model, plan.states + (scenario * plan.room + start) * words, frontier.states)
     for word in range(2 * words):
         frontier.seen[word] = 0
@@ -276,7 +276,7 @@ def _propose_novelty(model: Model, search: Search, plan: Plan, scenario: int) ->
         if step < plan.depth and model.status(state) == PLAYING:
             rest = _step(model, search, state, CHEAPEST, luck, step, plan.spare)
             choices = model.actions(state, search.actions, search.costs)
-            first = chance.below(choices)
+            first = rng.below(choices)
             for index in range(min(choices, _WIDEST)):
                 action = search.actions[(first + index) % choices]
                 cost = _step(
@@ -424,44 +424,42 @@ def _step(
     if model.status(state) != PLAYING:
         copy_state(model, state, successor)
         return 0.0
-    chance, policy, luck = search.chance, search.policy, word_at(scenario, step)
-    counter, chance.scenario = chance.counter, scenario
+    rng, policy, luck = search.rng, search.policy, word_at(scenario, step)
+    counter, rng.scenario = rng.counter, scenario
     if action == ANY:
-        chance.counter = ~luck
+        rng.counter = ~luck
         action = _any_action(model, search, state)
     elif action == CHEAPEST:
         chosen = 0
         for index in range(model.actions(state, policy.actions, policy.costs)):
             chosen = index if policy.costs[index] < policy.costs[chosen] else chosen
         action = policy.actions[chosen]
-    chance.counter = luck
-    cost = model.try_step(state, action, chance, successor)
+    rng.counter = luck
+    cost = model.try_step(state, action, rng, successor)
     if math.isnan(cost):
         count = model.actions(state, policy.actions, policy.costs)
-        chosen = chance.below(count)
+        chosen = rng.below(count)
         for index in range(count):
             chosen = index if policy.actions[index] == action else chosen
-        cost = policy.costs[chosen] + model.sample(state, policy.actions[chosen], chance, successor)
-    chance.counter = counter
+        cost = policy.costs[chosen] + model.sample(state, policy.actions[chosen], rng, successor)
+    rng.counter = counter
     has_ended = model.status(successor) != PLAYING
     return cost + model.discount * model.terminal_cost(successor) if has_ended else cost
 
 
 @compiled
 def _any_action(model: Model, search: Search, state: Ints) -> int:
-    action, policy = model.listed_action(state, search.chance), search.policy
+    action, policy = model.listed_action(state, search.rng), search.policy
     if action >= 0:
         return action
-    return int(
-        policy.actions[search.chance.below(model.actions(state, policy.actions, policy.costs))]
-    )
+    return int(policy.actions[search.rng.below(model.actions(state, policy.actions, policy.costs))])
 
 
 @compiled
 def _scenario(model: Model, search: Search) -> Word:
-    search.chance.scenario = search.chance.word()
-    model.foresee(search.state, search.chance)
-    return search.chance.scenario
+    search.rng.scenario = search.rng.word()
+    model.sample_scenario(search.state, search.rng)
+    return search.rng.scenario
 
 
 @compiled

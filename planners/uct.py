@@ -6,16 +6,17 @@ from typing import Literal
 
 import numpy as np
 
-from domains.compiled.chance import word_at
 from domains.compiled.jit import compiled, inlined, kernel, prepared
 from domains.compiled.pointers import pick
+from domains.compiled.renamed import keeps_old_keywords, keeps_old_members
+from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word
 from domains.core.model import Model
 from domains.core.problem import LISTED, Feature, Problem
 from planners.core.budget import ROLLOUT
 from planners.core.graph import NONE, Graph, Node
 from planners.core.planner import Base
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.search import Search, estimate, list_actions, plant_root
 from planners.core.searcher import Reusing, Searcher
 
@@ -26,6 +27,8 @@ _CONFIDENCE = np.sqrt(2 * np.log(np.arange(4096).clip(min=1)))  # by visits
 _WHOLE = 1 - 1e-12
 
 
+@keeps_old_keywords
+@keeps_old_members
 @dataclass(frozen=True, kw_only=True)
 class Uct(Reusing):
     """UCT. Its exploration constant is `exploration` times the `scale`."""
@@ -35,14 +38,14 @@ class Uct(Reusing):
     exploration: float = 1.0
     scale: Literal["q", "one", "root_mean"] = "q"
     prior_visits: int = field(default=0, metadata={"most": 10_000})
-    common_luck: bool = False
+    common_random_numbers: bool = False
     trial: Literal["first_new", "to_the_end"] = "first_new"
 
     def needs(self) -> set[Feature]:
         bellman = LISTED if self.backup == "bellman" else set()
         return super().needs() | {*bellman, *[Feature.MINMIN] * (self.prior_visits > 0)}
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         searcher = Searcher(problem, self)
         setup = UctSetup(searcher.horizon, self)
         main = prepared(uct, searcher.model, searcher.search, setup)
@@ -55,7 +58,7 @@ class UctSetup(Struct):
     exploration: float
     prior_visits: int
     to_the_end: bool  # a trial adds every node it meets, and needs no rollout
-    common_luck: bool  # the k-th trial of every action at the root meets the same scenario
+    common_random_numbers: bool  # the k-th trial of each root action meets the same scenario
     root_mean: float
     seed: Word
 
@@ -72,7 +75,7 @@ class UctSetup(Struct):
             backup=("sample", "mean", "max", "bellman").index(planner.backup),
             scale=("q", "one", "root_mean").index(planner.scale),
             exploration=planner.exploration,
-            common_luck=planner.common_luck,
+            common_random_numbers=planner.common_random_numbers,
             prior_visits=planner.prior_visits,
             to_the_end=planner.trial == "to_the_end",
         )
@@ -82,7 +85,7 @@ class UctSetup(Struct):
 def uct(model: Model, search: Search, setup: UctSetup) -> None:
     plant_root(model, search)
     meter, root = search.meter, search.graph.nodes[search.root]
-    setup.root_mean, setup.seed = 0.0, search.chance.word()
+    setup.root_mean, setup.seed = 0.0, search.rng.word()
     while meter.has_iterations() and not root.solved:
         steps = descend(model, search, setup)
         cost = value_leaf(model, search, setup.reached[steps - 1])
@@ -96,7 +99,7 @@ def uct(model: Model, search: Search, setup: UctSetup) -> None:
 @inlined
 def descend(model: Model, search: Search, setup: UctSetup) -> int:
     """Walk from the root to a node that is new or solved; return the number of steps."""
-    graph, chance, number, steps = search.graph, search.chance, search.root, 0
+    graph, rng, number, steps = search.graph, search.rng, search.root, 0
     while True:
         node, state = graph.nodes[number], graph.state_of(model, number)
         if node.action_count == 0:
@@ -104,14 +107,14 @@ def descend(model: Model, search: Search, setup: UctSetup) -> int:
         index = _select(graph, setup, node)
         action, known = graph.actions[index], graph.node_count
         if steps == 0:
-            chance.scenario = (
-                word_at(setup.seed, action.visits) if setup.common_luck else chance.word()
+            rng.scenario = (
+                word_at(setup.seed, action.visits) if setup.common_random_numbers else rng.word()
             )
-            model.foresee(state, chance)
-        surcharge = model.sample(state, action.label, chance, search.successors)
+            model.sample_scenario(state, rng)
+        cost_residual = model.sample(state, action.label, rng, search.successors)
         number = graph.node_for(model, search.successors, node.depth - 1)
         setup.taken[steps], setup.reached[steps] = index, number
-        setup.step_costs[steps], steps = action.cost + surcharge, steps + 1
+        setup.step_costs[steps], steps = action.cost + cost_residual, steps + 1
         if graph.nodes[number].solved or (number >= known and not setup.to_the_end):
             return steps
 
@@ -173,7 +176,7 @@ def _least_bound(graph: Graph, node: Node, relative: float, absolute: float) -> 
 def value_leaf(model: Model, search: Search, number: int) -> float:
     leaf = search.graph.nodes[number]
     if not leaf.solved:
-        search.tip_seeds[0] = search.chance.scenario
+        search.tip_seeds[0] = search.rng.scenario
         estimate(model, search, search.state, search.graph.state_of(model, number), 1, leaf.depth)
         leaf.value = search.tip_values[0]
     return float(leaf.value)
@@ -234,9 +237,9 @@ def _back_up_values(graph: Graph, setup: UctSetup, step: int, discount: float) -
         total, weights = total + weight * child.value, weights + weight
         all_solved &= child.solved
     if setup.backup == MAX:  # a simulator's costs are known only from samples
-        surcharge = setup.step_costs[step] - action.cost - action.surcharge
-        action.surcharge += surcharge / (action.visits - setup.prior_visits)
-    action.q = action.cost + action.surcharge + discount * total / weights
+        cost_residual = setup.step_costs[step] - action.cost - action.cost_residual
+        action.cost_residual += cost_residual / (action.visits - setup.prior_visits)
+    action.q = action.cost + action.cost_residual + discount * total / weights
     action.solved = setup.backup == BELLMAN and all_solved and weights >= _WHOLE
 
     node = graph.nodes[action.node]

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.sparse.csgraph import floyd_warshall
 
-from domains.compiled.chance import seed_for
+from domains.compiled.rng import seed_for
 from domains.ctp.domain import CtpDomain
 from planners import Agent
 from planners.core import episode
@@ -14,7 +14,7 @@ from planners.direct import DirectPolicies
 
 
 def play_episode(agent, *arguments):
-    return episode.play_episode(agent._player if isinstance(agent, Agent) else agent, *arguments)
+    return episode.play_episode(agent._policy if isinstance(agent, Agent) else agent, *arguments)
 
 
 def yardsticks(problem, seeds):

@@ -5,4 +5,4 @@ args: {}
 discount: 1.0
 horizon: 50
 max_steps: null # the environment's time limit, or 100
-real_end: true
+finite_horizon: true

@@ -5,5 +5,5 @@ args: {}
 discount: null # these four default to the class's own
 horizon: null
 max_steps: null
-real_end: null
+finite_horizon: null
 memory_mb: 256.0

@@ -5,7 +5,7 @@ domains:
   ctp:
     extends: ucto
     trial: first_new
-    common_luck: true
+    common_random_numbers: true
   racetrack:
     extends: lrtdp_minmin
     stationary: true

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE
 from domains.tables.listed import ListedProblem, distribution
@@ -13,6 +14,7 @@ from domains.tables.tabulate import Rows, bounds_of
 Numbers = NDArray[np.int64]
 
 
+@keeps_old_keywords
 class ArrayMdp(ListedProblem):
     """States and actions are numbers.
 
@@ -32,7 +34,7 @@ class ArrayMdp(ListedProblem):
         terminal: Any = (),
         horizon: int | None = None,
         max_steps: int = 100,
-        real_end: bool | None = None,
+        finite_horizon: bool | None = None,
     ) -> None:
         table, states, actions = _stack(transitions)
         playing, start = ~_terminal_mask(terminal, states), distribution(start, states)
@@ -65,7 +67,7 @@ class ArrayMdp(ListedProblem):
             -gains[entries],
         )
         super().__init__(rows, chosen, start)
-        self.set_limits(horizon, max_steps, discount, real_end)
+        self.set_limits(horizon, max_steps, discount, finite_horizon)
 
     def _never_ends(self) -> bool:
         return bool(np.diff(self._rows.action_bounds).all())

@@ -1,7 +1,9 @@
 """What a compiled domain is written with. See docs/extending.md."""
 
-from domains.compiled.chance import Chance
 from domains.compiled.jit import compiled
+from domains.compiled.renamed import module_getattr
+from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, method
 
-__all__ = ["Chance", "Floats", "Ints", "compiled", "method"]
+__all__ = ["Floats", "Ints", "Rng", "compiled", "method"]
+__getattr__ = module_getattr(globals())

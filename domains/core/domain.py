@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.compiled.renamed import keeps_old_members
 from domains.core.problem import Packed, Problem
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class BasePolicies(Protocol):
     def states(self, policy: str, seed: int) -> list[Packed]: ...
 
 
+@keeps_old_members
 class Domain(Generic[Kind]):
     """Only `make` is required."""
 
@@ -77,12 +79,12 @@ class Domain(Generic[Kind]):
     ) -> list[NDArray[np.float64]]:
         return []
 
-    def spell_state(self, state: Any) -> str:
+    def format_state(self, state: Any) -> str:
         return repr(state)
 
     def detail_state(self, state: Any) -> str:
         """Where the outcomes of one action must be told apart."""
-        return self.spell_state(state)
+        return self.format_state(state)
 
     def draw(self, problem: Kind, axes: Axes, seed: int, states: list[Any]) -> Legend | None:
         """An episode's states, first to last. None if there is nothing to draw."""

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from domains.compiled.chance import Chance
 from domains.compiled.jit import compiled
+from domains.compiled.renamed import keeps_old_members
+from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, Words, method
 
 PLAYING, GOAL, DEAD_END = 0, 1, 2
@@ -19,6 +20,7 @@ TIE = 1e-10  # values this close, relatively, are equal: sums of probabilities r
 NEGLIGIBLE = 1e-15  # such a probability is what rounding left of zero
 
 
+@keeps_old_members
 class Model(Struct):
     """A domain defines the first four methods. The rest have defaults."""
 
@@ -68,7 +70,7 @@ class Model(Struct):
         return 0
 
     @method
-    def random_action(self, state: Ints, chance: Chance) -> int:
+    def random_action(self, state: Ints, rng: Rng) -> int:
         """A uniform one, where `actions` leaves some out. -1 has the planner pick from those."""
         return -1
 
@@ -83,12 +85,12 @@ class Model(Struct):
         return np.nan
 
     @method
-    def listed_action(self, state: Ints, chance: Chance) -> int:
+    def listed_action(self, state: Ints, rng: Rng) -> int:
         """Optionally, a faster way to a random one of `actions`. -1 leaves it to the planner."""
         return -1
 
     @method
-    def try_step(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+    def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         """Optionally, `sample` for an action that may be from another state. Returns the whole
         cost, or NaN to have the planner look for the action among `actions`."""
         return np.nan
@@ -98,14 +100,14 @@ class Model(Struct):
         return 0.0
 
     @method
-    def foresee(self, state: Ints, chance: Chance) -> None:
-        """Before a run from `state`: redraw `chance.scenario` until it is an acceptable one."""
+    def sample_scenario(self, state: Ints, rng: Rng) -> None:
+        """Before a run from `state`: redraw `rng.scenario` until it is an acceptable one."""
 
     @method
-    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+    def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         """Write one successor; return how much more than its expected cost the step cost."""
         count = self.outcomes(state, action, self.spare_successors, self.spare_probabilities)
-        drawn, left = 0, chance.uniform() - self.spare_probabilities[0]
+        drawn, left = 0, rng.uniform() - self.spare_probabilities[0]
         while left >= 0.0 and drawn < count - 1:
             drawn += 1
             left -= self.spare_probabilities[drawn]
@@ -144,14 +146,14 @@ class Model(Struct):
             values[index] += self.discount * luckiest
 
     @method
-    def policy(self, state: Ints, chance: Chance) -> int:
+    def policy(self, state: Ints, rng: Rng) -> int:
         """The action of the model's own base policy, if it has one."""
         return -1
 
     @method
-    def timed_policy(self, state: Ints, steps_left: int, chance: Chance) -> int:
+    def timed_policy(self, state: Ints, steps_left: int, rng: Rng) -> int:
         """The same, for a policy that needs the steps left: to a real end, or the horizon."""
-        return self.policy(state, chance)
+        return self.policy(state, rng)
 
     @method
     def rollouts(

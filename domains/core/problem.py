@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.chance import Chance, seed_for
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
+from domains.compiled.renamed import keeps_old_members, new_name, old_name
+from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
 from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.model import PLAYING, TOO_MANY, Model, copy_state
-from domains.core.survey import Signs, never_ends, only_returns, signs_of
+from domains.core.reachability import Signs, never_ends, only_returns, signs_of
 
 Packed = NDArray[np.int64]
 MAX_HORIZON = 10_000
@@ -34,8 +35,8 @@ class Feature(Enum):
     MINMIN = "the min-min heuristic"
     ROUTES = "a Canadian Traveller problem"  # a hidden scenario, which may leave no way to the goal
     TIMED_HEURISTIC = "a heuristic that heeds the steps left"
-    PAID_STEPS = "a cost on every loop, and no gains"  # known without a survey
-    STEADY_ACTIONS = "the same actions in every state"
+    POSITIVE_COSTS = "a cost on every loop, and no gains"  # known without a survey
+    FIXED_ACTIONS = "the same actions in every state"
     MANY_OUTCOMES = "steps that may have too many outcomes to list"
     CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"
@@ -45,6 +46,7 @@ class Feature(Enum):
 LISTED = {Feature.TRANSITIONS, Feature.PROBABILITIES}
 
 
+@keeps_old_members
 class Problem:
     """Light and picklable until `model` is first used.
 
@@ -54,7 +56,7 @@ class Problem:
     discount: float = 1.0
     horizon: int = 50
     max_steps: int = 100
-    real_end: bool | None = (
+    finite_horizon: bool | None = (
         None  # False: `max_steps` only cuts a run off. None: if none is terminal
     )
     solves_to_the_end: bool = False  # `solve` takes `max_steps` for its horizon unasked
@@ -98,10 +100,10 @@ class Problem:
         """One successor, and the cost of getting there."""
         packed = self.pack_state(state)
         number, cost = self.find_action(packed, action)
-        chance = Chance()
-        chance.restart(rng.bit_generator.random_raw())
+        stream = Rng()
+        stream.restart(rng.bit_generator.random_raw())
         successor = np.empty_like(packed)
-        cost += take_step(self.model, packed, number, chance, successor)[0]
+        cost += take_step(self.model, packed, number, stream, successor)[0]
         return self.decode(successor), cost
 
     @cached_property
@@ -111,12 +113,16 @@ class Problem:
         return model
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave behind whatever was built on demand."""
+        """Leave behind whatever was built on demand. An object's cell ids are digests of this."""
         return {
-            name: value
+            old_name(name) if hasattr(Problem, name) else name: value
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[new_name(name) if hasattr(Problem, name) else name] = value
 
     # The rest is for planners and the runner, and is not promised to users.
 
@@ -125,7 +131,7 @@ class Problem:
         horizon: int | None = None,
         max_steps: int | None = None,
         discount: float | None = None,
-        real_end: bool | None = None,
+        finite_horizon: bool | None = None,
     ) -> None:
         """Check them and set them. None leaves one as it is."""
         horizon = self.horizon if horizon is None else horizon
@@ -133,19 +139,29 @@ class Problem:
         self.max_steps = whole("max_steps", self.max_steps if max_steps is None else max_steps, 1)
         self.discount = number("discount", self.discount if discount is None else discount)
         require(0 < self.discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
-        self.real_end = self.real_end if real_end is None else flag("real_end", real_end)
+        self.finite_horizon = (
+            self.finite_horizon
+            if finite_horizon is None
+            else flag("finite_horizon", finite_horizon)
+        )
 
-    def has_real_end(self) -> bool:
-        if self.real_end is None:
-            self.real_end = self._never_ends()
-        return self.real_end
+    def has_default_max_steps(self) -> bool:
+        """Whether episodes end at the default limit, which nobody chose for this problem."""
+        return self.max_steps == Problem.max_steps
+
+    def has_finite_horizon(self) -> bool:
+        if self.finite_horizon is None:
+            self.finite_horizon = self._never_ends()
+        return self.finite_horizon
 
     def _never_ends(self) -> bool:
         return only_returns(self.model.status, PLAYING, "PLAYING") or never_ends(_Walk(self))
 
     def cost_signs(self) -> Signs:
         return (
-            Signs(False, False) if Feature.PAID_STEPS in self.features() else signs_of(_Walk(self))
+            Signs(False, False)
+            if Feature.POSITIVE_COSTS in self.features()
+            else signs_of(_Walk(self))
         )
 
     def identity(self) -> object:
@@ -182,12 +198,12 @@ class Problem:
     def world_model(self) -> Model:
         return self.model
 
-    def begin_episode(self, seed: int) -> tuple[Packed, Chance]:
+    def begin_episode(self, seed: int) -> tuple[Packed, Rng]:
         """An episode's first state, and the world's stream for the rest of it."""
-        model, world = self.world_model(), Chance()
+        model, world = self.world_model(), Rng()
         world.restart(seed)
         state = np.zeros(model.WORDS, np.int64)
-        _deal(model, world, np.zeros_like(state), state)
+        _sample_initial_state(model, world, np.zeros_like(state), state)
         return state, world
 
     def make_room(self, packed: Packed) -> bool:
@@ -269,20 +285,20 @@ def _terminal_cost(model: Model, state: Packed) -> float:
 
 @kernel
 def take_step(
-    model: Model, state: Packed, action: int, chance: Chance, successor: Packed
+    model: Model, state: Packed, action: int, rng: Rng, successor: Packed
 ) -> tuple[float, int, float]:
     """The step's cost beyond what was expected, and the successor's status and terminal cost."""
     reached = pointer_to(successor)
-    surcharge = model.sample(pointer_to(state), action, chance, reached)
+    cost_residual = model.sample(pointer_to(state), action, rng, reached)
     status = model.status(reached)
-    return surcharge, status, 0.0 if status == PLAYING else model.terminal_cost(reached)
+    return cost_residual, status, 0.0 if status == PLAYING else model.terminal_cost(reached)
 
 
 @compiled
-def deal(model: Model, world: Chance, prelude: Packed, state: Packed) -> None:
+def sample_initial_state(model: Model, world: Rng, prelude: Packed, state: Packed) -> None:
     """Fix the world's scenario, and write the state of the first decision."""
     is_prelude = model.start(prelude)
-    model.foresee(prelude, world)
+    model.sample_scenario(prelude, world)
     if is_prelude:
         model.sample(prelude, 0, world, state)
     else:
@@ -290,8 +306,8 @@ def deal(model: Model, world: Chance, prelude: Packed, state: Packed) -> None:
 
 
 @kernel
-def _deal(model: Model, world: Chance, prelude: Packed, state: Packed) -> None:
-    deal(model, world, pointer_to(prelude), pointer_to(state))
+def _sample_initial_state(model: Model, world: Rng, prelude: Packed, state: Packed) -> None:
+    sample_initial_state(model, world, pointer_to(prelude), pointer_to(state))
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.chance import seed_for
+from domains.compiled.rng import seed_for
 from domains.core.domain import Axes, BasePolicies, Domain, Facts, Files, Found, Legend, Options
 from domains.ctp.graph import Road, RoadGraph, read_graph
 from domains.ctp.problem import Belief, Ctp
@@ -79,7 +79,7 @@ class CtpDomain(Domain[Ctp]):
     ) -> list[NDArray[np.float64]]:
         return [clairvoyant_costs(problem, seeds), policies.costs("optimistic", seeds)]
 
-    def spell_state(self, state: Belief) -> str:
+    def format_state(self, state: Belief) -> str:
         return f"node {state.position}"
 
     def detail_state(self, state: Belief) -> str:

@@ -5,7 +5,7 @@ from itertools import combinations, count
 import numpy as np
 from scipy.spatial import Delaunay
 
-from domains.compiled.chance import seed_for
+from domains.compiled.rng import seed_for
 from domains.core.errors import require
 from domains.ctp.graph import MAX_NODES, Road, RoadGraph
 

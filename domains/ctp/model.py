@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from domains.compiled.bits import BitSet, emptied, excluding, including, pop
-from domains.compiled.chance import Chance
+from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Words, method
 from domains.core.model import (
     CLAIRVOYANT,
@@ -54,14 +54,14 @@ class CtpModel(Network):
         return count
 
     @method
-    def foresee(self, state: Ints, chance: Chance) -> None:
+    def sample_scenario(self, state: Ints, rng: Rng) -> None:
         if self.route_attempts:
-            chance.scenario = find_scenario(self, state, chance.scenario)[0]
+            rng.scenario = find_scenario(self, state, rng.scenario)[0]
 
     @method
-    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+    def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         unknown = self._arrive(state, action, successor)
-        weather = weather_of(self, state, chance.scenario)
+        weather = weather_of(self, state, rng.scenario)
         visited, frontier = self.node_sets(successor)
         known, blocked = self.road_sets(successor)
         found_open = unknown - weather

@@ -34,7 +34,7 @@ class Belief(NamedTuple):
 class Ctp(Problem):
     """States are `Belief`s. An action is the number of the node to move to."""
 
-    real_end = False
+    finite_horizon = False
 
     def __init__(
         self,
@@ -109,7 +109,7 @@ class Ctp(Problem):
 
     def features(self) -> set[Feature]:
         listed = LISTED if self._busiest_node[1] <= MAX_UNKNOWN_ROADS else set()
-        return {Feature.MINMIN, Feature.ROUTES, Feature.PAID_STEPS, *listed}
+        return {Feature.MINMIN, Feature.ROUTES, Feature.POSITIVE_COSTS, *listed}
 
     def explain_lack(self, feature: Feature) -> str:
         if feature is not Feature.TRANSITIONS:

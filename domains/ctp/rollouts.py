@@ -3,9 +3,9 @@
 import numpy as np
 
 from domains.compiled.bits import BitSet, emptied, excluding, including, is_empty, pop
-from domains.compiled.chance import scale, word_at
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import viewed_as
+from domains.compiled.rng import scale, word_at
 from domains.compiled.structs import Ints, Word
 from domains.compiled.vectors import Row, minimum
 from domains.core.model import copy_state, same_state

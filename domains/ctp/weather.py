@@ -3,9 +3,9 @@
 import numpy as np
 
 from domains.compiled.bits import BitSet, complement, emptied, including, pop, size
-from domains.compiled.chance import word_at
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import pick, viewed_as
+from domains.compiled.rng import word_at
 from domains.compiled.structs import Ints, Word
 from domains.ctp.network import GROUP, PATTERNS, THRESHOLD_BITS, Network
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.bits import complement, unpack
-from domains.compiled.chance import Chance
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
-from domains.core.problem import Packed, deal
+from domains.compiled.rng import Rng
+from domains.core.problem import Packed, sample_initial_state
 from domains.ctp.network import Network
 from domains.ctp.paths import measure_exactly
 from domains.ctp.problem import Ctp
@@ -16,9 +16,7 @@ from domains.ctp.weather import weather_of
 
 def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
     model, costs = problem.world_model(), np.empty(len(seeds))
-    _measure(
-        model, Chance(), np.array(seeds, np.uint64), np.zeros(2 * model.WORDS, np.int64), costs
-    )
+    _measure(model, Rng(), np.array(seeds, np.uint64), np.zeros(2 * model.WORDS, np.int64), costs)
     return costs
 
 
@@ -31,7 +29,7 @@ def blocked_roads(problem: Ctp, seed: int) -> set[int]:
 @kernel
 def _measure(
     model: Network,
-    world: Chance,
+    world: Rng,
     seeds: NDArray[np.uint64],
     states: Packed,
     costs: NDArray[np.float64],
@@ -40,7 +38,7 @@ def _measure(
     state = pointer_to(states)
     for index in range(len(seeds)):
         world.restart(seeds[index])
-        deal(model, world, state + model.WORDS, state)
+        sample_initial_state(model, world, state + model.WORDS, state)
         model.weather_words[0] = weather_of(model, state, world.scenario)
         measure_exactly(model, 0, complement(model.weather_words[0]))
         costs[index] = model.exact_distance[model.goal]

@@ -2,15 +2,18 @@
 
 import re
 
+from domains.compiled.renamed import with_new_names
 from domains.core.domain import Domain, Options, split_arguments
 from domains.core.errors import InputError
 from domains.gymnasium.problem import GymnasiumMdp
+
+_LIMITS = {"discount", "horizon", "max_steps", "finite_horizon"}
 
 
 class GymnasiumDomain(Domain[GymnasiumMdp]):
     def make(self, source: str, options: Options) -> GymnasiumMdp:
         limits, arguments = split_arguments(options)
-        for key in sorted(arguments.keys() & {"discount", "horizon", "max_steps", "real_end"}):
+        for key in sorted(with_new_names(arguments).keys() & _LIMITS):
             raise InputError(f"set domain.{key}, not domain.args.{key}")
         return GymnasiumMdp(source, **limits, **arguments)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
 from domains.tables.listed import ListedProblem, distribution
@@ -27,6 +28,7 @@ _BYSTANDERS = (
 )
 
 
+@keeps_old_keywords
 class GymnasiumMdp(ListedProblem):
     """A Gymnasium environment, or the id of one, that lists its transitions as `P`.
 
@@ -41,7 +43,7 @@ class GymnasiumMdp(ListedProblem):
         discount: float = 1.0,
         horizon: int | None = None,
         max_steps: int | None = None,
-        real_end: bool | None = None,
+        finite_horizon: bool | None = None,
         **make_options: Any,
     ) -> None:
         if isinstance(environment, str):
@@ -64,7 +66,9 @@ class GymnasiumMdp(ListedProblem):
         names = np.fromiter((action for row in table.values() for action in row), object)
         start = self._start(inner, _try_out(inner, table))
         super().__init__(compress([*rows, *[[]] * len(rows)]), names, start)
-        self.set_limits(horizon, time_limit if max_steps is None else max_steps, discount, real_end)
+        self.set_limits(
+            horizon, time_limit if max_steps is None else max_steps, discount, finite_horizon
+        )
 
     def encode(self, state: Any) -> Packed:
         if state in self._numbers:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import Chance
+from domains.compiled.renamed import keeps_old_keywords
+from domains.compiled.rng import Rng
 from domains.compiled.structs import Ints, Word, method
 from domains.core.errors import MemoryCapError, require
 from domains.core.model import Model
 from domains.core.problem import LISTED, Feature, Packed, Problem
-from domains.core.survey import Signs, never_ends, only_returns, signs_of
+from domains.core.reachability import Signs, never_ends, only_returns, signs_of
 from domains.python.rules import MAX_ACTIONS, MAX_OUTCOMES, Rules
 from domains.tables.model import (
     ASK_HEURISTIC,
@@ -40,8 +41,8 @@ class Simulator(Tables):
     answer_cost: float
 
     @method
-    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
-        self.asked_action, self.asked_seed = action, chance.word()
+    def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
+        self.asked_action, self.asked_seed = action, rng.word()
         self.ask_for(ASK_SAMPLE, state[0])
         successor[0] = self.answer_state
         return self.answer_cost
@@ -49,6 +50,7 @@ class Simulator(Tables):
     rollouts = Model.rollouts  # there is no faster way
 
 
+@keeps_old_keywords
 class PythonProblem(Problem):
     """Wraps an object with `initial_state`, `actions`, `transitions` and `cost`; see
     docs/extending.md. Its tables take up to `memory_mb`, and start afresh when that runs short.
@@ -61,14 +63,14 @@ class PythonProblem(Problem):
         discount: float | None = None,
         horizon: int | None = None,
         max_steps: int | None = None,
-        real_end: bool | None = None,
+        finite_horizon: bool | None = None,
         memory_mb: float = 256.0,
     ) -> None:
         self.mdp, self.memory_mb = mdp, memory_mb
         self._rules = Rules(mdp)
         self.rewards = self._rules.rewards
         given = {"horizon": horizon, "max_steps": max_steps, "discount": discount}
-        limits: dict[str, Any] = given | {"real_end": real_end}
+        limits: dict[str, Any] = given | {"finite_horizon": finite_horizon}
         self.set_limits(
             **{k: self._rules.setting(k) if v is None else v for k, v in limits.items()}
         )

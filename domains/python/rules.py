@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from domains.compiled.renamed import old_name
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
 
@@ -62,7 +63,7 @@ class Rules:
         return method in self._timed
 
     def setting(self, name: str) -> Any:
-        value = getattr(self.mdp, name, None)
+        value = getattr(self.mdp, old_name(name), getattr(self.mdp, name, None))
         require(not callable(value), f"{self.name}.{name} must be a plain value, not a method")
         return value
 

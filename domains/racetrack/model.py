@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from domains.compiled.chance import HALF, mix, next_luck
 from domains.compiled.pointers import pick, viewed_as
+from domains.compiled.rng import HALF, mix, next_random
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
 from domains.tables.model import LANES, Tables
 
@@ -32,7 +32,7 @@ class RacetrackModel(Tables):
         for _ in range(depth):
             driving = 0
             for lane in range(count):
-                luck[lane] = next_luck(luck[lane])
+                luck[lane] = next_random(luck[lane])
                 change = np.int64(np.int64(luck[lane] >> HALF) * stretch)
                 costs[lane] += lines[lane] != FINISHED
                 lines[lane] = self.moves[lines[lane] + pick(change < len(CHANGES), change, COAST)]

@@ -38,7 +38,7 @@ class Racetrack(TabularProblem):
     `track` is a map file, or the name of a track that ships with the package.
     """
 
-    real_end = False
+    finite_horizon = False
 
     def __init__(
         self,
@@ -97,7 +97,7 @@ class Racetrack(TabularProblem):
         return CHANGES[action if packed[0] else COAST]
 
     def features(self) -> set[Feature]:
-        return super().features() | {Feature.PAID_STEPS}
+        return super().features() | {Feature.POSITIVE_COSTS}
 
     def identity(self) -> object:
         return self.track.rows

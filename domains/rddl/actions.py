@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import Chance, mix
 from domains.compiled.jit import compiled
+from domains.compiled.rng import Rng, mix
 from domains.compiled.structs import Floats, Ints, Struct, method
 from domains.rddl.calls import NO_KEY, run
 
@@ -66,8 +66,8 @@ class Actions(Struct):
     label: int  # its label, if it is legal
     proposal: Ints
     digests: Ints
-    seeded: Chance
-    sampler: Chance
+    seeded: Rng
+    sampler: Rng
 
     @method
     def prepare(self, state: Ints) -> None:
@@ -209,12 +209,12 @@ class Actions(Struct):
         return is_legal
 
     @method
-    def pick(self, chance: Chance) -> int:
+    def pick(self, rng: Rng) -> int:
         """A legal action at random, or NO_ACTION."""
         count = int(min(self.total, MAX_NUMBERED + 1.0))
         is_numbered = count <= MAX_NUMBERED
         for _ in range(4 * count if is_numbered else _TRIES):
-            label = chance.below(count) if is_numbered else 1 + chance.below(_SEEDS)
+            label = rng.below(count) if is_numbered else 1 + rng.below(_SEEDS)
             if self.make(label):
                 return int(label)
         if not is_numbered:
@@ -223,7 +223,7 @@ class Actions(Struct):
         for label in range(count):
             if self.make(label):
                 seen += 1
-                picked = label if chance.below(seen) == 0 else picked
+                picked = label if rng.below(seen) == 0 else picked
         return picked
 
     @method

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from domains.compiled.chance import Chance
+from domains.compiled.rng import Rng
 from domains.core.errors import InputError
 from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
@@ -75,7 +75,7 @@ def build_model(
         here=np.zeros(words),
         there=np.zeros(words),
         buckets=np.zeros(4 * max_outcomes, np.int32),
-        chance=Chance(),
+        rng=Rng(),
     )
     if has_table:
         _tabulate(model, layout, code)
@@ -107,8 +107,8 @@ def _actions(
         action=np.zeros(words),
         proposal=np.zeros(len(groups)),
         digests=np.zeros(sample_size),
-        seeded=Chance(),
-        sampler=Chance(),
+        seeded=Rng(),
+        sampler=Rng(),
     )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import Chance, word_at
 from domains.compiled.jit import kernel
 from domains.compiled.native import call_python
 from domains.compiled.pointers import pointer_to
+from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
 from domains.core.model import GOAL, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
 from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
@@ -60,7 +60,7 @@ class RddlModel(Model):
     here: Ints
     there: Ints
     buckets: Int32s
-    chance: Chance
+    rng: Rng
 
     def __init__(self, code: object, complain: Callable[[int, int], None], **fields: Any) -> None:
         self._kept = code, complain  # what the addresses point to
@@ -122,34 +122,34 @@ class RddlModel(Model):
         return count
 
     @method
-    def random_action(self, state: Ints, chance: Chance) -> int:
+    def random_action(self, state: Ints, rng: Rng) -> int:
         if self.legal_count:
-            return int(self.legal[chance.below(self.legal_count)])
+            return int(self.legal[rng.below(self.legal_count)])
         self.space.prepare(state)
-        action = self.space.pick(chance)
+        action = self.space.pick(rng)
         if action == NO_ACTION:
             self._fail(STUCK, state)
         return action
 
     @method
-    def listed_action(self, state: Ints, chance: Chance) -> int:
+    def listed_action(self, state: Ints, rng: Rng) -> int:
         if not self.legal_count:
             return NO_ACTION
         space = self.space
         run(space.survey, state, state, space.useful, self.numbers, NO_KEY)
         space.is_prepared = False
         for _ in range(8 * self.listed_count):
-            label = self.listed[chance.below(self.listed_count)]
+            label = self.listed[rng.below(self.listed_count)]
             if space.is_useful(self.table + label * self.table_words, self.table_words):
                 return int(label)
         return NO_ACTION
 
     @method
-    def try_step(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+    def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         if not self.legal_count:
             return np.nan
         switches = self.table + action * self.table_words
-        fault = run(self.step, state, switches, successor, self.numbers, chance.word())
+        fault = run(self.step, state, switches, successor, self.numbers, rng.word())
         return -self._checked(fault, state)
 
     @method
@@ -180,11 +180,11 @@ class RddlModel(Model):
         return total / _SAMPLES_FOR_A_MEAN
 
     @method
-    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
+    def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         """One word of luck a step, whatever the action, so that planners meet the same weather."""
         expected = self.action_cost(state, action) if self.is_reward_random else 0.0
         switches = self.switches(state, action)
-        fault = run(self.step, state, switches, successor, self.numbers, chance.word())
+        fault = run(self.step, state, switches, successor, self.numbers, rng.word())
         cost = -self._checked(fault, state)
         return cost - expected if self.is_reward_random else 0.0
 
@@ -281,8 +281,8 @@ class RddlModel(Model):
                 action = self.legal[random_place(key, self.legal_count)]
                 switches = self.table + action * self.table_words
             else:
-                self.chance.restart(key)
-                switches = self.switches(here, self.random_action(here, self.chance))
+                self.rng.restart(key)
+                switches = self.switches(here, self.random_action(here, self.rng))
             fault = run(self.step, here, switches, there, self.numbers, key)
             total -= weight * self._checked(fault, here)
             here, there, spare, weight = there, spare, there, weight * self.discount

@@ -12,7 +12,7 @@ import numpy as np
 
 from domains.core.errors import InputError, whole
 from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
-from domains.core.survey import Signs
+from domains.core.reachability import Signs
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.building import MAX_WAYS, build_model, is_listable
@@ -34,7 +34,7 @@ class Rddl(Problem):
     """
 
     rewards = True
-    real_end = True
+    finite_horizon = True
     solves_to_the_end = True
 
     def __init__(
@@ -125,7 +125,9 @@ class Rddl(Problem):
         return self._explain(NO_NOOP, packed)
 
     def cost_signs(self) -> Signs:
-        return Signs(has_gains=self._best_reward > 0, has_free_steps=self._best_reward >= 0)
+        return Signs(
+            has_negative_costs=self._best_reward > 0, has_zero_costs=self._best_reward >= 0
+        )
 
     def pack_state(self, state: Mapping[str, Value]) -> Packed:
         return self.encode(state)
@@ -147,4 +149,4 @@ def _features_of(program: Program, max_actions: int) -> list[Feature]:
         features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)
     if not is_listable(program.candidates, max_actions):
         return [*features, Feature.UNLISTED_ACTIONS]
-    return features + [Feature.STEADY_ACTIONS] * program.candidates.is_fixed
+    return features + [Feature.FIXED_ACTIONS] * program.candidates.is_fixed

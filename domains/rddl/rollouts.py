@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from domains.compiled.chance import next_luck, scale, word_at
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import Pointer, viewed_as
+from domains.compiled.rng import next_random, scale, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Struct, Words, method
 from domains.compiled.vectors import aligned
 from domains.rddl.calls import LANES, NO_KEY, run
@@ -20,7 +20,7 @@ Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
 @compiled
 def random_place(key: Any, count: int) -> Any:
     """Which of the legal actions a step's key picks."""
-    return scale(next_luck(key), count)
+    return scale(next_random(key), count)
 
 
 class Lanes(Struct):

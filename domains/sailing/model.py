@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import mix, next_luck, scale
+from domains.compiled.rng import mix, next_random, scale
 from domains.compiled.structs import Floats, Ints, Words, method
 from domains.tables.model import Tables
 
@@ -50,7 +50,7 @@ class SailingModel(Tables):
             place = (square // self.size) << 32 | square % self.size
             luck, steps, total, weight = mix(seeds[lane]), depth, 0.0, 1.0
             while steps and place != goal:
-                luck = next_luck(luck)
+                luck = next_random(luck)
                 cell = scale(luck, _CELLS)
                 ahead = place + self.strides[(wind + self.offsets[cell]) & (WINDS - 1)]
                 if (ahead | (goal - ahead)) & _SIGNS == 0:  # on the lake; else draw again

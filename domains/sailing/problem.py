@@ -23,7 +23,7 @@ class Boat(NamedTuple):
 class Sailing(TabularProblem):
     """States are `Boat`s. An action is a heading, 0..7."""
 
-    real_end = False
+    finite_horizon = False
 
     def __init__(
         self, size: int, *, discount: float = 0.95, horizon: int = 50, max_steps: int = 100
@@ -53,7 +53,7 @@ class Sailing(TabularProblem):
         return self._headings(self.decode(packed))[action]
 
     def features(self) -> set[Feature]:
-        return super().features() | {Feature.PAID_STEPS}
+        return super().features() | {Feature.POSITIVE_COSTS}
 
     def identity(self) -> object:
         return "sailing", self.size

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from domains.core.errors import InputError, require
 from domains.core.model import Model
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
-from domains.core.survey import Signs
+from domains.core.reachability import Signs
 from domains.tables.tabulate import Rows, TabularProblem
 
 

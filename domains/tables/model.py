@@ -8,10 +8,10 @@ Slots hold successors as shifts from the state, which lets states that behave al
 
 import numpy as np
 
-from domains.compiled.chance import Chance, scale, word_at
 from domains.compiled.jit import compiled, inlined
 from domains.compiled.native import call_python
 from domains.compiled.pointers import pick
+from domains.compiled.rng import Rng, scale, word_at
 from domains.compiled.structs import (
     ArrayOf,
     Float32,
@@ -51,14 +51,14 @@ class Slot(Struct):
 class SlotDetail(Struct):
     probability: float
     action_cost: float
-    surcharge: float
-    alias_surcharge: float
+    cost_residual: float
+    alias_cost_residual: float
 
 
 class Tables(Model):
     first_state: int
     has_prelude: bool
-    has_surcharges: bool
+    has_cost_residuals: bool
     states: int
     slots_used: int
     state_rows: ArrayOf[StateRow]
@@ -116,16 +116,16 @@ class Tables(Model):
         return count
 
     @method
-    def sample(self, state: Ints, action: int, chance: Chance, successor: Ints) -> float:
-        row, luck = self.row_of(state[0]), chance.word()
+    def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
+        row, luck = self.row_of(state[0]), rng.word()
         index = row.first + action * row.width + scale(luck, row.width)
         slot = self.slots[index]
         is_own = _is_own(slot, luck)
         successor[0] = state[0] + pick(is_own, slot.shift, slot.alias_shift)
-        if not self.has_surcharges:
+        if not self.has_cost_residuals:
             return 0.0
         detail = self.details[index]
-        return float(detail.surcharge if is_own else detail.alias_surcharge)
+        return float(detail.cost_residual if is_own else detail.alias_cost_residual)
 
     @method
     def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
@@ -136,7 +136,7 @@ class Tables(Model):
         return float(self.heuristics[index])
 
     @method
-    def timed_policy(self, state: Ints, steps_left: int, chance: Chance) -> int:
+    def timed_policy(self, state: Ints, steps_left: int, rng: Rng) -> int:
         if self.policy_actions[state[0]] == UNKNOWN or self.is_policy_timed:
             self.asked_steps = steps_left
             self.ask_for(ASK_POLICY, state[0])

@@ -165,8 +165,11 @@ def _write_action(
         slot.threshold = min(int(keep[index] * (THRESHOLD_TOP + 1) + 0.5), THRESHOLD_TOP)
         slot.shift, slot.alias_shift, slot.cost = shifts[own], shifts[other], expected
         detail.action_cost = expected
-        detail.surcharge, detail.alias_surcharge = costs[own] - expected, costs[other] - expected
-        model.has_surcharges |= detail.surcharge != 0.0
+        detail.cost_residual, detail.alias_cost_residual = (
+            costs[own] - expected,
+            costs[other] - expected,
+        )
+        model.has_cost_residuals |= detail.cost_residual != 0.0
 
 
 @kernel

@@ -10,15 +10,15 @@ def trust(
     """Whether it may rule actions out, and what must be said if it does so unproven."""
     signs, features, is_own = problem.cost_signs(), problem.features(), planner.heuristic == "own"
     is_zero = planner.heuristic == "zero" or planner.weight == 0
-    if signs.has_gains or (problem.rewards and not signs.is_certain):
-        is_endless = problem.discount == 1 and (stationary or not problem.has_real_end())
-        can_put_off = signs.has_free_steps and is_endless  # and any way to do so would seem best
+    if signs.has_negative_costs or (problem.rewards and not signs.is_certain):
+        is_endless = problem.discount == 1 and (stationary or not problem.has_finite_horizon())
+        can_put_off = signs.has_zero_costs and is_endless  # and any way to do so would seem best
         if is_zero or planner.weight != 1 or (stationary and not is_own) or can_put_off:
             return False, None
     if is_zero:
         doubt = "takes zero for a lower bound, which it is only if no cost is negative"
         return True, None if signs.is_certain else doubt
-    if is_own and Feature.TIMED_HEURISTIC not in features and problem.has_real_end():
+    if is_own and Feature.TIMED_HEURISTIC not in features and problem.has_finite_horizon():
         return False, None
     if planner.weight > 1:
         return True, "weights its heuristic above 1, which is then no bound"

@@ -1,4 +1,4 @@
-"""Policy iteration, for the problems without a horizon on which value iteration errs or crawls.
+"""BasePolicy iteration, for the problems without a horizon on which value iteration errs or crawls.
 
 Without a discount a policy must surely come to an end, or to rest in a loop that costs nothing.
 Improving such a policy strictly gives another, unless some loop gains without limit.

@@ -8,7 +8,7 @@ import numpy as np
 
 from domains.core.model import GOAL, PLAYING
 from domains.core.problem import Feature, Packed, Problem, count_outcomes, status_of, take_step
-from planners.core.player import Move, Player
+from planners.core.policy import Policy, Step
 
 
 @dataclass(slots=True)
@@ -26,41 +26,41 @@ class Episode:
 
 
 def play_episode(
-    player: Player,
+    policy: Policy,
     seed: int,
     iterations: int | None,
     window: float | None,
-    watch: Callable[[Packed, Move, Packed], None] | None = None,
+    watch: Callable[[Packed, Step, Packed], None] | None = None,
 ) -> Episode:
-    """`seed` decides the world. The player's own stream is seeded from it by a one-way hash.
+    """`seed` decides the world. The policy's own stream is seeded from it by a one-way hash.
 
-    `watch` is told each step's state, move and successor.
+    `watch` is told each step's state, step and successor.
     """
-    problem, episode, weight = player.problem, Episode(), 1.0
-    model, has_end = problem.world_model(), problem.has_real_end()
+    problem, episode, weight = policy.problem, Episode(), 1.0
+    model, has_end = problem.world_model(), problem.has_finite_horizon()
     state, world = problem.begin_episode(seed)
     successor = np.empty_like(state)
-    player.reset(seed)
+    policy.reset(seed)
     status, closing_cost = status_of(model, state), 0.0
     while status == PLAYING and episode.steps < problem.max_steps:
         problem.make_room(state)
         steps_left = problem.max_steps - episode.steps if has_end else None
         episode.plan_cpu_s -= thread_time()
-        move = player.move(state, iterations, window, steps_left)
+        step = policy.step(state, iterations, window, steps_left)
         episode.plan_cpu_s += thread_time()
         problem.make_room(state)
-        surcharge, status, closing_cost = take_step(model, state, move.action, world, successor)
+        cost_residual, status, closing_cost = take_step(model, state, step.action, world, successor)
         if watch:
-            watch(state, move, successor)
+            watch(state, step, successor)
         state, successor = successor, state
-        episode.cost += weight * (move.cost + surcharge)
+        episode.cost += weight * (step.cost + cost_residual)
         weight *= model.discount
         episode.steps += 1
-        episode.plan_s += move.seconds
-        episode.longest_decision_s = max(episode.longest_decision_s, move.seconds)
-        episode.iterations_done += move.iterations
-        episode.capped_decisions += move.capped
-        episode.fallback_decisions += move.fallback
+        episode.plan_s += step.seconds
+        episode.longest_decision_s = max(episode.longest_decision_s, step.seconds)
+        episode.iterations_done += step.iterations
+        episode.capped_decisions += step.capped
+        episode.fallback_decisions += step.fallback
     episode.cost += weight * closing_cost
     episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING and not has_end
     return episode

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.chance import HALF, STRIDE
 from domains.compiled.jit import compiled, inlined
+from domains.compiled.rng import HALF, STRIDE
 from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
 from domains.core.errors import MemoryCapError
 from domains.core.model import PLAYING, Model, copy_state, is_tied, same_state
@@ -39,7 +39,7 @@ class Action(Struct):
 
     q: float
     cost: float
-    surcharge: float  # the mean of what samples cost beyond `cost`
+    cost_residual: float  # the mean of what samples cost beyond `cost`
     spread: float  # 1 / sqrt(visits)
     label: Int32
     node: Int32
@@ -175,7 +175,7 @@ class Graph(Struct):
         for index in range(count):
             action = self.actions[first + index]
             action.node, action.label, action.cost = node, labels[index], costs[index]
-            action.q, action.surcharge, action.first_edge = 0.0, 0.0, NONE
+            action.q, action.cost_residual, action.first_edge = 0.0, 0.0, NONE
             action.visits = action.edge_count = 0
             action.solved = action.stale = False
         return first
@@ -218,7 +218,7 @@ def update_q(graph: Graph, action: Action, discount: float) -> None:
     for index in graph.edges_of(action):
         edge = graph.edges[index]
         expected += edge.probability * graph.nodes[edge.child].value
-    action.q = action.cost + action.surcharge + discount * expected
+    action.q = action.cost + action.cost_residual + discount * expected
 
 
 @compiled

@@ -1,16 +1,18 @@
-"""What a planner is: frozen and checked options, what it needs of a problem, and its player."""
+"""What a planner is: frozen and checked options, what it needs of a problem, and its policy."""
 
 import math
 from dataclasses import dataclass, fields
 from typing import Literal, get_args, get_origin, get_type_hints
 
+from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
 from domains.core.problem import Feature, Problem
-from planners.core.player import Player
+from planners.core.policy import Policy
 
 Base = Literal["random", "optimistic", "greedy", "own"]
 
 
+@keeps_old_members
 @dataclass(frozen=True, kw_only=True)
 class Planner:
     """Defaults are those behind the paper's numbers. A field's metadata may hold its `most`."""
@@ -35,7 +37,7 @@ class Planner:
     def needs(self) -> set[Feature]:
         return set()
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         """Compiles what it needs, so that no decision is timed with that in it."""
         raise NotImplementedError
 

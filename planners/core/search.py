@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import Chance, word_at
 from domains.compiled.jit import compiled, inlined, kernel
+from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word, Words
 from domains.core.model import TOO_MANY, Model, copy_state, is_tied, same_state
+from planners.core.base_policies import BasePolicy, choose, rollouts
 from planners.core.budget import ROLLOUT, Meter
 from planners.core.graph import NONE, Action, Graph
-from planners.core.policies import Policy, choose, rollouts
 
 TIPS_AT_ONCE = 32
 
@@ -18,8 +18,8 @@ TIPS_AT_ONCE = 32
 class Search(Struct):
     graph: Graph
     meter: Meter
-    chance: Chance
-    policy: Policy
+    rng: Rng
+    policy: BasePolicy
     uses_rollouts: bool  # tips are valued by the policy, not by the heuristic
 
     state: Ints
@@ -51,7 +51,7 @@ class Search(Struct):
         super().__init__(
             meter=Meter(),
             descent=1,
-            chance=Chance(),
+            rng=Rng(),
             state=np.zeros(model.WORDS, np.int64),
             actions=np.zeros(model.max_actions, np.int64),
             costs=np.zeros(model.max_actions),
@@ -81,9 +81,7 @@ def estimate(
     """Set `tip_values` for states below `origin`, by one rollout each or by the heuristic."""
     policy, values = search.policy, search.tip_values
     if search.uses_rollouts:
-        rollouts(
-            model, policy, origin, states, search.tip_seeds, count, depth, values, search.chance
-        )
+        rollouts(model, policy, origin, states, search.tip_seeds, count, depth, values, search.rng)
         search.meter.rollouts += count
     elif policy.weight == 0.0:
         for index in range(count):
@@ -101,7 +99,7 @@ def queue_tip(model: Model, search: Search, parent: int, tip: int) -> None:
     count = search.tip_count
     copy_state(model, search.graph.state_of(model, tip), search.tip_states + count * model.WORDS)
     search.tips[count], search.tip_count = tip, count + 1
-    search.tip_seeds[count] = search.chance.word()
+    search.tip_seeds[count] = search.rng.word()
     search.graph.nodes[tip].visits += not search.uses_rollouts  # so that it is queued only once
     if search.tip_count == TIPS_AT_ONCE:
         value_tips(model, search, parent)
@@ -132,7 +130,7 @@ def expand(model: Model, search: Search, number: int) -> None:
     count, depth = list_actions(model, search, state), node.depth - search.descent
     first, luck = (
         graph.add_actions(number, count, search.actions, search.costs),
-        search.chance.counter,
+        search.rng.counter,
     )
     for index in range(first, first + count):
         action = graph.actions[index]
@@ -160,18 +158,18 @@ def expand(model: Model, search: Search, number: int) -> None:
 @compiled
 def _sample_outcomes(model: Model, search: Search, state: Ints, action: Action, seed: Word) -> int:
     """Like `model.outcomes`. A node's actions share the seed, so few samples tell them apart."""
-    chance, size, count = search.chance, min(search.sample_size, model.max_outcomes), 0
-    counter, scenario, search.has_sampled = chance.counter, chance.scenario, True
+    rng, size, count = search.rng, min(search.sample_size, model.max_outcomes), 0
+    counter, scenario, search.has_sampled = rng.counter, rng.scenario, True
     for draw in range(size):
-        chance.restart(word_at(seed, draw))
+        rng.restart(word_at(seed, draw))
         drawn, known = search.successors + count * model.WORDS, 0
-        action.surcharge += model.sample(state, action.label, chance, drawn) / size
+        action.cost_residual += model.sample(state, action.label, rng, drawn) / size
         search.probabilities[count] = 0.0
         while not same_state(model, search.successors + known * model.WORDS, drawn):
             known += 1
         search.probabilities[known] += 1.0 / size
         count += known == count
-    chance.counter, chance.scenario = counter, scenario
+    rng.counter, rng.scenario = counter, scenario
     return count
 
 
@@ -181,7 +179,7 @@ def list_actions(model: Model, search: Search, state: Ints) -> int:
     actions, costs = search.actions, search.costs
     count = model.actions(state, actions, costs)
     for index in range(1, count):
-        other = search.chance.below(index + 1)
+        other = search.rng.below(index + 1)
         actions[index], actions[other] = actions[other], actions[index]
         costs[index], costs[other] = costs[other], costs[index]
     return count
@@ -206,5 +204,5 @@ def pick_best(search: Search, tried_only: bool) -> None:
 @kernel
 def follow_policy(model: Model, search: Search) -> None:
     search.action, search.cost = choose(
-        model, search.policy, search.state, search.horizon, search.chance
+        model, search.policy, search.state, search.horizon, search.rng
     )

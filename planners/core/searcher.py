@@ -1,4 +1,4 @@
-"""The players that run kernels: a base policy alone, and a search under a budget."""
+"""The policies that run kernels: a base policy alone, and a search under a budget."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakValueDictionary
 
-from domains.compiled.chance import seed_for
 from domains.compiled.jit import prepared
 from domains.compiled.native import now
+from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, MemoryCapError
 from domains.core.model import NOOP
 from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
+from planners.core.base_policies import BasePolicy
 from planners.core.budget import UNLIMITED, TimeUpError
 from planners.core.graph import MAX_MEMORY_MB, NONE, Graph
 from planners.core.haste import hasten
 from planners.core.planner import Informed
-from planners.core.player import Move, Player
-from planners.core.policies import Policy
+from planners.core.policy import Policy, Step
 from planners.core.search import Search, follow_policy, pick_best
 
 # Searches that start afresh at each decision share their graphs' memory, so use one at a time.
@@ -49,7 +49,7 @@ class Expanding(Reusing):
         return super().needs() | {Feature.TRANSITIONS}
 
 
-class PolicyPlayer(Player):
+class DirectPolicy(Policy):
     def __init__(
         self, problem: Problem, planner: Informed, horizon: int = 0, given_route: bool = False
     ) -> None:
@@ -57,7 +57,9 @@ class PolicyPlayer(Player):
         depth = self.horizon if planner.needs() & {Feature.MINMIN, Feature.HEURISTIC} else 0
         self.model = model = problem.planning_model(heuristic_depth=depth, given_route=given_route)
         base, is_informed = planner.base, planner.heuristic_in_use() not in (None, "zero")
-        policy = Policy(model, "greedy" if base == "none" else base, planner.weight * is_informed)
+        policy = BasePolicy(
+            model, "greedy" if base == "none" else base, planner.weight * is_informed
+        )
         self.search = Search(model, policy=policy, uses_rollouts=base != "none", root=NONE)
         if not isinstance(planner, Searching):
             self._prepare_policy()
@@ -66,25 +68,25 @@ class PolicyPlayer(Player):
         self._follow_policy = prepared(follow_policy, self.model, self.search)
 
     def reset(self, seed: int) -> None:
-        self.search.chance.restart(seed_for("planner", seed))
+        self.search.rng.restart(seed_for("planner", seed))
         self.search.horizon = self.search.decisions = 0
 
-    def move(
+    def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Move:
+    ) -> Step:
         started = now()
         self._aim(state, min(self.horizon, steps_left or self.horizon), steps_left)
         self._follow_policy()
         if self.search.policy.kind == NOOP and self.search.action < 0:
             raise InputError(self.problem.explain_noop(state))
-        return Move(self.search.action, self.search.cost, now() - started)
+        return Step(self.search.action, self.search.cost, now() - started)
 
     def _aim(self, state: Packed, horizon: int, steps_left: int | None) -> None:
         self.search.state[:], self.search.horizon = state, horizon
         self.search.policy.steps_beyond = (steps_left or horizon) - horizon
 
 
-class Searcher(PolicyPlayer):
+class Searcher(DirectPolicy):
     """A planner hands it its kernels with `use`."""
 
     mark_deltas: Callable[[], None] | None = None  # brings the nodes' deltas up to date
@@ -109,20 +111,20 @@ class Searcher(PolicyPlayer):
         self._prepare_policy()  # after the search's own kernels, which no other worker waits for
         self._main, self.tried_only = main, finish is None
         self._closing = [*filter(None, [finish]), prepared(pick_best, search, self.tried_only)]
-        if hastens and problem.discount == 1 and Feature.PAID_STEPS not in problem.features():
+        if hastens and problem.discount == 1 and Feature.POSITIVE_COSTS not in problem.features():
             self._closing.append(prepared(hasten, search, problem.rewards))
         return self
 
-    def move(
+    def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Move:
+    ) -> Step:
         started, search = now(), self.search
-        counter, search.meter.started = search.chance.counter, started
+        counter, search.meter.started = search.rng.counter, started
         run = partial(self._run, state, iterations, started + (window or math.inf), steps_left)
         run()
         if self._capped and window is None and self.problem.make_room(state):
             # What earlier searches left in the problem's tables must not decide this one.
-            search.chance.counter = counter
+            search.rng.counter = counter
             run()
         if search.is_fallback:
             self.problem.make_room(state)
@@ -132,7 +134,7 @@ class Searcher(PolicyPlayer):
         if search.has_sampled:
             self.note = "samples outcomes where they are many, so it is not optimal"
         work = search.meter.iterations, self._capped, search.is_fallback, search.graph.node_count
-        return Move(search.action, search.cost, now() - started, *work, search.meter.rollouts)
+        return Step(search.action, search.cost, now() - started, *work, search.meter.rollouts)
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         if self.search.is_fallback:
@@ -170,5 +172,5 @@ class Searcher(PolicyPlayer):
         except MemoryCapError:
             self._capped = True
         finally:  # leave no half-done bookkeeping for the next decision
-            for step in self._closing:
-                step()
+            for close in self._closing:
+                close()

@@ -34,9 +34,9 @@ def take_snapshot(searcher: Searcher) -> Snapshot:
     )
     deltas, chances = None, edges["probability"].copy()
     if searcher.mark_deltas:
-        counter, search.meter.is_timed = search.chance.counter, False
+        counter, search.meter.is_timed = search.rng.counter, False
         searcher.mark_deltas()
-        search.chance.counter = counter
+        search.rng.counter = counter
         signed = np.where(nodes["inside"], nodes["delta"], -nodes["delta"])
         deltas = np.where(nodes["mark"] == graph.traversals, signed, np.nan)
     if searcher.tried_only:

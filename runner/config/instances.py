@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
+from domains.compiled.renamed import new_name, with_old_names
 from domains.compiled.sources import LIBRARIES
 from domains.core.domain import Domain, Files, Options
 from domains.core.errors import InputError, flag, number, require, whole
@@ -13,11 +14,15 @@ from domains.core.problem import Problem
 from runner.config.catalogue import NOT_OPTIONS, catalogue, installed
 from runner.config.parcels import parcel_at
 from runner.config.user_code import running_user_code
-from runner.config.values import blaming, combinations, mapping, refuse_unknown, spell_options
+from runner.config.values import blaming, combinations, format_options, mapping, refuse_unknown
 from runner.folder.records import digest_of
 from runner.own_folder import own_import_path
 
-_KINDS = {"horizon": 1, "max_steps": 1, "real_end": True}  # of options whose default may be null
+_KINDS = {
+    "horizon": 1,
+    "max_steps": 1,
+    "finite_horizon": True,
+}  # of options whose default may be null
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +36,14 @@ class Instance:
     import_paths: list[str]  # of the code behind it that is not ours
     contents: str  # a digest
 
-    @property
+    @cached_property
     def key(self) -> str:
-        return digest_of(self.domain, self.contents, self.options)
+        options = self.options if foreign_class(self.domain) else with_old_names(self.options)
+        return digest_of(self.domain, self.contents, options)
 
     @property
     def variant(self) -> str:
-        return spell_options({key.removeprefix("args."): v for key, v in self.options.items()})
+        return format_options({key.removeprefix("args."): v for key, v in self.options.items()})
 
 
 def domain_options(name: str) -> Options:
@@ -46,9 +52,17 @@ def domain_options(name: str) -> Options:
     return {k: v for k, v in catalogue("domain")[name].items() if k not in ("name", *NOT_OPTIONS)}
 
 
+def accepted_options(name: str, given: Options) -> Options:
+    """`domain_options`, each under its old name if that is the one given."""
+    defaults = domain_options(name)
+    old = {new_name(key): key for key in given if key not in defaults}
+    return {old.get(key, key): value for key, value in defaults.items()}
+
+
 def foreign_class(name: str) -> list[str]:
     """A domain's class, if it is not one of ours."""
-    return [path := _class_path(name)] * _is_foreign(path)
+    path = _class_path(name)
+    return [path] if _is_foreign(path) else []
 
 
 def domain_named(name: str) -> Domain[Any]:
@@ -75,13 +89,13 @@ def _domain_at(path: str) -> Domain[Any]:
 
 def variants(domain: Options) -> Iterator[Options]:
     """Each combination of a domain's swept options, without those at their default."""
-    defaults = domain_options(domain["name"])
+    defaults = accepted_options(domain["name"], domain)
     given = {key: value for key, value in domain.items() if key != "name"}
     refuse_unknown(f"option of domain {domain['name']}", given, defaults)
     given |= {f"args.{k}": v for k, v in mapping("domain.args", given.pop("args", None)).items()}
     for chosen in combinations(given):
         typed = {
-            key: _like(_KINDS.get(key, defaults[key]), f"domain.{key}", value)
+            key: _like(_KINDS.get(new_name(key), defaults[key]), f"domain.{key}", value)
             if key in defaults
             else value
             for key, value in chosen.items()

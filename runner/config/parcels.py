@@ -18,7 +18,7 @@ import cloudpickle
 
 from domains import InputError, Problem
 from runner.config.digests import Digests, is_local
-from runner.config.values import spell_options
+from runner.config.values import format_options
 from runner.folder.files import Place, write_atomically
 from runner.folder.records import digest_of
 
@@ -72,7 +72,7 @@ class Packer:
         name = thing.__name__ if _is_factory(thing) else type(thing).__name__
         try:
             if isinstance(thing := thing if _is_factory(thing) else deepcopy(thing), Problem):
-                thing.has_real_end()  # or its digest would depend on whether it has been used
+                thing.has_finite_horizon()  # or its digest would depend on whether it has been used
             digests = Digests(thing)
         except (TypeError, ValueError, pickle.PicklingError, RecursionError) as error:
             raise InputError(f"{name} cannot be copied for each worker: {error}") from None
@@ -167,4 +167,4 @@ def _spell_arguments(thing: Any) -> str:
         if isinstance(value, int | float | str) and len(str(value)) < 20
         if it.default is not None and value != it.default
     }
-    return f"({spell_options(shown)})" if shown else ""
+    return f"({format_options(shown)})" if shown else ""

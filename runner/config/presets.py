@@ -1,6 +1,8 @@
 """From the names under `planners` to planners with all their options."""
 
 import inspect
+import operator
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,19 +10,27 @@ from typing import Any
 
 import planners
 from domains import InputError, Problem
+from domains.compiled.renamed import (
+    RENAMED,
+    new_name,
+    old_name,
+    overlaid,
+    with_new_names,
+    with_old_names,
+)
 from domains.core.imports import check_arguments, import_object
 from planners.core.planner import Informed, Planner
-from planners.core.player import Player
+from planners.core.policy import Policy
 from planners.core.searcher import Searching
-from planners.custom import CustomPlayer
+from planners.custom import CustomPolicy
 from runner.config.catalogue import catalogue, installed
 from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
     blaming,
     combinations,
+    format_options,
     mapping,
     refuse_unknown,
-    spell_options,
 )
 from runner.own_folder import own_import_path
 
@@ -38,11 +48,19 @@ Resolver = Callable[[dict[str, Any], str], dict[str, Any]]
 class PlannerSpec:
     label: str
     algorithm: str  # a class of `planners`, or the import path of a user's
-    options: dict[str, Any]  # without the defaults, so that a new option changes no identity
+    options: dict[str, Any]  # without the defaults and under their first names, so that ids stay
 
     @property
     def is_custom(self) -> bool:
         return is_import_path(self.algorithm)
+
+    @property
+    def identity(self) -> tuple[str, dict[str, Any], str]:
+        """Its algorithm, options and label, whichever name an option was given under."""
+        label = self.label
+        if not self.is_custom:
+            label = re.sub(r"(?<=[(,])\w+(?==)", lambda name: old_name(name[0]), label)
+        return self.algorithm, self.options, label
 
     @property
     def takes_budget(self) -> bool:
@@ -57,9 +75,9 @@ class PlannerSpec:
         return f"{heuristic} heuristic" if heuristic else f"{planner.base} base policy"
 
     @property
-    def player_class(self) -> type:
+    def policy_class(self) -> type:
         """Of ours: the one whose code plays."""
-        return CustomPlayer if self.is_custom else type(self.planner())
+        return CustomPolicy if self.is_custom else type(self.planner())
 
     def planner(self) -> Planner:
         refuse_unknown("algorithm", [self.algorithm], _ALGORITHMS)
@@ -69,10 +87,10 @@ class PlannerSpec:
         if not self.is_custom:
             self.planner().check_fit(problem)
 
-    def player(self, problem: Problem) -> Player:
+    def policy(self, problem: Problem) -> Policy:
         if self.is_custom:
-            return CustomPlayer(problem, partial(import_object(self.algorithm), **self.options))
-        return self.planner().player(problem)
+            return CustomPolicy(problem, partial(import_object(self.algorithm), **self.options))
+        return self.planner().policy(problem)
 
 
 class Entry:
@@ -95,6 +113,7 @@ class Entry:
             if not (is_custom := is_import_path(algorithm)):
                 with blaming(catalogue("planners").paths.get(self.name)):
                     refuse_unknown("algorithm", [algorithm], _ALGORITHMS)
+                    options = with_new_names(options)
                     refuse_unknown("option", options, vars(_ALGORITHMS[algorithm]()))
                     _ALGORITHMS[algorithm](**options)
             self._class = import_object(algorithm) if is_custom else _ALGORITHMS[algorithm]
@@ -110,13 +129,16 @@ class Entry:
     def options(self) -> list[str]:
         """Those that `planner.option` reaches: a weight means nothing without a heuristic."""
         names = list(inspect.signature(self._class).parameters)
+        if not self._plain.is_custom:
+            names += [old for old, new in RENAMED.items() if new in names]
         if not self._plain.base.endswith("base policy"):
             return names
         return [name for name in names if name not in ("heuristic", "weight")]
 
     def specs(self, shared: dict[str, Any], typed: dict[str, Any]) -> Iterator[PlannerSpec]:
         """The sweep's `planner` options, then the entry's own, then the command line's."""
-        options = self._picked_from(shared) | self._given | self._picked_from(typed)
+        merge = operator.or_ if self._plain.is_custom else overlaid
+        options = merge(merge(self._picked_from(shared), self._given), self._picked_from(typed))
         swept = {
             key for key, value in options.items() if isinstance(value, list) and len(value) > 1
         }
@@ -125,10 +147,10 @@ class Entry:
                 is_custom = self._plain.is_custom
                 shown, kept = self._custom(chosen) if is_custom else self._built_in(chosen)
                 if self._label:  # it stands for the entry's own options
-                    fixed = {k for k in self._given if chosen[k] == self._given[k]} - swept
+                    fixed = {k for k in self._given if chosen.get(k) == self._given[k]} - swept
                     shown = {key: value for key, value in shown.items() if key not in fixed}
                 label = str(self._label or self._short_name())
-                label += f"({spell_options(shown)})" if shown else ""
+                label += f"({format_options(shown)})" if shown else ""
                 yield PlannerSpec(label, self._plain.algorithm, kept)
 
     def _short_name(self) -> str:
@@ -142,12 +164,17 @@ class Entry:
 
     def _built_in(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The options that differ from the preset's, and those that differ from the defaults."""
-        refuse_unknown("option", chosen, vars(self._class()))
-        values = vars(self._class(**self._plain.options | chosen))
+        as_given = {new_name(key): key for key in chosen}
+        refuse_unknown("option", as_given, vars(self._class()))
+        values = vars(self._class(**self._plain.options | with_new_names(chosen)))
         preset, default = vars(self._plain.planner()), vars(self._class())
         return (
-            {key: value for key, value in values.items() if value != preset[key]},
-            {key: value for key, value in values.items() if value != default[key]},
+            {
+                as_given.get(key, key): value
+                for key, value in values.items()
+                if value != preset[key]
+            },
+            with_old_names({key: value for key, value in values.items() if value != default[key]}),
         )
 
     def _custom(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

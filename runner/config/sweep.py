@@ -37,6 +37,7 @@ class Cell:
     iterations: int | None
     window_s: float | None
     seed: int
+    setup_limit_s: float | None = None
     parcels: tuple[Parcel, ...] = field(init=False)  # so that they travel with it
 
     def __post_init__(self) -> None:
@@ -45,16 +46,19 @@ class Cell:
     @cached_property
     def id(self) -> str:
         """A digest of all that decides the cell's results, and of what it is called."""
-        instance, planner = self.instance, self.planner
-        identity = instance.key, planner.algorithm, planner.options, self.iterations, self.window_s
-        return digest_of(*identity, self.seed, instance.name, planner.label)
+        instance, (algorithm, options, label) = self.instance, self.planner.identity
+        identity = instance.key, algorithm, options, self.iterations, self.window_s
+        names = self.seed, instance.name, label
+        if self.setup_limit_s is None:
+            return digest_of(*identity, *names)
+        return digest_of(*identity, *names, self.setup_limit_s)
 
     def import_paths(self) -> list[str]:
         """The classes in a cell that are not ours."""
         return self.instance.import_paths + [self.planner.algorithm] * self.planner.is_custom
 
     def code(self) -> str:
-        classes = [*type(self.instance.problem).__mro__, self.planner.player_class, Episode]
+        classes = [*type(self.instance.problem).__mro__, self.planner.policy_class, Episode]
         return code_fingerprint(classes, self.import_paths())
 
 

@@ -68,7 +68,7 @@ def combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices))
 
 
-def spell_options(options: Mapping[str, Any]) -> str:
+def format_options(options: Mapping[str, Any]) -> str:
     """As they would be typed, in a fixed order."""
     return ",".join(f"{key}={_spell(options[key])}" for key in sorted(options))
 

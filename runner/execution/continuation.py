@@ -72,7 +72,7 @@ def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
     for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
         record, problem = manifest.instances.get(key), instance.problem
         if record and "real_end" not in record.facts:
-            is_misread = problem.has_real_end() or record.rewards != problem.rewards
+            is_misread = problem.has_finite_horizon() or record.rewards != problem.rewards
             if is_misread or any(problem.cost_signs()[:2]):
                 wrong[key] = instance
     if not wrong:
@@ -94,7 +94,7 @@ def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
 def _instance_record(instance: Instance) -> InstanceRecord:
     problem = instance.problem
     facts = instance.presenter.known_facts(problem, instance.options)
-    facts |= {"discount": problem.discount, "real_end": problem.has_real_end()}
+    facts |= {"discount": problem.discount, "real_end": problem.has_finite_horizon()}
     return InstanceRecord(
         instance.source, instance.options, instance.contents, problem.rewards, facts
     )

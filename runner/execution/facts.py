@@ -10,6 +10,17 @@ from planners.direct import DirectPolicies
 from runner.config.instances import Instance
 
 
+def known_facts(instance: Instance) -> Facts:
+    """The facts that take no measuring."""
+    problem = instance.problem
+    return instance.presenter.known_facts(problem, instance.options) | {
+        "discount": problem.discount,
+        "max_steps": problem.max_steps,
+        "default_max_steps": problem.has_default_max_steps(),
+        "real_end": problem.has_finite_horizon(),
+    }
+
+
 def wanted_facts(instance: Instance, has_profile: bool) -> list[str]:
     is_solved = has_profile and Feature.FEW_STATES in instance.problem.features()
     return [*instance.presenter.measured] + ["optimal"] * is_solved

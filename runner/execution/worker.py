@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.chance import seed_for
+from domains.compiled.rng import seed_for
 from domains.core.errors import require
 from domains.core.problem import Feature, Packed, count_outcomes
 from planners.core.episode import Episode, play_episode, warm_up
-from planners.core.player import Move, Player
+from planners.core.policy import Policy, Step
 from planners.direct import DirectPolicies
 from runner.config.instances import Instance
 from runner.config.sweep import Cell
@@ -61,8 +61,8 @@ class Worker:
 
     def __init__(self) -> None:
         self._instances: dict[str, Instance] = {}
-        self._players: dict[tuple[str, str], Player] = {}
-        self._cells: dict[str, tuple[Cell, Player]] = {}
+        self._policies: dict[tuple[str, str], Policy] = {}
+        self._cells: dict[str, tuple[Cell, Policy]] = {}
 
     def prepare(self, cell: Cell, code: str) -> str | None:
         """Build and compile what a cell needs. Returns what went wrong, if anything did."""
@@ -71,10 +71,10 @@ class Worker:
             require(cell.code() == code, fault)
             instance = self._instances.get(cell.instance.key, cell.instance)
             key = (cell.instance.key, repr((cell.planner.algorithm, cell.planner.options)))
-            if key not in self._players:
-                self._players[key] = cell.planner.player(instance.problem)
+            if key not in self._policies:
+                self._policies[key] = cell.planner.policy(instance.problem)
             self._known(instance)  # last, since all workers would wait for the same kernels
-            self._cells[cell.id] = cell, self._players[key]
+            self._cells[cell.id] = cell, self._policies[key]
         except Exception as error:
             return describe_error(error)
         return None
@@ -85,7 +85,7 @@ class Worker:
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         played, closing_time = Played(), time.monotonic() + HOLD_SECONDS
         for part in batch:
-            cell, player = self._cells[part.cell]
+            cell, policy = self._cells[part.cell]
             started, seeds, episodes = time.monotonic(), list[int](), list[Episode]()
             met_chance = np.full(len(part.episodes), np.nan)
             for number in part.episodes:
@@ -93,7 +93,7 @@ class Worker:
                     break
                 seed = episode_seed(cell.seed, cell.instance.contents, number)
                 try:
-                    episode, met_chance[len(seeds)] = _play(cell, player, seed, timeout, not number)
+                    episode, met_chance[len(seeds)] = _play(cell, policy, seed, timeout, not number)
                     episodes.append(episode)
                     seeds.append(seed)
                 except _TimedOutError:
@@ -106,8 +106,8 @@ class Worker:
                 )
                 columns["met_chance"] = met_chance[: len(seeds)]
                 played.rows.append((cell.id, columns, time.monotonic() - started))
-            if player.note:
-                played.notes[cell.id] = player.note
+            if policy.note:
+                played.notes[cell.id] = policy.note
             if rest := part.episodes[len(seeds) :]:
                 played.unplayed.append(Slice(cell.id, rest))
         return played
@@ -122,23 +122,23 @@ class Worker:
 
 
 def _play(
-    cell: Cell, player: Player, seed: int, timeout: float | None, notes_chance: bool
+    cell: Cell, policy: Policy, seed: int, timeout: float | None, notes_chance: bool
 ) -> tuple[Episode, float]:
     """Also whether a step had several outcomes, by which a report tells a sure cost from a lucky
     run of equal ones; NaN if that is not noted. Only the driver can end a decision that hangs."""
-    problem, deadline = player.problem, time.monotonic() + (timeout or np.inf)
+    problem, deadline = policy.problem, time.monotonic() + (timeout or np.inf)
     met_chance = 0.0 if notes_chance and Feature.TRANSITIONS in problem.features() else np.nan
 
-    def watch(state: Packed, move: Move, _: Packed) -> None:
+    def watch(state: Packed, step: Step, _: Packed) -> None:
         nonlocal met_chance
         if met_chance == 0:
-            met_chance = float(count_outcomes(problem.model, state, move.action) != 1)
+            met_chance = float(count_outcomes(problem.model, state, step.action) != 1)
         if time.monotonic() > deadline:
             raise _TimedOutError
 
     is_watched = timeout or notes_chance
     episode = play_episode(
-        player, seed, cell.iterations, cell.window_s, watch if is_watched else None
+        policy, seed, cell.iterations, cell.window_s, watch if is_watched else None
     )
     return episode, met_chance
 

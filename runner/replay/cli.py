@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from domains.core.errors import InputError, whole
 from domains.core.problem import Packed
 from planners.core.episode import play_episode
-from planners.core.player import Decision, Move
+from planners.core.policy import Decision, Step
 from runner.command import say, spelt
 from runner.config.catalogue import use_config_dir
 from runner.config.flags import split_flags
@@ -23,7 +23,7 @@ from runner.config.parcels import load_parcel
 from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
-from runner.config.values import duration, refuse_unknown, spell_options
+from runner.config.values import duration, format_options, refuse_unknown
 from runner.execution.worker import episode_seed
 from runner.folder.contents import read_folders
 from runner.folder.files import Place, place_of, write_atomically
@@ -52,7 +52,7 @@ def main(arguments: list[str]) -> int:
         print(USAGE.format(command=spelt("replay")))
         return 0
     flags, arguments = split_flags(arguments, ("--trust",), ("--search", "--config-dir"))
-    step = whole("--search", flags["--search"], 1) if "--search" in flags else None
+    watched = whole("--search", flags["--search"], 1) if "--search" in flags else None
     use_config_dir(flags.get("--config-dir"))
     if not arguments:
         raise InputError("name a sweep's folder; see --help")
@@ -71,21 +71,21 @@ def main(arguments: list[str]) -> int:
     cell = rebuild(folder, saved.manifest, record, "--trust" in flags)
     instance, problem, states = cell.instance, cell.instance.problem, list[Hashable]()
     with running_user_code("making the planner"):
-        player = cell.planner.player(problem)
-    player = Watched(player, instance, step) if step else player
+        policy = cell.planner.policy(problem)
+    policy = Watched(policy, instance, watched) if watched else policy
     if cell.window_s:
         say("note: the world is the same, but a timed search cannot be repeated exactly")
     if cell.code() not in record.code:
         say("note: the code has changed since this episode was saved")
 
-    def watch(state: Packed, move: Move, successor: Packed) -> None:
+    def watch(state: Packed, step: Step, successor: Packed) -> None:
         states[-1:] = problem.decode(state), problem.decode(successor)
-        place = instance.presenter.spell_state(states[-2])
-        print(f"{len(states) - 1:>3}. {place} -> {_spell_decision(player.describe(state, move))}")
+        place = instance.presenter.format_state(states[-2])
+        print(f"{len(states) - 1:>3}. {place} -> {_spell_decision(policy.describe(state, step))}")
 
     print(f"{_describe(record)}, episode {number}")
     seed = episode_seed(cell.seed, saved.manifest.instances[record.instance_key].contents, number)
-    cost = play_episode(player, seed, cell.iterations, cell.window_s, watch).cost
+    cost = play_episode(policy, seed, cell.iterations, cell.window_s, watch).cost
     measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
     is_same = math.isclose(cost, costs[0], rel_tol=1e-12)
     verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"
@@ -93,9 +93,9 @@ def main(arguments: list[str]) -> int:
 
     title = f"{record.planner} {spell_budget(record)} on {record.instance}, episode {number}"
     stem = re.sub(r"\W", "_", record.id)  # the folder must not choose where to write
-    if isinstance(player, Watched):
-        page = folder / "replays" / f"{stem}-{number}-search-{step}.html"
-        write_atomically(page, player.page(title).encode(errors="replace"), durable=False)
+    if isinstance(policy, Watched):
+        page = folder / "replays" / f"{stem}-{number}-search-{watched}.html"
+        write_atomically(page, policy.page(title).encode(errors="replace"), durable=False)
         say(f"search: {page}")
     path = place_of(picture or folder / "replays" / f"{stem}-{number}.png")
     _draw(instance, seed, states, f"{title}: {outcome}", path)
@@ -107,8 +107,8 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     planner = PlannerSpec(record.planner, record.algorithm, record.options)
     foreign = foreign_class(record.domain)
     if not foreign and domain_named(record.domain).runs_foreign_code(saved.source):
-        foreign.append(f"{saved.source}({spell_options(saved.options).replace('args.', '')})")
-    foreign += [f"{record.algorithm}({spell_options(record.options)})"] * planner.is_custom
+        foreign.append(f"{saved.source}({format_options(saved.options).replace('args.', '')})")
+    foreign += [f"{record.algorithm}({format_options(record.options)})"] * planner.is_custom
     if foreign and not is_trusted:
         raise InputError(
             f"replaying this would import and run {' and '.join(map(ascii, foreign))}; "

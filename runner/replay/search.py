@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from domains.core.errors import InputError
 from domains.core.problem import Packed
-from planners.core.player import Decision, Move, Player
+from planners.core.policy import Decision, Policy, Step
 from planners.core.searcher import Searcher
 from planners.core.snapshot import Snapshot, take_snapshot
 from runner.config.instances import Instance
@@ -23,36 +23,36 @@ _LONGEST_NAME = 400
 _TIED = 1e-20  # the delta that a search gives to tied actions is below this
 
 
-class Watched(Player):
-    """Plays as another player does, and keeps what the page needs of one of its decisions."""
+class Watched(Policy):
+    """Plays as another policy does, and keeps what the page needs of one of its decisions."""
 
-    def __init__(self, player: Player, instance: Instance, step: int) -> None:
-        self.problem, self._player, self._instance = player.problem, player, instance
+    def __init__(self, policy: Policy, instance: Instance, step: int) -> None:
+        self.problem, self._policy, self._instance = policy.problem, policy, instance
         self._wanted, self._steps = step, 0
         self._graph: dict[str, Any] = {}
-        if isinstance(player, Searcher):
-            player.search.keeps_edges = True
+        if isinstance(policy, Searcher):
+            policy.search.keeps_edges = True
 
     def reset(self, seed: int) -> None:
-        self._player.reset(seed)
+        self._policy.reset(seed)
 
     def root_values(self) -> Iterable[tuple[int, float]]:
-        return self._player.root_values()
+        return self._policy.root_values()
 
-    def move(
+    def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Move:
-        player = self._player
-        move = player.move(state, iterations, window, steps_left)
+    ) -> Step:
+        policy = self._policy
+        step = policy.step(state, iterations, window, steps_left)
         self._steps += 1
         if self._steps == self._wanted:
-            decision = player.describe(state, move)
+            decision = policy.describe(state, step)
             if not decision.q:
                 raise InputError(f"--search {self._wanted}: that decision valued no action")
             names = _Names(self._instance)
             graph = (
-                _whole(take_snapshot(player), names, -1 if self.problem.rewards else 1)
-                if isinstance(player, Searcher)
+                _whole(take_snapshot(policy), names, -1 if self.problem.rewards else 1)
+                if isinstance(policy, Searcher)
                 else _root_alone(state, decision, names)
             )
             chosen = names.number(repr(decision.action))
@@ -60,9 +60,9 @@ class Watched(Player):
                 "chosen": chosen,
                 "names": list(names.numbers),
                 "rewards": self.problem.rewards,
-                "summary": _summary(decision, player.note),
+                "summary": _summary(decision, policy.note),
             }
-        return move
+        return step
 
     def page(self, title: str) -> str:
         if not self._graph:
@@ -130,7 +130,7 @@ def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
                 for node, label in zip(actions["node"], actions["label"].tolist(), strict=True)
             ],
             "q": _figures(sign * q),
-            "cost": _figures(sign * (actions["cost"] + actions["surcharge"]), digits=6),
+            "cost": _figures(sign * (actions["cost"] + actions["cost_residual"]), digits=6),
             "visits": actions["visits"].tolist(),
             "first": np.searchsorted(edges["action"], np.arange(len(actions) + 1)).tolist(),
         },

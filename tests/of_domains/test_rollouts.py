@@ -5,22 +5,22 @@ import numpy as np
 import pytest
 
 from domains import Ctp, PythonProblem, Racetrack, Sailing
-from domains.compiled.chance import Chance, seed_for
 from domains.compiled.jit import JIT_OPTIONS
 from domains.compiled.pointers import pointer_to
+from domains.compiled.rng import Rng, seed_for
 from domains.core.problem import status_of, take_step
 from domains.ctp.graph import Road, RoadGraph
-from planners.core.policies import Policy, rollout
+from planners.core.base_policies import BasePolicy, rollout
 from tests.oracles import standard_error
 
 
 @numba.jit(**JIT_OPTIONS)
-def both_ways(model, policy, chance, origin, states, seeds, depth, fast, generic):
+def both_ways(model, policy, rng, origin, states, seeds, depth, fast, generic):
     starts, count = pointer_to(states), len(seeds)
     for index in range(count):
-        chance.restart(seeds[index])
-        model.foresee(starts + index * model.WORDS, chance)
-        generic[index] = rollout(model, policy, starts + index * model.WORDS, depth, chance)
+        rng.restart(seeds[index])
+        model.sample_scenario(starts + index * model.WORDS, rng)
+        generic[index] = rollout(model, policy, starts + index * model.WORDS, depth, rng)
     below = pointer_to(origin)
     return model.rollouts(
         policy.kind, below, starts, pointer_to(seeds), count, depth, pointer_to(fast)
@@ -30,14 +30,14 @@ def both_ways(model, policy, chance, origin, states, seeds, depth, fast, generic
 def roll(problem, base, depth, count, given_route=False):
     """From states up to three steps below an origin, itself one step into an episode."""
     model = problem.planning_model(heuristic_depth=depth, given_route=given_route)
-    rng, chance = np.random.default_rng(0), Chance()
+    generator, rng = np.random.default_rng(0), Rng()
 
     def wander(state, steps):
         for _ in range(steps):
             successor = np.empty_like(state)
-            chance.restart(int(rng.integers(2**63)))
+            rng.restart(int(generator.integers(2**63)))
             take_step(
-                model, state, rng.choice(list(problem.packed_actions(state))), chance, successor
+                model, state, generator.choice(list(problem.packed_actions(state))), rng, successor
             )
             state = state if status_of(model, successor) else successor
         return state
@@ -47,15 +47,15 @@ def roll(problem, base, depth, count, given_route=False):
     seeds = np.array([seed_for(index) for index in range(count)], np.uint64)
     fast, generic = np.empty(count), np.empty(count)
     assert both_ways(
-        model, Policy(model, base, 1.0), chance, origin, states, seeds, depth, fast, generic
+        model, BasePolicy(model, base, 1.0), rng, origin, states, seeds, depth, fast, generic
     )
     return fast, generic
 
 
 def untied(nodes, **options):
     """Fractional costs, so that no two routes tie; and some parallel roads."""
-    rng, roads = np.random.default_rng(nodes), Ctp.generated(nodes, 2).graph.roads
-    roads = [Road(*road[:3], rng.uniform(1, 50)) for road in roads + roads[::9]]
+    generator, roads = np.random.default_rng(nodes), Ctp.generated(nodes, 2).graph.roads
+    roads = [Road(*road[:3], generator.uniform(1, 50)) for road in roads + roads[::9]]
     return Ctp(RoadGraph(nodes, tuple(roads)), **options)
 
 

@@ -24,7 +24,7 @@ def queue_all_tips(search, setup):
 
 def deltas(agent):
     """Each tip's |delta| and whether it is IN."""
-    search, setup = agent._player.search, agent._player._main.args[-1]
+    search, setup = agent._policy.search, agent._policy._main.args[-1]
     queue_all_tips(search, setup)
     found = {}
     for queue, is_inside in ((setup.inside, True), (setup.outside, False)):
@@ -86,7 +86,7 @@ def test_a_stopped_search_has_propagated_to_every_ancestor(seed):
     problem = Sailing(9) if seed % 2 else RandomMdp(seed, horizon=9)
     agent = Agent(problem, Aot(), seed=seed)
     agent.decide(problem.initial_state(), iterations=40)
-    graph, discount = agent._player.search.graph, agent._player.model.discount
+    graph, discount = agent._policy.search.graph, agent._policy.model.discount
     expanded = [node for node in graph.nodes[: graph.node_count] if node["action_count"]]
     assert expanded
     for node in expanded:

@@ -5,7 +5,7 @@ import pytest
 
 from domains import ArrayMdp, GymnasiumMdp, InputError, PythonProblem
 from planners import Agent, AoStar, Aot, Direct, FlatMonteCarlo, Lrtdp, Optimal, Uct, solve
-from planners.custom import CustomPlayer
+from planners.custom import CustomPolicy
 from tests.oracles import Listed, costs_of, play_episode, standard_error
 from tests.problems import AdvisedLease, Countdown, Lease, LeaseThatSaysNever, bridge
 
@@ -37,7 +37,7 @@ def test_a_users_policy_heuristic_and_planner_are_told_too():
     problem = PythonProblem(AdvisedLease())
     for planner in (Direct(base="own"), Direct(base="greedy", heuristic="own")):
         assert costs_of(problem, planner, 1)[0] == -4
-    assert play_episode(CustomPlayer(problem, Countdown), 0, None, None).cost == -4
+    assert play_episode(CustomPolicy(problem, Countdown), 0, None, None).cost == -4
     for planner in (Aot(base="own"), Aot(base="none", heuristic="own"), Lrtdp(heuristic="own")):
         assert Agent(problem, planner).decide(0, iterations=1).q == {"hold": 1, "buy": 4}
 
@@ -50,7 +50,7 @@ def test_a_heuristic_that_ignores_the_end_rules_nothing_out():
     """Without an end the long way costs 9 more, but with two steps left only 1."""
     table = {"start": {"long": (1, {0: 1}), "short": (5, {"home": 1})}}
     table |= {n: {"on": (1, {n + 1: 1})} for n in range(9)}
-    problem = PythonProblem(Listed(table, {0: 9}), max_steps=2, real_end=True)
+    problem = PythonProblem(Listed(table, {0: 9}), max_steps=2, finite_horizon=True)
     for planner in (Lrtdp(heuristic="own"), AoStar(heuristic="own")):
         assert costs_of(problem, planner, 1, iterations=100)[0] == 2
 
@@ -69,10 +69,10 @@ def test_which_limit_is_a_real_end():
         ).cut_off
 
     assert is_cut_off(PythonProblem(bridge()))
-    assert not is_cut_off(PythonProblem(bridge(), real_end=True))
+    assert not is_cut_off(PythonProblem(bridge(), finite_horizon=True))
     ring = Listed({0: {"on": (1, {1: 1})}, 1: {"on": (1, {0: 1})}})
     assert not is_cut_off(PythonProblem(ring))
-    assert is_cut_off(PythonProblem(ring, real_end=False))
+    assert is_cut_off(PythonProblem(ring, finite_horizon=False))
     for terminal, expected in (((), False), ([1], True)):
         agent = Agent(ArrayMdp([np.eye(2)], [0, 0], terminal=terminal), Direct())
         assert play_episode(agent, 0, None, None).cut_off == expected
@@ -80,8 +80,8 @@ def test_which_limit_is_a_real_end():
 
 def test_optimal_and_solve_on_either_side_of_the_difference():
     assert costs_of(PythonProblem(bridge()), Optimal(), 1)[0] == 150
-    assert costs_of(PythonProblem(bridge(), real_end=True), Optimal(), 1)[0] == 100
-    assert solve(PythonProblem(bridge(), real_end=True)) == 150
+    assert costs_of(PythonProblem(bridge(), finite_horizon=True), Optimal(), 1)[0] == 100
+    assert solve(PythonProblem(bridge(), finite_horizon=True)) == 150
     assert solve(Lease(), horizon=4) == 4
 
 

@@ -18,8 +18,8 @@ PLANNERS = [
 
 @pytest.mark.parametrize("planner", [*PLANNERS, Lrtdp(), AoStar()], ids=repr)
 def test_the_lake_that_is_not_slippery_is_always_crossed(planner):
-    for real_end in (True, False):
-        lake = GymnasiumMdp("FrozenLake-v1", is_slippery=False, real_end=real_end)
+    for finite_horizon in (True, False):
+        lake = GymnasiumMdp("FrozenLake-v1", is_slippery=False, finite_horizon=finite_horizon)
         assert list(costs_of(lake, planner, 10, iterations=1000)) == [-1] * 10
 
 

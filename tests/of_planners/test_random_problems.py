@@ -23,7 +23,7 @@ class Drawn:
     gains: np.ndarray  # [state, action]
     terminal: np.ndarray
     discount: float
-    real_end: bool
+    finite_horizon: bool
     speaks_of_costs: bool
 
     def q(self, later):
@@ -61,8 +61,8 @@ def draw(seed):
     if seed % 4 == 0:  # a trap
         chances[:, -1], gains[-1] = np.eye(states)[-1], -1
     chances /= chances.sum(axis=2, keepdims=True)
-    discount, real_end, speaks_of_costs = rng.choice([1, 1, 0.9]), *(rng.random(2) < 0.5)
-    return Drawn(chances, gains.astype(float), terminal, discount, real_end, speaks_of_costs)
+    discount, finite_horizon, speaks_of_costs = rng.choice([1, 1, 0.9]), *(rng.random(2) < 0.5)
+    return Drawn(chances, gains.astype(float), terminal, discount, finite_horizon, speaks_of_costs)
 
 
 class AsClass:
@@ -107,7 +107,7 @@ def forms(seed, horizon=STEPS):
     """Each form of a problem, and the sign that turns its values into rewards."""
     it = draw(seed)
     limits = {"discount": it.discount, "horizon": horizon, "max_steps": STEPS}
-    limits["real_end"] = it.real_end
+    limits["finite_horizon"] = it.finite_horizon
     yield ArrayMdp(it.chances, it.gains, terminal=it.terminal, **limits), 1
     yield PythonProblem(AsClass(it), memory_mb=1, **limits), -1 if it.speaks_of_costs else 1
     yield GymnasiumMdp(AsTable(it), **limits), 1
@@ -143,7 +143,9 @@ def test_solve():
 
 
 def test_optimal_without_an_end_earns_the_value():
-    for seed in (s for s in SEEDS if not draw(s).real_end and np.isfinite(best_without_end(s))):
+    for seed in (
+        s for s in SEEDS if not draw(s).finite_horizon and np.isfinite(best_without_end(s))
+    ):
         it = draw(seed)
         for problem, _ in forms(seed):
             agent, policy, pending = Agent(problem, Optimal(memory_mb=1)), {}, [0]
@@ -175,7 +177,7 @@ EXACT = [
 def regrets(seed, planner, iterations):
     """Of each decision of an episode in each form. At a real end searches could look farther."""
     it, found = draw(seed), []
-    for problem, sign in forms(seed, horizon=2 * STEPS if it.real_end else STEPS):
+    for problem, sign in forms(seed, horizon=2 * STEPS if it.finite_horizon else STEPS):
         if (
             isinstance(problem, PythonProblem)
             and "minmin" in repr(planner)
@@ -184,16 +186,16 @@ def regrets(seed, planner, iterations):
             continue
         agent, left = Agent(problem, planner), [STEPS]
 
-        def watch(state, move, _, problem=problem, agent=agent, left=left, sign=sign):
+        def watch(state, step, _, problem=problem, agent=agent, left=left, sign=sign):
             q = it.q(it.values(left[0] - 1))[problem.decode(state)]
-            decision = agent._player.describe(state, move)
+            decision = agent._policy.describe(state, step)
             found.append(
                 (q.max() - q[decision.action], sign * decision.q[decision.action] - q.max())
             )
-            left[0] -= it.real_end
+            left[0] -= it.finite_horizon
 
         episode = play_episode(agent, seed, iterations, None, watch)
-        assert episode.cut_off == (not it.real_end and not episode.reached_goal)
+        assert episode.cut_off == (not it.finite_horizon and not episode.reached_goal)
     return np.array(found)
 
 
@@ -201,7 +203,7 @@ def regrets(seed, planner, iterations):
 def test_every_decision_of_an_exact_planner_is_optimal(planner):
     """Without a real end, those that keep no fixed horizon answer another question."""
     needs_end = "Optimal" in repr(planner) or "=True" in repr(planner)
-    for seed in (seed for seed in SEEDS if draw(seed).real_end or not needs_end):
+    for seed in (seed for seed in SEEDS if draw(seed).finite_horizon or not needs_end):
         assert regrets(seed, planner, AMPLE) == pytest.approx(0, abs=1e-9), seed
 
 

@@ -20,7 +20,9 @@ def test_a_real_end_in_a_sweep():
     planners = "planners=[optimal,aot_zero,uct_random,recommended,tests.problems:Countdown]"
     table = sweep(*LEASE, planners, "iterations=1000", "episodes=3")
     assert (set(table.reward), set(table.cut_off)) == ({4}, {False})
-    assert sweep(*LEASE, "planners=[random]", "domain.real_end=false", out="cut").cut_off.all()
+    assert sweep(
+        *LEASE, "planners=[random]", "domain.finite_horizon=false", out="cut"
+    ).cut_off.all()
 
 
 def test_what_a_planner_must_say_stands_under_the_table(capsys):

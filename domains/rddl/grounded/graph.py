@@ -299,7 +299,7 @@ class Graph:
             return self._each_way(right, lambda value: function(left, value))
         return None
 
-    # Chance
+    # Rng
 
     def choose(self, op: str, stream: int, edges: Sequence[int], values: Sequence[int]) -> int:
         """A draw or a choice. Values whose intervals are known to be empty are dropped."""

@@ -6,7 +6,7 @@ Nothing from a user's file reaches this text but numbers.
 import struct
 from collections.abc import Sequence
 
-from domains.compiled.chance import seed_for
+from domains.compiled.rng import seed_for
 from domains.rddl.grounded.graph import BOOL, REAL
 from domains.rddl.grounded.nodes import Kind, Node
 from domains.rddl.machine.routines import Routine

@@ -22,9 +22,9 @@ from pyRDDLGym.core.parser.reader import RDDLReader
 from pyRDDLGym.core.simulator import RDDLSimulator
 from scipy.stats import ks_2samp
 
-from domains.compiled.chance import Chance
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
+from domains.compiled.rng import Rng
 from domains.core.errors import InputError
 from domains.rddl.grounded.nodes import Kind
 from domains.rddl.language.files import repository_file, repository_folders, repository_numbers
@@ -35,8 +35,8 @@ DRAWS = 2000
 
 
 @kernel
-def random_action(model, state, chance):
-    return model.random_action(pointer_to(state), chance)
+def random_action(model, state, rng):
+    return model.random_action(pointer_to(state), rng)
 
 
 @kernel
@@ -45,19 +45,19 @@ def probability(model, state, action, successor):
 
 
 @kernel
-def _draw(model, state, action, chance, count, successors, surcharges):
+def _draw(model, state, action, rng, count, successors, cost_residuals):
     for index in range(count):
         successor = pointer_to(successors) + index * model.WORDS
-        pointer_to(surcharges)[index] = model.sample(pointer_to(state), action, chance, successor)
+        pointer_to(cost_residuals)[index] = model.sample(pointer_to(state), action, rng, successor)
 
 
-def draw(problem, state, action, chance, count=DRAWS):
+def draw(problem, state, action, rng, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
-    successors, surcharges = np.empty((count, len(packed)), np.int64), np.empty(count)
-    _draw(problem.model, packed, label, chance, count, successors, surcharges)
-    return successors, -cost - surcharges
+    successors, cost_residuals = np.empty((count, len(packed)), np.int64), np.empty(count)
+    _draw(problem.model, packed, label, rng, count, successors, cost_residuals)
+    return successors, -cost - cost_residuals
 
 
 def column(problem, states, index):
@@ -76,7 +76,7 @@ class Reference(RDDLSimulator):
         parser.build(write_tables=False, debug=False, errorlog=yacc.NullLogger())
         tree = parser.parse(RDDLReader(domain, instance).rddltxt)
         tree.domain.preconds = [*tree.domain.preconds, *tree.domain.constraints]  # it ignores these
-        super().__init__(RDDLLiftedModel(tree), rng=np.random.default_rng(0))
+        super().__init__(RDDLLiftedModel(tree), generator=np.random.default_rng(0))
         self.forced, self.met = None, []
         self.places = {}
         for fluent in [*self.rddl.state_fluents, *self.rddl.action_fluents]:
@@ -124,8 +124,8 @@ class Reference(RDDLSimulator):
     def _sample_bernoulli(self, expression, subs):
         if self.forced is None:
             return super()._sample_bernoulli(expression, subs)
-        chance = np.asarray(self._sample(expression.args[0], subs), float)
-        return self._steer(expression, np.stack([1 - chance, chance], axis=-1)) == 1
+        rng = np.asarray(self._sample(expression.args[0], subs), float)
+        return self._steer(expression, np.stack([1 - rng, rng], axis=-1)) == 1
 
     def _sample_discrete_helper(self, chances, unnorm, expression):
         if self.forced is None:
@@ -178,7 +178,7 @@ class Reference(RDDLSimulator):
             yield from self._worlds(rest, weight * math.prod(p for _, p in joint), laws)
 
 
-def hold_actions(problem, reference, state, rng):
+def hold_actions(problem, reference, state, generator):
     """Every listed action is legal, and so is no other: all small sets where they are few, and
     otherwise sets near the legal ones."""
     legal, switches = problem.actions(state), problem.program.switches
@@ -188,9 +188,13 @@ def hold_actions(problem, reference, state, rng):
     if sum(math.comb(len(switches), size) for size in range(most + 1)) <= SUBSETS_TRIED:
         tried = [s for size in range(most + 1) for s in itertools.combinations(switches, size)]
     else:
-        near = [set(legal[index]) for index in rng.integers(len(legal), size=40)]
-        tried = [(), *near, *({switches[index]} for index in rng.integers(len(switches), size=20))]
-        tried += [one ^ {switches[rng.integers(len(switches))]} for one in near]
+        near = [set(legal[index]) for index in generator.integers(len(legal), size=40)]
+        tried = [
+            (),
+            *near,
+            *({switches[index]} for index in generator.integers(len(switches), size=20)),
+        ]
+        tried += [one ^ {switches[generator.integers(len(switches))]} for one in near]
         tried += [one | other for one, other in itertools.pairwise(near)]
     known = set(map(frozenset, legal))
     for action in tried:
@@ -200,10 +204,10 @@ def hold_actions(problem, reference, state, rng):
                 assert (frozenset(action) in known) == is_legal, (state, action)
 
 
-def hold_step(problem, reference, state, action, chance):
+def hold_step(problem, reference, state, action, rng):
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
-    drawn = draw(problem, state, action, chance)[0]
+    drawn = draw(problem, state, action, rng)[0]
     reference.act(action)
     try:
         worlds = list(reference.worlds())
@@ -250,9 +254,9 @@ def hold_step(problem, reference, state, action, chance):
     return True
 
 
-def hold_samples(problem, reference, state, action, chance):
+def hold_samples(problem, reference, state, action, rng):
     """Where pyRDDLGym's draws cannot be steered: two samples of each variable and the reward."""
-    drawn, rewards = draw(problem, state, action, chance)
+    drawn, rewards = draw(problem, state, action, rng)
     ours = np.array([*(column(problem, drawn, i) for i in range(len(state))), rewards], float)
     theirs = []
     for _ in range(300):
@@ -269,14 +273,12 @@ def hold_samples(problem, reference, state, action, chance):
             assert test.pvalue > 1e-9, (state, action, name)
 
 
-def is_likely(hits, chance):
+def is_likely(hits, rng):
     """By Chernoff's bound, a true sampler fails less than once in 10^11."""
     share = hits / DRAWS
-    if not 1e-12 < chance < 1 - 1e-12:
-        return share == round(chance)
-    divergence = sum(
-        s * math.log(s / p) for s, p in ((share, chance), (1 - share, 1 - chance)) if s
-    )
+    if not 1e-12 < rng < 1 - 1e-12:
+        return share == round(rng)
+    divergence = sum(s * math.log(s / p) for s, p in ((share, rng), (1 - share, 1 - rng)) if s)
     return DRAWS * divergence < 26
 
 
@@ -299,17 +301,17 @@ def hold(name, problem, steps=8):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         reference = Reference(str(path.with_name("domain.rddl")), str(path))
-    rng, chance, weighed = np.random.default_rng(0), Chance(), 0
+    generator, rng, weighed = np.random.default_rng(0), Rng(), 0
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
     actions = {switch.lstrip("~").split("=")[0] for switch in problem.program.switches}
     assert len(problem.initial_state()) + len(actions) == len(reference.places)
     for episode in range(2):
-        chance.restart(episode)
+        rng.restart(episode)
         state = problem.initial_state()
         # The first episode is looked at early, before much is over, and the second all along.
-        looked_at = rng.choice(problem.horizon, steps) if episode else range(steps)
+        looked_at = generator.choice(problem.horizon, steps) if episode else range(steps)
         for step in range(max(looked_at) + 1):
             if step in looked_at or problem.is_terminal(state):
                 reference.enter(state)
@@ -317,18 +319,18 @@ def hold(name, problem, steps=8):
             if problem.is_terminal(state):
                 break
             packed = problem.encode(state)
-            label = random_action(problem.model, packed, chance)
+            label = random_action(problem.model, packed, rng)
             if not episode:  # among the actions that do something
-                label = rng.choice(list(problem.packed_actions(packed)))
+                label = generator.choice(list(problem.packed_actions(packed)))
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)
-                hold_actions(problem, reference, state, rng)
-                if "ippc201" in name and hold_step(problem, reference, state, action, chance):
+                hold_actions(problem, reference, state, generator)
+                if "ippc201" in name and hold_step(problem, reference, state, action, rng):
                     weighed += 1
                 else:
-                    hold_samples(problem, reference, state, action, chance)
-            state = problem.sample(state, action, rng)[0]
+                    hold_samples(problem, reference, state, action, rng)
+            state = problem.sample(state, action, generator)[0]
     return weighed
 
 

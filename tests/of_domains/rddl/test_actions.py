@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from domains import InputError
-from domains.compiled.chance import Chance
+from domains.compiled.rng import Rng
 from domains.rddl.problem import Rddl
 from tests.of_domains.rddl.reference import random_action
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
@@ -28,7 +28,7 @@ def things(folder, count, constraints, *, limit="pos-inf", **options):
 
 
 def draws(problem, state, count):
-    packed, chance = problem.encode(state), Chance()
+    packed, chance = problem.encode(state), Rng()
     labels = [random_action(problem.model, packed, chance) for _ in range(count)]
     return [problem.action_name(packed, label) for label in labels]
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from domains import InputError
-from domains.compiled.chance import Chance
+from domains.compiled.rng import Rng
 from tests.of_domains.rddl.reference import column, draw, probability
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
 
@@ -99,7 +99,7 @@ def test_distributions_are_scipys_and_independent(tmp_path):
         instance=objects(20),
     )
     count = 20_000
-    drawn = draw(problem, problem.initial_state(), (), Chance(), count)[0]
+    drawn = draw(problem, problem.initial_state(), (), Rng(), count)[0]
     columns = [column(problem, drawn, index) for index in range(len(LAWS))]
     for (name, law), values in zip(LAWS.items(), columns, strict=True):
         points = np.append(law.ppf(np.linspace(0.01, 0.99, 50)), law.ppf(1e-12) - 1)
@@ -254,7 +254,7 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
             assert probability(
                 problem.model, packed, label, problem.encode(successor)
             ) == pytest.approx(chance)
-        drawn, rewards = draw(problem, state, action, Chance())
+        drawn, rewards = draw(problem, state, action, Rng())
         for successor, chance in outcomes:
             hits = int(np.all(drawn == problem.encode(successor), axis=1).sum())
             assert stats.binomtest(hits, len(drawn), min(1, chance)).pvalue > 1e-8

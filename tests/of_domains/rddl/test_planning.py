@@ -45,7 +45,7 @@ def test_a_domain_without_chance_ends_at_its_termination(tmp_path):
         horizon=20,
     )
     assert solve(problem) == -10  # five strides of 1; one of 2 costs 5 where two of 1 cost 4
-    episode = play_episode(Optimal().player(problem), 0, None, None)
+    episode = play_episode(Optimal().policy(problem), 0, None, None)
     assert (episode.cost, episode.steps, episode.reached_goal) == (10, 5, True)
 
 
@@ -110,19 +110,19 @@ def test_where_outcomes_are_many_searches_sample_and_say_so(tmp_path, planner):
         instance=objects(50),
         horizon=2,
     )
-    player = planner.player(problem)
-    move = player.move(problem.encode({}), 1000, None, 2)
-    assert "not optimal" in player.note
+    policy = planner.policy(problem)
+    step = policy.step(problem.encode({}), 1000, None, 2)
+    assert "not optimal" in policy.note
     error = 4 * math.sqrt(50 * 0.21 / planner.outcomes)
-    assert sorted(q for _, q in player.root_values()) == pytest.approx([-33, -15], abs=error)
-    assert problem.action_name(problem.encode({}), move.action) == ("help",)
+    assert sorted(q for _, q in policy.root_values()) == pytest.approx([-33, -15], abs=error)
+    assert problem.action_name(problem.encode({}), step.action) == ("help",)
     with pytest.raises(InputError, match="too many outcomes"):
         solve(problem)
 
 
 def test_where_actions_are_many_nothing_claims_to_be_optimal():
     problem = Rddl("AcademicAdvising_ippc2018/6", max_actions=10)
-    assert "not optimal" in Uct().player(problem).note
+    assert "not optimal" in Uct().policy(problem).note
     with pytest.raises(InputError, match="too many actions"):
         solve(problem)
 
@@ -130,12 +130,12 @@ def test_where_actions_are_many_nothing_claims_to_be_optimal():
 def test_noop_names_the_constraint_that_forbids_it():
     problem = Rddl("EarthObservation_ippc2018/1")
     with pytest.raises(InputError, match=r"noop is illegal: it breaks `slew.*rddl, line \d+"):
-        play_episode(Direct(base="noop").player(problem), 0, None, None)
+        play_episode(Direct(base="noop").policy(problem), 0, None, None)
 
 
 def test_real_valued_states_run_under_the_planners_that_only_sample():
     problem = Rddl("CartPole_Discrete_gym/0", horizon=60)
-    steps = [play_episode(p.player(problem), 0, 200, None).steps for p in (Direct(), Uct())]
+    steps = [play_episode(p.policy(problem), 0, 200, None).steps for p in (Direct(), Uct())]
     assert steps[0] < steps[1] == 60
     with pytest.raises(InputError, match="can only be sampled: pos is real-valued"):
         Agent(problem, Aot())
@@ -154,10 +154,10 @@ def test_planners_meet_the_same_luck_variable_by_variable(tmp_path):
     def history(base, seed):
         steps = []
 
-        def watch(state, move, successor):
-            steps.append((problem.action_name(state, move.action), problem.decode(successor)))
+        def watch(state, step, successor):
+            steps.append((problem.action_name(state, step.action), problem.decode(successor)))
 
-        play_episode(Direct(base=base).player(problem), seed, None, None, watch)
+        play_episode(Direct(base=base).policy(problem), seed, None, None, watch)
         return steps
 
     assert history("noop", 1) != history("noop", 2)
@@ -194,9 +194,9 @@ def rollouts(problem, states, seeds):
 def test_a_rollout_is_the_same_in_a_lane_as_alone_and_costs_what_episodes_do(name):
     problem, visited = Rddl(name), []
     assert problem.model.has_lanes == ("RedFinned" not in name)
-    player = Direct().player(problem)
+    policy = Direct().policy(problem)
     episodes = [
-        play_episode(player, seed, None, None, lambda state, *_: visited.append(state.copy())).cost
+        play_episode(policy, seed, None, None, lambda state, *_: visited.append(state.copy())).cost
         for seed in range(100)
     ]
     seeds = np.random.default_rng(0).bit_generator.random_raw(2000)

@@ -20,7 +20,7 @@ class Decision:
 
 
 @dataclass(slots=True)
-class Move:
+class Step:
     """A decision, in the model's own terms."""
 
     action: int
@@ -33,27 +33,27 @@ class Move:
     rollouts: int = 0
 
 
-class Player:
+class Policy:
     problem: Problem
     note: str | None = None  # what a reader of its results should know
 
     def reset(self, seed: int) -> None:
         """Begin an episode."""
 
-    def move(
+    def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Move:
+    ) -> Step:
         raise NotImplementedError
 
     def root_values(self) -> Iterable[tuple[int, float]]:
-        """The actions that the last move valued, with their Q."""
+        """The actions that the last step valued, with their Q."""
         return ()
 
-    def describe(self, state: Packed, move: Move) -> Decision:
+    def describe(self, state: Packed, step: Step) -> Decision:
         def name(action: int) -> Hashable:
             return self.problem.action_name(state, action)
 
         sign = -1 if self.problem.rewards else 1
         q = {name(action): sign * q + 0.0 for action, q in sorted(self.root_values())}
-        work = move.iterations, move.nodes, move.rollouts, move.seconds
-        return Decision(name(move.action), q, *work, move.capped, move.fallback)
+        work = step.iterations, step.nodes, step.rollouts, step.seconds
+        return Decision(name(step.action), q, *work, step.capped, step.fallback)

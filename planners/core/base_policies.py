@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from domains.compiled.chance import Chance
 from domains.compiled.jit import compiled
+from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, Words
 from domains.core.model import (
     CLAIRVOYANT,
@@ -30,7 +30,7 @@ CODES = {
 _ROUGH_TIE = 1e-6  # optimistic values may be float32
 
 
-class Policy(Struct):
+class BasePolicy(Struct):
     """A base policy with its working memory."""
 
     kind: int
@@ -60,20 +60,20 @@ class Policy(Struct):
 
 @compiled
 def choose(
-    model: Model, policy: Policy, state: Ints, depth: int, chance: Chance
+    model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng
 ) -> tuple[int, float]:
     """The policy's action and that action's cost. The action is -1 where `noop` is illegal."""
     if policy.kind == NOOP or policy.kind == RANDOM:
-        action = model.noop(state) if policy.kind == NOOP else model.random_action(state, chance)
+        action = model.noop(state) if policy.kind == NOOP else model.random_action(state, rng)
         if action >= 0 or policy.kind == NOOP:
             return action, model.action_cost(state, action) if action >= 0 else 0.0
     count = model.actions(state, policy.actions, policy.costs)
     if policy.kind == RANDOM:
-        index = chance.below(count)
+        index = rng.below(count)
     elif policy.kind == GREEDY:
-        index = _greedy(model, policy, state, depth, count, chance)
+        index = _greedy(model, policy, state, depth, count, rng)
     elif policy.kind == OWN:
-        action, index = model.timed_policy(state, depth + policy.steps_beyond, chance), 0
+        action, index = model.timed_policy(state, depth + policy.steps_beyond, rng), 0
         while policy.actions[index] != action:
             index += 1
             if index == count:
@@ -84,9 +84,7 @@ def choose(
 
 
 @compiled
-def _greedy(
-    model: Model, policy: Policy, state: Ints, depth: int, count: int, chance: Chance
-) -> int:
+def _greedy(model: Model, policy: BasePolicy, state: Ints, depth: int, count: int, rng: Rng) -> int:
     """One step of look-ahead on the heuristic. Ties are broken at random."""
     best = np.inf
     for index in range(count):
@@ -103,13 +101,13 @@ def _greedy(
     for index in range(count):
         if is_tied(policy.values[index], best):
             ties += 1
-            if ties == 1 or chance.below(ties) == 0:
+            if ties == 1 or rng.below(ties) == 0:
                 chosen = index
     return chosen
 
 
 @compiled
-def _optimistic(model: Model, policy: Policy, state: Ints, depth: int, count: int) -> int:
+def _optimistic(model: Model, policy: BasePolicy, state: Ints, depth: int, count: int) -> int:
     """The best action if all goes well. Among ties the cheapest, which learns the soonest."""
     for index in range(count):
         policy.values[index] = policy.costs[index]
@@ -125,7 +123,7 @@ def _optimistic(model: Model, policy: Policy, state: Ints, depth: int, count: in
 
 
 @compiled
-def rollout(model: Model, policy: Policy, state: Ints, depth: int, chance: Chance) -> float:
+def rollout(model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng) -> float:
     """The discounted cost of following the policy for `depth` steps, in the scenario at hand."""
     here, there = policy.here, policy.there
     copy_state(model, state, here)
@@ -133,8 +131,8 @@ def rollout(model: Model, policy: Policy, state: Ints, depth: int, chance: Chanc
     while model.status(here) == PLAYING:
         if depth == 0:
             return total
-        action, cost = choose(model, policy, here, depth, chance)
-        total += weight * (cost + model.sample(here, action, chance, there))
+        action, cost = choose(model, policy, here, depth, rng)
+        total += weight * (cost + model.sample(here, action, rng, there))
         here, there, depth, weight = there, here, depth - 1, weight * model.discount
     return total + weight * model.terminal_cost(here)
 
@@ -142,23 +140,23 @@ def rollout(model: Model, policy: Policy, state: Ints, depth: int, chance: Chanc
 @compiled
 def rollouts(
     model: Model,
-    policy: Policy,
+    policy: BasePolicy,
     origin: Ints,
     states: Ints,
     seeds: Words,
     count: int,
     depth: int,
     costs: Floats,
-    chance: Chance,
+    rng: Rng,
 ) -> None:
-    """One rollout from each state, which its seed decides. `chance` is left as it was."""
+    """One rollout from each state, which its seed decides. `rng` is left as it was."""
     is_plain = policy.kind != GREEDY or policy.weight == 1.0  # models know of no weights
     if is_plain and model.rollouts(policy.kind, origin, states, seeds, count, depth, costs):
         return
-    counter, scenario = chance.counter, chance.scenario
+    counter, scenario = rng.counter, rng.scenario
     for index in range(count):
         state = states + index * model.WORDS
-        chance.restart(seeds[index])
-        model.foresee(state, chance)
-        costs[index] = rollout(model, policy, state, depth, chance)
-    chance.counter, chance.scenario = counter, scenario
+        rng.restart(seeds[index])
+        model.sample_scenario(state, rng)
+        costs[index] = rollout(model, policy, state, depth, rng)
+    rng.counter, rng.scenario = counter, scenario

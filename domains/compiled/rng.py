@@ -32,7 +32,7 @@ def word_at(seed: Word, position: int) -> Word:
 
 
 @compiled
-def next_luck(word: Word) -> Word:
+def next_random(word: Word) -> Word:
     """A cheaper step than `word_at` (Knuth's MMIX generator), of which only the high half is good.
     For the tightest loops, which start it from a properly mixed seed."""
     return word * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
@@ -44,7 +44,7 @@ def scale(word: Word, count: int) -> int:
     return int(np.int64(((word >> HALF) * np.uint64(count)) >> HALF))
 
 
-class Chance(Struct):
+class Rng(Struct):
     """A stream of random numbers, and the seed of whatever is fixed but hidden for a whole run."""
 
     counter: Word

@@ -10,8 +10,8 @@ MAX_OUTCOMES = 50_000
 class Signs(NamedTuple):
     """Which signs a problem's costs have. Where none is negative, zero is a lower bound."""
 
-    has_gains: bool
-    has_free_steps: bool
+    has_negative_costs: bool
+    has_zero_costs: bool
     is_certain: bool = True  # else only the first states were seen
 
 
