@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from runner.notebook.calling import sweep
 
 __all__ = ["sweep"]
+__version__ = "2.0.0"
 
 if own_folder.FOLDER_VARIABLE in os.environ:
     own_folder.enter(own_folder.ROOT / os.environ[own_folder.FOLDER_VARIABLE])

@@ -66,7 +66,7 @@ def keeps_old_members(base: Class) -> Class:
                 member = vars(kind)[new]
                 setattr(kind, old, member if isinstance(member, FunctionType) else _Forward(new))
 
-    def init_subclass(kind: Any, **options: Any) -> None:
+    def init_subclass(kind: Any, /, **options: Any) -> None:
         link(kind)
         if inherited_hook:
             inherited_hook.__func__(kind, **options)
