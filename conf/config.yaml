@@ -11,6 +11,7 @@ planners: []
 planner: {}
 iterations: []
 windows: []
+setup_limit: null
 paper: null
 groups: []
 

@@ -17,7 +17,7 @@ if own_folder.FOLDER_VARIABLE in os.environ:
 
 
 def __getattr__(name: str) -> object:
-    """On demand, since a report needs neither Hydra nor Numba."""
+    """Import on demand, since a report needs neither Hydra nor Numba."""
     if name == "report":
         return import_module("runner.report")
     if name != "sweep":

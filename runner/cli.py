@@ -25,10 +25,11 @@ for each of KEY=A,B in a folder of its own. --config-dir DIR adds your own DIR/s
 DIR/planners/*.yaml. See also the commands report, replay, solve and check.
 
 keys:
-  episodes, seed         episodes a cell; the root seed
+  episodes, seed         episodes for each cell; the root seed
   domain, instances      a domain; its files, globs, folders or names
   planners               presets, or module:Class for your own
-  iterations, windows    budgets for a decision, such as [100,1000] and [10ms,1s]
+  iterations, windows    budgets for each decision, such as [100,1000] and [10ms,1s]
+  setup_limit            the time that a planner may take to set up for an instance, such as 1s
   domain.KEY             a domain's option; a list is swept
   planner.KEY            an option of every planner that has it; planner.PRESET.KEY for one
   target_error           run each cell until its standard error is this small

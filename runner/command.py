@@ -2,12 +2,14 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
+from runner import __version__
 from runner.credentials import without_credentials
 from runner.own_folder import ROOT as ROOT
 from runner.own_folder import enter
@@ -21,11 +23,12 @@ _COMMANDS = {
     "node": ("runner.node", "run one node of a cluster"),
 }
 _WITHOUT_USERS_CODE = ("report", "node")
+_PACKAGES = ("domains", "planners", "runner")
 _program = "python -m runner"
 
 
 class RunnerError(Exception):
-    """The message names the cause and needs no traceback."""
+    """A sweep's folder or cluster cannot be used. The message names the cause."""
 
 
 def say(message: str) -> None:
@@ -33,7 +36,7 @@ def say(message: str) -> None:
 
 
 def spelt(command: str) -> str:
-    """A command, in the form that this one was started in."""
+    """Return how to type a command: with `mdp-runner` or `python -m`, as the user did."""
     if _program == "mdp-runner":
         return f"{_program} {command}"
     return _program if command == "run" else f"{_program}.{command}"
@@ -44,8 +47,12 @@ def main() -> NoReturn:
     _program, command = "mdp-runner", next(iter(sys.argv[1:]), "--help")
     if command in _COMMANDS:
         exit_after(lambda: _start(command, sys.argv[2:]))
+    if command == "--version":
+        sys.exit(_print_version())
     lines = [f"  {name:<8}{purpose}" for name, (_, purpose) in _COMMANDS.items()]
-    usage = "\n".join(["usage: mdp-runner COMMAND [--help | ...]", "", *lines])
+    usage = "\n".join(
+        ["usage: mdp-runner COMMAND [--help | ...]", "       mdp-runner --version", "", *lines]
+    )
     if command in ("-h", "--help"):
         print(usage)
         sys.exit(0)
@@ -62,7 +69,15 @@ def run_as_module(command: str) -> NoReturn:
     exit_after(start)
 
 
+def _print_version() -> int:
+    print(f"mdp-runner {__version__}")
+    return 0
+
+
 def _start(command: str, arguments: list[str]) -> int:
+    if "--version" in arguments:
+        return _print_version()
+    warnings.showwarning = _show_warning  # type: ignore[assignment]
     if command in _WITHOUT_USERS_CODE:
         return import_module(_COMMANDS[command][0]).main(arguments)
     enter(Path.cwd())
@@ -72,7 +87,17 @@ def _start(command: str, arguments: list[str]) -> int:
         raise RunnerError(error) from None
 
 
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object
+) -> None:
+    """Show our own warnings as one line, since their place in our code is of no use to a user."""
+    is_ours = any(Path(filename).is_relative_to(ROOT / name) for name in _PACKAGES)
+    usual = warnings.formatwarning(message, category, filename, lineno).rstrip()
+    say(f"warning: {message}" if is_ours and category is UserWarning else usual)
+
+
 def exit_after(work: Callable[[], int]) -> NoReturn:
+    """Run a command, show a `RunnerError` as one line, and exit with the command's status."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

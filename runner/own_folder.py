@@ -1,7 +1,8 @@
 """Imports from a working folder whose modules may be called `domains` or `planners`, as ours are.
 
-Those load as `own_domains` and `own_planners`. The folder's own code still spells them as ever, and
-gets its own where that has the name, and else ours. No other code sees them.
+The user's packages are loaded as `own_domains` and `own_planners`. Code in that folder still
+writes `import domains`: it gets the user's module if that has the name asked for, and otherwise
+ours. Code outside the folder always gets ours.
 """
 
 import builtins
@@ -49,7 +50,7 @@ def alias_of(name: str) -> str | None:
 
 
 def own_import_path(path: str) -> str:
-    """As it must be spelt outside the folder's own code."""
+    """Return an import path as code outside the folder must write it: `own_domains.shop:Shop`."""
     match = re.fullmatch(r"(\w+)((?:\.\w+)*)[:.](\w+)", path)
     if not match or match[1] not in _places:
         return path

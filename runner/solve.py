@@ -5,8 +5,9 @@ from runner.command import run_as_module, spelt
 USAGE = """\
 usage: {command} domain=NAME instances=[...] [domain.KEY=VALUE ...] [memory_mb=N]
 
-Prints a line an instance, ending in its optimal expected cost (or reward) without an end.
-With horizon=N it is the value of N steps. memory_mb is by default half of what is free.
+Prints a line for each instance, which ends in its optimal expected cost (or reward) over an
+infinite horizon, or over its own horizon for a problem that is defined with one.
+horizon=N gives the value of N steps. memory_mb is by default half of the free memory.
 It takes +sweep=, sweep_file=, suite= and data_dir= as a sweep does."""
 
 

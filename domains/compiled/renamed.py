@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from types import FunctionType
 from typing import Any, TypeVar
+from weakref import finalize
 
 RENAMED = {
     "Chance": "Rng",
@@ -14,6 +15,7 @@ RENAMED = {
     "spell_state": "format_state",
 }
 _OLD_NAMES = {new: old for old, new in RENAMED.items()}
+_made_with_old_names: set[int] = set()  # the ids of live objects
 
 Class = TypeVar("Class", bound=type)
 
@@ -88,9 +90,17 @@ def keeps_old_keywords(kind: Class) -> Class:
             if RENAMED[old] in options:
                 raise TypeError(f"{old} is the old name of {RENAMED[old]}: give only one of them")
         construct(self, *arguments, **with_new_names(options))
+        if RENAMED.keys() & options.keys():
+            _made_with_old_names.add(id(self))
+            finalize(self, _made_with_old_names.discard, id(self))
 
     kind.__init__ = init  # type: ignore[misc]
     return kind
+
+
+def options_as_given(thing: object) -> dict[str, Any]:
+    """Return an object's attributes under the names that it was made with, for its label."""
+    return with_old_names(vars(thing)) if id(thing) in _made_with_old_names else dict(vars(thing))
 
 
 class _Forward:

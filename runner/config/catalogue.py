@@ -18,16 +18,16 @@ _config_dir: Path | None = None
 
 
 class Catalogue(Mapping[str, Options]):
-    """By name. A file is read only when it is asked for, since ./conf may be another project's."""
+    """YAML files by name. Each is read only on demand: ./conf may be another project's."""
 
-    def __init__(self, paths: dict[str, Path], outdone: dict[str, Path] | None = None) -> None:
-        self.paths, self._outdone, self._read = paths, outdone or {}, dict[str, Options]()
+    def __init__(self, paths: dict[str, Path], shadowed: dict[str, Path] | None = None) -> None:
+        self.paths, self._shadowed, self._read = paths, shadowed or {}, dict[str, Options]()
 
     def __getitem__(self, name: str) -> Options:
         if name not in self._read:
             self._read[name] = read_yaml(self.paths[name])
-            if name in self._outdone:
-                say(f"warning: {self._outdone[name]} is used only with --config-dir conf")
+            if name in self._shadowed:
+                say(f"warning: {self._shadowed[name]} is used only with --config-dir conf")
         return self._read[name]
 
     def __contains__(self, name: object) -> bool:
@@ -41,7 +41,7 @@ class Catalogue(Mapping[str, Options]):
 
 
 def use_config_dir(folder: str | None) -> None:
-    """Its files win over installed ones. Without it, ./conf adds the names that are free."""
+    """Let a folder's files replace installed ones. With None, ./conf only adds new names."""
     global _config_dir
     _config_dir = Path(folder).expanduser() if folder else None
     require(not _config_dir or _config_dir.is_dir(), f"--config-dir {folder}: no such folder")
@@ -59,7 +59,7 @@ def catalogue(group: str) -> Catalogue:
 
 @cache
 def installed(group: str) -> Catalogue:
-    """An entry point names a package that is laid out like `conf`; it is not imported."""
+    """Return our files and those of installed plug-ins, which are found but not imported."""
     folders, paths = [CONF], dict[str, Path]()
     for point in entry_points(group="mdp_runner") if group != "sweep" else ():
         top, *below = point.module.split(".")

@@ -30,7 +30,7 @@ from runner.folder.records import digest_of
 GROUP_KEYS = ("domain", "instances", "planners", "planner", "iterations", "windows", "paper")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
-_ASIDE = "_aside"  # a key for what is resolved with the config, but is no part of it
+_ASIDE = "_aside"  # a temporary key, for values that are resolved along with the config
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Config:
     file: Path | None
 
     def resolve(self, options: dict[str, Any], place: str) -> dict[str, Any]:
-        """A preset's references are to the sweep's keys."""
+        """Resolve the `${...}` references in a preset's options, against the sweep's keys."""
         if "${" not in str(options):
             return options
         with _translating_errors(place):
@@ -80,7 +80,7 @@ def default_domain() -> str:
 
 
 def _domain_defaults(values: dict[str, Any]) -> dict[str, Any]:
-    """So that ${domain.KEY} finds them."""
+    """Return the domain's default options, so that `${domain.KEY}` can refer to them."""
     name = OmegaConf.select(OmegaConf.create(values), "domain.name") or default_domain()
     return _as_domain(catalogue("domain").get(str(name))) | {"name": name}
 
@@ -102,7 +102,7 @@ def _shaped_like(shape: Any, values: Any) -> Any:
 
 @contextmanager
 def _own_hydra() -> Iterator[None]:
-    """A caller's own Hydra, such as that of @hydra.main, is put aside meanwhile."""
+    """Start our Hydra, and afterwards restore the caller's, such as that of @hydra.main."""
     instances = Singleton._instances
     usual = {kind: instances.pop(kind, None) for kind in (GlobalHydra, JobRuntime, VersionBase)}
     try:
@@ -132,7 +132,7 @@ class _TooMuchWorkError(BaseException):
 
 @contextmanager
 def _limited_work() -> Iterator[None]:
-    """Ten references to ten references and so on would never finish, and OmegaConf has no limit."""
+    """Stop resolving after a fixed amount of work: nested references can grow exponentially."""
     calls, usual = count(), sys.gettrace()
 
     def trace(*_: object) -> None:
@@ -147,7 +147,7 @@ def _limited_work() -> Iterator[None]:
 
 
 def merge_domain(below: Any, above: Any) -> dict[str, Any]:
-    """Options go on top of each other, unless the domain itself changes."""
+    """Merge two domains' options. If `above` names another domain, drop those of `below`."""
     below, above = (_as_domain(value) for value in (below, above))
     is_same = len({below.get("name"), above.get("name")} - {None}) < 2
     below = {key: value for key, value in below.items() if key in overlaid(below, above)}
@@ -190,9 +190,24 @@ def _check_keys(values: dict[str, Any]) -> None:
         refuse_unknown("key under paper", overlay, GROUP_KEYS[1:-1])
 
 
+def _default_entry(entry: object) -> tuple[str, str | None]:
+    """Return the group and the name that an entry of a `defaults` list stands for."""
+    pairs = list(entry.items()) if isinstance(entry, dict) else [("sweep", entry)]
+    key, name = pairs[0] if len(pairs) == 1 else ("", None)
+    is_unset = name is None and isinstance(entry, dict)
+    if not (
+        isinstance(key, str) and key.split() and (is_unset or (isinstance(name, str) and name))
+    ):
+        raise InputError(f"each entry of defaults must be NAME or GROUP: NAME, not {entry!r}")
+    return key.split()[-1].strip("/"), name
+
+
 def _store_user_file(path: Path, is_multirun: bool, within: tuple[Path, ...] = ()) -> str:
-    """Hydra gets the file's content, already read. So no mark, comment or missing `@package`
-    line can change its meaning, and no packaged file can win over it. Returns its name there."""
+    """Read a user's sweep file, hand its content to Hydra, and return its name there.
+
+    Hydra never sees the file itself. So no byte-order mark, comment or missing `@package` line
+    can change its meaning, and no packaged file of the same name can take its place.
+    """
     content, defaults, within = read_yaml(path), list[Any](), (*within, path)
     with blaming(path):
         entries = listed(content.pop("defaults", None))
@@ -200,8 +215,7 @@ def _store_user_file(path: Path, is_multirun: bool, within: tuple[Path, ...] = (
         if "domain" in content:
             content["domain"] = _as_domain(content["domain"])
         for entry in entries:
-            key, name = next(iter(entry.items())) if isinstance(entry, dict) else ("sweep", entry)
-            group = key.split()[-1].strip("/")
+            group, name = _default_entry(entry)
             if group.startswith("hydra"):
                 raise not_offered(group)
             if group == "domain" and users_file(group, name):

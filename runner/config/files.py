@@ -21,7 +21,7 @@ class InstanceFiles:
         self.was_paper_used = False
 
     def matching(self, name: str, suffixes: Collection[str]) -> list[Path]:
-        """Relative to the working folder, or else to the sweep file's."""
+        """Find the files that a name stands for, in the working folder or by the sweep file."""
         for folder in (Path(), self._beside):
             path = folder / Path(name).expanduser()
             if path.is_dir():

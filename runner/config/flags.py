@@ -1,4 +1,4 @@
-"""The command line's flags, which are spelt as Hydra spells them."""
+"""The command line's flags, which have the same names as Hydra's."""
 
 from collections.abc import Collection
 
@@ -16,20 +16,19 @@ _SHORT = {
     "-i": "--info",
     "-sc": "--shell-completion",
 }
-_OUR_WAY = {
+_ALTERNATIVES = {
     "--package": "--cfg prints the whole config",
     "--info": "--cfg prints the config, and --help lists what there is",
     "--hydra-help": "--help lists the keys",
     "--shell-completion": "--help lists the sweeps, domains and presets",
     "--experimental-rerun": "run the same command again, and it continues",
-    "--version": "`pip show mdp-runner` gives the version",
 }
 
 
 def split_flags(
     arguments: list[str], switches: Collection[str], with_values: Collection[str]
 ) -> tuple[dict[str, str], list[str]]:
-    """The flags by their long names, and the other arguments."""
+    """Return the flags, by their long names, and the other arguments."""
     flags, rest, pending = dict[str, str](), list[str](), list(arguments)
     while pending:
         argument = pending.pop(0)
@@ -37,8 +36,8 @@ def split_flags(
         name = _SHORT.get(name, name)
         if not argument.startswith("-"):
             rest.append(argument)
-        elif name in _OUR_WAY:
-            raise InputError(f"Hydra's {name} is not offered; {_OUR_WAY[name]}")
+        elif name in _ALTERNATIVES:
+            raise InputError(f"Hydra's {name} is not offered; {_ALTERNATIVES[name]}")
         elif name == "--cfg" and name in switches:
             if pending and pending[0] in ("job", "hydra", "all"):
                 value = pending.pop(0)

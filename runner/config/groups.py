@@ -8,7 +8,7 @@ from runner.config.values import listed, mapping, refuse_unknown
 
 
 def resolved(config: Config) -> dict[str, Any]:
-    """The config as it takes effect, for the record."""
+    """Return the config with all defaults filled in, as `--cfg` and the folder show it."""
     groups = groups_of(config)
     for group in groups:
         group["domain"] = (
@@ -20,7 +20,7 @@ def resolved(config: Config) -> dict[str, Any]:
 
 
 def groups_of(config: Config) -> list[dict[str, Any]]:
-    """A group's keys are the sweep's, then its own, then its paper's, then the command line's."""
+    """Return each group's keys. Later sources win: the sweep, the group, `paper`, the command."""
     values, typed = config.values, config.typed
     typed_domain = merge_domain(None, typed.get("domain")) if values["groups"] else {}
     groups, default = [], default_domain()

@@ -1,4 +1,4 @@
-"""Hydra's own keys: the two that name a folder are taken, and the others are answered."""
+"""Hydra's own keys. Two of them set `out`; each of the others is refused with an alternative."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from domains import InputError
 
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_OUR_WAY = {
+_ALTERNATIVES = {
     "launcher": "workers= and ray.address= say where a sweep runs; for Slurm see docs/cluster.md",
     "sweeper": "a list is swept, as in 'planner.p=[0.25,0.5]'",
     "mode": "add --multirun",
@@ -21,12 +21,12 @@ _OTHERWISE = "out=, hydra.run.dir and hydra.sweep.dir name the folder, and --hel
 
 
 def not_offered(key: str) -> InputError:
-    way = next((_OUR_WAY[word] for word in _OUR_WAY if word in key), _OTHERWISE)
-    return InputError(f"Hydra's {key} is not offered; {way}")
+    hint = next((_ALTERNATIVES[word] for word in _ALTERNATIVES if word in key), _OTHERWISE)
+    return InputError(f"Hydra's {key} is not offered; {hint}")
 
 
 def without_hydra_keys(values: dict[str, Any], is_multirun: bool) -> dict[str, Any]:
-    """With the folder that they name as `out`."""
+    """Remove the `hydra.*` keys, and set `out` to the folder that they name."""
     rest = {key: value for key, value in values.items() if key != "hydra"}
     given = dict(_leaves("hydra", values.get("hydra", {})))
     for key in sorted(set(given) - set(_FOLDERS)):

@@ -1,4 +1,4 @@
-"""From the names under `instances` to problems."""
+"""Turns the names under `instances` into problems."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Instance:
 
 
 def domain_options(name: str) -> Options:
-    """A domain's options with their defaults."""
+    """Return a domain's options with their defaults."""
     refuse_unknown("domain", [str(name)], catalogue("domain"))
     return {k: v for k, v in catalogue("domain")[name].items() if k not in ("name", *NOT_OPTIONS)}
 
@@ -60,7 +60,7 @@ def accepted_options(name: str, given: Options) -> Options:
 
 
 def foreign_class(name: str) -> list[str]:
-    """A domain's class, if it is not one of ours."""
+    """Return the import path of a domain's class in a list, or no path if the class is ours."""
     path = _class_path(name)
     return [path] if _is_foreign(path) else []
 
@@ -88,14 +88,14 @@ def _domain_at(path: str) -> Domain[Any]:
 
 
 def variants(domain: Options) -> Iterator[Options]:
-    """Each combination of a domain's swept options, without those at their default."""
+    """Yield each combination of a domain's swept options, without those at their default."""
     defaults = accepted_options(domain["name"], domain)
     given = {key: value for key, value in domain.items() if key != "name"}
     refuse_unknown(f"option of domain {domain['name']}", given, defaults)
     given |= {f"args.{k}": v for k, v in mapping("domain.args", given.pop("args", None)).items()}
     for chosen in combinations(given):
         typed = {
-            key: _like(_KINDS.get(new_name(key), defaults[key]), f"domain.{key}", value)
+            key: _typed_like(_KINDS.get(new_name(key), defaults[key]), f"domain.{key}", value)
             if key in defaults
             else value
             for key, value in chosen.items()
@@ -104,7 +104,7 @@ def variants(domain: Options) -> Iterator[Options]:
         yield {k: v for k, v in typed.items() if k not in defaults or v != defaults[k]}
 
 
-def _like(default: object, key: str, value: object) -> object:
+def _typed_like(default: object, key: str, value: object) -> object:
     if isinstance(default, str):
         return str(value)
     if isinstance(default, int):

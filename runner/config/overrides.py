@@ -33,7 +33,7 @@ class Job:
 
 
 def parse_command_line(arguments: list[str], switches: tuple[str, ...] = ()) -> list[Job]:
-    """Also puts its --config-dir in force."""
+    """Return the jobs that a command line asks for, and start using its --config-dir."""
     flags, overrides = split_flags(arguments, switches, ("--config-dir", "--config-name"))
     use_config_dir(flags.get("--config-dir"))
     folder = Path(flags.get("--config-dir", "conf")).expanduser()

@@ -83,7 +83,7 @@ class Packer:
         if self._codes.setdefault(path, digests.code) != digests.code:  # namesakes
             path = f"object_{digest_of(digests.state, digests.code)}:{identifier}"
         modules = tuple(sorted(digests.modules - by_name)), tuple(sorted(by_name))
-        label = label or identifier + _spell_arguments(thing)
+        label = label or identifier + _format_arguments(thing)
         return Parcel(path, label, digests.code, thing, *modules).register()
 
 
@@ -154,7 +154,7 @@ def _is_factory(thing: object) -> bool:
     return isinstance(thing, type) or inspect.isroutine(thing)
 
 
-def _spell_arguments(thing: Any) -> str:
+def _format_arguments(thing: Any) -> str:
     """Those that it keeps under their own names, unless they are at their defaults."""
     try:
         parameters = inspect.signature(type(thing)).parameters.values()

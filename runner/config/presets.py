@@ -1,4 +1,4 @@
-"""From the names under `planners` to planners with all their options."""
+"""Turns the names under `planners` into planners with all their options."""
 
 import inspect
 import operator
@@ -68,7 +68,7 @@ class PlannerSpec:
 
     @property
     def base(self) -> str:
-        """What a quality profile's panels are told apart by."""
+        """Its base policy or heuristic, in words. A quality profile has a panel for each."""
         if self.is_custom or not isinstance(planner := self.planner(), Informed):
             return ""
         heuristic = planner.heuristic_in_use()
@@ -76,7 +76,7 @@ class PlannerSpec:
 
     @property
     def policy_class(self) -> type:
-        """Of ours: the one whose code plays."""
+        """The class of ours whose source code decides the results."""
         return CustomPolicy if self.is_custom else type(self.planner())
 
     def planner(self) -> Planner:
@@ -123,11 +123,11 @@ class Entry:
             raise InputError(f"{name} needs a method act(problem, state, budget, rng)")
 
     def names(self) -> set[str]:
-        """What `planner.NAME.option` may call it."""
+        """Return the names that pick this entry in `planner.NAME.option`."""
         return {self._short_name(), self._label or self._short_name()}
 
     def options(self) -> list[str]:
-        """Those that `planner.option` reaches: a weight means nothing without a heuristic."""
+        """Return the options that `planner.option` sets: `weight` only with a heuristic."""
         names = list(inspect.signature(self._class).parameters)
         if not self._plain.is_custom:
             names += [old for old, new in RENAMED.items() if new in names]
@@ -136,7 +136,10 @@ class Entry:
         return [name for name in names if name not in ("heuristic", "weight")]
 
     def specs(self, shared: dict[str, Any], typed: dict[str, Any]) -> Iterator[PlannerSpec]:
-        """The sweep's `planner` options, then the entry's own, then the command line's."""
+        """Yield a planner for each combination of its options.
+
+        Later sources win: the sweep's `planner` key, this entry, the command line.
+        """
         merge = operator.or_ if self._plain.is_custom else overlaid
         options = merge(merge(self._picked_from(shared), self._given), self._picked_from(typed))
         swept = {
@@ -163,7 +166,7 @@ class Entry:
         return picked
 
     def _built_in(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The options that differ from the preset's, and those that differ from the defaults."""
+        """Return the options that differ from the preset's, and those not at their default."""
         as_given = {new_name(key): key for key in chosen}
         refuse_unknown("option", as_given, vars(self._class()))
         values = vars(self._class(**self._plain.options | with_new_names(chosen)))
@@ -184,12 +187,12 @@ class Entry:
         return chosen, options
 
 
-def _preset(name: str, domain: str, heirs: tuple[str, ...] = ()) -> dict[str, Any]:
-    """A user's preset may extend the installed one of the same name."""
-    presets = installed("planners") if name in heirs else catalogue("planners")
+def _preset(name: str, domain: str, extended_by: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Return a preset's keys. A user's preset may extend the installed one of the same name."""
+    presets = installed("planners") if name in extended_by else catalogue("planners")
     if name not in presets and (is_import_path(name) or name in _ALGORITHMS):
         return {"algorithm": name} | ({} if is_import_path(name) else {"iterations": _ITERATIONS})
-    if name in heirs and name not in presets:
+    if name in extended_by and name not in presets:
         raise InputError(f"preset {name} extends itself")
     refuse_unknown("planner preset", [name], presets)
     own = presets[name]
@@ -197,7 +200,7 @@ def _preset(name: str, domain: str, heirs: tuple[str, ...] = ()) -> dict[str, An
         special = mapping(domain, mapping("domains", own.get("domains")).get(domain))
         own = special if "extends" in special else own | special
         if "extends" in own:
-            return _preset(str(own["extends"]), domain, (*heirs, name)) | own
+            return _preset(str(own["extends"]), domain, (*extended_by, name)) | own
         if not isinstance(own.get("algorithm"), str):
             raise InputError("a preset needs `algorithm` or `extends`")
     return own

@@ -32,13 +32,15 @@ Budget = tuple[int | None, float | None]  # iterations, window
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    """One planner on one instance, with one budget and one seed."""
+
     instance: Instance
     planner: PlannerSpec
     iterations: int | None
     window_s: float | None
     seed: int
     setup_limit_s: float | None = None
-    parcels: tuple[Parcel, ...] = field(init=False)  # so that they travel with it
+    parcels: tuple[Parcel, ...] = field(init=False)  # so that workers get them with the cell
 
     def __post_init__(self) -> None:
         vars(self)["parcels"] = tuple(filter(None, map(parcel_at, self.import_paths())))
@@ -54,10 +56,12 @@ class Cell:
         return digest_of(*identity, *names, self.setup_limit_s)
 
     def import_paths(self) -> list[str]:
-        """The classes in a cell that are not ours."""
-        return self.instance.import_paths + [self.planner.algorithm] * self.planner.is_custom
+        """Return the import paths of the user's classes in this cell."""
+        planner = [self.planner.algorithm] if self.planner.is_custom else []
+        return self.instance.import_paths + planner
 
     def code(self) -> str:
+        """Return a digest of the source code that the cell's results depend on."""
         classes = [*type(self.instance.problem).__mro__, self.planner.policy_class, Episode]
         return code_fingerprint(classes, self.import_paths())
 
@@ -115,12 +119,12 @@ def build_sweep(config: Config, job_folder: str = "") -> Sweep:
         on_code_change=values["on_code_change"],
         config=resolved(config),
         file=config.file,
-        cells=_cells(config, whole("seed", values["seed"])),
+        cells=_cells(config, whole("seed", values["seed"]), _setup_limit(values["setup_limit"])),
     )
 
 
 def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance]]]:
-    """Each group of the sweep with its instances."""
+    """Yield each group of the sweep with its instances."""
     values = config.values
     refuse_unknown("suite", [values["suite"]], ("generated", "paper"))
     folder = config.file.parent if config.file else None
@@ -139,7 +143,11 @@ def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance
         say("warning: data_dir is set, but no instance comes from it; did you mean suite=paper?")
 
 
-def _cells(config: Config, seed: int) -> tuple[Cell, ...]:
+def _setup_limit(value: object) -> float | None:
+    return None if value is None else duration("setup_limit", value)
+
+
+def _cells(config: Config, seed: int, setup_limit_s: float | None) -> tuple[Cell, ...]:
     cells, typed = list[Cell](), mapping("planner", config.typed.get("planner"))
     asked, offered = dict[str, Any](), dict[str, None]()
     for group, instances in instances_of(config):
@@ -160,7 +168,7 @@ def _cells(config: Config, seed: int) -> tuple[Cell, ...]:
         for instance, (spec, budget) in product(instances, columns):
             with blaming(f"{spec.label} on {instance.name}"):
                 spec.check(instance.problem)
-            cells.append(Cell(instance, spec, *budget, seed))
+            cells.append(Cell(instance, spec, *budget, seed, setup_limit_s))
     refuse_unknown("option of these planners", asked, offered)
     return tuple({cell.id: cell for cell in cells}.values())
 
@@ -168,7 +176,7 @@ def _cells(config: Config, seed: int) -> tuple[Cell, ...]:
 def _budgets(
     entry: Entry, spec: PlannerSpec, group: dict[str, Any], typed: dict[str, Any]
 ) -> list[Budget]:
-    """The command line's, or the entry's own, or the sweep's, or else the preset's."""
+    """Take the first that gives budgets: the command line, the entry, the sweep, the preset."""
     typed = {key: value for key, value in typed.items() if key in ("iterations", "windows")}
     given: dict[str, Any] = (
         {"iterations": None, "windows": None} | entry.budgets if entry.budgets else group

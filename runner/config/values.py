@@ -1,4 +1,4 @@
-"""Loose config values into typed ones, with errors that name the key."""
+"""Turns config values into typed ones, with errors that name the key."""
 
 import math
 import re
@@ -19,7 +19,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def duration(key: str, value: Any, *, bare_unit: str | None = None) -> float:
-    """Seconds, from such as 10ms. A bare number is refused unless its unit is evident."""
+    """Read a time such as `10ms` as seconds. A bare number is refused, but for `bare_unit`."""
     match = re.fullmatch(r"([\d.]+(?:[eE][+-]?\d+)?)\s*([a-zµ]*)", str(value).strip())
     with suppress(KeyError, ValueError):
         if match and 0 < (seconds := float(match[1]) * _SECONDS[match[2] or bare_unit or ""]) < 1e9:
@@ -50,6 +50,7 @@ def refuse_unknown(kind: str, names: Iterable[Any], known: Iterable[str]) -> Non
 
 @contextmanager
 def blaming(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any `InputError` raised inside."""
     try:
         yield
     except InputError as error:
@@ -57,7 +58,7 @@ def blaming(place: object) -> Iterator[None]:
 
 
 def combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """Each way to take one value from every list."""
+    """Yield each way to take one value from every list."""
     for key, values in options.items():
         if values == []:
             raise InputError(f"{key} is an empty list")
@@ -69,11 +70,11 @@ def combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def format_options(options: Mapping[str, Any]) -> str:
-    """As they would be typed, in a fixed order."""
-    return ",".join(f"{key}={_spell(options[key])}" for key in sorted(options))
+    """Return options as they would be typed, sorted by name."""
+    return ",".join(f"{key}={_format_value(options[key])}" for key in sorted(options))
 
 
-def _spell(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""YAML without its surprises."""
+"""Reads YAML strictly, so that no value silently changes its type and no key is lost."""
 
 import re
 from typing import Any, ClassVar, cast
@@ -54,7 +54,7 @@ def read_yaml(path: FilePath) -> dict[str, Any]:
 
 
 def _check_size(text: str) -> None:
-    """From the parser's events, before anything is built."""
+    """Refuse a file that nests or repeats too much, before anything is built from it."""
     anchors: dict[str, tuple[int, int]] = {}  # the values in each, and its depth
     open_parts: list[list[Any]] = [[None, 0, 0]]  # anchor, values, depth
     repeated = 0
@@ -62,7 +62,7 @@ def _check_size(text: str) -> None:
         anchor, values, depth = None, 0, 0
         if isinstance(event, yaml.CollectionStartEvent):
             open_parts.append([event.anchor, 1, 0])
-            anchors[event.anchor or ""] = (MAX_REPEATED + 1, 0)  # inside itself it has no end
+            anchors[event.anchor or ""] = (MAX_REPEATED + 1, 0)  # an alias inside it would recur
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, values, depth = open_parts.pop()
             depth += 1

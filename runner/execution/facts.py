@@ -11,7 +11,7 @@ from runner.config.instances import Instance
 
 
 def known_facts(instance: Instance) -> Facts:
-    """The facts that take no measuring."""
+    """Return the facts that need no measuring."""
     problem = instance.problem
     return instance.presenter.known_facts(problem, instance.options) | {
         "discount": problem.discount,
@@ -23,7 +23,8 @@ def known_facts(instance: Instance) -> Facts:
 
 def wanted_facts(instance: Instance, has_profile: bool) -> list[str]:
     is_solved = has_profile and Feature.FEW_STATES in instance.problem.features()
-    return [*instance.presenter.measured] + ["optimal"] * is_solved
+    measured = list(instance.presenter.measured)
+    return [*measured, "optimal"] if is_solved else measured
 
 
 def measure_facts(instance: Instance, wanted: list[str]) -> Facts:
@@ -34,7 +35,7 @@ def measure_facts(instance: Instance, wanted: list[str]) -> Facts:
 
 
 def _optimal(problem: Problem) -> float | None:
-    """Over an episode's steps, since that is what episodes measure."""
+    """Return the optimal value over an episode's steps, since that is what episodes measure."""
     with suppress(InputError):
         return solve(problem, horizon=problem.max_steps, memory_mb=128)
     return None

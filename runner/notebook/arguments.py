@@ -1,4 +1,4 @@
-"""From Python's values to the command line's."""
+"""Turns the arguments of `runner.sweep` into the values that a command line would give."""
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from domains import InputError
+from domains.compiled.renamed import options_as_given
 from planners.core.planner import Planner
 from runner.config.parcels import Packer, parcel_at
 from runner.folder.bucket import BucketPath
 
 
 def overrides_of(keys: Mapping[str, Any], packer: Packer) -> dict[str, Any]:
-    """Of the whole sweep, or of a group."""
+    """Convert the keys of a sweep, or of one of its groups. Objects become import paths."""
     overrides: dict[str, Any] = {}
     for key, value in keys.items():
         if key == "instances":
@@ -56,7 +57,7 @@ def _planner(label: str | None, item: Any, packer: Packer) -> dict[str, Any]:
     entry = _plain("planners", options) | ({"label": label} if label else {})
     kind = given if isinstance(given, type) else type(given)
     if issubclass(kind, Planner) and kind.__module__.startswith("planners."):
-        return {"name": kind.__name__} | ({} if given is kind else vars(given)) | entry
+        return {"name": kind.__name__} | ({} if given is kind else options_as_given(given)) | entry
     if isinstance(given, str):
         return {"name": given} | entry
     parcel = packer.pack(given)

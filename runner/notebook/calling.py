@@ -1,4 +1,4 @@
-"""`runner.sweep`."""
+"""`runner.sweep`: a sweep as one call from Python."""
 
 import signal
 import sys
@@ -12,17 +12,28 @@ from runner.config.parcels import Packer, parcel_at
 from runner.config.sweep import build_sweep
 from runner.execution.driver import run_sweep
 from runner.execution.progress import announcing_compilation
-from runner.notebook.apart import run_apart
 from runner.notebook.arguments import overrides_of
+from runner.notebook.driver_process import run_in_subprocess
 from runner.report.results import Results, load
 
 
 def sweep(*overrides: str, **keys: Any) -> Results:
-    """Run a sweep or continue it, and return all that its folder holds.
+    """Run a sweep, or continue it, and return its results.
 
-    `keys` are the command line's: `sweep="smoke"`, `episodes=100`, `planner={"p": [0.25, 0.5]}`.
-    `overrides` are the same as text. `instances` and `planners` may hold objects and classes too,
-    in a list or in a dict by their names. An interrupt saves the finished episodes, and is raised.
+    Args:
+        *overrides: Keys as text, exactly as on the command line, such as `"planner.p=0.25"`.
+        **keys: The command line's keys as Python values, such as `sweep="smoke"`, `episodes=100`
+            or `planner={"p": [0.25, 0.5]}`. `instances` and `planners` may also hold objects and
+            classes: in a list, or in a dict whose keys become their names in the table.
+
+    Returns:
+        Everything in the sweep's folder, as `runner.report.load` gives it. A cell that failed
+        raises nothing: its error is shown under the table.
+
+    Raises:
+        InputError: A key, a file or a class is wrong.
+        RunnerError: The folder or the cluster cannot be used.
+        KeyboardInterrupt: You interrupted it. The finished episodes are saved.
     """
     if not all(isinstance(it, str) for it in overrides):
         raise InputError("give problems and planners by keyword: instances=[...], planners=[...]")
@@ -31,21 +42,24 @@ def sweep(*overrides: str, **keys: Any) -> Results:
     (job,) = parse_command_line([*overrides, *flags])
     given = overrides_of(keys, Packer())
     job = replace(job, overrides=given | job.overrides | given)
-    words = [*map(repr, overrides), *(f"{key}={_spell(value)}" for key, value in given.items())]
+    words = [
+        *map(repr, overrides),
+        *(f"{key}={_format_value(value)}" for key, value in given.items()),
+    ]
     call, is_watched = f"runner.sweep({', '.join(words)})", "ipykernel" in sys.modules
     is_watched |= sys.stderr.isatty()
     with announcing_compilation():
         built = build_sweep(compose_config(job), job.folder_name)
         if built.workers != 0:
-            run_apart(built, call, is_watched)
+            run_in_subprocess(built, call, is_watched)
         elif (status := run_sweep(built, call, has_caller=True, is_watched=is_watched)) > 128:
             signal.raise_signal(status - 128)  # the caller's own handler is back
     return load(built.out)
 
 
-def _spell(value: object) -> str:
+def _format_value(value: object) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_spell, value))}]"
+        return f"[{', '.join(map(_format_value, value))}]"
     if isinstance(value, dict) and list(value) == ["name"]:
-        return _spell(value["name"])
+        return _format_value(value["name"])
     return parcel.label if (parcel := parcel_at(value)) else repr(value)

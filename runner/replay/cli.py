@@ -28,7 +28,7 @@ from runner.execution.worker import episode_seed
 from runner.folder.contents import read_folders
 from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
-from runner.replay.search import Watched
+from runner.replay.search import SearchRecorder
 from runner.report.figures.style import COLOURS
 from runner.report.grid import spell_budget
 
@@ -72,16 +72,16 @@ def main(arguments: list[str]) -> int:
     instance, problem, states = cell.instance, cell.instance.problem, list[Hashable]()
     with running_user_code("making the planner"):
         policy = cell.planner.policy(problem)
-    policy = Watched(policy, instance, watched) if watched else policy
+    policy = SearchRecorder(policy, instance, watched) if watched else policy
     if cell.window_s:
-        say("note: the world is the same, but a timed search cannot be repeated exactly")
+        say("note: the random numbers are the same, but a timed search cannot be repeated exactly")
     if cell.code() not in record.code:
         say("note: the code has changed since this episode was saved")
 
     def watch(state: Packed, step: Step, successor: Packed) -> None:
         states[-1:] = problem.decode(state), problem.decode(successor)
         place = instance.presenter.format_state(states[-2])
-        print(f"{len(states) - 1:>3}. {place} -> {_spell_decision(policy.describe(state, step))}")
+        print(f"{len(states) - 1:>3}. {place} -> {_format_decision(policy.describe(state, step))}")
 
     print(f"{_describe(record)}, episode {number}")
     seed = episode_seed(cell.seed, saved.manifest.instances[record.instance_key].contents, number)
@@ -93,7 +93,7 @@ def main(arguments: list[str]) -> int:
 
     title = f"{record.planner} {spell_budget(record)} on {record.instance}, episode {number}"
     stem = re.sub(r"\W", "_", record.id)  # the folder must not choose where to write
-    if isinstance(policy, Watched):
+    if isinstance(policy, SearchRecorder):
         page = folder / "replays" / f"{stem}-{number}-search-{watched}.html"
         write_atomically(page, policy.page(title).encode(errors="replace"), durable=False)
         say(f"search: {page}")
@@ -108,7 +108,8 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     foreign = foreign_class(record.domain)
     if not foreign and domain_named(record.domain).runs_foreign_code(saved.source):
         foreign.append(f"{saved.source}({format_options(saved.options).replace('args.', '')})")
-    foreign += [f"{record.algorithm}({format_options(record.options)})"] * planner.is_custom
+    if planner.is_custom:
+        foreign.append(f"{record.algorithm}({format_options(record.options)})")
     if foreign and not is_trusted:
         raise InputError(
             f"replaying this would import and run {' and '.join(map(ascii, foreign))}; "
@@ -121,7 +122,9 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
         with running_user_code(f"loading {path}"):
             load_parcel(folder, path)
     instance = make_instance(record.domain, record.instance, saved.source, saved.options)
-    return Cell(instance, planner, record.iterations, record.window_s, record.seed)
+    return Cell(
+        instance, planner, record.iterations, record.window_s, record.seed, record.setup_limit_s
+    )
 
 
 @rc_context({"axes.prop_cycle": f"cycler(color={list(COLOURS)})"})
@@ -154,7 +157,7 @@ def _select(manifest: Manifest, options: dict[str, str]) -> CellRecord:
     ]
     if len(matches) != 1:
         choices = [f"  cell={cell.id[:8]}  {_describe(cell)}" for cell in matches or cells]
-        more = [f"  and {len(choices) - 12} more"] * (len(choices) > 12)
+        more = [f"  and {len(choices) - 12} more"] if len(choices) > 12 else []
         raise InputError(
             "\n".join([f"{len(matches)} cells match; name one of:", *choices[:12], *more])
         )
@@ -167,7 +170,8 @@ def _describe(cell: CellRecord) -> str:
     return " ".join(f"{key}={values[key]}" for key in _SELECTORS[2:] if values[key])
 
 
-def _spell_decision(decision: Decision) -> str:
-    remark = " (the base policy's)" * decision.fallback + " (capped)" * decision.capped
+def _format_decision(decision: Decision) -> str:
+    remark = " (the base policy's)" if decision.fallback else ""
+    remark += " (capped)" if decision.capped else ""
     values = "  ".join(f"{action!r}: {q:.6g}" for action, q in decision.q.items())
     return f"{decision.action!r}{remark}" + (f"\n     Q  {values}" if values else "")

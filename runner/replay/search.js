@@ -10,7 +10,7 @@ const TIE = 1e-10;
 const range = (first, end) => Array.from({ length: end - first }, (_, index) => first + index);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-function spell(value, digits = 6) {
+function format(value, digits = 6) {
   const number = Number(value);
   if (Number.isFinite(number)) return String(Number(number.toPrecision(digits)));
   return number > 0 ? "∞" : "-∞";
@@ -53,8 +53,8 @@ function stateBranch(node, isBest, arrival = []) {
   const parts = [
     ...arrival,
     ["name", names[nodes.name[node]]],
-    nodes.value[node] !== null && ["", `V ${spell(nodes.value[node])}`],
-    delta !== null && ["delta", `Δ ${delta > 0 ? "+" : ""}${spell(delta, 4)}`],
+    nodes.value[node] !== null && ["", `V ${format(nodes.value[node])}`],
+    delta !== null && ["delta", `Δ ${delta > 0 ? "+" : ""}${format(delta, 4)}`],
     isTip && ["tag", delta === null ? "tip" : nodes.inside[node] ? "IN tip" : "OUT tip"],
     nodes.solved[node] && ["tag", nodes.count[node] ? "solved" : "end"],
     visits && graph.countsVisits && ["aside", counted(visits, "visit")],
@@ -82,9 +82,9 @@ function actionBranch(action, isBest, isChosen) {
   const [q, cost] = [actions.q[action], actions.cost[action]];
   const parts = [
     ["name", names[actions.name[action]]],
-    ["", q === null ? "no value" : `Q ${spell(q)}`],
+    ["", q === null ? "no value" : `Q ${format(q)}`],
     graph.countsVisits && ["", counted(actions.visits[action], "visit")],
-    cost !== null && ["aside", `${graph.rewards ? "reward" : "cost"} ${spell(cost)}`],
+    cost !== null && ["aside", `${graph.rewards ? "reward" : "cost"} ${format(cost)}`],
     own.length && ["aside", counted(own.length, "outcome") + (graph.countsVisits ? " seen" : "")],
     isChosen && ["tag", "chosen"],
   ];
@@ -93,11 +93,11 @@ function actionBranch(action, isBest, isChosen) {
 }
 
 function outcomesOf(own, isBest) {
-  const weight = (edge) => edges.chance[edge] ?? edges.visits[edge];
+  const weight = (edge) => edges.probability[edge] ?? edges.visits[edge];
   own.sort((first, second) => weight(second) - weight(first));
   return own.map((edge) => () =>
     stateBranch(edges.child[edge], isBest, [
-      edges.chance[edge] !== null && ["chance", `${spell(100 * edges.chance[edge], 3)}%`],
+      edges.probability[edge] !== null && ["probability", `${format(100 * edges.probability[edge], 3)}%`],
       graph.countsVisits && ["aside", `drawn ${edges.visits[edge]}×`],
     ]),
   );

@@ -23,8 +23,8 @@ _LONGEST_NAME = 400
 _TIED = 1e-20  # the delta that a search gives to tied actions is below this
 
 
-class Watched(Policy):
-    """Plays as another policy does, and keeps what the page needs of one of its decisions."""
+class SearchRecorder(Policy):
+    """Wraps a policy, and records the search graph behind one of its decisions."""
 
     def __init__(self, policy: Policy, instance: Instance, step: int) -> None:
         self.problem, self._policy, self._instance = policy.problem, policy, instance
@@ -82,7 +82,7 @@ class Watched(Policy):
 
 
 class _Names:
-    """Each text once, since most recur."""
+    """Numbers the names of states and actions, so that the page holds each text once."""
 
     def __init__(self, instance: Instance) -> None:
         self._problem, self._presenter = instance.problem, instance.presenter
@@ -100,7 +100,7 @@ class _Names:
 
 
 def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
-    """Columns, in which a node's actions lie together, and an action's outcomes too."""
+    """Return the graph as columns, with actions sorted by node and outcomes by action."""
     nodes, actions, states = snapshot.nodes, snapshot.actions, snapshot.states
     order = np.argsort(snapshot.edges["action"], kind="stable")
     edges = snapshot.edges[order]
@@ -136,7 +136,7 @@ def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
         },
         "edges": {
             "child": edges["child"].tolist(),
-            "chance": _figures(snapshot.chances[order], digits=4),
+            "probability": _figures(snapshot.chances[order], digits=4),
             "visits": edges["visits"].tolist() if snapshot.counts_visits else [],
         },
     }
@@ -158,7 +158,7 @@ def _root_alone(state: Packed, decision: Decision, names: _Names) -> dict[str, A
 
 
 def _figures(values: NDArray[np.float64], digits: int = 11) -> list[float | str | None]:
-    """Short, and fit for JSON, which has no NaN or infinity."""
+    """Round values, and write NaN and infinity in a form that JSON allows."""
     distinct, places = np.unique(values + 0.0, return_inverse=True)
     special = {"nan": None, "inf": "Infinity", "-inf": "-Infinity"}
     texts = (f"{value:.{digits}g}" for value in distinct.tolist())
@@ -169,5 +169,8 @@ def _figures(values: NDArray[np.float64], digits: int = 11) -> list[float | str 
 def _summary(decision: Decision, note: str | None) -> str:
     work = {"iterations": decision.iterations, "nodes": decision.nodes}
     parts = [f"{count:,} {name}" for name, count in work.items() if count]
-    parts += ["stopped by the memory cap"] * decision.capped + [f"it {note}"] * bool(note)
+    if decision.capped:
+        parts.append("stopped by the memory cap")
+    if note:
+        parts.append(f"it {note}")
     return "; ".join([f"It chose {decision.action!r}", *parts]) + "."

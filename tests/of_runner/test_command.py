@@ -4,6 +4,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import runner
 from domains.compiled.jit import cache_root
 from tests.of_runner.driving import PATIENCE, command, rows
 from tests.of_runner.test_hydra import write
@@ -86,3 +87,8 @@ def test_a_process_that_compiles_says_so(tmp_path):
     for seed, times in ((1, 1), (2, 0)):
         done = command("runner", "sweep_file=s.yaml", "workers=0", f"seed={seed}", env=cold)
         assert done.stderr.count("compiling") == times
+
+
+def test_the_version():
+    assert mdp_runner("--version").stdout == f"mdp-runner {runner.__version__}\n"
+    assert command("runner", "--version").stdout == f"mdp-runner {runner.__version__}\n"

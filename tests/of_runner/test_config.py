@@ -123,6 +123,23 @@ def test_a_sweep_file_means_the_same_however_it_is_saved(encoding, header):
     assert [(c.instance.name, c.iterations, sweep.episodes) for c in sweep.cells] == [("5", 100, 7)]
 
 
+@pytest.mark.parametrize(
+    "entry", ["{}", "[]", "null", "3", "''", "{'': a}", "{3: a}", "{domain: {}}", "{a: b, c: d}"]
+)
+def test_a_malformed_entry_of_defaults_is_named(entry):
+    Path("a.yaml").write_text(f"defaults: [{entry}]\ninstances: [gen8-1]\nplanners: [random]")
+    with pytest.raises(InputError, match=r"^a\.yaml: each entry of defaults must be NAME"):
+        build("sweep_file=a.yaml")
+
+
+def test_a_setup_limit_needs_a_unit_and_makes_other_cells():
+    (plain,), (limited,) = (build(*ONE, *more).cells for more in ([], ["setup_limit=500ms"]))
+    assert (plain.setup_limit_s, limited.setup_limit_s) == (None, 0.5)
+    assert plain.id != limited.id
+    with pytest.raises(InputError, match="setup_limit must be a positive time with a unit"):
+        build(*ONE, "setup_limit=1")
+
+
 def test_a_sweep_file_may_use_hydras_defaults_and_interpolation():
     Path("a.yaml").write_text("defaults: [ctp10]\nepisodes: 4\nout: runs/${episodes}")
     sweep = build("sweep_file=a.yaml", "episodes=6")

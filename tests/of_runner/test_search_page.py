@@ -47,7 +47,7 @@ def graph_in(page):
 
 @needs_browser
 def test_aots_page_worked_by_hand():
-    """Q is 2 against 2.5, so a tip must change by 0.5 over its chance."""
+    """Q is 2 against 2.5, so a tip must change by 0.5 over its probability."""
     folded, opened, planted = in_browser(
         fork("aot_own_heuristic", 1),
         ROWS
@@ -74,7 +74,7 @@ def test_aots_page_worked_by_hand():
     assert planted == 0
 
 
-def test_ucts_page_has_visits_and_true_chances():
+def test_ucts_page_has_visits_and_true_probabilities():
     graph = graph_in(fork("uct_random", 200))
     actions, edges = graph["actions"], graph["edges"]
     assert sum(actions["visits"][:2]) == 200
@@ -82,7 +82,7 @@ def test_ucts_page_has_visits_and_true_chances():
         own = slice(*actions["first"][action : action + 2])
         assert sum(edges["visits"][own]) == actions["visits"][action]
         is_dear = graph["names"][actions["name"][action]] == "'dear'"
-        assert sorted(edges["chance"][own]) == ([0.5, 0.5] if is_dear else [0.25, 0.75])
+        assert sorted(edges["probability"][own]) == ([0.5, 0.5] if is_dear else [0.25, 0.75])
 
 
 @pytest.mark.parametrize("planner", ["aot_random", "uct_random", "lrtdp_minmin", "optimal"])

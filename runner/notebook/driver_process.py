@@ -1,5 +1,8 @@
-"""A driver in a process of its own, since Ray takes over the process that starts it: its signal
-handlers, its environment, and any Ray session that the caller has."""
+"""Runs a sweep's driver in a subprocess.
+
+Ray takes over the process that starts it: its signal handlers, its environment, and any Ray
+session that the caller has. A notebook should keep all three.
+"""
 
 import codecs
 import os
@@ -22,7 +25,7 @@ from runner.execution.driver import run_sweep
 _POLL_SECONDS = 0.1
 
 
-def run_apart(sweep: Sweep, call: str, is_watched: bool) -> None:
+def run_in_subprocess(sweep: Sweep, call: str, is_watched: bool) -> None:
     job = pickled((sweep, call, is_watched), sweep.parcels)
     paths = dict.fromkeys([str(ROOT), *(str(Path(it).resolve()) for it in sys.path)])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONIOENCODING": "utf-8"}
@@ -36,16 +39,16 @@ def run_apart(sweep: Sweep, call: str, is_watched: bool) -> None:
             env=environment,
             start_new_session=True,  # an interrupt reaches it once, through us
         )
-        leash = cast(IO[bytes], process.stdin)
+        pipe = cast(IO[bytes], process.stdin)
         with cast(IO[bytes], process.stdout) as output:
             try:
                 with suppress(BrokenPipeError):
-                    leash.write(job)
-                    leash.flush()
+                    pipe.write(job)
+                    pipe.flush()
                 _relay(process, output)
             finally:
                 with suppress(BrokenPipeError):
-                    leash.close()
+                    pipe.close()
                 _relay(process, output)
         if message := refusal.read():
             raise RunnerError(message)
@@ -57,7 +60,7 @@ def run_apart(sweep: Sweep, call: str, is_watched: bool) -> None:
 
 
 def _relay(process: "subprocess.Popen[bytes]", output: IO[bytes]) -> None:
-    """Until the process ends: others that it started may hold the pipe open for longer."""
+    """Print the output until the process ends. Its children may keep the pipe open for longer."""
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     while True:
         has_ended = process.poll() is not None
@@ -83,7 +86,7 @@ def _drive() -> int:
 
 
 def _stop_with_the_caller() -> None:
-    """It closes the pipe when it is interrupted, and when it dies. Then nobody may be reading."""
+    """Stop when our standard input closes, as it does if the caller is interrupted or dies."""
     os.read(sys.stdin.fileno(), 1)
     os.kill(os.getpid(), signal.SIGTERM)
 
