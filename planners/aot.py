@@ -20,6 +20,7 @@ from planners.core.policy import Policy
 from planners.core.queues import BestTips, Entry
 from planners.core.search import Search, expand, plant_root, queue_tip, value_tips
 from planners.core.searcher import Expanding, Searcher
+from planners.core.setup import Setup
 
 MAX_BATCH = 1 << 20
 
@@ -48,7 +49,7 @@ class Aot(_Batching):
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         resamples, is_random = (
             self.resample == "update" and self.base != "none",
             self.tips == "random",
@@ -60,7 +61,7 @@ class Aot(_Batching):
 class AoStar(_Batching):
     """AO*. It is optimal only if the heuristic is admissible."""
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         is_bound, note = trust(self, problem)
         policy = self._policy(problem, inside_only=is_bound)
         policy.note = policy.note or note

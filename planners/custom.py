@@ -1,20 +1,28 @@
 """A user's planner: a class with one method, `act(problem, state, budget, rng)`."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from domains.compiled.native import now
 from domains.compiled.rng import seed_for
+from domains.core.errors import InputError
 from domains.core.problem import Feature, Packed, Problem
 from planners.core.policy import Policy, Step
+from planners.core.setup import loading_code, working_time
 
 
 class Budget:
-    """What one decision may spend. `for _ in budget:` runs until that is used up.
+    """What one decision of a user's planner may spend. `for _ in budget:` loops until it is spent.
 
-    `steps_left` counts the steps to a real end, this one included, and is None without one.
+    Args:
+        iterations: The number of iterations allowed, or None under a time window.
+        window: The seconds allowed, counted from now, or None under iterations.
+        steps_left: The steps left to a finite horizon, this one included, or None without one.
+
+    Attributes:
+        done: The iterations that loops over this budget have begun.
     """
 
     def __init__(
@@ -22,7 +30,7 @@ class Budget:
     ) -> None:
         self.iterations, self.window, self.steps_left = iterations, window, steps_left
         self.done = 0
-        self._started = now()
+        self._started = working_time()
 
     def __iter__(self) -> Iterator[int]:
         if self.iterations is None and self.window is None:
@@ -31,30 +39,47 @@ class Budget:
             self.done += 1
             yield self.done - 1
 
+    def _elapsed(self) -> float:
+        return working_time() - self._started
+
     def _is_late(self) -> bool:
-        return self.window is not None and now() - self._started >= self.window
+        return self.window is not None and self._elapsed() >= self.window
 
 
 class CustomPolicy(Policy):
-    """Makes the planner anew for each episode, so that nothing leaks from one into the next."""
+    """Run a user's planner. It is made anew for each episode, so that episodes are independent."""
 
     def __init__(self, problem: Problem, make_planner: Callable[[], Any]) -> None:
         self.problem, self._make_planner = problem, make_planner
-        state = problem.initial_state()
-        for action in problem.actions(state)[:1]:  # compile what the planner may call
-            problem.sample(state, action, np.random.default_rng(0))
-            if Feature.TRANSITIONS in problem.features():
-                problem.transitions(state, action)
+        _load_kernels(problem)
 
     def reset(self, seed: int) -> None:
+        started = working_time()
         self._planner = self._make_planner()
+        self.reset_s = working_time() - started
         self._rng = np.random.default_rng(seed_for("planner", seed))
 
     def step(
         self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
     ) -> Step:
-        decoded, budget = self.problem.decode(state), Budget(iterations, window, steps_left)
-        name = self._planner.act(self.problem, decoded, budget, self._rng)
-        seconds = now() - budget._started
-        state[:] = self.problem.pack_state(decoded)  # the problem's tables may have started afresh
-        return Step(*self.problem.find_action(state, name), seconds, budget.done)
+        problem, version = self.problem, self.problem.tables_version()
+        decoded, budget = problem.decode(state), Budget(iterations, window, steps_left)
+        try:
+            name = self._planner.act(problem, decoded, budget, self._rng)
+            seconds = budget._elapsed()
+        finally:
+            if problem.tables_version() != version:  # the problem has renumbered its states
+                state[:] = problem.pack_state(decoded)
+        return Step(*problem.find_action(state, name), seconds, budget.done)
+
+
+def _load_kernels(problem: Problem) -> None:
+    """Call once what a planner may call. The planner may never do so, so a refusal is no error."""
+    with loading_code():
+        state = problem.initial_state()
+        for action in problem.actions(state)[:1]:
+            with suppress(InputError):
+                problem.sample(state, action, np.random.default_rng(0))
+            if Feature.TRANSITIONS in problem.features():
+                with suppress(InputError):
+                    problem.transitions(state, action)

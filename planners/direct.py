@@ -16,13 +16,14 @@ from planners.core.episode import play_episode
 from planners.core.planner import Base, Informed
 from planners.core.policy import Policy
 from planners.core.searcher import DirectPolicy
+from planners.core.setup import Setup
 
 
 @dataclass(frozen=True, kw_only=True)
 class Direct(Informed):
     base: Literal[Base, "noop"] = "random"
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         return DirectPolicy(problem, self)
 
 
@@ -39,8 +40,8 @@ class DirectPolicies:
         return costs
 
     def states(self, policy: str, seed: int) -> list[Packed]:
-        policy, states = Direct(base=policy).policy(self._problem), list[Packed]()  # type: ignore[arg-type]
-        play_episode(policy, seed, None, None, lambda state, *_: states.append(state.copy()))
+        direct, states = Direct(base=policy).policy(self._problem), list[Packed]()  # type: ignore[arg-type]
+        play_episode(direct, seed, None, None, lambda state, *_: states.append(state.copy()))
         return states
 
 

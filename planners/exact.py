@@ -16,6 +16,7 @@ from planners.core.graph import MAX_MEMORY_MB
 from planners.core.planner import Planner
 from planners.core.policy import Policy, Step
 from planners.core.reachable import SOLVER_MEMORY_MB, Reachable, TooLargeError, Values
+from planners.core.setup import Setup
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +28,7 @@ class Optimal(Planner):
     def needs(self) -> set[Feature]:
         return {Feature.TRANSITIONS}
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         return _OptimalPolicy(problem, self.memory_mb)
 
 

@@ -12,6 +12,7 @@ from planners.core.planner import Base
 from planners.core.policy import Policy
 from planners.core.search import Search, estimate, list_actions, plant_root
 from planners.core.searcher import Searcher, Searching
+from planners.core.setup import Setup
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +24,7 @@ class FlatMonteCarlo(Searching):
     def needs(self) -> set[Feature]:
         return super().needs() | ({Feature.ROUTES} if self.base == "clairvoyant" else set())
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         searcher = Searcher(problem, self)
         return searcher.use(
             prepared(flat_monte_carlo, searcher.model, searcher.search), hastens=False

@@ -14,6 +14,7 @@ from planners.core.graph import NONE, Action, Graph, bellman_update
 from planners.core.policy import Policy
 from planners.core.search import Search, expand, plant_root
 from planners.core.searcher import Expanding, Searcher
+from planners.core.setup import Setup
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +25,7 @@ class Lrtdp(Expanding):
     stationary: bool = False
     relax: float = 0.0  # once the root is solved, so much comes off a weight above 1
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         searcher = Searcher(problem, self, stationary=self.stationary)
         is_bound, note = trust(self, problem, self.stationary)
         searcher.note = searcher.note or note

@@ -9,6 +9,7 @@ from planners.aot import Aot
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.policy import Policy
 from planners.core.searcher import Searching
+from planners.core.setup import Setup
 from planners.exact import Optimal
 from planners.rolling import RollingPlan
 from planners.uct import Uct
@@ -23,7 +24,7 @@ class Recommended(Aot):
     def needs(self) -> set[Feature]:
         return Searching.needs(self)
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         features = problem.features()
         # A problem that is too large to survey may take Python minutes to list.
         if self.solver_mb and Feature.TRANSITIONS in features and problem.cost_signs().is_certain:

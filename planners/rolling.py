@@ -20,6 +20,7 @@ from planners.core.graph import Node
 from planners.core.policy import Policy
 from planners.core.search import Search, plant_root
 from planners.core.searcher import Searcher, Searching
+from planners.core.setup import Setup
 
 ANY, CHEAPEST = -1, -2  # in a plan: a random action, and the one that costs least at that step
 _MOST_SCENARIOS = 512
@@ -40,7 +41,7 @@ class RollingPlan(Searching):
     warm_start: bool = True
     novelty: float = field(default=0.1, metadata={"most": 1})  # its share of the budget
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         searcher = Searcher(problem, self)
         plan = Plan(searcher.model, searcher.horizon, self)
         return searcher.use(prepared(roll, searcher.model, searcher.search, plan), hastens=False)

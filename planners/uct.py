@@ -19,6 +19,7 @@ from planners.core.planner import Base
 from planners.core.policy import Policy
 from planners.core.search import Search, estimate, list_actions, plant_root
 from planners.core.searcher import Reusing, Searcher
+from planners.core.setup import Setup
 
 SAMPLE, MEAN, MAX, BELLMAN = range(4)
 OWN_Q, CONSTANT, ROOT_MEAN = range(3)
@@ -45,7 +46,7 @@ class Uct(Reusing):
         bellman = LISTED if self.backup == "bellman" else set()
         return super().needs() | {*bellman, *[Feature.MINMIN] * (self.prior_visits > 0)}
 
-    def policy(self, problem: Problem) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         searcher = Searcher(problem, self)
         setup = UctSetup(searcher.horizon, self)
         main = prepared(uct, searcher.model, searcher.search, setup)

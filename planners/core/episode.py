@@ -1,6 +1,7 @@
-"""An episode: plan, act, and repeat until the end or the step limit."""
+"""An episode: plan, act, and repeat until a terminal state or the step limit."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from time import thread_time
 
@@ -10,9 +11,13 @@ from domains.core.model import GOAL, PLAYING
 from domains.core.problem import Feature, Packed, Problem, count_outcomes, status_of, take_step
 from planners.core.policy import Policy, Step
 
+_LONGEST_STATE = 2000  # characters of a state that an error shows
+
 
 @dataclass(slots=True)
 class Episode:
+    """The result of an episode. Each field becomes the column of the same name."""
+
     cost: float = 0.0
     steps: int = 0
     reached_goal: bool = False
@@ -24,6 +29,14 @@ class Episode:
     capped_decisions: int = 0
     fallback_decisions: int = 0
 
+    def count_decision(self, step: Step) -> None:
+        self.steps += 1
+        self.plan_s += step.seconds
+        self.longest_decision_s = max(self.longest_decision_s, step.seconds)
+        self.iterations_done += step.iterations
+        self.capped_decisions += step.capped
+        self.fallback_decisions += step.fallback
+
 
 def play_episode(
     policy: Policy,
@@ -32,42 +45,55 @@ def play_episode(
     window: float | None,
     watch: Callable[[Packed, Step, Packed], None] | None = None,
 ) -> Episode:
-    """`seed` decides the world. The policy's own stream is seeded from it by a one-way hash.
+    """Play one episode. An exception during a step gets a note with that step and its state.
 
-    `watch` is told each step's state, step and successor.
+    Args:
+        policy: A planner, bound to its problem.
+        seed: Decides the world's random numbers. The policy's are seeded by a one-way hash of it.
+        iterations: The budget of a decision, or None.
+        window: The seconds allowed for a decision, or None.
+        watch: Called after each step with its state, the step and the next state.
     """
     problem, episode, weight = policy.problem, Episode(), 1.0
-    model, has_end = problem.world_model(), problem.has_finite_horizon()
+    model, is_finite = problem.world_model(), problem.has_finite_horizon()
     state, world = problem.begin_episode(seed)
     successor = np.empty_like(state)
     policy.reset(seed)
-    status, closing_cost = status_of(model, state), 0.0
+    status, terminal_cost = status_of(model, state), 0.0
     while status == PLAYING and episode.steps < problem.max_steps:
-        problem.make_room(state)
-        steps_left = problem.max_steps - episode.steps if has_end else None
-        episode.plan_cpu_s -= thread_time()
-        step = policy.step(state, iterations, window, steps_left)
-        episode.plan_cpu_s += thread_time()
-        problem.make_room(state)
-        cost_residual, status, closing_cost = take_step(model, state, step.action, world, successor)
-        if watch:
-            watch(state, step, successor)
+        try:
+            problem.make_room(state)
+            steps_left = problem.max_steps - episode.steps if is_finite else None
+            episode.plan_cpu_s -= thread_time()
+            step = policy.step(state, iterations, window, steps_left)
+            episode.plan_cpu_s += thread_time()
+            problem.make_room(state)
+            residual, status, terminal_cost = take_step(model, state, step.action, world, successor)
+            if watch:
+                watch(state, step, successor)
+        except Exception as error:
+            error.add_note(_describe_place(problem, episode.steps + 1, state))
+            raise
         state, successor = successor, state
-        episode.cost += weight * (step.cost + cost_residual)
+        episode.cost += weight * (step.cost + residual)
         weight *= model.discount
-        episode.steps += 1
-        episode.plan_s += step.seconds
-        episode.longest_decision_s = max(episode.longest_decision_s, step.seconds)
-        episode.iterations_done += step.iterations
-        episode.capped_decisions += step.capped
-        episode.fallback_decisions += step.fallback
-    episode.cost += weight * closing_cost
-    episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING and not has_end
+        episode.count_decision(step)
+    episode.cost += weight * terminal_cost
+    episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING and not is_finite
     return episode
 
 
+def _describe_place(problem: Problem, step: int, state: Packed) -> str:
+    with suppress(Exception):  # a state that cannot be shown must not hide the first error
+        text = repr(problem.decode(state))
+        shown = text if len(text) <= _LONGEST_STATE else f"{text[:_LONGEST_STATE]}…"
+        return f"at step {step}, in state {shown}"
+    return f"at step {step}"
+
+
 def warm_up(problem: Problem) -> None:
-    """Load or compile the world's kernels now, so that no episode is timed with that in it."""
+    """Build the world and load its kernels now, so that no set-up or decision is timed with it."""
+    problem.has_finite_horizon()
     state, world = problem.begin_episode(0)
     for action in list(problem.packed_actions(state))[:1]:
         take_step(problem.world_model(), state, action, world, np.empty_like(state))

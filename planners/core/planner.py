@@ -8,6 +8,7 @@ from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
 from domains.core.problem import Feature, Problem
 from planners.core.policy import Policy
+from planners.core.setup import Setup
 
 Base = Literal["random", "optimistic", "greedy", "own"]
 
@@ -37,8 +38,11 @@ class Planner:
     def needs(self) -> set[Feature]:
         return set()
 
-    def policy(self, problem: Problem) -> Policy:
-        """Compiles what it needs, so that no decision is timed with that in it."""
+    def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
+        """Set the planner up for a problem, within the time that `setup` allows."""
+        return self._make_policy(problem, setup or Setup())
+
+    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         raise NotImplementedError
 
     def check_fit(self, problem: Problem) -> None:

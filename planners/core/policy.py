@@ -36,6 +36,7 @@ class Step:
 class Policy:
     problem: Problem
     note: str | None = None  # what a reader of its results should know
+    reset_s = 0.0  # the set-up that the last `reset` did again: making a user's planner
 
     def reset(self, seed: int) -> None:
         """Begin an episode."""

@@ -1,0 +1,87 @@
+"""Set-up: all that a planner does for an instance outside its decisions, and the time allowed."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from copy import copy
+
+from numba.core import event
+
+from domains.compiled.native import now
+
+Clock = Callable[[], float]
+
+# Work that can stop does so at this share of the limit. The rest is a margin for the piece of work
+# in hand, which cannot be interrupted, and for freeing its memory.
+_USABLE_SHARE = 0.8
+_LOADING_CODE = "mdp-runner:compile"  # a kernel also reports this while it waits for its lock
+
+
+class _CompileTimer(event.Listener):
+    """Add up the time that this process spends compiling or loading code. Such events nest."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._started = 0.0, 0, 0.0
+
+    def on_start(self, _: object) -> None:
+        if self._depth == 0:
+            self._started = now()
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += now() - self._started
+
+
+_compile_timer = _CompileTimer()
+event.register("numba:compiler_lock", _compile_timer)
+event.register(_LOADING_CODE, _compile_timer)
+
+
+def working_time() -> float:
+    """Return the seconds on a clock that leaves out the compiling and loading of code."""
+    return now() - _compile_timer.seconds
+
+
+def loading_code() -> AbstractContextManager[None]:
+    """Return a context whose time counts as compiling, and so as neither set-up nor decision."""
+    return event.trigger_event(_LOADING_CODE)
+
+
+class Setup:
+    """The time allowed for one planner's set-up on one instance, and a stopwatch that starts now.
+
+    Args:
+        limit_s: The seconds allowed, or None for no limit.
+        window_s: The time window of the decisions to come, or None under iterations.
+        clock: A function that returns seconds. Tests pass their own, and the policy then times
+            its decisions by it too.
+    """
+
+    def __init__(
+        self,
+        limit_s: float | None = None,
+        window_s: float | None = None,
+        clock: Clock = working_time,
+    ) -> None:
+        self.limit_s, self.window_s, self.clock = limit_s, window_s, clock
+        self._started = clock()
+
+    def elapsed(self) -> float:
+        """Return the seconds of set-up so far. Compiling and loading kernels do not count."""
+        return self.clock() - self._started
+
+    def time_left(self) -> float:
+        """Return the seconds until interruptible work must stop, a margin before the limit."""
+        return math.inf if self.limit_s is None else _USABLE_SHARE * self.limit_s - self.elapsed()
+
+    def should_stop(self) -> bool:
+        """Return whether interruptible work must stop now."""
+        return self.time_left() <= 0
+
+    def with_limit(self, limit_s: float | None) -> "Setup":
+        """Return a set-up with the same stopwatch and another limit."""
+        other = copy(self)
+        other.limit_s = limit_s
+        return other
