@@ -1,5 +1,5 @@
 # @package _global_
-description: 140 MDPs of the 2018 planning competition; needs the extra [rddl]
+description: The 160 MDPs of the 2018 planning competition; needs the extra [rddl]
 domain: {name: rddl}
 groups:
   - instances:
@@ -12,6 +12,7 @@ groups:
       - ChromaticDice_ippc2018/1..20
       - EarthObservation_ippc2018/1..20
       - PushYourLuck_ippc2018/1..20
+      - WildlifePreserve_ippc2018/1..20
     planners: [random, uct_random, max_uct]
 # Most of these have too many actions for AOT to expand one node in so short a window.
 windows: [5ms]

@@ -1,4 +1,4 @@
-"""RDDL for the runner. An instance's source is the text of its files."""
+"""RDDL for the runner. A sweep's folder stores the text of each instance's files."""
 
 import re
 from collections.abc import Iterator
@@ -6,12 +6,17 @@ from pathlib import Path
 
 from domains.core.domain import Domain, Facts, Files, Found, Options
 from domains.core.errors import require
-from domains.rddl.language.files import has_instance, is_in_repository, read_instance
+from domains.rddl.language.files import (
+    SUFFIXES,
+    instance_names,
+    is_in_repository,
+    read_instance,
+    split_instance_name,
+)
 from domains.rddl.language.syntax import Text
 from domains.rddl.problem import Rddl
 
 _RANGE = re.compile(r"([\w-]+/)([0-9]{1,4})\.\.([0-9]{1,4})")
-_SUFFIXES = [".rddl"]
 
 
 class RddlDomain(Domain[Rddl]):
@@ -20,7 +25,7 @@ class RddlDomain(Domain[Rddl]):
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
         domain_file = None
         if options.get("file"):
-            domain_file, *others = files.matching(options["file"], _SUFFIXES)
+            domain_file, *others = files.matching(options["file"], SUFFIXES)
             require(not others, f"domain.file={options['file']} must be one file")
         if span := _RANGE.fullmatch(name):
             numbers = range(int(span[2]), int(span[3]) + 1)
@@ -31,10 +36,15 @@ class RddlDomain(Domain[Rddl]):
         if is_in_repository(name):
             yield Found(name, _source(name, domain_file))
             return
-        paths = files.matching(name, _SUFFIXES)
-        # A folder or a pattern also holds the domain's file.
-        for path in [path for path in paths if has_instance(path)] or paths:
-            yield Found(path.stem, _source(path, domain_file))
+        pattern, chosen = split_instance_name(name)
+        blocks = {path: instance_names(path) for path in files.matching(pattern, SUFFIXES)}
+        # Skip a folder's domain files. If it has no others, reading one explains what is missing.
+        for path in [path for path in blocks if blocks[path]] or blocks:
+            if chosen is None and len(blocks[path]) < 2:
+                yield Found(path.stem, _source(path, domain_file))
+                continue
+            for block in [chosen] if chosen else blocks[path]:
+                yield Found(f"{path.stem}/{block}", _source(path, domain_file, block))
 
     def make(self, source: list[dict[str, str]], options: Options) -> Rddl:
         texts = [Text(part["file"], part["text"]) for part in source]
@@ -45,5 +55,8 @@ class RddlDomain(Domain[Rddl]):
         return {"score": score, "family": problem.domain_name}
 
 
-def _source(instance: str | Path, domain_file: Path | None) -> list[dict[str, str]]:
-    return [{"file": file, "text": text} for file, text in read_instance(instance, domain_file)]
+def _source(
+    instance: str | Path, domain_file: Path | None, block: str | None = None
+) -> list[dict[str, str]]:
+    texts = read_instance(instance, domain_file, block)
+    return [{"file": file, "text": text} for file, text in texts]

@@ -4,13 +4,13 @@ import hashlib
 import pickle
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import cast
+from typing import Literal, cast, get_args
 
 import numpy as np
 
-from domains.core.errors import InputError, whole
+from domains.core.errors import InputError, require, whole
 from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
 from domains.core.reachability import Signs
 from domains.core.text import FilePath
@@ -18,19 +18,40 @@ from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.building import MAX_WAYS, build_model, is_listable
 from domains.rddl.explanations import broken_rules, explain, listed
 from domains.rddl.grounded.program import Program, ground
-from domains.rddl.language.declarations import Declarations
-from domains.rddl.language.files import read_instance
+from domains.rddl.language.declarations import MAX_STEPS, Declarations
+from domains.rddl.language.files import is_wildlife_preserve, read_instance, repository_place
 from domains.rddl.language.syntax import Text
 from domains.rddl.machine.layout import Layout
 from domains.rddl.model import NO_NOOP, STUCK, RddlModel, label_held, legal_actions, switches_of
 from domains.rddl.states import Action, Names, State, Value
 
+Invariants = Literal["fail", "end"]
+
 
 class Rddl(Problem):
-    """`instance` is a file, or a name in rddlrepository such as "SysAdmin_MDP_ippc2011/1".
+    """An RDDL instance, compiled to machine code.
 
-    `domain` is the domain's file, if that is not beside it. `horizon` replaces the instance's own.
-    In a state with more than `max_actions` actions, searches see `sampled_actions` of them.
+    A state maps each ground state fluent, such as `"running(c1)"`, to its value. An action is a
+    tuple of the action fluents that are not at their defaults, such as `("reboot(c3)",)`. A cost is
+    the negated reward.
+
+    Args:
+        instance: A file, `FILE/INSTANCE` for one of several instances in a file, or a name in
+            rddlrepository such as `"SysAdmin_MDP_ippc2011/1"`.
+        domain: The domain's file. By default the domain is looked for in the instance's file, and
+            then in the files beside it.
+        horizon: The number of steps in an episode. By default it is the instance's own.
+        max_actions: The most actions of one state that a search lists.
+        sampled_actions: How many actions a search sees in a state that has more than that.
+        invariants: What happens in a state that breaks a state invariant: `"fail"` raises an
+            error, and `"end"` ends the episode. The default is `"end"` for rddlrepository's
+            problems other than those of 2011 to 2018, and `"fail"` for all others.
+
+    Attributes:
+        domain_name: The name under which reports group the instances of one domain.
+
+    Raises:
+        InputError: A file is missing, is not valid RDDL, or uses what is not supported.
     """
 
     rewards = True
@@ -45,17 +66,25 @@ class Rddl(Problem):
         horizon: int | None = None,
         max_actions: int = 1024,
         sampled_actions: int = 64,
+        invariants: Invariants | None = None,
     ) -> None:
         self._max_actions = whole("max_actions", max_actions, 1, MAX_NUMBERED)
         self._sample_size = whole("sampled_actions", sampled_actions, 1, MAX_NUMBERED)
+        require(
+            not invariants or invariants in get_args(Invariants),
+            f"invariants must be fail or end, not {invariants!r}",
+        )
         texts = instance if isinstance(instance, list) else read_instance(instance, domain)
         declared = Declarations(texts)
-        horizon = declared.horizon(MAX_HORIZON) if horizon is None else horizon
-        self.set_limits(horizon, horizon, declared.discount())
+        steps = declared.horizon() if horizon is None else whole("horizon", horizon, 1, MAX_STEPS)
+        # An episode may be longer than the furthest that a search can look ahead.
+        self.set_limits(min(steps, MAX_HORIZON), steps, declared.discount())
         self.domain_name = declared.domain.name
+        if is_wildlife_preserve(texts[0].file):  # each of its instances has a numbered domain
+            self.domain_name = re.sub(r"_[0-9]+", "", self.domain_name)
         tokens = re.findall(r"[\w.-]+|\S", " ".join(text.contents for text in texts))
         self._identity = hashlib.sha256(" ".join(tokens).encode()).hexdigest()
-        program = ground(declared, texts)
+        program = ground(declared, texts, invariants or _default_invariants(texts[-1]), steps)
         self._features = _features_of(program, self._max_actions)
         self._best_reward = program.graph[program.reward].high
         # A sweep holds hundreds of problems, and a running one needs only its machine code.
@@ -77,7 +106,7 @@ class Rddl(Problem):
         return self.decode(self._model.first)
 
     def actions(self, state: Mapping[str, Value]) -> list[Action]:
-        """All the legal ones, or a sample where there are too many to number."""
+        """List the legal actions of a state, or a sample of them if it has over 65,536."""
         if self.is_terminal(state):
             return []
         packed = self.encode(state)
@@ -109,7 +138,7 @@ class Rddl(Problem):
         return cast(RddlModel, self.model)
 
     def identity(self) -> object:
-        """Comments, spacing and encodings do not count."""
+        """Return a digest of the files' tokens. Comments, spacing and encodings do not count."""
         return self._identity
 
     def features(self) -> set[Feature]:
@@ -124,7 +153,7 @@ class Rddl(Problem):
     def explain_noop(self, packed: Packed) -> str:
         return self._explain(NO_NOOP, packed)
 
-    def cost_signs(self) -> Signs:
+    def cost_signs(self, should_stop: Callable[[], bool] | None = None) -> Signs:
         return Signs(
             has_negative_costs=self._best_reward > 0, has_zero_costs=self._best_reward >= 0
         )
@@ -146,7 +175,16 @@ def _features_of(program: Program, max_actions: int) -> list[Feature]:
     features = [Feature.CHECKED, Feature.NOOP, Feature.MANY_OUTCOMES]
     if program.why_unlisted is None:
         features.append(Feature.TRANSITIONS)
-        features += [Feature.PROBABILITIES] * (program.ways(program.hidden_draws) <= MAX_WAYS)
+        if program.ways(program.hidden_draws) <= MAX_WAYS:
+            features.append(Feature.PROBABILITIES)
     if not is_listable(program.candidates, max_actions):
-        return [*features, Feature.UNLISTED_ACTIONS]
-    return features + [Feature.FIXED_ACTIONS] * program.candidates.is_fixed
+        features.append(Feature.UNLISTED_ACTIONS)
+    elif program.candidates.is_fixed:
+        features.append(Feature.FIXED_ACTIONS)
+    return features
+
+
+def _default_invariants(instance: Text) -> Invariants:
+    """Follow the simulator that a problem was written for: pyRDDLGym ends, and rddlsim fails."""
+    place = repository_place(instance.file)
+    return "fail" if place is None or place.startswith("competitions/IPPC201") else "end"

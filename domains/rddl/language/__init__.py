@@ -1,1 +1,1 @@
-"""From files to checked declarations. Only this package needs the extra `[rddl]`."""
+"""Read RDDL: find an instance's files, parse them, and check their declarations."""

@@ -1,100 +1,201 @@
-"""Finding an instance's text and its domain's, in rddlrepository or in the user's folder."""
+"""Find the files of an instance, in rddlrepository or in the user's folder, and read them."""
 
 import difflib
 import importlib
 import re
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from domains.core.errors import InputError, require
 from domains.core.text import FilePath, read_text
-from domains.rddl.language.parsing import installed, parse
-from domains.rddl.language.syntax import Text
+from domains.rddl.language.blocks import blocks_of
+from domains.rddl.language.parsing import parse
+from domains.rddl.language.syntax import Block, Text
 
+SUFFIXES = (".rddl", ".rddl2")
 _COMMENT = re.compile(r"//[^\n]*")
+# Files that were joined end to end keep their byte-order marks and end-of-file marks.
+_ODD_SPACE = re.compile(r"[^\S\n\t ]|[\ufeff\x1a]")
 _REPOSITORY_NAME = re.compile(r"([\w-]+)/([0-9]+)")
+_BLOCK_OF_FILE = re.compile(r"(.+\.rddl2?)/([\w-]+)", re.IGNORECASE)
+# rddlrepository does not list this problem, which has a folder and a domain for each instance.
+_WILDLIFE, _WILDLIFE_FOLDER = "WildlifePreserve_ippc2018", "competitions/IPPC2018/WildlifePreserve"
+
+
+def read_instance(
+    name: FilePath, domain_file: FilePath | None = None, block: str | None = None
+) -> list[Text]:
+    """Read the texts that make up one instance.
+
+    Args:
+        name: A file, `FILE/INSTANCE` for one of several instances in a file, or rddlrepository's
+            `PROBLEM/NUMBER`.
+        domain_file: The domain's file, if it is not to be looked for.
+        block: The instance's name inside its file, if `name` does not end in it.
+
+    Returns:
+        The domain's text, the non-fluents' and the instance's, each file once. Comments and the
+        file's other instances are blanked out, so line numbers stay the user's.
+    """
+    if is_in_repository(name):
+        path = repository_file(str(name))
+        domain_file = domain_file or path.with_name("domain.rddl")
+    else:
+        file, named = split_instance_name(str(name))
+        path, block = Path(file), block or named
+    own, instance = _isolate(_read(path), block)
+    texts = [*_domain_texts(path, own, instance, domain_file), own]
+    wanted = instance.sections.get("non_fluents")
+    if wanted and not any(wanted in _declared(text, "non-fluents") for text in texts):
+        for near in (path, Path(texts[0].file)):
+            if found := _beside(near, instance, "non-fluents", "keep one of them"):
+                return [*texts[:-1], found, own]
+    return texts
+
+
+def split_instance_name(name: str) -> tuple[str, str | None]:
+    """Split `FILE/INSTANCE` in two. Any other name is a file alone."""
+    match = _BLOCK_OF_FILE.fullmatch(name)
+    return (match[1], match[2]) if match and not Path(match[1]).is_dir() else (name, None)
+
+
+def instance_names(path: Path) -> list[str]:
+    """List the names of a file's instance blocks, without parsing it."""
+    return _declared(_read(path), "instance")
+
+
+def _read(path: FilePath) -> Text:
+    lines = _ODD_SPACE.sub(" ", _COMMENT.sub("", read_text(path))).split("\n")
+    return Text(str(path), "\n".join(line.rstrip() for line in lines))
+
+
+def _declared(text: Text, kind: str) -> list[str]:
+    return re.findall(rf"(?<![\w-]){kind}\s+([\w-]+)\s*\{{", text.contents)
+
+
+def _isolate(text: Text, name: str | None) -> tuple[Text, Block]:
+    """Choose an instance. Blank out the others, and the non-fluents that only they use."""
+    instances = blocks_of(text, "instance")
+    require(instances, f"{text.file}: the file has no instance block")
+    names = ", ".join(block.name for block in instances)
+    chosen = [block for block in instances if name in (None, block.name)]
+    require(chosen, f"{text.file} has no instance {name}; it has {names}")
+    instance = chosen[-1]
+    if len(chosen) > 1:
+        instance.place.require(name is None, f"instance {name} is declared twice")
+        raise InputError(
+            f"{text.file} has several instances ({names}); choose one, "
+            f"as in {text.file}/{instances[0].name}"
+        )
+    others = [block for block in instances if block is not instance]
+    theirs = {block.sections.get("non_fluents") for block in others}
+    theirs.discard(instance.sections.get("non_fluents"))
+    others += [block for block in blocks_of(text, "non-fluents") if block.name in theirs]
+    pieces, position = [], 0
+    for start, end in sorted(block.span for block in others):
+        pieces += [text.contents[position:start], "\n" * text.contents.count("\n", start, end)]
+        position = end
+    return Text(text.file, "".join([*pieces, text.contents[position:]])), instance
+
+
+def _domain_texts(
+    path: Path, own: Text, instance: Block, domain_file: FilePath | None
+) -> list[Text]:
+    """Read the domain's file. The list is empty if the domain is in the instance's own file."""
+    declared, name = _declared(own, "domain"), instance.sections.get("domain")
+    if domain_file is not None and Path(domain_file).resolve() != path.resolve():
+        require(
+            not declared,
+            f"{path} declares its own domain, so it cannot also take one from {domain_file}",
+        )
+        return [_read(domain_file)]
+    if name in declared or (declared and name is None):
+        return []
+    instance.place.require(name, "the instance names no domain; it needs 'domain = NAME;'")
+    advice = "name its file with domain.file"
+    if found := _beside(path, instance, "domain", advice):
+        return [found]
+    missing = f"no .rddl file beside it declares the domain {name}; {advice}"
+    naming = [block for block in parse(own) if block.sections.get("domain") == name]
+    naming[0].places["domain"].require(declared, missing)
+    return []
+
+
+def _beside(path: Path, instance: Block, kind: str, advice: str) -> Text | None:
+    """Find the file in `path`'s folder that declares the block of `kind` that an instance names."""
+    key = kind.replace("-", "_")
+    name, neighbours = instance.sections[key], sorted(path.parent.iterdir())
+    # A folder may hold both versions of a domain, so files with the same suffix come first.
+    for suffix in sorted(SUFFIXES, key=lambda suffix: suffix != path.suffix.lower()):
+        found = []
+        for other in (other for other in neighbours if other.suffix.lower() == suffix):
+            try:
+                text = _read(other)
+            except InputError:  # an unreadable neighbour is not this instance's fault
+                continue
+            if name in _declared(text, kind):
+                found.append(text)
+        if found:
+            files = " and ".join(text.file for text in found)
+            message = f"{files} each declare the {kind} {name}; {advice}"
+            instance.places[key].require(len(found) == 1, message)
+            return found[0]
+    return None
 
 
 def is_in_repository(name: FilePath) -> bool:
+    """Tell whether a name has the form `PROBLEM/NUMBER` and is not a file."""
     return bool(_REPOSITORY_NAME.fullmatch(str(name))) and not Path(name).is_file()
 
 
-def read_instance(name: FilePath, domain_file: FilePath | None = None) -> list[Text]:
-    """The texts that make up an instance, without their comments but with their lines."""
-    path = repository_file(str(name)) if is_in_repository(name) else Path(name)
-    instance = _read(path)
-    if domain_file is not None:
-        require(
-            not _declared(instance, "domain") or Path(domain_file).resolve() == path.resolve(),
-            f"{path} declares its own domain, so it cannot also take one from {domain_file}",
-        )
-    if _declared(instance, "domain"):
-        return [instance]
-    if domain_file is None and is_in_repository(name):
-        domain_file = path.with_name("domain.rddl")
-    return [_domain_beside(path, instance) if domain_file is None else _read(domain_file), instance]
+def repository_place(file: str) -> str | None:
+    """Return a file's path inside rddlrepository's archive, or None if it is not from there."""
+    _, archive, inside = Path(file).as_posix().rpartition("/rddlrepository/archive/")
+    return inside if archive else None
 
 
-def has_instance(path: Path) -> bool:
-    return bool(_declared(_read(path), "instance"))
+def is_wildlife_preserve(file: str) -> bool:
+    return (repository_place(file) or "").startswith(_WILDLIFE_FOLDER)
 
 
 def repository_file(name: str) -> Path:
+    """Find the instance file of rddlrepository's `PROBLEM/NUMBER`. Its domain is beside it."""
     problem, number = name.split("/")
     folders = repository_folders()
     if problem not in folders:
         close = difflib.get_close_matches(problem, folders, cutoff=0.4)
         hint = f"; did you mean {' or '.join(close)}?" if close else ""
         raise InputError(f"{name} is not a file, and rddlrepository has no {problem}{hint}")
-    numbers = repository_numbers(problem)
-    listed = ", ".join(map(str, numbers))
-    require(number in map(str, numbers), f"{problem} has no instance {number}; it has {listed}")
-    return folders[problem] / f"instance{number}.rddl"
+    paths = _repository_files(problem)
+    listed = ", ".join(map(str, repository_numbers(problem)))
+    require(number in paths, f"{problem} has no instance {number}; it has {listed}")
+    return paths[number]
 
 
 def repository_numbers(problem: str) -> list[int]:
-    stems = (path.stem for path in repository_folders()[problem].glob("instance*.rddl"))
-    return sorted(int(stem.removeprefix("instance")) for stem in stems)
+    return sorted(map(int, _repository_files(problem)))
+
+
+def _repository_files(problem: str) -> dict[str, Path]:
+    pattern = "p*/instance*.rddl" if problem == _WILDLIFE else "instance*.rddl"
+    paths = repository_folders()[problem].glob(pattern)
+    return {path.stem.removeprefix("instance"): path for path in paths}
 
 
 @cache
 def repository_folders() -> dict[str, Path]:
-    """Found without rddlrepository's manager, which writes into its own installation."""
-    root = Path(str(installed("rddlrepository").origin)).parent
+    """Find each problem's folder. rddlrepository's own manager would write into site-packages."""
+    spec = find_spec("rddlrepository")
+    if spec is None:
+        raise InputError(
+            "a named RDDL problem needs rddlrepository: pip install 'mdp-runner[rddl]'"
+        )
+    root = Path(str(spec.origin)).parent
     folders = {}
     for path in sorted(root.glob("archive/**/domain.rddl")):
         if path.with_name("__init__.py").exists():
             module = ".".join(path.parent.relative_to(root.parent).parts)
             info = importlib.import_module(module).info
             folders["_".join(filter(None, (info["name"], info["context"])))] = path.parent
-    return folders
-
-
-def _read(path: FilePath) -> Text:
-    lines = _COMMENT.sub("", read_text(path)).split("\n")
-    return Text(str(path), "\n".join(" ".join(line.split()) for line in lines))
-
-
-def _declared(text: Text, block: str) -> list[str]:
-    return re.findall(rf"(?<![\w-]){block}\s+([\w-]+)\s*\{{", text.contents)
-
-
-def _domain_beside(path: Path, instance: Text) -> Text:
-    named = re.search(r"(?<![\w-])domain\s*=\s*([\w-]+)", instance.contents)
-    if named is None:
-        parse(instance)  # a syntax error says more
-        raise InputError(f"{path}: the file names no domain; it needs 'domain = NAME;'")
-    found = []
-    for other in sorted(path.parent.iterdir()):
-        try:
-            text = _read(other) if other.suffix.lower() == ".rddl" else None
-        except InputError:  # an unreadable neighbour is not this instance's fault
-            continue
-        if text and named[1] in _declared(text, "domain"):
-            found.append(text)
-    place = f"{path}, line {instance.contents.count(chr(10), 0, named.start()) + 1}"
-    advice = "name its file with domain.file"
-    require(found, f"{place}: no .rddl file beside it declares the domain {named[1]}; {advice}")
-    files = " and ".join(text.file for text in found)
-    require(len(found) == 1, f"{place}: {files} each declare the domain {named[1]}; {advice}")
-    return found[0]
+    return {**folders, _WILDLIFE: root / "archive" / _WILDLIFE_FOLDER}

@@ -1,13 +1,17 @@
-"""pyRDDLGym's parser, made to keep the user's own lines and to pass over nothing in silence."""
+"""Parse RDDL text into blocks, by the grammar in `grammar.lark`.
 
-import importlib
-import sys
-from collections.abc import Callable
-from functools import cache
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec, module_from_spec
-from threading import Lock
-from typing import Any
+The parser never recurses, so no nesting can overflow Python's stack. Its trees follow the text:
+`expressions.py` flattens their chains and resolves their names.
+"""
+
+import math
+import re
+from contextvars import ContextVar
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any, NamedTuple, NoReturn
+
+from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
 
 from domains.core.errors import InputError
 from domains.rddl.language.syntax import (
@@ -16,186 +20,292 @@ from domains.rddl.language.syntax import (
     Definition,
     Expression,
     Fluent,
+    Literal,
     Members,
     Place,
     Text,
 )
 
-_PARSER = "pyRDDLGym.core.parser.parser"
-_CHAINS = {"+": "+", "-": "+", "*": "*", "^": "^", "&": "^", "|": "|"}
-_OPERATORS = {"/", "~", "=>", "<=>", "==", "~=", "<", "<=", ">", ">=", "if"}
-_UNSUPPORTED = {
-    "pyfunc": "calls to Python functions",
-    "randomvector": "random vectors",
-    **dict.fromkeys(("det", "inverse", "pinverse", "cholesky"), "matrix operations"),
+MAX_MEMBERS = 100_000  # in one list of objects or enumerated values
+RESERVED = ("if", "then", "else", "switch", "true", "false")  # other keywords can also be names
+
+_NUMBERED = re.compile(r"@-?[0-9]{1,15}")
+# The key in `Block.sections` of each list of entries. Other keys are the keyword, with `_` for `-`.
+_LIST_KEYS = {
+    "cdfs": "cpfs",
+    "non-fluents": "init_non_fluent",
+    "action-preconditions": "preconds",
+    "state-action-constraints": "constraints",
+    "state-invariants": "invariants",
+    "termination": "terminals",
 }
-_one_at_a_time = Lock()
+_TERMINALS = {
+    "NAME": "a name",
+    "VARIABLE": "a variable such as ?x",
+    "ENUM": "a value such as @a",
+    "OBJECT": "a name",
+    "INTEGER": "a number",
+    "REAL": "a number",
+    "$END": "the end of the file",
+}
+# A message sums up each of these groups of tokens in two words.
+_GROUPS = {
+    "an expression": "IF SWITCH NAME VARIABLE ENUM OBJECT INTEGER REAL TRUE FALSE LPAR LSQB NOT "
+    "MINUS PLUS LESS",
+    "an operator": "IFF IMPLIES OR AND COMPARISON LESS GREATER PLUS MINUS TIMES DIVIDED",
+    "a value": "NAME ENUM OBJECT INTEGER REAL TRUE FALSE MINUS PLUS LESS",
+}
+_file: ContextVar[str] = ContextVar("file")  # the file that is being parsed
 
 
-def installed(package: str) -> ModuleSpec:
-    spec = find_spec(package)
-    if spec is None:
-        raise InputError(f"reading RDDL needs {package}: pip install 'mdp-runner[rddl]'")
-    return spec
+@lru_cache(maxsize=4)  # consecutive instances usually share their domain
+def parse(text: Text) -> tuple[Block, ...]:
+    """Parse a file. The blocks are cached, so callers must not change them.
 
-
-def parse(text: Text) -> list[Block]:
-    with _one_at_a_time:
-        return _parser().parse(text)
+    Raises:
+        InputError: The text is not RDDL, or uses a part of the language that is not supported.
+    """
+    _file.set(text.file)
+    parser = _lark().parse_interactive(text.contents)
+    keywords = _unreserved_keywords()
+    try:
+        for token in parser.iter_parse():
+            if token.type in keywords:
+                choices = parser.choices()
+                if token.type not in choices and "NAME" in choices:
+                    token.type = "NAME"
+        return parser.feed_eof()
+    except UnexpectedCharacters as error:
+        message = f"unexpected character {error.char!r} at column {error.column}"
+        raise _expected(Place(text.file, error.line), message, parser.accepts()) from None
+    except UnexpectedToken as error:
+        raise _syntax_error(text, error.token, parser.accepts()) from None
 
 
 @cache
-def _parser() -> "_Parser":
-    """Without the package's own start-up, which loads pygame and sets Matplotlib's backend."""
-    if sys.modules.get("pyRDDLGym"):
-        return _Parser(importlib.import_module(_PARSER))
-    sys.modules["pyRDDLGym"] = module_from_spec(installed("pyRDDLGym"))
-    try:
-        return _Parser(importlib.import_module(_PARSER))
-    finally:
-        for name in [name for name in sys.modules if name.split(".")[0] == "pyRDDLGym"]:
-            del sys.modules[name]
+def _lark() -> Lark:
+    grammar = files(__package__).joinpath("grammar.lark").read_text("utf-8")
+    return Lark(grammar, parser="lalr", lexer="basic", transformer=_Builder())
 
 
-class _Parser:
-    """The grammar is pyRDDLGym's. What some of its rules build is replaced."""
+@cache
+def _unreserved_keywords() -> frozenset[str]:
+    return frozenset(
+        terminal.name
+        for terminal in _lark().terminals
+        if terminal.pattern.value[0].isalpha() and terminal.pattern.value not in RESERVED
+    )
 
-    def __init__(self, module: Any) -> None:
-        self.text = Text("", "")
-        grammar = module.RDDLParser()
-        grammar.build(write_tables=False, debug=False, errorlog=module.yacc.NullLogger())
-        self.lexer, self.parser = grammar.lexer._lexer, grammar._parser
-        self.lexer.lexerrorf, self.parser.errorfunc = self._bad_character, self._bad_token
-        replaced: dict[str, Callable[[Any], object]] = {
-            "rddl": lambda rule: rule[1],
-            "rddl_block": lambda rule: [] if len(rule) == 2 else [*rule[1], rule[2]],
-            "policy_block": self._policy,
-            **dict.fromkeys(("domain_block", "instance_block", "nonfluent_block"), self._block),
-            **dict.fromkeys(("domain_list", "instance_list", "nonfluent_list"), self._sections),
-        }
-        converted: dict[str, Callable[[Any, Place], object]] = {
-            "expr": lambda built, place: _expression(built._expr, place),
-            "type_def": _members,
-            "objects_def": _members,
-            "pvar_def": _fluent,
-            "cpf_def": _definition,
-            "pvar_inst_def": _assignment,
-        }
-        for production in self.parser.productions:
-            if production.name in replaced:
-                production.callable = _replacing(replaced[production.name])
-            elif production.name in converted:
-                production.callable = self._after(production.callable, converted[production.name])
 
-    def parse(self, text: Text) -> list[Block]:
-        self.text, self.lexer.lineno = text, 1
-        return self.parser.parse(text.contents, lexer=self.lexer, tracking=True)
+def _syntax_error(text: Text, token: Token, accepted: set[str]) -> InputError:
+    if token.type == "$END":
+        lines = text.contents.rstrip().split("\n")
+        message = f"the file ends in the middle of a block, at column {len(lines[-1]) + 1}"
+        return _expected(Place(text.file, len(lines)), message, accepted)
+    message = f"syntax error at column {token.column}: found '{token:.40}'"
+    return _expected(_place(token), message, accepted)
 
-    def _place(self, line: int) -> Place:
-        return Place(self.text.file, line)
 
-    def _after(self, build: Any, convert: Callable[[Any, Place], object]) -> Callable[[Any], None]:
-        def reduce(rule: Any) -> None:
-            build(rule)
-            rule[0] = convert(rule[0], self._place(rule.lineno(1)))
+def _expected(place: Place, message: str, accepted: set[str]) -> InputError:
+    """Add to a message what could have stood there."""
+    phrases = []
+    for phrase, group in _GROUPS.items():
+        if accepted >= set(group.split()):
+            phrases.append(phrase)
+            accepted = accepted - set(group.split())
+    if phrases:  # these could only continue a name, or start what is refused anyway
+        accepted -= {"UNDERSCORE", "DOT", "PRIME", "LPAR", "LSQB"}
+    spelled = {
+        _TERMINALS.get(name) or f"'{_lark().get_terminal(name).pattern.value}'" for name in accepted
+    }
+    *others, last = [*sorted(spelled), *phrases]
+    choices = f"{', '.join(others)} or {last}" if others else last
+    return place.error(f"{message}; expected {choices}")
 
-        return reduce
 
-    def _sections(self, rule: Any) -> list[tuple[Any, ...]]:
-        return [] if len(rule) == 2 else [*rule[1], (*rule[2], self._place(rule.lineno(2)))]
+def _place(token: Token) -> Place:
+    return Place(_file.get(), token.line or 1)
 
-    def _block(self, rule: Any) -> Block:
-        block = Block(rule[1], rule[2], self._place(rule.lineno(1)))
-        for name, contents, place in rule[len(rule) - 2]:
-            if name in block.sections:
-                raise place.error(f"this repeats the section of line {block.places[name].line}")
-            block.sections[name] = contents[1] if name == "cpfs" else contents
-            block.places[name] = place
+
+def _unsupported(token: Token, what: str) -> InputError:
+    return _place(token).error(f"{what} are not supported")
+
+
+class _Section(NamedTuple):
+    key: str
+    contents: Any  # a list if the section holds entries
+    place: Place
+
+
+@v_args(inline=True)
+class _Builder(Transformer[Token, tuple[Block, ...]]):
+    """Build the syntax tree. The parser calls the method that is named after each finished rule."""
+
+    def start(self, *blocks: Block) -> tuple[Block, ...]:
+        return blocks
+
+    def block(self, kind: Token, name: Token, *rest: Any) -> Block:
+        *sections, close = rest
+        block = Block(str(kind), str(name), _place(kind), (kind.start_pos or 0, close.end_pos))
+        for key, contents, place in sections:
+            if key not in block.sections:
+                block.sections[key], block.places[key] = contents, place
+            elif isinstance(contents, list):
+                block.sections[key].extend(contents)
+            else:
+                raise place.error(f"this repeats the section of line {block.places[key].line}")
         return block
 
-    def _policy(self, rule: Any) -> None:
-        raise self._place(rule.lineno(1)).error("policy blocks are not supported")
+    def entries(self, keyword: Token, *rest: Any) -> _Section:
+        key = _LIST_KEYS.get(keyword, keyword.replace("-", "_"))
+        entries = [entry for entry in rest if not isinstance(entry, Token)]
+        return _Section(key, entries, _place(keyword))
 
-    def _bad_character(self, token: Any) -> None:
-        raise self._place(token.lineno).error(f"unexpected character {token.value[0]!r}")
+    def setting(self, keyword: Token, _equals: Token, value: object, _end: Token) -> _Section:
+        return _Section(keyword.replace("-", "_"), value, _place(keyword))
 
-    def _bad_token(self, token: Any) -> None:
-        if token is None:
-            last = self.text.contents.rstrip().count("\n") + 1
-            raise self._place(last).error("the file ends in the middle of a block")
-        raise self._place(token.lineno).error(f"syntax error at or just before '{token.value}'")
+    def link(self, keyword: Token, equals: Token, name: Token, end: Token) -> _Section:
+        return self.setting(keyword, equals, str(name), end)
+
+    def words(self, *tokens: Token) -> tuple[str, ...]:
+        return tuple([token.value for token in tokens])
+
+    def object_type(self, name: Token, parent: Token) -> Members:
+        return Members(str(name), None, _place(name), None if parent == "object" else str(parent))
+
+    def members(self, name: Token, *members: Token | list[str]) -> Members:
+        names = []
+        for member in members:
+            names += member if isinstance(member, list) else [member.removeprefix("$")]
+            _place(name).require(len(names) <= MAX_MEMBERS, _too_many(name))
+        return Members(str(name), tuple(names), _place(name))
+
+    def enum_range(self, first: Token, last: Token) -> list[str]:
+        place, shown = _place(first), f"{first}..{last}"
+        is_numbered = _NUMBERED.fullmatch(first) and _NUMBERED.fullmatch(last)
+        place.require(is_numbered, f"a range needs whole numbers, as in @1..@5, not {shown}")
+        numbers = range(int(first[1:]), int(last[1:]) + 1)
+        place.require(numbers, f"the range {shown} is empty")
+        place.require(len(numbers) <= MAX_MEMBERS, _too_many(shown))
+        return [f"@{number}" for number in numbers]
+
+    def fluent(
+        self,
+        name: Token,
+        parameters: tuple[str, ...],
+        role: str,
+        type_name: Token,
+        default: Literal | None,
+        *_level: object,  # the order of evaluation is found from the definitions
+    ) -> Fluent:
+        return Fluent(str(name), role, str(type_name), parameters, default, _place(name))
+
+    def role(self, keyword: Token) -> str:
+        return str(keyword)
+
+    def definition(
+        self, name: Token, prime: Token | None, parameters: tuple[str, ...], body: Expression
+    ) -> Definition:
+        return Definition(f"{name}{prime or ''}", parameters, body, _place(name))
+
+    def assignment(
+        self, name: Token, arguments: tuple[str, ...], value: Literal | None
+    ) -> Assignment:
+        return Assignment(name.value, arguments, True if value is None else value, _place(name))
+
+    def denial(self, name: Token, arguments: tuple[str, ...]) -> Assignment:
+        return self.assignment(name, arguments, False)
+
+    def number_value(self, sign: Token | None, digits: Token) -> float:
+        if math.isinf(float(digits)):
+            raise _place(digits).error("this number is too large")
+        number = int(digits.lstrip("0") or "0") if digits.type == "INTEGER" else float(digits)
+        return -number if sign == "-" else number
+
+    def boolean_value(self, token: Token) -> bool:
+        return token == "true"
+
+    def symbol_value(self, token: Token) -> str:
+        return str(token)
+
+    def binary(self, left: Expression, operator: Token, right: Expression) -> Expression:
+        if operator == "-":
+            return Expression("+", left.place, (left, Expression("-", right.place, (right,))))
+        return Expression("^" if operator == "&" else str(operator), left.place, (left, right))
+
+    def unary(self, operator: Token, operand: Expression) -> Expression:
+        if operator == "+":
+            return operand
+        return Expression(str(operator), _place(operator), (operand,))
+
+    def number(self, token: Token) -> Expression:
+        return Expression("literal", _place(token), word=self.number_value(None, token))
+
+    def boolean(self, token: Token) -> Expression:
+        return Expression("literal", _place(token), word=self.boolean_value(token))
+
+    def term(self, token: Token) -> Expression:
+        return Expression("name", _place(token), word=str(token))
+
+    def reference(
+        self, name: Token, prime: Token | None, arguments: list[Any] | None
+    ) -> Expression:
+        word, arguments = f"{name}{prime or ''}", arguments or []
+        if not any(isinstance(argument, tuple) for argument in arguments):
+            return Expression("name", _place(name), tuple(arguments), word)
+        if word == "Multinomial":
+            raise _unsupported(name, "random vectors")
+        type_name, *outcomes = arguments
+        _place(name).require(
+            word in ("Discrete", "UnnormDiscrete")
+            and isinstance(type_name, Expression)
+            and (type_name.form, type_name.parts) == ("name", ())
+            and all(isinstance(outcome, tuple) for outcome in outcomes),
+            f"the arguments of {word} have a ':', which fits only "
+            "Discrete(TYPE, VALUE : PROBABILITY, ...) and UnnormDiscrete",
+        )
+        labels, weights = zip(*outcomes, strict=True)
+        return Expression("draw", _place(name), weights, word, (("", type_name.word),), labels)
+
+    def arguments(self, *arguments: Any) -> list[Any]:
+        return list(arguments)
+
+    def pair(self, label: Expression, body: Expression) -> tuple[Expression, Expression]:
+        return label, body
+
+    def default_case(self, body: Expression) -> tuple[None, Expression]:
+        return None, body
+
+    def default_of(self, name: Token) -> Expression:
+        return Expression("default", _place(name), word=str(name))
+
+    def function(self, name: Token, *arguments: Expression) -> Expression:
+        return Expression("function", _place(name), arguments, str(name))
+
+    def aggregate(self, name: Token, _underscore: Token, *rest: Any) -> Expression:
+        if name == "det":
+            raise _unsupported(name, "matrix operations")
+        return Expression("over", _place(name), rest[-1:], str(name), rest[:-1])
+
+    def conditional(self, keyword: Token, *parts: Expression) -> Expression:
+        return Expression("if", _place(keyword), parts)
+
+    def switch(self, keyword: Token, subject: Expression, *cases: Any) -> Expression:
+        labels, bodies = zip(*cases, strict=True)
+        return Expression("switch", _place(keyword), (subject, *bodies), cases=labels)
+
+    def tuple_member(self, first: Token, *_: object) -> NoReturn:
+        raise _unsupported(first, "tuples")
+
+    def random_vector(self, name: Token, *_: object) -> NoReturn:
+        raise _unsupported(name, "random vectors")
+
+    def matrix(self, name: Token, *_: object) -> NoReturn:
+        raise _unsupported(name, "matrix operations")
+
+    def python_call(self, name: Token, *_: object) -> NoReturn:
+        raise _unsupported(name, "calls to Python functions")
 
 
-def _replacing(build: Callable[[Any], object]) -> Callable[[Any], None]:
-    def reduce(rule: Any) -> None:
-        rule[0] = build(rule)
-
-    return reduce
-
-
-def _members(built: Any, place: Place) -> Members:
-    return Members(built[0], None if built[1] == "object" else tuple(built[1]), place)
-
-
-def _fluent(built: Any, place: Place) -> Fluent:
-    parameters = tuple(built.param_types or ())
-    return Fluent(built.name, built.fluent_type, built.range, parameters, built.default, place)
-
-
-def _definition(built: Any, place: Place) -> Definition:
-    name, parameters = built.pvar[1]
-    return Definition(name, tuple(parameters or ()), _expression(built.expr, place), place)
-
-
-def _assignment(built: Any, place: Place) -> Assignment:
-    (name, arguments), value = built
-    return Assignment(name, tuple(arguments or ()), value, place)
-
-
-def _expression(built: Any, place: Place) -> Expression:
-    if isinstance(built, Expression):
-        return built
-    if isinstance(built, str):
-        return Expression("name", place, word=built)
-    form, contents = built[0], built[1]
-    if form in ("number", "boolean"):
-        return Expression("literal", place, word=contents)
-    if form in ("pvar_expr", "func"):
-        parts = tuple(_expression(part, place) for part in contents[1] or ())
-        return Expression("name" if form == "pvar_expr" else "function", place, parts, contents[0])
-    if form in _CHAINS:
-        return _chain(form, contents, place)
-    if form in _OPERATORS:
-        return Expression(form, place, tuple(contents))
-    if form == "switch":
-        cases = [case if kind == "case" else (None, case) for kind, case in contents[1:]]
-        labels = tuple(label and _expression(label, place) for label, _ in cases)
-        return Expression(form, place, (contents[0], *(body for _, body in cases)), cases=labels)
-    if form == "randomvar":
-        return _draw(contents[0], contents[1], place)
-    if form in _UNSUPPORTED:
-        raise place.error(f"{_UNSUPPORTED[form]} are not supported")
-    return Expression("over", place, (contents[-1],), form, tuple(v for _, v in contents[:-1]))
-
-
-def _chain(operator: str, parts: Any, place: Place) -> Expression:
-    """A run of one operator is one expression, so that a long sum is not a deep tree."""
-    *first, last = parts
-    if operator == "-":
-        last = Expression("-", place, (last,))
-    if not first:
-        return last
-    form = _CHAINS[operator]
-    return Expression(form, place, (*(first[0].parts if first[0].form == form else first), last))
-
-
-def _draw(name: str, parts: Any, place: Place) -> Expression:
-    if name.endswith("(p)"):
-        return Expression("over", place, parts[-1], name[:-3], tuple(v for _, v in parts[:-1]))
-    place.require(name != "Dirichlet", "random vectors are not supported")
-    if not name.endswith("Discrete"):
-        return Expression("draw", place, tuple(parts), name)
-    labels, weights = zip(*(case for _, case in parts[1:]), strict=True)
-    place.require("otherwise" not in weights, "'otherwise' is not supported: give the probability")
-    cases = tuple(_expression(label, place) for label in labels)
-    return Expression("draw", place, weights, name, (("", parts[0][1]),), cases)
+def _too_many(what: str) -> str:
+    return f"{what} has more than the limit of {MAX_MEMBERS:,} members"

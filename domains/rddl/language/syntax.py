@@ -1,5 +1,6 @@
-"""What a file says, with the place where it says it."""
+"""The syntax tree of an RDDL file. Each node records the file and line that it came from."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,11 +10,15 @@ Literal = bool | int | float | str
 
 
 class Text(NamedTuple):
+    """A file's name and contents."""
+
     file: str
     contents: str
 
 
 class Place(NamedTuple):
+    """A line of a file, which messages name."""
+
     file: str
     line: int
 
@@ -27,20 +32,35 @@ class Place(NamedTuple):
         if not condition:
             raise self.error(message)
 
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self}: {message}", stacklevel=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """`form` is an operator, `if`, `switch`, `literal`, `name`, `function`, `draw` or `over`."""
+    """A node of an expression.
+
+    Attributes:
+        form: An operator, or `if`, `switch`, `literal`, `name`, `function`, `draw`, or `over` for
+            an aggregate such as `sum_`. The operator `-` negates: `a - b` is `a + (-b)`.
+        place: Where the expression starts.
+        parts: The operands or arguments.
+        word: The literal's value, or the name of the fluent, function, distribution or aggregate.
+        bound: An aggregate's variables, each with its type.
+        cases: The labels of a `switch` or a `Discrete`. None stands for `default`.
+    """
 
     form: str
     place: Place
     parts: tuple["Expression", ...] = ()
-    word: Any = None  # the literal, or the name of the fluent, function, distribution or aggregate
-    bound: tuple[tuple[str, str], ...] = ()  # an aggregate's variables, with their types
-    cases: tuple["Expression | None", ...] = ()  # a switch's or Discrete's labels; None is default
+    word: Any = None
+    bound: tuple[tuple[str, str], ...] = ()
+    cases: tuple["Expression | None", ...] = ()
 
 
 class Fluent(NamedTuple):
+    """An entry of `pvariables`."""
+
     name: str
     role: str  # such as "state-fluent"
     type: str
@@ -50,6 +70,8 @@ class Fluent(NamedTuple):
 
 
 class Definition(NamedTuple):
+    """An entry of `cpfs`."""
+
     name: str
     parameters: tuple[str, ...]
     body: Expression
@@ -57,27 +79,40 @@ class Definition(NamedTuple):
 
 
 class Members(NamedTuple):
-    """A type and its objects or enumerated values."""
+    """An entry of `types` or `objects`: a type with its objects or enumerated values."""
 
     type: str
-    names: tuple[str, ...] | None  # None leaves them to the instance
+    names: tuple[str, ...] | None  # None declares an object type, whose objects come later
     place: Place
+    supertype: str | None = None
 
 
 class Assignment(NamedTuple):
+    """An entry of `non-fluents` or `init-state`."""
+
     name: str
     arguments: tuple[str, ...]
     value: Literal
     place: Place
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Block:
-    """A domain, an instance, or non-fluents."""
+    """A top-level block of a file.
+
+    Attributes:
+        kind: `domain`, `non-fluents`, `instance` or `policy`.
+        name: The name that follows that keyword.
+        place: Where the block starts.
+        span: The offsets in the text at which the block starts and ends.
+        sections: Each section's value, or its list of entries.
+        places: Where each section starts.
+    """
 
     kind: str
     name: str
     place: Place
+    span: tuple[int, int]
     sections: dict[str, Any] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
 

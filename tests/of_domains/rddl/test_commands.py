@@ -44,7 +44,7 @@ def test_a_sweep_leads_with_scores_and_replays_without_the_files(capsys):
     assert "press" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("name", "count"), [("ippc2011", 80), ("ippc2014", 80), ("ippc2018", 140)])
+@pytest.mark.parametrize(("name", "count"), [("ippc2011", 80), ("ippc2014", 80), ("ippc2018", 160)])
 def test_a_packaged_sweep_names_all_of_its_year(name, count):
     sweep = yaml.safe_load((ROOT / f"conf/sweep/{name}.yaml").read_text())
     entries = [entry for group in sweep.get("groups", [sweep]) for entry in group["instances"]]

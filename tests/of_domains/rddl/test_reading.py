@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from domains import InputError
-from domains.rddl.language import files, parsing
+from domains.rddl.language import files
 from domains.rddl.problem import Rddl
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
 
@@ -120,7 +120,7 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
         ("on(a);", "on(c);", "first.rddl, line 10: an argument of on must be of type lamp"),
         ("on(a);", "on(a); ~on(a);", "first.rddl, line 10: on(a) already has another value"),
         ("on(a);", "CHANCE = 0.1;", "first.rddl, line 10: CHANCE is declared as non-fluent"),
-        ("CHANCE = 0.25", "CHANCE", "first.rddl, line 4: CHANCE must be of type real"),
+        ("CHANCE = 0.25", "CHANCE = a", "first.rddl, line 4: CHANCE must be of type real"),
         ("{a, b}", "{a, a}", "first.rddl, line 3: lamp lists a member twice"),
         ("= two;", "= three;", "first.rddl, line 9: there is no non-fluents three"),
         ("horizon = 4", "horizon = pos-inf", "first.rddl, line 12: a finite horizon is needed"),
@@ -169,7 +169,7 @@ def test_repository_instances_that_cannot_run(name, message):
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(parsing, "find_spec", lambda _: None)
+    monkeypatch.setattr(files, "find_spec", lambda _: None)
     with pytest.raises(InputError, match=re.escape("pip install 'mdp-runner[rddl]'")):
         files.repository_folders.__wrapped__()
 
