@@ -50,7 +50,8 @@ def test_a_domain_imports_only_what_lies_below_it(folder):
 def test_planners_import_only_the_cores():
     cores = ["domains.compiled", "domains.core", "planners.core"]
     assert not strays("planners/core", cores)
-    assert {file for file, _ in strays("planners", cores)} <= {
+    own_packages = ["planners.outside", "planners.rolling"]
+    assert {file for file, _ in strays("planners", [*cores, *own_packages])} <= {
         "planners/__init__.py",
         "planners/library.py",
         "planners/recommended.py",  # it chooses among the others
