@@ -4,13 +4,16 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-cluster test-containers lint install
+.PHONY: run test test-slow test-cluster test-containers lint install
 
 run: .venv/installed
 	$(BIN)/python -m runner +sweep=ctp20 $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 # Slow, and for root: see docs/cluster.md. Both take ENGINE=docker or podman, and BASE_IMAGE=.
 test-cluster: .venv/installed-dev
