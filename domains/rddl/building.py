@@ -1,7 +1,6 @@
 """From a program to the model that runs it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -12,9 +11,9 @@ from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
 from domains.rddl.grounded.constraints import Candidates
 from domains.rddl.grounded.graph import FALSE
-from domains.rddl.grounded.nodes import CHANCE
+from domains.rddl.grounded.nodes import DRAWS
 from domains.rddl.grounded.program import Program
-from domains.rddl.machine.lanes import fits_lanes
+from domains.rddl.machine.lanes import for_lanes
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.machine.loading import MachineCode
 from domains.rddl.machine.routines import Routines
@@ -42,8 +41,8 @@ def build_model(
     routines = Routines(program, layout)
     needed, draws = routines.needed(), routines.draws
     has_table = candidates.is_fixed and is_listable(candidates, max_actions)
-    if has_table and program.is_over == FALSE and fits_lanes(needed["step"]):
-        needed["step_lanes"] = replace(needed["step"], has_lanes=True)
+    if has_table and program.is_over == FALSE and (in_lanes := for_lanes(needed["step"])):
+        needed["step_lanes"] = in_lanes
     code, troubled = MachineCode(needed), np.zeros(words, np.int64)
 
     def complain(trouble: int, _: int) -> None:
@@ -65,10 +64,10 @@ def build_model(
         space=_actions(candidates, layout, code, sample_size),
         sample_size=sample_size,
         held=np.zeros(layout.action_words),
-        is_reward_random=bool(graph[program.reward].reads & CHANCE),
+        is_reward_random=bool(graph[program.reward].reads & DRAWS),
         draws=len(draws),
         hidden_draws=len(program.hidden_draws),
-        is_count_exact=not any(graph[edge].reads & CHANCE for edge in edges),
+        is_count_exact=not any(graph[edge].reads & DRAWS for edge in edges),
         max_ways=max_ways if "mean_reward" in needed else _WAYS_FOR_A_MEAN,
         troubled=troubled,
         numbers=np.zeros(FIRST_DRAW + 2 * len(draws)),

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from domains.rddl.grounded.analysis import evaluate
-from domains.rddl.grounded.nodes import ACTION, Node
+from domains.rddl.grounded.grounding import NOT_FINITE_REWARD
+from domains.rddl.grounded.nodes import ACTION, STATE, Node
 from domains.rddl.grounded.program import Program, Rule
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.model import NO_NOOP, NOT_FINITE, STUCK
@@ -27,13 +28,23 @@ def explain(program: Program, layout: Layout, trouble: int, packed: Words) -> st
         f"state {Names(program, layout).state(packed)!r:.1000}",
         layout.unpack_state(packed),
     )
+    if trouble in (STUCK, NO_NOOP):  # a precondition that reads NaN seems merely false
+        trouble = _error_of_state(program, values) or trouble
     if trouble == STUCK:
         return f"no legal action was found in {state}: {_why_stuck(program, values)}"
     if trouble == NO_NOOP:
         return f"noop is illegal: it breaks {listed(broken_rules(program, values, ()))}, in {state}"
     if trouble == NOT_FINITE:
-        return f"{program.reward_place}: the reward is not a finite number in {state}"
-    return f"{program.faults[trouble - 1].message}, in {state}"
+        return f"{program.reward_place}: {NOT_FINITE_REWARD}, in {state}"
+    return f"{program.checks[trouble - 1].message}, in {state}"
+
+
+def _error_of_state(program: Program, values: Sequence[float]) -> int:
+    """Return the code of the first check that fails under every action, or 0 if none does."""
+    graph, failures = program.graph, [check.fails for check in program.checks]
+    codes = [code for code, node in enumerate(failures, 1) if not graph[node].reads & ~STATE]
+    verdicts = evaluate(graph, [failures[c - 1] for c in codes], lambda leaf: values[leaf.detail])
+    return next((code for code, fails in zip(codes, verdicts, strict=True) if fails), 0)
 
 
 def _why_stuck(program: Program, values: Sequence[float]) -> str:

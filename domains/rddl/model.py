@@ -161,8 +161,8 @@ class RddlModel(Model):
     def action_cost(self, state: Ints, action: int) -> float:
         switches, numbers = self.switches(state, action), self.numbers
         if self.mean_reward:
-            run(self.mean_reward, state, switches, self.there, numbers, NO_KEY)
-            return 0.0 - self._checked(0, state)
+            fault = run(self.mean_reward, state, switches, self.there, numbers, NO_KEY)
+            return 0.0 - self._checked(fault, state)
         total = 0.0
         if self._may_walk(state, action):
             first_way(numbers, self.draws)

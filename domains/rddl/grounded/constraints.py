@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from domains.rddl.grounded.analysis import Linear, influence, linear_form
 from domains.rddl.grounded.graph import FALSE, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import ACTION, CHANCE, STATE
+from domains.rddl.grounded.nodes import ACTION, DRAWS, STATE
 
 _MAX_BUDGET = 256  # a larger one is counted in coarser units
 _SLACK = 1e-9
@@ -136,7 +136,7 @@ def find_candidates(
     own = [Group(tuple(graph[switch].detail for switch in fluent)) for fluent in fluents]
     groups = _partition([*filter(None, exclusive), *_cliques(rivals)], own, usable)
     prices, budget = _budget(graph, groups, limits, len(switches))
-    conditions = influence(graph, [*effects, *demanding], ACTION | CHANCE)
+    conditions = influence(graph, [*effects, *demanding], ACTION | DRAWS)
     return Candidates(
         groups=groups,
         prices=prices,

@@ -1,11 +1,17 @@
-"""RDDL's distributions as expressions. Those without a short list of values are quantiles."""
+"""RDDL's distributions as expressions.
+
+A distribution with few values becomes a draw among them. Any other becomes its quantile function,
+applied to a uniform random number.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import accumulate
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from domains.rddl.grounded.checks import NAN, Checks
 from domains.rddl.grounded.graph import FALSE, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import CHANCE, FRESH
+from domains.rddl.grounded.nodes import DRAWS, LOCAL_DRAWS
+from domains.rddl.language.syntax import Place
 
 SLACK = 1e-9  # what rounding may add to a probability
 _SUM_SLACK = 1e-6  # rddlsim's, for the total of a Discrete
@@ -32,88 +38,132 @@ PARAMETERS = {
 }
 
 
-class Distributions:
-    """Each draw gets a stream of luck of its own. `demand` is told what must hold for it."""
+class Site(NamedTuple):
+    """A draw as it is written."""
 
-    def __init__(self, graph: Graph, demand: Callable[[int, str], None]) -> None:
-        self.graph, self.demand, self.streams = graph, demand, 0
+    name: str  # of the distribution
+    place: Place
+    is_operand: bool  # it is more than a branch or a test of a fluent's definition
+
+
+class Distributions:
+    """Makes draws, each with a random stream of its own, and the checks of their parameters.
+
+    A failed check may be excused, as in `0 * Bernoulli(2)`. Exact probabilities and means must
+    then stay right, so such a draw falls back on a valid distribution. That costs time, and a
+    draw that is only a branch or a test of its definition needs it only against inf and NaN.
+    """
+
+    def __init__(self, graph: Graph, checks: Checks) -> None:
+        self.graph, self.checks, self.streams = graph, checks, 0
 
     def new_stream(self) -> int:
         self.streams += 1
         return self.streams
 
-    def discrete(self, values: Sequence[int], weights: Sequence[int], *, sums_to_one: bool) -> int:
-        graph = self.graph
+    def discrete(self, site: Site, values: Sequence[int], weights: Sequence[int]) -> int:
+        """Draw one of some values, by Discrete or UnnormDiscrete."""
+        (name, place, _), graph, start = site, self.graph, len(self.checks.pending)
         weights = [graph.widen(weight, REAL) for weight in weights]
+        self._forbid_nan(name, weights, place)
         for weight in weights:
-            self.demand(self._within(weight, -SLACK, math.inf), "a probability is below 0")
-        edges, total = edges_of(graph, weights)
-        if sums_to_one:
+            is_valid = self._within(weight, -SLACK, math.inf)
+            self.checks.require(is_valid, place, "a probability is below 0, or is infinite")
+        edges, total = graph.edges(weights)
+        if name == "Discrete":
             is_whole = self._within(total, 1 - _SUM_SLACK, 1 + _SUM_SLACK)
-            self.demand(is_whole, "the probabilities of Discrete do not add up to 1")
+            self.checks.require(is_whole, place, "the probabilities of Discrete do not add up to 1")
         else:
-            self.demand(graph.compare("lt", graph.number(0), total), "all the weights are 0")
-        return graph.choose("draw", self.new_stream(), edges, values)
+            is_positive = graph.compare("lt", graph.number(0), total)
+            self.checks.require(is_positive, place, "all the weights are 0")
+        return self._choose(site, edges, values, weights, start)
 
-    def draw(self, name: str, args: Sequence[int]) -> int:
-        graph = self.graph
+    def draw(self, site: Site, args: Sequence[int]) -> int:
+        """Draw from a distribution in PARAMETERS."""
+        (name, place, _), graph, start = site, self.graph, len(self.checks.pending)
         args = [graph.widen(arg, REAL) for arg in args]
+        self._forbid_nan(name, args, place)
         for arg, rule in zip(args, PARAMETERS[name], strict=True):
             if rule == "probability":
-                is_fit = self._within(arg, -SLACK, 1 + SLACK)
-                self.demand(is_fit, f"the probability of {name} is outside 0..1")
+                is_valid = self._within(arg, -SLACK, 1 + SLACK)
+                self.checks.require(is_valid, place, f"the probability of {name} is outside 0..1")
             elif rule != "any":
-                is_fit = graph.compare("lt" if rule == "above 0" else "le", graph.number(0), arg)
-                self.demand(is_fit, f"a parameter of {name} is not {rule}")
+                is_valid = graph.compare("lt" if rule == "above 0" else "le", graph.number(0), arg)
+                self.checks.require(is_valid, place, f"a parameter of {name} is not {rule}")
         if name == "Bernoulli":
-            return graph.choose("draw", self.new_stream(), args, (TRUE, FALSE))
+            return self._choose(site, args, (TRUE, FALSE), args, start)
         if name == "Binomial" and 0 <= graph[args[0]].low <= graph[args[0]].high:
             most = graph[args[0]].high
             if most <= _MAX_LISTED_TRIALS:
-                return self._binomial(int(most), *args)
-        uniform = graph.node("given", REAL, (), self.new_stream(), reads=CHANCE | FRESH)
-        return self._quantile(name, uniform, args[0], args[-1])
+                return self._choose(site, *self._binomial(int(most), *args), args, start)
+        uniform = graph.node("uniform", REAL, (), self.new_stream(), reads=DRAWS | LOCAL_DRAWS)
+        return self._quantile(name, uniform, args[0], args[-1], place)
+
+    def _forbid_nan(self, name: str, args: Sequence[int], place: Place) -> None:
+        for arg in args:
+            is_number = self.graph.negate(self.graph.is_nan(arg))
+            self.checks.require(is_number, place, f"{name} is given {NAN}")
+
+    def _choose(
+        self,
+        site: Site,
+        edges: Sequence[int],
+        values: Sequence[int],
+        args: Sequence[int],
+        start: int,
+    ) -> int:
+        """Add a draw whose parameters are `args`, and whose checks lie above height `start`."""
+        graph = self.graph
+        if site.is_operand or not all(graph[arg].is_finite for arg in args):
+            fails = graph.any(check.fails for check in self.checks.pending[start:])
+            edges = [graph.select(fails, graph.number(0.0), edge) for edge in edges]
+        return graph.choose("draw", self.new_stream(), edges, values)
 
     def _within(self, arg: int, low: float, high: float) -> int:
         graph = self.graph
         is_above = graph.compare("le", graph.number(low), arg)
         return graph.all((is_above, graph.compare("lt", arg, graph.number(high))))
 
-    def _binomial(self, most: int, trials: int, chance: int) -> int:
+    def _binomial(self, most: int, trials: int, success: int) -> tuple[list[int], list[int]]:
+        """Return the edges and the values of a binomial draw."""
         graph, number = self.graph, self.graph.number
-        miss, ways, weights = graph.minus(number(1), chance), number(1.0), []
+        miss, subsets, weights = graph.minus(number(1), success), number(1.0), []
         for hits in range(most + 1):
             misses = graph.call("max", graph.minus(trials, number(hits)), number(0))
-            odds = graph.call("pow", chance, number(hits)), graph.call("pow", miss, misses)
-            weights.append(graph.multiply(ways, graph.multiply(*odds)))
-            ways = graph.divide(graph.multiply(ways, misses), number(hits + 1))
+            odds = graph.call("pow", success, number(hits)), graph.call("pow", miss, misses)
+            weights.append(graph.multiply(subsets, graph.multiply(*odds)))
+            subsets = graph.divide(graph.multiply(subsets, misses), number(hits + 1))
         values = [number(hits) for hits in range(most + 1)]
-        return graph.choose("draw", self.new_stream(), edges_of(graph, weights)[0], values)
+        return graph.edges(weights)[0], values
 
-    def _quantile(self, name: str, uniform: int, first: int, last: int) -> int:
+    def _quantile(self, name: str, uniform: int, first: int, last: int, place: Place) -> int:
+        """Apply a quantile function. `first` and `last` are its one or two parameters."""
         graph = self.graph
         call, times, over, number = graph.call, graph.multiply, graph.divide, graph.number
         zero, one, centred = number(0), number(1), graph.minus(uniform, number(0.5))
 
-        def waiting(chance: int) -> int:
-            return times(number(-1), call("ln", chance))
+        def minus_log(value: int) -> int:
+            return times(number(-1), call("ln", value))
 
         def shifted(standard: int) -> int:
             return graph.plus(first, times(last, standard))
 
-        def unless(test: int, value: int, quantile: int) -> int:
-            return graph.select(test, call("round", value), call("ceil", quantile))
+        def count(is_certain: int, certain: int, quantile: int) -> int:
+            is_finite = graph.any((is_certain, self._within(quantile, -math.inf, math.inf)))
+            self.checks.require(is_finite, place, f"{name} has no finite value for its parameters")
+            return graph.select(is_certain, call("round", certain), call("ceil", quantile))
 
         match name:
             case "Uniform":
-                self.demand(graph.compare("le", first, last), "the ends of Uniform are swapped")
+                is_ordered = graph.compare("le", first, last)
+                self.checks.require(is_ordered, place, "the ends of Uniform are swapped")
                 return graph.plus(first, times(graph.minus(last, first), uniform))
             case "Normal":
                 return graph.plus(first, times(call("sqrt", last), call("ndtri", uniform)))
             case "Exponential":
-                return times(first, waiting(uniform))
+                return times(first, minus_log(uniform))
             case "Weibull":
-                return times(last, call("pow", waiting(uniform), over(one, first)))
+                return times(last, call("pow", minus_log(uniform), over(one, first)))
             case "Gamma":
                 return times(last, call("gammaincinv", first, uniform))
             case "ChiSquare":
@@ -123,37 +173,20 @@ class Distributions:
             case "Student":
                 return call("stdtrit", first, uniform)
             case "Gumbel":
-                return shifted(waiting(waiting(uniform)))
+                return shifted(minus_log(minus_log(uniform)))
             case "Laplace":
                 tail = graph.minus(one, times(number(2), call("abs", centred)))
-                return shifted(times(call("sgn", centred), waiting(tail)))
+                return shifted(times(call("sgn", centred), minus_log(tail)))
             case "Cauchy":
                 return shifted(call("tan", times(number(math.pi), centred)))
             case "Poisson":
-                return unless(
-                    graph.compare("le", first, zero), zero, call("pdtrik", uniform, first)
-                )
+                return count(graph.compare("le", first, zero), zero, call("pdtrik", uniform, first))
             case "Geometric":
-                trials = over(waiting(uniform), waiting(graph.minus(one, first)))
-                return unless(graph.compare("le", one, first), one, trials)
+                trials = over(minus_log(uniform), minus_log(graph.minus(one, first)))
+                return count(graph.compare("le", one, first), one, trials)
             case "NegativeBinomial":
                 failures = call("nbdtrik", uniform, first, last)
-                return unless(graph.compare("le", one, last), zero, failures)
+                return count(graph.compare("le", one, last), zero, failures)
         mean = times(first, last)
         is_certain = graph.any((graph.compare("le", mean, zero), graph.compare("le", one, last)))
-        return unless(is_certain, mean, call("bdtrik", uniform, first, last))
-
-
-def edges_of(graph: Graph, weights: Sequence[int]) -> tuple[list[int], int]:
-    """Where the intervals of some weights meet in [0, 1], and the weights' total."""
-    *sums, total = accumulate(weights, graph.plus)
-    return [graph.number(1.0) if s == total else _share(graph, s, total) for s in sums], total
-
-
-def _share(graph: Graph, part: int, total: int) -> int:
-    return part if part == graph.number(0.0) else graph.divide(part, total)
-
-
-def weights_of(graph: Graph, edges: Sequence[int]) -> list[int]:
-    ends = [graph.number(0.0), *edges, graph.number(1.0)]
-    return [graph.minus(ends[index + 1], ends[index]) for index in range(len(edges) + 1)]
+        return count(is_certain, mean, call("bdtrik", uniform, first, last))

@@ -1,21 +1,25 @@
-"""A graph of expressions, in which equal ones are one node and whatever is known is folded.
+"""A graph of ground expressions, with constant folding and a range for each node's value.
 
-A node is named by its number, which is above those of its arguments.
+Equal expressions are one node. A node is named by its number, which is above those of its
+arguments. Arithmetic is that of IEEE 754 with two exceptions, both in folding and in generated
+code: a product with a zero factor is zero, as in the simulators, and a zero has no sign.
 """
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 from domains.rddl.grounded.nodes import (
-    CHANCE,
-    FRESH,
+    DRAWS,
     FUNCTIONS,
     GIVE_INTEGERS,
     KEEP_INTEGERS,
+    LOCAL_DRAWS,
     Kind,
     Node,
+    can_give_nan,
     compute,
 )
 
@@ -23,7 +27,9 @@ FALSE, TRUE = 0, 1
 MAX_NODES = 1_000_000
 BOOL, INT, REAL, SYMBOL = Kind
 _ANY = (-math.inf, math.inf)
-_RISING = ("min", "max", "exp", "floor", "ceil", "round", "sgn", "atan", "tanh")
+_RISING = ("min", "max", "exp", "floor", "ceil", "round", "sgn", "atan", "tanh", "sqrt")
+_NOT_NEGATIVE = ("pdtrik", "bdtrik", "nbdtrik", "gammaincinv", "betaincinv")  # quantiles
+_INT_LIMIT = 2.0**63
 
 
 class TooLargeError(Exception):
@@ -31,6 +37,8 @@ class TooLargeError(Exception):
 
 
 class Graph:
+    """Builds nodes. Each method returns the number of the simplest node that it can find."""
+
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.constant(False, BOOL)
@@ -47,7 +55,7 @@ class Graph:
 
     @cached_property
     def _numbers(self) -> dict[tuple[object, ...], int]:
-        """Made on demand, since a copy that is only read does not need it."""
+        """The number of each node. It is built on demand: a graph that is only read needs none."""
         return {node[:4]: number for number, node in enumerate(self.nodes)}
 
     def node(
@@ -59,24 +67,27 @@ class Graph:
         span: tuple[float, float] = (0, 1),
         reads: int = 0,
     ) -> int:
-        """Add a node as it is. `span` holds all its values."""
+        """Add a node without simplifying it. `span` bounds its value."""
         args = tuple(args)
         key = (op, kind, args, detail)
         number = self._numbers.get(key)
         if number is None:
             for arg in args:
                 reads |= self.nodes[arg].reads
-            if op in ("choice", "seal"):
-                reads &= ~FRESH
+            if op in ("choice", "shared"):
+                reads &= ~LOCAL_DRAWS
             number = self._numbers[key] = len(self.nodes)
             if number > MAX_NODES:
                 raise TooLargeError
             low, high = span if span[0] <= span[1] else _ANY
-            self.nodes.append(Node(op, kind, args, detail, low, high, reads))
+            can_be_nan = kind == REAL and can_give_nan(op, detail, [self.nodes[a] for a in args])
+            self.nodes.append(Node(op, kind, args, detail, low, high, reads, can_be_nan))
         return number
 
     def constant(self, value: Any, kind: Kind) -> int:
         value = float(value) + 0.0 if kind == REAL else int(value)
+        if kind == REAL and math.isnan(value):
+            value = math.nan  # one object, since NaN is not equal to itself
         return self.node("const", kind, (), value, (value, value))
 
     def number(self, value: float) -> int:
@@ -105,7 +116,7 @@ class Graph:
                 return decisive
             if arg > TRUE:
                 node = self.nodes[arg]
-                # A long one stays whole, since its other users would otherwise each repeat it.
+                # Flatten only a short one: each user of a long one would otherwise repeat it.
                 kept.update(node.args if node.op == op and len(node.args) <= 4 else (arg,))
         if len(kept) < 2:
             return kept.pop() if kept else TRUE - decisive
@@ -136,7 +147,7 @@ class Graph:
         return self.node("if", kind, (test, then, otherwise), span=span)
 
     def compare(self, op: str, left: int, right: int) -> int:
-        """`op` is eq, le or lt."""
+        """Compare two values; `op` is "eq", "le" or "lt". The result means nothing for NaN."""
         if REAL in (self[left].kind, self[right].kind):
             left, right = self.widen(left, REAL), self.widen(right, REAL)
         a, b = self[left], self[right]
@@ -154,9 +165,22 @@ class Graph:
             return left if b.detail else self.negate(left)
         return self.node(op, BOOL, sorted((left, right)) if op == "eq" else (left, right))
 
+    def is_nan(self, arg: int) -> int:
+        node = self[arg]
+        if not node.can_be_nan or node.op == "const":
+            return int(node.can_be_nan)
+        if node.op == "if" and self.is_constant(node.args[1]):
+            return self._each_way(arg, self.is_nan)
+        if node.op == "add":  # small terms make no difference, and may read actions or draws
+            terms = [a for a in node.args if self[a].can_be_nan or not _is_small(self[a])]
+            if len(terms) < len(node.args):
+                return self.is_nan(self.add(terms))
+        return self.node("is_nan", BOOL, (arg,))
+
     # Arithmetic
 
     def widen(self, arg: int, kind: Kind) -> int:
+        """Convert a boolean to a number, or an integer to a real."""
         node = self[arg]
         if node.kind >= kind:
             return arg
@@ -168,10 +192,11 @@ class Graph:
             offset, (factor,) = node.detail
             ends = self.constant(offset + factor, REAL), self.constant(offset, REAL)
             return self.select(node.args[0], *ends)
-        return self.node("real", REAL, (arg,), span=(node.low, node.high))
+        span = max(node.low, -_INT_LIMIT), min(node.high, _INT_LIMIT)
+        return self.node("real", REAL, (arg,), span=span)
 
     def linear(self, terms: Iterable[tuple[int, int]], offset: int = 0) -> int:
-        """An integer: `offset` plus each factor times its node."""
+        """Return the integer `offset` plus each factor times its node."""
         factors: dict[int, int] = {}
         for factor, arg in terms:
             node = self.nodes[arg]
@@ -221,7 +246,7 @@ class Graph:
         return self.plus(left, self.multiply(self.number(-1), right))
 
     def multiply(self, left: int, right: int) -> int:
-        """Zero times anything is zero, as in rddlsim."""
+        """Multiply two numbers. Zero times anything is zero, even times infinity or NaN."""
         kind = max(self[left].kind, self[right].kind, INT)
         left, right = self.widen(left, kind), self.widen(right, kind)
         zero = self.constant(0, kind)
@@ -238,8 +263,12 @@ class Graph:
                 return self.select(gate[0], self.multiply(gate[1], other), zero)
         if (folded := self._into_constants(self.multiply, left, right)) is not None:
             return folded
-        span = _corners(self[left], self[right], lambda a, b: a * b)
-        return self.node("mul", kind, sorted((left, right)), span=span)
+        a, b = self[left], self[right]
+        span = _corners(a, b, lambda a, b: a * b)
+        is_guarded = kind == REAL and any(
+            one.can_be_zero and not other.is_finite for one, other in ((a, b), (b, a))
+        )
+        return self.node("mul", kind, sorted((left, right)), is_guarded, span)
 
     def divide(self, left: int, right: int) -> int:
         left, right = self.widen(left, REAL), self.widen(right, REAL)
@@ -250,7 +279,7 @@ class Graph:
             return left
         if (folded := self._into_constants(self.divide, left, right)) is not None:
             return folded
-        span = _ANY if b.low <= 0 <= b.high else _corners(a, b, lambda a, b: a / b)
+        span = _ANY if b.can_be_zero else _corners(a, b, lambda a, b: a / b)
         return self.node("div", REAL, (left, right), span=span)
 
     def call(self, name: str, *args: int) -> int:
@@ -267,10 +296,12 @@ class Graph:
             span = float(compute("call", name, low)), float(compute("call", name, high))
         elif name == "abs":
             span = 0, max(-nodes[0].low, nodes[0].high)
+        elif name in _NOT_NEGATIVE:
+            span = 0, math.inf
         return self.node("call", kind, args, name, span)
 
     def _gate(self, arg: int) -> tuple[int, int] | None:
-        """Where the node is a constant if a test holds, and otherwise zero: those two."""
+        """If the node is `if test then constant else 0`, return the test and the constant."""
         node = self[arg]
         if node.op == "sum" and len(node.args) == 1 and not node.detail[0]:
             if self[node.args[0]].kind == BOOL:
@@ -299,10 +330,10 @@ class Graph:
             return self._each_way(right, lambda value: function(left, value))
         return None
 
-    # Rng
+    # Draws
 
     def choose(self, op: str, stream: int, edges: Sequence[int], values: Sequence[int]) -> int:
-        """A draw or a choice. Values whose intervals are known to be empty are dropped."""
+        """Add a draw or a choice, without the values whose intervals are known to be empty."""
         kind = max(self[value].kind for value in values)
         kept_edges, kept_values, below = list[int](), list[int](), self.number(0.0)
         for edge, value in zip([*edges, self.number(1.0)], values, strict=True):
@@ -314,18 +345,41 @@ class Graph:
         if len(set(kept_values)) == 1:
             return kept_values[0]
         span = min(self[v].low for v in kept_values), max(self[v].high for v in kept_values)
-        reads = CHANCE | FRESH
+        reads = DRAWS | LOCAL_DRAWS
         return self.node(op, kind, (*kept_edges[:-1], *kept_values), stream, span, reads)
 
+    def edges(self, weights: Sequence[int]) -> tuple[list[int], int]:
+        """Split [0, 1] in proportion to some weights. Return the inner edges and the total."""
+        *sums, total = accumulate(weights, self.plus)
+
+        def edge(part: int) -> int:
+            if part == total:
+                return self.number(1.0)
+            return part if part == self.number(0.0) else self.divide(part, total)
+
+        return [edge(part) for part in sums], total
+
+    def weights(self, edges: Sequence[int]) -> list[int]:
+        """Return the lengths of the intervals into which some edges split [0, 1]."""
+        ends = [self.number(0.0), *edges, self.number(1.0)]
+        return [self.minus(high, low) for low, high in pairwise(ends)]
+
+    def share(self, arg: int) -> int:
+        """Mark the draws of an expression as no longer local."""
+        node = self[arg]
+        if not node.reads & LOCAL_DRAWS:
+            return arg
+        return self.node("shared", node.kind, (arg,), span=(node.low, node.high))
+
     def options(self, number: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """The edges and the values of a draw or a choice."""
+        """Return the edges and the values of a draw or a choice."""
         args = self[number].args
         return args[: len(args) // 2], args[len(args) // 2 :]
 
     # Walking and rewriting
 
     def below(self, roots: Iterable[int], reading: int = 0) -> list[int]:
-        """The roots and all that they need, in order; or only the nodes that read `reading`."""
+        """List the roots and their descendants in order, or those with a flag in `reading`."""
         seen: set[int] = set()
         pending = list(roots)
         while pending:
@@ -336,7 +390,7 @@ class Graph:
         return sorted(seen)
 
     def remake(self, node: Node, args: Sequence[int]) -> int:
-        """A node of this graph or of another, with other arguments."""
+        """Repeat the operation of a node, from this graph or another, on new arguments."""
         match node.op:
             case "not":
                 return self.negate(*args)
@@ -363,17 +417,24 @@ class Graph:
             case "draw" | "choice":
                 half = len(args) // 2
                 return self.choose(node.op, node.detail, args[:half], args[half:])
-            case "seal" if not self[args[0]].reads & FRESH:
-                return args[0]
+            case "is_nan":
+                return self.is_nan(*args)
+            case "shared":
+                return self.share(*args)
         return self.node(node.op, node.kind, args, node.detail, (node.low, node.high), node.reads)
 
     def substitute(self, root: int, values: dict[int, int], reading: int) -> int:
-        """`root` with nodes replaced, all of which read `reading`."""
+        """Replace nodes under `root`. Each replaced node must have a flag in `reading`."""
         new = dict(values)
         for number in self.below([root], reading):
             if number not in new:
                 new[number] = self.remake(self[number], [new.get(a, a) for a in self[number].args])
         return new.get(root, root)
+
+
+def _is_small(node: Node) -> bool:
+    """Return whether a term is too small ever to make a sum overflow."""
+    return node.low > -1e200 and node.high < 1e200
 
 
 def _corners(a: Node, b: Node, function: Callable[[float, float], float]) -> tuple[float, float]:

@@ -1,57 +1,79 @@
-"""From lifted expressions to nodes. Each is checked once and becomes a function of its bindings."""
+"""Grounding: from expressions with variables (lifted ones) to nodes of a graph.
+
+Each lifted expression is type-checked once, and becomes a function from its variables' values to a
+node. Non-fluents become constants on the way, and the graph folds them in.
+"""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import itemgetter
-from typing import NamedTuple
 
-from domains.rddl.grounded.distributions import PARAMETERS, Distributions
+from domains.rddl.grounded.checks import Arm, Check, Checks
+from domains.rddl.grounded.distributions import PARAMETERS, Distributions, Site
+from domains.rddl.grounded.functions import ARITIES, apply_function, first_extreme
 from domains.rddl.grounded.graph import BOOL, FALSE, INT, REAL, SYMBOL, TRUE, Graph
-from domains.rddl.grounded.laws import settle
-from domains.rddl.grounded.nodes import FRESH, FUNCTIONS, GIVE_INTEGERS, KEEP_INTEGERS, Kind
+from domains.rddl.grounded.marginals import marginalise
+from domains.rddl.grounded.nodes import GIVE_INTEGERS, KEEP_INTEGERS, LOCAL_DRAWS, Kind
+from domains.rddl.grounded.progress import Progress
+from domains.rddl.grounded.sparse import allowed_bindings
 from domains.rddl.language.declarations import Declarations, check_count
 from domains.rddl.language.syntax import Expression, Fluent, Place
 
-MAX_WORK = 30_000_000  # bindings to visit, at about a microsecond each
+MAX_TERMS = 30_000_000  # of all aggregates together, at about a microsecond each
+NOT_FINITE_REWARD = "the reward is not a finite number"
 KINDS = {"bool": BOOL, "int": INT, "real": REAL}
+_FEW_TERMS = 10_000  # so many are visited sooner than the non-fluents are indexed
 _DESCRIBED = ("true or false", "an integer", "a real number", "an object or enumerated value")
 _COMPARISONS = {"==": "eq", "~=": "eq", "<": "lt", "<=": "le", ">": "lt", ">=": "le"}
+_LOGIC = ("^", "|", "~", "=>", "<=>")
 _AGGREGATES = ("forall", "exists", "sum", "prod", "avg", "min", "max")
 _OVER_ONE = ("argmin", "argmax", "Discrete", "UnnormDiscrete")
-_DERIVED_FUNCTIONS = {"log": 2, "fmod": 2, "gamma": 1}
 
-Bindings = dict[str, int]  # variables' values, as constant nodes
-Scope = dict[str, str]  # variables' types
-
-
-class Fault(NamedTuple):
-    """A condition under which a step has no meaning."""
-
-    condition: int
-    message: str
+Bindings = dict[str, int]  # maps variables to constant nodes
+Scope = dict[str, str]  # maps variables to types
+Checked = tuple[int, list[Check]]  # a node, and the checks that apply wherever it is read
 
 
 @dataclass(frozen=True)
 class Lifted:
+    """A type-checked expression.
+
+    Attributes:
+        ground: Returns its node, and leaves its checks pending.
+        kind: The type of its value.
+        members: The nodes of the symbols that it can be.
+    """
+
     ground: Callable[[Bindings], int]
     kind: Kind
-    members: frozenset[int] = frozenset()  # the nodes of the symbols that it can be
-    is_pure: bool = True  # it draws nothing and cannot fail, so its nodes can be shared
+    members: frozenset[int] = frozenset()
 
 
 class Grounder:
-    def __init__(self, declared: Declarations) -> None:
+    """Grounds the expressions of one instance into one graph.
+
+    Attributes:
+        leaves: The node of each ground state fluent and action fluent, which the caller fills in.
+        checks: The checks of all that has been grounded, in the order in which a step meets them.
+    """
+
+    def __init__(self, declared: Declarations, progress: Progress) -> None:
         self.declared, self.graph = declared, Graph()
-        self.leaves: dict[tuple[str, tuple[int, ...]], int] = {}  # of state and action fluents
-        self.faults: list[Fault] = []
+        self.leaves: dict[tuple[str, tuple[int, ...]], int] = {}
+        self.checks: list[Check] = []
         self.symbols = [self.graph.constant(n, SYMBOL) for n in range(len(declared.symbols))]
-        self._distributions = Distributions(self.graph, self._demand)
-        self._defined: dict[tuple[str, tuple[int, ...]], int | None] = {}
-        self._tests: list[int] = []  # what holds wherever the expression at hand is evaluated
-        self._place, self._owner, self._work = declared.domain.place, "", 0
+        self._progress, self._checks = progress, Checks(self.graph)
+        self._distributions = Distributions(self.graph, self._checks)
+        self._defined: dict[tuple[str, tuple[int, ...]], Checked | None] = {}
+        self._terms_foreseen = self._terms_visited = 0
+        self._bare_draws = {
+            part
+            for definition in declared.definitions.values()
+            for part in _outside_arithmetic(definition.body)
+        }
         self._bodies = {name: self._lift_definition(name) for name in declared.definitions}
 
     def members(self, type_name: str) -> list[int]:
@@ -60,54 +82,94 @@ class Grounder:
     def constant(self, value: float, type_name: str) -> int:
         return self.graph.constant(value, KINDS.get(type_name, SYMBOL))
 
-    def lift_whole(self, expression: Expression, kind: Kind) -> Callable[[], int]:
-        """A reward or a constraint: checked now, and grounded on demand."""
+    def lift_whole(self, expression: Expression, kind: Kind) -> Callable[[], Checked]:
+        """Type-check a reward or a condition, and return a function that grounds it."""
         lifted = self._lift_as(expression, {}, 1, kind)
 
-        def ground() -> int:
-            self._owner = ""
-            return self.graph.widen(lifted.ground({}), kind)
+        def ground() -> Checked:
+            node = self.graph.widen(lifted.ground({}), kind)
+            if self.graph[node].can_be_nan:
+                is_number = self.graph.negate(self.graph.is_nan(node))
+                self._checks.require(is_number, expression.place, NOT_FINITE_REWARD)
+            checks = self._checks.take(0)
+            self.checks += checks
+            return node, checks
 
         return ground
 
-    def defined(self, fluent: Fluent, arguments: tuple[int, ...]) -> int:
-        """A next-state or intermediate fluent."""
+    def defined(self, fluent: Fluent, arguments: tuple[int, ...]) -> Checked:
+        """Ground a next-state or intermediate fluent, the first time that it is asked for."""
         key, definition = (fluent.name, arguments), self.declared.definitions[fluent.name]
         if key not in self._defined:
             self._defined[key] = None
-            outer = self._tests, self._owner
-            self._tests, self._owner = [], self.declared.name_of(definition.name, arguments)
-            values = (self.symbols[argument] for argument in arguments)
-            node = self._bodies[fluent.name].ground(
-                dict(zip(definition.parameters, values, strict=True))
-            )
-            node = self.graph.widen(node, KINDS.get(fluent.type, SYMBOL))
-            stream = self._distributions.new_stream()
-            self._defined[key] = settle(self.graph, node, stream, self.members(fluent.type))
-            self._tests, self._owner = outer
+            self._defined[key] = self._define(fluent, arguments)
         known = self._defined[key]
         if known is None:
             name = self.declared.name_of(definition.name, arguments)
             raise definition.place.error(f"{name} depends on itself")
         return known
 
-    def _demand(self, condition: int, message: str) -> None:
-        if condition != TRUE:
-            graph = self.graph
-            tests = (test for test in self._tests if not graph[test].reads & FRESH)
-            failure = graph.all((*tests, graph.negate(condition)))
-            owner = f", for {self._owner}" if self._owner else ""
-            self.faults.append(Fault(failure, f"{self._place}: {message}{owner}"))
+    def _define(self, fluent: Fluent, arguments: tuple[int, ...]) -> Checked:
+        graph, definition = self.graph, self.declared.definitions[fluent.name]
+        start, is_state = len(self._checks.pending), fluent.role == "state-fluent"
+        values = (self.symbols[argument] for argument in arguments)
+        bindings = dict(zip(definition.parameters, values, strict=True))
+        node = self._bodies[fluent.name].ground(bindings)
+        node = graph.widen(node, KINDS.get(fluent.type, SYMBOL))
+        if is_state:
+            self._checks.forbid_nan([node], definition.place, "the next state")
+        stream, checks = self._distributions.new_stream(), self._checks.take(start)
+        if any(graph[check.fails].reads & LOCAL_DRAWS for check in checks):
+            node = graph.share(node)  # the checks must see the same draws as the value
+        else:
+            node = marginalise(graph, node, stream, self.members(fluent.type))
+        deferred = []
+        for fails, message, is_nan in checks:
+            if is_nan and not is_state:
+                deferred.append(Check(graph.share(fails), message, is_nan))
+            else:
+                name = self.declared.name_of(definition.name, arguments)
+                self.checks.append(Check(graph.share(fails), f"{message}, for {name}"))
+        return node, deferred
 
     def _lift_definition(self, name: str) -> Lifted:
         fluent, definition = self.declared.fluents[name], self.declared.definitions[name]
         scope = dict(zip(definition.parameters, fluent.parameters, strict=True))
-        body = self._lift_as(
-            definition.body, scope, self._size(fluent.parameters), KINDS.get(fluent.type, SYMBOL)
-        )
+        kind = KINDS.get(fluent.type, SYMBOL)
+        body = self._lift(definition.body, scope, self._size(fluent.parameters))
+        if (kind, body.kind) == (INT, REAL):
+            return self._as_whole(body, definition.place, f"the integer {definition.name}")
+        body = self._as(body, kind, definition.body.place)
         if body.kind == SYMBOL:
             self._check_members(body, fluent.type, definition.name, definition.place)
         return body
+
+    def _as_whole(self, lifted: Lifted, place: Place, reader: str) -> Lifted:
+        """Accept a real number where an integer is needed, provided that it is whole."""
+        graph = self.graph
+
+        def ground(bindings: Bindings) -> int:
+            real = lifted.ground(bindings)
+            whole = apply_function(self._checks, "floor", [real], place, reader)
+            is_whole = graph.compare("eq", whole, real)
+            self._checks.require(is_whole, place, f"{reader} is given a number that is not whole")
+            return whole
+
+        return Lifted(ground, INT)
+
+    def _cached(self, ground: Callable[[tuple[int, ...]], int]) -> Callable[[tuple[int, ...]], int]:
+        """Remember the nodes and the checks of an expression that makes no draw of its own."""
+        known, pending = dict[tuple[int, ...], Checked](), self._checks.pending
+
+        def cached(values: tuple[int, ...]) -> int:
+            if values not in known:
+                start = len(pending)
+                known[values] = ground(values), self._checks.take(start)
+            node, checks = known[values]
+            pending.extend(checks)
+            return node
+
+        return cached
 
     def _size(self, types: Sequence[str]) -> int:
         return math.prod(len(self.declared.types[name]) for name in types)
@@ -121,11 +183,11 @@ class Grounder:
         return self._as(self._lift(expression, scope, count), kind, expression.place)
 
     def _as(self, lifted: Lifted, kind: Kind, place: Place) -> Lifted:
-        """A value of `kind`, or a narrower number. Values such as @3 count as their numbers."""
+        """Require a value of `kind`, or a narrower number. A value such as @3 counts as 3."""
         if lifted.kind == SYMBOL and kind in (INT, REAL):
             graph, names = self.graph, self.declared.symbols
             digits = {m: names[graph[m].detail].removeprefix("@") for m in sorted(lifted.members)}
-            if all(text.isdigit() for text in digits.values()):
+            if all(text.removeprefix("-").isdecimal() for text in digits.values()):
 
                 def ground(bindings: Bindings) -> int:
                     symbol = lifted.ground(bindings)
@@ -133,14 +195,14 @@ class Grounder:
                         (int(text), graph.compare("eq", symbol, m)) for m, text in digits.items()
                     )
 
-                return _made_of([lifted], ground, INT)
+                return Lifted(ground, INT)
         if lifted.kind > kind or (kind == SYMBOL != lifted.kind):
             wanted = "a number" if kind == REAL else _DESCRIBED[kind]
             raise place.error(f"expected {wanted}, but this is {_DESCRIBED[lifted.kind]}")
         return lifted
 
     def _lift(self, expression: Expression, scope: Scope, count: int) -> Lifted:
-        """`count` is how many times it will be grounded, at most."""
+        """Type-check an expression. `count` estimates how many times it will be grounded."""
         form, place, graph = expression.form, expression.place, self.graph
         if form == "literal":
             kind = KINDS[{bool: "bool", int: "int", float: "real"}[type(expression.word)]]
@@ -152,13 +214,15 @@ class Grounder:
         parts = [self._lift(part, scope, count) for part in expression.parts]
         if form == "name":
             return self._lift_name(expression, scope, parts)
-        if form in ("if", "switch"):
-            return self._lift_cases(expression, scope, parts)
+        if form == "if":
+            return self._lift_if(expression, parts)
+        if form == "switch":
+            return self._lift_switch(expression, scope, parts)
         if form == "draw":
             return self._lift_draw(expression, scope, parts)
         if form in _COMPARISONS:
             return self._lift_comparison(expression, parts)
-        is_logic = form in ("^", "|", "~", "=>", "<=>")
+        is_logic = form in _LOGIC
         parts = self._each_as(expression, parts, BOOL if is_logic else REAL)
         if is_logic:
             return self._lift_logic(form, parts)
@@ -171,55 +235,65 @@ class Grounder:
             "/": lambda nodes: graph.divide(*nodes),
         }[form]
         kind = REAL if form == "/" else max(INT, *(part.kind for part in parts))
-        return _made_of(parts, lambda b: combine(part.ground(b) for part in parts), kind)
+        return Lifted(lambda b: combine(part.ground(b) for part in parts), kind)
 
     def _each_as(self, expression: Expression, parts: list[Lifted], kind: Kind) -> list[Lifted]:
         places = (part.place for part in expression.parts)
         return [self._as(part, kind, place) for part, place in zip(parts, places, strict=True)]
 
-    def _product(self, nodes: Iterator[int]) -> int:
-        graph, depth = self.graph, len(self._tests)
-        product = graph.number(1)
+    def _operands(
+        self, nodes: Iterable[int], decisive: int, decides: Callable[[int], int]
+    ) -> list[int]:
+        """Ground the operands of a product or a junction, up to one that decides it for certain.
+
+        Args:
+            nodes: Grounds one more operand at each step.
+            decisive: The constant that decides the result.
+            decides: Returns the condition under which an operand decides it at run time.
+        """
+        pending, operands, checks = self._checks.pending, list[int](), dict[int, list[Check]]()
+        start = len(pending)
         for node in nodes:
-            product = graph.multiply(product, node)
-            if graph[product].low == 0 == graph[product].high:
-                break
-            if graph[node].kind == BOOL:
-                self._tests.append(node)
-        del self._tests[depth:]
+            if len(pending) > start:
+                checks[len(operands)] = self._checks.take(start)
+            elif node == decisive:
+                return [node]
+            operands.append(node)
+        if checks:
+            self._checks.add_operands(operands, checks, decides)
+        return operands
+
+    def _product(self, nodes: Iterator[int]) -> int:
+        graph, product = self.graph, self.graph.number(1)
+
+        def factors() -> Iterator[int]:
+            nonlocal product
+            for node in nodes:
+                product = graph.multiply(product, node)
+                yield FALSE if graph.is_constant(node) and graph[node].detail == 0 else node
+
+        self._operands(factors(), FALSE, lambda node: graph.compare("eq", node, graph.number(0)))
         return product
 
-    def _junction(self, nodes: Iterator[int], decisive: int, *, is_pure: bool) -> int:
-        """Stops at the first that decides, as rddlsim does."""
-        graph, depth, kept = self.graph, len(self._tests), []
-        for node in nodes:
-            if node == decisive:
-                kept = [node]
-                break
-            if node > TRUE:
-                kept.append(node)
-                if not is_pure:
-                    self._tests.append(graph.negate(node) if decisive else node)
-        del self._tests[depth:]
-        if len(kept) < 2:
-            return kept[0] if kept else TRUE - decisive
+    def _junction(self, nodes: Iterator[int], decisive: int) -> int:
+        """Ground a disjunction, which TRUE decides, or a conjunction, which FALSE decides."""
+        graph = self.graph
+        operands = self._operands(nodes, decisive, int if decisive else graph.negate)
+        kept = [node for node in operands if node != TRUE - decisive]
+        if len(kept) == 1:
+            return kept[0]
         return graph.any(kept) if decisive else graph.all(kept)
 
     def _lift_logic(self, form: str, parts: list[Lifted]) -> Lifted:
         graph, first, last = self.graph, parts[0].ground, parts[-1].ground
         if form == "~":
-            return _made_of(parts, lambda b: graph.negate(first(b)), BOOL)
+            return Lifted(lambda b: graph.negate(first(b)), BOOL)
         if form == "<=>":
-            return _made_of(parts, lambda b: graph.compare("eq", first(b), last(b)), BOOL)
+            return Lifted(lambda b: graph.compare("eq", first(b), last(b)), BOOL)
         if form == "=>":
             return self._lift_logic("|", [self._lift_logic("~", parts[:1]), parts[1]])
         grounds, decisive = [part.ground for part in parts], TRUE if form == "|" else FALSE
-        is_pure = all(part.is_pure for part in parts)
-
-        def ground(bindings: Bindings) -> int:
-            return self._junction((g(bindings) for g in grounds), decisive, is_pure=is_pure)
-
-        return _made_of(parts, ground, BOOL)
+        return Lifted(lambda b: self._junction((each(b) for each in grounds), decisive), BOOL)
 
     def _lift_comparison(self, expression: Expression, parts: list[Lifted]) -> Lifted:
         form, graph = expression.form, self.graph
@@ -230,10 +304,12 @@ class Grounder:
         left, right = reversed(parts) if form[0] == ">" else parts
 
         def ground(bindings: Bindings) -> int:
-            node = graph.compare(_COMPARISONS[form], left.ground(bindings), right.ground(bindings))
+            sides = left.ground(bindings), right.ground(bindings)
+            self._checks.forbid_nan(sides, expression.place, "a comparison")
+            node = graph.compare(_COMPARISONS[form], *sides)
             return graph.negate(node) if form == "~=" else node
 
-        return _made_of(parts, ground, BOOL)
+        return Lifted(ground, BOOL)
 
     def _check_comparable(self, parts: Sequence[Lifted], place: Place) -> None:
         symbols = {self.graph[member].detail for part in parts for member in part.members}
@@ -241,34 +317,20 @@ class Grounder:
         place.require(is_one_type, "these values are of different types")
 
     def _lift_function(self, expression: Expression, parts: list[Lifted]) -> Lifted:
-        name, place, graph = expression.word, expression.place, self.graph
-        counts = {known: count for known, (_, count) in FUNCTIONS.items()} | _DERIVED_FUNCTIONS
-        place.require(name in counts, f"there is no function {name}")
-        place.require(len(parts) == counts[name], f"{name} takes {counts[name]} arguments")
-        is_division = name in ("div", "mod")
-        if is_division:
-            self._each_as(expression, parts, INT)
+        name, place = expression.word, expression.place
+        place.require(name in ARITIES, f"there is no function {name}")
+        place.require(len(parts) == ARITIES[name], f"{name} takes {ARITIES[name]} arguments")
+        if name in ("div", "mod"):
+            parts = [self._as_whole(p, place, name) if p.kind == REAL else p for p in parts]
         is_whole = name in GIVE_INTEGERS or (
             name in KEEP_INTEGERS and all(p.kind < REAL for p in parts)
         )
 
         def ground(bindings: Bindings) -> int:
             args = [part.ground(bindings) for part in parts]
-            if name == "log":
-                return graph.divide(graph.call("ln", args[0]), graph.call("ln", args[1]))
-            if name == "gamma":
-                return graph.call("exp", graph.call("lngamma", *args))
-            if name == "fmod":
-                times = graph.widen(graph.call("floor", graph.divide(*args)), REAL)
-                return graph.minus(args[0], graph.multiply(times, args[1]))
-            if is_division:
-                self._place = place
-                is_zero = graph.compare("eq", args[1], graph.number(0))
-                self._demand(graph.negate(is_zero), f"{name} divides by zero")
-            return graph.call(name, *args)
+            return apply_function(self._checks, name, args, place)
 
-        kind = INT if is_whole else REAL
-        return _made_of(parts, ground, kind, is_pure=not is_division)
+        return Lifted(ground, INT if is_whole else REAL)
 
     def _lift_name(self, expression: Expression, scope: Scope, parts: list[Lifted]) -> Lifted:
         word, place, declared = expression.word, expression.place, self.declared
@@ -289,76 +351,104 @@ class Grounder:
         for part, type_name in zip(parts, fluent.parameters, strict=True):
             self._as(part, SYMBOL, place)
             self._check_members(part, type_name, f"an argument of {word}", place)
-        graph, known = self.graph, dict[tuple[int, ...], int]()
+        graph, checks = self.graph, self._checks
 
         def look_up(args: tuple[int, ...]) -> int:
             for index, arg in enumerate(args):
-                if graph[arg].op != "const":  # a fluent as an argument: take cases on it
-                    *others, last = sorted(parts[index].members)
-                    node = look_up((*args[:index], last, *args[index + 1 :]))
-                    for other in others:
-                        case = look_up((*args[:index], other, *args[index + 1 :]))
-                        node = graph.select(graph.compare("eq", arg, other), case, node)
-                    return node
+                if graph[arg].op != "const":  # a fluent as an argument: take cases on its value
+                    return by_cases(args, index)
             arguments = tuple([graph.nodes[arg].detail for arg in args])
             if fluent.role == "non-fluent":
                 return self.constant(declared.value_of(fluent, arguments), fluent.type)
             if is_next or fluent.role not in ("state-fluent", "action-fluent"):
-                return self.defined(fluent, arguments)
+                node, deferred = self.defined(fluent, arguments)
+                checks.pending.extend(deferred)
+                return node
             return self.leaves[fluent.name, arguments]
 
-        grounds = [part.ground for part in parts]
-
-        def ground(bindings: Bindings) -> int:
-            args = tuple([each(bindings) for each in grounds])
-            node = known.get(args)
-            if node is None:
-                node = known[args] = look_up(args)
+        def by_cases(args: tuple[int, ...], index: int) -> int:
+            *others, last = sorted(parts[index].members)
+            node, start = FALSE, len(checks.pending)
+            guarded = []
+            for member in (last, *others):
+                case = look_up((*args[:index], member, *args[index + 1 :]))
+                if member == last:
+                    node = case
+                else:
+                    node = graph.select(graph.compare("eq", args[index], member), case, node)
+                guarded.append((member, checks.take(start)))
+            for member, some in guarded:
+                if some:
+                    checks.add_branches([(graph.compare("eq", args[index], member), [], some)])
             return node
 
-        members = frozenset(self.members(fluent.type))
-        return _made_of(parts, ground, KINDS.get(fluent.type, SYMBOL), members)
+        grounds, cached = [part.ground for part in parts], self._cached(look_up)
 
-    def _lift_cases(self, expression: Expression, scope: Scope, parts: list[Lifted]) -> Lifted:
+        def ground(bindings: Bindings) -> int:
+            return cached(tuple([each(bindings) for each in grounds]))
+
+        return Lifted(ground, KINDS.get(fluent.type, SYMBOL), frozenset(self.members(fluent.type)))
+
+    def _lift_if(self, expression: Expression, parts: list[Lifted]) -> Lifted:
+        """The parts are a test and its result for each arm, and then the result of `else`."""
+        places = [part.place for part in expression.parts]
+        tests = [self._as(parts[i], BOOL, places[i]) for i in range(0, len(parts) - 1, 2)]
+        bodies = self._as_branches([*parts[1::2], parts[-1]], expression.place)
+        kinds = list(itertools.accumulate(reversed([body.kind for body in bodies]), max))[::-1]
+        kinds[-1] = kinds[-2]  # an arm is as wide as the widest from there on
+
+        def ground(bindings: Bindings) -> int:
+            conditions = (test.ground(bindings) for test in tests)
+            return self._first_branch(itertools.chain(conditions, [TRUE]), bodies, kinds, bindings)
+
+        return Lifted(ground, kinds[0], frozenset().union(*(body.members for body in bodies)))
+
+    def _lift_switch(self, expression: Expression, scope: Scope, parts: list[Lifted]) -> Lifted:
         graph, place, (subject, *bodies) = self.graph, expression.place, parts
         labels = [case and self._lift_as(case, scope, 1, SYMBOL) for case in expression.cases]
         named = [label for label in labels if label]
-        if expression.form == "if":
-            self._as(subject, BOOL, expression.parts[0].place)
-        else:
-            self._check_comparable([self._as(subject, SYMBOL, place), *named], place)
-            place.require(len(labels) - len(named) <= 1, "a switch has only one default")
-            fixed = [
-                member for label in named if len(label.members) == 1 for member in label.members
-            ]
-            place.require(len(set(fixed)) == len(fixed), "this switch has a case twice")
-            is_whole = None in labels or subject.members <= set(fixed)
-            place.require(is_whole, "this switch needs a case for every value, or a default")
-            order = sorted(range(len(labels)), key=lambda index: labels[index] is None)
-            bodies = [bodies[index] for index in order]
-        kind = max(body.kind for body in bodies)
-        bodies = [self._as(body, kind, place) for body in bodies]
+        self._check_comparable([self._as(subject, SYMBOL, place), *named], place)
+        place.require(len(labels) - len(named) <= 1, "a switch has only one default")
+        fixed = [member for label in named if len(label.members) == 1 for member in label.members]
+        place.require(len(set(fixed)) == len(fixed), "this switch has a case twice")
+        is_complete = None in labels or subject.members <= set(fixed)
+        order = sorted(range(len(labels)), key=lambda index: labels[index] is None)
+        bodies = self._as_branches([bodies[index] for index in order], place)
+        kinds = [max(body.kind for body in bodies)] * len(bodies)
 
         def ground(bindings: Bindings) -> int:
-            value, depth, taken = subject.ground(bindings), len(self._tests), []
+            value = subject.ground(bindings)
             tests = [graph.compare("eq", value, label.ground(bindings)) for label in named]
-            for test, body in zip(
-                [*(tests or [value])[: len(bodies) - 1], TRUE], bodies, strict=True
-            ):
-                if test != FALSE:
-                    self._tests.append(test)
-                    taken.append((test, graph.widen(body.ground(bindings), kind)))
-                    self._tests[-1] = graph.negate(test)
-                if test == TRUE:
-                    break
-            del self._tests[depth:]
-            node = taken.pop()[1]
-            for test, then in reversed(taken):
-                node = graph.select(test, then, node)
-            return node
+            if not is_complete:
+                message = "this switch needs a case for every value that it meets, or a default"
+                self._checks.require(graph.any(tests), place, message)
+            return self._first_branch([*tests[: len(bodies) - 1], TRUE], bodies, kinds, bindings)
 
-        members = frozenset().union(*(body.members for body in bodies))
-        return _made_of([subject, *bodies, *named], ground, kind, members)
+        return Lifted(ground, kinds[0], frozenset().union(*(body.members for body in bodies)))
+
+    def _as_branches(self, bodies: list[Lifted], place: Place) -> list[Lifted]:
+        """Require that the branches are all numbers or all symbols."""
+        widest = max(body.kind for body in bodies)
+        return [self._as(body, widest, place) for body in bodies]
+
+    def _first_branch(
+        self, tests: Iterable[int], bodies: list[Lifted], kinds: list[Kind], bindings: Bindings
+    ) -> int:
+        """Ground the branches that can be taken, and select the first whose test holds."""
+        graph, checks, start = self.graph, self._checks, len(self._checks.pending)
+        taken, arms = list[tuple[int, int, Kind]](), list[Arm]()
+        for test, body, kind in zip(tests, bodies, kinds, strict=True):
+            of_test = checks.take(start)
+            if test != FALSE:
+                taken.append((test, graph.widen(body.ground(bindings), kind), kind))
+            arms.append((test, of_test, checks.take(start)))
+            if test == TRUE:
+                break
+        checks.add_branches(arms)
+        node = taken.pop()[1]
+        for test, then, kind in reversed(taken):
+            node = graph.select(test, then, graph.widen(node, kind))
+        return graph.widen(node, kinds[0])
 
     def _lift_draw(self, expression: Expression, scope: Scope, parts: list[Lifted]) -> Lifted:
         name, place = expression.word, expression.place
@@ -376,14 +466,14 @@ class Grounder:
 
         def ground(bindings: Bindings) -> int:
             args = [part.ground(bindings) for part in parts]
-            self._place = place
+            site = Site(name, place, expression not in self._bare_draws)
             if values:
-                return self._distributions.discrete(values, args, sums_to_one=name == "Discrete")
-            return self._distributions.draw(name, args)
+                return self._distributions.discrete(site, values, args)
+            return self._distributions.draw(site, args)
 
         is_count = name in ("Poisson", "Binomial", "NegativeBinomial", "Geometric")
         kind = SYMBOL if values else BOOL if name == "Bernoulli" else INT if is_count else REAL
-        return _made_of(parts, ground, kind, frozenset(values), is_pure=False)
+        return Lifted(ground, kind, frozenset(values))
 
     def _lift_aggregate(self, expression: Expression, scope: Scope, count: int) -> Lifted:
         name, place, graph = expression.word, expression.place, self.graph
@@ -396,83 +486,99 @@ class Grounder:
         ranges, size = [self.members(type_name) for type_name in types], self._size(types)
         place.require(size or name in _AGGREGATES[:4], f"{name} has no objects to go over")
         is_logic = name in ("forall", "exists")
-        free, is_pure = _outline(expression)
-        if is_pure:
+        free, is_random = _outline(expression)
+        if not is_random:
             count = min(count, self._size([scope[v] for v in free if v in scope]))
-        self._work += count * size
-        place.require(
-            self._work <= MAX_WORK,
-            f"too large to ground: this {name} has {count * size:,} terms, and the limit for all "
-            f"together is {MAX_WORK:,}",
-        )
+        allowed = None
+        if count * size > _FEW_TERMS:
+            allowed = allowed_bindings(self.declared, expression, scope)
+        if allowed is None:
+            count *= size
+            self._terms_foreseen += count
+            place.require(
+                self._terms_foreseen <= MAX_TERMS,
+                f"too large to ground: this {name} has {count:,} terms, and the limit for all "
+                f"together is {MAX_TERMS:,}",
+            )
         inner = scope | dict(expression.bound)
-        body = self._lift_as(expression.parts[0], inner, count * size, BOOL if is_logic else REAL)
-
-        def terms(outer: Bindings) -> Iterator[int]:
-            bindings, ground = dict(outer), body.ground
-            for values in itertools.product(*ranges):
-                bindings.update(zip(variables, values, strict=False))
-                yield ground(bindings)
-
-        def combine(nodes: Iterator[int]) -> int:
-            if is_logic:
-                return self._junction(nodes, int(name == "exists"), is_pure=body.is_pure)
-            if name in ("sum", "avg"):
-                total = graph.add(nodes)
-                return total if name == "sum" else graph.divide(total, graph.number(size))
-            if name == "prod":
-                return self._product(nodes)
-            if name in ("min", "max"):
-                return reduce(lambda a, b: graph.call(name, a, b), nodes)
-            if name.startswith("arg"):
-                return _first_extreme(graph, name[3:], ranges[0], list(nodes))
-            weights = list(nodes)
-            self._place = place
-            return self._distributions.discrete(ranges[0], weights, sums_to_one=name == "Discrete")
-
+        body = self._lift_as(expression.parts[0], inner, count, BOOL if is_logic else REAL)
         kind = BOOL if is_logic else REAL if name == "avg" else max(INT, body.kind)
-        names, known = sorted(free), dict[tuple[int, ...], int]()
+        names = sorted(free)
 
-        def ground(bindings: Bindings) -> int:
-            key = tuple([bindings[variable] for variable in names])
-            if not is_pure or key not in known:
-                known[key] = graph.widen(combine(terms(bindings)), kind)
-            return known[key]
+        def terms(bindings: Bindings) -> Iterator[int]:
+            visited: Iterable[Sequence[int]] = itertools.product(*ranges)
+            if allowed:
+                outer = {variable: graph[node].detail for variable, node in bindings.items()}
+                visited = ([self.symbols[s] for s in symbols] for symbols in allowed(outer))
+            for values in visited:
+                self._terms_visited += 1
+                if not self._terms_visited % _FEW_TERMS:
+                    self._report_terms(place)
+                bindings.update(zip(variables, values, strict=False))
+                yield body.ground(bindings)
 
-        if name in _OVER_ONE:
-            return Lifted(ground, SYMBOL, frozenset(ranges[0]), is_pure)
-        return Lifted(ground, kind, is_pure=is_pure)
+        def ground_for(values: tuple[int, ...]) -> int:
+            nodes = terms(dict(zip(names, values, strict=True)))
+            return graph.widen(self._combine(expression, nodes, ranges[0], size), kind)
+
+        ground = ground_for if is_random else self._cached(ground_for)
+        return Lifted(
+            lambda bindings: ground(tuple([bindings[variable] for variable in names])),
+            SYMBOL if name in _OVER_ONE else kind,
+            frozenset(ranges[0] if name in _OVER_ONE else ()),
+        )
+
+    def _report_terms(self, place: Place) -> None:
+        place.require(
+            self._terms_visited <= MAX_TERMS,
+            f"too large to ground: the aggregates have over {MAX_TERMS:,} terms in all",
+        )
+        self._progress.report(f"{self._terms_visited:,} terms visited, now at line {place.line}")
+
+    def _combine(
+        self, aggregate: Expression, nodes: Iterator[int], members: list[int], size: int
+    ) -> int:
+        """Combine an aggregate's terms. `members` are the values of its first variable."""
+        name, place, graph, checks = aggregate.word, aggregate.place, self.graph, self._checks
+        match name:
+            case "forall" | "exists":
+                return self._junction(nodes, TRUE if name == "exists" else FALSE)
+            case "sum":
+                return graph.add(nodes)
+            case "avg":
+                return graph.divide(graph.add(nodes), graph.number(size))
+            case "prod":
+                return self._product(nodes)
+            case "min" | "max":
+                return reduce(lambda *pair: apply_function(checks, name, pair, place), nodes)
+            case "argmin" | "argmax":
+                return first_extreme(checks, name, members, list(nodes), place)
+        site = Site(name, place, aggregate not in self._bare_draws)
+        return self._distributions.discrete(site, members, list(nodes))
 
 
-def _made_of(
-    parts: Sequence[Lifted],
-    ground: Callable[[Bindings], int],
-    kind: Kind,
-    members: frozenset[int] = frozenset(),
-    *,
-    is_pure: bool = True,
-) -> Lifted:
-    return Lifted(ground, kind, members, is_pure=is_pure and all(part.is_pure for part in parts))
+def _outside_arithmetic(expression: Expression) -> Iterator[Expression]:
+    """List the largest parts of an expression that lie under nothing but branches and logic."""
+    pending = [expression]
+    while pending:
+        part = pending.pop()
+        if part.form in ("if", "switch", *_LOGIC) or (part.form, part.word) == (
+            "draw",
+            "KronDelta",
+        ):
+            pending += part.parts
+        else:
+            yield part
 
 
 def _outline(expression: Expression) -> tuple[frozenset[str], bool]:
-    """The free variables, and whether it neither draws nor can fail."""
+    """Return an expression's free variables, and whether it makes a draw of its own."""
     form, word = expression.form, expression.word
     free = {word} if form == "name" and word.startswith("?") else set()
-    is_pure = not (
-        (form == "draw" and not word.endswith("Delta"))
-        or (form == "over" and word.endswith("Discrete"))
-        or (form == "function" and word in ("div", "mod"))
+    is_random = (form == "draw" and not word.endswith("Delta")) or (
+        form == "over" and word.endswith("Discrete")
     )
     for part in (*expression.parts, *filter(None, expression.cases)):
-        variables, is_part_pure = _outline(part)
-        free, is_pure = free | variables, is_pure and is_part_pure
-    return frozenset(free - {variable for variable, _ in expression.bound}), is_pure
-
-
-def _first_extreme(graph: Graph, which: str, members: list[int], values: list[int]) -> int:
-    winner, best = members[0], values[0]
-    for member, value in zip(members[1:], values[1:], strict=True):
-        is_better = graph.compare("lt", *((value, best) if which == "min" else (best, value)))
-        winner, best = graph.select(is_better, member, winner), graph.call(which, best, value)
-    return winner
+        variables, is_part_random = _outline(part)
+        free, is_random = free | variables, is_random or is_part_random
+    return frozenset(free - {variable for variable, _ in expression.bound}), is_random

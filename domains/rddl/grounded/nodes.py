@@ -1,16 +1,17 @@
 """The nodes of an expression graph, and what each computes."""
 
+import math
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-LUCK_RANGE = 2**31  # a random word of generated code is below this
+WORD_RANGE = 2**31  # a random word of generated code is below this
 
 
 class Kind(IntEnum):
-    """Numbers widen in this order."""
+    """The type of a value. Numbers widen in this order; a symbol is an object or an `@` value."""
 
     BOOL = 0
     INT = 1
@@ -18,23 +19,40 @@ class Kind(IntEnum):
     SYMBOL = 3
 
 
-# What a node depends on. FRESH is a draw that only the expression being grounded can see.
-STATE, ACTION, CHANCE, FRESH = 1, 2, 4, 8
+# What a node depends on, as flags. A draw is local while only the definition that makes it can
+# read it, so that it is independent of everything else.
+STATE, ACTION, DRAWS, LOCAL_DRAWS = 1, 2, 4, 8
 
 
 class Node(NamedTuple):
-    """`op` is one of:
+    """One operation of an expression graph.
 
-    const, state, switch   `detail` is the value, the variable's number, or the switch's
-    target, luck, given    a given successor's variable; a random word; a given uniform number
-    not, and, or, if, eq, le, lt
-    sum                    of integers: `detail` is a constant and a factor for each argument
-    add, mul, div, real    real sums keep their order, so that they round as written
-    call                   of the function that `detail` names
-    draw, choice           k - 1 rising edges in [0, 1], then k values: the one whose interval
-                           holds uniform number `detail`. A draw is FRESH, and a choice is not
-    seal                   its argument, no longer FRESH
-    table                  `detail` indexed by the argument
+    Attributes:
+        op: The operation, from the table below.
+        kind: The type of its value.
+        args: The numbers of its arguments.
+        detail: What else defines it; see the table.
+        low: A lower bound on its value, NaN apart.
+        high: An upper bound, likewise.
+        reads: The flags of what it depends on.
+        can_be_nan: False if its value is never NaN.
+
+    | op | meaning |
+    |---|---|
+    | const | the value `detail` |
+    | state, action | the state variable or the action fluent with number `detail` |
+    | setting | whether the action holds the setting with number `detail` |
+    | field | a value stored in a buffer of generated code |
+    | random_word, uniform | a random integer, or a real in (0, 1), from stream `detail` |
+    | not, and, or, if, eq, le, lt, is_nan | logic and tests |
+    | sum | of integers: `detail` holds a constant, and a factor for each argument |
+    | add, div, real | a real sum (in the order written), a quotient, an integer as a real |
+    | mul | a product. `detail` is true if a zero factor may meet an infinite or NaN one |
+    | call | the function that `detail` names |
+    | draw, choice | k - 1 rising edges in [0, 1], then k values. It takes the value whose \
+interval holds stream `detail`'s number. A draw is local, and a choice is not |
+    | shared | its argument, whose draws are no longer local |
+    | table | `detail`, indexed by the argument |
     """
 
     op: str
@@ -44,17 +62,66 @@ class Node(NamedTuple):
     low: float
     high: float
     reads: int
+    can_be_nan: bool
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether its value is never infinite."""
+        return -math.inf < self.low and self.high < math.inf
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether its value is never infinite and never NaN."""
+        return self.is_bounded and not self.can_be_nan
+
+    @property
+    def can_be_zero(self) -> bool:
+        return self.low <= 0 <= self.high
+
+
+def can_give_nan(op: str, detail: Any, args: Sequence[Node]) -> bool:
+    """Return whether a real operation can give NaN, judging by the ranges of its arguments."""
+    if op == "const":
+        return math.isnan(detail)
+    if op == "table":
+        return any(map(math.isnan, detail))
+    if op in ("draw", "choice"):
+        args = args[len(args) // 2 :]
+    if any(arg.can_be_nan for arg in args):
+        return True
+    if op == "add":  # inf - inf, where a sum of finite terms may itself overflow
+        low = high = 0.0
+        for arg in args:
+            if (high == math.inf and arg.low == -math.inf) or (
+                low == -math.inf and arg.high == math.inf
+            ):
+                return True
+            low, high = low + arg.low, high + arg.high
+        return False
+    if op == "div":
+        return all(arg.can_be_zero for arg in args) or not any(arg.is_bounded for arg in args)
+    if op != "call" or detail in _ALWAYS_DEFINED:
+        return False
+    if detail in ("sqrt", "ln"):
+        return args[0].low < 0
+    if detail == "pow":
+        base, power = args
+        is_whole = power.op == "real" or (power.op == "const" and power.detail % 1 == 0)
+        return base.low < 0 and not is_whole
+    if detail in ("cos", "sin", "tan"):
+        return not args[0].is_bounded
+    return detail not in ("acos", "asin") or args[0].low < -1 or args[0].high > 1
 
 
 def _quotient(left: Any, right: Any) -> Any:
-    """Toward zero, as in Java. Dividing by zero is caught elsewhere."""
+    """Divide integers, rounding toward zero as rddlsim does. A check catches a zero divisor."""
     return np.sign(left) * np.sign(right) * (np.abs(left) // np.maximum(np.abs(right), 1))
 
 
 def _log_gamma(number: Any) -> Any:
     from scipy.special import gammaln  # slow to import
 
-    return gammaln(number)
+    return np.where(np.isinf(number), np.inf, gammaln(number))  # as in the C library
 
 
 # name: (function, number of arguments). Of integers, the first six give integers.
@@ -68,7 +135,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "floor": (np.floor, 1),
     "ceil": (np.ceil, 1),
     "round": (lambda number: np.floor(number + 0.5), 1),
-    "pow": (np.power, 2),
+    "pow": (lambda base, power: np.power(base + 0.0, power), 2),
     "hypot": (np.hypot, 2),
     "sqrt": (np.sqrt, 1),
     "exp": (np.exp, 1),
@@ -86,6 +153,17 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 }
 KEEP_INTEGERS = ("min", "max", "abs", "sgn", "div", "mod")
 GIVE_INTEGERS = ("floor", "ceil", "round")
+_ALWAYS_DEFINED = {
+    *KEEP_INTEGERS,
+    "hypot",
+    "exp",
+    "atan",
+    "cosh",
+    "sinh",
+    "tanh",
+    "lngamma",
+    "ndtri",
+}
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "not": np.logical_not,
@@ -96,14 +174,15 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "le": np.less_equal,
     "lt": np.less,
     "add": lambda *values: sum(values[1:], values[0]),
-    "mul": np.multiply,
-    "div": np.divide,
+    "is_nan": np.isnan,
+    "mul": lambda left, right: np.where((left == 0) | (right == 0), 0, left * right),
+    "div": lambda left, right: np.divide(left, right + 0.0),  # a zero has no sign
     "real": lambda value: value * 1.0,
 }
 
 
 def compute(op: str, detail: Any, values: Sequence[Any]) -> Any:
-    """An operation without chance in it, on numbers or on arrays of them."""
+    """Apply an operation that draws nothing to numbers, or to arrays of numbers."""
     with np.errstate(all="ignore"):
         if op == "sum":
             return detail[0] + sum(k * value for k, value in zip(detail[1], values, strict=True))

@@ -1,19 +1,17 @@
-"""An instance, grounded: all that running it needs, with no trace of the parser."""
+"""A ground instance: all that running it needs, with no trace of the parser."""
 
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from domains.rddl.grounded.analysis import transplant
-from domains.rddl.grounded.constraints import (
-    Candidates,
-    conjuncts,
-    find_candidates,
-    inequalities,
-)
+from domains.rddl.grounded.analysis import evaluate, transplant
+from domains.rddl.grounded.bounds import MAX_ACTION_VALUES, Bounds, Dynamics, action_bounds
+from domains.rddl.grounded.checks import Check
+from domains.rddl.grounded.constraints import Candidates, conjuncts, find_candidates
 from domains.rddl.grounded.graph import (
     BOOL,
     FALSE,
@@ -24,18 +22,21 @@ from domains.rddl.grounded.graph import (
     Graph,
     TooLargeError,
 )
-from domains.rddl.grounded.grounding import KINDS, Fault, Grounder
-from domains.rddl.grounded.laws import mean
-from domains.rddl.grounded.nodes import ACTION, CHANCE, STATE, Kind
+from domains.rddl.grounded.grounding import KINDS, Grounder
+from domains.rddl.grounded.marginals import mean
+from domains.rddl.grounded.nodes import ACTION, DRAWS, STATE, Kind
+from domains.rddl.grounded.progress import Progress
 from domains.rddl.language.declarations import MAX_GROUND_FLUENTS, Declarations
 from domains.rddl.language.syntax import Expression, Fluent, Place, Text
 
-MAX_ACTION_VALUES = 1000  # of one integer action fluent
+FIRST_STEP = "(first step)"  # a state variable of our own; see `_Builder._broken_invariant`
 _INVARIANT_ADVICE = "a state invariant fails (domain.invariants=end would end the episode instead)"
-_MAX_DEPTH = 8000  # Python frames; an `else if` takes two
+_MAX_DEPTH = 30_000  # Python frames. A level of an expression takes up to eight
 
 
 class Variable(NamedTuple):
+    """A ground state fluent."""
+
     name: str
     family: str  # the lifted fluent
     kind: Kind
@@ -45,56 +46,77 @@ class Variable(NamedTuple):
 
 
 class Rule(NamedTuple):
+    """A condition on actions or states, with the user's own line for messages."""
+
     holds: int
     description: str
 
 
 @dataclass(frozen=True)
 class Program:
+    """A ground instance. Its expressions are nodes of `graph`.
+
+    Attributes:
+        graph: The expressions.
+        symbols: The names of the objects and the enumerated values.
+        variables: The state variables.
+        switches: The name of each setting: an action fluent at a value other than its default.
+        successors: The next value of each state variable.
+        reward: The reward of a step.
+        reward_place: Where the reward is written.
+        mean_reward: The expected reward, or None if it has no short formula.
+        is_over: Whether a state is terminal.
+        checks: The errors that a step can meet.
+        reward_checks: For some of the reward's checks, by index in `checks`: whether they can fail.
+        rules: The conditions that a legal action meets.
+        candidates: The structure of the legal actions.
+    """
+
     graph: Graph
     symbols: list[str]
     variables: list[Variable]
     switches: list[str]
-    successors: list[int]  # by variable
+    successors: list[int]
     reward: int
     reward_place: Place
-    mean_reward: int | None  # None where it has no short formula
+    mean_reward: int | None
     is_over: int
-    faults: list[Fault]
+    checks: list[Check]
+    reward_checks: dict[int, int]
     rules: list[Rule]
     candidates: Candidates
 
     @property
     def effects(self) -> list[int]:
-        """All that an outcome consists of."""
+        """The nodes that make up an outcome. The reward is one only if its mean has no formula."""
         unknown = [self.reward] if self.mean_reward is None else []
-        return [*self.successors, *unknown, *(fault.condition for fault in self.faults)]
+        return [*self.successors, *unknown, *(check.fails for check in self.checks)]
 
     @property
     def hidden_draws(self) -> list[int]:
-        """Those that a successor depends on and does not show."""
+        """The draws that the next state depends on, other than its variables themselves."""
         shown = set(self.successors)
         return [draw for draw in draws_of(self.graph, self.successors) if draw not in shown]
 
     def ways(self, draws: Sequence[int]) -> int:
-        """How many ways some draws can fall, at most."""
+        """Return an upper bound on the number of joint outcomes of some draws."""
         return math.prod(len(self.graph.options(draw)[1]) for draw in draws)
 
     @property
     def why_unlisted(self) -> str | None:
-        """Why outcomes cannot be listed, however few."""
+        """The reason why outcomes can only be sampled, or None if they can be enumerated."""
         graph = self.graph
         for variable in self.variables:
             if variable.kind == REAL:
                 return f"{variable.name} is real-valued"
-        if any(graph[node].op == "given" for node in graph.below(self.effects, CHANCE)):
+        if any(graph[node].op == "uniform" for node in graph.below(self.effects, DRAWS)):
             return "it draws from a distribution that has no short list of values"
         return None
 
 
 def draws_of(graph: Graph, roots: Sequence[int]) -> list[int]:
-    """In an order in which each depends only on earlier ones."""
-    return [n for n in graph.below(roots, CHANCE) if graph[n].op in ("draw", "choice", "given")]
+    """List the draws under some nodes, so that each depends only on earlier ones."""
+    return [n for n in graph.below(roots, DRAWS) if graph[n].op in ("draw", "choice", "uniform")]
 
 
 class _Action(NamedTuple):
@@ -103,13 +125,21 @@ class _Action(NamedTuple):
     default: float
 
 
+class _Condition(NamedTuple):
+    holds: int
+    checks: list[Check]
+    description: str
+
+
 def ground(
     declared: Declarations,
     texts: Sequence[Text],
-    invariants: Literal["fail", "end"] = "fail",
+    invariants: str = "fail",
     horizon: int | None = None,
 ) -> Program:
     """Ground an instance: replace its variables by objects, and its non-fluents by their values.
+
+    If that takes over five seconds, its progress is printed to stderr.
 
     Args:
         declared: The instance's checked declarations.
@@ -127,7 +157,7 @@ def ground(
     place = declared.instance.place
     try:
         with _deep_recursion():
-            return _Builder(declared, texts).build(invariants)
+            return _Builder(declared, texts).build(invariants == "end", horizon)
     except TooLargeError:
         raise place.error(f"too large to ground: it has over {MAX_NODES:,} operations") from None
     except RecursionError:
@@ -145,45 +175,63 @@ def _deep_recursion() -> Iterator[None]:
 
 
 class _Builder:
+    """Grounds into one graph, then copies what is needed to another, with actions as settings."""
+
     def __init__(self, declared: Declarations, texts: Sequence[Text]) -> None:
-        self.declared, self.grounder = declared, Grounder(declared)
+        self.declared, self.progress = declared, Progress(declared.instance.name)
+        self.grounder = Grounder(declared, self.progress)
         self.lines = {text.file: text.contents.split("\n") for text in texts}
         self.variables: list[Variable] = []
         self.actions: dict[int, _Action] = {}  # by node
         self.switches: list[str] = []
 
-    def build(self, on_broken_invariant: str) -> Program:
+    def build(self, invariants_end: bool, horizon: int | None) -> Program:
         declared, grounder, graph = self.declared, self.grounder, self.grounder.graph
         ground_reward = grounder.lift_whole(declared.domain.sections["reward"], REAL)
         self._make_leaves()
         ending, section = declared.instance.sections.get("horizon"), declared.domain.entries
         endings = [*section("terminals"), *([ending] if isinstance(ending, Expression) else [])]
-        is_over = graph.any([rule.holds for rule in self._conditions(endings, STATE)])
+        is_over = graph.any([self._surely(c.holds, c) for c in self._conditions(endings, STATE)])
         invariants = self._conditions(section("invariants"), STATE)
-        for holds, description in invariants:
-            if on_broken_invariant == "end":
-                is_over = graph.any((is_over, graph.negate(holds)))
-            else:
+        if invariants_end:
+            is_over = graph.any((is_over, self._broken_invariant(invariants)))
+        else:
+            for holds, _, description in invariants:
                 message = f"{_INVARIANT_ADVICE}: a state breaks {description}"
-                grounder.faults.append(Fault(graph.negate(holds), message))
+                grounder.checks.append(Check(graph.negate(holds), message))
         rules = self._conditions([*section("preconds"), *section("constraints")], STATE | ACTION)
-        successors = [grounder.defined(*key) for key in declared.ground("state-fluent")]
-        reward = ground_reward()
-        faults = [fault for fault in grounder.faults if fault.condition != FALSE]
+        successors = self._successors()
+        reward, of_reward = ground_reward()
+        first_of_reward = len(grounder.checks) - len(of_reward)
 
-        final, rooted = Graph(), [rule.holds for rule in rules]
-        spans = self._action_spans([*rooted, *(rule.holds for rule in invariants)])
-        encoded = {node: self._encode(final, node, spans[node]) for node in self.actions}
+        self.progress.report("finding the legal actions")
+        dynamics = Dynamics([variable.initial for variable in self.variables], successors, horizon)
+        known = [condition.holds for condition in (*rules, *invariants)]
+        bounds = action_bounds(graph, self.actions, known, dynamics)
+        final = Graph()
+        encoded = {node: self._encode(final, node, bounds[node]) for node in self.actions}
+        roots = [*successors, reward, is_over, *(rule.holds for rule in rules)]
         copies = transplant(
             graph,
             final,
-            [*successors, reward, is_over, *rooted, *(fault.condition for fault in faults)],
+            [*roots, *(check.fails for check in grounder.checks)],
             lambda number, _: encoded[number][0] if number in encoded else None,
         )
+        checks, reward_checks = list[Check](), {}
+        for index, (fails, message, _) in enumerate(grounder.checks):
+            if copies[fails] != FALSE:
+                is_of_reward = first_of_reward <= index < first_of_reward + len(of_reward)
+                if is_of_reward and (share := mean(final, copies[fails])) is not None:
+                    reward_checks[len(checks)] = final.compare("lt", final.number(0.0), share)
+                checks.append(Check(copies[fails], message))
+        of_rules = [[copies[check.fails] for check in rule.checks] for rule in rules]
         fluents = [switches for _, switches in encoded.values()]
-        rules = [Rule(copies[rule.holds], rule.description) for rule in rules]
-        rules += self._concurrency(final, fluents)
+        final_rules = [
+            Rule(_waived(final, copies[rule.holds], failures), rule.description)
+            for rule, failures in zip(rules, of_rules, strict=True)
+        ] + self._concurrency(final, fluents)
         successors, reward = [copies[node] for node in successors], copies[reward]
+        effects = [*successors, reward, *(fails for some in of_rules for fails in some)]
         return Program(
             graph=final,
             symbols=declared.symbols,
@@ -194,11 +242,10 @@ class _Builder:
             reward_place=declared.domain.places["reward"],
             mean_reward=mean(final, reward),
             is_over=copies[is_over],
-            faults=[Fault(copies[fault.condition], fault.message) for fault in faults],
-            rules=rules,
-            candidates=find_candidates(
-                final, fluents, [rule.holds for rule in rules], [*successors, reward]
-            ),
+            checks=checks,
+            reward_checks=reward_checks,
+            rules=final_rules,
+            candidates=find_candidates(final, fluents, [r.holds for r in final_rules], effects),
         )
 
     def _make_leaves(self) -> None:
@@ -209,10 +256,8 @@ class _Builder:
         ):
             for index, (fluent, arguments) in enumerate(declared.ground(role)):
                 kind, members = KINDS.get(fluent.type, SYMBOL), declared.types.get(fluent.type, ())
-                name, value = (
-                    declared.name_of(fluent.name, arguments),
-                    declared.value_of(fluent, arguments),
-                )
+                name = declared.name_of(fluent.name, arguments)
+                value = declared.value_of(fluent, arguments)
                 span = (0, 1) if kind == BOOL else (-math.inf, math.inf)
                 if members:
                     span = min(members), max(members)
@@ -226,25 +271,56 @@ class _Builder:
                         Variable(name, fluent.name, kind, members, default, value)
                     )
 
-    def _conditions(self, expressions: list[Expression], may_read: int) -> list[Rule]:
-        rules = []
+    def _successors(self) -> list[int]:
+        successors: list[int] = []
+        for key in self.declared.ground("state-fluent"):
+            self.progress.report(f"{len(successors):,} of {len(self.variables):,} state variables")
+            successors.append(self.grounder.defined(*key)[0])
+        if self.variables and self.variables[-1].name == FIRST_STEP:
+            successors.append(FALSE)
+        return successors
+
+    def _conditions(self, expressions: list[Expression], may_read: int) -> list[_Condition]:
+        conditions = []
         for expression in expressions:
-            holds, place = self.grounder.lift_whole(expression, BOOL)(), expression.place
+            (holds, checks), place = self.grounder.lift_whole(expression, BOOL)(), expression.place
             reads = self.grounder.graph[holds].reads
-            place.require(not reads & CHANCE, "a condition cannot depend on chance")
+            place.require(not reads & DRAWS, "a condition cannot depend on a random draw")
             place.require(not reads & ~may_read, "this condition cannot depend on the action")
             place.require(
                 holds != FALSE or may_read == STATE,
                 "this constraint never holds in this instance, so no action is legal",
             )
-            rules.append(Rule(holds, self._quote(place)))
-        return rules
+            conditions.append(_Condition(holds, checks, self._quote(place)))
+        return conditions
+
+    def _surely(self, ends: int, condition: _Condition) -> int:
+        """Keep a state from being terminal if its test has an error, so that a step reports it."""
+        graph = self.grounder.graph
+        errors = (c.fails for c in condition.checks if not graph[c.fails].reads & ~STATE)
+        return graph.all((ends, *map(graph.negate, errors)))
+
+    def _broken_invariant(self, invariants: list[_Condition]) -> int:
+        """Return whether an invariant ends the episode.
+
+        pyRDDLGym tests the invariants after each step, and so never in the initial state. If that
+        state breaks one, a variable of our own tells it from a later visit to the same state.
+        """
+        graph, variables = self.grounder.graph, self.variables
+        is_broken = graph.any([self._surely(graph.negate(c.holds), c) for c in invariants])
+        if not evaluate(graph, [is_broken], lambda leaf: variables[leaf.detail].initial)[0]:
+            return is_broken
+        is_first = graph.node("state", BOOL, (), len(variables), reads=STATE)
+        variables.append(Variable(FIRST_STEP, FIRST_STEP, BOOL, (), False, True))
+        return graph.all((is_broken, graph.negate(is_first)))
 
     def _quote(self, place: Place) -> str:
-        line = self.lines[place.file][place.line - 1]
-        return f"`{line[:100]}{' ...' * (len(line) > 100 or not line.endswith(';'))}` ({place})"
+        line = " ".join(self.lines[place.file][place.line - 1].split())
+        more = " ..." if len(line) > 100 or not line.endswith(";") else ""
+        return f"`{line[:100]}{more}` ({place})"
 
     def _concurrency(self, final: Graph, fluents: list[list[int]]) -> list[Rule]:
+        """Return max-nondef-actions as a rule, if the instance sets it."""
         instance = self.declared.instance
         most = instance.sections.get("max_nondef_actions")
         if not isinstance(most, int):
@@ -253,46 +329,30 @@ class _Builder:
         holds = final.compare("le", count, final.number(min(most, MAX_GROUND_FLUENTS)))
         return [Rule(holds, self._quote(instance.places["max_nondef_actions"]))]
 
-    def _action_spans(self, rules: list[int]) -> dict[int, list[float]]:
-        """The range of each action fluent, narrowed by the linear constraints."""
-        graph = self.grounder.graph
-        spans = {node: [graph[node].low, graph[node].high] for node in self.actions}
-        if all(graph[node].kind != INT for node in spans):
-            return spans
-        parts = [part for rule in rules for part in conjuncts(graph, rule)]
-        forms = [form for part in parts for form in inequalities(graph, part)]
-        for factors, offset in forms * 4:
-            for term in factors:
-                spans.setdefault(term, [graph[term].low, graph[term].high])
-            least = {term: factor * spans[term][factor < 0] for term, factor in factors.items()}
-            endless = [term for term in least if math.isinf(least[term])]
-            total = offset + sum(least[term] for term in least if term not in endless[:1])
-            for term in endless[:1] or factors:
-                end = ((0 if endless else least[term]) - total) / factors[term]
-                if factors[term] > 0:
-                    spans[term][1] = min(spans[term][1], end + 1e-9)
-                else:
-                    spans[term][0] = max(spans[term][0], end - 1e-9)
-        return spans
-
-    def _encode(self, final: Graph, node: int, span: list[float]) -> tuple[int, list[int]]:
-        """An action fluent's value in terms of its switches, and those."""
+    def _encode(self, final: Graph, node: int, bounds: Bounds) -> tuple[int, list[int]]:
+        """Make an action fluent's settings. Return its value in terms of them, and their nodes."""
         (name, fluent, default), kind = self.actions[node], self.grounder.graph[node].kind
         values: Sequence[int] = self.declared.types.get(fluent.type, (0, 1))
         if kind == INT:
             fluent.place.require(
-                span[1] - span[0] <= MAX_ACTION_VALUES,
+                bounds.high - bounds.low < MAX_ACTION_VALUES + 1,
                 f"the integer action {name} needs action-preconditions that bound it above and "
                 f"below, to {MAX_ACTION_VALUES:,} values at most",
             )
-            values = range(math.ceil(span[0]), math.floor(span[1]) + 1)
+            values = range(math.ceil(bounds.low), math.floor(bounds.high) + 1)
+            message = (
+                f"{fluent.place}: the integer action {name} is supported from {values.start} to "
+                f"{values.stop - 1} here, and its action-preconditions allow more"
+            )
+            self.grounder.checks.append(Check(bounds.is_exceeded, message))
         switches = {}
         for value in (value for value in values if value != default):
             switches[value] = final.node("switch", BOOL, (), len(self.switches), reads=ACTION)
-            shown = self.declared.symbols[value] if kind == SYMBOL else value
-            self.switches.append(
-                f"{'~' * (not value)}{name}" if kind == BOOL else f"{name}={shown}"
-            )
+            if kind == BOOL:
+                self.switches.append(name if value else f"~{name}")
+            else:
+                shown = self.declared.symbols[value] if kind == SYMBOL else value
+                self.switches.append(f"{name}={shown}")
         if len(self.switches) > MAX_GROUND_FLUENTS:
             raise fluent.place.error(
                 f"too large to ground: over {MAX_GROUND_FLUENTS:,} action values"
@@ -304,3 +364,26 @@ class _Builder:
         for value, switch in switches.items():
             encoded = final.select(switch, final.constant(value, kind), encoded)
         return encoded, list(switches.values())
+
+
+def _waived(graph: Graph, holds: int, failures: list[int]) -> int:
+    """Let an action pass the parts of a precondition in which it meets an error.
+
+    Otherwise a comparison with NaN would make the action illegal, and no step would report it. An
+    error that does not depend on the action needs none of this, since every step reports it.
+    """
+    by_switch = defaultdict[int, list[int]](list)
+    for fails in (node for node in failures if not graph[node].reads & DRAWS):
+        for option in graph[fails].args if graph[fails].op == "or" else [fails]:
+            for number in graph.below([option], ACTION):
+                if graph[number].op == "switch":
+                    by_switch[number].append(option)
+    if not by_switch:
+        return holds
+    parts = []
+    for part in conjuncts(graph, holds):
+        below = graph.below([part])
+        can_fail = any(graph[n].can_be_nan or graph[n].op == "call" for n in below)
+        errors = [option for n in below for option in by_switch.get(n, ())] if can_fail else []
+        parts.append(graph.any((part, *errors)))
+    return graph.all(parts)

@@ -5,7 +5,10 @@ byte of every lane, then the second. A boolean is a byte of all ones or all zero
 as narrow as its range allows. `numbers` holds each lane's reward, and then each lane's key.
 """
 
+import copy
+import math
 from collections import defaultdict
+from dataclasses import replace
 
 from domains.rddl.calls import LANES, RESULT
 from domains.rddl.grounded.graph import BOOL, REAL
@@ -18,16 +21,20 @@ _MAX_COMPARED = 4  # a longer table is looked up lane by lane
 _BYTES, _TESTS, _WORDS = (f"<{LANES} x i{bits}>" for bits in (8, 1, 32))
 
 
-def fits_lanes(step: Routine) -> bool:
-    """Its state is all booleans, it cannot fail, and it calls no function."""
-    graph = step.graph
-    used = graph.below([step.numbers[RESULT], *(node for _, node in step.words)])
-    return (
-        graph[step.returns].high == 0
-        and len(used) <= _MAX_NODES
-        and all(graph[node].kind == BOOL for _, node in step.words)
-        and all(graph[node].op != "call" for node in used)
-    )
+def for_lanes(step: Routine) -> Routine | None:
+    """Adapt a step to lanes. Return None unless its state is all booleans and it calls no function.
+
+    A lane that meets an error gets the reward NaN. Its rollout is then repeated alone to report it.
+    """
+    if any(step.graph[node].kind != BOOL for _, node in step.words):
+        return None
+    graph = copy.copy(step.graph)
+    is_sound = graph.compare("le", step.returns, graph.number(0))
+    reward = graph.select(is_sound, step.numbers[RESULT], graph.number(math.nan))
+    used = graph.below([reward, *(node for _, node in step.words)])
+    if len(used) > _MAX_NODES or any(graph[node].op == "call" for node in used):
+        return None
+    return replace(step, graph=graph, numbers={RESULT: reward}, has_lanes=True)
 
 
 def _bits(node: Node) -> int:
@@ -98,7 +105,7 @@ class LaneWriter(Writer):
                 return self._boolean(
                     f"icmp eq {_BYTES} {bit}, splat (i8 {signed(1 << field.shift % 8, 8)})"
                 )
-            case "luck":
+            case "random_word":
                 return self._stream(detail)
             case "not":
                 return self._emit(f"xor {_BYTES} {self._value(args[0])}, splat (i8 -1)")
@@ -121,13 +128,11 @@ class LaneWriter(Writer):
                 return self._emit(f"sitofp {_vector(f'i{bits}')} {whole} to {vector}")
             case "table":
                 return self._look_up(node)
-        operation = {"add": "fadd", "div": "fdiv", "mul": "fmul" if kind == REAL else "mul"}[op]
-        total, *others = (
-            self._value(arg) if kind == REAL else self._integer(arg, _bits(node)) for arg in args
-        )
-        for other in others:
-            total = self._emit(f"{operation} {vector} {total}, {other}")
-        return total
+            case "is_nan":
+                value = self._value(args[0])
+                return self._boolean(f"fcmp uno {_vector('double')} {value}, {value}")
+        values = [self._value(a) if kind == REAL else self._integer(a, _bits(node)) for a in args]
+        return self._arithmetic(node, vector, _TESTS, values)
 
     def _stream(self, stream: int) -> str:
         vector = _vector("i64")

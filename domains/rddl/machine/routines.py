@@ -7,9 +7,8 @@ from functools import reduce
 
 from domains.rddl.calls import FIRST_DRAW, RESULT
 from domains.rddl.grounded.analysis import influence, transplant
-from domains.rddl.grounded.distributions import weights_of
 from domains.rddl.grounded.graph import BOOL, FALSE, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import CHANCE, Kind
+from domains.rddl.grounded.nodes import DRAWS, Kind
 from domains.rddl.grounded.program import Program, draws_of
 from domains.rddl.machine.layout import Field, Layout
 from domains.rddl.machine.shortcuts import falls_below, regrouped, uniform
@@ -32,13 +31,15 @@ class Routines:
     def __init__(self, program: Program, layout: Layout) -> None:
         self.program, self.layout = program, layout
         self.source = copy.copy(program.graph)  # which analysis adds to
-        self.faults = [fault.condition for fault in program.faults]
+        self.failures = [check.fails for check in program.checks]
         self.draws = draws_of(self.source, program.effects)
 
     def needed(self) -> dict[str, Routine]:
         program, wanted = self.program, [self.survey, self.check, self.step]
-        wanted += [self.is_over] * (program.is_over != FALSE)
-        wanted += [self.mean_reward] * (program.mean_reward is not None)
+        if program.is_over != FALSE:
+            wanted.append(self.is_over)
+        if program.mean_reward is not None:
+            wanted.append(self.mean_reward)
         if program.why_unlisted is None:
             wanted += [self.weigh, self.likelihood, self.count]
         return {routine.__name__: routine() for routine in wanted}
@@ -67,14 +68,17 @@ class Routines:
         )
 
     def mean_reward(self) -> Routine:
-        root = self.program.mean_reward or FALSE
-        graph, copies = self._copy([root])
-        return Routine(graph, numbers={RESULT: regrouped(graph, copies[root])}, is_hot=True)
+        """Write the expected reward."""
+        root, checks = self.program.mean_reward or FALSE, self.program.reward_checks
+        graph, copies = self._copy([root, *checks.values()])
+        numbers = {RESULT: regrouped(graph, copies[root])}
+        error = _error_code(graph, {index: copies[node] for index, node in checks.items()})
+        return Routine(graph, error, numbers=numbers, is_hot=True)
 
     def step(self) -> Routine:
         """Draws a successor and a reward, which the key decides."""
         program, graph = self.program, self._new_graph()
-        roots = [*program.successors, program.reward, *self.faults]
+        roots = [*program.successors, program.reward, *self.failures]
         streams = {draw: stream for stream, draw in enumerate(draws_of(self.source, roots))}
 
         def decide(draw: int, edges: Sequence[int], values: Sequence[int]) -> int:
@@ -89,7 +93,7 @@ class Routines:
     def weigh(self) -> Routine:
         """The successor under given numbers. The reward is there only if it has no mean."""
         program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
-        matters = influence(self.source, program.effects, CHANCE)
+        matters = influence(self.source, program.effects, DRAWS)
         conditions = [matters[draw] for draw in self.draws]
         decide = self._given(graph, self.draws, numbers)
         copies = self._copy_into(graph, [*program.effects, *conditions], decide)
@@ -109,12 +113,12 @@ class Routines:
         def decide(draw: int, edges: Sequence[int], values: Sequence[int]) -> int:
             if draw not in shown:
                 return decide_hidden(draw, edges, values)
-            weights = weights_of(graph, [_clamped(graph, edge) for edge in edges])
+            weights = graph.weights([_clamped(graph, edge) for edge in edges])
             is_drawn = (graph.compare("eq", value, shown[draw]) for value in values)
             factors.append(graph.add(map(graph.multiply, is_drawn, weights)))
             return shown[draw]
 
-        matters = influence(self.source, program.successors, CHANCE)
+        matters = influence(self.source, program.successors, DRAWS)
         conditions = [matters[draw] for draw in hidden]
         copies = self._copy_into(graph, [*program.successors, *conditions], decide)
         _ignore_idle(graph, numbers, [copies[condition] for condition in conditions])
@@ -128,11 +132,11 @@ class Routines:
 
     def count(self) -> Routine:
         """How many ways the draws can fall, at most."""
-        source, matters = self.source, influence(self.source, self.program.effects, CHANCE)
+        source, matters = self.source, influence(self.source, self.program.effects, DRAWS)
         zero, one, counts = source.number(0.0), source.number(1.0), []
         for draw in self.draws:
             edges = source.options(draw)[0]
-            if any(source[edge].reads & CHANCE for edge in edges):
+            if any(source[edge].reads & DRAWS for edge in edges):
                 ways = source.number(len(edges) + 1)
             else:
                 spans = zip((zero, *edges), (*edges, one), strict=True)
@@ -147,9 +151,8 @@ class Routines:
     ) -> Routine:
         successors = map(copies.__getitem__, self.program.successors)
         words = list(zip(self.layout.fields, successors, strict=True))
-        codes = [graph.number(code) for code in (*range(1, len(self.faults) + 1), 0)]
-        fault = _first(graph, [copies[condition] for condition in self.faults], codes)
-        return Routine(graph, fault, words, self.layout.state_words, numbers, is_hot)
+        error = _error_code(graph, dict(enumerate(copies[node] for node in self.failures)))
+        return Routine(graph, error, words, self.layout.state_words, numbers, is_hot)
 
     def _given(self, graph: Graph, draws: list[int], numbers: dict[int, int]) -> _Decide:
         places = {draw: FIRST_DRAW + 2 * index for index, draw in enumerate(draws)}
@@ -195,7 +198,7 @@ class Routines:
                     return FALSE
                 place = Field(*divmod(self.layout.bit_of[node.detail], 64))
                 return _field(graph, BOOL, "action", place, (0, 1))
-            if decide and node.op in ("draw", "choice", "given"):
+            if decide and node.op in ("draw", "choice", "uniform"):
                 return decide(number, args[: len(args) // 2], args[len(args) // 2 :])
             return None
 
@@ -212,6 +215,12 @@ def _first(graph: Graph, tests: Sequence[int], values: Sequence[int]) -> int:
     for test, value in zip(reversed(tests), reversed(values[:-1]), strict=True):
         node = graph.select(test, value, node)
     return node
+
+
+def _error_code(graph: Graph, failures: dict[int, int]) -> int:
+    """Return one more than the index of the first check that fails, or 0 if none does."""
+    codes = [graph.number(index + 1) for index in failures]
+    return _first(graph, list(failures.values()), [*codes, graph.number(0)])
 
 
 def _clamped(graph: Graph, edge: int) -> int:

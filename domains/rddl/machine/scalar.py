@@ -52,7 +52,7 @@ class ScalarWriter(Writer):
 
     def _draw_luck(self) -> None:
         """Hash the key with each stream's number, many streams at once."""
-        streams = [node.detail for node in self.graph.nodes if node.op == "luck"]
+        streams = [node.detail for node in self.graph.nodes if node.op == "random_word"]
         if not streams:
             return
         blocks, vector = max(streams) // _LUCK_LANES + 1, f"<{_LUCK_LANES} x i32>"
@@ -104,7 +104,7 @@ class ScalarWriter(Writer):
                 return literal(detail, kind)
             case "field":
                 return self._field(kind, *detail)
-            case "luck":
+            case "random_word":
                 address = self._emit(f"getelementptr i32, ptr %luck, i64 {detail}")
                 return self._emit(
                     f"zext i32 {self._emit(f'load volatile i32, ptr {address}')} to i64"
@@ -131,11 +131,10 @@ class ScalarWriter(Writer):
                 return self._function(
                     detail, kind, self.graph[args[0]].kind, *map(self._value, args)
                 )
-        operation = {"add": "fadd", "div": "fdiv", "mul": "fmul" if kind == REAL else "mul"}[op]
-        total, *others = map(self._value, args)
-        for other in others:
-            total = self._emit(f"{operation} {TYPES[kind]} {total}, {other}")
-        return total
+            case "is_nan":
+                value = self._value(args[0])
+                return self._emit(f"fcmp uno double {value}, {value}")
+        return self._arithmetic(node, TYPES[kind], "i1", [self._value(arg) for arg in args])
 
     def _field(self, kind: Kind, buffer: str, field: Field) -> str:
         word = self._load((buffer, field.word), "double" if kind == REAL else "i64")
@@ -230,9 +229,9 @@ class ScalarWriter(Writer):
             return self._divide(name, *args)
         if given == INT:
             intrinsic = {"min": "smin", "max": "smax"}.get(name, name)
-            return self._call(
-                f"llvm.{intrinsic}.i64", "i64", *typed, *["i1 false"] * (name == "abs")
-            )
+            if name == "abs":
+                typed.append("i1 false")  # the least integer is a valid argument
+            return self._call(f"llvm.{intrinsic}.i64", "i64", *typed)
         if kind == INT:
             first = self._emit(f"fadd double {first}, 0.5") if name == "round" else first
             way = "ceil" if name == "ceil" else "floor"
@@ -240,6 +239,8 @@ class ScalarWriter(Writer):
             return self._call("llvm.fptosi.sat.i64.f64", "i64", f"double {whole}")
         if name in _INTRINSICS:
             return self._call(f"llvm.{_INTRINSICS[name]}.f64", "double", *typed)
+        if name == "pow":
+            typed[0] = f"double {self._without_zero_sign('double', first)}"
         if name in _C_LIBRARY:
             return self._call(_C_LIBRARY[name], "double", *typed)
         return self._call(SPECIAL + name, "double", *typed, "i32 0")
@@ -266,8 +267,8 @@ class ScalarWriter(Writer):
             elif bit := self._as_bit(number):
                 moves[bit[0], field.shift - bit[1]].append(bit[1:])
             elif self.graph[number].kind == REAL:
-                unsigned_zero = self._emit(f"fadd double {self._value(number)}, 0.0")
-                parts.append(self._emit(f"bitcast double {unsigned_zero} to i64"))
+                value = self._without_zero_sign("double", self._value(number))
+                parts.append(self._emit(f"bitcast double {value} to i64"))
             else:
                 bits = self._integer(number)
                 bits = self._emit(f"sub i64 {bits}, {field.base}") if field.base else bits

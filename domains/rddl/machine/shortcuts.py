@@ -9,7 +9,7 @@ import numpy as np
 
 from domains.rddl.grounded.analysis import linear_form
 from domains.rddl.grounded.graph import BOOL, FALSE, INT, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import CHANCE, FUNCTIONS, LUCK_RANGE, Kind, compute
+from domains.rddl.grounded.nodes import DRAWS, FUNCTIONS, WORD_RANGE, Kind, compute
 
 _MAX_ENTRIES = 1024
 _MAX_BRANCHES = 8
@@ -18,7 +18,7 @@ _MAX_BRANCHES = 8
 def uniform(graph: Graph, stream: int) -> int:
     """A stream's number in (0, 1)."""
     centred = graph.plus(_luck(graph, stream), graph.number(0.5))
-    return graph.multiply(centred, graph.number(1 / LUCK_RANGE))
+    return graph.multiply(centred, graph.number(1 / WORD_RANGE))
 
 
 def falls_below(graph: Graph, stream: int, edge: int, depth: int = 0) -> int:
@@ -36,11 +36,11 @@ def falls_below(graph: Graph, stream: int, edge: int, depth: int = 0) -> int:
 
 
 def _luck(graph: Graph, stream: int) -> int:
-    return graph.node("luck", INT, (), stream, (0, LUCK_RANGE - 1), CHANCE)
+    return graph.node("random_word", INT, (), stream, (0, WORD_RANGE - 1), DRAWS)
 
 
 def _threshold(edges: Any) -> Any:
-    return np.ceil(np.nan_to_num(edges).clip(0, 1) * LUCK_RANGE - 0.5).astype(np.int64)
+    return np.ceil(np.nan_to_num(edges).clip(0, 1) * WORD_RANGE - 0.5).astype(np.int64)
 
 
 def tabulated(graph: Graph, root: int, kind: Kind, finish: Callable[[Any], Any]) -> int | None:
@@ -77,7 +77,8 @@ def tabulated(graph: Graph, root: int, kind: Kind, finish: Callable[[Any], Any])
     index = graph.linear(terms, offset)
     if any(graph[number].op == "call" for number in graph.below(inputs)):
         index = graph.node("call", INT, (index, graph.number(stride - 1)), "umin", (0, stride - 1))
-    return graph.node("table", kind, (index,), entries, (min(entries), max(entries)))
+    span = np.fmin.reduce(entries).item(), np.fmax.reduce(entries).item()  # these pass over NaN
+    return graph.node("table", kind, (index,), entries, span)
 
 
 def regrouped(graph: Graph, root: int) -> int:

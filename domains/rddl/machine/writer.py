@@ -91,6 +91,24 @@ class Writer:
             f"{label}:",
         ]
 
+    def _arithmetic(self, node: Node, number_type: str, test_type: str, values: list[str]) -> str:
+        """Write a sum, a product or a quotient, on scalars or on vectors."""
+        operation = {"add": "fadd", "div": "fdiv", "mul": "fmul" if node.kind == REAL else "mul"}
+        total, *others = values
+        if node.op == "div" and self.graph[node.args[1]].can_be_zero:
+            others = [self._without_zero_sign(number_type, others[0])]
+        for other in others:
+            total = self._emit(f"{operation[node.op]} {number_type} {total}, {other}")
+        if node.op == "mul" and node.detail:  # zero times infinity or NaN is zero
+            tests = [self._emit(f"fcmp oeq {number_type} {v}, zeroinitializer") for v in values]
+            is_zero = self._fold(f"or {test_type}", tests, "")
+            options = f"{number_type} zeroinitializer, {number_type} {total}"
+            return self._emit(f"select {test_type} {is_zero}, {options}")
+        return total
+
+    def _without_zero_sign(self, number_type: str, value: str) -> str:
+        return self._emit(f"fadd {number_type} {value}, zeroinitializer")
+
     def _fold(self, operation: str, operands: Sequence[str], empty: str) -> str:
         """As a balanced tree, whose halves a processor can work on at once."""
         if len(operands) < 2:

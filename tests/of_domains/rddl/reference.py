@@ -35,8 +35,8 @@ DRAWS = 2000
 
 
 @kernel
-def random_action(model, state, rng):
-    return model.random_action(pointer_to(state), rng)
+def random_action(model, state, chance):
+    return model.random_action(pointer_to(state), chance)
 
 
 @kernel
@@ -45,19 +45,19 @@ def probability(model, state, action, successor):
 
 
 @kernel
-def _draw(model, state, action, rng, count, successors, cost_residuals):
+def _draw(model, state, action, chance, count, successors, surcharges):
     for index in range(count):
         successor = pointer_to(successors) + index * model.WORDS
-        pointer_to(cost_residuals)[index] = model.sample(pointer_to(state), action, rng, successor)
+        pointer_to(surcharges)[index] = model.sample(pointer_to(state), action, chance, successor)
 
 
-def draw(problem, state, action, rng, count=DRAWS):
+def draw(problem, state, action, chance, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
-    successors, cost_residuals = np.empty((count, len(packed)), np.int64), np.empty(count)
-    _draw(problem.model, packed, label, rng, count, successors, cost_residuals)
-    return successors, -cost - cost_residuals
+    successors, surcharges = np.empty((count, len(packed)), np.int64), np.empty(count)
+    _draw(problem.model, packed, label, chance, count, successors, surcharges)
+    return successors, -cost - surcharges
 
 
 def column(problem, states, index):
@@ -76,7 +76,7 @@ class Reference(RDDLSimulator):
         parser.build(write_tables=False, debug=False, errorlog=yacc.NullLogger())
         tree = parser.parse(RDDLReader(domain, instance).rddltxt)
         tree.domain.preconds = [*tree.domain.preconds, *tree.domain.constraints]  # it ignores these
-        super().__init__(RDDLLiftedModel(tree), generator=np.random.default_rng(0))
+        super().__init__(RDDLLiftedModel(tree), rng=np.random.default_rng(0))
         self.forced, self.met = None, []
         self.places = {}
         for fluent in [*self.rddl.state_fluents, *self.rddl.action_fluents]:
@@ -124,8 +124,8 @@ class Reference(RDDLSimulator):
     def _sample_bernoulli(self, expression, subs):
         if self.forced is None:
             return super()._sample_bernoulli(expression, subs)
-        rng = np.asarray(self._sample(expression.args[0], subs), float)
-        return self._steer(expression, np.stack([1 - rng, rng], axis=-1)) == 1
+        chance = np.asarray(self._sample(expression.args[0], subs), float)
+        return self._steer(expression, np.stack([1 - chance, chance], axis=-1)) == 1
 
     def _sample_discrete_helper(self, chances, unnorm, expression):
         if self.forced is None:
@@ -178,7 +178,7 @@ class Reference(RDDLSimulator):
             yield from self._worlds(rest, weight * math.prod(p for _, p in joint), laws)
 
 
-def hold_actions(problem, reference, state, generator):
+def hold_actions(problem, reference, state, rng):
     """Every listed action is legal, and so is no other: all small sets where they are few, and
     otherwise sets near the legal ones."""
     legal, switches = problem.actions(state), problem.program.switches
@@ -188,13 +188,9 @@ def hold_actions(problem, reference, state, generator):
     if sum(math.comb(len(switches), size) for size in range(most + 1)) <= SUBSETS_TRIED:
         tried = [s for size in range(most + 1) for s in itertools.combinations(switches, size)]
     else:
-        near = [set(legal[index]) for index in generator.integers(len(legal), size=40)]
-        tried = [
-            (),
-            *near,
-            *({switches[index]} for index in generator.integers(len(switches), size=20)),
-        ]
-        tried += [one ^ {switches[generator.integers(len(switches))]} for one in near]
+        near = [set(legal[index]) for index in rng.integers(len(legal), size=40)]
+        tried = [(), *near, *({switches[index]} for index in rng.integers(len(switches), size=20))]
+        tried += [one ^ {switches[rng.integers(len(switches))]} for one in near]
         tried += [one | other for one, other in itertools.pairwise(near)]
     known = set(map(frozenset, legal))
     for action in tried:
@@ -204,10 +200,10 @@ def hold_actions(problem, reference, state, generator):
                 assert (frozenset(action) in known) == is_legal, (state, action)
 
 
-def hold_step(problem, reference, state, action, rng):
+def hold_step(problem, reference, state, action, chance):
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
-    drawn = draw(problem, state, action, rng)[0]
+    drawn = draw(problem, state, action, chance)[0]
     reference.act(action)
     try:
         worlds = list(reference.worlds())
@@ -254,9 +250,9 @@ def hold_step(problem, reference, state, action, rng):
     return True
 
 
-def hold_samples(problem, reference, state, action, rng):
+def hold_samples(problem, reference, state, action, chance):
     """Where pyRDDLGym's draws cannot be steered: two samples of each variable and the reward."""
-    drawn, rewards = draw(problem, state, action, rng)
+    drawn, rewards = draw(problem, state, action, chance)
     ours = np.array([*(column(problem, drawn, i) for i in range(len(state))), rewards], float)
     theirs = []
     for _ in range(300):
@@ -273,12 +269,14 @@ def hold_samples(problem, reference, state, action, rng):
             assert test.pvalue > 1e-9, (state, action, name)
 
 
-def is_likely(hits, rng):
+def is_likely(hits, chance):
     """By Chernoff's bound, a true sampler fails less than once in 10^11."""
     share = hits / DRAWS
-    if not 1e-12 < rng < 1 - 1e-12:
-        return share == round(rng)
-    divergence = sum(s * math.log(s / p) for s, p in ((share, rng), (1 - share, 1 - rng)) if s)
+    if not 1e-12 < chance < 1 - 1e-12:
+        return share == round(chance)
+    divergence = sum(
+        s * math.log(s / p) for s, p in ((share, chance), (1 - share, 1 - chance)) if s
+    )
     return DRAWS * divergence < 26
 
 
@@ -301,17 +299,17 @@ def hold(name, problem, steps=8):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         reference = Reference(str(path.with_name("domain.rddl")), str(path))
-    generator, rng, weighed = np.random.default_rng(0), Rng(), 0
+    rng, chance, weighed = np.random.default_rng(0), Rng(), 0
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
     actions = {switch.lstrip("~").split("=")[0] for switch in problem.program.switches}
     assert len(problem.initial_state()) + len(actions) == len(reference.places)
     for episode in range(2):
-        rng.restart(episode)
+        chance.restart(episode)
         state = problem.initial_state()
         # The first episode is looked at early, before much is over, and the second all along.
-        looked_at = generator.choice(problem.horizon, steps) if episode else range(steps)
+        looked_at = rng.choice(problem.horizon, steps) if episode else range(steps)
         for step in range(max(looked_at) + 1):
             if step in looked_at or problem.is_terminal(state):
                 reference.enter(state)
@@ -319,18 +317,18 @@ def hold(name, problem, steps=8):
             if problem.is_terminal(state):
                 break
             packed = problem.encode(state)
-            label = random_action(problem.model, packed, rng)
+            label = random_action(problem.model, packed, chance)
             if not episode:  # among the actions that do something
-                label = generator.choice(list(problem.packed_actions(packed)))
+                label = rng.choice(list(problem.packed_actions(packed)))
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)
-                hold_actions(problem, reference, state, generator)
-                if "ippc201" in name and hold_step(problem, reference, state, action, rng):
+                hold_actions(problem, reference, state, rng)
+                if "ippc201" in name and hold_step(problem, reference, state, action, chance):
                     weighed += 1
                 else:
-                    hold_samples(problem, reference, state, action, rng)
-            state = problem.sample(state, action, generator)[0]
+                    hold_samples(problem, reference, state, action, chance)
+            state = problem.sample(state, action, rng)[0]
     return weighed
 
 

@@ -1,7 +1,11 @@
 """Small instances, written by the tests."""
 
-from domains.rddl.problem import Rddl
+from pathlib import Path
 
+from domains.rddl.problem import Rddl
+from planners.core.episode import play_episode
+
+CASES = Path(__file__).with_name("cases")
 BOOLEAN = "{state-fluent, bool, default = false}"
 SWITCH = "{action-fluent, bool, default = false}"
 
@@ -33,3 +37,7 @@ def written(folder, *parts, options=None, **named):
     path = folder / "toy.rddl"
     path.write_text(text(*parts, **named))
     return Rddl(path, **(options or {}))
+
+
+def total_reward(problem, planner, seed=0, iterations=50):
+    return -play_episode(planner.policy(problem), seed, iterations, None).cost
