@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
-from domains.core.problem import ROUNDING, SUM_TOLERANCE
+from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
 from domains.tables.listed import ListedProblem, distribution
 from domains.tables.tabulate import Rows, bounds_of
 
@@ -16,12 +16,22 @@ Numbers = NDArray[np.int64]
 
 @keeps_old_keywords
 class ArrayMdp(ListedProblem):
-    """States and actions are numbers.
+    """An MDP given as arrays, in pymdptoolbox's convention. States and actions are integers.
 
-    `transitions[a][s, t]` is the chance that action `a` leads from `s` to `t`: one array, or a
-    dense or sparse matrix an action. `rewards` has shape (S,), (S, A) or (A, S, S), and -inf there
-    forbids an action. `start` is a state or a distribution. Episodes end in the `terminal` states,
-    given as a list or as a mask.
+    Args:
+        transitions: `transitions[a][s, t]` is the probability that action `a` leads from state `s`
+            to state `t`. Give one array, or a dense or sparse matrix for each action.
+        rewards: An array of shape (S,), (S, A) or (A, S, S). A reward of -inf forbids the action.
+        discount: The discount factor.
+        start: The initial state, or a probability for each state.
+        terminal: The states in which an episode ends, as a list or a mask.
+        horizon: How many steps a search looks ahead. The default is 50.
+        max_steps: The most steps of an episode.
+        finite_horizon: Whether the objective is the total over `max_steps` steps. By default it is
+            if no state is terminal.
+
+    Raises:
+        InputError: An array has the wrong shape, or some probabilities do not sum to 1.
     """
 
     def __init__(
@@ -33,25 +43,30 @@ class ArrayMdp(ListedProblem):
         start: Any = 0,
         terminal: Any = (),
         horizon: int | None = None,
-        max_steps: int = 100,
+        max_steps: int = Problem.max_steps,
         finite_horizon: bool | None = None,
     ) -> None:
         table, states, actions = _stack(transitions)
         playing, start = ~_terminal_mask(terminal, states), distribution(start, states)
         lines = np.arange(states * actions)  # one for each action and state, in that order
         line = np.repeat(lines, np.diff(table.indptr))
-        gains, has_ban = _rewards_at(rewards, states, actions, line, table.indices)
+        amounts, has_forbidden = _rewards_at(rewards, states, actions, line, table.indices)
         sums = table.sum(axis=1)
         is_wrong = ~(abs(sums - 1) <= SUM_TOLERANCE) | np.isin(lines, line[~(table.data > 0)])
-        is_banned = np.isin(lines, line[gains == -np.inf]) | (has_ban & is_wrong)
-        offered = np.tile(playing, actions) & ~is_banned
-        is_stuck = playing & ~offered.reshape(actions, states).any(axis=0)
-        require(not start[is_stuck].any(), "the start forbids every action, and is not terminal")
+        is_forbidden = np.isin(lines, line[amounts == -np.inf]) | (has_forbidden & is_wrong)
+        offered = np.tile(playing, actions) & ~is_forbidden
+        has_no_action = playing & ~offered.reshape(actions, states).any(axis=0)
+        require(
+            not start[has_no_action].any(), "the start forbids every action, and is not terminal"
+        )
         for wrong, fault in (
             (line[~(table.data > 0)], "a probability is negative or NaN"),
             (lines[is_wrong], "the probabilities do not sum to 1"),
-            (line[~np.isfinite(gains)], "the reward is not a finite number"),
-            (line[is_stuck[table.indices]], "it can lead to a state that forbids every action"),
+            (line[~np.isfinite(amounts)], "the reward is not a finite number"),
+            (
+                line[has_no_action[table.indices]],
+                "it can lead to a state that forbids every action",
+            ),
         ):
             for first in wrong[offered[wrong]][:1]:
                 raise InputError(f"state {first % states}, action {first // states}: {fault}")
@@ -64,7 +79,7 @@ class ArrayMdp(ListedProblem):
             bounds_of(np.diff(table.indptr)[chosen * states + sources]),
             table.indices[entries] - line[entries] % states,
             table.data[entries] / sums[line[entries]],
-            -gains[entries],
+            -amounts[entries],
         )
         super().__init__(rows, chosen, start)
         self.set_limits(horizon, max_steps, discount, finite_horizon)
@@ -74,7 +89,7 @@ class ArrayMdp(ListedProblem):
 
 
 def _stack(transitions: Any) -> tuple[Any, int, int]:
-    """The actions' matrices below each other, and the numbers of states and of actions."""
+    """Stack the actions' matrices. Also return the numbers of states and of actions."""
     from scipy import sparse  # slow to import
 
     try:
@@ -116,7 +131,7 @@ def _terminal_mask(terminal: Any, states: int) -> NDArray[np.bool_]:
 def _rewards_at(
     rewards: Any, states: int, actions: int, line: Numbers, successor: Numbers
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The reward of each transition, and for each line whether -inf stands anywhere in it."""
+    """Return each transition's reward, and for each line whether it holds a -inf."""
     from scipy import sparse
 
     try:
@@ -127,18 +142,18 @@ def _rewards_at(
         raise InputError(
             f"rewards must be an array of numbers, or one an action: {error}"
         ) from None
-    gains, bans = np.empty(len(line)), []
+    amounts, forbidden = np.empty(len(line)), []
     bounds = np.searchsorted(line, states * np.arange(actions + 1))
     for matrix, own in zip(matrices, map(slice, bounds, bounds[1:]), strict=True):
-        bans.append(np.broadcast_to((matrix == -np.inf).sum(axis=1) > 0, states))
+        forbidden.append(np.broadcast_to((matrix == -np.inf).sum(axis=1) > 0, states))
         whole = matrix if sparse.issparse(matrix) else np.broadcast_to(matrix, (states, states))
         if own.stop > own.start:
-            gains[own] = whole[line[own] % states, successor[own]]
-    return gains, np.concatenate(bans)
+            amounts[own] = whole[line[own] % states, successor[own]]
+    return amounts, np.concatenate(forbidden)
 
 
 def _by_action(rewards: Any, states: int, actions: int) -> list[Any]:
-    """A matrix an action: (S, S), or (S, 1) by the state, or (1, S) by the next state."""
+    """Return a matrix for each action: (S, S), (S, 1) by the state or (1, S) by the next state."""
     from scipy import sparse
 
     def read(given: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What a compiled domain is written with. See docs/extending.md."""
+"""The tools for writing a compiled model. See docs/compiled-domains.md."""
 
 from domains.compiled.jit import compiled
 from domains.compiled.renamed import module_getattr

@@ -12,8 +12,11 @@ from domains.compiled.structs import Floats, Ints
 
 @compiled
 def pair_slots(count: int, keep: Floats, alias: Ints, stacks: Ints) -> None:
-    """Turn the probabilities in `keep` into each slot's chance of standing for itself, and write
-    the slot that it stands for otherwise."""
+    """Build an alias table in place.
+
+    On entry `keep` holds `count` probabilities. On return `keep[i]` is the probability that a draw
+    of slot `i` gives outcome `i`, and `alias[i]` is the outcome that it gives otherwise.
+    """
     light, heavy = 0, count  # two stacks, growing towards each other
     for slot in range(count):
         keep[slot] *= count
@@ -36,7 +39,7 @@ def pair_slots(count: int, keep: Floats, alias: Ints, stacks: Ints) -> None:
 
 
 def alias_tables(distributions: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """`pair_slots` for each row."""
+    """Return the `keep` and `alias` arrays of `pair_slots` for each row of probabilities."""
     keep = np.array(distributions, np.float64, order="C")
     alias = np.empty(keep.shape, np.int64)
     for keep_row, alias_row in zip(keep, alias, strict=True):

@@ -43,16 +43,18 @@ class _BitSetModel(models.PrimitiveModel):
 
 
 def words_for(capacity: int) -> int:
+    """Count the 64-bit words that a set of this capacity takes."""
     return -(-capacity // 64)
 
 
 def pack(members: Iterable[int], capacity: int) -> NDArray[np.int64]:
-    """The words of a set, as compiled code reads them."""
+    """Return the words of a set, as compiled code reads them."""
     number = sum(1 << int(member) for member in set(members))
     return np.frombuffer(number.to_bytes(8 * words_for(capacity), "little"), np.int64)
 
 
 def unpack(words: NDArray[np.int64]) -> list[int]:
+    """List the members of a set, given its words."""
     return [int(i) for i in np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little"))]
 
 
@@ -96,7 +98,7 @@ def is_empty(builder: IRBuilder, members: Value) -> Value:
 
 @primitive(lambda members: members(members))
 def emptied(builder: IRBuilder, members: Value) -> Value:
-    """The empty set of the same width."""
+    """Return the empty set of the same width."""
     return members.type(0)
 
 
@@ -117,7 +119,7 @@ def size(builder: IRBuilder, members: Value) -> Value:
 
 @primitive(lambda members: types.Tuple((types.int64, members))(members))
 def pop(builder: IRBuilder, members: Value) -> Value:
-    """The least member of a set that is not empty, and the set without it."""
+    """Return the least member of a set that is not empty, and the set without it."""
     least = _resize(builder, builder.cttz(members, ir.IntType(1)(1)), INT64)
     rest = builder.and_(members, builder.sub(members, members.type(1)))
     return cgutils.make_anonymous_struct(builder, (least, rest))

@@ -1,7 +1,8 @@
-"""The functions that only kernels call, compiled with less work than Numba would spend.
+"""Faster compilation of helpers, the functions that only compiled code calls.
 
 Numba types such a function again for each kind of caller. It also optimises each together with all
-that it calls, and makes machine code of it. Here it is typed once, and the rest waits for a kernel.
+that it calls, and makes machine code of it. Here a helper is typed once, and is optimised and
+turned into machine code only as a part of a kernel.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 
 
 def register_helper(function: Callable[..., Any], **options: object) -> None:
+    """Let compiled code call a function, which is compiled with these Numba options."""
+
     @cache
     def dispatcher() -> Any:
         return numba.jit(no_cpython_wrapper=True, pipeline_class=_Compiler, **options)(function)
@@ -33,7 +36,7 @@ def register_helper(function: Callable[..., Any], **options: object) -> None:
 
 
 def link_environments(compiled_kernel: Any) -> None:
-    """As loading it from the cache would. A helper needs its own to `print`, for one."""
+    """Link a new kernel's helpers as loading it from the cache would. `print` needs that."""
     for environment in compiled_kernel._find_referenced_environments():
         compiled_kernel.codegen.set_env(environment.env_name, environment)
 

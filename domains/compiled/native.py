@@ -1,4 +1,4 @@
-"""Calls out of compiled code. Neither holds a Python object, so kernels stay cacheable."""
+"""Calls from compiled code to the clock and to Python, in ways that keep kernels cacheable."""
 
 import time
 from typing import Any
@@ -12,7 +12,7 @@ INT32, INT64, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
 def now() -> float:
-    """Seconds on the clock that `clock` reads."""
+    """Return the time in seconds, on the clock that `clock` reads in compiled code."""
     return time.clock_gettime(time.CLOCK_MONOTONIC)
 
 

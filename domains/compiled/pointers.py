@@ -33,7 +33,10 @@ class AddressModel(models.PrimitiveModel):
 
 
 def primitive(typing: Callable[..., Any]) -> Callable[[Callable[..., ir.Value]], Any]:
-    """An intrinsic, from the signature for its arguments' types and a function that emits it."""
+    """Define a Numba intrinsic by a function that emits its LLVM code.
+
+    `typing` maps the types of the arguments to the intrinsic's signature.
+    """
 
     def decorate(emit: Callable[..., ir.Value]) -> Any:
         def define(_: object, *kinds: types.Type) -> Any:
@@ -53,7 +56,7 @@ def size_of(stored: Any) -> int:
 
 
 def widened(stored: Any) -> Any:
-    """Every signed integer reads as int64, so that a function is compiled for one kind only."""
+    """Widen signed integers to int64, so that a function is compiled for one integer type only."""
     return types.int64 if isinstance(stored, types.Integer) and stored.signed else stored
 
 
@@ -128,7 +131,7 @@ define_operator(operator.setitem, Pointer, _write)
 
 @intrinsic
 def pointer_to(typing: Any, array: Any) -> Any:
-    """The address of a contiguous NumPy array that a kernel was given."""
+    """Return the address of a contiguous NumPy array that a kernel was given."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, ADDRESS)
@@ -138,13 +141,13 @@ def pointer_to(typing: Any, array: Any) -> Any:
 
 @primitive(lambda pointer, example: example(pointer, example))
 def viewed_as(builder: ir.IRBuilder, pointer: ir.Value, example: ir.Value) -> ir.Value:
-    """The same address, holding whatever the pointer `example` holds."""
+    """Cast a pointer to the type of the pointer `example`."""
     return pointer
 
 
 @primitive(lambda _, kind, __: types.unliteral(kind)(types.boolean, *[types.unliteral(kind)] * 2))
 def pick(builder: ir.IRBuilder, condition: ir.Value, yes: ir.Value, no: ir.Value) -> ir.Value:
-    """A conditional with no branch, for conditions that a processor cannot predict."""
+    """Choose `yes` or `no` without a branch, for conditions that a processor cannot predict."""
     chosen = builder.select(condition, yes, no)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen

@@ -1,5 +1,8 @@
-"""Random numbers. A stream is a counter and a mixing function (SplitMix64), so it is cheap to
-start, to copy and to jump into, and it is the same on every machine."""
+"""Random numbers for compiled code.
+
+A stream is a counter and a mixing function (SplitMix64). So it is cheap to start, to copy and to
+jump into, and it is the same on every machine.
+"""
 
 import hashlib
 
@@ -13,13 +16,14 @@ HALF = np.uint64(32)
 
 
 def seed_for(*parts: object) -> int:
-    """An independent 64-bit seed for each distinct list of parts."""
+    """Return an independent 64-bit seed for each distinct list of parts."""
     text = "/".join(map(str, parts))
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
 
 
 @compiled
 def mix(word: Word) -> Word:
+    """Scramble a 64-bit word."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
@@ -27,45 +31,55 @@ def mix(word: Word) -> Word:
 
 @compiled
 def word_at(seed: Word, position: int) -> Word:
-    """The word that the stream started at `seed` draws at `position`, counting from 0."""
+    """Return the word that the stream started at `seed` draws at `position`, counting from 0."""
     return mix(seed + np.uint64(position + 1) * STRIDE)
 
 
 @compiled
 def next_random(word: Word) -> Word:
-    """A cheaper step than `word_at` (Knuth's MMIX generator), of which only the high half is good.
-    For the tightest loops, which start it from a properly mixed seed."""
+    """Advance Knuth's MMIX generator, which is cheaper than `word_at`.
+
+    Use only the high half of the result, and start from a seed that has been through `mix`.
+    """
     return word * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
 @compiled
 def scale(word: Word, count: int) -> int:
-    """A uniform integer below `count`, from the high half of a random word."""
+    """Turn the high half of a random word into a uniform integer below `count`."""
     return int(np.int64(((word >> HALF) * np.uint64(count)) >> HALF))
 
 
 class Rng(Struct):
-    """A stream of random numbers, and the seed of whatever is fixed but hidden for a whole run."""
+    """The random number generator that the methods of a compiled `Model` draw from.
+
+    Attributes:
+        counter: The position in the stream.
+        scenario: The seed of whatever is hidden but fixed for a whole episode or rollout, such as
+            the weather in the Canadian Traveller Problem. Drawing numbers does not change it.
+    """
 
     counter: Word
     scenario: Word
 
     @method
     def restart(self, seed: Word) -> None:
+        """Start the stream, and the scenario, from a 64-bit seed."""
         self.counter = seed
         self.scenario = seed
 
     @method
     def word(self) -> Word:
+        """Draw a uniform unsigned 64-bit integer."""
         self.counter += STRIDE
         return mix(self.counter)
 
     @method
     def uniform(self) -> float:
-        """A number in [0, 1)."""
+        """Draw a uniform number in [0, 1)."""
         return float(np.int64(self.word() >> np.uint64(11))) * 2.0**-53
 
     @method
     def below(self, count: int) -> int:
-        """An integer in 0..count-1."""
+        """Draw a uniform integer in 0..count-1. `count` must be below 2**32."""
         return scale(self.word(), count)

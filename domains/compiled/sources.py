@@ -1,4 +1,4 @@
-"""Which of the libraries' files some code depends on, read off its imports."""
+"""Finds the files of `domains` and `planners` that some code depends on, by reading its imports."""
 
 import ast
 import hashlib
@@ -23,7 +23,7 @@ def digest_of_files(files: Iterable[Path]) -> str:
 
 @cache
 def library_digest(*files: Path) -> str:
-    """Of the libraries' files among these, and of all those that they lead to."""
+    """Return a digest of the library files that these files are, or import at any depth."""
     found = list(files)
     for file in found:
         found += {_home(*imported) for imported in imports_of(file)} - {*found, _ROOT}
@@ -32,7 +32,7 @@ def library_digest(*files: Path) -> str:
 
 
 def imports_of(file: Path) -> list[tuple[str, str]]:
-    """Each module that a file imports by its full name, and a name that it takes from there."""
+    """List a file's absolute imports, each as a module and the name taken from it, if any."""
     return _imports(file.read_bytes())
 
 
@@ -50,7 +50,7 @@ def _imports(text: bytes) -> list[tuple[str, str]]:
 
 @cache
 def _home(module: str, name: str) -> Path:
-    """Where a name is defined, past a package that only hands it on; the root if it is not ours."""
+    """Find the file that defines a name, past re-exports. Return the root if it is not ours."""
     place = _ROOT.joinpath(*module.split("."))
     files = place / f"{name}.py", place.with_suffix(".py"), place / "__init__.py"
     file = next(filter(Path.is_file, files if module.partition(".")[0] in LIBRARIES else ()), _ROOT)

@@ -7,8 +7,20 @@ compile time. Each class is a Numba type of its own, which is what lets kernels 
 
 import ctypes
 import hashlib
+from functools import cache
 from types import FunctionType
-from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Protocol,
+    Self,
+    TypeVar,
+    cast,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 from llvmlite import ir
@@ -25,7 +37,7 @@ from numba.extending import (
 from numba.np.numpy_support import as_dtype
 from numpy.typing import NDArray
 
-from domains.compiled.frozen import frozen_digest
+from domains.compiled.digests import compiled_code_digest, is_users_code
 from domains.compiled.jit import Function, compiled
 from domains.compiled.pointers import (
     ADDRESS,
@@ -54,7 +66,10 @@ _method_calls: dict[Any, Any] = {}
 
 
 class StructType(InPlace):
-    """Holds only a name, so that a cached kernel loads where some user's class is unknown."""
+    """The Numba type of a struct class.
+
+    It holds only a name, so that a cached kernel can be read where the class is not defined.
+    """
 
     @property
     def owner(self) -> type["Struct"]:
@@ -69,7 +84,7 @@ register_model(StructType)(AddressModel)
 
 
 class ArrayOf(Protocol[Item]):
-    """To compiled code, an address of structs, sets or vectors. Python sees NumPy's records."""
+    """An array of structs. Compiled code sees an address, and Python sees NumPy records."""
 
     def __getitem__(self, index: int) -> Item: ...
 
@@ -79,6 +94,12 @@ class ArrayOf(Protocol[Item]):
 
 
 class Struct:
+    """An object whose annotated fields both Python and compiled code can read and write.
+
+    Args:
+        **fields: The first values of fields. The others start at zero.
+    """
+
     _numba_type_: StructType
     _layout: ClassVar[Any]
     _stored: ClassVar[dict[str, Any]]
@@ -98,27 +119,42 @@ class Struct:
         _classes[cls._numba_type_.name] = cls
 
     def __init__(self, **fields: Any) -> None:
-        # Only now is all defined that the methods read.
-        methods = [it for owner in type(self).__mro__ for it in vars(owner).values()]
-        methods = [it for it in methods if isinstance(it, FunctionType) and it in _method_calls]
-        if (digest := frozen_digest(methods)) != frozen_digest([]):
+        # The globals that the methods read may be defined after the class, so they are read now.
+        methods, held = _users_code(cast(Any, type(self)))
+        if methods or held:
+            digest = compiled_code_digest(methods, held)
             self._numba_type_ = StructType(f"{self._numba_type_.name}.{digest}")
             _classes[self._numba_type_.name] = type(self)
         self._memory = self._layout()
         self._address = ctypes.addressof(self._memory)
-        self._held: dict[str, Any] = {}  # keeps alive what the memory points to
+        self._held: dict[str, Any] = {}  # keeps alive the arrays that the memory points to
         for name, value in fields.items():
             if name not in self._stored:
                 raise TypeError(f"{type(self).__name__} has no field {name!r}")
             setattr(self, name, value)
 
+    def __copy__(self) -> Self:
+        """Return a struct with fields of its own, which point to the same arrays."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._memory, twin._held = self._layout.from_buffer_copy(self._memory), dict(self._held)
+        twin._address = ctypes.addressof(twin._memory)
+        return twin
+
+    @classmethod
+    def held_classes(cls) -> list[type["Struct"]]:
+        """List the struct classes that its fields are declared to hold, at any depth."""
+        stored = [it.element if isinstance(it, Pointer) else it for it in cls._stored.values()]
+        direct = [it.owner for it in stored if isinstance(it, StructType)]
+        return [kind for owner in direct for kind in (owner, *owner.held_classes())]
+
     @classmethod
     def rows(cls, count: int) -> NDArray[Any]:
-        """Zeroed rows. The system commits their memory only as they are first written."""
+        """Return zeroed records for an `ArrayOf`. They take memory only once they are written."""
         return np.zeros(count, np.dtype(cls._layout))
 
     def array(self, field: str) -> NDArray[Any]:
-        """The memory behind an `ArrayOf`."""
+        """Return the NumPy records behind a field of type `ArrayOf`."""
         return self._held[field]
 
 
@@ -139,12 +175,40 @@ class _Field:
 
     def _hold(self, struct: Any, value: Any) -> Any:
         if isinstance(self.stored, StructType):
+            self._require_declared_class(struct, type(value))
             struct._held[self.name] = value
             return value._address
         element = self.stored.element
         dtype = as_dtype(element) if isinstance(element, types.Number) else None
         struct._held[self.name] = np.ascontiguousarray(value, dtype)
         return struct._held[self.name].ctypes.data
+
+    def _require_declared_class(self, struct: Any, given: type) -> None:
+        """Refuse a user's subclass whose overrides compiled code would not call."""
+        declared = self.stored.owner
+        if given is declared or not is_users_code(given.__module__):
+            return
+        if not issubclass(given, declared) or (
+            (_users_methods(given), _constants(given))
+            != (_users_methods(declared), _constants(declared))
+        ):
+            raise TypeError(
+                f"{type(struct).__name__}.{self.name} is declared as {declared.__name__}, so "
+                f"compiled code would ignore the methods of {given.__name__}; declare it as that"
+            )
+
+
+def _users_methods(kind: type) -> list[FunctionType]:
+    members = [it for owner in kind.__mro__ for it in vars(owner).values()]
+    methods = [it for it in members if isinstance(it, FunctionType) and it in _method_calls]
+    return [it for it in methods if is_users_code(it.__module__)]
+
+
+@cache
+def _users_code(kind: type[Struct]) -> tuple[list[FunctionType], list[object]]:
+    """Return a class's methods that users wrote, and the types and methods of what it holds."""
+    held = kind.held_classes() if is_users_code(kind.__module__) else []
+    return _users_methods(kind), [(it._numba_type_.name, _users_methods(it)) for it in held]
 
 
 def _stored_type(owner: type, name: str, hint: Any) -> Any:
@@ -167,7 +231,7 @@ def _ctype(stored: Any) -> Any:
 
 
 def _source_hash(owner: type) -> str:
-    """Makes an edit to a model, or to what it imports, a new type that no cached kernel matches."""
+    """Digest a class's source, so that an edit makes a type that no cached kernel matches."""
     digest = hashlib.sha256()
     for ancestor in owner.__mro__[:-1]:
         try:
@@ -181,13 +245,20 @@ def _source_hash(owner: type) -> str:
 
 
 def _constants(owner: type) -> dict[str, int]:
-    """Upper-case integer class attributes, which are constants in compiled code."""
+    """Return the upper-case integer class attributes, which are constants in compiled code."""
     values = {name: getattr(owner, name) for name in dir(owner) if name.isupper()}
     return {name: value for name, value in values.items() if isinstance(value, int)}
 
 
 def method(function: Function) -> Function:
-    """Make a method of a Struct callable from compiled code. An override needs it too."""
+    """Make a method of a `Model` callable from compiled code. An override needs it too.
+
+    Args:
+        function: A method that Numba can compile, and that allocates no memory.
+
+    Returns:
+        The same function.
+    """
     compiled(function)
 
     class Call(AbstractTemplate):

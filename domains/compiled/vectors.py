@@ -1,4 +1,4 @@
-"""Rows of non-negative float32 that live in vector registers, on whatever the processor has.
+"""Rows of non-negative float32 numbers, held in the processor's vector registers.
 
 `row + row`, `row + number` and `row[i]` mean what they do in NumPy.
 """
@@ -40,7 +40,7 @@ class _RowModel(models.PrimitiveModel):
 
 
 def aligned(array: NDArray[Any]) -> NDArray[Any]:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
+    """Copy an array to the start of a cache line, so that no vector load straddles two lines."""
     memory = np.empty(array.nbytes + CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE
     copy = memory[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
@@ -101,7 +101,7 @@ def where_less(builder: IRBuilder, left: Value, right: Value, yes: Value, no: Va
 
 @primitive(lambda row: types.Tuple((types.int64, types.float32))(row))
 def least(builder: IRBuilder, row: Value) -> Value:
-    """The first lane that holds the least number, and that number."""
+    """Return the first lane that holds the least number, and that number."""
     lanes, count = _as_integers(builder, row), row.type.count
     lowest = _call(builder, "vector.reduce.smin", INT32, lanes)
     matches = builder.icmp_signed("==", lanes, _broadcast(builder, lowest, count))

@@ -22,22 +22,34 @@ Legend = dict[str, Options]  # the style of a line, by its label
 
 
 class Found(NamedTuple):
+    """An instance that `Domain.find` has found.
+
+    Attributes:
+        name: The instance's name in tables.
+        source: With the options, all that `Domain.make` needs to make the problem. The sweep's
+            folder keeps it, so it must be fit for JSON.
+        place: What an error about the instance should name, such as its file. By default the name.
+        is_stand_in: Whether it replaces one of the paper's instances; `suite=paper` refuses it.
+    """
+
     name: str
-    source: object  # fit for JSON; with the options, all it takes to make the problem again
-    place: str = ""  # what an error should name, if not the name
-    is_stand_in: bool = False  # for one of the paper's instances
+    source: object
+    place: str = ""
+    is_stand_in: bool = False
 
 
 class Files(Protocol):
+    """Finds input files for `Domain.find`."""
+
     def matching(self, name: str, suffixes: Collection[str]) -> list[Path]:
-        """The file, the matches of the glob, or the folder's files with these suffixes."""
+        """Return the file so named, the matches of a glob, or a folder's files with a suffix."""
 
     def from_the_paper(self, name: str, path: str, checksum: str) -> Path:
-        """A file of the authors' repository."""
+        """Return a file of the paper's authors, from `data_dir` or by downloading it."""
 
 
 class BasePolicies(Protocol):
-    """Plays a base policy, by its name, in the episode that a seed stands for."""
+    """Plays a base policy, given by name, in the episode that a seed stands for."""
 
     def costs(self, policy: str, seeds: list[int]) -> NDArray[np.float64]: ...
 
@@ -46,52 +58,118 @@ class BasePolicies(Protocol):
 
 @keeps_old_members
 class Domain(Generic[Kind]):
-    """Only `make` is required."""
+    """A family of problems, as the runner sees it. A subclass must define only `make`.
 
-    problem_type: ClassVar[type[Problem] | None] = None  # shown as ours, whoever made them
-    columns: ClassVar[tuple[str, ...]] = ()  # that `measure_episodes` adds to the rows
-    measured: ClassVar[tuple[str, ...]] = ()  # the facts that `measure` finds
+    Attributes:
+        problem_type: The class of problem that a built-in domain measures and draws, even when
+            another domain made the problem.
+        columns: The names of the columns that `measure_episodes` adds to the rows.
+        measured: The names of the facts that `measure` returns.
+    """
+
+    problem_type: ClassVar[type[Problem] | None] = None
+    columns: ClassVar[tuple[str, ...]] = ()
+    measured: ClassVar[tuple[str, ...]] = ()
 
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
-        """The instances that an entry of `instances` stands for."""
+        """Find the instances that one entry of `instances` stands for.
+
+        Args:
+            name: The entry, such as a file name or a glob.
+            options: The domain's options that are not at their default.
+            files: Finds input files.
+
+        Yields:
+            Each instance. By default there is one, whose name and source are the entry.
+        """
         yield Found(name, name)
 
     def make(self, source: Any, options: Options) -> Kind:
-        """`options` are those that are not at their default."""
+        """Make an instance's problem.
+
+        Args:
+            source: The `source` that `find` gave.
+            options: The domain's options that are not at their default.
+
+        Returns:
+            The `Problem`.
+        """
         raise NotImplementedError
 
     def import_paths(self, source: Any) -> list[str]:
-        """The users' classes that a source names. They are shipped, and their edits noticed."""
+        """List the users' classes that a source names, as `module:Name`.
+
+        Their modules are sent to a cluster's nodes, and editing them counts as a change of code.
+        """
         return []
 
     def runs_foreign_code(self, source: Any) -> bool:
+        """Say whether `make` would run code that is not ours, so that a replay needs `--trust`."""
         return bool(self.import_paths(source))
 
     def known_facts(self, problem: Kind, options: Options) -> Facts:
+        """Return facts about an instance that take no time to find, for the report.
+
+        Args:
+            problem: The instance's problem.
+            options: The domain's options that are not at their default.
+
+        Returns:
+            Values fit for JSON, by name.
+        """
         return {}
 
     def measure(self, problem: Kind, policies: BasePolicies) -> Facts:
-        """Facts that take a while, found once for a folder."""
+        """Measure facts about an instance that take a while. It is called once for a folder.
+
+        Args:
+            problem: The instance's problem.
+            policies: Plays base policies on it.
+
+        Returns:
+            Values fit for JSON, with one for each name in `measured`.
+        """
         return {}
 
     def measure_episodes(
         self, problem: Kind, seeds: list[int], policies: BasePolicies
     ) -> list[NDArray[np.float64]]:
+        """Compute the domain's own columns for some episodes.
+
+        Args:
+            problem: The instance's problem.
+            seeds: The seed of each episode.
+            policies: Plays base policies in those episodes.
+
+        Returns:
+            An array for each name in `columns`, with a number for each seed.
+        """
         return []
 
     def format_state(self, state: Any) -> str:
+        """Return a short text for a state, for the lines of a replay."""
         return repr(state)
 
     def detail_state(self, state: Any) -> str:
-        """Where the outcomes of one action must be told apart."""
+        """Return a text that tells a state from all others, for a replay's search page."""
         return self.format_state(state)
 
     def draw(self, problem: Kind, axes: Axes, seed: int, states: list[Any]) -> Legend | None:
-        """An episode's states, first to last. None if there is nothing to draw."""
+        """Draw an episode for a replay.
+
+        Args:
+            problem: The instance's problem.
+            axes: The Matplotlib axes to draw on.
+            seed: The episode's seed.
+            states: The episode's states, first to last.
+
+        Returns:
+            The legend, as the style of a line by its label, or None if there is nothing to draw.
+        """
         return None
 
 
 def split_arguments(options: Options) -> tuple[Options, Options]:
-    """A domain's own options, and those under `domain.args`."""
+    """Split options into the domain's own and those under `domain.args`."""
     arguments = {k.removeprefix("args."): v for k, v in options.items() if k.startswith("args.")}
     return {k: v for k, v in options.items() if not k.startswith("args.")}, arguments

@@ -1,4 +1,4 @@
-"""The exceptions that the libraries raise on purpose, and the checks of plain values."""
+"""The exceptions that `domains` and `planners` raise on purpose, and checks of plain values."""
 
 import math
 from contextlib import suppress
@@ -13,15 +13,17 @@ class InputError(ValueError):
 
 
 class MemoryCapError(Exception):
-    """A search, or the tables under it, has no room left."""
+    """A search, or the problem's tables, reached the memory cap."""
 
 
 def require(condition: object, message: str) -> None:
+    """Raise an `InputError` with this message unless the condition holds."""
     if not condition:
         raise InputError(message)
 
 
 def number(key: str, value: Any) -> float:
+    """Return the value of the option `key` as a finite float, or raise an `InputError`."""
     with suppress(TypeError, ValueError, OverflowError):
         if not isinstance(value, bool) and math.isfinite(float(value)):
             return float(value)
@@ -29,7 +31,7 @@ def number(key: str, value: Any) -> float:
 
 
 def whole(key: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
-    """Takes 1e4 and 10_000 too."""
+    """Return the value of the option `key` as an integer in `low..high`. 1e4 counts as one."""
     with suppress(InputError):
         exact = int(value) if _is_integer(value) else number(key, value)
         if exact == int(exact) and low <= exact <= high:
@@ -39,6 +41,7 @@ def whole(key: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
 
 
 def flag(key: str, value: Any) -> bool:
+    """Return the value of the option `key` as a bool, or raise an `InputError`."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{key} must be true or false, not {value!r}")
     return bool(value)

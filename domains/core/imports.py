@@ -10,7 +10,10 @@ from domains.core.errors import InputError
 
 
 def import_object(path: str) -> Callable[..., Any]:
-    """`module:Name` or `module.Name`. Our own public names are found wherever they now lie."""
+    """Import `module:Name` or `module.Name`.
+
+    A public name of ours is found even if it has moved to another module of its package.
+    """
     module, _, name = path.rpartition(":" if ":" in path else ".")
     if not all(part.isidentifier() for part in [*module.split("."), name]) or name == "py":
         raise InputError(f"{path!r} is not an import path such as my_module:MyClass")
@@ -28,6 +31,7 @@ def import_object(path: str) -> Callable[..., Any]:
 
 
 def check_arguments(function: Callable[..., object], arguments: Mapping[str, object]) -> None:
+    """Raise an `InputError` unless the function takes these keyword arguments."""
     try:
         inspect.signature(function).bind(**arguments)
     except TypeError as error:

@@ -15,14 +15,32 @@ from domains.compiled.structs import Floats, Ints, Struct, Words, method
 
 PLAYING, GOAL, DEAD_END = 0, 1, 2
 RANDOM, OPTIMISTIC, GREEDY, OWN, CLAIRVOYANT, NOOP = range(6)
-TOO_MANY = -1  # outcomes to list
-TIE = 1e-10  # values this close, relatively, are equal: sums of probabilities round
-NEGLIGIBLE = 1e-15  # such a probability is what rounding left of zero
+TOO_MANY = -1  # what `outcomes` returns if there are more than `max_outcomes`
+TIE = 1e-10  # values within this relative distance are tied, since sums of probabilities round
+NEGLIGIBLE = 1e-15  # a probability this small is a rounding error of zero
 
 
 @keeps_old_members
 class Model(Struct):
-    """A domain defines the first four methods. The rest have defaults."""
+    """The dynamics of a problem, as compiled code that planners call.
+
+    A subclass must define `start`, `status`, `actions` and `outcomes`, each under `@method`. The
+    other methods have defaults. It declares its data as annotated fields: `int`, `float`, `bool`,
+    `Ints`, `Floats` or another `Model`.
+
+    A state is `WORDS` 64-bit integers, and equal states must have equal words. An action is a
+    32-bit integer. Methods write their results into arrays that the caller passes. Indices are not
+    checked.
+
+    Args:
+        max_actions: The most actions that `actions` ever writes.
+        max_outcomes: The most successors that `outcomes` ever writes.
+        **fields: The values of the subclass's fields.
+
+    Attributes:
+        WORDS: The number of integers in a state.
+        discount: The discount factor, which the `Problem` sets.
+    """
 
     WORDS: ClassVar[int] = 1
 
@@ -44,68 +62,112 @@ class Model(Struct):
 
     @method
     def start(self, state: Ints) -> bool:
-        """Write the first state. True if it is only a prelude, whose action 0 deals the real
-        first state at no cost and without counting as a step."""
+        """Write the initial state into `state`.
+
+        Returns:
+            False for a fixed initial state. True for a random one: `state` is then a dummy state,
+            and the outcomes of its action 0 are the initial distribution. That action costs
+            nothing, and does not count as a step.
+        """
         raise NotImplementedError
 
     @method
     def status(self, state: Ints) -> int:
-        """PLAYING, GOAL or DEAD_END."""
+        """Return `PLAYING` if the state is not terminal, and else `GOAL` or `DEAD_END`."""
         raise NotImplementedError
 
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
-        """Write the applicable actions and their expected costs; return how many there are."""
+        """List the actions that are applicable in a state that is not terminal.
+
+        Args:
+            state: The state.
+            actions: Receives the actions.
+            costs: Receives the expected cost of each.
+
+        Returns:
+            The number of actions, at least 1.
+        """
         raise NotImplementedError
 
     @method
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
-        """Write the distinct successors, end to end, and their positive probabilities; return
-        how many there are. A model with a `sample` of its own may return TOO_MANY."""
+        """List the distinct successors of a state and an action.
+
+        Args:
+            state: The state.
+            action: One of its actions.
+            successors: Receives the successors one after another, `WORDS` integers each.
+            probabilities: Receives their probabilities, which are positive and sum to 1.
+
+        Returns:
+            The number of successors. A model that defines `sample` may return -1 (`TOO_MANY`).
+        """
         raise NotImplementedError
 
     @method
     def outcome_count(self, state: Ints, action: int) -> int:
-        """A quick upper bound, by which searches decide to sample. 0 has them list the outcomes."""
+        """Return a quick upper bound on the number of successors.
+
+        A search samples successors where the bound is large. The default, 0, has it list them.
+        """
         return 0
 
     @method
     def random_action(self, state: Ints, rng: Rng) -> int:
-        """A uniform one, where `actions` leaves some out. -1 has the planner pick from those."""
+        """Draw a uniform action, in a model whose `actions` lists only a sample of them.
+
+        The default, -1, has the planner draw from those that `actions` lists.
+        """
         return -1
 
     @method
     def noop(self, state: Ints) -> int:
-        """The action that does nothing, or -1 where that is not allowed."""
+        """Return the action that does nothing, or -1 if that is not applicable."""
         return -1
 
     @method
     def action_cost(self, state: Ints, action: int) -> float:
-        """The expected cost of an action from `random_action` or `noop`."""
+        """Return the expected cost of an action that `random_action` or `noop` gave."""
         return np.nan
 
     @method
     def listed_action(self, state: Ints, rng: Rng) -> int:
-        """Optionally, a faster way to a random one of `actions`. -1 leaves it to the planner."""
+        """Draw one of `actions` without listing them. With -1, the default, they are listed."""
         return -1
 
     @method
     def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        """Optionally, `sample` for an action that may be from another state. Returns the whole
-        cost, or NaN to have the planner look for the action among `actions`."""
+        """Sample a successor for an action that may not be applicable in this state.
+
+        Returns:
+            The whole cost of the step. The default, NaN, has the planner look for the action
+            among `actions`, and then call `sample`.
+        """
         return np.nan
 
     @method
     def terminal_cost(self, state: Ints) -> float:
+        """Return the cost that is paid once, on reaching this terminal state. The default is 0."""
         return 0.0
 
     @method
     def sample_scenario(self, state: Ints, rng: Rng) -> None:
-        """Before a run from `state`: redraw `rng.scenario` until it is an acceptable one."""
+        """Before an episode or rollout from `state`, redraw `rng.scenario` until it is allowed."""
 
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        """Write one successor; return how much more than its expected cost the step cost."""
+        """Draw one successor. The default draws from `outcomes`.
+
+        Args:
+            state: The state.
+            action: One of its actions.
+            rng: The only source of random numbers to use.
+            successor: Receives the successor.
+
+        Returns:
+            The cost residual: this step's cost minus the expected cost that `actions` gave.
+        """
         count = self.outcomes(state, action, self.spare_successors, self.spare_probabilities)
         drawn, left = 0, rng.uniform() - self.spare_probabilities[0]
         while left >= 0.0 and drawn < count - 1:
@@ -116,6 +178,7 @@ class Model(Struct):
 
     @method
     def probability(self, state: Ints, action: int, successor: Ints) -> float:
+        """Return the probability of one successor. The default looks it up in `outcomes`."""
         count = self.outcomes(state, action, self.spare_successors, self.spare_probabilities)
         for outcome in range(count):
             if same_state(self, self.spare_successors + outcome * self.WORDS, successor):
@@ -124,9 +187,16 @@ class Model(Struct):
 
     @method
     def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
-        """The estimated cost of `depth` more steps from a state that is not terminal.
+        """Estimate the cost to go, for planners with `heuristic="own"`.
 
-        `origin` is the state or an ancestor of it. Many calls share one, so work may be cached.
+        Args:
+            origin: The state or an ancestor of it. Many calls share one, so a model may cache
+                work by it.
+            state: A state that is not terminal.
+            depth: The number of steps to the search's horizon.
+
+        Returns:
+            The estimated cost of `depth` more steps. AO* and LRTDP need a lower bound.
         """
         return 0.0
 
@@ -134,25 +204,28 @@ class Model(Struct):
     def optimistic_values(
         self, state: Ints, depth: int, count: int, actions: Ints, values: Floats
     ) -> None:
-        """Add to each action's entry in `values` the heuristic of its luckiest outcome."""
+        """Add to `values` the discounted heuristic of the best outcome of each of `actions`."""
         for index in range(count):
             successors = self.spare_successors
-            luckiest = np.inf
+            best = np.inf
             for outcome in range(
                 self.outcomes(state, actions[index], successors, self.spare_probabilities)
             ):
                 successor = successors + outcome * self.WORDS
-                luckiest = min(luckiest, leaf_value(self, state, successor, depth - 1, 1.0))
-            values[index] += self.discount * luckiest
+                best = min(best, leaf_value(self, state, successor, depth - 1, 1.0))
+            values[index] += self.discount * best
 
     @method
     def policy(self, state: Ints, rng: Rng) -> int:
-        """The action of the model's own base policy, if it has one."""
+        """Return the action of the model's own base policy, for planners with `base="own"`."""
         return -1
 
     @method
     def timed_policy(self, state: Ints, steps_left: int, rng: Rng) -> int:
-        """The same, for a policy that needs the steps left: to a real end, or the horizon."""
+        """Do as `policy` does, for a policy that depends on time.
+
+        `steps_left` counts the steps to a finite horizon, or else to the end of the look-ahead.
+        """
         return self.policy(state, rng)
 
     @method
@@ -166,8 +239,20 @@ class Model(Struct):
         depth: int,
         costs: Floats,
     ) -> bool:
-        """Optionally, a faster way to roll a policy out from several states that are not
-        terminal. False leaves the work to the planner."""
+        """Simulate a base policy from several states, faster than the planner's generic loop.
+
+        Args:
+            policy: Which base policy, such as `RANDOM` of this module.
+            origin: A common ancestor of the states, as for `heuristic`.
+            states: The states, one after another. None is terminal.
+            seeds: A seed for each rollout.
+            count: The number of states.
+            depth: The most steps of a rollout.
+            costs: Receives the discounted cost of each rollout.
+
+        Returns:
+            Whether the work was done. The default, False, leaves it to the planner.
+        """
         return False
 
 
@@ -187,7 +272,7 @@ def same_state(model: Model, first: Ints, second: Ints) -> bool:
 
 @compiled
 def leaf_value(model: Model, origin: Ints, state: Ints, depth: int, weight: float) -> float:
-    """The exact value of a state where the look-ahead ends, else its weighted heuristic."""
+    """Value a leaf: exactly if it is terminal or at the horizon, and else by the heuristic."""
     if model.status(state) != PLAYING:
         return model.terminal_cost(state)
     if depth == 0 or weight == 0.0:

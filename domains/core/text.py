@@ -1,4 +1,4 @@
-"""Text files as people really save them. Every reader starts here."""
+"""Reads input files in any usual encoding, and reports faults by file and line."""
 
 import codecs
 import re
@@ -22,7 +22,7 @@ FilePath = str | PathLike[str]
 
 
 def read_text(path: FilePath) -> str:
-    """A file's text with Unix line ends, whatever its encoding and byte-order mark."""
+    """Return a file's text with Unix line ends, whatever its encoding and byte-order mark."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -59,6 +59,8 @@ def _decode_line(line: bytes) -> str:
 
 @dataclass(frozen=True)
 class Line:
+    """A line of a file, which can parse its words and name itself in an error."""
+
     path: FilePath
     number: int
     text: str

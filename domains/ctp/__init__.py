@@ -1,1 +1,1 @@
-"""The Canadian Traveller Problem: its graphs, rules, weather and fast rollouts."""
+"""The Canadian Traveller Problem. A weather is the set of roads that are blocked in an episode."""

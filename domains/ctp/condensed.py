@@ -16,8 +16,12 @@ _SLACK = 1 + 1e-13  # one route, summed in another order
 
 
 class CondensedCtp(CtpModel):
-    """The past matters only through the distances between the stops: the position and the frontier.
-    It does not keep the number of steps, so it serves only where there is no horizon."""
+    """CTP with equivalent states merged, and dominated moves removed.
+
+    Call the position and the frontier nodes the stops. The past matters only through the distances
+    between the stops, so a state keeps only the roads on shortest paths between them. It loses
+    the number of steps taken, so this model serves only for the infinite-horizon value.
+    """
 
     between: Floats  # by stop, its distance to each node
 
@@ -28,7 +32,7 @@ class CondensedCtp(CtpModel):
 
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
-        """Without the moves that pass another stop, or cannot beat a known way to the goal."""
+        """List the moves, except those that pass another stop or cannot beat a known route."""
         count, kept = self.every_action(state, actions, costs), 0
         known, blocked = self.road_sets(state)
         frontier, sure = self.node_sets(state)[1], self.exact_distance[self.goal]
@@ -51,13 +55,17 @@ class CondensedCtp(CtpModel):
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
         kept = 0
         for outcome in range(self.every_outcome(state, action, successors, probabilities)):
-            successor, chance, twin = successors + outcome * self.WORDS, probabilities[outcome], 0
+            successor, probability, twin = (
+                successors + outcome * self.WORDS,
+                probabilities[outcome],
+                0,
+            )
             self._condense(successor)
             copy_state(self, successor, successors + kept * self.WORDS)
             probabilities[kept] = 0.0
             while not same_state(self, successors + twin * self.WORDS, successor):
                 twin += 1
-            probabilities[twin] += chance
+            probabilities[twin] += probability
             kept += twin == kept
         return kept
 
@@ -85,7 +93,7 @@ class CondensedCtp(CtpModel):
 
     @method
     def _shortest_roads(self, stops: BitSet, usable: BitSet) -> BitSet:
-        """Those on a shortest way from one stop to another."""
+        """Return the usable roads that lie on a shortest path between two stops."""
         self._measure_from(stops, usable)
         needed = emptied(usable)
         while stops:

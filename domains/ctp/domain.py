@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from domains.compiled.rng import seed_for
 from domains.core.domain import Axes, BasePolicies, Domain, Facts, Files, Found, Legend, Options
+from domains.ctp.clairvoyant import clairvoyant_costs
 from domains.ctp.graph import Road, RoadGraph, read_graph
 from domains.ctp.problem import Belief, Ctp
-from domains.ctp.yardsticks import clairvoyant_costs
 
 PAPER = json.loads(Path(__file__).with_name("paper.json").read_text())
 _RANGE = re.compile(r"((?:gen)?\d+-)(\d{1,4})\.\.(\d{1,4})")
@@ -43,7 +43,7 @@ class CtpDomain(Domain[Ctp]):
         return Ctp(RoadGraph(source["nodes"], tuple(Road(*r) for r in source["roads"])), **options)
 
     def known_facts(self, problem: Ctp, options: Options) -> Facts:
-        """By an instance's digest, never its name: Table 1's row, and the exact optimum."""
+        """Look up the paper's Table 1 row and the exact optimum, by the graph and not its name."""
         entries = {} if options else {it["contents"]: it for it in PAPER["instances"].values()}
         entry = entries.get(problem.identity_digest(), {})
         figures = [
@@ -56,7 +56,7 @@ class CtpDomain(Domain[Ctp]):
         )
 
     def measure(self, problem: Ctp, policies: BasePolicies) -> Facts:
-        """The controls' means come from many weathers that no episode meets."""
+        """Estimate the control variates' means, from many weathers that no episode meets."""
         count, digest = (
             int(np.clip(2e7 / problem.graph.nodes**2, 2000, 50_000)),
             problem.identity_digest(),
@@ -67,7 +67,7 @@ class CtpDomain(Domain[Ctp]):
             "mean": costs.mean(axis=1).tolist(),
             "covariance": (np.cov(costs) / count).tolist(),
         }
-        p_bad = 1 - problem.graph.route_chance(200_000)
+        p_bad = 1 - problem.graph.route_probability(200_000)
         shown = [
             {"head": "P(bad)", "unit": "%", "text": f"{100 * p_bad:.1f}"},
             {"head": "branching", "unit": "mean/max", "text": _branching(problem, policies)},
@@ -98,8 +98,10 @@ def _read(name: str, path: Path) -> Found:
 
 
 def _branching(problem: Ctp, policies: BasePolicies) -> str:
-    """An action's outcomes: the mean over the actions on offer in the optimistic policy's
-    episodes, and the most that the busiest node can have."""
+    """Format the mean and the greatest number of outcomes of an action.
+
+    The mean is over the applicable actions in episodes of the optimistic policy.
+    """
     roads, nodes, counts = problem.graph.roads, range(problem.graph.nodes), list[float]()
     beyond = [[sum(road[:2]) - node for road in roads if node in road[:2]] for node in nodes]
     for episode in range(_BRANCHING_EPISODES):

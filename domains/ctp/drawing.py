@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 
 from domains.core.domain import Axes, Legend
+from domains.ctp.clairvoyant import blocked_roads
 from domains.ctp.graph import Road
 from domains.ctp.problem import Belief, Ctp
-from domains.ctp.yardsticks import blocked_roads
 
 _ARROW = {"arrowstyle": "-|>", "shrinkA": 9, "shrinkB": 9, "connectionstyle": "arc3,rad=0.08"}
 _LEGEND: Legend = {
@@ -48,7 +48,7 @@ def draw_route(axes: Axes, problem: Ctp, seed: int, states: list[Belief]) -> Leg
 
 
 def _shortest(nodes: int, roads: list[Road], source: int) -> NDArray[Any]:
-    """Each node's predecessor on a shortest path from the source."""
+    """Return each node's predecessor on a shortest path from the source."""
     lengths = np.full((nodes, nodes), np.inf)
     for one_end, other_end, _, cost in roads:
         lengths[one_end, other_end] = min(lengths[one_end, other_end], max(cost, 1e-6))
@@ -56,7 +56,7 @@ def _shortest(nodes: int, roads: list[Road], source: int) -> NDArray[Any]:
 
 
 def _places(problem: Ctp) -> NDArray[np.float64]:
-    """Files hold no coordinates, so distances on the page are fitted to numbers of roads."""
+    """Lay the nodes out so that distances match numbers of roads. Files hold no coordinates."""
     nodes = problem.graph.nodes
     joined = np.zeros((nodes, nodes))
     for road in problem.graph.roads:

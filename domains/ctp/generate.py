@@ -13,7 +13,7 @@ _SIDE = 2**20  # whole coordinates keep every geometric test exact
 
 
 def generate(nodes: int, number: int) -> RoadGraph:
-    """Instance `number` of that size."""
+    """Generate instance `number` among those with this many nodes."""
     require(3 <= nodes <= MAX_NODES, f"a generated graph has 3..{MAX_NODES} nodes, not {nodes}")
     draws = (seed_for("ctp", nodes, number, position) for position in count())
     points = [(next(draws) % _SIDE, next(draws) % _SIDE) for _ in range(nodes)]

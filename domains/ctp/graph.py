@@ -21,13 +21,13 @@ class Road(NamedTuple):
 
     one_end: int
     other_end: int
-    open_chance: float
+    open_probability: float
     cost: float
 
 
 @dataclass(frozen=True)
 class RoadGraph:
-    """The start is node 0 and the goal is the last node."""
+    """A road network. The start is node 0, and the goal is the last node."""
 
     nodes: int
     roads: tuple[Road, ...]
@@ -36,12 +36,12 @@ class RoadGraph:
         require(2 <= self.nodes <= MAX_NODES, f"a graph has 2..{MAX_NODES} nodes, not {self.nodes}")
         require(len(self.roads) <= MAX_ROADS, f"a graph has at most {MAX_ROADS} roads")
         for road in self.roads:
-            ends, chance, cost = road[:2], road[2], road[3]
+            ends, probability, cost = road[:2], road[2], road[3]
             is_road = ends[0] != ends[1] and all(0 <= end < self.nodes for end in ends)
-            require(is_road and 0 <= chance <= 1 and 0 <= cost <= MAX_COST, f"bad road {road}")
+            require(is_road and 0 <= probability <= 1 and 0 <= cost <= MAX_COST, f"bad road {road}")
 
     def routes(self, is_open: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Whether the goal can be reached, for each weather (column) of `is_open[road]`."""
+        """Say whether the goal can be reached, for each weather (column) of `is_open[road]`."""
         reached = np.zeros((self.nodes, is_open.shape[1]), bool)
         reached[0] = True
         count = 0
@@ -52,10 +52,10 @@ class RoadGraph:
                 reached[road.other_end] |= crossed
         return np.array(reached[-1])
 
-    def route_chance(self, weathers: int) -> float:
-        """The share of that many sampled weathers in which the goal can be reached."""
+    def route_probability(self, weathers: int) -> float:
+        """Estimate the probability that the goal can be reached, from this many weathers."""
         rng = np.random.default_rng(0)
-        is_open = np.array([rng.random(weathers) < road.open_chance for road in self.roads])
+        is_open = np.array([rng.random(weathers) < road.open_probability for road in self.roads])
         return float(self.routes(is_open.reshape(-1, weathers)).mean())
 
 
@@ -75,7 +75,7 @@ def read_graph(path: FilePath) -> RoadGraph:
         raise header.error(f"{declared} roads are declared, but the file has {len(road_lines)}")
 
     graph = RoadGraph(nodes, tuple(road for road in roads if road.one_end != road.other_end))
-    possible = np.array([road.open_chance > 0 for road in graph.roads], bool).reshape(-1, 1)
+    possible = np.array([road.open_probability > 0 for road in graph.roads], bool).reshape(-1, 1)
     if not graph.routes(possible)[0]:
         raise header.error(f"the goal, node {nodes}, is unreachable from node 1 in any weather")
     return graph

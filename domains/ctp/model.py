@@ -20,13 +20,13 @@ from domains.ctp.graph import MAX_NODES, MAX_ROADS, RoadGraph
 from domains.ctp.network import STATUS_SHIFT, Network
 from domains.ctp.paths import bounds_below, distance_to_goal, distances_to_goal, measure_exactly
 from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_rollout
-from domains.ctp.weather import find_scenario, goal_side, pooled_routes, spread_pool, weather_of
+from domains.ctp.weather import find_scenario, goal_side, pooled_routes, propagate_pool, weather_of
 
 _UNSEEN_ROUTES = 0.25  # the count for a state that has a route, but in none of the pool's weathers
 
 
 class CtpModel(Network):
-    """An action is the node to move to. The prelude stands outside node 0."""
+    """An action is the node to move to. The dummy start moves to node 0, and reveals its roads."""
 
     @method
     def start(self, state: Ints) -> bool:
@@ -70,7 +70,7 @@ class CtpModel(Network):
             frontier = including(frontier, self.across[road] ^ action)
         self.write_nodes(successor, visited, frontier)
         self.write_roads(successor, known, blocked | (unknown & weather))
-        self._judge(successor, goal_side(self, visited))
+        self._set_status(successor, goal_side(self, visited))
         return 0.0
 
     @method
@@ -79,21 +79,21 @@ class CtpModel(Network):
         count, probabilities[0] = 1, 1.0
         while unknown:
             road, unknown = pop(unknown)
-            chance = self.open_chance[road]
-            twins = count if 0.0 < chance < 1.0 else 0  # each outcome so far splits in two
+            probability = self.open_probability[road]
+            twins = count if 0.0 < probability < 1.0 else 0  # each outcome so far splits in two
             for outcome in range(count):
                 successor = successors + outcome * self.WORDS
                 if twins:
                     twin = successor + twins * self.WORDS
                     copy_state(self, successor, twin)
                     self._reveal(twin, road, False)
-                    probabilities[outcome + twins] = probabilities[outcome] * (1.0 - chance)
-                    probabilities[outcome] *= chance
-                self._reveal(successor, road, chance > 0.0)
+                    probabilities[outcome + twins] = probabilities[outcome] * (1.0 - probability)
+                    probabilities[outcome] *= probability
+                self._reveal(successor, road, probability > 0.0)
             count += twins
         side = goal_side(self, self.node_sets(successors)[0])
         for outcome in range(count):
-            self._judge(successors + outcome * self.WORDS, side)
+            self._set_status(successors + outcome * self.WORDS, side)
         if self.route_attempts and count > 1:
             return self._given_route(count, successors, probabilities)
         return count
@@ -165,14 +165,14 @@ class CtpModel(Network):
             self.write_roads(state, known, including(blocked, road))
 
     @method
-    def _judge(self, state: Ints, side_of_goal: BitSet) -> None:
+    def _set_status(self, state: Ints, side_of_goal: BitSet) -> None:
         status = PLAYING if self.node_sets(state)[1] & side_of_goal else DEAD_END
         state[0] |= (GOAL if state[0] == self.goal else status) << STATUS_SHIFT
 
     @method
     def _given_route(self, count: int, successors: Ints, probabilities: Floats) -> int:
-        """Bayes' rule: weigh each outcome by its chance of a route, and drop the dead ends."""
-        spread_pool(self, self.road_sets(successors)[0])
+        """Condition the outcomes on there being a route, by Bayes' rule, and drop the dead ends."""
+        propagate_pool(self, self.road_sets(successors)[0])
         kept, total = 0, 0.0
         for outcome in range(count):
             successor = successors + outcome * self.WORDS
@@ -200,7 +200,7 @@ class CtpModel256(CtpModel):
 
 
 def model_for(graph: RoadGraph, **fields: Any) -> Network:
-    """The narrowest model that holds the graph."""
+    """Build the smallest model that holds the graph."""
     sizes = (CtpModel, CtpModel64, CtpModel128, CtpModel256)
     fitting = next(s for s in sizes if graph.nodes <= s.NODES and len(graph.roads) <= s.ROADS)
     return fitting(graph, **fields)

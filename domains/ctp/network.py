@@ -13,7 +13,7 @@ from domains.compiled.vectors import RowType, aligned
 from domains.core.model import Model
 from domains.ctp.graph import RoadGraph
 
-POOL = 2048  # weathers that the chance of a route is estimated from
+POOL = 2048  # weathers that the probability of a route is estimated from
 GROUP = 8  # roads whose weather is drawn at once
 PATTERNS = 1 << GROUP
 THRESHOLD_BITS = 23
@@ -44,7 +44,7 @@ class Network(Model):
     one_end: Int32s
     across: Int32s  # across[road] ^ either end is the other end
     twin: Int32s  # links the roads between the same two nodes in a ring
-    open_chance: Floats
+    open_probability: Floats
     cost: Floats
     rough_cost: Float32s
     neighbours: NodeSets
@@ -91,7 +91,7 @@ class Network(Model):
         self.one_end = np.array([road.one_end for road in graph.roads])
         self.across = np.array([road.one_end ^ road.other_end for road in graph.roads])
         self.twin = np.array([ring[ring.index(i) - 1] for i, ring in enumerate(rings)])
-        self.open_chance = np.array([road.open_chance for road in graph.roads])
+        self.open_probability = np.array([road.open_probability for road in graph.roads])
         self.cost = self.rough_cost = np.array([road.cost for road in graph.roads])
         self.incident = np.array([pack(roads, self.ROADS) for roads in at])
         self.touching = np.array([self.incident[a] | self.incident[b] for a, b in ends])
@@ -101,11 +101,11 @@ class Network(Model):
 
     def _tabulate_weather(self) -> None:
         self.groups = -(-len(self.cost) // GROUP)
-        chances = np.ones(self.groups * GROUP)
-        chances[: len(self.cost)] = self.open_chance
+        probabilities = np.ones(self.groups * GROUP)
+        probabilities[: len(self.cost)] = self.open_probability
         by_pattern = np.ones((self.groups, 1))
-        for chance in chances.reshape(-1, GROUP).T[:, :, None]:
-            by_pattern = np.hstack([by_pattern * chance, by_pattern * (1 - chance)])
+        for probability in probabilities.reshape(-1, GROUP).T[:, :, None]:
+            by_pattern = np.hstack([by_pattern * probability, by_pattern * (1 - probability)])
         keep, alias = alias_tables(by_pattern)
         top = (1 << THRESHOLD_BITS) - 1
         thresholds = np.clip(np.rint(keep * (top + 1)), 0, top).astype(np.int64)
@@ -128,7 +128,7 @@ class Network(Model):
         self.exact_distance, self.trail_cost = np.zeros(self.NODES), np.zeros(self.NODES)
         self.waiting, self.trail = np.zeros(self.NODES + 1), np.zeros(self.NODES)
         if self.route_attempts:
-            self.pool = aligned(_weather_pool(self.open_chance))
+            self.pool = aligned(_weather_pool(self.open_probability))
             self.reach = aligned(np.zeros((graph.nodes, POOL // 64), np.int64))
 
     @method
@@ -162,8 +162,8 @@ def _rows(values: NDArray[Any]) -> NDArray[np.float32]:
     return aligned(values.astype(np.float32))
 
 
-def _weather_pool(open_chance: NDArray[np.float64]) -> NDArray[np.uint8]:
+def _weather_pool(open_probability: NDArray[np.float64]) -> NDArray[np.uint8]:
     """A Latin hypercube: each road is open in exactly its share of the weathers."""
-    keys = np.random.PCG64(0).random_raw((len(open_chance), POOL))
+    keys = np.random.PCG64(0).random_raw((len(open_probability), POOL))
     strata = (keys.argsort(axis=1, kind="stable") + 0.5) / POOL
-    return np.packbits(strata < open_chance[:, None], axis=1)
+    return np.packbits(strata < open_probability[:, None], axis=1)

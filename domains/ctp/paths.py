@@ -55,8 +55,11 @@ def close_roads(model: Network, blocked: BitSet) -> None:
 
 @compiled
 def search(model: Network, source: int, target: int, bounds: Row) -> Row:
-    """A* over `lengths`, all neighbours relaxed at once. Sets `came_from`, and returns the
-    distances from `source`: exact for `target`, or for all nodes if that is NOWHERE."""
+    """Run A* over `lengths`, relaxing all neighbours at once, and set `came_from`.
+
+    Return the distances from `source`. They are exact for `target`, or for all nodes if `target`
+    is NOWHERE.
+    """
     distances = model.unit_rows[source]
     came_from = filled(bounds, source)
     node = source
@@ -74,15 +77,14 @@ def search(model: Network, source: int, target: int, bounds: Row) -> Row:
 
 @compiled
 def distances_to_goal(model: Network, blocked: BitSet) -> Row:
-    """Each node's distance to the goal if only `blocked` are."""
+    """Return each node's distance to the goal, if all roads but `blocked` are open."""
     close_roads(model, blocked)
     return search(model, model.goal, NOWHERE, filled(model.bounds[0], 0.0))
 
 
 @compiled
 def bounds_below(model: Network, origin: Ints) -> Row:
-    """Lower bounds on the distances to the goal in any state that can follow `origin`. The last
-    answer is remembered."""
+    """Return lower bounds on the distances to the goal, in any state that can follow `origin`."""
     blocked = model.road_sets(origin)[1]
     if model.bound_blocked[0] ^ blocked:
         model.bound_blocked[0], model.bounds[0] = blocked, distances_to_goal(model, blocked)

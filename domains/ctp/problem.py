@@ -18,13 +18,19 @@ from domains.ctp.model import CtpModel, model_for
 from domains.ctp.network import STATUS_SHIFT, Network
 
 MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
-MIN_ROUTE_CHANCE = 1e-3
+MIN_ROUTE_PROBABILITY = 1e-3
 _PLANNER_ATTEMPTS = 4096
 _WORLD_ATTEMPTS = 2**62
 
 
 class Belief(NamedTuple):
-    """Nodes count from 1, as in files; roads count from 1 in the order of `graph.roads`."""
+    """A state of `Ctp`: what the traveller knows.
+
+    Attributes:
+        position: The current node. Nodes count from 1, as in files.
+        visited: The nodes visited so far, whose roads are known.
+        blocked: The roads found blocked. They count from 1, in the order of `graph.roads`.
+    """
 
     position: int
     visited: frozenset[int]
@@ -32,7 +38,19 @@ class Belief(NamedTuple):
 
 
 class Ctp(Problem):
-    """States are `Belief`s. An action is the number of the node to move to."""
+    """The Canadian Traveller Problem: reach the goal over roads that may turn out to be blocked.
+
+    A state is a `Belief`. An action is the number of the node to move to.
+
+    Args:
+        graph: The path of a graph file, or a `RoadGraph`.
+        dead_end_cost: The cost of finding that no route to the goal is left.
+        horizon: How many steps a search looks ahead. By default the number of nodes.
+        max_steps: The steps after which an episode is truncated.
+
+    Raises:
+        InputError: The file is malformed, or the graph almost never has a route.
+    """
 
     finite_horizon = False
 
@@ -53,15 +71,24 @@ class Ctp(Problem):
         )
         source = "the graph" if isinstance(graph, RoadGraph) else f"{graph}: the graph"
         require(
-            self.graph.route_chance(1000) > 10 * MIN_ROUTE_CHANCE
-            or self.graph.route_chance(50_000) >= MIN_ROUTE_CHANCE,
+            self.graph.route_probability(1000) > 10 * MIN_ROUTE_PROBABILITY
+            or self.graph.route_probability(50_000) >= MIN_ROUTE_PROBABILITY,
             f"{source} almost never has a route; the limit is one weather in "
-            f"{1 / MIN_ROUTE_CHANCE:,.0f}",
+            f"{1 / MIN_ROUTE_PROBABILITY:,.0f}",
         )
 
     @classmethod
     def generated(cls, nodes: int, number: int, **options: Any) -> Self:
-        """The instance that sweeps call `gen<nodes>-<number>`."""
+        """Make the instance that sweeps call `gen<nodes>-<number>`. It is the same everywhere.
+
+        Args:
+            nodes: The number of nodes, from 3 to 256.
+            number: Which instance of that size.
+            **options: The keyword arguments of `Ctp`.
+
+        Returns:
+            The problem.
+        """
         from domains.ctp.generate import generate  # SciPy is slow to import
 
         return cls(generate(whole("nodes", nodes), whole("number", number)), **options)
@@ -78,8 +105,8 @@ class Ctp(Problem):
         if not ({0, position - 1} <= visited <= set(range(goal + 1)) and blocked <= known):
             raise ValueError(state)
         frontier = {end for i in known - blocked for end in roads[i][:2]} - visited
-        hopeful = np.array([[i not in blocked] for i in range(len(roads))])
-        status = PLAYING if self.graph.routes(hopeful)[0] else DEAD_END
+        maybe_open = np.array([[i not in blocked] for i in range(len(roads))])
+        status = PLAYING if self.graph.routes(maybe_open)[0] else DEAD_END
         head = position - 1 | (GOAL if position - 1 == goal else status) << STATUS_SHIFT
         node_sets = [pack(nodes, model.NODES) for nodes in (visited, frontier)]
         return np.hstack([head, *node_sets, pack(known, model.ROADS), pack(blocked, model.ROADS)])
@@ -102,7 +129,7 @@ class Ctp(Problem):
     @cached_property
     def _busiest_node(self) -> tuple[int, int]:
         """The node, the goal apart, with the most uncertain roads, and how many it has."""
-        uncertain = [road for road in self.graph.roads if 0 < road.open_chance < 1]
+        uncertain = [road for road in self.graph.roads if 0 < road.open_probability < 1]
         degrees = Counter(end for road in uncertain for end in road[:2])
         del degrees[self.graph.nodes - 1]
         return degrees.most_common(1)[0] if degrees else (0, 0)
@@ -136,8 +163,11 @@ class Ctp(Problem):
     def _world(self) -> Network:
         return self._build(_WORLD_ATTEMPTS)
 
-    def planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
+    def planning_model(self, *, heuristic_depth: int = 0, given_route: bool) -> Model:
         return self._given_route if given_route else self.model
+
+    def unshared(self) -> Problem:
+        return copy(self)  # without its models, which remember their last shortest paths
 
     def condensed(self) -> Problem:
         if type(self.model) is not CtpModel or self.discount < 1:

@@ -1,4 +1,4 @@
-"""Fast rollouts of the random and the optimistic policy. Tests hold both to the generic one."""
+"""Fast rollouts of the random and the optimistic policy. Tests compare them with generic ones."""
 
 import numpy as np
 
@@ -74,10 +74,10 @@ def _visit(
 
 
 @compiled
-def _catch_up(
+def _visit_missing(
     model: Network, distances: Rows, state: Ints, visited: BitSet, frontier: BitSet, known: BitSet
 ) -> tuple[BitSet, int]:
-    """Visit what `state` has visited beyond `visited`, its position last."""
+    """Visit the nodes that `state` has visited and `visited` lacks, ending at its position."""
     position, blocked = model.position(state), model.road_sets(state)[1]
     missing = model.node_sets(state)[0] - visited
     seen = visited | frontier | missing
@@ -108,18 +108,23 @@ def measure_origin(model: Network, origin: Ints) -> None:
     for node in range(model.nodes):
         model.origin_distances[node] = model.unit_rows[node]
     nothing = emptied(model.neighbours[0])
-    _catch_up(model, model.origin_distances, origin, nothing, nothing, emptied(model.incident[0]))
+    _visit_missing(
+        model, model.origin_distances, origin, nothing, nothing, emptied(model.incident[0])
+    )
 
 
 @compiled
 def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, seed: Word) -> float:
-    """Needs `measure_origin`. Walks on until it is stuck, and only then looks for the dead end."""
+    """Roll the random policy out. Call `measure_origin` first.
+
+    It walks until no move is left, and only then finds the step at which it met a dead end.
+    """
     distances, frontier = model.distances, model.waiting
     for node in range(model.nodes):
         distances[node] = model.origin_distances[node]
     visited, listed = model.node_sets(model.origin)
     known = model.road_sets(model.origin)[0]
-    seen, waiting = _catch_up(model, distances, state, visited, listed, known)
+    seen, waiting = _visit_missing(model, distances, state, visited, listed, known)
 
     node, total, steps = model.position(state), 0.0, 0
     visited, known = model.node_sets(state)[0], model.road_sets(state)[0]

@@ -15,15 +15,15 @@ _GROUPS_A_WORD = 64 // GROUP
 
 @compiled
 def weather_of(model: Network, state: Ints, scenario: Word) -> BitSet:
-    """The blocked roads: as `state` knows them, and elsewhere as the scenario has them."""
+    """Return the blocked roads: the known ones from `state`, and the others from the scenario."""
     words = viewed_as(model.weather_words, state)
     for word in range(model.ROAD_WORDS):
         first, drawn = word * _GROUPS_A_WORD, 0
         for group in range(first, min(first + _GROUPS_A_WORD, model.groups)):
-            luck = np.int64(word_at(scenario ^ _WEATHER_STREAM, group))
-            pattern = luck & (PATTERNS - 1)
+            draw = np.int64(word_at(scenario ^ _WEATHER_STREAM, group))
+            pattern = draw & (PATTERNS - 1)
             entry = model.patterns[group * PATTERNS + pattern]
-            is_kept = (luck >> GROUP) & ((1 << THRESHOLD_BITS) - 1) < entry >> GROUP
+            is_kept = (draw >> GROUP) & ((1 << THRESHOLD_BITS) - 1) < entry >> GROUP
             drawn |= pick(is_kept, pattern, entry & (PATTERNS - 1)) << (GROUP * (group - first))
         words[word] = drawn
     known, blocked = model.road_sets(state)
@@ -32,7 +32,7 @@ def weather_of(model: Network, state: Ints, scenario: Word) -> BitSet:
 
 @compiled
 def has_route(model: Network, state: Ints, weather: BitSet) -> bool:
-    """Spread from the goal over open roads until one is met that the traveller can get to."""
+    """Say whether open roads join the goal to a road that the traveller can get to."""
     within_reach = model.road_sets(state)[0] | model.incident[model.position(state)]
     seen, pending = weather, model.incident[model.goal] - weather
     while pending:
@@ -49,7 +49,7 @@ def has_route(model: Network, state: Ints, weather: BitSet) -> bool:
 
 @compiled
 def find_scenario(model: Network, state: Ints, seed: Word) -> tuple[Word, BitSet]:
-    """The first scenario of a seed's stream that the model accepts, and its weather."""
+    """Return the first scenario of a seed's stream that the model accepts, and its weather."""
     scenario, weather = seed, weather_of(model, state, seed)
     for attempt in range(model.route_attempts):
         if has_route(model, state, weather):
@@ -61,7 +61,7 @@ def find_scenario(model: Network, state: Ints, seed: Word) -> tuple[Word, BitSet
 
 @compiled
 def goal_side(model: Network, visited: BitSet) -> BitSet:
-    """The nodes joined to the goal by roads that are all still unknown."""
+    """Return the nodes that unknown roads alone join to the goal."""
     side = pending = including(emptied(visited), model.goal)
     while pending:
         spreading, pending = pending, emptied(pending)
@@ -74,7 +74,7 @@ def goal_side(model: Network, visited: BitSet) -> BitSet:
 
 
 @compiled
-def spread_pool(model: Network, known: BitSet) -> None:
+def propagate_pool(model: Network, known: BitSet) -> None:
     """Set `reach[node]` to the pool's weathers in which unknown roads join it to the goal."""
     nowhere = emptied(model.pool[0])
     for node in range(model.nodes):
@@ -97,7 +97,7 @@ def spread_pool(model: Network, known: BitSet) -> None:
 
 @compiled
 def pooled_routes(model: Network, frontier: BitSet) -> int:
-    """After `spread_pool`: in how many of the pool's weathers the frontier leads to the goal."""
+    """Count the pool's weathers in which the frontier leads to the goal; see `propagate_pool`."""
     weathers = emptied(model.pool[0])
     while frontier:
         node, frontier = pop(frontier)

@@ -16,9 +16,15 @@ from domains.tables.listed import ListedProblem, distribution
 from domains.tables.tabulate import Outcome, compress
 
 _TERMINATED = "terminated"
+_NO_TABLE = (
+    "has no table of transitions, P, and planners cannot set an environment's hidden state. "
+    "Write its rules as a class with initial_state(rng), actions(state), is_terminal(state) and "
+    "sample(state, action, rng), and run that with domain=python. examples/blackjack.py does so "
+    "for Blackjack-v1: mdp-runner run sweep_file=examples/blackjack.yaml"
+)
 _TRIAL_RESETS, _TRIAL_STEPS = 100, 20
 # These watch an episode, and change nothing in it.
-_BYSTANDERS = (
+_PASSIVE_WRAPPERS = (
     "HumanRendering",
     "OrderEnforcing",
     "PassiveEnvChecker",
@@ -30,10 +36,22 @@ _BYSTANDERS = (
 
 @keeps_old_keywords
 class GymnasiumMdp(ListedProblem):
-    """A Gymnasium environment, or the id of one, that lists its transitions as `P`.
+    """A Gymnasium environment that lists its transitions in a table `P`, as FrozenLake does.
 
-    States and actions are the keys of `P`. A transition that ends the episode leads to
-    `("terminated", state)`. `max_steps` is by default the environment's time limit, or 100.
+    States and actions are the keys of `P`. A transition that ends the episode leads to the state
+    `("terminated", next_state)`.
+
+    Args:
+        environment: The environment, or its id.
+        discount: The discount factor.
+        horizon: How many steps a search looks ahead. The default is 50.
+        max_steps: The most steps of an episode. By default the environment's time limit, or 100.
+        finite_horizon: Whether the objective is the total over `max_steps` steps. By default it is.
+        **make_options: Passed to `gymnasium.make` with the id.
+
+    Raises:
+        InputError: The environment has no table `P`, does not follow it, or has a wrapper that
+            may change it.
     """
 
     def __init__(
@@ -50,8 +68,8 @@ class GymnasiumMdp(ListedProblem):
             environment = _make(environment, make_options)
         else:
             require(not make_options, f"{', '.join(make_options)}: only an id takes such options")
-        inner, time_limit, shapers = _unwrap(environment)
-        require(hasattr(inner, "P"), f"{type(inner).__name__} has no table of transitions, P")
+        inner, time_limit, reward_wrappers = _unwrap(environment)
+        require(hasattr(inner, "P"), f"{type(inner).__name__} {_NO_TABLE}")
         require(
             not getattr(inner, "fickle_passenger", False),
             "Taxi's fickle passenger is not part of its table of transitions, P",
@@ -60,11 +78,11 @@ class GymnasiumMdp(ListedProblem):
         self._states = list(table)
         self._numbers = {state: number for number, state in enumerate(table)}
         rows = [
-            [self._merge(state, action, listed, shapers) for action, listed in row.items()]
+            [self._merge(state, action, listed, reward_wrappers) for action, listed in row.items()]
             for state, row in table.items()
         ]
         names = np.fromiter((action for row in table.values() for action in row), object)
-        start = self._start(inner, _try_out(inner, table))
+        start = self._start(inner, _verify_by_playing(inner, table))
         super().__init__(compress([*rows, *[[]] * len(rows)]), names, start)
         self.set_limits(
             horizon, time_limit if max_steps is None else max_steps, discount, finite_horizon
@@ -80,41 +98,52 @@ class GymnasiumMdp(ListedProblem):
         return (_TERMINATED, self._states[number]) if ended else self._states[number]
 
     def _never_ends(self) -> bool:
-        return True  # its time limit is the end, whatever else can end an episode
+        return True  # the time limit is a finite horizon, even where states are terminal
 
-    def _merge(self, state: Any, action: Any, listed: Any, shapers: list[Any]) -> list[Outcome]:
+    def _merge(
+        self, state: Any, action: Any, listed: Any, reward_wrappers: list[Any]
+    ) -> list[Outcome]:
         place = f"state {state!r}, action {action!r}"
-        chances, gains = defaultdict[int, float](float), defaultdict[int, float](float)
+        probabilities, rewards_by_outcome = (
+            defaultdict[int, float](float),
+            defaultdict[int, float](float),
+        )
         try:
-            for chance, successor, reward, terminated in listed:
-                if not -ROUNDING < chance <= 0:
-                    require(chance > 0, f"{chance!r} is not a probability")
+            for probability, successor, reward, terminated in listed:
+                if not -ROUNDING < probability <= 0:
+                    require(probability > 0, f"{probability!r} is not a probability")
                     require(successor in self._numbers, f"P has no next state {successor!r}")
                     number = self._numbers[successor] + len(self._states) * bool(terminated)
-                    for wrapper in shapers:
+                    for wrapper in reward_wrappers:
                         reward = wrapper.reward(reward)
-                    chances[number] += float(chance)
-                    gains[number] += (float(reward) - gains[number]) * (chance / chances[number])
+                    probabilities[number] += float(probability)
+                    rewards_by_outcome[number] += (float(reward) - rewards_by_outcome[number]) * (
+                        probability / probabilities[number]
+                    )
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         except (TypeError, ValueError):
             form = "(probability, next state, reward, terminated)"
             raise InputError(f"{place}: expected a list of {form}, not {listed!r:.200}") from None
-        total, here = sum(chances.values()), self._numbers[state]
+        total, here = sum(probabilities.values()), self._numbers[state]
         require(abs(total - 1) <= SUM_TOLERANCE, f"{place}: the probabilities do not sum to 1")
         require(
-            np.isfinite(list(gains.values())).all(), f"{place}: the reward is not a finite number"
+            np.isfinite(list(rewards_by_outcome.values())).all(),
+            f"{place}: the reward is not a finite number",
         )
-        return [(number - here, chances[number] / total, -gains[number]) for number in chances]
+        return [
+            (number - here, probabilities[number] / total, -rewards_by_outcome[number])
+            for number in probabilities
+        ]
 
     def _start(self, inner: Any, seen: set[Hashable]) -> NDArray[np.float64]:
-        """`seen` is where the environment's own resets went."""
+        """Return the initial distribution. `seen` holds the states that resets gave."""
         name, given = type(inner).__name__, getattr(inner, "initial_state_distrib", None)
         require(seen <= set(self._numbers), f"{name}.reset() returns what is no state of its P")
         numbers = [self._numbers[state] for state in seen]
         require(
             given is not None or len(seen) == 1,
-            f"{name} has no one start: give it the chance of each state as initial_state_distrib",
+            f"{name} has a random start: give each state's probability as initial_state_distrib",
         )
         start = distribution(numbers[0] if given is None else given, len(self._states))
         require(
@@ -151,29 +180,29 @@ def _make(name: str, options: dict[str, Any]) -> Any:
 
 
 def _unwrap(environment: Any) -> tuple[Any, int | None, list[Any]]:
-    """The bare environment, its time limit, and the wrappers that change rewards, inner first."""
+    """Return the bare environment, its time limit, and its reward wrappers, innermost first."""
     require(hasattr(environment, "unwrapped"), f"{environment!r:.100} is not an environment")
-    limits, shapers = [], list[Any]()
+    limits, reward_wrappers = [], list[Any]()
     while environment is not environment.unwrapped:
         gymnasium, kind = _import_gymnasium(), type(environment)
         wrappers = gymnasium.wrappers
-        is_bystander = kind.reset in (gymnasium.Wrapper.reset, gymnasium.ObservationWrapper.reset)
-        is_bystander &= kind.step in (gymnasium.Wrapper.step, gymnasium.ObservationWrapper.step)
+        is_passive = kind.reset in (gymnasium.Wrapper.reset, gymnasium.ObservationWrapper.reset)
+        is_passive &= kind.step in (gymnasium.Wrapper.step, gymnasium.ObservationWrapper.step)
         if kind is wrappers.TimeLimit:
             limits.append(environment._max_episode_steps)  # its `spec` is None unless registered
         elif kind in (wrappers.TransformReward, wrappers.ClipReward):
-            shapers.insert(0, environment)
-        elif not is_bystander and kind not in [getattr(wrappers, it) for it in _BYSTANDERS]:
+            reward_wrappers.insert(0, environment)
+        elif not is_passive and kind not in [getattr(wrappers, it) for it in _PASSIVE_WRAPPERS]:
             raise InputError(
                 f"the wrapper {kind.__name__} may change what the table P says; put the change "
                 "into P, or pass the environment without it"
             )
         environment = environment.env
-    return environment, min(limits, default=None), shapers
+    return environment, min(limits, default=None), reward_wrappers
 
 
-def _try_out(inner: Any, table: dict[Any, dict[Any, Any]]) -> set[Hashable]:
-    """Play a copy at random, to see that it follows `P`. Returns the starts that came up."""
+def _verify_by_playing(inner: Any, table: dict[Any, dict[Any, Any]]) -> set[Hashable]:
+    """Play a copy at random, to see that it follows `P`. Return the initial states seen."""
     with suppress(TypeError):  # it holds a window or a file
         inner = deepcopy(inner, {id(inner.P): inner.P})
         inner.render_mode = None

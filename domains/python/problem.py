@@ -2,7 +2,10 @@
 
 import sys
 from collections.abc import Hashable
+from contextlib import suppress
+from copy import copy, deepcopy
 from functools import cached_property
+from pickle import PicklingError
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,7 @@ from domains.compiled.structs import Ints, Word, method
 from domains.core.errors import MemoryCapError, require
 from domains.core.model import Model
 from domains.core.problem import LISTED, Feature, Packed, Problem
-from domains.core.reachability import Signs, never_ends, only_returns, signs_of
+from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
 from domains.python.rules import MAX_ACTIONS, MAX_OUTCOMES, Rules
 from domains.tables.model import (
     ASK_HEURISTIC,
@@ -43,7 +46,7 @@ class Simulator(Tables):
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         self.asked_action, self.asked_seed = action, rng.word()
-        self.ask_for(ASK_SAMPLE, state[0])
+        self.call_back(ASK_SAMPLE, state[0])
         successor[0] = self.answer_state
         return self.answer_cost
 
@@ -106,12 +109,20 @@ class PythonProblem(Problem):
             or (not rules.is_simulator and never_ends(rules))
         )
 
-    def cost_signs(self) -> Signs:
-        return self._signs
+    def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
+        if self._rules.is_simulator:
+            return Signs(False, True, False)
+        signs = self._store.signs or signs_of(self._rules, should_stop)
+        if not (should_stop and should_stop()):
+            self._store.signs = signs
+        return signs
 
-    @cached_property
-    def _signs(self) -> Signs:
-        return Signs(False, True, False) if self._rules.is_simulator else signs_of(self._rules)
+    def unshared(self) -> Problem:
+        twin = copy(self)  # without the tables
+        with suppress(TypeError, PicklingError):  # it holds a file or a lock, and so is shared
+            twin.mdp = deepcopy(self.mdp)
+            twin._rules = Rules(twin.mdp)
+        return twin
 
     def features(self) -> set[Feature]:
         own = [it for it in (Feature.HEURISTIC, Feature.POLICY) if self._rules.has(it.name.lower())]
@@ -143,6 +154,7 @@ class _Store:
         self.rules, self.capacity = rules, capacity
         self.states: list[Hashable] = []
         self.version = 0
+        self.signs: Signs | None = None
         self._numbers: dict[Hashable, int] = {}
         self._actions: dict[int, list[Any]] = {}
         self._used = 0
@@ -159,12 +171,12 @@ class _Store:
             heuristic_depths=1,
             heuristics=np.empty(states),
             policy_actions=np.empty(states, np.int32),
-            ask=id(self._answer),
+            callback=id(self._answer),
             is_heuristic_timed=rules.is_timed("heuristic"),
             is_policy_timed=rules.is_timed("policy"),
-            has_prelude=len(rules.starts) > 1,
+            has_dummy_start=len(rules.starts) > 1,
         )
-        self.number(_PRELUDE if self.model.has_prelude else next(iter(rules.starts)))
+        self.number(_PRELUDE if self.model.has_dummy_start else next(iter(rules.starts)))
         write_rows(self.model, 0, compress([]))  # compiles now, not in some timed decision
 
     def number(self, state: Hashable) -> int:

@@ -20,11 +20,11 @@ class RacetrackModel(Tables):
 
     @method
     def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
-        lines, luck = self.lanes, viewed_as(self.lanes + LANES, seeds)
+        lines, draw = self.lanes, viewed_as(self.lanes + LANES, seeds)
         # A draw above `success` gives a number past the last change: the throttle has failed.
         stretch = len(CHANGES) / self.success * 2.0**-32
         for lane in range(count):
-            lines[lane], luck[lane], costs[lane] = (
+            lines[lane], draw[lane], costs[lane] = (
                 states[lane] * len(CHANGES),
                 mix(seeds[lane]),
                 0.0,
@@ -32,8 +32,8 @@ class RacetrackModel(Tables):
         for _ in range(depth):
             driving = 0
             for lane in range(count):
-                luck[lane] = next_random(luck[lane])
-                change = np.int64(np.int64(luck[lane] >> HALF) * stretch)
+                draw[lane] = next_random(draw[lane])
+                change = np.int64(np.int64(draw[lane] >> HALF) * stretch)
                 costs[lane] += lines[lane] != FINISHED
                 lines[lane] = self.moves[lines[lane] + pick(change < len(CHANGES), change, COAST)]
                 driving |= lines[lane]

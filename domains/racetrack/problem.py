@@ -23,6 +23,8 @@ Cars = NDArray[np.int64]  # one column a car, with the fields of `Car`
 
 
 class Car(NamedTuple):
+    """A state of `Racetrack`: the car's cell and its velocity."""
+
     row: int
     column: int
     row_speed: int
@@ -33,9 +35,18 @@ OFF_TRACK = Car(-1, -1, 0, 0)  # before the first step
 
 
 class Racetrack(TabularProblem):
-    """States are `Car`s. An action is a change of speed, `(rows, columns)`.
+    """Drive to the goal in few steps, with a throttle that sometimes fails.
 
-    `track` is a map file, or the name of a track that ships with the package.
+    A state is a `Car`. An action is a change of velocity, `(rows, columns)`, each -1, 0 or 1.
+
+    Args:
+        track: The path of a map file, or `"elbow"`, `"hairpin"` or `"meander"`.
+        success: The probability that a change of velocity takes effect.
+        horizon: How many steps a search looks ahead.
+        max_steps: The steps after which an episode is truncated.
+
+    Raises:
+        InputError: The file is malformed, the goal is unreachable, or the track is too large.
     """
 
     finite_horizon = False
@@ -67,8 +78,8 @@ class Racetrack(TabularProblem):
         failed = np.broadcast_to(applied[:, [COAST]], applied.shape)
         shifts = np.stack([applied, failed], axis=2) - states[:, None, None]
         success = np.where(applied == failed, 1.0, self.success)
-        chances = np.stack([success, 1 - success], axis=2)
-        possible = chances > 0
+        probabilities = np.stack([success, 1 - success], axis=2)
+        possible = probabilities > 0
 
         starts = np.searchsorted(keys, self._start_keys())
         actions = np.zeros(len(keys), np.int64)
@@ -77,7 +88,7 @@ class Racetrack(TabularProblem):
             bounds_of(actions),
             bounds_of(np.append(len(starts), possible.sum(axis=2))),
             np.append(starts, shifts[possible]),
-            np.append(np.full(len(starts), 1 / len(starts)), chances[possible]),
+            np.append(np.full(len(starts), 1 / len(starts)), probabilities[possible]),
             np.ones(len(starts) + possible.sum()),
         )
         moves = np.full((len(keys), len(CHANGES)), FINISHED)
@@ -133,7 +144,7 @@ class Racetrack(TabularProblem):
         return np.where(on_map, self._cells[rows * on_map, columns * on_map], WALL)
 
     def _successors(self, cars: Cars) -> NDArray[np.int64]:
-        """The keys of where each car ends, for each change of speed that applies."""
+        """Return the key of the state where each car ends, for each change of velocity."""
         changed = np.repeat(cars, len(CHANGES), axis=1)
         changed[2:] += np.tile(np.transpose(CHANGES), cars.shape[1])
         return _key(self._move(changed)).reshape(-1, len(CHANGES))

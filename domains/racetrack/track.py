@@ -35,7 +35,7 @@ class Track:
     header: Line | None = None
 
     def error(self, message: str) -> InputError:
-        """For what is wrong with the map as a whole."""
+        """Make an error about the map as a whole."""
         return self.header.error(message) if self.header else InputError(message)
 
 
@@ -71,7 +71,7 @@ def read_track(path: FilePath) -> Track:
 
 
 def _read_header(content: list[Line]) -> tuple[Format, Line, int, int]:
-    """The format, the header's last line, and the declared rows and columns."""
+    """Return the format, the header's last line, and the declared rows and columns."""
     first = content[0]
     text = _uncommented(first)
     for form, pattern in ((BONET, r"dim\s*:\s*(\S+)\s+(\S+)"), (COURSE, r"(\S+?)\s*,\s*(\S+)")):

@@ -11,7 +11,7 @@ from domains.tables.model import Tables
 
 MOVES = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
 WINDS = len(MOVES)
-# By wind: the chances that it turns by -1, 0 and +1.
+# By wind: the probabilities that it turns by -1, 0 and +1.
 TURNS = ((0.3, 0.4, 0.3), *[(0.4, 0.3, 0.3)] * 3, (0.4, 0.2, 0.4), *[(0.3, 0.3, 0.4)] * 3)
 _CELLS = 70
 _SIGNS = 1 << 62 | 1 << 31
@@ -22,7 +22,7 @@ class SailingModel(Tables):
 
     size: int
     strides: Ints  # by heading, for a place that is x << 32 | y
-    # By cell, one for each way to sail and each tenth of the wind's chances:
+    # By cell, one for each way to sail and each tenth of the wind's probabilities:
     offsets: Ints  # heading - wind
     step_costs: Floats
     next_winds: Ints  # a hexadecimal digit for each wind
@@ -48,10 +48,10 @@ class SailingModel(Tables):
         for lane in range(count):
             square, wind = states[lane] // WINDS, states[lane] % WINDS
             place = (square // self.size) << 32 | square % self.size
-            luck, steps, total, weight = mix(seeds[lane]), depth, 0.0, 1.0
+            draw, steps, total, weight = mix(seeds[lane]), depth, 0.0, 1.0
             while steps and place != goal:
-                luck = next_random(luck)
-                cell = scale(luck, _CELLS)
+                draw = next_random(draw)
+                cell = scale(draw, _CELLS)
                 ahead = place + self.strides[(wind + self.offsets[cell]) & (WINDS - 1)]
                 if (ahead | (goal - ahead)) & _SIGNS == 0:  # on the lake; else draw again
                     place, wind = ahead, (self.next_winds[cell] >> 4 * wind) & (WINDS - 1)

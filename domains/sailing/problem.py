@@ -15,13 +15,24 @@ MAX_SIZE = 1000
 
 
 class Boat(NamedTuple):
+    """A state of `Sailing`: the boat's square, and the wind's direction in 0..7."""
+
     x: int
     y: int
     wind: int
 
 
 class Sailing(TabularProblem):
-    """States are `Boat`s. An action is a heading, 0..7."""
+    """Sail across a square lake, from corner to corner, while the wind shifts.
+
+    A state is a `Boat`. An action is a heading in 0..7.
+
+    Args:
+        size: The side of the lake, from 2 to 1,000.
+        discount: The discount factor.
+        horizon: How many steps a search looks ahead.
+        max_steps: The steps after which an episode is truncated.
+    """
 
     finite_horizon = False
 
@@ -76,7 +87,10 @@ class Sailing(TabularProblem):
         dx, dy = MOVES[heading]
         travel, cost = (dx * self.size + dy) * WINDS, _tack(heading, wind) + 1
         turns = zip((-1, 0, 1), TURNS[wind], strict=True)
-        return [(travel + (wind + turn) % WINDS - wind, chance, cost) for turn, chance in turns]
+        return [
+            (travel + (wind + turn) % WINDS - wind, probability, cost)
+            for turn, probability in turns
+        ]
 
 
 def _tack(heading: int, wind: int) -> int:

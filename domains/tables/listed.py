@@ -9,16 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 from domains.core.errors import InputError, require
 from domains.core.model import Model
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
-from domains.core.reachability import Signs
+from domains.core.reachability import ShouldStop, Signs
 from domains.tables.tabulate import Rows, TabularProblem
 
 
 class ListedProblem(TabularProblem):
-    """Rows given by number, then one more as the prelude that deals the first state."""
+    """A problem whose states are numbered rows. One more row holds the initial distribution."""
 
     rewards = True
 
     def __init__(self, rows: Rows, action_names: ArrayLike, start: NDArray[np.float64]) -> None:
+        # `_prelude` is the dummy start's number. Cell ids depend on the attribute's name.
         self._prelude, self._action_names = len(rows.action_bounds) - 1, np.asarray(action_names)
         starts = np.flatnonzero(start)
         self._rows = Rows(
@@ -30,7 +31,7 @@ class ListedProblem(TabularProblem):
         )
 
     def build(self) -> Model:
-        return self._tabulate(self._rows, first_state=self._prelude, has_prelude=True)
+        return self._tabulate(self._rows, first_state=self._prelude, has_dummy_start=True)
 
     def encode(self, state: Any) -> Packed:
         return np.array([range(self._prelude).index(state)])
@@ -44,25 +45,26 @@ class ListedProblem(TabularProblem):
     def identity(self) -> object:
         return hashlib.sha256(b"".join(array.tobytes() for array in self._rows)).hexdigest()
 
-    def cost_signs(self) -> Signs:
+    def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
         rows = self._rows
         costs = np.add.reduceat(rows.probabilities * rows.costs, rows.outcome_bounds[:-1])[:-1]
         return Signs(bool((costs < 0).any()), bool((costs == 0).any()))
 
 
 def distribution(start: Any, states: int) -> NDArray[np.float64]:
+    """Return the initial distribution, given one state or a probability for each state."""
     fault = f"start must be a state in 0..{states - 1}, or {states} probabilities that sum to 1"
     try:
-        chances = np.array(start, float)
+        probabilities = np.array(start, float)
     except (TypeError, ValueError):
         raise InputError(f"{fault}, not {start!r:.100}") from None
-    if chances.ndim == 0:
+    if probabilities.ndim == 0:
         require(start in range(states), f"{fault}, not {start!r}")
         return np.array(np.arange(states) == start, float)
     require(
-        chances.shape == (states,)
-        and chances.min() > -ROUNDING
-        and abs(chances.sum() - 1) <= SUM_TOLERANCE,
+        probabilities.shape == (states,)
+        and probabilities.min() > -ROUNDING
+        and abs(probabilities.sum() - 1) <= SUM_TOLERANCE,
         fault,
     )
-    return chances.clip(min=0)
+    return probabilities.clip(min=0)

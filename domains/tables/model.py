@@ -33,6 +33,8 @@ ASK_ROW, ASK_HEURISTIC, ASK_POLICY, ASK_SAMPLE = range(4)
 
 
 class StateRow(Struct):
+    """Where a state's slots begin, how many it has, and how they divide among its actions."""
+
     first: Int32
     slots: Int32
     width: Int32
@@ -40,7 +42,7 @@ class StateRow(Struct):
 
 
 class Slot(Struct):
-    """What a rollout reads."""
+    """The part of a slot that a rollout reads. `cost` is the action's expected cost."""
 
     threshold: Int32
     shift: Int32
@@ -49,6 +51,8 @@ class Slot(Struct):
 
 
 class SlotDetail(Struct):
+    """The rest of a slot, kept apart so that rollouts touch less memory."""
+
     probability: float
     action_cost: float
     cost_residual: float
@@ -56,8 +60,10 @@ class SlotDetail(Struct):
 
 
 class Tables(Model):
+    """A model that looks everything up. A Python class's tables are filled in on demand."""
+
     first_state: int
-    has_prelude: bool
+    has_dummy_start: bool
     has_cost_residuals: bool
     states: int
     slots_used: int
@@ -65,12 +71,13 @@ class Tables(Model):
     slots: ArrayOf[Slot]
     details: ArrayOf[SlotDetail]
 
-    heuristic_depths: int
-    heuristics: Floats  # [steps to go - 1, state]; the last line serves for all deeper ones
+    heuristic_depths: int  # the layers of `heuristics`
+    minmin_depths: int  # how many of them are complete layers of the min-min heuristic
+    heuristics: Floats  # [steps to go - 1, state]; the last layer serves for all deeper ones
     has_greedy: bool
     greedy: Int32s  # like `heuristics`: a bit for each action that the greedy policy may take
     policy_actions: Int32s
-    ask: int  # the Python function that fills in unknown rows, NaN heuristics and -1 actions
+    callback: int  # the id of a Python function that fills in unknown rows, values and actions
     is_heuristic_timed: bool  # it depends on the steps left, and so is asked for every time
     is_policy_timed: bool
     asked_steps: int
@@ -81,17 +88,17 @@ class Tables(Model):
     def row_of(self, state: int) -> StateRow:
         row = self.state_rows[state]
         if row.width == UNKNOWN:
-            self.ask_for(ASK_ROW, state)
+            self.call_back(ASK_ROW, state)
         return row
 
     @method
-    def ask_for(self, request: int, state: int) -> None:
-        call_python(self.ask, request, state)
+    def call_back(self, request: int, state: int) -> None:
+        call_python(self.callback, request, state)
 
     @method
     def start(self, state: Ints) -> bool:
         state[0] = self.first_state
-        return self.has_prelude
+        return self.has_dummy_start
 
     @method
     def status(self, state: Ints) -> int:
@@ -117,10 +124,10 @@ class Tables(Model):
 
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        row, luck = self.row_of(state[0]), rng.word()
-        index = row.first + action * row.width + scale(luck, row.width)
+        row, draw = self.row_of(state[0]), rng.word()
+        index = row.first + action * row.width + scale(draw, row.width)
         slot = self.slots[index]
-        is_own = _is_own(slot, luck)
+        is_own = _keeps_own_outcome(slot, draw)
         successor[0] = state[0] + pick(is_own, slot.shift, slot.alias_shift)
         if not self.has_cost_residuals:
             return 0.0
@@ -132,14 +139,14 @@ class Tables(Model):
         index = (min(depth, self.heuristic_depths) - 1) * self.states + state[0]
         if np.isnan(self.heuristics[index]) or self.is_heuristic_timed:
             self.asked_steps = depth
-            self.ask_for(ASK_HEURISTIC, state[0])
+            self.call_back(ASK_HEURISTIC, state[0])
         return float(self.heuristics[index])
 
     @method
     def timed_policy(self, state: Ints, steps_left: int, rng: Rng) -> int:
         if self.policy_actions[state[0]] == UNKNOWN or self.is_policy_timed:
             self.asked_steps = steps_left
-            self.ask_for(ASK_POLICY, state[0])
+            self.call_back(ASK_POLICY, state[0])
         return int(self.policy_actions[state[0]])
 
     @method
@@ -167,7 +174,7 @@ class Tables(Model):
 
     @method
     def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
-        """Random rollouts from up to LANES states."""
+        """Roll the random policy out from up to LANES states."""
         lanes, weight = self.lanes, 1.0
         for lane in range(count):
             lanes[lane], costs[lane] = states[lane], 0.0
@@ -176,9 +183,11 @@ class Tables(Model):
             for lane in range(count):
                 row = self.state_rows[lanes[lane]]
                 if row.slots or self.row_of(lanes[lane]).slots:
-                    luck = word_at(seeds[lane], step)
-                    slot = self.slots[row.first + scale(luck, row.slots)]
-                    lanes[lane] += pick(_is_own(slot, luck), slot.shift, slot.alias_shift)
+                    draw = word_at(seeds[lane], step)
+                    slot = self.slots[row.first + scale(draw, row.slots)]
+                    lanes[lane] += pick(
+                        _keeps_own_outcome(slot, draw), slot.shift, slot.alias_shift
+                    )
                     costs[lane] += weight * slot.cost
                     is_over = False
             if is_over:
@@ -194,13 +203,13 @@ class Tables(Model):
             for candidate in range(row.actions):
                 self.lanes[ties] = candidate
                 ties += (tied >> candidate) & 1
-            action, luck = self.lanes[scale(word_at(~seed, depth), ties)], word_at(seed, depth)
-            slot = self.slots[row.first + action * row.width + scale(luck, row.width)]
-            state += pick(_is_own(slot, luck), slot.shift, slot.alias_shift)
+            action, draw = self.lanes[scale(word_at(~seed, depth), ties)], word_at(seed, depth)
+            slot = self.slots[row.first + action * row.width + scale(draw, row.width)]
+            state += pick(_keeps_own_outcome(slot, draw), slot.shift, slot.alias_shift)
             total, weight, depth = total + weight * slot.cost, weight * self.discount, depth - 1
         return total
 
 
 @compiled
-def _is_own(slot: Slot, luck: Word) -> bool:
-    return bool((np.int64(luck) & THRESHOLD_TOP) < slot.threshold)
+def _keeps_own_outcome(slot: Slot, draw: Word) -> bool:
+    return bool((np.int64(draw) & THRESHOLD_TOP) < slot.threshold)

@@ -1,6 +1,8 @@
 """Filling `Tables`, and the problems that are tabulated whole before they are searched."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,19 +13,25 @@ from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Ints
 from domains.core.errors import require
-from domains.core.model import Model, is_tied
+from domains.core.model import is_tied
 from domains.core.problem import LISTED, Feature, Problem
+from domains.core.reachability import ShouldStop
 from domains.tables.model import LANES, THRESHOLD_TOP, Slot, SlotDetail, StateRow, Tables
 
 MAX_SLOTS = 20_000_000
 MAX_HEURISTIC_ENTRIES = 100_000_000
+_SLOTS_BETWEEN_CHECKS = 20_000
 
 Outcome = tuple[int, float, float]  # shift, probability, cost
 
 
 class Rows(NamedTuple):
-    """Rows in compressed form. Row `i` has the actions `action_bounds[i]..action_bounds[i + 1]`,
-    and likewise an action has outcomes, all distinct and possible. No actions means terminal."""
+    """The transitions of many states, in compressed sparse form.
+
+    Row `i` has the actions `action_bounds[i]..action_bounds[i + 1]`, and a terminal state has none.
+    `outcome_bounds` gives each action's outcomes likewise. They are distinct, and have positive
+    probabilities. An outcome's shift is the successor's number minus the state's.
+    """
 
     action_bounds: NDArray[np.int64]
     outcome_bounds: NDArray[np.int64]
@@ -43,7 +51,7 @@ def bounds_of(counts: ArrayLike) -> NDArray[np.int64]:
 
 
 def compress(rows: Iterable[Sequence[Sequence[Outcome]]]) -> Rows:
-    """From a list of actions a row, each a list of outcomes."""
+    """Make `Rows` from nested lists: for each state its actions, and for each its outcomes."""
     action_bounds, outcome_bounds, outcomes = [0], [0], list[Outcome]()
     for actions in rows:
         for action in actions:
@@ -67,7 +75,7 @@ def empty_tables(states: int, slots: int, kind: type[Tables] = Tables, **fields:
 
 
 def write_rows(model: Tables, first_state: int, rows: Rows) -> None:
-    """Give consecutive states their rows. The caller has made sure that there is room."""
+    """Write the rows of consecutive states. The caller must make sure that there is room."""
     _write_rows(model, first_state, *rows, np.empty((2, model.max_outcomes), np.int64))
 
 
@@ -75,7 +83,7 @@ class TabularProblem(Problem):
     """A problem whose `build` calls `_tabulate`. It has the min-min heuristic."""
 
     def _tabulate(self, rows: Rows, shared: NDArray[Any] | None = None, **fields: Any) -> Tables:
-        """State `i` gets row `shared[i]`, or else row `i`."""
+        """Build the model. State `i` gets row `shared[i]`, or row `i` if `shared` is None."""
         slots = rows.slots_needed()
         require(
             slots <= MAX_SLOTS,
@@ -99,22 +107,50 @@ class TabularProblem(Problem):
     def features(self) -> set[Feature]:
         return {*LISTED, Feature.MINMIN, Feature.FEW_STATES}
 
-    def planning_model(self, *, heuristic_depth: int, given_route: bool) -> Model:
+    def unshared(self) -> Problem:
+        model = copy(cast(Tables, self.model))
+        model.heuristic_depths = model.minmin_depths = 0
+        model.has_greedy = False
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), model=model)
+        return twin
+
+    def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
         model = cast(Tables, self.model)
-        if heuristic_depth > model.heuristic_depths:
-            entries = heuristic_depth * model.states
-            require(
-                entries <= MAX_HEURISTIC_ENTRIES,
-                f"the min-min heuristic needs {entries:,} entries (states times horizon); "
-                f"the limit is {MAX_HEURISTIC_ENTRIES:,}",
-            )
-            model.heuristics, model.heuristic_depths = np.zeros(entries), heuristic_depth
-            _tabulate_minmin(model)
-            model.has_greedy = model.max_actions < 32
-            if model.has_greedy:
-                model.greedy = np.zeros(entries, np.int32)
-                _tabulate_greedy(model, np.empty(model.max_actions))
-        return self.model
+        entries = depth * model.states
+        require(
+            entries <= MAX_HEURISTIC_ENTRIES,
+            f"the min-min heuristic needs {entries:,} entries (states times horizon); "
+            f"the limit is {MAX_HEURISTIC_ENTRIES:,}",
+        )
+        if depth > model.minmin_depths:
+            table = np.zeros(entries)
+            ready = _fill_layers(model, depth, should_stop, partial(_tabulate_minmin, model, table))
+            if ready > model.minmin_depths or not model.heuristic_depths:
+                # Without one complete layer, the heuristic is zero.
+                model.heuristics = table if ready else np.zeros(model.states)
+                model.heuristic_depths, model.minmin_depths = max(1, ready), ready
+                model.has_greedy = False
+        if 0 < depth <= model.minmin_depths and not model.has_greedy and model.max_actions < 32:
+            layers = model.minmin_depths
+            model.greedy = np.zeros(layers * model.states, np.int32)
+            fill = partial(_tabulate_greedy, model, np.empty(model.max_actions))
+            model.has_greedy = _fill_layers(model, layers, should_stop, fill) == layers
+        return min(depth, model.minmin_depths)
+
+
+def _fill_layers(
+    model: Tables, layers: int, should_stop: ShouldStop, fill: Callable[[int, int, int], None]
+) -> int:
+    """Call `fill(layer, first_state, end_state)` piece by piece. Return the complete layers."""
+    slots_a_state = model.max_actions * model.max_outcomes
+    size = max(1, _SLOTS_BETWEEN_CHECKS // slots_a_state) if should_stop else model.states
+    for layer in range(layers):
+        for first in range(0, model.states, size):
+            if should_stop and should_stop():
+                return layer
+            fill(layer, first, min(first + size, model.states))
+    return layers
 
 
 @kernel
@@ -165,39 +201,35 @@ def _write_action(
         slot.threshold = min(int(keep[index] * (THRESHOLD_TOP + 1) + 0.5), THRESHOLD_TOP)
         slot.shift, slot.alias_shift, slot.cost = shifts[own], shifts[other], expected
         detail.action_cost = expected
-        detail.cost_residual, detail.alias_cost_residual = (
-            costs[own] - expected,
-            costs[other] - expected,
-        )
+        detail.cost_residual = costs[own] - expected
+        detail.alias_cost_residual = costs[other] - expected
         model.has_cost_residuals |= detail.cost_residual != 0.0
 
 
 @kernel
-def _tabulate_minmin(model: Tables) -> None:
-    """Exact for each number of steps to go, and so admissible whatever the horizon."""
-    for depth in range(model.heuristic_depths):
-        values = model.heuristics + depth * model.states
-        later = values + -model.states
-        for state in range(model.states):
-            row = model.state_rows[state]
-            best = np.inf if row.slots else 0.0
-            for index in range(row.first, row.first + row.slots):
-                onward = later[state + model.slots[index].shift] if depth else 0.0
-                best = min(best, model.details[index].action_cost + model.discount * onward)
-            values[state] = best
+def _tabulate_minmin(model: Tables, table: Floats, layer: int, first: int, end: int) -> None:
+    """Fill in part of a layer. Layer `k` is exact for `k + 1` steps to go, and so admissible."""
+    values = pointer_to(table) + layer * model.states
+    later = values + -model.states
+    for state in range(first, end):
+        row = model.state_rows[state]
+        best = np.inf if row.slots else 0.0
+        for index in range(row.first, row.first + row.slots):
+            onward = later[state + model.slots[index].shift] if layer else 0.0
+            best = min(best, model.details[index].action_cost + model.discount * onward)
+        values[state] = best
 
 
 @kernel
-def _tabulate_greedy(model: Tables, values: Floats) -> None:
-    for depth in range(model.heuristic_depths):
-        for state in range(model.states):
-            actions, best = model.state_rows[state].actions, np.inf
-            for action in range(actions):
-                values[action] = _look_ahead(model, state, action, depth)
-                best = min(best, values[action])
-            for action in range(actions):
-                if is_tied(values[action], best):
-                    model.greedy[depth * model.states + state] |= 1 << action
+def _tabulate_greedy(model: Tables, values: Floats, layer: int, first: int, end: int) -> None:
+    for state in range(first, end):
+        actions, best = model.state_rows[state].actions, np.inf
+        for action in range(actions):
+            values[action] = _look_ahead(model, state, action, layer)
+            best = min(best, values[action])
+        for action in range(actions):
+            if is_tied(values[action], best):
+                model.greedy[layer * model.states + state] |= 1 << action
 
 
 @compiled

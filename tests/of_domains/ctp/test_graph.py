@@ -14,7 +14,10 @@ def graphs(draw):
     road = st.tuples(
         pairs.filter(lambda pair: pair[0] != pair[1]), st.floats(0, 1), st.floats(0, 1e9)
     )
-    roads = [Road(*ends, chance, cost) for ends, chance, cost in draw(st.lists(road, max_size=12))]
+    roads = [
+        Road(*ends, probability, cost)
+        for ends, probability, cost in draw(st.lists(road, max_size=12))
+    ]
     return RoadGraph(nodes, (*roads, Road(0, nodes - 1, 0.5, 1.5)))
 
 
@@ -22,7 +25,7 @@ def graphs(draw):
 @given(graph=graphs(), gap=st.sampled_from([" ", "\t", "   "]), data=st.data())
 def test_an_untidy_graph_reads_like_a_clean_one(file, graph, gap, data):
     words = [("p", graph.nodes, len(graph.roads))]
-    words += [("e", a + 1, b + 1, chance, cost) for a, b, chance, cost in graph.roads]
+    words += [("e", a + 1, b + 1, probability, cost) for a, b, probability, cost in graph.roads]
     file.write_bytes(data.draw(saved_by_someone([gap.join(map(str, line)) for line in words])))
     assert read_graph(file) == graph
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from domains import Ctp, InputError
+from domains.ctp.clairvoyant import blocked_roads
 from domains.ctp.graph import Road, RoadGraph
 from domains.ctp.problem import Belief
-from domains.ctp.yardsticks import blocked_roads
 from planners import Agent, Aot, Direct, Uct, solve
 from tests.oracles import costs_of, ctp_value, distances, play_episode, standard_error, yardsticks
 from tests.shared import needs_shared, paper_graph, reference
@@ -39,7 +39,7 @@ def test_episodes_meet_only_weather_with_a_route():
 
 def test_planning_given_a_route_finds_the_value_that_episodes_measure():
     """The start's one road is always open, so the root's value is the whole expectation."""
-    shifted = [Road(a + 1, b + 1, chance, cost) for a, b, chance, cost in AWKWARD.roads]
+    shifted = [Road(a + 1, b + 1, probability, cost) for a, b, probability, cost in AWKWARD.roads]
     graph = RoadGraph(6, (Road(0, 1, 1.0, 1.0), *shifted))
     problem = Ctp(graph)
     decision = Agent(problem, Aot(given_route=True)).decide(
@@ -48,7 +48,7 @@ def test_planning_given_a_route_finds_the_value_that_episodes_measure():
     expected = ctp_value(graph, given_route=True)
     assert min(decision.q.values()) == pytest.approx(
         expected, rel=0.01
-    )  # route chances are sampled
+    )  # route probabilities are sampled
     assert ctp_value(graph) < 0.95 * expected
 
 
@@ -66,17 +66,17 @@ def test_a_path_may_cross_an_unvisited_node_without_revealing_it():
 def test_yardsticks_and_moves_agree_with_floyd_warshall(nodes):
     problem, seeds = Ctp.generated(nodes, 3), list(range(5))
     agent = Agent(problem, Direct(base="optimistic"))
-    for seed, (clairvoyant, optimistic) in zip(seeds, yardsticks(problem, seeds), strict=True):
+    for seed, (shortest, optimistic) in zip(seeds, yardsticks(problem, seeds), strict=True):
         is_open = set(range(len(problem.graph.roads))) - blocked_roads(problem, seed)
-        assert clairvoyant == distances(problem.graph, is_open)[0, -1]
+        assert shortest == distances(problem.graph, is_open)[0, -1]
 
         def watch(state, move, _, is_open=is_open):
             belief, roads = problem.decode(state), problem.graph.roads
             known = {i for i, r in enumerate(roads) if belief.visited & {r[0] + 1, r[1] + 1}}
-            hopeful = distances(problem.graph, is_open | (set(range(len(roads))) - known))
+            maybe_open = distances(problem.graph, is_open | (set(range(len(roads))) - known))
             here = belief.position - 1
             assert move.cost == distances(problem.graph, known & is_open)[here, move.action]
-            assert move.cost + hopeful[move.action, -1] == hopeful[here, -1]
+            assert move.cost + maybe_open[move.action, -1] == maybe_open[here, -1]
 
         assert (
             play_episode(agent, seed, None, None, watch if seed == 0 else None).cost == optimistic
@@ -94,7 +94,7 @@ def test_a_node_with_forty_roads_is_answered_by_uct_and_refused_by_aot():
 def test_generated_instances_follow_the_recipe_and_never_change():
     graph = Ctp.generated(20, 1).graph
     assert 2 * 20 - 3 <= len(graph.roads) <= 3 * 20 - 6  # a triangulation
-    assert all(0 < road.open_chance < 1 and road.cost in range(1, 51) for road in graph.roads)
+    assert all(0 < road.open_probability < 1 and road.cost in range(1, 51) for road in graph.roads)
     assert [Ctp.generated(nodes, 1).identity_digest() for nodes in (20, 100)] == [
         "0676dc25db980efc",
         "96cd921e550cceb4",
@@ -108,7 +108,7 @@ def test_the_random_policy_and_bad_weather_match_the_exact_values():
         problem = Ctp(paper_graph(row["instance"]))
         costs = costs_of(problem, Direct(), 1000)
         scores.append((costs.mean() - float(row["random_given_route"])) / standard_error(costs))
-        assert 1 - problem.graph.route_chance(200_000) == pytest.approx(
+        assert 1 - problem.graph.route_probability(200_000) == pytest.approx(
             float(row["p_bad"]), abs=0.005
         )
     assert max(map(abs, scores)) < 4

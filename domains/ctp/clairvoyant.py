@@ -1,4 +1,4 @@
-"""An episode's whole weather, and what it costs a traveller who knows it."""
+"""An episode's whole weather, and the cost of a traveller who knows it: a control variate."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,14 @@ from domains.ctp.weather import weather_of
 
 
 def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
+    """Return the length of the shortest open route in the episode of each seed."""
     model, costs = problem.world_model(), np.empty(len(seeds))
     _measure(model, Rng(), np.array(seeds, np.uint64), np.zeros(2 * model.WORDS, np.int64), costs)
     return costs
 
 
 def blocked_roads(problem: Ctp, seed: int) -> set[int]:
-    """By place in `graph.roads`."""
+    """Return the roads that are blocked in an episode, as indices into `graph.roads`."""
     clairvoyant_costs(problem, [seed])
     return set(unpack(problem.world_model().weather_words))
 
@@ -34,7 +35,7 @@ def _measure(
     states: Packed,
     costs: NDArray[np.float64],
 ) -> None:
-    """Leaves the last weather in `weather_words`."""
+    """Write each episode's clairvoyant cost. Leave the last weather in `weather_words`."""
     state = pointer_to(states)
     for index in range(len(seeds)):
         world.restart(seeds[index])
