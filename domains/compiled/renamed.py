@@ -10,8 +10,10 @@ RENAMED = {
     "Chance": "Rng",
     "common_luck": "common_random_numbers",
     "foresee": "sample_scenario",
+    "open_chance": "open_probability",
     "player": "policy",
     "real_end": "finite_horizon",
+    "route_chance": "route_probability",
     "spell_state": "format_state",
 }
 _OLD_NAMES = {new: old for old, new in RENAMED.items()}

@@ -86,7 +86,7 @@ END = {0: [(1.0, 0, 1, True)]}
         (lambda: wrappers.TransformAction(lake(), lambda a: 3 - a, None), "TransformAction"),
         (Taxed, r"Taxed.step\(\) does not follow its table"),
         (Dropped, r"Dropped.reset\(\) does not follow"),
-        (lambda: Table({0: END, 1: END}, [0, 1]), "no one start.*initial_state_distrib"),
+        (lambda: Table({0: END, 1: END}, [0, 1]), "random start.*initial_state_distrib"),
         (lambda: Table({0: {0: [(1.0, 7, 0, False)]}}), "state 0, action 0: P has no next state 7"),
         (lambda: Table({0: {0: [(1.0, 0, 0)]}}), "state 0, action 0: expected a list of"),
         (lambda: "Blackjack-v1", "no table of transitions"),
