@@ -50,7 +50,7 @@ def test_a_domain_imports_only_what_lies_below_it(folder):
 def test_planners_import_only_the_cores():
     cores = ["domains.compiled", "domains.core", "planners.core"]
     assert not strays("planners/core", cores)
-    own_packages = ["planners.outside", "planners.rolling"]
+    own_packages = ["planners.custom", "planners.outside", "planners.rolling"]
     assert {file for file, _ in strays("planners", [*cores, *own_packages])} <= {
         "planners/__init__.py",
         "planners/library.py",

@@ -58,3 +58,10 @@ class Policy:
         q = {name(action): sign * q + 0.0 for action, q in sorted(self.root_values())}
         work = step.iterations, step.nodes, step.rollouts, step.seconds
         return Decision(name(step.action), q, *work, step.capped, step.fallback)
+
+    def recorded(self) -> dict[str, float]:
+        """Return the planner's own numbers for the episode so far. Each becomes a column."""
+        return {}
+
+    def close(self) -> None:
+        """Release what the planner holds. Calling this again does nothing."""

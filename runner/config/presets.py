@@ -22,7 +22,7 @@ from domains.core.imports import check_arguments, import_object
 from planners.core.planner import Informed, Planner
 from planners.core.policy import Policy
 from planners.core.searcher import Searching
-from planners.custom import CustomPolicy
+from planners.custom import CustomPolicy, check_methods
 from runner.config.catalogue import catalogue, installed
 from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
@@ -118,9 +118,8 @@ class Entry:
                     _ALGORITHMS[algorithm](**options)
             self._class = import_object(algorithm) if is_custom else _ALGORITHMS[algorithm]
         self._plain = PlannerSpec(self.name, algorithm, options)
-        if is_custom and not callable(getattr(self._class, "act", None)):
-            name = self._label or self.name
-            raise InputError(f"{name} needs a method act(problem, state, budget, rng)")
+        if is_custom:
+            check_methods(self._class, self._label or self.name)
 
     def names(self) -> set[str]:
         """Return the names that pick this entry in `planner.NAME.option`."""
