@@ -7,10 +7,11 @@ from difflib import get_close_matches
 from types import FunctionType
 from typing import Any
 
+from domains.compiled.digests import names_in
 from domains.core.errors import InputError, require
 
 # The ways in which each method may be declared. The first that fits is used.
-_ARGUMENTS = {
+_ARGUMENTS: dict[str, list[tuple[str, ...]]] = {
     "prepare": [("problem", "setup"), ("problem",)],
     "reset": [()],
     "act": [("problem", "state", "budget", "rng")],
@@ -49,8 +50,8 @@ def check_methods(factory: Any, label: str | None = None) -> Methods:
         f"{label} needs a method act(problem, state, budget, rng)",
     )
     functions = _functions_of(owner)
-    mentioned = {name for function in functions.values() for name in function.__code__.co_names}
-    counts, remarks = {}, []
+    mentioned = {name for function in functions.values() for name in names_in(function.__code__)}
+    counts, remarks = dict[str, int](), list[str]()
     for name in _ARGUMENTS:
         if not callable(getattr(owner, name, None)):
             remarks += _misspellings(name, functions.keys() - mentioned)
