@@ -80,6 +80,10 @@ class Graph:
             if number > MAX_NODES:
                 raise TooLargeError
             low, high = span if span[0] <= span[1] else _ANY
+            if kind == REAL:
+                low, high = float(low), float(high)
+            elif low < -_INT_LIMIT or high > _INT_LIMIT:  # it may wrap around
+                low, high = (0 if low >= 0 else -math.inf), (0 if high <= 0 else math.inf)
             can_be_nan = kind == REAL and can_give_nan(op, detail, [self.nodes[a] for a in args])
             self.nodes.append(Node(op, kind, args, detail, low, high, reads, can_be_nan))
         return number

@@ -102,7 +102,7 @@ def rumour(folder, houses):
         "heard'(?a) = heard(?a) | ((sum_{?b : thing} [KNOWS(?a, ?b) ^ heard(?b)]) > 0);",
         "sum_{?a : thing} heard(?a)",
         types="thing : object;",
-        instance=f"{objects(houses)} non-fluents {{ KNOWS(o1, o0); }}; init-state {{ heard(o0); }};",
+        instance=objects(houses) + "non-fluents { KNOWS(o1, o0); }; init-state { heard(o0); };",
         horizon=4,
     )
 
