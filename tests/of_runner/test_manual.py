@@ -90,6 +90,7 @@ def test_the_wheel_is_enough_to_run_a_sweep():
     with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
         wheel.extractall("site")
     assert len(list(Path("site").glob("*/py.typed"))) == 3
+    assert Path("site/domains/rddl/language/grammar.lark").is_file()
     script = (
         "import sys; sys.path.insert(0, 'site'); from runner import cli; "
         "assert 'site/runner' in cli.__file__; cli.main(sys.argv[1:])"

@@ -8,6 +8,8 @@ from dataclasses import replace
 from domains.rddl.language.blocks import choose_blocks
 from domains.rddl.language.expressions import count_arguments, resolve
 from domains.rddl.language.syntax import (
+    INTERMEDIATE,
+    NUMBERED,
     Block,
     Definition,
     Expression,
@@ -181,9 +183,11 @@ class Declarations:
     def _with_true_type(self, fluent: Fluent) -> Fluent:
         """Retype an `int` non-fluent whose default is an object, as rddlsim's examples have."""
         default = fluent.default
-        if (fluent.role, fluent.type) != ("non-fluent", "int") or not isinstance(default, str):
+        is_name = isinstance(default, str) and not NUMBERED.fullmatch(default)
+        if (fluent.role, fluent.type) != ("non-fluent", "int") or not is_name:
             return fluent
-        types = [name for name, members in self.types.items() if self.symbol(default) in members]
+        symbol = self.symbol(str(default))
+        types = [name for name, members in self.types.items() if symbol in members]
         if len(types) != 1:
             return fluent
         fluent.place.warn(
@@ -223,8 +227,11 @@ class Declarations:
                 raise place.error(f"{self.name_of(name, arguments)} already has another value")
 
     def _checked(self, literal: Literal, type_name: str, what: str, place: Place) -> float:
-        """Convert a literal to a type, if nothing is lost: `true` is 1, and 2.0 is 2."""
-        value = _INFINITIES.get(literal, literal) if isinstance(literal, str) else literal
+        """Convert a literal to a type, if nothing is lost: `true` is 1; 2.0 and `@2` are 2."""
+        value = literal
+        if isinstance(literal, str) and type_name in NUMBERS:
+            is_numbered = NUMBERED.fullmatch(literal)
+            value = int(literal[1:]) if is_numbered else _INFINITIES.get(literal, literal)
         if isinstance(value, str):
             number = self.symbol(value)
             if number is not None and number in self._member_sets.get(type_name, ()):
@@ -261,7 +268,7 @@ def _defined_as(fluent: Fluent) -> str | None:
     """Return the name under which `cpfs` defines a fluent, or None if it must not."""
     if fluent.role == "state-fluent":
         return f"{fluent.name}'"
-    return fluent.name if fluent.role in ("interm-fluent", "derived-fluent") else None
+    return fluent.name if fluent.role in INTERMEDIATE else None
 
 
 def _own_members(declared: dict[str, Members], blocks: list[Block]) -> dict[str, list[str]]:

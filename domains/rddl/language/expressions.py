@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Protocol
 
-from domains.rddl.language.syntax import Expression, Fluent, Place
+from domains.rddl.language.syntax import INTERMEDIATE, Expression, Fluent, Place
 
 MAX_NESTING = 1000
 _CHAINED = ("+", "*", "^", "|")
@@ -74,7 +74,7 @@ def _operands(expression: Expression) -> list[Expression]:
             expression, right = expression.parts
             operands.append(right)
         return [expression, *reversed(operands)]
-    if form == "if" and FLAT:
+    if form == "if":
         while expression.form == form:
             test, then, expression = expression.parts
             operands += [test, then]
@@ -97,14 +97,27 @@ def _resolve_node(expression: Expression, names: Names) -> Expression:
 def _resolve_name(expression: Expression, names: Names) -> Expression:
     word, place, count = expression.word, expression.place, len(expression.parts)
     name = word.removesuffix("'")
-    if name in names.fluents or (not count and names.symbol(word) is not None):
+    if name in names.fluents:
+        return _naming(expression, names.fluents[name])
+    if not count and names.symbol(word) is not None:
         return expression
     place.require(not count or word not in _RANDOM_VECTORS, "random vectors are not supported")
     if count and word in _PARAMETER_COUNTS:
         expected = _PARAMETER_COUNTS[word]
         place.require(count == expected, f"{word} takes {count_arguments(expected)}, not {count}")
         return replace(expression, form="draw")
-    return replace(expression, word=names.declared_spelling(name) + word.removeprefix(name))
+    if fluent := names.fluents.get(names.declared_spelling(name)):
+        return _naming(expression, fluent)
+    left, _, right = name.rpartition("-")
+    if left in names.fluents:
+        raise place.error(f"{word} is not declared; to subtract, write {left} - {right}")
+    return expression
+
+
+def _naming(expression: Expression, fluent: Fluent) -> Expression:
+    """Spell a name as its fluent is declared. As in rddlsim, only the state has two versions."""
+    is_next = expression.word.endswith("'") and fluent.role not in INTERMEDIATE
+    return replace(expression, word=f"{fluent.name}'" if is_next else fluent.name)
 
 
 def _resolve_otherwise(draw: Expression) -> Expression:
@@ -140,6 +153,3 @@ def _check_repeatable(probabilities: list[Expression], place: Place) -> None:
 
 def count_arguments(count: int) -> str:
     return "1 argument" if count == 1 else f"{count} arguments"
-
-
-FLAT = False

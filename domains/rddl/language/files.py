@@ -128,20 +128,21 @@ def _beside(path: Path, instance: Block, kind: str, advice: str) -> Text | None:
     name, neighbours = instance.sections[key], sorted(path.parent.iterdir())
     # A folder may hold both versions of a domain, so files with the same suffix come first.
     for suffix in sorted(SUFFIXES, key=lambda suffix: suffix != path.suffix.lower()):
-        found = []
-        for other in (other for other in neighbours if other.suffix.lower() == suffix):
-            try:
-                text = _read(other)
-            except InputError:  # an unreadable neighbour is not this instance's fault
-                continue
-            if name in _declared(text, kind):
-                found.append(text)
-        if found:
-            files = " and ".join(text.file for text in found)
-            message = f"{files} each declare the {kind} {name}; {advice}"
+        candidates = (other for other in neighbours if other.suffix.lower() == suffix)
+        if found := [other for other in candidates if _declares(other, kind, name)]:
+            message = f"{' and '.join(map(str, found))} each declare the {kind} {name}; {advice}"
             instance.places[key].require(len(found) == 1, message)
-            return found[0]
+            return _read(found[0])
     return None
+
+
+def _declares(path: Path, kind: str, name: str) -> bool:
+    try:
+        # Each instance of a folder looks at all the others, so most must be dismissed quickly.
+        is_mentioned = path.is_file() and re.search(rf"{kind}\s*(//|{name})", read_text(path))
+        return bool(is_mentioned) and name in _declared(_read(path), kind)
+    except InputError:  # an unreadable neighbour is not this instance's fault
+        return False
 
 
 def is_in_repository(name: FilePath) -> bool:

@@ -5,16 +5,17 @@ The parser never recurses, so no nesting can overflow Python's stack. Its trees 
 """
 
 import math
-import re
 from contextvars import ContextVar
 from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any, NamedTuple, NoReturn
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
+from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from domains.core.errors import InputError
 from domains.rddl.language.syntax import (
+    NUMBERED,
     Assignment,
     Block,
     Definition,
@@ -26,10 +27,9 @@ from domains.rddl.language.syntax import (
     Text,
 )
 
-MAX_MEMBERS = 100_000  # in one list of objects or enumerated values
+MAX_MEMBERS = 100_000  # in one list of objects or values, and in all ranges of a file
 RESERVED = ("if", "then", "else", "switch", "true", "false")  # other keywords can also be names
 
-_NUMBERED = re.compile(r"@-?[0-9]{1,15}")
 # The key in `Block.sections` of each list of entries. Other keys are the keyword, with `_` for `-`.
 _LIST_KEYS = {
     "cdfs": "cpfs",
@@ -56,6 +56,7 @@ _GROUPS = {
     "a value": "NAME ENUM OBJECT INTEGER REAL TRUE FALSE MINUS PLUS LESS",
 }
 _file: ContextVar[str] = ContextVar("file")  # the file that is being parsed
+_in_ranges: ContextVar[int] = ContextVar("in_ranges")  # how many values its ranges have so far
 
 
 @lru_cache(maxsize=4)  # consecutive instances usually share their domain
@@ -65,21 +66,26 @@ def parse(text: Text) -> tuple[Block, ...]:
     Raises:
         InputError: The text is not RDDL, or uses a part of the language that is not supported.
     """
-    _file.set(text.file)
-    parser = _lark().parse_interactive(text.contents)
-    keywords = _unreserved_keywords()
     try:
-        for token in parser.iter_parse():
-            if token.type in keywords:
-                choices = parser.choices()
-                if token.type not in choices and "NAME" in choices:
-                    token.type = "NAME"
-        return parser.feed_eof()
+        return _feed(text).feed_eof()
     except UnexpectedCharacters as error:
         message = f"unexpected character {error.char!r} at column {error.column}"
-        raise _expected(Place(text.file, error.line), message, parser.accepts()) from None
+        raise _expected(text, error.pos_in_stream, error.line, message) from None
     except UnexpectedToken as error:
-        raise _syntax_error(text, error.token, parser.accepts()) from None
+        raise _syntax_error(text, error.token) from None
+
+
+def _feed(text: Text) -> InteractiveParser:
+    """Give a parser every token of a text. A keyword that cannot stand where it is, is a name."""
+    _file.set(text.file)
+    _in_ranges.set(0)
+    parser, keywords = _lark().parse_interactive(text.contents), _unreserved_keywords()
+    for token in parser.iter_parse():
+        if token.type in keywords:
+            choices = parser.choices()
+            if token.type not in choices and "NAME" in choices:
+                token.type = "NAME"
+    return parser
 
 
 @cache
@@ -97,17 +103,19 @@ def _unreserved_keywords() -> frozenset[str]:
     )
 
 
-def _syntax_error(text: Text, token: Token, accepted: set[str]) -> InputError:
+def _syntax_error(text: Text, token: Token) -> InputError:
     if token.type == "$END":
         lines = text.contents.rstrip().split("\n")
         message = f"the file ends in the middle of a block, at column {len(lines[-1]) + 1}"
-        return _expected(Place(text.file, len(lines)), message, accepted)
+        return _expected(text, None, len(lines), message)
     message = f"syntax error at column {token.column}: found '{token:.40}'"
-    return _expected(_place(token), message, accepted)
+    return _expected(text, token.start_pos, _place(token).line, message)
 
 
-def _expected(place: Place, message: str, accepted: set[str]) -> InputError:
-    """Add to a message what could have stood there."""
+def _expected(text: Text, offset: int | None, line: int, message: str) -> InputError:
+    """Add to a message what could have stood at an offset in the text."""
+    # The parser that failed may have finished some rules first, and so forgotten their operators.
+    accepted = _feed(Text(text.file, text.contents[:offset])).accepts()
     phrases = []
     for phrase, group in _GROUPS.items():
         if accepted >= set(group.split()):
@@ -120,7 +128,7 @@ def _expected(place: Place, message: str, accepted: set[str]) -> InputError:
     }
     *others, last = [*sorted(spelled), *phrases]
     choices = f"{', '.join(others)} or {last}" if others else last
-    return place.error(f"{message}; expected {choices}")
+    return Place(text.file, line).error(f"{message}; expected {choices}")
 
 
 def _place(token: Token) -> Place:
@@ -177,16 +185,22 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
         names = []
         for member in members:
             names += member if isinstance(member, list) else [member.removeprefix("$")]
-            _place(name).require(len(names) <= MAX_MEMBERS, _too_many(name))
+        _place(name).require(
+            len(names) <= MAX_MEMBERS, f"{name} has more than the limit of {MAX_MEMBERS:,} members"
+        )
         return Members(str(name), tuple(names), _place(name))
 
     def enum_range(self, first: Token, last: Token) -> list[str]:
         place, shown = _place(first), f"{first}..{last}"
-        is_numbered = _NUMBERED.fullmatch(first) and _NUMBERED.fullmatch(last)
+        is_numbered = NUMBERED.fullmatch(first) and NUMBERED.fullmatch(last)
         place.require(is_numbered, f"a range needs whole numbers, as in @1..@5, not {shown}")
         numbers = range(int(first[1:]), int(last[1:]) + 1)
         place.require(numbers, f"the range {shown} is empty")
-        place.require(len(numbers) <= MAX_MEMBERS, _too_many(shown))
+        _in_ranges.set(_in_ranges.get() + len(numbers))
+        place.require(
+            _in_ranges.get() <= MAX_MEMBERS,
+            f"with {shown}, the file's ranges have more than the limit of {MAX_MEMBERS:,} values",
+        )
         return [f"@{number}" for number in numbers]
 
     def fluent(
@@ -305,7 +319,3 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
 
     def python_call(self, name: Token, *_: object) -> NoReturn:
         raise _unsupported(name, "calls to Python functions")
-
-
-def _too_many(what: str) -> str:
-    return f"{what} has more than the limit of {MAX_MEMBERS:,} members"

@@ -1,5 +1,6 @@
 """The syntax tree of an RDDL file. Each node records the file and line that it came from."""
 
+import re
 import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -7,6 +8,8 @@ from typing import Any, NamedTuple
 from domains.core.errors import InputError
 
 Literal = bool | int | float | str
+INTERMEDIATE = ("interm-fluent", "derived-fluent")  # the roles that are computed within a step
+NUMBERED = re.compile(r"@-?[0-9]{1,15}")  # an enumerated value that also counts as a number
 
 
 class Text(NamedTuple):
@@ -44,7 +47,8 @@ class Expression:
         form: An operator, or `if`, `switch`, `literal`, `name`, `function`, `draw`, or `over` for
             an aggregate such as `sum_`. The operator `-` negates: `a - b` is `a + (-b)`.
         place: Where the expression starts.
-        parts: The operands or arguments.
+        parts: The operands or arguments. Those of an `if` are each test followed by its result,
+            and last the result of `else`.
         word: The literal's value, or the name of the fluent, function, distribution or aggregate.
         bound: An aggregate's variables, each with its type.
         cases: The labels of a `switch` or a `Discrete`. None stands for `default`.

@@ -1,6 +1,6 @@
 """Files as people write them, and what is said about their mistakes."""
 
-import pickle
+import os
 import re
 import subprocess
 import sys
@@ -11,6 +11,7 @@ from domains import InputError
 from domains.rddl.language import files
 from domains.rddl.problem import Rddl
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
+from tests.shared import ROOT
 
 DOMAIN = """// Lamps, by René
 domain lamps {
@@ -94,6 +95,7 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
     [
         ("else on(?l);", "else on(?l)", "rules.rddl, line 14: syntax error"),
         ("(CHANCE) else", "(CHANCE) # else", "rules.rddl, line 13: unexpected character '#'"),
+        ("(CHANCE)", "(CHANCE-1)", "line 13: CHANCE-1 is not declared; to subtract, write"),
         ("(CHANCE)", "(CHANSE)", "rules.rddl, line 13: CHANSE is not declared"),
         ("else on(?l)", "else on(?k)", "rules.rddl, line 13: ?k is not bound"),
         ("else on(?l)", "else on(?l, ?l)", "rules.rddl, line 13: on takes 1 argument"),
@@ -174,17 +176,20 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
         files.repository_folders.__wrapped__()
 
 
-def test_a_pickled_problem_runs_without_the_extra(tmp_path):
-    problem = lamps(tmp_path)
-    problem.transitions(problem.initial_state(), ())
+def test_a_users_file_needs_no_extra(tmp_path):
+    lamps(tmp_path)
     program = """
-import pickle, sys
-sys.modules.update(pyRDDLGym=None, rddlrepository=None, ply=None)
-problem = pickle.load(sys.stdin.buffer)
+import sys
+sys.modules.update(pyRDDLGym=None, rddlrepository=None)
+from domains import Rddl
+problem = Rddl("first.rddl")
 print(sorted(p for _, p in problem.transitions(problem.initial_state(), "press(b)")))
 """
     done = subprocess.run(
-        [sys.executable, "-c", program], input=pickle.dumps(problem), capture_output=True
+        [sys.executable, "-c", program],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(ROOT)},
+        capture_output=True,
     )
     assert done.stdout.decode().strip() == "[0.25, 0.75]", done.stderr
 
