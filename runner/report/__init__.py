@@ -2,9 +2,10 @@
 
 from runner.command import RunnerError
 from runner.report.comparison import compare
+from runner.report.frames import summarise
 from runner.report.plotting import plot
+from runner.report.publish import render
 from runner.report.results import Results, load
 from runner.report.scoring import scores
-from runner.report.summary import summarise
 
-__all__ = ["Results", "RunnerError", "compare", "load", "plot", "scores", "summarise"]
+__all__ = ["Results", "RunnerError", "compare", "load", "plot", "render", "scores", "summarise"]

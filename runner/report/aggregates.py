@@ -1,20 +1,28 @@
 """Planners over several instances, in the views of Agarwal and others (rliable, NeurIPS 2021).
 
 An episode's score runs from 0, the worst of any planner on its instance, to 1, the best. Scores are
-counted in narrow bins and episodes resampled in blocks, so that no cell need fit in memory.
+counted in narrow bins and episodes are resampled in blocks, so that no cell need fit in memory.
 """
 
-import math
 from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from runner.folder.parts import Column
 from runner.report.grid import Grid, Line, grouped
-from runner.report.summary import CellSummary
-from runner.report.verdicts import CONFIDENCE, are_enough
+from runner.report.statistics import (
+    CONFIDENCE,
+    LEAST_EPISODES,
+    ROUNDING,
+    Estimate,
+    total_of,
+    wilson_interval,
+)
+from runner.report.summary import CellSummary, timing_of
+from runner.report.verdicts import alpha_for_all_pairs
 
 BINS = 500
 _BLOCKS = 64
@@ -22,60 +30,114 @@ _RESAMPLES = 500
 
 
 class Aggregate(NamedTuple):
-    """Each figure is followed by the ends of its interval, or by NaN if episodes are too few."""
+    """One planner's statistics. Each is followed by the ends of its interval, or by NaN.
+
+    Attributes:
+        planner: Its name.
+        interquartile_mean: The mean score of the middle half of its episodes.
+        improvement: The probability that its episode beats one of the first planner's.
+        profile: The share of its episodes that score at least 0, 1 / BINS, 2 / BINS and so on.
+    """
 
     planner: str
     interquartile_mean: Column
-    improvement: Column  # the chance that its episode beats one of the first planner's
-    profile: Column  # the share of episodes that score at least 0, 1 / BINS, 2 / BINS, ...
+    improvement: Column
+    profile: Column
 
 
-def contests_of(grid: Grid) -> Iterator[tuple[list[Line], list[str]]]:
-    """For each budget: several instances, and the planners that have a mean on them all."""
+def comparable_lines(grid: Grid) -> Iterator[tuple[list[Line], list[str]]]:
+    """Yield for each budget its instances, and the planners that have a mean on them all."""
     lines = (line for line in grid.lines if not line.is_total)
     for own in grouped(lines, lambda line: line.budget).values():
         planners = [
             name
             for name in grid.budgets
-            if all(name in it.cells and not math.isnan(it.cells[name][0].plain.mean) for it in own)
+            if all(name in line.cells and line.cells[name][0].has_mean for line in own)
         ]
         if len(own) > 1 and len(planners) > 1:
             yield own, planners
 
 
 def aggregates(lines: list[Line], planners: list[str]) -> list[Aggregate]:
-    """By their mean score, the best first."""
-    rng = np.random.default_rng(0)
-    instances = [_Instance([line.cells[name][0] for name in planners], rng) for line in lines]
-    order = np.argsort([-sum(it.mean(n) for it in instances) for n in range(len(planners))])
-    has_intervals = are_enough([min(cell.count for cell in it.cells) for it in instances])
-    found = []
-    for number in order:
-        shares, sums = reduce(np.add, (it.histograms(number) / len(lines) for it in instances))
-        below = np.cumsum(shares, axis=1) - shares
-        inside = (np.minimum(below + shares, 0.75) - np.maximum(below, 0.25)).clip(0)
-        middle = 2 * inside @ (sums[0] / np.maximum(shares[0], 1e-30))
-        improvement = np.mean([it.improvement(number, order[0]) for it in instances], axis=0)
-        figures = (_with_interval(it, has_intervals) for it in (middle, improvement, 1 - below))
-        found.append(Aggregate(planners[number], *figures))
+    """Aggregate each planner, in the order of their mean scores; those over budget come last."""
+    instances, found = _instances(lines, planners), []
+    for name, improvement in improvements(lines, planners).items():
+        middle, profile = _interquartile_mean_and_profile(instances, planners.index(name))
+        found.append(Aggregate(name, middle, improvement, profile))
     return found
 
 
-def _with_interval(figures: Column, has_interval: bool) -> Column:
-    ends = np.quantile(figures[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
-    return np.array([figures[0], *(ends if has_interval else ends * np.nan)]).clip(0, 1)
+def improvements(lines: list[Line], planners: list[str]) -> dict[str, Column]:
+    """Rank the planners, and give each its probability of beating the first, with an interval."""
+    instances = _instances(lines, planners)
+
+    def rank(number: int) -> tuple[bool, float]:
+        is_over_budget = timing_of([it.cells[number] for it in instances]).is_over_budget
+        return is_over_budget, -sum(it.mean(number) for it in instances)
+
+    order = sorted(range(len(planners)), key=rank)
+    alpha = alpha_for_all_pairs(len(planners))  # since the first planner is chosen by its results
+    return {planners[it]: _improvement(instances, it, order[0], alpha) for it in order}
+
+
+def _instances(lines: list[Line], planners: list[str]) -> list["_Instance"]:
+    rng = np.random.default_rng(0)
+    return [_Instance([line.cells[name][0] for name in planners], rng) for line in lines]
+
+
+def _interquartile_mean_and_profile(
+    instances: list["_Instance"], number: int
+) -> tuple[Column, Column]:
+    shares, sums = reduce(np.add, (it.histograms(number) / len(instances) for it in instances))
+    below = np.cumsum(shares, axis=1) - shares
+    inside = (np.minimum(below + shares, 0.75) - np.maximum(below, 0.25)).clip(0)
+    middle = 2 * inside @ (sums[0] / np.maximum(shares[0], 1e-30))
+    profile = (1 - below).clip(0, 1)
+
+    counts = np.array([it.cells[number].count for it in instances])
+    if counts.min() < LEAST_EPISODES:
+        return _without_interval(middle[0].clip(0, 1)), _without_interval(profile[0])
+    blocks = np.minimum(counts, _BLOCKS)
+    widening = np.sqrt(np.mean(blocks / (blocks - 1)))  # a resample varies less than a sample
+    # Trimming keeps half of the episodes, and so about half of the degrees of freedom.
+    freedom, tail = (blocks - 1).sum(), (1 + CONFIDENCE) / 2
+    reach = stdtrit(freedom / 2, tail) * widening * middle[1:].std()
+    se, trials = widening * profile[1:].std(axis=0), len(counts) ** 2 / (1 / counts).sum()
+    return (
+        (middle[0] + np.array([0, -reach, reach])).clip(0, 1),
+        np.array([profile[0], *wilson_interval(profile[0], se, stdtrit(freedom, tail), trials)]),
+    )
+
+
+def _improvement(instances: list["_Instance"], number: int, other: int, alpha: float) -> Column:
+    value = np.mean([it.share_of_pairs_won(number, other) for it in instances])
+    counts = np.array([min(it.cells[number].count, it.cells[other].count) for it in instances])
+    if counts.min() < LEAST_EPISODES:
+        return _without_interval(value)
+    total = total_of([it.improvement(number, other) for it in instances])
+    quantile = stdtrit(min(total.freedom, (counts - 1).sum()), 1 - alpha / 2)
+    size = len(instances)
+    low, high = wilson_interval(total.mean / size, total.se / size, quantile, counts.sum())
+    return np.array([value, min(low, value), max(high, value)])
+
+
+def _without_interval(value: Column | np.floating) -> Column:
+    return np.array([value, value * np.nan, value * np.nan])
 
 
 class _Instance:
-    """Its arrays have a row for the sample itself, and then one for each resample. One draw of
-    episodes serves all planners, as one world did."""
+    """The scores of all planners on one instance.
+
+    Its arrays have a row for the sample itself, and then one for each resample. One draw of
+    episodes serves all planners, since they met the same random numbers.
+    """
 
     def __init__(self, cells: list[CellSummary], rng: np.random.Generator) -> None:
         self.cells = cells
         extremes = [
             extreme(cell.sign * cell.values(page))
-            for cell in cells
-            for page in cell.pages
+            for cell in [cell for cell in cells if not cell.timing.is_over_budget] or cells
+            for page in cell.rows.pages
             for extreme in (np.min, np.max)
         ]
         self._best, self._worst = min(extremes), max(extremes)
@@ -84,42 +146,72 @@ class _Instance:
         self._weights = np.vstack([np.ones(size), draws]).astype(np.float32)
 
     def mean(self, number: int) -> float:
+        """Compute a planner's mean score."""
         cell = self.cells[number]
-        return sum(self._scored(cell, page)[0].sum() for page in cell.pages) / cell.count
+        return sum(self._scores(cell, page).sum() for page in cell.rows.pages) / cell.count
 
     def histograms(self, number: int) -> Column:
-        """The share of episodes in each bin, and that share times their mean score."""
+        """Compute the share of a planner's episodes in each bin, and their part of its mean."""
         cell, counts, sums = self.cells[number], np.zeros(self._blocks * BINS), np.zeros(BINS)
-        for page in cell.pages:
-            scores, blocks = self._scored(cell, page)
+        for page in cell.rows.pages:
+            scores, blocks = (
+                self._scores(cell, page),
+                cell.rows.column("episode", page) % self._blocks,
+            )
             bins = np.minimum(scores * BINS, BINS - 1).astype(int)
             counts += np.bincount(blocks * BINS + bins, minlength=len(counts))
             sums += np.bincount(bins, scores, BINS) / cell.count
-        shares = self._averaged(counts.reshape(-1, BINS), counts.reshape(-1, BINS).sum(axis=1))
+        by_block = counts.reshape(-1, BINS).astype(np.float32)
+        sizes = by_block.sum(axis=1)
+        # A resample that holds none of this cell's episodes is replaced by the sample.
+        weights = np.where((self._weights @ sizes > 0)[:, None], self._weights, 1)
+        shares = weights @ by_block / (weights @ sizes)[:, None]
         return np.array([shares, np.broadcast_to(sums, shares.shape)], np.float32)
 
-    def improvement(self, number: int, rival: int) -> Column:
-        """Mann and Whitney's statistic. Its resamples are of each episode's own part in it."""
-        ours, theirs = (
-            self._scored(c, c.pages[0]) for c in (self.cells[number], self.cells[rival])
-        )
-        ahead, behind = self._standing(ours, theirs[0]), self._standing(theirs, ours[0])
-        return ahead - (behind - behind[0])
+    def share_of_pairs_won(self, number: int, other: int) -> float:
+        """Compute Mann and Whitney's statistic over all pairs of episodes. A tie counts half."""
+        (ours, _), (theirs, _) = self._first_page(number), self._first_page(other)
+        return float(_number_beaten(ours, theirs).mean() / len(theirs))
 
-    def _standing(self, own: tuple[Column, Column], others: Column) -> Column:
-        (scores, blocks), others = own, np.sort(others)
-        beaten = (others.searchsorted(scores) + others.searchsorted(scores, "right")) / 2
-        sums, counts = (np.bincount(blocks, it, self._blocks) for it in (beaten, None))
-        return self._averaged(sums[:, None] / len(others), counts)[:, 0]
+    def improvement(self, number: int, other: int) -> Estimate:
+        """Estimate the probability that a planner's episode beats an independent one of another's.
 
-    def _averaged(self, sums: Column, counts: Column) -> Column:
-        """From blocks to episodes. A resample with none of the cell's is the sample itself."""
-        weights = np.where((self._weights @ counts > 0)[:, None], self._weights, 1)
-        return weights @ sums.astype(np.float32) / (weights @ counts)[:, None]
+        Two episodes with the same number share their random numbers, so those pairs are left out.
+        The error is the jackknife's, over episode numbers.
+        """
+        (ours, our_episodes), (theirs, their_episodes) = map(self._first_page, (number, other))
+        episodes = np.union1d(our_episodes, their_episodes)
+        our_places, their_places = map(episodes.searchsorted, (our_episodes, their_episodes))
+        # For each episode number: the pairs that it is part of, and how many of them we win.
+        pairs, wins = np.zeros((2, len(episodes)))
+        pairs[our_places] += len(theirs)
+        pairs[their_places] += len(ours)
+        wins[our_places] += _number_beaten(ours, theirs)
+        wins[their_places] += len(ours) - _number_beaten(theirs, ours)
+        _, in_ours, in_theirs = np.intersect1d(our_episodes, their_episodes, return_indices=True)
+        pairs[our_places[in_ours]] -= 2
+        wins[our_places[in_ours]] -= 1 + np.sign(ours[in_ours] - theirs[in_theirs])
 
-    def _scored(self, cell: CellSummary, page: int) -> tuple[Column, Column]:
-        """Scores, and their blocks. An episode that was cut off, where that matters, scores 0."""
-        gaps, span = self._worst - cell.sign * cell.values(page), self._worst - self._best
-        scores = np.round(gaps / span, 10) if span > 1e-12 * abs(self._worst) else 1 + 0 * gaps
-        is_void = cell.column("cut_off", page) & cell.is_bound
-        return np.where(is_void, 0, scores), cell.column("episode", page) % self._blocks
+        without_each = (wins.sum() / 2 - wins) / (pairs.sum() / 2 - pairs)
+        se = np.sqrt((len(episodes) - 1) * without_each.var())
+        return Estimate(wins.sum() / pairs.sum(), se, min(len(ours), len(theirs)) - 1)
+
+    def _first_page(self, number: int) -> tuple[Column, Column]:
+        cell = self.cells[number]
+        page = cell.rows.pages[0]
+        return self._scores(cell, page), cell.rows.column("episode", page)
+
+    def _scores(self, cell: CellSummary, page: int) -> Column:
+        """Score a page of episodes. Those over budget score 0, as do truncated ones of a bound."""
+        leads, span = self._worst - cell.sign * cell.values(page), self._worst - self._best
+        if cell.timing.is_over_budget:
+            return np.zeros(len(leads))
+        is_spread = span > ROUNDING * abs(self._worst)
+        scores = np.round(leads / span, 10) if is_spread else np.ones(len(leads))
+        return np.where(cell.rows.column("cut_off", page), 0, scores) if cell.is_bound else scores
+
+
+def _number_beaten(scores: Column, others: Column) -> Column:
+    """Count for each score the others that are lower. An equal one counts half."""
+    others = np.sort(others)
+    return (others.searchsorted(scores) + others.searchsorted(scores, "right")) / 2

@@ -1,4 +1,8 @@
-"""Paired comparisons. Episode i has the same world for every planner, so much noise cancels."""
+"""Paired comparisons of planners.
+
+Episode i has the same random numbers for every planner, so much of the noise cancels in a
+difference.
+"""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -8,18 +12,27 @@ from typing import NamedTuple
 import pandas as pd
 
 from runner.command import RunnerError
-from runner.report.grid import Grid, Line, grids, grouped
-from runner.report.results import Results
-from runner.report.verdicts import CONFIDENCE, Finding, Match
+from runner.report.data import ReportData
+from runner.report.frames import Row, frame_of, length_columns, seed_of, timing_columns
+from runner.report.grid import Grid, Line, grouped
+from runner.report.selection import require_known
+from runner.report.statistics import CONFIDENCE
+from runner.report.summary import timing_of
+from runner.report.verdicts import Finding, Match
+
+_COLUMNS = (
+    *("domain", "seed", "instance", "variant", "budget", "is_total", "planner", "versus"),
+    *("difference", "se", "low", "high", "p_value", "verdict", "finding"),
+    *timing_columns([]),
+    *(f"versus_{name}" for name in timing_columns([])),
+    *length_columns([]),
+)
 
 
 class Comparison(NamedTuple):
-    domain: str
-    seed: int
-    instance: str
-    variant: str
-    budget: str
-    is_total: bool
+    """One planner minus another on a line of a table. `p_value` is not yet corrected."""
+
+    line: Line
     planner: str
     versus: str
     difference: float
@@ -27,49 +40,97 @@ class Comparison(NamedTuple):
     low: float
     high: float
     p_value: float
-    verdict: str
-    finding: str
+    finding: Finding
+
+    def mirrored(self) -> "Comparison":
+        """Give the same comparison with the planners swapped."""
+        return self._replace(
+            planner=self.versus,
+            versus=self.planner,
+            difference=0.0 - self.difference,  # unlike negation, this never gives -0
+            low=0.0 - self.high,
+            high=0.0 - self.low,
+            finding=self.finding.opposite,
+        )
+
+    def format(self, decimals: int) -> str:
+        """Write the difference with its interval, or with the reason why it has none."""
+        interval = f"{self.low:+.{decimals}f} to {self.high:+.{decimals}f}"
+        detail = interval if math.isfinite(self.low) else self.finding.text
+        return f"{self.difference:+.{decimals}f} ({detail})"
 
 
 def compare(
-    results: Results, *, baseline: str | None = None, confidence: float = CONFIDENCE
+    results: ReportData, *, baseline: str | None = None, confidence: float = CONFIDENCE
 ) -> pd.DataFrame:
-    """A row for each two planners on a line of the tables, or for each against `baseline`.
+    """Compare planners two at a time, pairing their episodes, on each line of the tables.
 
-    `low`..`high` holds `planner` minus `versus`. By Bonferroni's correction a table's intervals
-    for single instances all hold at once with that confidence, and so do those for its totals.
+    Bonferroni's correction makes all of a table's intervals for single instances hold at once, and
+    likewise all of those for its totals.
+
+    Args:
+        results: The `Results` that `load` or `runner.sweep` returned.
+        baseline: A planner to compare all others with. By default all pairs are compared. Choose
+            it before you see the results: the correction counts only the pairs that are compared.
+        confidence: The probability that all the intervals hold.
+
+    Returns:
+        A DataFrame with a row for each pair and line, in which `low` to `high` is the interval of
+        `planner` minus `versus`. The manual's page on results lists the other columns.
+
+    Raises:
+        RunnerError: If `baseline` is unknown, or `confidence` is not between 0 and 1.
     """
     if not 0 < confidence < 1:
         raise RunnerError(f"confidence must be between 0 and 1, not {confidence}")
-    tables = grids(results)
-    planners = {planner: None for grid in tables for planner in grid.budgets}
-    if baseline is not None and baseline not in planners:
-        raise RunnerError(f"no planner {baseline!r} here; there are: {', '.join(planners)}")
-    rows = [row for grid in tables for row in compare_grid(grid, baseline, confidence)]
-    return pd.DataFrame(rows, columns=Comparison._fields)
+    if baseline is not None:
+        require_known("planner", baseline, results._planners)
+    rows = [_row(it) for grid in results._grids for it in compare_grid(grid, baseline, confidence)]
+    return frame_of(rows, _COLUMNS)
 
 
-def compare_grid(
-    grid: Grid, baseline: str | None, confidence: float, *, repeats: bool = False
-) -> Iterator[Comparison]:
-    """Planners that take no budget meet on the line of each, but count once unless `repeats`."""
-    pairs: dict[Hashable, tuple[Line, str, str, Match]] = {}
+def compare_grid(grid: Grid, baseline: str | None, confidence: float) -> Iterator[Comparison]:
+    """Compare the planners of one table, with intervals and p-values corrected for their number."""
+    pairs: dict[Hashable, tuple[Line, str, str]] = {}
     for line in grid.lines:
         for names in combinations([name for name in grid.budgets if name in line.cells], 2):
             planner, versus = names[::-1] if names[0] == baseline else names
-            first, second = line.cells[planner], line.cells[versus]
-            if baseline in (None, versus):
-                key = (*first, *second, repeats and line.budget)
-                pairs.setdefault(key, (line, planner, versus, Match(first, second)))
-    known = [pair for pair in pairs.values() if not math.isnan(pair[3].gap.se)]
-    for family in grouped(known, lambda pair: pair[0].is_total).values():
-        alpha = (1 - confidence) / len(family)
-        for line, planner, versus, match in family:
-            gap, finding = match.gap, match.finding(alpha)
-            (low, high), p_value = gap.interval(alpha), gap.p_value()
-            if finding not in (Finding.WIN, Finding.LOSS, Finding.NOISE, Finding.EQUAL):
-                low, high = -math.inf, math.inf  # or the interval would name a winner of its own
-                p_value = 1.0 if finding.verdict == "tie" else match.projected_gap.p_value()
-            place = grid.domain, grid.seed, line.instance, line.variant, line.budget, line.is_total
-            figures = gap.mean, gap.se, low, high, min(1.0, p_value * len(family))
-            yield Comparison(*place, planner, versus, *figures, finding.verdict, finding.value)
+            sides = line.cells[planner], line.cells[versus]
+            if baseline in (None, versus) and not math.isnan(Match(*sides).difference.se):
+                # Two planners without a budget meet on the line of every budget, but count once.
+                ids = tuple(cell.record.id for side in sides for cell in side)
+                key = ids, *(timing_of(side).is_over_budget for side in sides)
+                pairs.setdefault(key, (line, planner, versus))
+    for family in grouped(pairs.values(), lambda pair: pair[0].is_total).values():
+        for pair in family:
+            comparison = compare_pair(*pair, alpha=(1 - confidence) / len(family))
+            yield comparison._replace(p_value=min(1.0, comparison.p_value * len(family)))
+
+
+def compare_pair(line: Line, planner: str, versus: str, alpha: float) -> Comparison:
+    """Compare two planners on one line, at the level `alpha`."""
+    match = Match(line.cells[planner], line.cells[versus])
+    difference, finding = match.difference, match.finding(alpha)
+    if finding in (Finding.WIN, Finding.LOSS, Finding.NOT_SIGNIFICANT, Finding.EQUAL):
+        (low, high), p_value = difference.interval(alpha), difference.p_value()
+    else:
+        low, high = -math.inf, math.inf  # a finite interval would name a winner of its own
+        p_value = 1.0 if finding.verdict == "tie" else match.projected_difference.p_value()
+    mean, se = difference.mean, difference.se
+    return Comparison(line, planner, versus, mean, se, low, high, p_value, finding)
+
+
+def _row(comparison: Comparison) -> Row:
+    line = comparison.line
+    ours, theirs = line.cells[comparison.planner], line.cells[comparison.versus]
+    return {
+        **comparison._asdict(),
+        **{name: getattr(line, name) for name in ("instance", "variant", "budget", "is_total")},
+        "domain": ours[0].record.domain,
+        "seed": seed_of(ours[0]),
+        "verdict": comparison.finding.verdict,
+        "finding": comparison.finding.value,
+        **timing_columns(ours),
+        **{f"versus_{name}": value for name, value in timing_columns(theirs).items()},
+        **length_columns(ours + theirs),
+    }

@@ -1,17 +1,13 @@
 """Tables as Markdown, LaTeX and CSV. Whatever a user named something, it stays text."""
 
 import re
-from collections.abc import Hashable
 
 import pandas as pd
 
-from runner.report.grid import grids
-from runner.report.results import Results
+from runner.report.data import ReportData
+from runner.report.frames import frame_of, summary_row
 from runner.report.scoring import scores
-from runner.report.statistics import total_of
-from runner.report.summary import CellSummary, finished_share, summarise
 from runner.report.tables import Table, Text
-from runner.report.verdicts import leaders
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -25,6 +21,8 @@ _LATEX = {
     "‡": r"\ddag{}",
     "§": r"\S{}",
     "¶": r"\P{}",
+    "°": r"$\circ$",
+    "µ": r"$\mu$",
     "–": "--",
     **{special: "\\" + special for special in "&%$#_{}"},
     **{special: "{" + special + "}" for special in "[]*"},  # after \\ they would be arguments
@@ -33,6 +31,7 @@ _LATIN = re.compile("[ -~À-ÏÑ-Ýß-ïñ-ýÿ]")  # what pdfLaTeX sets with no
 
 
 def markdown(tables: list[Table]) -> str:
+    """Write tables as Markdown."""
     lines = []
     for table in tables:
         heads = [_markdown(" ".join(head).strip()) for head in table.heads]
@@ -45,7 +44,7 @@ def markdown(tables: list[Table]) -> str:
 
 
 def _markdown(text: str) -> str:
-    """An underscore inside a word is safe as it is."""
+    """Escape text. An underscore inside a word is safe as it is."""
     return re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
 
 
@@ -54,7 +53,7 @@ def _markdown_cell(text: Text) -> str:
 
 
 def latex(tables: list[Table]) -> str:
-    r"""For `\input`, with booktabs loaded."""
+    r"""Write tables as LaTeX, for `\input` in a document that loads booktabs."""
     lines = [r"% Needs \usepackage{booktabs}."]
     for table in tables:
         columns = "l" * table.labels + "r" * (len(table.heads) - table.labels)
@@ -76,28 +75,32 @@ def _latex_row(row: list[Text]) -> str:
     def cell(text: Text) -> str:
         body = re.sub(r"^-(?=\d)", "$-$", _latex(text.text))
         marks = rf"\textsuperscript{{{_latex(text.marks)}}}" if text.marks else ""
+        if text.is_minor and body:
+            body = rf"\textit{{{body}}}"
         return (rf"\textbf{{{body}}}" if text.bold else body) + marks
 
     return " & ".join(map(cell, row)) + r" \\"
 
 
-def summary_csv(results: Results) -> str:
-    """Any scores, the summary and the totals, at full precision. `best` is what tables set bold."""
-    summary = summarise(results)
-    summary.insert(list(summary).index("cell") + 1, "best", False)
-    rows = {row["cell"]: row for row in summary.to_dict("records")}
-    totals = []
-    for line in (line for grid in grids(results) for line in grid.lines):
-        best = leaders(line.cells)
-        for planner, cells in line.cells.items():
-            first = rows[cells[0].record.id]
-            if line.is_total:
-                totals.append(
-                    first | _total(cells) | {"instance": line.instance, "best": planner in best}
-                )
-            else:
-                first["best"] |= planner in best
-    frame = pd.DataFrame([*rows.values(), *totals]).astype({"iterations": "Int64"})
+def summary_csv(results: ReportData) -> str:
+    """Write any scores, the cells and the totals, at full precision. `best` is what is bold."""
+    lines = [line for grid in results._grids for line in grid.lines]
+    bold = {
+        line.cells[planner][0].record.id
+        for line in lines
+        if not line.is_total
+        for planner in line.verdict.best
+    }
+    rows = [summary_row([cell]) | {"best": cell.record.id in bold} for cell in results._cells]
+    rows += [
+        summary_row(cells) | {"instance": line.instance, "best": planner in line.verdict.best}
+        for line in lines
+        if line.is_total
+        for planner, cells in line.cells.items()
+    ]
+    frame = frame_of(rows)
+    if rows:
+        frame.insert(list(frame).index("cell") + 1, "best", frame.pop("best"))
     if len(scored := scores(results)):
         scored = scored.rename(columns={"group": "instance", "score": "mean"})
         parts = [scored.assign(measure="score", best=False), frame]
@@ -107,30 +110,10 @@ def summary_csv(results: Results) -> str:
     return csv(frame)
 
 
-def _total(cells: list[CellSummary]) -> dict[Hashable, object]:
-    plain = total_of([cell.plain for cell in cells])
-    controlled = total_of([cell.controlled for cell in cells])
-    return {
-        "episodes": sum(cell.count for cell in cells),
-        "mean": plain.mean,
-        "se": plain.se,
-        "cv_mean": controlled.mean,
-        "cv_se": controlled.se,
-        "published": sum(cell.published for cell in cells),
-        "decision_s": pd.Series([cell.decision_s for cell in cells]).mean(),
-        **{name: sum(cell.caveats[name] for cell in cells) for name in cells[0].caveats},
-        "error": "a cell failed" if any(cell.record.error for cell in cells) else None,
-        "cell": None,
-        "finished": finished_share(cells),
-        "is_bound": any(cell.is_bound for cell in cells),
-        "core_share": pd.Series([cell.core_share for cell in cells]).min(),
-        "processors": "; ".join(sorted({name for cell in cells for name in cell.processors})),
-    }
-
-
 def csv(frame: pd.DataFrame) -> str:
+    """Write a frame as CSV, quoting any text that a spreadsheet would run as a formula."""
+
     def inert(value: object) -> object:
-        """A spreadsheet would run it as a formula."""
         is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{value}" if is_formula else value
 

@@ -2,44 +2,69 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from runner.folder.records import CellRecord
-from runner.report.results import Results
-from runner.report.summary import CellSummary, cell_summaries
+from runner.report.budgets import Budget, budget_of
+from runner.report.summary import CellSummary
+from runner.report.verdicts import Columns, Verdict, judge
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 TOTAL = "total"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Line:
-    """The cells of a line are compared with each other. A total has several in each column."""
+    """One row of a table, whose planners are compared with each other.
+
+    A planner has one cell on an ordinary line, and one for each instance on a total.
+    """
 
     instance: str
     variant: str
-    budget: str  # empty where the columns' heads carry it
-    cells: dict[str, list[CellSummary]]  # by planner
+    budget: str  # empty where the column heads give the budgets
+    cells: Columns
     is_total: bool = False
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.cells)
 
-@dataclass(frozen=True)
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, (self.instance, self.variant, self.budget)))
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
-    domain: str
-    seed: int
+    """The cells of one table. A block is a run of lines that belong together."""
+
+    name: str
     rewards: bool
-    budgets: dict[str, str]  # by planner, for the columns' heads
+    budgets: dict[str, str]  # by planner, for the column heads
     blocks: list[list[Line]]
 
     @property
     def lines(self) -> list[Line]:
         return [line for block in self.blocks for line in block]
 
+    @property
+    def cells(self) -> list[CellSummary]:
+        """The cell at each place of the table, without the totals."""
+        return cells_of(self.lines)
+
+
+def cells_of(lines: Iterable[Line]) -> list[CellSummary]:
+    """List the cells of those lines that are not totals."""
+    return [own[0] for line in lines if not line.is_total for own in line.cells.values()]
+
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Group items by a key, keeping their order."""
     groups = defaultdict[Key, list[Item]](list)
     for item in items:
         groups[key(item)].append(item)
@@ -47,75 +72,76 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def spell_budget(cell: CellRecord) -> str:
-    if cell.window_s:
-        return f"{cell.window_s:.10g} s" if cell.window_s >= 1 else f"{cell.window_s * 1e3:.10g} ms"
-    return f"{cell.iterations:,}" if cell.iterations else ""
+    return str(budget_of(cell))
 
 
-def spell_grid(grid: Grid | CellRecord, layout: list[Grid]) -> str:
-    has_seeds = len({other.seed for other in layout}) > 1
-    return f"{grid.domain}, seed {grid.seed}" if has_seeds else grid.domain
+def table_name(cell: CellSummary, all_cells: Sequence[CellSummary]) -> str:
+    """Name a cell's table by its domain, and by its seeds if the report has several."""
+    if len(cell.seeds) > 1:
+        return f"{cell.record.domain}, seeds {', '.join(map(str, cell.seeds))} pooled"
+    if any(other.seeds != cell.seeds for other in all_cells):
+        return f"{cell.record.domain}, seed {cell.record.seed}"
+    return cell.record.domain
 
 
-def spell_block(grid: Grid, block: list[Line], layout: list[Grid]) -> str:
+def block_name(grid: Grid, block: list[Line]) -> str:
+    """Name a block by its table, its instances, and what else its lines share."""
     last = block[-1]
     budget = last.budget if last.budget == block[0].budget else ""
     instances = last.instance.removeprefix(f"{TOTAL} ") if last.is_total else last.instance
-    return ", ".join(filter(None, (spell_grid(grid, layout), instances, last.variant, budget)))
+    return ", ".join(filter(None, (grid.name, instances, last.variant, budget)))
 
 
-def spell_lines(lines: list[Line]) -> list[str]:
-    """By what tells the lines of a block apart."""
+def line_names(lines: list[Line]) -> list[str]:
+    """Name the lines of a block by what tells them apart."""
     return [it.instance if lines[0].budget == lines[-1].budget else it.budget for it in lines]
 
 
-def grids(results: Results) -> list[Grid]:
-    tables = grouped(cell_summaries(results), lambda c: (c.record.domain, c.record.seed, c.rewards))
-    return [_grid(*key, cells) for key, cells in tables.items()]
+def lay_out(cells: list[CellSummary], planners: list[str]) -> list[Grid]:
+    """Make a grid for each domain and seed, with its columns in the order of `planners`."""
+    tables = grouped(cells, lambda cell: (cell.record.domain, cell.seeds, cell.rewards))
+    return [_grid(table_name(own[0], cells), own, planners) for own in tables.values()]
 
 
-def _grid(domain: str, seed: int, rewards: bool, cells: list[CellSummary]) -> Grid:
-    budgets = {
-        planner: {spell_budget(cell.record) for cell in own}
-        for planner, own in grouped(cells, lambda cell: cell.record.planner).items()
-    }
-    has_ladders = any(len(own) > 1 for own in budgets.values())
+def _grid(name: str, cells: list[CellSummary], planners: list[str]) -> Grid:
+    by_planner = grouped(cells, lambda cell: cell.record.planner)
+    budgets = {it: {cell.budget for cell in by_planner[it]} for it in planners if it in by_planner}
+    has_several_budgets = any(len(own) > 1 for own in budgets.values())
     blocks = []
     for family in grouped(cells, lambda c: (_family(c), c.record.variant)).values():
-        if has_ladders:
-            rungs = [_block(own, budget) for budget, own in _by_budget(family).items()]
-            is_single = all(len(block) == 1 for block in rungs)
-            blocks += [[block[0] for block in rungs]] if is_single else rungs
+        if has_several_budgets:
+            own = [_block(group, str(budget)) for budget, group in _by_budget(family).items()]
+            is_one_instance = all(len(block) == 1 for block in own)
+            blocks += [[block[0] for block in own]] if is_one_instance else own
         else:
             blocks.append(_block(family, ""))
-    heads = {planner: "" if has_ladders else own.pop() for planner, own in budgets.items()}
-    return Grid(domain, seed, rewards, heads, blocks)
+    heads = {it: "" if has_several_budgets else str(own.pop()) for it, own in budgets.items()}
+    return Grid(name, cells[0].rewards, heads, blocks)
 
 
 def _family(cell: CellSummary) -> str:
-    """20-1 and 20-2 are of a family. An edited instance, x~2, is never summed with x."""
+    """20-1 and 20-2 are of one family. An edited instance, x~2, is never summed with x."""
     name, tilde, edition = cell.record.instance.partition("~")
     by_name = re.sub(r"\d+$", "", name) if re.search(r"\d-\d+$", name) else ""
     return cell.facts.get("family", by_name) + tilde + edition
 
 
-def _by_budget(cells: list[CellSummary]) -> dict[str, list[CellSummary]]:
-    """Planners that take no budget stand beside each one."""
-    in_order = sorted(cells, key=lambda c: (c.record.window_s or 0, c.record.iterations or 0))
-    rungs = grouped(in_order, lambda cell: spell_budget(cell.record))
-    constant = rungs.pop("", []) if len(rungs) > 1 else []
+def _by_budget(cells: list[CellSummary]) -> dict[Budget, list[CellSummary]]:
+    """Group cells by budget. Planners that take no budget join every group."""
+    budgets = sorted({cell.budget for cell in cells if cell.budget.kind}, key=Budget.sort_key)
     return {
-        budget: [c for c in cells if c in own or c in constant] for budget, own in rungs.items()
+        budget: [cell for cell in cells if cell.budget in (budget, Budget())]
+        for budget in budgets or [Budget()]
     }
 
 
 def _block(cells: list[CellSummary], budget: str) -> list[Line]:
     variant = cells[0].record.variant
     lines = [
-        Line(instance, variant, budget, {cell.record.planner: [cell] for cell in own})
+        Line(instance, variant, budget, {cell.record.planner: [cell.beside(own)] for cell in own})
         for instance, own in grouped(cells, lambda cell: cell.record.instance).items()
     ]
-    by_planner = grouped(cells, lambda cell: cell.record.planner)
+    by_planner = grouped(cells_of(lines), lambda cell: cell.record.planner)
     complete = {planner: own for planner, own in by_planner.items() if len(own) == len(lines)}
     if len(lines) > 1 and complete:
         span = f"{TOTAL} {lines[0].instance}..{lines[-1].instance}"

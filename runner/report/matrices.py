@@ -1,109 +1,140 @@
 """Comparisons as tables: a matrix of all planners, or a list against one baseline."""
 
-import math
 from collections import Counter
 
 from runner.report.comparison import Comparison, compare_grid
-from runner.report.grid import grids, grouped, spell_grid
-from runner.report.results import Results
-from runner.report.tables import Table, Text, decimals_of
-from runner.report.verdicts import CONFIDENCE, Finding
+from runner.report.data import ReportData
+from runner.report.grid import Grid, grouped
+from runner.report.notes import marks_of
+from runner.report.statistics import CONFIDENCE
+from runner.report.summary import timing_of
+from runner.report.tables import Table, Text, columns_of, decimals_of, make_table, time_rows
 
-_NOTE = "Paired by episode; 95% for the whole table at once (Bonferroni)."
+_METHOD = f"Paired by episode; {CONFIDENCE:.0%} for the whole table at once (Bonferroni)."
+_UNDECIDED = (
+    "Undecided: the difference is not significant, or a planner could not be given the win."
+)
 _VERDICTS = ("win", "tie", "loss")
 
 
-def comparison_tables(results: Results, baseline: str | None = None) -> list[Table]:
-    """Wins and losses over a table's instances; and the differences of its totals, or of
-    its lines if it has no totals."""
-    tables, layout = [], grids(results)
-    for grid in layout:
+def comparison_tables(results: ReportData, baseline: str | None = None) -> list[Table]:
+    """Make two tables for each table of results.
+
+    The first counts wins and losses over the instances. The second gives the differences of the
+    totals, or of the single lines if there are no totals.
+    """
+    tables = []
+    for grid in results._grids:
         if rows := list(compare_grid(grid, baseline, CONFIDENCE)):
-            name, decimals = spell_grid(grid, layout), decimals_of(grid)
-            shown = [row for row in rows if row.is_total] or rows
-            if baseline:
-                tables += _lists(name, rows, shown, decimals)
-            else:
-                tables += _matrices(name, list(grid.budgets), rows, shown, decimals)
+            shown = [row for row in rows if row.line.is_total] or rows
+            tables += _lists(grid, rows, shown) if baseline else _matrices(grid, rows, shown)
     return tables
 
 
-def _matrices(
-    name: str, planners: list[str], rows: list[Comparison], shown: list[Comparison], decimals: int
-) -> list[Table]:
-    def matrix(cells: dict[tuple[str, str], Text], *labels: str) -> list[list[Text]]:
+def _matrices(grid: Grid, rows: list[Comparison], shown: list[Comparison]) -> list[Table]:
+    planners, decimals = list(grid.budgets), decimals_of(grid)
+
+    def matrix(entries: dict[tuple[str, str], Text], names: dict[str, Text]) -> list[list[Text]]:
         return [
-            [*map(Text, [*labels, row]), *(cells.get((row, it), Text("")) for it in planners)]
+            [names[row], *(entries.get((row, column), Text("")) for column in planners)]
             for row in planners
-            if any((row, it) in cells for it in planners)
+            if any((row, column) in entries for column in planners)
         ]
 
     counts = {
-        pair: Text("–".join(map(str, own)), bold=own[0] > 0 == own[2])
-        for pair, own in _counts([*rows, *map(_mirrored, rows)]).items()
+        pair: Text(f"{wins}–{undecided}–{losses}", bold=wins > 0 and losses == 0)
+        for pair, (wins, undecided, losses) in _counts(_with_mirrors(rows)).items()
     }
-    blocks = [
-        matrix({(it.planner, it.versus): _difference(it, decimals) for it in own}, place)
-        for place, own in grouped([*shown, *map(_mirrored, shown)], _place).items()
+    differences = []
+    for line, own in grouped(_with_mirrors(shown), lambda row: row.line).items():
+        entries = {(it.planner, it.versus): _difference(it, decimals) for it in own}
+        names = {it.planner: _name(it.planner, [it]) for it in own}
+        differences.append([[Text(line.label), *row] for row in matrix(entries, names)])
+    heads = [("on", ""), ("planner", ""), *grid.budgets.items()]
+    notes = [f"Bold: the row's planner wins, and never loses. {_METHOD}"]
+    times = [
+        [Text(f"{label}, {budget}" if budget else label, is_minor=True), *texts]
+        for budget, lines in grouped(grid.lines, lambda line: line.budget).items()
+        for label, texts in time_rows(columns_of(grid, lines)).items()
     ]
-    heads = [(head, "") for head in ("on", "planner", *planners)]
-    notes = [f"Bold: the row's planner wins, and never loses. {_NOTE}"]
     return [
-        Table(
-            f"{name}: row against column, wins–not shown–losses",
+        make_table(
+            f"{grid.name}: row against column, wins–undecided–losses",
             heads[1:],
             1,
-            [matrix(counts)],
-            notes,
+            [matrix(counts, {name: _name(name, rows) for name in planners}), times],
+            [*notes, _UNDECIDED],
+            grid.cells,
         ),
-        Table(f"{name}: row minus column, with its interval", heads, 2, blocks, notes),
+        make_table(
+            f"{grid.name}: row minus column, with its interval",
+            heads,
+            2,
+            [*differences, [[label, Text(""), *texts] for label, *texts in times]],
+            notes,
+            grid.cells,
+        ),
     ]
 
 
-def _lists(
-    name: str, rows: list[Comparison], shown: list[Comparison], decimals: int
-) -> list[Table]:
-    counts = [[Text(str(it)) for it in (*pair, *own)] for pair, own in _counts(rows).items()]
-    gaps = [
+def _lists(grid: Grid, rows: list[Comparison], shown: list[Comparison]) -> list[Table]:
+    def table(
+        title: str, heads: list[str], labels: int, own: list[list[Text]], *notes: str
+    ) -> Table:
+        columns, all_notes = [(head, "") for head in heads], [_METHOD, *notes, *_time_notes(grid)]
+        return make_table(f"{grid.name}: {title}", columns, labels, [own], all_notes, grid.cells)
+
+    counts = [
+        [*(_name(name, rows) for name in pair), *(Text(str(count)) for count in own)]
+        for pair, own in _counts(rows).items()
+    ]
+    decimals = decimals_of(grid)
+    differences = [
         [
-            *map(Text, (_place(it), it.planner, it.versus)),
+            Text(it.line.label),
+            *(_name(name, [it]) for name in (it.planner, it.versus)),
             _difference(it, decimals),
-            Text(it.finding),
+            Text(it.finding.text),
         ]
         for it in shown
     ]
-    heads = [(head, "") for head in ("planner", "versus", "wins", "not shown", "losses")]
-    gap_heads = [(head, "") for head in ("on", "planner", "versus", "difference", "verdict")]
+    pair = ["planner", "versus"]
     return [
-        Table(f"{name}: wins and losses", heads, 2, [counts], [_NOTE]),
-        Table(f"{name}: paired differences", gap_heads, 3, [gaps], [_NOTE]),
+        table("wins and losses", [*pair, "wins", "undecided", "losses"], 2, counts, _UNDECIDED),
+        table("paired differences", ["on", *pair, "difference", "verdict"], 3, differences),
     ]
 
 
+def _time_notes(grid: Grid) -> list[str]:
+    """Give the rows of times as sentences, for tables that have no column for each planner."""
+    notes = []
+    for budget, lines in grouped(grid.lines, lambda line: line.budget).items():
+        for label, texts in time_rows(columns_of(grid, lines)).items():
+            times = [f"{n} {it.text}" for n, it in zip(grid.budgets, texts, strict=True) if it.text]
+            scope = f" at {budget}" if budget else ""
+            notes.append(f"{label.capitalize()}{scope}: {'; '.join(times)}.")
+    return notes
+
+
+def _name(planner: str, rows: list[Comparison]) -> Text:
+    """Name a planner, with the marks that it has on the lines of these comparisons."""
+    lines = dict.fromkeys(row.line for row in rows)
+    cells = [cell for line in lines for cell in line.cells.get(planner, [])]
+    remark = timing_of(cells).remark
+    return Text(f"{planner}, {remark}" if remark else planner, marks=marks_of(cells))
+
+
 def _counts(rows: list[Comparison]) -> dict[tuple[str, str], list[int]]:
-    score = Counter((row.planner, row.versus, row.verdict) for row in rows if not row.is_total)
+    """Count each pair's wins, undecided lines and losses, without the totals."""
+    lines = (row for row in rows if not row.line.is_total)
+    counts = Counter((row.planner, row.versus, row.finding.verdict) for row in lines)
     pairs = ((row.planner, row.versus) for row in rows)
-    return {pair: [score[*pair, verdict] for verdict in _VERDICTS] for pair in pairs}
+    return {pair: [counts[*pair, verdict] for verdict in _VERDICTS] for pair in pairs}
 
 
-def _mirrored(row: Comparison) -> Comparison:
-    finding = Finding(row.finding).opposite
-    return row._replace(
-        planner=row.versus,
-        versus=row.planner,
-        difference=0.0 - row.difference,
-        low=0.0 - row.high,
-        high=0.0 - row.low,
-        verdict=finding.verdict,
-        finding=finding.value,
-    )
-
-
-def _place(row: Comparison) -> str:
-    return " ".join(filter(None, (row.instance, row.variant, row.budget)))
+def _with_mirrors(rows: list[Comparison]) -> list[Comparison]:
+    return [*rows, *(row.mirrored() for row in rows)]
 
 
 def _difference(row: Comparison, decimals: int) -> Text:
-    has_interval = math.isfinite(row.low)
-    doubt = f"{row.low:+.{decimals}f} to {row.high:+.{decimals}f}" if has_interval else row.finding
-    return Text(f"{row.difference:+.{decimals}f} ({doubt})", bold=row.verdict == "win")
+    return Text(row.format(decimals), bold=row.finding.verdict == "win")

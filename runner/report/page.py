@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jinja2
 
-from runner.report.results import Results
+from runner.report.data import ReportData
 from runner.report.tables import Table, failures, result_tables
 
 _templates = jinja2.Environment(
@@ -17,13 +17,13 @@ _templates = jinja2.Environment(
 
 
 def html(
-    results: Results,
+    results: ReportData,
     tables: list[Table],
     comparisons: list[Table],
     drawings: dict[str, list[bytes]],
     left_out: list[str],
 ) -> str:
-    """`drawings` are SVG files by their kind, and `left_out` the kinds that have more."""
+    """Write the page. `drawings` are SVG files by kind, and `left_out` the kinds that have more."""
     runs = results._contents.manifest.runs
     return _templates.get_template("page.html.jinja").render(
         title=", ".join(dict.fromkeys(run["name"] for run in runs)),
@@ -43,8 +43,8 @@ def html(
     )
 
 
-def html_tables(results: Results) -> str:
-    """For a notebook, which has its own style."""
+def html_tables(results: ReportData) -> str:
+    """Write the tables alone, for a notebook, which has its own style."""
     return _templates.get_template("tables.html.jinja").render(
         tables=result_tables(results), warnings=results.warnings, failures=failures(results)
     )

@@ -1,6 +1,7 @@
-"""Sweep folders, as a notebook sees them."""
+"""Sweep folders as Python programs and notebooks see them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 
@@ -10,38 +11,87 @@ import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 from runner.command import RunnerError
-from runner.folder.contents import LABELS, NAMES, Contents, read_folders
+from runner.folder.contents import LABELS, NAMES, read_folders
 from runner.folder.files import Place
 from runner.folder.parts import SCHEMA, Column
+from runner.folder.records import CellRecord
+from runner.report.data import ReportData
+from runner.report.page import html_tables
+from runner.report.terminal import format_tables
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Results:
-    """`episodes` has a row an episode, each once. `warnings` names what could not be read."""
+class Results(ReportData):
+    """The episodes of one or more sweep folders, as `load` and `runner.sweep` return them.
 
-    _contents: Contents
+    Printing the object, or leaving it last in a notebook's cell, shows its tables.
 
-    @property
-    def warnings(self) -> list[str]:
-        return self._contents.warnings
+    Attributes:
+        episodes: A DataFrame with a row for each episode.
+        warnings: A message for each file or row that could not be read.
+    """
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
+        """A DataFrame with a row for each episode. It holds all the rows in memory."""
+        records = [
+            replace(record, planner=cell.record.planner)
+            for cell in self._cells
+            for record in cell.rows.records
+        ]
         names = self._contents.schema.names
-        return pd.DataFrame({name: self._whole(name) for name in names}, copy=False)
+        return pd.DataFrame({name: self._column(records, name) for name in names}, copy=False)
+
+    def select(
+        self,
+        *,
+        planners: Iterable[str] | None = None,
+        instances: Iterable[str] | None = None,
+        rename: Mapping[str, str] | None = None,
+        pool_seeds: bool | None = None,
+    ) -> "Results":
+        """Choose, order and rename what tables and figures show. The folders do not change.
+
+        Bold figures, totals, comparisons and scores are worked out afresh among what is chosen.
+        A baseline of the normalised score still sets the score's 0 when it is left out.
+
+        Args:
+            planners: The planners to keep, in the order to show them. A name may be a pattern,
+                such as `"mine_*"`. By default all are kept.
+            instances: The instances to keep, in the same way.
+            rename: A new name for each of some planners, by its present name. `planners` takes
+                the present names too.
+            pool_seeds: Whether to merge cells that differ only in their seed. Episodes stay
+                paired, by seed and number. By default this stays as it is: off after `load`.
+
+        Returns:
+            The chosen results.
+
+        Raises:
+            RunnerError: If a name is unknown, or two planners would share a name.
+        """
+        selection = self._selection
+        if planners is not None:
+            selection = selection.with_planners(planners)
+        if instances is not None:
+            known = dict.fromkeys(cell.record.instance for cell in self._cells)
+            selection = selection.with_instances(instances, list(known))
+        if rename is not None:
+            selection = selection.renamed(rename)
+        if pool_seeds is not None:
+            selection = replace(selection, pool_seeds=pool_seeds)
+        chosen = Results(self._contents, selection)
+        if self._cells and not chosen._cells:
+            raise RunnerError("none of the chosen planners ran on the chosen instances")
+        return chosen
 
     def __repr__(self) -> str:
-        from runner.report.terminal import spell_tables  # tables are made from results
-
-        return spell_tables(self)
+        return format_tables(self)
 
     def _repr_html_(self) -> str:
-        from runner.report.page import html_tables
-
         return html_tables(self)
 
-    def _whole(self, name: str) -> Column | ExtensionArray:
-        contents, cells = self._contents, self._contents.manifest.cells.values()
+    def _column(self, cells: list[CellRecord], name: str) -> Column | ExtensionArray:
+        contents = self._contents
         if name == "cell" or name in LABELS:
             values = [vars(cell)["id" if name == "cell" else name] for cell in cells]
             counts = [len(contents.column(cell, "episode")) for cell in cells]
@@ -56,8 +106,20 @@ class Results:
 
 
 def load(*folders: str | PathLike[str] | Place) -> Results:
-    """Works while a sweep runs. An episode that several folders hold counts once; cells that
-    differ in anything, their code included, stay apart under distinct labels."""
+    """Read one or more sweep folders, even while their sweeps run.
+
+    An episode that several folders hold counts once. Cells that share a name but differ in their
+    instance, options or code stay apart: the second is called `name~2`.
+
+    Args:
+        *folders: Paths of sweep folders, or URLs of folders in a bucket.
+
+    Returns:
+        All the episodes that the folders hold.
+
+    Raises:
+        RunnerError: If no folder is named, or one is not a sweep's folder.
+    """
     if not folders:
         raise RunnerError("name at least one sweep folder")
     return Results(read_folders(*folders))

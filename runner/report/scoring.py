@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -12,77 +13,160 @@ from scipy.special import ndtri, stdtrit
 
 from runner.folder.parts import Column
 from runner.folder.records import digest_of
-from runner.report.grid import grouped
-from runner.report.results import Results
-from runner.report.statistics import ROUNDING
-from runner.report.summary import CellSummary, cell_summaries
-from runner.report.verdicts import CONFIDENCE, are_enough
+from runner.report.budgets import Budget
+from runner.report.data import ReportData
+from runner.report.frames import Row, frame_of, length_columns, seed_of, timing_columns
+from runner.report.grid import grouped, table_name
+from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, ROUNDING
+from runner.report.summary import CellSummary
 
 OVERALL = "overall"
 _RESAMPLES = 2000
 _BLOCKS = 256  # more episodes than this are resampled in as many blocks
+_CLOSE = 3  # standard errors: means that are closer than this may be truly equal
+_COLUMNS = (
+    *("domain", "seed", "variant", "group", "instances", "planner", *Budget().columns),
+    *("score", "low", "high", "failed", "score_ignoring_budget"),
+    *(*timing_columns([]), *length_columns([])),
+)
 
-Entrant = tuple[str, int | None, float | None]  # a planner, with its iterations and window
+
+class Entrant(NamedTuple):
+    """A planner with one budget: a column of a table of scores."""
+
+    planner: str
+    budget: Budget
+
+    def __str__(self) -> str:
+        return f"{self.planner} {self.budget}".strip()
 
 
 class Score(NamedTuple):
-    domain: str
-    seed: int
-    variant: str
+    """An entrant's mean score on a group of instances, its interval, and the cells behind it."""
+
     group: str
     instances: int
-    planner: str
-    iterations: int | None
-    window_s: float | None
+    entrant: Entrant
     score: float
     low: float
     high: float
-    failed: int  # instances, which count as 0
+    score_ignoring_budget: float
+    cells: list[CellSummary]
 
-
-def entrant_of(cell: CellSummary) -> Entrant:
-    return cell.record.planner, cell.record.iterations, cell.record.window_s
+    @property
+    def failed(self) -> int:
+        """The number of instances on which the entrant failed."""
+        return sum(bool(cell.record.error) for cell in self.cells)
 
 
 def normalised(rewards: Column, is_baseline: Column) -> Column:
-    """(R - R0) / (R1 - R0) along the last axis, and 0 where that is negative or R1 = R0."""
+    """Compute (R - R0) / (R1 - R0) along the last axis, or 0 where that is negative or R1 = R0."""
     floor = rewards[..., is_baseline].max(axis=-1, keepdims=True)
     span = rewards.max(axis=-1, keepdims=True) - floor
     return np.maximum(rewards - floor, 0) / np.where(span > ROUNDING * abs(floor), span, np.inf)
 
 
-class _Instance:
-    def __init__(self, cells: list[CellSummary]) -> None:
-        self.cells = {entrant_of(cell): cell for cell in cells}
-        self.group: str = cells[0].facts["score"]["group"]
-        self.baselines: list[str] = cells[0].facts["score"]["baselines"]
-        self.played = [cell for cell in cells if not math.isnan(cell.plain.mean)]
-        self.is_baseline = np.array([c.record.planner in self.baselines for c in self.played], bool)
+def _entrant_of(cell: CellSummary) -> Entrant:
+    return Entrant(cell.record.planner, cell.budget)
 
-    def lacking(self) -> list[str]:
-        """Why each baseline that has no mean has none."""
-        failed = {cell.record.planner for cell in self.cells.values() if cell.record.error}
-        played = {cell.record.planner for cell in self.played}
-        absent = [name for name in self.baselines if name not in played]
+
+def _is_baseline(cell: CellSummary) -> bool:
+    return cell.saved_name in cell.facts["score"]["baselines"]
+
+
+class _Instance:
+    """The scores on one instance.
+
+    A cell that failed or is over budget scores 0, and does not set R1. A baseline sets R0 whatever
+    its time, and even if the report leaves it out.
+    """
+
+    def __init__(self, cells: list[CellSummary], hidden_baselines: list[CellSummary]) -> None:
+        self.cells = {_entrant_of(cell): cell for cell in cells}
+        self.group: str = cells[0].facts["score"]["group"]
+        self._baseline_names: list[str] = cells[0].facts["score"]["baselines"]
+        self._all = cells + hidden_baselines
+        self.compared = [
+            cell
+            for cell in self._all
+            if cell.has_mean and (_is_baseline(cell) or not cell.timing.is_over_budget)
+        ]
+        self.is_baseline = np.array([_is_baseline(cell) for cell in self.compared], bool)
+
+    def missing_baselines(self) -> list[str]:
+        """Say why each baseline that has no mean has none."""
+        failed = {cell.saved_name for cell in self._all if cell.record.error}
+        played = {cell.saved_name for cell in self.compared}
+        absent = [name for name in self._baseline_names if name not in played]
         return [f"{name} {'failed' if name in failed else 'has not run'}" for name in absent]
 
     def scores(self) -> dict[Entrant, Column]:
-        """Each entrant's score, followed by its score in each resample."""
-        means = np.array([cell.plain.mean for cell in self.played])
-        rewards = -self.played[0].sign * np.vstack([means, means + self._deviations(means)])
-        scores = normalised(rewards, self.is_baseline).T
-        failed = {key: np.zeros(len(rewards)) for key, c in self.cells.items() if c.record.error}
-        return failed | dict(zip(map(entrant_of, self.played), scores, strict=True))
+        """Score each entrant, in an array with a row for each of three sets of true means.
 
-    def _deviations(self, means: Column) -> Column:
-        """Of the resamples' means. One draw of episodes serves all planners, as one world did."""
-        sums, counts = np.zeros((2, _BLOCKS, len(self.played)))
-        for place, cell in enumerate(self.played):
-            for page in cell.pages:
-                blocks = cell.column("episode", page) % _BLOCKS
-                sums[:, place] += np.bincount(blocks, cell.values(page) - means[place], _BLOCKS)
+        A row holds the score under those means, and then the score in each resample. The first
+        row takes the sample's means for true. The others are the two cases in which a score is
+        most biased: see `_tied_at_the_top` and `_tied_with_the_baseline`.
+        """
+        rewards = np.array([-cell.sign * cell.plain.mean for cell in self.compared])
+        noise = np.vstack([np.zeros(len(rewards)), self._resampled_noise()])
+        truths = (
+            rewards,
+            self._tied_at_the_top(rewards, noise),
+            self._tied_with_the_baseline(rewards, noise),
+        )
+        scores = normalised(np.array(truths)[:, None] + noise, self.is_baseline)
+        by_cell = dict(zip(self.compared, np.moveaxis(scores, -1, 0), strict=True))
+        return {
+            entrant: by_cell.get(cell, np.zeros(scores.shape[:-1]))
+            for entrant, cell in self.cells.items()
+            if cell.has_mean or cell.record.error
+        }
+
+    @cached_property
+    def scores_ignoring_budgets(self) -> dict[Entrant, float]:
+        """The scores if no cell counted as over budget."""
+        played = [cell for cell in self._all if cell.has_mean]
+        rewards = np.array([-cell.sign * cell.plain.mean for cell in played])
+        scores = normalised(rewards, np.array([_is_baseline(cell) for cell in played]))
+        by_cell = dict(zip(played, scores.tolist(), strict=True))
+        return {entrant: by_cell.get(cell, 0.0) for entrant, cell in self.cells.items()}
+
+    def _tied_at_the_top(self, rewards: Column, noise: Column) -> Column:
+        """Make the planners that are close to the best equal, and likewise the baselines.
+
+        The maximum of equal means is too high in a sample, so that scores come out too low.
+        """
+        tied = rewards.copy()
+        baselines = self.is_baseline & _close_to_best(rewards, noise, self.is_baseline)
+        tied[baselines] = floor = rewards[baselines].mean()
+        leaders = ~self.is_baseline & _close_to_best(rewards, noise, np.ones(len(rewards), bool))
+        if leaders.any():
+            # Any true lead over the baselines, however small, would score 1.
+            least_lead = 0.1 * (noise[:, leaders] - noise[:, baselines][:, :1]).std()
+            tied[leaders] = max(rewards[leaders].mean(), floor + least_lead)
+        return tied
+
+    def _tied_with_the_baseline(self, rewards: Column, noise: Column) -> Column:
+        """Make the planners that are close to the better baseline equal to it.
+
+        Their true score is then 0, and a sample can only make it too high.
+        """
+        is_close = ~self.is_baseline & _close_to_best(rewards, noise, self.is_baseline)
+        return np.where(is_close, rewards[self.is_baseline].max(), rewards)
+
+    def _resampled_noise(self) -> Column:
+        """Resample the episodes, and return how far that moves each cell's mean reward.
+
+        One draw of episodes serves all planners, since they met the same random numbers.
+        """
+        sums, counts = np.zeros((2, _BLOCKS, len(self.compared)))
+        for place, cell in enumerate(self.compared):
+            for page in cell.rows.pages:
+                blocks = cell.rows.column("episode", page) % _BLOCKS
+                deviations = -cell.sign * (cell.values(page) - cell.plain.mean)
+                sums[:, place] += np.bincount(blocks, deviations, _BLOCKS)
                 counts[:, place] += np.bincount(blocks, minlength=_BLOCKS)
-        used, record = counts.any(axis=1), self.played[0].record
+        used, record = counts.any(axis=1), self.compared[0].record
         rng = np.random.default_rng(int(digest_of(record.seed, record.instance_key), 16))
         size, own = int(used.sum()), np.count_nonzero(counts, axis=0)
         draws = rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES).astype(float)
@@ -90,70 +174,131 @@ class _Instance:
         return widening * (draws @ sums[used]) / np.maximum(draws @ counts[used], 1)
 
 
-@dataclass(frozen=True)
-class Contest:
+def _close_to_best(rewards: Column, noise: Column, among: Column) -> Column:
+    """Tell for each cell whether it is within the noise of the best of some cells."""
+    best = np.argmax(np.where(among, rewards, -np.inf))
+    return abs(rewards - rewards[best]) <= _CLOSE * (noise - noise[:, [best]]).std(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Scoreboard:
     """All planners and budgets on the scored instances of one domain, seed and variant."""
 
+    name: str
     cells: list[CellSummary]
+    hidden_baselines: list[CellSummary]
+    entrants: dict[Entrant, list[CellSummary]]
 
     @cached_property
     def _instances(self) -> list[_Instance]:
-        return list(map(_Instance, grouped(self.cells, lambda c: c.record.instance).values()))
+        hidden = grouped(self.hidden_baselines, lambda cell: cell.record.instance)
+        by_instance = grouped(self.cells, lambda cell: cell.record.instance)
+        return [_Instance(own, hidden.get(name, [])) for name, own in by_instance.items()]
 
     @cached_property
-    def rows(self) -> list[tuple[Score, list[CellSummary]]]:
-        """Group by group and then overall, with the cells behind each."""
+    def rows(self) -> list[list[Score]]:
+        """A row of scores for each group of instances, and last the overall ones."""
         scores = {it: it.scores() for it in self._instances if it.is_baseline.any()}
-        groups = [*grouped(scores, lambda it: it.group).items(), (OVERALL, list(scores))]
-        record, rows = self.cells[0].record, []
-        for group, instances in groups if scores else []:
-            counts = [min(cell.count for cell in it.played) for it in instances]
-            for entrant in dict.fromkeys(map(entrant_of, self.cells)):
+        if not scores:
+            return []
+        rows = []
+        for group, instances in [
+            *grouped(scores, lambda it: it.group).items(),
+            (OVERALL, [*scores]),
+        ]:
+            counts = [min(cell.count for cell in it.compared) for it in instances]
+            row = []
+            for entrant in self.entrants:
                 cells = [it.cells[entrant] for it in instances if entrant in it.cells]
-                figures = math.nan, math.nan, math.nan
+                figures = math.nan, math.nan, math.nan, math.nan
                 if all(entrant in scores[it] for it in instances):
-                    figures = _figures(
-                        np.mean([scores[it][entrant] for it in instances], 0), counts
-                    )
-                place = record.domain, record.seed, record.variant, group, len(instances)
-                failed = sum(bool(cell.record.error) for cell in cells)
-                rows.append((Score(*place, *entrant, *figures, failed), cells))
+                    mean = np.mean([scores[it][entrant] for it in instances], axis=0)
+                    lenient = fmean(it.scores_ignoring_budgets[entrant] for it in instances)
+                    figures = (*_with_interval(mean, counts), lenient)
+                row.append(Score(group, len(instances), entrant, *figures, cells))
+            rows.append(row)
         return rows
 
     @property
     def notes(self) -> list[str]:
-        gaps = Counter((" and ".join(it.lacking()), it.is_baseline.any()) for it in self._instances)
-        return [
-            f"On {count} of {len(self._instances)} instances {reason}, so "
-            + ("0 stands for the baselines that did run." if is_scored else "they have no score.")
-            for (reason, is_scored), count in gaps.items()
-            if reason
-        ]
+        """What a reader must know about the baselines."""
+        notes = []
+        gaps = Counter(
+            (" and ".join(it.missing_baselines()), it.is_baseline.any()) for it in self._instances
+        )
+        for (reason, is_scored), count in gaps.items():
+            effect = (
+                "0 stands for the baselines that did run" if is_scored else "they have no score"
+            )
+            if reason:
+                notes.append(
+                    f"On {count} of {len(self._instances)} instances {reason}, so {effect}."
+                )
+        if hidden := dict.fromkeys(cell.saved_name for cell in self.hidden_baselines):
+            notes.append(f"Baselines that are not listed still set the 0: {', '.join(hidden)}.")
+        return notes
 
 
-def _figures(scores: Column, counts: list[int]) -> tuple[float, float, float]:
-    """A maximum of noisy means is biased, and in a resample twice over. So the resamples give the
-    interval's shape, and the score itself its place."""
-    score, resampled, tail = float(scores[0]), scores[1:], (1 - CONFIDENCE) / 2
-    if not are_enough(counts):
+def _with_interval(scores: Column, counts: list[int]) -> tuple[float, float, float]:
+    """Turn the mean of the instances' `scores` into a score and the ends of its interval.
+
+    The interval is the union of the percentile interval and of the basic bootstrap interval under
+    each set of true means. The first allows for a lucky best mean, and the others for the bias.
+    """
+    score, tail = float(scores[0, 0]), (1 - CONFIDENCE) / 2
+    if min(counts) < LEAST_EPISODES:
         return score, math.nan, math.nan
+    errors = scores[:, 1:] - scores[:, :1]
+    bias = errors.mean(axis=1)
     student = stdtrit(sum(counts) - len(counts), tail) / ndtri(tail)
-    reach = student * (np.quantile(resampled, [tail, 1 - tail]) - resampled.mean())
-    return (
-        score,
-        float(np.clip(score + reach[0], 0, score)),
-        float(np.clip(score + reach[1], score, 1)),
-    )
+    ends = bias + student * (np.quantile(errors, [tail, 1 - tail], axis=1) - bias)
+    reaches = np.concatenate([[0], ends[:, 0], -ends.ravel()])
+    return score, max(0.0, score + float(reaches.min())), min(1.0, score + float(reaches.max()))
 
 
-def contests(results: Results) -> list[Contest]:
-    scored = (cell for cell in cell_summaries(results) if cell.facts.get("score"))
-    groups = grouped(scored, lambda c: (c.record.domain, c.record.seed, c.record.variant))
-    return list(map(Contest, groups.values()))
+def scoreboards(results: ReportData) -> list[Scoreboard]:
+    """Make a scoreboard for each domain, seed and variant that has scored instances."""
+
+    def scored(cells: list[CellSummary]) -> dict[tuple[object, ...], list[CellSummary]]:
+        own = (cell for cell in cells if cell.facts.get("score"))
+        return grouped(own, lambda cell: (cell.record.domain, cell.seeds, cell.record.variant))
+
+    boards, hidden = [], scored(results._hidden_cells)
+    for key, cells in scored(results._cells).items():
+        name = f"{table_name(cells[0], results._cells)} {cells[0].record.variant}".strip()
+        baselines = list(filter(_is_baseline, hidden.get(key, [])))
+        in_order = sorted(cells, key=lambda cell: results._planners.index(cell.record.planner))
+        boards.append(Scoreboard(name, cells, baselines, grouped(in_order, _entrant_of)))
+    return boards
 
 
-def scores(results: Results) -> pd.DataFrame:
-    """A row for each planner and budget, in each group of instances and overall."""
-    rows = [score for contest in contests(results) for score, _ in contest.rows]
-    frame = pd.DataFrame(rows, columns=Score._fields)
-    return frame.astype({"iterations": "Int64", "window_s": float})
+def scores(results: ReportData) -> pd.DataFrame:
+    """Compute the planning competitions' normalised score, where instances ask for it.
+
+    On an instance, 0 is the mean reward of the better baseline, and 1 that of the best planner
+    that kept its budget. A cell that failed or is over budget scores 0.
+
+    Args:
+        results: The `Results` that `load` or `runner.sweep` returned.
+
+    Returns:
+        A DataFrame with a row for each planner and budget, in each group of instances and overall.
+        It is empty if no instance is scored. The manual's page on results lists the columns.
+    """
+    rows = [_row(board, it) for board in scoreboards(results) for row in board.rows for it in row]
+    return frame_of(rows, _COLUMNS)
+
+
+def _row(board: Scoreboard, score: Score) -> Row:
+    first = board.cells[0]
+    return {
+        **score._asdict(),
+        "domain": first.record.domain,
+        "seed": seed_of(first),
+        "variant": first.record.variant,
+        "planner": score.entrant.planner,
+        **score.entrant.budget.columns,
+        "failed": score.failed,
+        **timing_columns(score.cells),
+        **length_columns(score.cells),
+    }

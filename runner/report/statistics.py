@@ -11,23 +11,27 @@ from scipy.special import stdtr, stdtrit
 
 from runner.folder.parts import Column
 
-LEAST_EPISODES = 5  # with fewer, even a clean sweep is luck more than one time in twenty
+CONFIDENCE = 0.95
+LEAST_EPISODES = 5  # with fewer, winning every episode happens by chance over one time in twenty
 LEAST_FOR_CONTROLS = 20
-LEAST_FOR_RARE_OUTCOMES = 200  # these meet a chance of 1.5% nineteen times in twenty
-ROUNDING = 1e-12  # one route, summed in another order
+LEAST_FOR_RARE_OUTCOMES = 200  # enough to see an outcome of probability 1.5%, 19 times in 20
+ROUNDING = 1e-12  # relative; the same costs summed in another order differ by less
 
 
 class Estimate(NamedTuple):
-    """Student's t alone covers too little where a few episodes cost far more than the rest. So
-    an interval reaches farther on the side of that tail, by the Cornish-Fisher term for skew."""
+    """An estimated mean, with what its confidence interval needs.
+
+    Student's t alone covers too little where a few episodes cost far more than the rest. So the
+    interval reaches farther on the side of that tail, by the Cornish-Fisher term for skew.
+    """
 
     mean: float
     se: float
-    freedom: float  # degrees of
-    third_moment: float = 0.0  # of the estimate
+    freedom: float  # degrees of freedom
+    third_moment: float = 0.0  # of the estimate, not of an episode
 
     def interval(self, alpha: float) -> tuple[float, float]:
-        """It misses the truth with chance `alpha`."""
+        """Give the interval that misses the true mean with probability `alpha`."""
         if self.se == 0:
             return self.mean, self.mean
         reach = float(stdtrit(self.freedom, 1 - alpha / 2))
@@ -36,7 +40,7 @@ class Estimate(NamedTuple):
         return self.mean - below * self.se, self.mean + above * self.se
 
     def p_value(self) -> float:
-        """The least `alpha` whose interval leaves out zero."""
+        """Find the least `alpha` whose interval leaves out zero."""
         if self.se == 0:
             return float(self.mean == 0)
         towards_zero = max(0, -self._skew() * np.sign(self.mean))
@@ -53,7 +57,7 @@ UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 @dataclass(frozen=True)
 class Moments:
-    """Of a sample. Those of its pieces add up to those of the whole."""
+    """The moments of a sample. Adding those of its pieces gives those of the whole."""
 
     count: int = 0
     mean: float = math.nan
@@ -77,13 +81,13 @@ class Moments:
         return Moments(count, mean, *(self.about(mean) + other.about(mean)).tolist())
 
     def about(self, centre: float) -> Column:
-        """The sums of squares and of cubes of the deviations from another centre."""
+        """Sum the squares and the cubes of the deviations from another centre."""
         shift = self.mean - centre if self.count else 0.0
         squares = self.squares + self.count * shift**2
         return np.array([squares, self.cubes + shift * (2 * self.squares + squares)])
 
     def estimate(self) -> Estimate:
-        """Of the mean."""
+        """Estimate the mean."""
         if self.count < 2:
             return Estimate(self.mean, math.nan, math.nan)
         se = math.sqrt(self.squares / (self.count - 1) / self.count)
@@ -91,11 +95,12 @@ class Moments:
 
 
 def mean_of(values: Column) -> Estimate:
+    """Estimate the mean of a sample."""
     return Moments.of(values).estimate()
 
 
 def total_of(parts: Sequence[Estimate]) -> Estimate:
-    """The sum of independent estimates, with Welch and Satterthwaite's degrees of freedom."""
+    """Add independent estimates, with Welch and Satterthwaite's degrees of freedom."""
     variance = sum(part.se**2 for part in parts)
     spread = sum(part.se**4 / part.freedom for part in parts)
     freedom = variance**2 / spread if spread else math.inf
@@ -106,7 +111,7 @@ def total_of(parts: Sequence[Estimate]) -> Estimate:
 def paired_difference(
     first: Column, first_episodes: Column, second: Column, second_episodes: Column
 ) -> Estimate:
-    """First minus second, over the episodes that both have."""
+    """Estimate first minus second, over the episodes that both have."""
     in_first, in_second = _common(first_episodes, second_episodes)
     return mean_of(_minus(first[in_first], second[in_second]))
 
@@ -126,29 +131,35 @@ def _minus(first: Column, second: Column) -> Column:
 def difference_of(
     first: Moments, second: Moments, pieces: Iterable[tuple[Column, Column, Column, Column]]
 ) -> Estimate:
-    """First minus second, over all their episodes. The common ones alone serve only where that is
-    more precise and the rest are like them: they may lack the rare episodes that decide.
+    """Estimate first minus second, where the two may have different episodes.
 
-    A piece holds the first's values and episodes, and the second's, for some range of episodes.
+    The estimate uses all episodes. It uses only the common ones if that is more precise, and they
+    resemble the rest. Otherwise they may lack the rare episodes that decide the comparison.
+
+    Args:
+        first: The moments of all the first planner's values.
+        second: The same for the second planner.
+        pieces: For each range of episodes, the first's values and episode numbers, and then the
+            second's.
     """
     if min(first.count, second.count) < 2:
         return UNKNOWN
     weights = [1 / math.sqrt(it.count * (it.count - 1)) for it in (first, second)]
-    pairs = first_common = second_common = pulls = Moments()
+    pairs = first_common = second_common = influences = Moments()
     for ours, our_episodes, theirs, their_episodes in pieces:
         in_ours, in_theirs = _common(our_episodes, their_episodes)
         pairs += Moments.of(_minus(ours[in_ours], theirs[in_theirs]))
         first_common += Moments.of(ours[in_ours])
         second_common += Moments.of(theirs[in_theirs])
-        # Each episode pulls at one mean, or at both, independently of the other episodes.
+        # Each episode moves one mean, or both, independently of the other episodes.
         up, down = (ours - first.mean) * weights[0], (theirs - second.mean) * weights[1]
         own = up[in_ours] - down[in_theirs], up[~in_ours], -down[~in_theirs]
-        pulls += Moments.of(np.concatenate(own))
+        influences += Moments.of(np.concatenate(own))
     paired = pairs.estimate()
     if pairs.count == first.count == second.count:
         return paired
 
-    gap, se = first.mean - second.mean, math.sqrt(pulls.squares)
+    gap, se = first.mean - second.mean, math.sqrt(influences.squares)
     if max(abs(gap), se) <= ROUNDING * abs(first.mean):
         gap = se = 0.0
     is_typical = pairs.count >= LEAST_EPISODES and all(
@@ -157,12 +168,15 @@ def difference_of(
     )
     if is_typical and paired.se < se and paired.mean * gap > 0:
         return paired
-    return Estimate(gap, se, total_of([first.estimate(), second.estimate()]).freedom, pulls.cubes)
+    return Estimate(
+        gap, se, total_of([first.estimate(), second.estimate()]).freedom, influences.cubes
+    )
 
 
 def controlled_mean(
     values: Column, controls: Column, known: Sequence[float], covariance: ArrayLike
 ) -> Estimate:
+    """Estimate a mean with control variates, from a sample that fits in memory."""
     return controlled_mean_of(lambda: [(values, controls)], known, covariance)
 
 
@@ -171,10 +185,15 @@ def controlled_mean_of(
     known: Sequence[float],
     covariance: ArrayLike,
 ) -> Estimate:
-    """The regression of the values on their controls, read off at the controls' known means.
+    """Estimate a mean by regressing the values on control variates whose means are known.
 
-    Its error is the heteroscedasticity-consistent HC3 one, since hard weather spreads costs more,
-    plus what comes from the known means' own `covariance`. It goes through the pieces three times.
+    The error is the heteroscedasticity-consistent HC3 one, since hard scenarios spread costs more.
+    It includes the error of the known means.
+
+    Args:
+        pieces: Gives the values and their control variates, piece by piece. It is called thrice.
+        known: The means of the control variates.
+        covariance: The covariance of those means.
     """
     extents = [(len(v), v.sum(), c.sum(axis=0), c.min(axis=0), c.max(axis=0)) for v, c in pieces()]
     if (count := sum(extent[0] for extent in extents)) < LEAST_FOR_CONTROLS:
@@ -198,3 +217,23 @@ def controlled_mean_of(
         weights, residuals = 1 / count + influence @ gap, values - controls @ slopes
         variance += np.sum((weights * residuals / np.maximum(1 - leverage, 1e-3)) ** 2)
     return Estimate(float(mean + gap @ slopes), math.sqrt(max(variance, 0)), count - 1 - len(known))
+
+
+def wilson_interval(
+    share: Column | float, se: Column | float, quantile: float, trials: float
+) -> tuple[Column, Column]:
+    """Give Wilson's interval for a share, from as many trials as would give its standard error.
+
+    Unlike the share ± a multiple of its error, this keeps some width at 0 and at 1.
+
+    Args:
+        share: One or more estimates between 0 and 1.
+        se: Their standard errors.
+        quantile: How many errors the interval spans on each side, in a large sample.
+        trials: The number of trials to assume where the error is 0.
+    """
+    spread, is_measured = np.multiply(share, 1 - share), np.greater(se, 1e-6)
+    variance = np.where(is_measured, np.square(se), 1)
+    pull = quantile**2 / np.where(is_measured & (spread > 0), spread / variance, trials)
+    centre, reach = share + pull / 2, np.sqrt(pull * spread + pull**2 / 4)
+    return (centre - reach) / (1 + pull), (centre + reach) / (1 + pull)

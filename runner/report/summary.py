@@ -1,19 +1,19 @@
-"""One line of figures a cell."""
+"""The statistics of one cell: its mean, its difference from another cell, and its caveats."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
-from runner.folder.contents import LABELS, Contents
 from runner.folder.parts import Column
 from runner.folder.records import CellRecord
-from runner.report.results import Results
+from runner.report import timing
+from runner.report.budgets import Budget, budget_of
+from runner.report.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
+from runner.report.rows import CellRows
 from runner.report.statistics import (
     LEAST_FOR_RARE_OUTCOMES,
     ROUNDING,
@@ -23,229 +23,253 @@ from runner.report.statistics import (
     controlled_mean_of,
     difference_of,
 )
+from runner.report.timing import LEAST_CORE_SHARE, Timing
 
-LEAST_CORE_SHARE = 0.9
-_NEGLIGIBLE = 0.01  # the weight that the discount leaves to the rest of an episode
-_LONGEST = 1000  # step limits; what stands for never in a projection
+_LONGEST_PROJECTION = 1000  # step limits
 
 
 @dataclass(frozen=True, eq=False)
 class CellSummary:
-    """It reads its rows a page at a time, and keeps none."""
+    """One planner with one budget on one instance.
+
+    Attributes:
+        record: The cell as reports show it, under the planner's chosen name.
+        rows: Its episodes.
+        facts: What the folder knows of its instance.
+        rewards: Whether the instance's values are rewards rather than costs.
+        window_s: The time window that it is held to. A planner that takes no budget is held to
+            the window of the planners beside it.
+    """
 
     record: CellRecord
-    contents: Contents
+    rows: CellRows
     facts: dict[str, Any]
     rewards: bool
-    _gaps: dict[tuple[str, bool], Estimate] = field(default_factory=dict)
+    window_s: float | None = None
+    _differences: dict[tuple[str, bool], Estimate] = field(default_factory=dict)
+
+    def beside(self, cells: Sequence["CellSummary"]) -> "CellSummary":
+        """Hold the cell to its own window or, if it takes no budget, to the longest of `cells`."""
+        peers = [self] if self.budget.kind else cells
+        window_s = max((cell.budget.window_s or 0 for cell in peers), default=0) or None
+        return self if window_s == self.window_s else replace(self, window_s=window_s)
 
     @cached_property
-    def pages(self) -> list[int]:
-        return self.contents.pages(self.record)
+    def budget(self) -> Budget:
+        return budget_of(self.record)
 
-    def column(self, name: str, page: int) -> Column:
-        return self.contents.column(self.record, name, page)
+    @property
+    def saved_name(self) -> str:
+        """The planner's name in the folder, by which the facts know it."""
+        return self.rows.records[0].planner
+
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        """The seeds of its table: one, unless they are pooled."""
+        return tuple(self.rows.seeds)
+
+    @property
+    def length(self) -> EpisodeLength:
+        return length_of(self.facts)
 
     def values(self, page: int) -> Column:
-        return self.column("reward" if self.rewards else "cost", page)
+        """Read one page of its costs, or of its rewards."""
+        return self.rows.column("reward" if self.rewards else "cost", page)
 
     @property
     def sign(self) -> int:
-        """Turns its values into costs."""
+        """The factor that turns its values into costs."""
         return -1 if self.rewards else 1
 
     @property
     def count(self) -> int:
+        """The number of its episodes."""
         return self._moments.count
 
     @cached_property
     def plain(self) -> Estimate:
-        """A failed cell has none: the episodes that got through are no fair sample."""
+        """The sample mean. A failed cell has none, since its surviving episodes are biased."""
         return UNKNOWN if self.record.error else self._moments.estimate()
 
     @property
-    def is_flat(self) -> bool:
-        """Whether all its episodes came to the same."""
+    def has_mean(self) -> bool:
+        return not math.isnan(self.plain.mean)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether all its episodes had the same value."""
         return self.plain.se <= ROUNDING * abs(self.plain.mean)
 
     @cached_property
-    def may_be_lucky(self) -> bool:
-        """Whether its episodes are few and all equal, although chance has a part in them."""
-        is_suspect = self.is_flat and self.count < LEAST_FOR_RARE_OUTCOMES
-        return is_suspect and bool((self.column("met_chance", 0) == 1).any())
+    def may_miss_rare_outcomes(self) -> bool:
+        """Whether its episodes are few and all equal, although its steps had random outcomes."""
+        is_suspect = self.is_constant and self.count < LEAST_FOR_RARE_OUTCOMES
+        return is_suspect and self.rows.max("met_chance") == 1
 
     @property
     def finished(self) -> float:
+        """The share of its episodes that were not truncated."""
         return finished_share([self])
 
     @property
     def is_bound(self) -> bool:
-        """Whether the mean leaves out a part of the episodes that matters."""
-        return self._rest_weight > _NEGLIGIBLE
+        """Whether truncation left out enough that the mean is only a bound."""
+        return self._weight_truncated > NEGLIGIBLE_WEIGHT
+
+    @cached_property
+    def is_cut_short_by_default(self) -> bool:
+        """Whether episodes met a limit that nobody set, and that leaves out much of the weight."""
+        length = self.length
+        is_short = length.is_default and (length.weight_left_out or 0) > NEGLIGIBLE_WEIGHT
+        return is_short and self._longest_episode == length.max_steps
 
     @property
     def projected(self) -> Estimate:
-        """A guess at the mean without a step limit. It is never shown, and decides only whether
-        finishing less often is what makes a figure look good."""
+        """A guess at the mean without a step limit.
+
+        Reports never show it. It only decides whether a figure looks good because of truncation.
+        """
         return UNKNOWN if self.record.error else self._projected_moments.estimate()
 
     def minus(self, other: "CellSummary", *, projected: bool = False) -> Estimate:
+        """Estimate its mean minus another cell's, pairing the episodes that both have."""
         if self.record.error or other.record.error:
             return UNKNOWN
-        projected &= bool(self._rest_weight or other._rest_weight)
-        if (key := (other.record.id, projected)) not in self._gaps:
+        projected &= bool(self._weight_truncated or other._weight_truncated)
+        if (key := (other.record.id, projected)) not in self._differences:
             ours, theirs = (
                 c._projected_moments if projected else c._moments for c in (self, other)
             )
             pieces = (
                 (*self._piece(page, projected), *other._piece(page, projected))
-                for page in sorted({*self.pages, *other.pages})
+                for page in sorted({*self.rows.pages, *other.rows.pages})
             )
-            self._gaps[key] = difference_of(ours, theirs, pieces)
-        return self._gaps[key]
+            self._differences[key] = difference_of(ours, theirs, pieces)
+        return self._differences[key]
 
     @cached_property
     def controlled(self) -> Estimate:
+        """The control-variate estimate of its mean, where the instance has control variates."""
         if self.record.error or not (known := self.facts.get("controls")):
             return UNKNOWN
 
         def pieces() -> Iterator[tuple[Column, Column]]:
-            for page in self.pages:
-                controls = np.array([self.column(name, page) for name in known["columns"]]).T
+            for page in self.rows.pages:
+                controls = np.array([self.rows.column(name, page) for name in known["columns"]]).T
                 yield self.values(page), controls
 
         return controlled_mean_of(pieces, known["mean"], known["covariance"])
 
     @property
     def published(self) -> float:
-        figures = [] if self.record.window_s else self.facts.get("published", {}).get("figures", [])
-        values = {(it["planner"], it["iterations"]): it["value"] for it in figures}
-        return values.get((self.record.planner, self.record.iterations), math.nan)
+        """The published mean for this planner and budget, or NaN."""
+        for figure in self.facts.get("published", {}).get("figures", []):
+            budget = {name: figure.get(name) for name in self.budget.columns}
+            if figure["planner"] == self.saved_name and budget == self.budget.columns:
+                return figure["value"]
+        return math.nan
+
+    @property
+    def note(self) -> str | None:
+        """What its planner recorded for the reader, to follow the planner's name in a sentence."""
+        note = self.facts.get("notes", {}).get(self.saved_name)
+        # Formats 1 and 2 said this of a planner that had spent its time in set-up.
+        return note and note.replace("and so uses no time", "in a set-up that was not timed")
 
     @cached_property
-    def decision_s(self) -> float:
-        decisions = self._sum("decisions")
-        return self._sum("plan_s") / decisions if decisions else math.nan
+    def timing(self) -> Timing:
+        return timing.measure(self.rows, self.count, self.window_s)
 
     @cached_property
     def core_share(self) -> float:
-        """How much of a core its time windows got, where that was recorded."""
-        used = allowed = 0.0
-        for page in self.pages if self.record.window_s else []:
-            cpu_seconds = self.column("plan_cpu_s", page)
-            used += np.nansum(cpu_seconds)
-            allowed += self.column("plan_s", page)[~np.isnan(cpu_seconds)].sum()
-        return float(used / allowed) if allowed else math.nan
+        """The share of a core that its time windows got; NaN under other budgets."""
+        return timing.core_share(self.rows) if self.budget.window_s else math.nan
 
     @cached_property
     def processors(self) -> set[str]:
-        """Those that its time windows ran on."""
-        pages = self.pages if self.record.window_s else []
-        names = {self.contents.names[n] for p in pages for n in np.unique(self.column("host", p))}
-        hosts = (host for run in self.contents.manifest.runs for host in run["hosts"])
-        return {host["cpu"] for host in hosts if host["host"] in names} if names else set()
+        """The processors that its time windows ran on; none under other budgets."""
+        return timing.processors(self.rows) if self.budget.window_s else set()
 
     @cached_property
     def caveats(self) -> dict[str, int]:
-        """How many episodes each concerns."""
-
-        def count(name: str) -> int:
-            return sum(int(np.count_nonzero(self.column(name, page))) for page in self.pages)
-
+        """The number of episodes that each caveat concerns, by its column in `summarise`."""
+        is_mislabelled = self.facts.get("unmarked_real_end")  # a finite horizon, in format 1
         return {
-            "cut_off": 0 if self.facts.get("unmarked_real_end") else count("cut_off"),
-            "capped": count("capped_decisions"),
-            "fallback": count("fallback_decisions"),
+            "cut_off": 0 if is_mislabelled else self.rows.count_nonzero("cut_off"),
+            "capped": self.rows.count_nonzero("capped_decisions"),
+            "fallback": self.rows.count_nonzero("fallback_decisions"),
             "missing": max(0, self.record.episodes - self.count),
         }
 
     @property
     def marks(self) -> set[str]:
-        starved = {"starved"} if self.core_share < LEAST_CORE_SHARE else set()
-        return starved | {name for name, count in self.caveats.items() if count}
-
-    def _sum(self, name: str) -> float:
-        return sum(float(self.column(name, page).sum()) for page in self.pages)
+        """The reasons for which its figure is marked."""
+        reasons = self.caveats | {
+            "over_budget": self.timing.is_over_budget,
+            "long_setup": self.timing.long_setup_s > 0,
+            "starved": self.core_share < LEAST_CORE_SHARE,
+        }
+        return {name for name, applies in reasons.items() if applies}
 
     @cached_property
     def _moments(self) -> Moments:
-        return sum((Moments.of(self.values(page)) for page in self.pages), Moments())
+        return sum((Moments.of(self.values(page)) for page in self.rows.pages), Moments())
 
     @cached_property
     def _projected_moments(self) -> Moments:
-        if not self._rest_weight:
+        if not self._weight_truncated:
             return self._moments
-        return sum((Moments.of(self._piece(page, True)[0]) for page in self.pages), Moments())
+        return sum((Moments.of(self._piece(page, True)[0]) for page in self.rows.pages), Moments())
 
     @cached_property
-    def _step_limit(self) -> int:
-        return max(int(self.column("steps", page).max()) for page in self.pages)
+    def _longest_episode(self) -> float:
+        """In steps. It is the step limit if any episode was truncated."""
+        return self.rows.max("steps")
 
     @cached_property
-    def _rest_weight(self) -> float:
-        return self.caveats["cut_off"] and self.facts.get("discount", 1.0) ** self._step_limit
+    def _weight_truncated(self) -> float:
+        """The share of the discounted weight that a truncated episode lacks; 0 if none was."""
+        if not self.caveats["cut_off"]:
+            return 0.0
+        return self.facts.get("discount", 1.0) ** self._longest_episode
 
     @cached_property
     def _is_stuck(self) -> bool:
         """Whether no episode finished in the second half of the step limit."""
-        return all(
-            self.column("cut_off", page)[self.column("steps", page) > self._step_limit / 2].all()
-            for page in self.pages
-        )
+        pages = zip(self.rows.columns("cut_off"), self.rows.columns("steps"), strict=True)
+        return all(truncated[steps > self._longest_episode / 2].all() for truncated, steps in pages)
 
     def _piece(self, page: int, projected: bool) -> tuple[Column, Column]:
-        """Values and episodes. In a projection, those cut off go on as they were if the cell is
-        stuck, and else start afresh."""
+        """Read one page's values and episode numbers.
+
+        A projection continues each truncated episode. In a stuck cell the episode repeats its own
+        cost in every further stretch of steps. In any other it starts afresh, at the cell's mean.
+        """
         values = self.values(page)
-        if projected and self._rest_weight:
-            lap, again = (values, 1.0) if self._is_stuck else (self.plain.mean, 1 - self.finished)
-            laps = self._rest_weight / max(1 - self._rest_weight * again, 1 / _LONGEST)
-            values = values + self.column("cut_off", page) * (lap * laps)
-        return values, self.column("episode", page)
+        if projected and (weight := self._weight_truncated):
+            stretch = values if self._is_stuck else self.plain.mean
+            goes_on = 1.0 if self._is_stuck else 1 - self.finished
+            stretches = weight / max(1 - weight * goes_on, 1 / _LONGEST_PROJECTION)
+            values = np.where(
+                self.rows.column("cut_off", page), values + stretch * stretches, values
+            )
+        return values, self.rows.column("episode", page)
 
 
-def finished_share(cells: list[CellSummary]) -> float:
+def timing_of(cells: Sequence[CellSummary]) -> Timing:
+    """Combine the timings of one planner's cells, leaving out those that failed."""
+    return timing.combine([cell.timing for cell in cells if not cell.record.error])
+
+
+def finished_share(cells: Sequence[CellSummary]) -> float:
+    """Compute the share of the cells' episodes that were not truncated."""
     count = sum(cell.count for cell in cells)
     return 1 - sum(cell.caveats["cut_off"] for cell in cells) / count if count else math.nan
 
 
-def spell_finished(cells: list[CellSummary]) -> str:
-    """Never rounded to all or to none."""
+def format_finished(cells: Sequence[CellSummary]) -> str:
+    """Write the finished share as a percentage, never rounding it to all or to none."""
     share = finished_share(cells)
-    percent = ">99" if 0.99 < share < 1 else "<1" if 0 < share < 0.01 else f"{100 * share:.0f}"
-    return f"{percent}% finished"
-
-
-_summaries: WeakKeyDictionary[Results, list[CellSummary]] = WeakKeyDictionary()
-
-
-def cell_summaries(results: Results) -> list[CellSummary]:
-    if results not in _summaries:
-        contents, summaries = results._contents, []
-        for cell in contents.manifest.cells.values():
-            instance = contents.manifest.instances[cell.instance_key]
-            summaries.append(CellSummary(cell, contents, instance.facts, instance.rewards))
-        _summaries[results] = summaries
-    return _summaries[results]
-
-
-def summarise(results: Results) -> pd.DataFrame:
-    """A row a cell; docs/results.md lists the columns."""
-    return pd.DataFrame(
-        {name: vars(cell.record)[name] for name in LABELS}
-        | {
-            "measure": "reward" if cell.rewards else "cost",
-            "episodes": cell.count,
-            "mean": cell.plain.mean,
-            "se": cell.plain.se,
-            "cv_mean": cell.controlled.mean,
-            "cv_se": cell.controlled.se,
-            "published": cell.published,
-            "decision_s": cell.decision_s,
-        }
-        | cell.caveats
-        | {"error": cell.record.error, "cell": cell.record.id}
-        | {"finished": cell.finished, "is_bound": cell.is_bound}
-        | {"core_share": cell.core_share, "processors": "; ".join(sorted(cell.processors))}
-        for cell in cell_summaries(results)
-    ).astype({"iterations": "Int64", "window_s": float})
+    if 0.99 < share < 1:
+        return ">99% finished"
+    return "<1% finished" if 0 < share < 0.01 else f"{share:.0%} finished"

@@ -1,6 +1,8 @@
-"""Tables in a terminal."""
+"""Tables in a terminal, a log or a string."""
 
+import os
 import re
+import shutil
 import sys
 from io import StringIO
 
@@ -11,15 +13,18 @@ from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
 from runner.command import say
-from runner.report.results import Results
-from runner.report.tables import BOLD, Table, Text, failures, result_tables
+from runner.report.data import ReportData
+from runner.report.notes import BOLD
+from runner.report.tables import Table, Text, failures, result_tables
 
-_PLAIN_WIDTH = 10_000  # a log is never wrapped
+_LOG_WIDTH = 120  # where there is no terminal, and COLUMNS is not set
 _GAP = 2
 
 
-def print_tables(results: Results, tables: list[Table] | None = None) -> None:
-    console = Console(width=None if sys.stdout.isatty() else _PLAIN_WIDTH, highlight=False)
+def print_tables(results: ReportData, tables: list[Table] | None = None) -> None:
+    """Print tables, by default those of the results, and then any warnings and failures."""
+    width = shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
+    console = Console(width=width, highlight=False)
     for table in result_tables(results) if tables is None else tables:
         _print_table(console, table)
     sys.stdout.flush()
@@ -29,50 +34,85 @@ def print_tables(results: Results, tables: list[Table] | None = None) -> None:
         say(f"failed: {cells}:\n{error}")
 
 
-def spell_tables(results: Results) -> str:
-    text = StringIO()
-    console = Console(file=text, width=_PLAIN_WIDTH, force_terminal=False, force_jupyter=False)
+def format_tables(results: ReportData) -> str:
+    """Write the tables of the results as plain text."""
+    text, width = StringIO(), shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
+    console = Console(file=text, width=width, force_terminal=False, force_jupyter=False)
     for table in result_tables(results):
         _print_table(console, table)
     return text.getvalue().strip()
 
 
 def _print_table(console: Console, table: Table) -> None:
-    """Where bold cannot be shown a star stands for it. A table too wide is cut into several."""
-    star = "" if console.is_terminal else "*"
-    blocks = [[[_styled(text, star) for text in row] for row in block] for block in table.blocks]
-    rows = [row for block in blocks for row in block]
-    widths = [
-        _GAP + max(*map(cell_len, head), *(row[column].cell_len for row in rows))
-        for column, head in enumerate(table.heads)
-    ]
-    labels, pages = list(range(table.labels)), list[list[int]]()
-    for column in range(table.labels, len(widths)):
-        if not pages or sum(widths[other] for other in [*pages[-1], column]) > console.width:
-            pages.append(list(labels))
-        pages[-1].append(column)
+    """Print a table within the console's width. Where bold cannot be shown, a star stands for it.
 
-    console.print(RichText(f"\n{table.title}", style="bold"))
-    for page in pages:
+    A table that is too wide is turned on its side if it then fits, and else cut into several.
+    """
+    star = "" if console.is_terminal else "*"
+    if len(_parts(table, star, console.width)) > 1:
+        turned = _transposed(table)
+        if len(_parts(turned, star, console.width)) == 1:
+            table = turned
+
+    # In a log, sentences stay on one line, so that they can be searched for.
+    is_log = not console.is_terminal and "COLUMNS" not in os.environ
+    console.print(RichText(f"\n{_printable(table.title)}", style="bold"), soft_wrap=is_log)
+    for columns in _parts(table, star, console.width):
         drawn = RichTable(
             box=box.HORIZONTALS, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False
         )
-        for column in page:
+        for column in columns:
             head = RichText("\n".join(map(_printable, table.heads[column])).strip())
-            drawn.add_column(head, justify="left" if column in labels else "right", overflow="fold")
-        for block in blocks:
+            drawn.add_column(
+                head, justify="left" if column < table.labels else "right", overflow="fold"
+            )
+        for block in table.blocks:
             for row in block:
-                drawn.add_row(*(row[column] for column in page), end_section=row is block[-1])
+                texts = (_styled(row[column], star) for column in columns)
+                drawn.add_row(*texts, end_section=row is block[-1])
         console.print(drawn, "")
     for note in table.notes:
-        console.print(
-            RichText(_printable(note.replace("Bold:", star) if note == BOLD and star else note))
-        )
+        text = star + note.removeprefix(BOLD) if star and note.startswith(BOLD) else note
+        console.print(RichText(_printable(text)), soft_wrap=is_log)
+
+
+def _parts(table: Table, star: str, width: int) -> list[list[int]]:
+    """Split the columns into parts that fit the width. Each part repeats the labels."""
+    rows = [row for block in table.blocks for row in block]
+    widths = [
+        _GAP + max(*map(cell_len, head), *(_styled(row[column], star).cell_len for row in rows))
+        for column, head in enumerate(table.heads)
+    ]
+    parts = list[list[int]]()
+    for column in range(table.labels, len(widths)):
+        if not parts or sum(widths[other] for other in [*parts[-1], column]) > width:
+            parts.append(list(range(table.labels)))
+        parts[-1].append(column)
+    return parts
+
+
+def _transposed(table: Table) -> Table:
+    """Turn a table so that each planner has a row."""
+    rows = [row for block in table.blocks for row in block]
+    heads = [("", "")]
+    for row in rows:
+        first, *rest = (it.text + it.marks for it in row[: table.labels])
+        if any(rest) and table.heads[1][0] == "instances":
+            rest = [f"({rest[0]})"]
+        heads.append((first, " ".join(filter(None, rest))))
+    turned = [
+        [Text(" ".join(head).strip()), *(row[column] for row in rows)]
+        for column, head in enumerate(table.heads)
+        if column >= table.labels
+    ]
+    return Table(table.title, heads, 1, [turned], table.notes)
 
 
 def _styled(text: Text, star: str) -> RichText:
     content = (star if text.bold else "") + _printable(text.text) + text.marks
-    return RichText(content, style="bold" if text.bold else "")
+    if text.bold:
+        return RichText(content, style="bold")
+    return RichText(content, style="italic" if text.is_minor else "")
 
 
 def _printable(text: str) -> str:

@@ -3,132 +3,238 @@
 import math
 from enum import StrEnum
 from functools import cached_property
-from statistics import fmean
+from typing import NamedTuple
 
-from runner.report.statistics import LEAST_EPISODES, Estimate, total_of
-from runner.report.summary import CellSummary
+from runner.report.statistics import (
+    CONFIDENCE,
+    LEAST_EPISODES,
+    LEAST_FOR_RARE_OUTCOMES,
+    Estimate,
+    total_of,
+)
+from runner.report.summary import CellSummary, timing_of
 
-CONFIDENCE = 0.95
+Columns = dict[str, list[CellSummary]]  # each planner's cells on one line of a table
 
 
 class Finding(StrEnum):
+    """How one planner did against another. Programs read the values; reports print `text`."""
+
     WIN = "win"
     LOSS = "loss"
     WIN_BY_FINISHING = "win: finishes more often"
     LOSS_BY_FINISHING = "loss: finishes less often"
     EQUAL = "equal in every episode"
-    NOISE = "not shown"
+    NOT_SIGNIFICANT = "not shown"
     TOO_FEW = "not shown: too few episodes"
-    CUT_OFF = "not shown: episodes were cut off"
+    TRUNCATED = "not shown: episodes were cut off"
+    OVER_BUDGET = "not shown: over budget"
+
+    @property
+    def text(self) -> str:
+        """The finding as reports print it."""
+        return {
+            Finding.NOT_SIGNIFICANT: "not significant",
+            Finding.TOO_FEW: "undecided: too few episodes",
+            Finding.TRUNCATED: "undecided: episodes were truncated",
+            Finding.OVER_BUDGET: "undecided: over budget",
+        }.get(self, self.value)
 
     @property
     def verdict(self) -> str:
-        """`tie` is the released word for all that is neither a win nor a loss."""
+        """The finding in one word: "win", "loss", or "tie" for all else."""
         word = self.partition(":")[0]
         return word if word in ("win", "loss") else "tie"
 
     @property
     def opposite(self) -> "Finding":
+        """The same finding, seen from the other planner."""
         wins = Finding.WIN, Finding.WIN_BY_FINISHING
         losses = Finding.LOSS, Finding.LOSS_BY_FINISHING
         return dict(zip(wins + losses, losses + wins, strict=True)).get(self, self)
 
 
+class NoWinner(StrEnum):
+    """Why a line of a table has no bold figure."""
+
+    FAILED = "a cell failed, which leaves no two planners to compare"
+    NOT_RUN = "fewer than two planners have episodes yet"
+    TOO_FEW = f"a comparison takes {LEAST_EPISODES} episodes or more"
+    RARE_OUTCOMES = (
+        "a planner had the same result in every episode of a random problem, so it may have missed "
+        f"a rare outcome; it wins only with {LEAST_FOR_RARE_OUTCOMES} episodes or more"
+    )
+    TRUNCATED = "the rest of the truncated episodes could change the result"
+    OVER_BUDGET = "a planner that is over budget cannot win"
+    NOT_SIGNIFICANT = "no difference from the best mean is significant"
+
+
 class Match:
-    """Two planners on the same instances. Differences are first minus second, summed."""
+    """Two planners on the same instances. Differences are first minus second, summed over them."""
 
     def __init__(self, first: list[CellSummary], second: list[CellSummary]) -> None:
+        self.first, self.second = first, second
         others = {cell.record.instance: cell for cell in second}
         self._pairs = [(cell, others[cell.record.instance]) for cell in first]
         self._sign = first[0].sign
 
     @cached_property
-    def gap(self) -> Estimate:
-        """Of the figures that the tables show."""
+    def difference(self) -> Estimate:
+        """The difference of the means that the tables show."""
         return total_of([first.minus(second) for first, second in self._pairs])
 
     @cached_property
-    def projected_gap(self) -> Estimate:
+    def projected_difference(self) -> Estimate:
+        """The difference if truncated episodes had gone on."""
         return total_of([first.minus(second, projected=True) for first, second in self._pairs])
 
+    @property
+    def has_enough_episodes(self) -> bool:
+        counts = [min(first.count, second.count) for first, second in self._pairs]
+        return not math.isnan(self.difference.se) and are_enough(counts)
+
     def finding(self, alpha: float) -> Finding:
-        if math.isnan(self.gap.se) or not are_enough(
-            [min(a.count, b.count) for a, b in self._pairs]
-        ):
+        """Judge the first planner against the second, by a two-sided test at level `alpha`."""
+        finding = self._finding_on_quality(alpha)
+        winner = {"win": self.first, "loss": self.second}.get(finding.verdict, [])
+        return Finding.OVER_BUDGET if timing_of(winner).is_over_budget else finding
+
+    def _finding_on_quality(self, alpha: float) -> Finding:
+        if not self.has_enough_episodes:
             return Finding.TOO_FEW
-        so_far, projected = (
-            self._favoured(self.gap, alpha),
-            self._favoured(self.projected_gap, alpha),
-        )
-        side = 1 if self._sign * self.projected_gap.mean < 0 else -1
+        so_far = self._favoured(self.difference, alpha)
+        projected = self._favoured(self.projected_difference, alpha)
+        side = 1 if self._sign * self.projected_difference.mean < 0 else -1
         pairs = [pair[::side] for pair in self._pairs]  # the likely winner first
         has_bounds = any(cell.is_bound for pair in pairs for cell in pair)
-        if so_far and not has_bounds and all(winner.may_be_lucky for winner, _ in pairs):
+        if so_far and not has_bounds and all(winner.may_miss_rare_outcomes for winner, _ in pairs):
             return Finding.TOO_FEW
-        if self.projected_gap.mean and _may_win(pairs):
+        if self.projected_difference.mean and _bounds_allow_a_win(pairs):
             if so_far == side:
                 return Finding.WIN if side > 0 else Finding.LOSS
             if projected == side and has_bounds:
                 return Finding.WIN_BY_FINISHING if side > 0 else Finding.LOSS_BY_FINISHING
         if so_far or has_bounds:
-            return Finding.CUT_OFF
-        return Finding.EQUAL if self.gap.mean == self.gap.se == 0 else Finding.NOISE
+            return Finding.TRUNCATED
+        is_equal = self.difference.mean == self.difference.se == 0
+        return Finding.EQUAL if is_equal else Finding.NOT_SIGNIFICANT
 
-    def _favoured(self, gap: Estimate, alpha: float) -> int:
-        """1 for the first, -1 for the second, 0 for neither."""
-        low, high = gap.interval(alpha)
-        return self._sign * ((high < 0) - (low > 0))
+    def _favoured(self, difference: Estimate, alpha: float) -> int:
+        """Return 1 if the interval favours the first planner, -1 if the second, and else 0."""
+        low, high = difference.interval(alpha)
+        if high < 0:
+            return self._sign
+        return -self._sign if low > 0 else 0
 
 
 def are_enough(counts: list[int]) -> bool:
+    """Tell whether these numbers of episodes, one for each instance, allow a test."""
     return min(counts) > 1 and sum(count - 1 for count in counts) >= LEAST_EPISODES - 1
 
 
-def _may_win(pairs: list[tuple[CellSummary, ...]]) -> bool:
-    """A bound wins only over another bound, and only one that finishes less often."""
+def _bounds_allow_a_win(pairs: list[tuple[CellSummary, ...]]) -> bool:
+    """A bound can win only over another bound, and only over one that finishes less often."""
     bounds = [(winner, loser) for winner, loser in pairs if winner.is_bound]
     lead = sum(winner.finished - loser.finished for winner, loser in bounds)
     return not bounds or (lead > 0 and all(loser.is_bound for _, loser in bounds))
 
 
-def front_runner(line: dict[str, list[CellSummary]]) -> str | None:
-    """What the others are measured against, whether or not it is shown to win."""
-    means = _means(line)
-    judged = _judged(line) or [name for name in means if all(c.count > 1 for c in line[name])]
-    best = min(_whole(line, judged), key=lambda name: means[name], default=None)
-    return best if len(means) > 1 else None
+class Verdict(NamedTuple):
+    """Who wins one line of a table.
+
+    Attributes:
+        ranking: The planners that have a mean, the best first.
+        reference: The planner that the others are tested against, whether or not it wins.
+        best: The planners in bold: the reference, and those not significantly worse.
+        reason: Why `best` is empty, if it is.
+        alpha: The level of the last tests, after correction.
+    """
+
+    ranking: list[str]
+    reference: str | None = None
+    best: frozenset[str] = frozenset()
+    reason: NoWinner | None = None
+    alpha: float = 1 - CONFIDENCE
 
 
-def _means(line: dict[str, list[CellSummary]]) -> dict[str, float]:
+def judge(line: Columns) -> Verdict:
+    """Find the best planner of a line and those not significantly worse, unless that misleads."""
     means = {name: sum(c.sign * c.projected.mean for c in own) for name, own in line.items()}
-    return {name: mean for name, mean in means.items() if not math.isnan(mean)}
+    ranking = sorted((name for name in means if not math.isnan(means[name])), key=means.__getitem__)
+    if len(ranking) < 2:
+        has_failed = any(cell.record.error for own in line.values() for cell in own)
+        return Verdict(ranking, reason=NoWinner.FAILED if has_failed else NoWinner.NOT_RUN)
+
+    in_budget = [name for name in ranking if not timing_of(line[name]).is_over_budget]
+    testable = [name for name in ranking if are_enough([cell.count for cell in line[name]])]
+    with_errors = [name for name in ranking if all(cell.count > 1 for cell in line[name])]
+    candidates = testable or with_errors
+    candidates = [name for name in candidates if name in in_budget] or candidates
+    candidates = [name for name in candidates if not _is_bound(line[name])] or candidates
+    if len(testable) < 2:
+        return Verdict(ranking, next(iter(candidates), None), reason=NoWinner.TOO_FEW)
+
+    reference = candidates[0]
+    matches = {name: Match(line[name], line[reference]) for name in ranking if name != reference}
+    findings, alpha = _step_down(matches)
+    verdict = Verdict(ranking, reference, alpha=alpha)
+    if reference not in in_budget:
+        return verdict._replace(reason=NoWinner.TOO_FEW if in_budget else NoWinner.OVER_BUDGET)
+
+    unbeaten = [name for name in findings if findings[name].verdict != "loss"]
+    for name in unbeaten:
+        looks_better = _cost(line[name]) < _cost(line[reference]) or means[name] < means[reference]
+        if looks_better and name in in_budget and name not in candidates:
+            reason = NoWinner.TRUNCATED if name in testable else NoWinner.TOO_FEW
+            return verdict._replace(reason=reason)
+    if len(unbeaten) == len(findings) and set(findings.values()) != {Finding.EQUAL}:
+        return verdict._replace(reason=_why_none_lost(matches, findings))
+    return verdict._replace(best=frozenset({reference, *unbeaten}.intersection(candidates)))
 
 
-def _judged(line: dict[str, list[CellSummary]]) -> list[str]:
-    return [name for name in _means(line) if are_enough([cell.count for cell in line[name]])]
+def alpha_for_all_pairs(planners: int) -> float:
+    """Give the level for each test against a planner that was chosen by its results.
+
+    Any pair could have been the one tested, so Bonferroni's correction counts them all.
+    """
+    return (1 - CONFIDENCE) / math.comb(planners, 2)
 
 
-def _whole(line: dict[str, list[CellSummary]], names: list[str]) -> list[str]:
-    """Those whose means are no mere bounds, unless all are."""
-    return [name for name in names if not any(cell.is_bound for cell in line[name])] or names
+def _step_down(matches: dict[str, Match]) -> tuple[dict[str, Finding], float]:
+    """Test each planner against the reference, and return the findings and the last level.
+
+    Planners that are decided no longer count in the correction, and the rest are tested again, as
+    in Holm's method. So adding a planner that is far behind costs the close contests no power.
+    """
+    findings, contenders = dict[str, Finding](), list(matches)
+    while True:
+        alpha = alpha_for_all_pairs(len(contenders) + 1)
+        findings |= {name: matches[name].finding(alpha) for name in contenders}
+        undecided = [
+            name
+            for name in contenders
+            if findings[name].verdict == "tie"
+            and findings[name] not in (Finding.EQUAL, Finding.OVER_BUDGET)
+        ]
+        if not undecided or undecided == contenders:
+            return findings, alpha
+        contenders = undecided
 
 
-def leaders(line: dict[str, list[CellSummary]]) -> set[str]:
-    """The best planner, and those not shown to be worse; or none, where that would mislead."""
-    means, judged, best = _means(line), _judged(line), front_runner(line)
-    if len(judged) < 2 or best is None:
-        return set()
-    alpha = (1 - CONFIDENCE) / (len(means) - 1)
-    findings = {n: Match(line[n], line[best]).finding(alpha) for n in means if n != best}
-    unbeaten = {name for name, finding in findings.items() if finding.verdict != "loss"}
-    doubtful = unbeaten - set(_whole(line, judged))
-    if any(_looks_better(line[name], line[best]) or means[name] < means[best] for name in doubtful):
-        return set()
-    if unbeaten == set(findings) and set(findings.values()) != {Finding.EQUAL}:
-        return set()
-    return {best} | unbeaten - doubtful
+def _why_none_lost(matches: dict[str, Match], findings: dict[str, Finding]) -> NoWinner:
+    tested = {findings[name] for name, match in matches.items() if match.has_enough_episodes}
+    reasons = {
+        Finding.OVER_BUDGET: NoWinner.OVER_BUDGET,
+        Finding.TRUNCATED: NoWinner.TRUNCATED,
+        Finding.TOO_FEW: NoWinner.RARE_OUTCOMES,
+        Finding.NOT_SIGNIFICANT: NoWinner.NOT_SIGNIFICANT,
+    }
+    return next((reasons[finding] for finding in reasons if finding in tested), NoWinner.TOO_FEW)
 
 
-def _looks_better(first: list[CellSummary], second: list[CellSummary]) -> bool:
-    ours, theirs = (fmean(cell.sign * cell.plain.mean for cell in own) for own in (first, second))
-    return ours < theirs
+def _is_bound(cells: list[CellSummary]) -> bool:
+    return any(cell.is_bound for cell in cells)
+
+
+def _cost(cells: list[CellSummary]) -> float:
+    return sum(cell.sign * cell.plain.mean for cell in cells)

@@ -5,47 +5,73 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from runner.report.aggregates import BINS, Aggregate, aggregates, contests_of
-from runner.report.figures.style import WIDTH, Looks, Picture, name_rows, shortened
-from runner.report.grid import grids, spell_grid
-from runner.report.results import Results
-from runner.report.verdicts import CONFIDENCE
+from runner.report.aggregates import BINS, Aggregate, aggregates, comparable_lines
+from runner.report.data import ReportData
+from runner.report.figures.axes import (
+    Series,
+    format_range,
+    format_times,
+    label_of,
+    name_rows,
+    set_title,
+    shortened,
+    zoom_in,
+)
+from runner.report.figures.style import GREY, WIDTH, Looks, Picture
+from runner.report.statistics import CONFIDENCE, LEAST_EPISODES
+from runner.report.summary import CellSummary, timing_of
 
-_SCORE = "Score: 0 is an instance's worst episode, or one that was cut off, and 1 its best."
+_SCORE = "Score: 1 is an instance's best episode; 0 is its worst, or one truncated or over budget."
+_LEAST_SHARE = 0.95  # a zoomed profile begins where every close planner still has this share
 
 
-def draw(results: Results, looks: Looks) -> Iterator[Picture]:
-    layout = grids(results)
-    for grid in layout:
-        for lines, planners in contests_of(grid):
-            name = ", ".join(filter(None, (spell_grid(grid, layout), lines[0].budget)))
-            yield _figure(
-                f"{name}: across {len(lines)} instances", aggregates(lines, planners), looks
-            )
+def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
+    """Draw a figure for each table and budget that has several instances."""
+    for grid in results._grids:
+        for lines, planners in comparable_lines(grid):
+            name = ", ".join(filter(None, (grid.name, lines[0].budget)))
+            rows = aggregates(lines, planners)
+            cells = {it.planner: [line.cells[it.planner][0] for line in lines] for it in rows}
+            yield _figure(f"{name}: across {len(lines)} instances", rows, cells, looks)
 
 
-def _figure(title: str, rows: list[Aggregate], looks: Looks) -> Picture:
-    figure = Picture(figsize=(WIDTH, max(2.6, 1.2 + 0.2 * len(rows))), layout="constrained")
-    figure.suptitle(title, fontweight="bold")
-    figure.supxlabel(f"{_SCORE} {CONFIDENCE:.0%} bootstrap intervals.", size=7, color="0.35")
+def _figure(
+    title: str, rows: list[Aggregate], cells: dict[str, list[CellSummary]], looks: Looks
+) -> Picture:
+    figure = Picture(figsize=(WIDTH, max(2.9, 1.5 + 0.25 * len(rows))), layout="constrained")
+    set_title(figure, title)
     middle, improvement, profile = figure.subplots(1, 3, width_ratios=[2, 2, 3])
-    name_rows(middle, [row.planner for row in rows])
+    name_rows(middle, [label_of(name, own) for name, own in cells.items()])
     name_rows(improvement, [""] * len(rows))
-    improvement.axvline(0.5, color="0.35", linewidth=0.8)
-    scores = np.arange(BINS) / BINS
+    improvement.axvline(0.5, color=GREY, linewidth=0.8)
+    scores, series = np.arange(BINS) / BINS, {}
     for place, row in enumerate(rows):
-        look = looks[row.planner]
+        look, is_hollow = looks[row.planner], timing_of(cells[row.planner]).is_over_budget
         panels = [(middle, row.interquartile_mean), (improvement, row.improvement)]
-        for axes, (value, low, high) in panels[: 2 if place else 1]:
+        for axes, (value, low, high) in panels if place else panels[:1]:
             axes.plot([low, high], [place, place], color=look.colour, linewidth=1.6)
-            axes.plot(value, place, **look.point())
+            axes.plot(value, place, **look.point(is_hollow))
+        series[row.planner] = Series(place, row.interquartile_mean[0], row.interquartile_mean)
         share, low, high = row.profile
         profile.fill_between(scores, low, high, color=look.colour, alpha=0.15, linewidth=0)
-        line = look.point(size=3.5) | {"ls": look.dashes, "lw": 1}
-        profile.plot(scores, share, markevery=(place * BINS // 50, BINS // 5), **line)
+        line = look.point(is_hollow, size=3.5) | {"ls": look.dashes, "lw": 1}
+        profile.plot(scores, share, markevery=(0.03 * place, 0.25), **line)
+
+    if np.isnan([row.interquartile_mean for row in rows]).any():
+        intervals = f"Intervals take {LEAST_EPISODES} episodes."
+    else:
+        intervals = f"{CONFIDENCE:.0%} intervals."
+    caption = [f"{_SCORE} {intervals}", format_times(cells)]
+    if off_scale := zoom_in(middle, "x", series, float(rows[0].interquartile_mean[0]), looks):
+        named = (f"{shortened(it)} {format_range(series[it].values)}" for it in off_scale)
+        caption.append(textwrap.fill(f"Off the scale: {'; '.join(named)}.", 135))
+        shares = np.min([row.profile[0] for row in rows if row.planner not in off_scale], axis=0)
+        start = float(scores[shares >= _LEAST_SHARE].max(initial=0))
+        profile.set_xlim(start - 0.1 * (1 - start), 1 + 0.03 * (1 - start))
+    figure.supxlabel("\n".join(caption), size=7, color=GREY)
     middle.set(title="interquartile mean", xlabel="score")
-    rival = textwrap.fill(f"chance to beat {shortened(rows[0].planner)}", 24)
-    improvement.set(title="probability of improvement", xlabel=rival, xlim=(-0.04, 1.04))
+    versus = textwrap.fill(f"probability of beating {shortened(rows[0].planner)}", 24)
+    improvement.set(title="probability of improvement", xlabel=versus, xlim=(-0.04, 1.04))
     profile.set(title="score profile", xlabel="score", ylabel="share at or above")
     for axes in (middle, improvement, profile):
         axes.xaxis.grid(True)

@@ -3,109 +3,119 @@
 import math
 import textwrap
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 
-from runner.report.comparison import Comparison, compare_grid
-from runner.report.figures.style import WIDTH, Looks, Picture, name_rows, shortened, side_by_side
-from runner.report.grid import Grid, Line, grids, spell_block, spell_lines
-from runner.report.results import Results
+from runner.report.comparison import Comparison, compare_pair
+from runner.report.data import ReportData
+from runner.report.figures.axes import (
+    Series,
+    label_of,
+    name_rows,
+    note_off_scale,
+    set_title,
+    shortened,
+    side_by_side,
+    zoom_in,
+)
+from runner.report.figures.style import GREY, WIDTH, Looks, Picture
+from runner.report.grid import Grid, Line, block_name, grouped, line_names
+from runner.report.notes import headline
+from runner.report.statistics import CONFIDENCE
+from runner.report.summary import timing_of
 from runner.report.tables import decimals_of
-from runner.report.verdicts import CONFIDENCE, front_runner, leaders
+from runner.report.timing import format_seconds
+from runner.report.verdicts import alpha_for_all_pairs
 
-_WIDE = 30  # times the least gap; beyond it a linear axis would hide the close contests
 
-
-def draw(results: Results, looks: Looks) -> Iterator[Picture]:
-    """One for each block of the tables. Its last line, the total if there is one, leads."""
-    layout = grids(results)
-    for grid in layout:
+def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
+    """Draw a figure for each block of the tables, headed by the block's last line or its total."""
+    for grid in results._grids:
         for block in grid.blocks:
-            if best := front_runner(block[-1].cells):
-                yield _figure(grid, block, best, spell_block(grid, block, layout), looks)
+            if best := block[-1].verdict.reference:
+                yield _figure(grid, block, best, looks)
 
 
-def _figure(grid: Grid, block: list[Line], best: str, name: str, looks: Looks) -> Picture:
-    lead, lines = block[-1], [line for line in block if not line.is_total]
+def _figure(grid: Grid, block: list[Line], best: str, looks: Looks) -> Picture:
+    last, lines = block[-1], [line for line in block if not line.is_total]
     sign = -1 if grid.rewards else 1
-    gaps = sorted(_gaps(grid, [lead], best), key=lambda gap: sign * gap.difference)
-    heights = [0.6 + 0.3 * (len(gaps) + 1), *[2.5] * (len(lines) > 1)]
-    figure = Picture(figsize=(WIDTH, 0.4 + sum(heights)), layout="constrained")
-    figure.suptitle(textwrap.fill(f"{name}: {_headline(lead, best)}", 95), fontweight="bold")
+    # At the level that decided the bold figures, so that the intervals agree with the headline.
+    overall = _comparisons([last], best, last.verdict.alpha)
+    overall.sort(key=lambda it: sign * it.difference)
+    heights = [0.7 + 0.3 * (len(overall) + 1)]
+    if len(lines) > 1:
+        heights.append(2.5)
+    figure = Picture(layout="constrained")
+    title_height = set_title(figure, f"{block_name(grid, block)}: {headline(last)}")
+    figure.set_size_inches(WIDTH, title_height + sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     measure, better = ("reward", "higher") if grid.rewards else ("cost", "lower")
     what = f"{measure} minus that of {shortened(best)}"
 
     axes = parts[0].add_subplot()
-    _draw_lead(axes, best, gaps, looks, decimals_of(grid))
-    scope = "total " if lead.is_total else f"at {lead.budget}, " if len(lines) > 1 else ""
-    axes.set_xlabel(f"{scope}{what} ({better} is better); paired, {CONFIDENCE:.0%} intervals")
+    _draw_overall(axes, last, best, overall, looks, decimals_of(grid))
+    scope = ""
+    if len(lines) > 1:
+        scope = "total " if last.is_total else f"at {last.budget}, "
+    level = f"paired {100 * (1 - last.verdict.alpha):.4g}% intervals, as used for bold"
+    axes.set_xlabel(f"{scope}{what} ({better} is better)\n{level}")
     if len(lines) > 1:
         axes = parts[1].add_subplot()
-        _draw_lines(axes, lines, [it.planner for it in gaps], _gaps(grid, lines, best), looks)
+        planners = [it.planner for it in overall]
+        alpha = alpha_for_all_pairs(len(last.verdict.ranking)) / len(lines)
+        by_line = [it for it in _comparisons(lines, best, alpha) if it.planner in planners]
+        _draw_lines(axes, lines, planners, by_line, looks)
         axes.set_ylabel(textwrap.fill(what, 26))
     return figure
 
 
-def _gaps(grid: Grid, lines: list[Line], best: str) -> list[Comparison]:
-    return list(compare_grid(replace(grid, blocks=[lines]), best, CONFIDENCE, repeats=True))
+def _comparisons(lines: list[Line], best: str, alpha: float) -> list[Comparison]:
+    pairs = ((it, name) for it in lines if best in it.cells for name in it.cells if name != best)
+    comparisons = (compare_pair(line, name, best, alpha) for line, name in pairs)
+    return [it for it in comparisons if not math.isnan(it.se)]
 
 
-def _headline(lead: Line, best: str) -> str:
-    if not (winners := leaders(lead.cells)):
-        return "no winner is shown"
-    rivals = sorted(winners - {best})
-    if not rivals:
-        return f"{shortened(best)} is best"
-    others = ", ".join(map(shortened, rivals)) if len(rivals) < 4 else f"{len(rivals)} others"
-    return f"{shortened(best)} leads, but is not shown to beat {others}"
-
-
-def _draw_lead(axes: Axes, best: str, gaps: list[Comparison], looks: Looks, decimals: int) -> None:
-    name_rows(axes, [best, *(gap.planner for gap in gaps)])
-    axes.axvline(0, color="0.35", linewidth=0.8)
-    axes.plot(0, 0, **looks[best].point(size=6))
-    for row, gap in enumerate(gaps, 1):
-        look, is_sure = looks[gap.planner], math.isfinite(gap.low)
-        if is_sure:
-            axes.hlines(row, gap.low, gap.high, look.colour, linewidth=1.6)
-        axes.plot(gap.difference, row, **look.point(not is_sure, size=6))
-        doubt = f"{gap.low:+.{decimals}f} to {gap.high:+.{decimals}f}" if is_sure else gap.finding
-        text = f"{gap.difference:+.{decimals}f}  ({doubt})"
-        axes.text(1.02, row, text, va="center", transform=axes.get_yaxis_transform())
-    _fit_scale(axes, axes.xaxis, gaps)
+def _draw_overall(
+    axes: Axes, line: Line, best: str, rows: list[Comparison], looks: Looks, decimals: int
+) -> None:
+    planners = [best, *(row.planner for row in rows)]
+    name_rows(axes, [label_of(name, line.cells[name]) for name in planners])
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.plot(0, 0, **looks[best].point(timing_of(line.cells[best]).is_over_budget, size=6))
+    series = {best: Series(0, 0)}
+    for place, row in enumerate(rows, 1):
+        look, has_interval = looks[row.planner], math.isfinite(row.low)
+        if has_interval:
+            axes.hlines(place, row.low, row.high, look.colour, linewidth=1.6)
+        axes.plot(row.difference, place, **look.point(not has_interval, size=6))
+        series[row.planner] = Series(place, row.difference, (row.low, row.high))
+    for place, name in enumerate(planners):
+        time = f"{format_seconds(timing_of(line.cells[name]).decision_s)} a decision"
+        text = f"{rows[place - 1].format(decimals)}\n{time}" if place else time
+        axes.text(1.02, place, text, va="center", size=7, transform=axes.get_yaxis_transform())
+    note_off_scale(axes, zoom_in(axes, "x", series, 0, looks), series)
+    axes.xaxis.grid(True)
 
 
 def _draw_lines(
-    axes: Axes, lines: list[Line], planners: list[str], gaps: list[Comparison], looks: Looks
+    axes: Axes, lines: list[Line], planners: list[str], rows: list[Comparison], looks: Looks
 ) -> None:
-    numbers = {(line.instance, line.budget): number for number, line in enumerate(lines)}
-    axes.axhline(0, color="0.35", linewidth=0.8)
-    for planner, places in side_by_side(axes, spell_lines(lines), planners).items():
-        own, look = [gap for gap in gaps if gap.planner == planner], looks[planner]
-        at = places[[numbers[gap.instance, gap.budget] for gap in own]]
-        mean, low, high = np.reshape([(it.difference, it.low, it.high) for it in own], (-1, 3)).T
-        is_sure = np.isfinite(low)
-        axes.vlines(at[is_sure], low[is_sure], high[is_sure], look.colour, linewidth=1)
-        axes.plot(at[is_sure], mean[is_sure], **look.point(size=3.5))
-        axes.plot(at[~is_sure], mean[~is_sure], **look.point(is_hollow=True, size=3.5))
-    if not all(math.isfinite(gap.low) for gap in gaps):
-        axes.set_xlabel("hollow: episodes were too few or cut off, so the gap may mislead")
-    _fit_scale(axes, axes.yaxis, [gap for gap in gaps if gap.planner in planners])
-
-
-def _fit_scale(axes: Axes, axis: Axis, gaps: list[Comparison]) -> None:
-    reaches = dict[str, list[float]]()
-    for gap in gaps:
-        reaches.setdefault(gap.planner, []).append(abs(gap.difference) + 2 * gap.se)
-    sizes = [size for own in reaches.values() if (size := float(np.median(own))) > 0]
-    if sizes and max(sizes) > _WIDE * min(sizes):
-        linear = 10.0 ** math.ceil(math.log10(max(min(sizes), max(sizes) / 1e5)))
-        (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("symlog", linthresh=linear)
-        axis.set_major_formatter(lambda value, _: f"{value:g}")
-        axes.autoscale_view(scalex=axis is axes.xaxis, scaley=axis is axes.yaxis)
-        axes.set_title(f"logarithmic beyond ±{linear:g}", loc="right", color="0.35", size=7)
-    axis.grid(True)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    places, series = side_by_side(axes, line_names(lines), planners), {}
+    for planner, own in grouped(rows, lambda row: row.planner).items():
+        at, look = places[planner][[lines.index(row.line) for row in own]], looks[planner]
+        mean, low, high = np.transpose([(it.difference, it.low, it.high) for it in own])
+        solid = np.isfinite(low)
+        axes.vlines(at[solid], low[solid], high[solid], look.colour, linewidth=1)
+        axes.plot(at[solid], mean[solid], **look.point(size=3.5))
+        axes.plot(at[~solid], mean[~solid], **look.point(is_hollow=True, size=3.5))
+        series[planner] = Series(at, mean, (low, high))
+    caption = f"all intervals hold at once with {CONFIDENCE:.0%} confidence"
+    if not all(math.isfinite(row.low) for row in rows):
+        caption += "\nhollow: too few episodes, truncated ones, or over budget; the gap may mislead"
+    axes.set_xlabel(caption, color=GREY, size=7)
+    # The zero line is the best planner, so it counts as one of those in view.
+    off_scale = zoom_in(axes, "y", {"": Series(0, 0)} | series, 0, looks)
+    note_off_scale(axes, off_scale, series)
+    axes.yaxis.grid(True)

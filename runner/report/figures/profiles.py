@@ -5,11 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
-from runner.report.figures.style import Looks, Picture
-from runner.report.grid import grouped
-from runner.report.results import Results
-from runner.report.summary import CellSummary, cell_summaries, spell_finished
+from runner.folder.parts import Column
+from runner.report.data import ReportData
+from runner.report.figures.axes import Series, format_range, label_of, zoom_in
+from runner.report.figures.style import GREY, Look, Looks, Picture
+from runner.report.grid import grouped, table_name
+from runner.report.summary import CellSummary, format_finished
+from runner.report.timing import format_seconds
 
 _PANELS_A_FIGURE = 12
 _PANEL_INCHES = (4.6, 3.4)
@@ -17,30 +21,24 @@ _PANEL_INCHES = (4.6, 3.4)
 Panel = tuple[str, list[CellSummary]]
 
 
-def draw(results: Results, looks: Looks) -> Iterator[Picture]:
-    """A panel for each instance and base policy, where some planner has several budgets."""
+def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
+    """Draw a panel for each instance and base policy, where some planner has several budgets."""
     panels = _panels(results)
     for start in range(0, len(panels), _PANELS_A_FIGURE):
         yield _figure(panels[start : start + _PANELS_A_FIGURE], looks)
 
 
-def _panels(results: Results) -> list[Panel]:
-    cells = [
-        cell
-        for cell in cell_summaries(results)
-        if (cell.record.iterations or cell.record.window_s)
-        and cell.decision_s > 0
-        and not math.isnan(cell.plain.mean)
-    ]
-    has_seeds = len({cell.record.seed for cell in cells}) > 1
+def _panels(results: ReportData) -> list[Panel]:
+    cells = [c for c in results._cells if c.budget.kind and c.timing.decision_s > 0 and c.has_mean]
     panels = []
     places = grouped(
-        cells, lambda c: (c.record.domain, c.record.instance, c.record.variant, c.record.seed)
+        cells, lambda c: (c.record.domain, c.record.instance, c.record.variant, c.seeds)
     )
-    for (*names, seed), own in places.items():
+    for (domain, instance, variant, _), own in places.items():
         if len(own) == len({cell.record.planner for cell in own}):
             continue
-        title = " ".join(map(str, filter(None, names))) + f", seed {seed}" * has_seeds
+        seeds = table_name(own[0], cells).removeprefix(domain)
+        title = " ".join(filter(None, (domain, instance, variant))) + seeds
         bases = grouped(own, lambda cell: cell.record.base)
         if all(len({cell.record.planner for cell in group}) > 1 for group in bases.values()):
             panels += [(f"{title}, {base}".strip(", "), group) for base, group in bases.items()]
@@ -68,53 +66,62 @@ def _figure(panels: list[Panel], looks: Looks) -> Picture:
 
 
 def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> None:
-    curves = grouped(cells, lambda cell: (cell.record.planner, bool(cell.record.window_s)))
-    lines, labels = [], []
-    for (planner, is_timed), own in curves.items():
-        colour, marker, dashes = looks[planner]
-        is_second = is_timed and (planner, False) in curves
-        dashes = ("-" if dashes == ":" else ":") if is_second else dashes
-        own = sorted(own, key=lambda cell: cell.record.window_s or cell.record.iterations or 0)
-        seconds, mean, se = np.transpose([(c.decision_s, c.plain.mean, c.plain.se) for c in own])
-        axes.fill_between(seconds, mean - se, mean + se, color=colour, alpha=0.18, linewidth=0)
-        lines += axes.plot(
-            seconds, mean, color=colour, marker=marker, linestyle=dashes, markersize=5
-        )
-        labels.append(planner + " (windows)" * is_second)
-        marked = [bool(cell.marks) for cell in own]
-        axes.plot(
-            seconds[marked],
-            mean[marked],
-            marker,
-            color=colour,
-            markerfacecolor="white",
-            markersize=5,
-        )
-        for cell in own:
-            if cell.is_bound:  # or the planner that never finishes would look best
-                point, remark = (cell.decision_s, cell.plain.mean), spell_finished([cell])
-                axes.annotate(remark, point, (2, 5), textcoords="offset points", size=6, c=colour)
+    curves = []  # each line with its planner and its label
+    series = {}
+    for planner, own in grouped(cells, lambda cell: cell.record.planner).items():
+        own.sort(key=lambda cell: cell.budget.sort_key())
+        by_kind = grouped(own, lambda c: c.budget.kind)
+        for number, (kind, curve) in enumerate(by_kind.items()):
+            name = f"{planner} ({kind.plural})" if number and kind else planner
+            line = _draw_curve(axes, curve, looks[planner].variant(number))
+            curves.append((line, planner, label_of(name, curve)))
+        seconds, mean, se = _points(own)
+        series[planner] = Series(seconds, mean, (mean - se, mean + se))
+    means = [cell.plain.mean for cell in cells]
+    best = max(means) if cells[0].rewards else min(means)
     if (optimal := cells[0].facts.get("optimal")) is not None:
-        lines.append(axes.axhline(optimal, color="0.35", linewidth=0.9))
-        labels.append(f"optimal, {optimal:.4g}")
+        curves.append((axes.axhline(optimal, color=GREY, lw=0.9), "", f"optimal, {optimal:.4g}"))
 
+    _set_time_axis(axes)
+    for planner in zoom_in(axes, "y", series, best if optimal is None else optimal, looks):
+        remark = f", off the scale {format_range(series[planner].values)}"
+        curves = [
+            (it, name, text + remark if name == planner else text) for it, name, text in curves
+        ]
+    axes.set_title(title, fontsize=10)
+    hollow = " (hollow: marked in the table)" if any(cell.marks for cell in cells) else ""
+    axes.set_xlabel(f"time a decision{hollow}", fontsize=9)
+    axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
+    axes.tick_params(labelsize=9)
+    axes.grid(True)
+    lines, _, labels = zip(*curves, strict=True)
+    axes.legend(lines, labels, edgecolor="none", handlelength=3)
+
+
+def _points(cells: list[CellSummary]) -> Column:
+    return np.transpose([(c.timing.decision_s, c.plain.mean, c.plain.se) for c in cells])
+
+
+def _draw_curve(axes: Axes, cells: list[CellSummary], look: Look) -> Line2D:
+    seconds, mean, se = _points(cells)
+    axes.fill_between(seconds, mean - se, mean + se, color=look.colour, alpha=0.18, linewidth=0)
+    (line,) = axes.plot(seconds, mean, **look.point(size=5))
+    line.set_linestyle(look.dashes)
+    marked = [bool(cell.marks) for cell in cells]
+    axes.plot(seconds[marked], mean[marked], **look.point(is_hollow=True, size=5))
+    for cell, point in zip(cells, zip(seconds, mean, strict=True), strict=True):
+        if cell.is_bound:  # or the planner that never finishes would look best
+            remark = format_finished([cell])
+            axes.annotate(remark, point, (2, 5), textcoords="offset points", size=6, c=look.colour)
+    return line
+
+
+def _set_time_axis(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     axes.set_xlim(10 ** math.floor(math.log10(low)) if high < 10 * low else low, high)
-    axes.xaxis.set_major_formatter(lambda seconds, _: _spell_seconds(seconds))
+    axes.xaxis.set_major_formatter(lambda seconds, _: format_seconds(seconds))
     axes.minorticks_off()
     if high < 100 * low:
         ticks = [step * 10.0**power for power in range(-7, 5) for step in (1, 3)]
         axes.set_xticks([tick for tick in ticks if axes.get_xlim()[0] <= tick <= high])
-    axes.set_title(title, fontsize=10)
-    has_marks = any(cell.marks for cell in cells)
-    axes.set_xlabel("time a decision" + " (hollow: marked in the table)" * has_marks, fontsize=9)
-    axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
-    axes.tick_params(labelsize=9)
-    axes.grid(True)
-    axes.legend(lines, labels, edgecolor="none", handlelength=3)
-
-
-def _spell_seconds(seconds: float) -> str:
-    unit, size = next(it for it in (("s", 1), ("ms", 1e-3), ("µs", 0)) if seconds >= 0.999 * it[1])
-    return f"{seconds / (size or 1e-6):g} {unit}"

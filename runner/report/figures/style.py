@@ -1,20 +1,16 @@
 """What all figures share: a look for each planner, and print-ready files."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from itertools import cycle
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib import rc_context
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from runner.folder.parts import Column
-from runner.report.results import Results
+from runner.report.data import ReportData
 
 # Okabe and Ito's colours, then some of Tol's. Markers and dashes tell planners apart in grey too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -22,7 +18,7 @@ _MORE_COLOURS = ("#882255", "#999933", "#332288")
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", "-.", ":")
 WIDTH = 7.2  # inches: both columns of a paper
-_MOST_LABELS = 30
+GREY = "0.35"
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -44,24 +40,35 @@ _UNDATED = {
 
 
 class Look(NamedTuple):
+    """How one planner is drawn."""
+
     colour: str
     marker: str
     dashes: str
 
     def point(self, is_hollow: bool = False, size: float = 4.5) -> dict[str, Any]:
+        """Give the arguments of `plot` that draw its markers, with no line."""
         face = "white" if is_hollow else self.colour
         return {"color": self.colour, "marker": self.marker, "ms": size, "mfc": face, "ls": ""}
+
+    def variant(self, number: int) -> "Look":
+        """Give the look of the planner's further curves in one panel, which differ in dashes."""
+        return self._replace(dashes=_DASHES[(_DASHES.index(self.dashes) - number) % len(_DASHES)])
 
 
 Looks = dict[str, Look]
 
 
 class Picture(Figure):
-    """Shows itself in a notebook, whatever the backend."""
+    """A figure that saves itself ready for print, and shows in a notebook under any backend."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **options)
 
     def content(self, form: str, dpi: int = 120) -> bytes:
-        with styled():
-            self.savefig(content := BytesIO(), format=form, dpi=dpi, metadata=_UNDATED.get(form))
+        """Give the bytes of a file of the figure."""
+        self.savefig(content := BytesIO(), format=form, dpi=dpi, metadata=_UNDATED.get(form))
         self.set_layout_engine("none")  # or each further file would take as long again
         return content.getvalue()
 
@@ -71,48 +78,18 @@ class Picture(Figure):
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply the figures' Matplotlib settings, without changing the caller's."""
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         yield
 
 
-def looks_of(results: Results) -> Looks:
-    """In the folder's order, so that adding a planner changes no other's."""
-    planners = dict.fromkeys(cell.planner for cell in results._contents.manifest.cells.values())
-    looks = map(Look, cycle(COLOURS + _MORE_COLOURS), cycle(_MARKERS), cycle(_DASHES))
-    return dict(zip(planners, looks, strict=False))
+def looks_of(results: ReportData) -> Looks:
+    """Give each planner a look by its place in the folder.
 
-
-def shortened(name: str, most: int = 44) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
-
-
-def side_by_side(axes: Axes, labels: Sequence[str], planners: Sequence[str]) -> dict[str, Column]:
-    """Gives each label a stretch of the x axis; returns each planner's places in them."""
-    places, every = np.arange(len(labels)), -(-len(labels) // _MOST_LABELS)
-    shown = [shortened(label, 28) for label in labels[::every]]
-    slant: Any = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(
-        places[::every], shown, **(slant if len(shown) * max(map(len, shown)) > 85 else {})
-    )
-    axes.set_xlim(-0.5, len(labels) - 0.5)
-    axes.tick_params(axis="x", length=0)
-    for place in places[1::2]:
-        axes.axvspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
-    shifts = (np.arange(len(planners)) + 0.5) / len(planners) - 0.5
-    return {name: places + 0.8 * shift for name, shift in zip(planners, shifts, strict=True)}
-
-
-def name_rows(axes: Axes, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), list(map(shortened, names)))
-    axes.set_ylim(len(names) - 0.4, -0.7)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
-
-
-def add_legend(figure: Figure, looks: Looks) -> None:
-    keys = [Line2D([], [], **look.point()) for look in looks.values()]
-    labels = list(map(shortened, looks))
-    columns = max(1, 105 // (max(map(len, labels)) + 6))
-    figure.legend(keys, labels, loc="outside lower center", ncols=columns, frameon=False)
+    So a planner keeps its look when others are added, left out or put in another order.
+    """
+    saved = dict.fromkeys(cell.planner for cell in results._contents.manifest.cells.values())
+    all_looks = map(Look, cycle(COLOURS + _MORE_COLOURS), cycle(_MARKERS), cycle(_DASHES))
+    looks = dict(zip(saved, all_looks, strict=False))
+    return {shown: looks[name] for name, shown in results._selection.planners.items()}

@@ -130,7 +130,8 @@ def test_a_table_is_laid_out_by_the_facts(capsys):
     write_folder("out", {(name, "a"): [1] for name in ("px", "qx", "py", "qy")}, facts=facts)
     text = report(capsys, "out", "--published", "--format", "md")
     assert text.splitlines()[2] == "| instance | depth m | a |"
-    assert [line.split(" | ")[:2] for line in text.splitlines()[4:10]] == [
+    lines = [line for line in text.splitlines()[4:11] if "a decision" not in line]
+    assert [line.split(" | ")[:2] for line in lines] == [
         ["| px", "x"], ["| py", "y"], ["| total", ""], ["| qx", "x"], ["| qy", ""], ["| total", ""],
     ]  # fmt: skip
     assert "| 2.00 (6.0) |" in text

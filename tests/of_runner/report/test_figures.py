@@ -3,8 +3,7 @@ import pytest
 from scipy.stats import mannwhitneyu, trim_mean
 
 from runner.report import RunnerError, compare, load, plot
-from runner.report.aggregates import BINS, aggregates, contests_of
-from runner.report.grid import grids
+from runner.report.aggregates import BINS, aggregates, comparable_lines
 from tests.of_runner.folder.by_hand import report, write_folder
 
 PLAIN = {
@@ -40,11 +39,11 @@ def test_differences_are_from_the_best_in_total_and_by_instance(rewards):
 @pytest.mark.parametrize(
     ("cells", "headline"),
     [
-        ({"a": [1, 5] * 9, "b": [6, 1] * 9}, "no winner is shown"),
-        ({"a": [1, 2], "b": [8, 9]}, "no winner is shown"),
+        ({"a": [1, 5] * 9, "b": [6, 1] * 9}, "no winner"),
+        ({"a": [1, 2], "b": [8, 9]}, "no winner"),
         (
             {"a": [1, 5] * 9, "b": [6, 1] * 9, "c": [50] * 18},
-            "a leads, but is not shown to beat b",
+            "a leads, but is not significantly better than b",
         ),
         ({"idle": {"cost": [1] * 9, "cut_off": [True] * 9}, "a": [5] * 9}, "a is best"),
     ],
@@ -73,8 +72,8 @@ def test_distributions_show_the_quantiles():
 def aggregates_of(costs, name="out"):
     """`costs` is by planner, instance and episode."""
     write_folder(name, {(f"i{i}", p): list(it) for p in costs for i, it in enumerate(costs[p])})
-    (grid,) = grids(load(name))
-    return aggregates(*next(contests_of(grid)))
+    (grid,) = load(name)._grids
+    return aggregates(*next(comparable_lines(grid)))
 
 
 def test_aggregates_are_those_of_their_definitions():
@@ -91,17 +90,6 @@ def test_aggregates_are_those_of_their_definitions():
         assert it.profile[0, BINS // 2] == pytest.approx((scores >= 0.5).mean(), abs=1e-5)
     wins = mannwhitneyu(costs["a"], costs["b"], axis=1).statistic
     assert found[1].improvement[0] == pytest.approx(wins.mean() / 80**2, abs=1e-5)
-
-
-def test_the_interval_of_the_probability_of_improvement_covers_the_truth():
-    """Normal costs one deviation apart: Φ(-1/√2), whatever luck they share."""
-    rng, hits = np.random.default_rng(0), 0
-    for trial in range(100):
-        world, first, second = rng.normal(size=(3, 2, 40)) * 0.5**0.5
-        costs = {"a": world + first, "b": world + second + 1}
-        _, low, high = aggregates_of(costs, str(trial))[1].improvement
-        hits += low <= 0.23975 <= high
-    assert 88 <= hits < 100
 
 
 def test_all_pairs_are_a_matrix(capsys):

@@ -50,7 +50,7 @@ def test_a_table_worked_by_hand(capsys):
         ["y", "b", 1, "loss"],
         ["total x..y", "b", 2, "loss"],
     ]
-    assert "| b | a | 0 | 0 | 2 |" in report(capsys, "out", "--baseline", "a", "--format", "md")
+    assert "| b? | a | 0 | 0 | 2 |" in report(capsys, "out", "--baseline", "a", "--format", "md")
     total = list(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))[-3]
     assert (float(total["mean"]), float(total["se"]), total["best"]) == (
         24,

@@ -75,14 +75,14 @@ def test_without_baselines_there_is_no_score_and_the_table_says_why(capsys):
     assert "noop has not run and random has not run, so they have no score" in text
 
 
-def test_luck_that_all_planners_share_does_not_widen_the_interval():
-    luck = np.random.default_rng(0).normal(0, 1, 300)
-    line = {"random": luck, "a": luck + 1, "b": luck + 4}
+def test_noise_that_all_planners_share_does_not_widen_the_interval():
+    noise = np.random.default_rng(0).normal(0, 1, 300)
+    line = {"random": noise, "a": noise + 1, "b": noise + 4}
     paired = write("paired", {"p1": line}).loc["p", "a"]
     assert [paired.low, paired.high] == pytest.approx([0.25, 0.25])
-    apart = write("apart", {"p1": line | {"a": luck[::-1] + 1}})
+    apart = write("apart", {"p1": line | {"a": noise[::-1] + 1}})
     # By the delta method, the score's error is that of (a - random) / 4.
-    reach = 1.96 * np.std(luck[::-1] - luck) / 300**0.5 / 4
+    reach = 1.96 * np.std(noise[::-1] - noise) / 300**0.5 / 4
     assert apart.high["p", "a"] - 0.25 == pytest.approx(reach, rel=0.15)
     assert scores(load("apart")).set_index(["group", "planner"]).equals(apart)
 

@@ -3,23 +3,18 @@
 import csv
 import io
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from runner.execution.schedule import Tally
-from runner.folder.contents import Contents
-from runner.folder.records import Manifest
-from runner.folder.shelf import Shelf
 from runner.report import compare, load, plot, summarise
 from runner.report.publish import Report
 from runner.report.statistics import Moments, difference_of
-from runner.report.summary import CellSummary
-from runner.report.verdicts import leaders
 from tests.of_runner.driving import sweep
-from tests.of_runner.folder.by_hand import BLANK, report, write_folder
+from tests.of_runner.folder.by_hand import report, write_folder
+from tests.of_runner.report.in_memory import bold, in_memory
 
 PROBLEMS = """
 class Toll:
@@ -47,7 +42,7 @@ def best(folder="out"):
 
 
 def walks(steps, step_cost=1.0, discount=1.0):
-    """Episodes that would take these numbers of steps, cut off at 100."""
+    """Episodes that would take these numbers of steps, truncated at 100."""
     taken = np.minimum(steps, 100)
     weights = np.cumsum(discount ** np.arange(100))[taken - 1]
     return {"cost": step_cost * weights, "steps": taken, "cut_off": np.array(steps) > 100}
@@ -111,34 +106,26 @@ def test_a_rare_disaster_is_found_under_a_target_error(seed):
 @pytest.mark.parametrize(
     ("chance", "noise", "rewards"), [(0.02, 0, False), (0.002, 0, True), (0.005, 0.3, False)]
 )
-def test_a_target_error_crowns_the_right_planner_over_200_seeds(chance, noise, rewards):
+def test_a_target_error_names_the_right_planner_over_200_seeds(chance, noise, rewards):
     """The risky planner costs 21 on average, and the safe one 10."""
     marked = []
     for seed in range(200):
-        rng, shelf = np.random.default_rng(seed), Shelf()
-        luck = rng.normal(0, noise, 10_000)
-        risky = 1 + luck + 20 / chance * (rng.random(10_000) < chance)
-        for number, costs in enumerate((10 + luck, risky)):
+        rng, cells = np.random.default_rng(seed), {}
+        shared = rng.normal(0, noise, 10_000)
+        risky = 1 + shared + 20 / chance * (rng.random(10_000) < chance)
+        for name, costs in (("safe", 10 + shared), ("risky", risky)):
             tally = Tally(30, 10_000, 0.5, "")
             while tally.missing:
                 episodes = np.arange(tally.finished, tally.wanted)
                 tally.record(episodes, costs[episodes])
-            costs, none = costs[: tally.finished], np.zeros(tally.finished, int)
-            rows = dict.fromkeys(("cut_off", "capped_decisions", "fallback_decisions"), none)
-            rows |= {"cell": none + number, "episode": np.arange(len(costs))}
-            shelf.add(rows | {"cost": costs, "reward": -costs})
-        shelf.settle()
-        numbers = {"safe": 0, "risky": 1}
-        contents = Contents(Manifest(), [], [], shelf, numbers)
-        marked += leaders(
-            {it: [CellSummary(replace(BLANK, id=it), contents, {}, rewards)] for it in numbers}
-        )
+            cells["x", name] = costs[: tally.finished]
+        marked += bold(in_memory(cells, rewards=rewards))[0]
     assert marked.count("risky") <= 10
     assert marked.count("safe") >= (180 if chance == 0.02 else 100)  # else the sample is too small
 
 
 NEVER = [101] * 30
-GEOMETRIC = np.random.default_rng(0).geometric(0.03, 400)  # 33 steps on average; 5% are cut off
+GEOMETRIC = np.random.default_rng(0).geometric(0.03, 400)  # 33 steps on average; 5% are truncated
 UNDECIDED = ("not shown: episodes were cut off", "")
 
 
@@ -159,7 +146,7 @@ UNDECIDED = ("not shown: episodes were cut off", "")
         (walks(GEOMETRIC), walks(4 * GEOMETRIC), ("win", "a")),
     ],
 )
-def test_cut_off_episodes(first, second, expected, rewards):
+def test_truncated_episodes(first, second, expected, rewards):
     assert judge(first, second, rewards=rewards) == expected
 
 
@@ -184,7 +171,7 @@ def test_a_discount_may_make_the_rest_negligible(discount, other, expected):
         ("sailing", {"discount": 1}, set()),
         ("python", {"discount": 0.9}, {"a"}),
         ("python", {}, set()),
-        ("gymnasium", {}, {"a"}),  # its limit is a real end
+        ("gymnasium", {}, {"a"}),  # its limit is a finite horizon
     ],
 )
 def test_the_first_format_does_not_state_its_discount(domain, options, winners):
@@ -262,3 +249,17 @@ def test_a_note_on_a_planner_stands_under_the_table_as_text(capsys):
     text = report(capsys, "out", "--format", "md")
     assert r"a on x, y: it \<fell\> back" in text
     assert "never shown" not in text
+
+
+@pytest.mark.parametrize(
+    ("others", "reason"),
+    [
+        ({"a": [1, 2, 3, 4, 5]}, "a cell failed, which leaves no two planners to compare"),
+        ({"a": [1, 5, 1, 5, 1], "b": [5, 1, 5, 1, 2]}, "no difference from the best mean is"),
+        ({"a": [1, 2, 3, 4], "b": [8, 9, 8, 9]}, "a comparison takes 5 episodes or more"),
+    ],
+)
+def test_beside_a_failed_cell_the_true_reason_is_given(others, reason, capsys):
+    cells = {("x", name): costs for name, costs in others.items()}
+    write_folder("out", cells | {("x", "broken"): ([], {"error": "it broke"})})
+    assert f"No winner on x: {reason}" in report(capsys, "out")

@@ -1,0 +1,57 @@
+"""The kinds of budget that a decision can have. No other module of the reports lists them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from runner.folder.records import CellRecord
+
+
+class BudgetKind(NamedTuple):
+    """A unit in which budgets are given."""
+
+    column: str  # its name in a cell's record, in the rows and in every DataFrame
+    dtype: str
+    plural: str
+    format: Callable[[float], str]
+
+
+def _format_window(seconds: float) -> str:
+    return f"{seconds:.10g} s" if seconds >= 1 else f"{seconds * 1e3:.10g} ms"
+
+
+ITERATIONS = BudgetKind("iterations", "Int64", "iterations", "{:,}".format)
+WINDOW = BudgetKind("window_s", "float64", "windows", _format_window)
+KINDS = (ITERATIONS, WINDOW)  # in the order in which tables list them
+DTYPES = {kind.column: kind.dtype for kind in KINDS}
+
+
+class Budget(NamedTuple):
+    """What a cell may spend on a decision. `kind` is None for a planner that takes no budget."""
+
+    kind: BudgetKind | None = None
+    amount: float = 0
+
+    def __str__(self) -> str:
+        return self.kind.format(self.amount) if self.kind else ""
+
+    @property
+    def window_s(self) -> float | None:
+        """The time window in seconds, or None for any other budget."""
+        return self.amount if self.kind == WINDOW else None
+
+    @property
+    def columns(self) -> dict[str, float | None]:
+        """A value for each kind's column, None where the kind is unused."""
+        return {kind.column: self.amount if kind == self.kind else None for kind in KINDS}
+
+    def sort_key(self) -> tuple[int, float]:
+        """Order budgets by kind and then by size, with no budget first."""
+        return KINDS.index(self.kind) if self.kind else -1, self.amount
+
+
+def budget_of(cell: CellRecord) -> Budget:
+    """Read a cell's budget from its record."""
+    for kind in KINDS:
+        if amount := getattr(cell, kind.column):
+            return Budget(kind, amount)
+    return Budget()

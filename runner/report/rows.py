@@ -1,0 +1,66 @@
+"""The rows of one cell, read a page at a time so that they need not fit in memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from runner.folder.contents import Contents
+from runner.folder.parts import Column
+from runner.folder.records import CellRecord
+
+
+@dataclass(frozen=True, eq=False)
+class CellRows:
+    """The episodes of one cell, or of several cells that differ only in their seed.
+
+    Pooled episodes are renumbered, so that two rows of a table have the same number exactly when
+    they have the same seed and episode. Pairing by number then works as for a single seed.
+
+    Attributes:
+        contents: The folders that hold the rows.
+        records: The cell's record for each seed that it ran under.
+        seeds: All the seeds that its table pools.
+    """
+
+    contents: Contents
+    records: list[CellRecord]
+    seeds: list[int]
+
+    @cached_property
+    def pages(self) -> list[int]:
+        """The pages that hold rows. A page covers the same episodes in every cell."""
+        return sorted({page for record in self.records for page in self.contents.pages(record)})
+
+    def column(self, name: str, page: int) -> Column:
+        """Read one page of a column, in the order of the episodes."""
+        if len(self.seeds) == 1:
+            return self.contents.column(self.records[0], name, page)
+        episodes = np.concatenate(
+            [
+                self.contents.column(it, "episode", page) * len(self.seeds)
+                + self.seeds.index(it.seed)
+                for it in self.records
+            ]
+        )
+        if name == "episode":
+            return np.sort(episodes)
+        values = np.concatenate([self.contents.column(it, name, page) for it in self.records])
+        return values[np.argsort(episodes)]
+
+    def columns(self, name: str) -> Iterator[Column]:
+        """Read a column page by page."""
+        return (self.column(name, page) for page in self.pages)
+
+    def sum(self, name: str) -> float:
+        """Add up a column."""
+        return sum(float(column.sum()) for column in self.columns(name))
+
+    def max(self, name: str) -> float:
+        """Find a column's greatest recorded value, or NaN if it has none."""
+        return float(np.fmax.reduce([np.nan, *map(np.fmax.reduce, self.columns(name))]))
+
+    def count_nonzero(self, name: str) -> int:
+        """Count the episodes in which a column is not zero."""
+        return sum(int(np.count_nonzero(column)) for column in self.columns(name))

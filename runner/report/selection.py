@@ -1,0 +1,74 @@
+"""Choosing, ordering and renaming the planners and instances that a report shows."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+
+from runner.command import RunnerError
+from runner.folder.records import CellRecord
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of the folders that a report shows.
+
+    Attributes:
+        planners: The name to show for each chosen planner, by its name in the folder, in order.
+        instances: The chosen instances, in order. None chooses all, in the folder's order.
+        pool_seeds: Whether cells that differ only in their seed count as one.
+    """
+
+    planners: dict[str, str]
+    instances: list[str] | None = None
+    pool_seeds: bool = False
+
+    def of_instances(self, cells: Iterable[CellRecord]) -> list[CellRecord]:
+        """Keep the cells of the chosen instances, in the chosen order, whatever their planner."""
+        if self.instances is None:
+            return list(cells)
+        places = {name: place for place, name in enumerate(self.instances)}
+        return sorted(
+            (it for it in cells if it.instance in places), key=lambda c: places[c.instance]
+        )
+
+    def with_planners(self, wanted: str | Iterable[str]) -> "Selection":
+        """Keep the planners that are now shown under the wanted names."""
+        saved_names = {shown: saved for saved, shown in self.planners.items()}
+        chosen = _choose("planner", wanted, list(saved_names))
+        return replace(self, planners={saved_names[shown]: shown for shown in chosen})
+
+    def with_instances(self, wanted: str | Iterable[str], known: list[str]) -> "Selection":
+        """Keep the wanted instances of those that are now shown."""
+        return replace(self, instances=_choose("instance", wanted, known))
+
+    def renamed(self, new_names: Mapping[str, str]) -> "Selection":
+        """Show planners under new names."""
+        for old, new in new_names.items():
+            require_known("planner", old, list(self.planners.values()))
+            if not isinstance(new, str) or not new.strip():
+                raise RunnerError(f"the new name of {old!r} must be some text, not {new!r}")
+        planners = {saved: new_names.get(shown, shown) for saved, shown in self.planners.items()}
+        for name, count in Counter(planners.values()).items():
+            if count > 1:
+                raise RunnerError(f"{count} planners would be called {name!r}; names must differ")
+        return replace(self, planners=planners)
+
+
+def require_known(noun: str, name: str, known: list[str]) -> None:
+    """Raise an error that lists the known names, unless `name` is one of them."""
+    if name not in known:
+        raise RunnerError(f"no {noun} {name!r} here; there are: {', '.join(known)}")
+
+
+def _choose(noun: str, wanted: str | Iterable[str], known: list[str]) -> list[str]:
+    """Match each wanted name exactly or, failing that, as a pattern with `*` and `?`."""
+    chosen = []
+    for name in map(str, [wanted] if isinstance(wanted, str | int) else wanted):
+        matches = [name] if name in known else [it for it in known if fnmatchcase(it, name)]
+        if not matches:
+            require_known(noun, name, known)
+        chosen += matches
+    if not chosen:
+        raise RunnerError(f"choose at least one {noun}; there are: {', '.join(known)}")
+    return list(dict.fromkeys(chosen))

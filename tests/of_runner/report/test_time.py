@@ -1,0 +1,194 @@
+"""Every table says what each planner spent, and a planner that overspent cannot win."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+
+from runner.report import compare, load, plot, render, scores, summarise
+from tests.of_runner.folder.by_hand import report, write_folder
+
+STEPS = 10
+FORMS = ([], ["--format", "md"], ["--format", "tex"], ["--format", "html"])
+SCORED = {"score": {"group": "all", "baselines": ["noop"]}}
+
+
+def cell(cost, decision_s, setup_s=0.0, columns=None, **record):
+    """Six episodes of ten steps, in each of which a decision ran 250 iterations."""
+    constants = {
+        "steps": STEPS,
+        "decisions": STEPS,
+        "plan_s": STEPS * decision_s,
+        "iterations_done": STEPS * 250,
+        "setup_s": setup_s,
+    }
+    rows = {name: [value] * 6 for name, value in (constants | (columns or {})).items()}
+    return rows | {"cost": [cost, cost + 1] * 3}, record
+
+
+def write(planners, instances="x", **options):
+    cells = {(place, name): own for place in instances for name, own in planners.items()}
+    write_folder("out", cells, **options)
+    return load("out")
+
+
+def best(results):
+    rows = csv.DictReader(io.StringIO(render(results, "csv")))
+    return {row["planner"] for row in rows if row["best"] == "True"}
+
+
+def tables_of(capsys, *arguments):
+    """The text of each Markdown table, with its notes."""
+    return f"\n{report(capsys, 'out', '--format', 'md', *arguments)}".split("\n**toy")[1:]
+
+
+def test_every_table_gives_times_iterations_set_up_and_episode_length(capsys):
+    planners = {
+        "noop": cell(9, 2e-6),
+        "a": cell(1, 0.0093, 0.05, window_s=0.01),
+        "b": cell(5, 0.0071, window_s=0.01),
+    }
+    facts = SCORED | {"max_steps": 10, "discount": 0.9, "real_end": True}
+    results = write(planners, "xy", facts=facts)
+    wanted = ("9.3 ms", "7.1 ms", "250", "50 ms", "finite horizon of 10 steps, discount 0.9")
+    for option in (["--compare"], ["--baseline", "a"]):
+        tables = tables_of(capsys, *option)
+        assert len(tables) == 4
+        assert not [(it, table) for table in tables for it in wanted if it not in table]
+    for form in FORMS:
+        text = report(capsys, "out", *form)
+        assert min(map(text.count, wanted)) >= 2
+    columns = ["decision_s", "decision_iterations", "setup_s", "max_steps", "discount"]
+    for frame in (summarise(results), scores(results), compare(results, baseline="b")):
+        row = frame.query("planner == 'a'").iloc[0]
+        assert list(row[columns]) == pytest.approx([0.0093, 250, 0.05, 10, 0.9])
+    rows = list(csv.DictReader(io.StringIO(render(results, "csv"))))
+    assert all(row[name] for row in rows for name in columns)
+
+
+@pytest.mark.parametrize(
+    ("decision_s", "setup_s", "limit_s", "is_over"),
+    [
+        (0.01109, 0, None, False),
+        (0.01111, 0, None, True),
+        (0.01, 1.0, 1.0, False),
+        (0.01, 1.01, 1.0, True),
+        (0.01, 60, None, False),
+    ],
+)
+def test_where_a_budget_ends(decision_s, setup_s, limit_s, is_over):
+    budget = {"window_s": 0.01, "setup_limit_s": limit_s}
+    results = write({"a": cell(1, decision_s, setup_s, **budget), "b": cell(5, 0.01, **budget)})
+    assert list(summarise(results).over_budget) == [is_over, False]
+    assert best(results) == (set() if is_over else {"a"})
+
+
+def late_and_others(late_cost):
+    planners = {
+        "noop": cell(9, 1e-6),
+        "late": cell(late_cost, 0.1, window_s=0.001),
+        "prompt": cell(5, 0.001, window_s=0.001),
+    }
+    return write(planners, "xy", facts=SCORED)
+
+
+def test_a_planner_that_is_over_budget_wins_nowhere(capsys):
+    results = late_and_others(1)
+    assert best(results) == {"prompt"}
+    assert set(compare(results, baseline="late").finding) == {"not shown: over budget"}
+    assert list(scores(results).query("group == 'overall'").score) == [0, 0, 1]
+    for form in FORMS:
+        assert "0.22, took 100 ms" in report(capsys, "out", *form)
+    assert plot(results, "differences")[0].get_suptitle().replace("\n", " ") == (
+        "toy, x..y: prompt is best within budget; it took 1 ms a decision, against 1 µs for noop; "
+        "late is over budget (took 100 ms)"
+    )
+    for kind in ("differences", "aggregates", "scores"):
+        labels = [it.get_text() for it in plot(results, kind)[0].axes[0].get_yticklabels()]
+        assert labels[0].startswith("prompt")
+        assert ["over budget" in it for it in labels] == [it.startswith("late") for it in labels]
+
+
+def test_a_planner_that_is_over_budget_can_lose():
+    results = late_and_others(7)
+    assert set(compare(results, baseline="prompt").verdict) == {"loss"}
+
+
+def test_scores_also_say_what_an_overrun_hides(capsys):
+    """Or a rival that is a little late would seem no better than doing nothing."""
+    overall = scores(late_and_others(1)).query("group == 'overall'")
+    assert list(overall.score_ignoring_budget) == [0, 1, 0.5]
+    assert "| overall, ignoring budgets |  | 0.000 | 1.000 | 0.500 |" in tables_of(capsys)[0]
+
+
+@pytest.mark.parametrize(("setup_s", "is_marked"), [(0.09, False), (0.11, True)])
+def test_a_long_set_up_is_marked_wherever_its_figure_appears(setup_s, is_marked, capsys):
+    planners = {"noop": cell(9, 1e-6), "a": cell(1, 0.01, setup_s, window_s=0.01)}
+    results = write(planners, "xy", facts=SCORED)
+    assert "a" in best(results)
+    tables = tables_of(capsys, "--compare")
+    assert ["set-up 110 ms°" in it.replace("*", "") for it in tables] == [is_marked] * 4
+
+
+def test_a_planner_without_a_budget_is_held_to_the_window_beside_it():
+    planners = {"solver": cell(1, 1e-6, 5), "slow": cell(1, 1), "a": cell(5, 0.01, window_s=0.01)}
+    summary = summarise(write(planners))
+    assert list(summary.long_setup) == [True, False, False]
+    assert list(summary.over_budget) == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("decision_s", "setup_s", "caveat"),
+    [
+        (0.02, 0, ""),
+        (0.06, 0, "; it took 60 ms a decision, against 15 ms for b"),
+        (0.015, 8, "; its set-up took 8 s, against 1 ms for b"),
+    ],
+)
+def test_the_headline_says_when_times_differ_much(decision_s, setup_s, caveat, capsys):
+    results = write(
+        {"a": cell(1, decision_s, setup_s, iterations=9), "b": cell(5, 0.015, 0.001, iterations=9)}
+    )
+    assert plot(results, "differences")[0].get_suptitle() == f"toy, x: a is best{caveat}"
+    assert (f"a is best{caveat}." in report(capsys, "out")) == bool(caveat)
+
+
+def test_what_an_old_folder_did_not_record_is_unknown(capsys):
+    facts = {"notes": {"a": "solved the problem beforehand, and so uses no time"}}
+    results = write({"a": cell(1, 1e-6, None, window_s=0.01)}, facts=facts)
+    assert np.isnan(summarise(results).setup_s[0])
+    text = report(capsys, "out")
+    assert "Set-up: unknown" in text
+    assert "step limit unknown" in text
+    assert "a on x: solved the problem beforehand, in a set-up that was not timed" in text
+
+
+@pytest.mark.parametrize(
+    ("is_default", "discount", "steps", "warns"),
+    [
+        (True, 0.99, 100, True),
+        (False, 0.99, 100, False),
+        (True, 0.9, 100, False),
+        (True, 0.99, 5, False),
+    ],
+)
+def test_a_default_limit_that_leaves_out_much_weight(is_default, discount, steps, warns, capsys):
+    facts = {"max_steps": 100, "discount": discount, "default_max_steps": is_default}
+    write({"a": cell(1, 1e-6, columns={"steps": steps})}, facts=facts | {"real_end": True})
+    for form in FORMS:
+        text = report(capsys, "out", *form).replace("\\%", "%")
+        assert ("default limit of 100 steps leaves out 37% of the" in text) == warns
+
+
+@pytest.mark.parametrize("width", [60, 80, 120])
+@pytest.mark.parametrize("instances", ["x", "xyz"])
+def test_a_table_fits_the_terminal_and_loses_nothing(width, instances, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    names = [f"a_planner_with_a_long_name_{number}" for number in range(8)]
+    write({it: cell(1000 + n, 0.01, window_s=0.01) for n, it in enumerate(names)}, instances)
+    text = report(capsys, "out", "--compare")
+    assert max(map(len, text.splitlines())) <= width
+    for number, name in enumerate(names):
+        assert name in text
+        assert text.count(f"{1000.5 + number:.2f} ± 0.22") == len(instances)
