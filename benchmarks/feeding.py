@@ -23,7 +23,7 @@ from runner.execution.cluster import connected
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.host import describe_host
-from runner.execution.pool import Seat
+from runner.execution.pool import WorkerHandle
 from runner.execution.progress import ProgressDisplay
 from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
@@ -31,8 +31,8 @@ from runner.execution.stop import StopSignal
 from runner.execution.worker import Played, Slice, Worker
 from runner.folder.store import open_store
 
-ACTOR_MB = 130  # that it shares with no other
-SETTLING_SECONDS = 6  # in which batches find their size
+ACTOR_MB = 130  # of private memory
+WARM_UP_SECONDS = 6  # in which batches find their size
 
 
 class SleepingActor(WorkerActor):
@@ -65,8 +65,8 @@ class PartlyUsedPool(RayPool):
 
     used: int | None = None
 
-    def seats(self) -> list[Seat]:
-        return super().seats()[: self.used]
+    def workers(self) -> list[WorkerHandle]:
+        return super().workers()[: self.used]
 
 
 def sweep_into(folder: str) -> Sweep:
@@ -75,7 +75,7 @@ def sweep_into(folder: str) -> Sweep:
 
 
 def real_rows() -> tuple[dict[str, Any], float]:
-    """Of the random policy on a 10-node graph, and the seconds that one takes."""
+    """Return rows of the random policy on a 10-node graph, and the seconds that one takes."""
     cell, worker = sweep_into("unused").cells[0], Worker()
     worker.prepare(cell, cell.code())
     worker.play([Slice(cell.id, [0])], None)
@@ -85,13 +85,13 @@ def real_rows() -> tuple[dict[str, Any], float]:
 
 
 def measure(pool: RayPool, seconds: float) -> list[float]:
-    """Batches, episodes, the driver's CPU seconds and the machine's idle ones, in a second."""
+    """Return batches, episodes, the driver's CPU time and the machine's idle time, per second."""
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
         sweep, stop, marks = sweep_into(folder), StopSignal(), []
         dispatcher = Dispatcher(sweep, store, Schedule(enter_sweep(sweep, store, "")), stop)
 
         def watch() -> None:
-            for pause in (SETTLING_SECONDS, seconds):
+            for pause in (WARM_UP_SECONDS, seconds):
                 time.sleep(pause)
                 counts = dispatcher.batches, dispatcher.episodes
                 idle = psutil.cpu_times().idle
@@ -120,12 +120,12 @@ def main() -> None:
         connected(None, options.actors, []) as ray,
         PartlyUsedPool(ray, options.actors, SleepingActor) as pool,
     ):
-        while len(pool.seats()) < options.actors:
-            pool.fit(options.actors, None)
+        while len(pool.workers()) < options.actors:
+            pool.resize(options.actors, None)
             pool.wait(0.2)
         for episode_seconds in (0.1, direct_seconds):
             pool.used = None
-            ray.get([it.worker.imitate.remote(columns, episode_seconds) for it in pool.seats()])
+            ray.get([it.worker.imitate.remote(columns, episode_seconds) for it in pool.workers()])
             for pool.used in (options.actors // 2, options.actors):
                 batches, rows, share, idle = measure(pool, options.seconds)
                 fed = rows * episode_seconds

@@ -13,10 +13,11 @@ from runner.execution.host import cores
 from runner.execution.stop import StopSignal
 
 _HEAD_WAIT_SECONDS = 300
-_SETTLED_SECONDS = 10  # a node that stops sooner would only stop again
+_MIN_UPTIME_SECONDS = 10  # a node that stops sooner would only stop again
 
 
 def main(arguments: list[str]) -> int:
+    """Run a node until a signal stops it, and return the exit status."""
     parser = argparse.ArgumentParser(
         spelt("node"),
         description="Run a Ray node until it is stopped: a head, or with --join a worker.",
@@ -42,7 +43,7 @@ def main(arguments: list[str]) -> int:
             time.sleep(0.2)
         dead, seconds = ", ".join(dict(node.dead_processes())), time.monotonic() - started
     if not stop.number:
-        if not head or seconds < _SETTLED_SECONDS:
+        if not head or seconds < _MIN_UPTIME_SECONDS:
             raise RunnerError(f"the node has stopped, because Ray's {dead} ended")
         say(f"Ray's {dead} ended, as it does without its head; joining again")
         # A new process, since Ray remembers the cluster that it first met.
@@ -52,7 +53,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _wait_for_head(name: str, port: int) -> str:
-    """Schedulers start all nodes at once."""
+    """Wait until the head listens, and return its address. Schedulers start all nodes at once."""
     deadline = time.monotonic() + _HEAD_WAIT_SECONDS
     while True:
         try:

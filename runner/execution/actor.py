@@ -10,23 +10,29 @@ _GRACE_SECONDS = 1.0
 _STDERR = 2
 
 
-def batch_limit(episode_timeout: float) -> float:
-    """The seconds after which a batch must hold an episode that is over its time."""
-    return episode_timeout + HOLD_SECONDS + _GRACE_SECONDS
+def batch_limit(batch: list[Slice], episode_timeout: float) -> float:
+    """Return the seconds after which one of a batch's episodes must have exceeded its timeout."""
+    is_single = sum(len(part.episodes) for part in batch) == 1
+    latest_start = 0.0 if is_single else HOLD_SECONDS
+    return latest_start + episode_timeout + _GRACE_SECONDS
 
 
 class WorkerActor(Worker):
+    """A `Worker` in a process of its own."""
+
     def introduce(self) -> tuple[dict[str, Any], str]:
-        """Its host, and Ray's name for its node."""
+        """Return a description of the host, and Ray's id for the node."""
         import ray
 
         return describe_host(), ray.get_runtime_context().get_node_id()
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
-        """A decision that never returns ends this process, which first says where it hung. The
-        driver could not tell such a decision from a network that is down."""
+        """Play a batch. If a decision hangs, print where, and end this process.
+
+        The worker has to do that itself: the driver cannot tell a hang from a network that is down.
+        """
         if timeout:
-            faulthandler.dump_traceback_later(batch_limit(timeout), exit=True, file=_STDERR)
+            faulthandler.dump_traceback_later(batch_limit(batch, timeout), exit=True, file=_STDERR)
         try:
             return super().play(batch, timeout)
         finally:

@@ -4,6 +4,7 @@ A plain `ray.init()` listens on the network, and its API server asks cloud metad
 with usage statistics off. With these settings Ray listens on loopback and contacts nothing.
 """
 
+import json
 import logging
 import os
 import re
@@ -20,18 +21,24 @@ from typing import Any
 
 from runner.command import ROOT, RunnerError, say
 from runner.config.digests import OWN_PACKAGES
+from runner.folder.files import list_files
 from runner.own_folder import FOLDER_VARIABLE, is_entered
 
 NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online
 _NICENESS = "RAY_worker_niceness"
 _JOIN_SECONDS = 20
-_USERS = "own"  # where their code is shipped to, if its names may be ours
+_USER_FOLDER = "own"  # the subfolder for users' code, if their packages are named like ours
+_JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the entrypoint of a submitted job
 _LONGEST_TEMP = 107 - 68  # what a socket's path leaves for Ray's folder
 _OBJECT_STORE_BYTES = 200 * 2**20  # batches are small
 
 
 def import_ray(*, loopback: bool = True) -> ModuleType:
-    """Ray reads its settings when it is imported."""
+    """Import Ray with the settings that keep it offline. It reads them when it is imported.
+
+    Args:
+        loopback: Whether to refuse a Ray that was imported earlier, and may listen on the network.
+    """
     settings = {
         # On Linux too, Ray then uses the address that it is given, or else loopback. It would
         # look for its own by aiming a socket at a public server, even when it has been told.
@@ -59,7 +66,13 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
 
 @contextmanager
 def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Iterator[ModuleType]:
-    """A private Ray with that many CPUs, or the cluster at `address`."""
+    """Connect to a cluster or start a private Ray, and yield the module `ray`.
+
+    Args:
+        address: The cluster's `HOST:PORT`, or `auto`. If None, a private Ray starts on loopback.
+        cpus: How many CPUs a private Ray has.
+        user_sources: The user's modules and packages, which workers must be able to import.
+    """
     ray = import_ray(loopback=address is None or _is_loopback(address.rpartition(":")[0]))
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(_short_temporary_folder()))
@@ -86,7 +99,14 @@ def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Itera
 
 @contextmanager
 def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[Any]:
-    """A node at `host` that joins the cluster at `head`, or else is its head, on `port`."""
+    """Run one node of a cluster, and yield Ray's object for it.
+
+    Args:
+        host: The address to listen on.
+        port: The port of a head.
+        head: The `HOST:PORT` of the head to join. If None, this node is the head.
+        cpus: How many workers the node may hold.
+    """
     os.environ.setdefault("RAY_AUTH_MODE", "token")
     import_ray(loopback=_is_loopback(host))
     from ray._private.node import Node
@@ -117,7 +137,7 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
 
 
 def _ensure_token(*arguments: Any, **options: Any) -> None:
-    """Ray's own, which logs past Python. Only its warnings are passed on."""
+    """Call Ray's check of the token, and show only the warnings that its C++ code prints."""
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
     usual = {stream: os.dup(stream) for stream in (1, 2)}
@@ -136,7 +156,7 @@ def _ensure_token(*arguments: Any, **options: Any) -> None:
 
 
 def _relay_output(data: dict[str, Any], *_: object, **__: object) -> None:
-    """What workers print, without Ray's prefixes. The runner words Ray's own news itself."""
+    """Show what workers print, without Ray's prefixes and without Ray's own messages."""
     if data.get("pid") not in ("raylet", "autoscaler"):
         for line in data.get("lines", []):
             say(line)
@@ -156,22 +176,44 @@ def _short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def _stage_code(folder: Path, user_sources: list[Path]) -> Path:
-    """One folder with all that a node needs beside the installed libraries."""
-    users = folder / _USERS if is_entered() else folder
+    """Copy into one folder all that a node needs beside the installed libraries."""
+    users = folder / _USER_FOLDER if is_entered() else folder
     users.mkdir(parents=True)
     ours = [ROOT / package for package in OWN_PACKAGES]
     for source in [*ours, *user_sources]:
         target = (folder if source in ours else users) / source.name
-        if source.is_file():
-            shutil.copyfile(source, target)
-        elif not any(source.rglob("*.so")):  # a compiled library has to be installed there
-            ignore = shutil.ignore_patterns("__pycache__", ".*")
-            shutil.copytree(source, target, ignore=ignore)
+        if not any(source.rglob("*.so")):  # a compiled library has to be installed there
+            _copy(source, target)
+    # This folder replaces a submitted job's working directory, so it must offer the same files.
+    for source in _files_of_submitted_job():
+        if not (folder / source.name).exists():
+            _copy(source, folder / source.name)
     return folder
 
 
+def _copy(source: Path, target: Path) -> None:
+    try:
+        if source.is_file():
+            shutil.copyfile(source, target)
+        else:
+            shutil.copytree(source, target, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    except OSError as error:
+        raise RunnerError(f"cannot copy {source} for the cluster's nodes: {error}") from None
+
+
+def _files_of_submitted_job() -> list[Path]:
+    """List the working directory that `ray job submit` unpacked for this driver, if it did."""
+    environment = json.loads(os.environ.get(_JOB_CONFIG, "{}")).get("runtime_env") or {}
+    if not environment.get("working_dir"):
+        return []
+    # Ray puts it on the path, which still holds if the entrypoint has changed folders.
+    paths = map(Path, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    folder = next((path for path in paths if "working_dir_files" in path.parts), None)
+    return [Path(str(path)) for path in list_files(folder, "[!.]*")] if folder else []
+
+
 def _join(ray: ModuleType, address: str, code: Path) -> None:
-    """Ray itself would keep trying for minutes."""
+    """Connect to a cluster and upload the code. Give up soon: Ray would keep trying for minutes."""
     if address != "auto":
         host, _, port = address.rpartition(":")
         try:
@@ -180,9 +222,11 @@ def _join(ray: ModuleType, address: str, code: Path) -> None:
             raise RunnerError(f"cannot reach ray.address={address}: {error}") from None
     errors: list[Exception] = []
     variables = {_NICENESS: str(max(0, os.nice(0)))} | (
-        {FOLDER_VARIABLE: _USERS} if is_entered() else {}
+        {FOLDER_VARIABLE: _USER_FOLDER} if is_entered() else {}
     )
-    environment = {"working_dir": str(code), "env_vars": variables}
+    # In a submitted job these keys override the job's. Its other settings, such as `pip`, stay.
+    os.environ["RAY_OVERRIDE_JOB_RUNTIME_ENV"] = "1"
+    environment = {"working_dir": str(code), "excludes": [], "env_vars": variables}
 
     def join() -> None:
         try:

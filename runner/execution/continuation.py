@@ -1,4 +1,4 @@
-"""Entering a sweep into its folder, and finding out what is already there."""
+"""Records a sweep in its folder, and finds out which of its episodes are already saved."""
 
 import platform
 from collections import defaultdict
@@ -11,21 +11,31 @@ from runner.command import RunnerError, say
 from runner.config.instances import Instance
 from runner.config.parcels import save_parcels
 from runner.config.sweep import Cell, Sweep
+from runner.execution.facts import known_facts
 from runner.execution.host import describe_host
-from runner.execution.schedule import Tally
+from runner.execution.schedule import CellProgress
 from runner.folder.records import CellRecord, InstanceRecord, Labels, digest_of
 from runner.folder.store import SET_ASIDE, Store
 
 _PACKAGES = ("mdp-runner", "hydra-core", "numba", "numpy", "pandas", "pyarrow", "ray", "scipy")
 
 
-def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
-    """Each cell's progress so far. A cell's record ends its `code` with today's fingerprint."""
+def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, CellProgress]:
+    """Add a sweep's cells and this run to the folder's records.
+
+    Afterwards, the last entry of each cell's `code` is the fingerprint of the present code.
+
+    Returns:
+        Each cell's progress so far, by its id.
+
+    Raises:
+        RunnerError: Saved rows come from other code, and `on_code_change` does not allow that.
+    """
     alike = {_code_key(cell): cell for cell in sweep.cells}
     fingerprints = {key: cell.code() for key, cell in alike.items()}
     codes = {cell.id: fingerprints[_code_key(cell)] for cell in sweep.cells}
-    _retire_wrong_rows(sweep, store)
-    tallies, saved_codes = _count_saved(sweep, store)
+    _set_aside_wrong_rows(sweep, store)
+    progress, saved_codes, has_repeats = _count_saved(sweep, store)
     records = store.manifest.cells
     # Old code counts only if it was accepted for the very code that is here now.
     accepted = {key: set(r.code) for key, r in records.items() if r.code[-1] == codes.get(key)}
@@ -38,19 +48,22 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
             f"  on_code_change=afresh   move them to {SET_ASIDE}/, and run those cells afresh"
         )
     if outdated and sweep.on_code_change == "afresh":
-        store.retire(outdated)
+        store.set_aside_cells(outdated)
         say(f"moved the old rows of {len(outdated)} cells to {sweep.out / SET_ASIDE}")
-        tallies, saved_codes = _count_saved(sweep, store)
+        progress, saved_codes, has_repeats = _count_saved(sweep, store)
 
     labels, renamed = Labels(records.values()), dict[str, str]()
     for cell in sweep.cells:
         if cell.id not in records:
             records[cell.id] = record = labels.assign(_record(cell))
             renamed |= {record.instance: cell.instance.name, record.planner: cell.planner.label}
-        record, instance = records[cell.id], cell.instance
+        record = records[cell.id]
         record.code = [*sorted(saved_codes.get(cell.id, set()) - {codes[cell.id]}), codes[cell.id]]
-        record.episodes, record.error = tallies[cell.id].wanted, None
-        store.manifest.instances.setdefault(instance.key, _instance_record(instance))
+        record.episodes, record.error = progress[cell.id].wanted, None
+    for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
+        fresh = _instance_record(instance)
+        saved = store.manifest.instances.setdefault(key, fresh)
+        saved.facts = fresh.facts | saved.facts  # an older release recorded fewer
     for label, name in renamed.items():
         if label != name:
             say(f"note: this folder has another {name} already, so this one is called {label}")
@@ -59,15 +72,20 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, Tally]:
     )
     save_parcels(sweep.out, sweep.parcels)
     store.ensure_columns([name for cell in sweep.cells for name in cell.instance.presenter.columns])
-    return tallies
+    if has_repeats:
+        say(f"moved {store.set_aside_repeats():,} repeated rows to {sweep.out / SET_ASIDE}")
+    return progress
 
 
 def _code_key(cell: Cell) -> tuple[object, ...]:
     return type(cell.instance.problem), cell.planner.algorithm, *cell.import_paths()
 
 
-def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
-    """Folders that do not record `real_end` were played without regard to it, or to free loops."""
+def _set_aside_wrong_rows(sweep: Sweep, store: Store) -> None:
+    """Refuse or set aside the rows that the first release got wrong.
+
+    It ignored finite horizons and zero-cost loops. Its instances lack the fact `real_end`.
+    """
     manifest, wrong = store.manifest, dict[str, Instance]()
     for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
         record, problem = manifest.instances.get(key), instance.problem
@@ -81,28 +99,26 @@ def _retire_wrong_rows(sweep: Sweep, store: Store) -> None:
         names = ", ".join(dict.fromkeys(instance.name for instance in wrong.values()))
         raise RunnerError(
             f"the rows of {names} in {sweep.out} come from a version that got such problems wrong "
-            "(a real end, rewards or free steps), and cannot be kept beside new ones. Set another "
-            f"out=, or add on_code_change=afresh to move them to {SET_ASIDE}/"
+            "(a finite horizon, rewards or zero-cost steps), and cannot be kept beside new "
+            f"ones. Set another out=, or add on_code_change=afresh to move them to {SET_ASIDE}/"
         )
     cells = [key for key, cell in manifest.cells.items() if cell.instance_key in wrong]
-    list(map(len, store.saved_rows()))  # sets damaged parts aside
-    store.retire(cells)
+    store.set_aside_cells(cells)
     manifest.instances |= {key: _instance_record(instance) for key, instance in wrong.items()}
     say(f"moved the wrong rows of {len(cells)} cells to {sweep.out / SET_ASIDE}")
 
 
 def _instance_record(instance: Instance) -> InstanceRecord:
-    problem = instance.problem
-    facts = instance.presenter.known_facts(problem, instance.options)
-    facts |= {"discount": problem.discount, "real_end": problem.has_finite_horizon()}
-    return InstanceRecord(
-        instance.source, instance.options, instance.contents, problem.rewards, facts
-    )
+    rewards, facts = instance.problem.rewards, known_facts(instance)
+    return InstanceRecord(instance.source, instance.options, instance.contents, rewards, facts)
 
 
-def _count_saved(sweep: Sweep, store: Store) -> tuple[dict[str, Tally], dict[str, set[str]]]:
-    tallies = {
-        cell.id: Tally(
+def _count_saved(
+    sweep: Sweep, store: Store
+) -> tuple[dict[str, CellProgress], dict[str, set[str]], bool]:
+    """Return each cell's progress, the code of its rows, and whether an episode is saved twice."""
+    progress = {
+        cell.id: CellProgress(
             sweep.episodes,
             sweep.max_episodes,
             sweep.target_error,
@@ -111,14 +127,16 @@ def _count_saved(sweep: Sweep, store: Store) -> tuple[dict[str, Tally], dict[str
         )
         for cell in sweep.cells
     }
-    codes = defaultdict[str, set[str]](set)
-    for table in store.saved_rows():
+    codes, has_repeats = defaultdict[str, set[str]](set), False
+    for _, table in store.read_parts():
         rows = table.select(["cell", "code", "episode", "cost"]).to_pandas()
         for (key, code), own in rows.groupby(["cell", "code"], observed=True):
-            if key in tallies:
+            if key in progress:
                 codes[key].add(code)
-                tallies[key].record(np.asarray(own["episode"]), np.asarray(own["cost"]))
-    return tallies, dict(codes)
+                episodes, is_done = np.asarray(own["episode"]), progress[key].is_done
+                has_repeats |= bool(is_done[episodes[episodes < len(is_done)]].any())
+                progress[key].record(episodes, np.asarray(own["cost"]))
+    return progress, dict(codes), has_repeats
 
 
 def _record(cell: Cell) -> CellRecord:
@@ -138,7 +156,7 @@ def _record(cell: Cell) -> CellRecord:
         base=planner.base,
         episodes=0,
         code=[],
-        setup_limit_s=getattr(cell, "setup_limit_s", None),
+        setup_limit_s=cell.setup_limit_s,
     )
 
 

@@ -11,12 +11,11 @@ from runner.config.instances import Instance
 from runner.config.sweep import Sweep
 from runner.execution.actor import batch_limit
 from runner.execution.facts import wanted_facts
-from runner.execution.pool import Pool, Reply, Seat
+from runner.execution.pool import Pool, Reply, WorkerHandle
 from runner.execution.progress import ProgressDisplay
 from runner.execution.schedule import ATTEMPTS, Schedule
 from runner.execution.stop import StopSignal
 from runner.execution.worker import Failure, Played, Slice, timed_out
-from runner.folder.parts import PartWriter
 from runner.folder.store import Store
 
 _TICK_SECONDS = 0.2
@@ -36,25 +35,44 @@ class Task:
 
 
 class Dispatcher:
+    """Gives workers their tasks, and saves the rows and facts that they return.
+
+    Attributes:
+        episodes: How many episodes this run has played.
+        batches: In how many batches.
+        episode_seconds: The time that workers spent on them.
+        max_workers: The most workers that it had at one time.
+        first_batch_at: When the first batch started, by `time.monotonic`.
+        last_batch_at: When the last one ended.
+    """
+
     def __init__(self, sweep: Sweep, store: Store, schedule: Schedule, stop: StopSignal) -> None:
         self._sweep, self._store, self._schedule, self._stop = sweep, store, schedule, stop
         self._cells = {cell.id: cell for cell in sweep.cells}
-        self._writer = PartWriter(store.folder)
-        self._tasks: dict[Seat, Task] = {}
+        self._writer = store.open_writer()
+        self._tasks: dict[WorkerHandle, Task] = {}
+        self._isolated: WorkerHandle | None = None  # it runs a suspect, alone on its node
         self._facts = deque(self._missing_facts())
         self._failed_facts: Counter[str] = Counter()
         self._is_manifest_stale = False
-        self.episodes = self.batches = self.most_workers = 0
+        self.episodes = self.batches = self.max_workers = 0
         self.episode_seconds = 0.0
         self.first_batch_at = self.last_batch_at = math.nan
 
     def has_work(self) -> bool:
+        """Return whether any episode or measurement is missing or under way."""
         return bool(self._facts or self._tasks) or not self._schedule.is_complete()
 
     def run(self, pool: Pool, display: ProgressDisplay) -> None:
+        """Work until the sweep is complete or is asked to stop.
+
+        Raises:
+            RunnerError: The folder cannot be written, or the claim or the cluster is lost.
+        """
         self._pool, flushed, shown = pool, time.monotonic(), 0.0
         try:
             while not self._stop.number and self.has_work():
+                self._store.claim.raise_if_lost()
                 self._start_tasks()
                 self._collect()
                 now = time.monotonic()
@@ -62,7 +80,7 @@ class Dispatcher:
                     self._flush()
                     flushed = now
                 if now - shown >= _TICK_SECONDS:
-                    self._take_stock(display, now)
+                    self._update_pool_and_display(display, now)
                     shown = now
             deadline = time.monotonic() + _GRACE_SECONDS
             while time.monotonic() < deadline and any(
@@ -84,50 +102,72 @@ class Dispatcher:
         return missing
 
     def _start_tasks(self) -> None:
-        seats = self._pool.seats()
-        self.most_workers = max(self.most_workers, len(seats))
-        for seat in seats:
-            if seat in self._tasks or self._stop.number:
+        workers = self._pool.workers()
+        self.max_workers = max(self.max_workers, len(workers))
+        workers_in_reach = [handle for handle in workers if not handle.may_be_lost]
+        reserved_node = self._isolate_suspect(workers_in_reach)
+        for handle in workers_in_reach:
+            if handle in self._tasks or handle.node == reserved_node or self._stop.number:
                 continue
-            self._note_host(seat)
+            self._note_host(handle)
             # Facts wait for the first episodes, which show soonest that a sweep works.
             is_time_for_facts = self._facts and (self.episodes or self._schedule.is_complete())
             if is_time_for_facts:
                 instance, names = self._facts.popleft()
-                self._tasks[seat] = Task("facts", subject=instance, facts=names)
-                self._pool.call(seat, "facts", instance, names)
-            elif batch := self._schedule.next_batch(len(seats)):
-                self._advance(seat, batch)
+                self._tasks[handle] = Task("facts", subject=instance, facts=names)
+                self._pool.call(handle, "facts", instance, names)
+            elif batch := self._schedule.next_batch(len(workers)):
+                self._advance(handle, batch)
             else:
                 return
 
-    def _advance(self, seat: Seat, batch: list[Slice]) -> None:
-        if key := next((part.cell for part in batch if part.cell not in seat.prepared), None):
-            self._tasks[seat] = Task("prepare", batch, key)
+    def _isolate_suspect(self, workers: list[WorkerHandle]) -> str | None:
+        """If episodes may be killing nodes, let one node run empty and give it those alone.
+
+        Returns:
+            The node that must get no other task, if any.
+        """
+        if self._isolated:
+            return self._isolated.node
+        if not self._schedule.suspects or not workers:
+            return None
+        load = Counter(handle.node for handle in self._tasks)
+        handle = min(workers, key=lambda handle: load[handle.node])
+        if not load[handle.node]:
+            self._isolated = handle
+            self._note_host(handle)
+            self._advance(handle, [self._schedule.suspects[0]])
+        return handle.node
+
+    def _advance(self, handle: WorkerHandle, batch: list[Slice]) -> None:
+        """Prepare the batch's next cell on the worker, or play the batch if all are prepared."""
+        if key := next((part.cell for part in batch if part.cell not in handle.prepared), None):
+            self._tasks[handle] = Task("prepare", batch, key)
             self._pool.call(
-                seat, "prepare", self._cells[key], self._store.manifest.cells[key].code[-1]
+                handle, "prepare", self._cells[key], self._store.manifest.cells[key].code[-1]
             )
         else:
-            self._tasks[seat] = Task("play", batch)
-            self._pool.call(seat, "play", batch, self._sweep.episode_timeout)
+            self._tasks[handle] = Task("play", batch)
+            self._pool.call(handle, "play", batch, self._sweep.episode_timeout)
 
     def _collect(self) -> None:
-        replies = [(self._tasks.pop(reply.seat), reply) for reply in self._pool.wait(_TICK_SECONDS)]
+        replies = [
+            (self._tasks.pop(reply.handle), reply) for reply in self._pool.wait(_TICK_SECONDS)
+        ]
         handlers = {
             "prepare": self._after_prepare,
             "facts": self._after_facts,
             "play": self._after_play,
         }
         for task, reply in replies:
-            if reply.is_node_lost:
-                self._put_back(task)
+            is_isolated = reply.handle is self._isolated
+            if reply.is_node_lost and task.method != "facts":
+                self._schedule.lose_node(task.batch, reply.handle.node, is_isolated)
             else:
                 handlers[task.method](task, reply)
-
-    def _put_back(self, task: Task) -> None:
-        self._schedule.give_back(task.batch)
-        if task.facts:
-            self._facts.append((task.subject, task.facts))
+            if is_isolated and reply.handle not in self._tasks:
+                self._isolated = None
+                self._schedule.end_isolation()
 
     def _after_prepare(self, task: Task, reply: Reply) -> None:
         if message := reply.error or reply.value:
@@ -135,35 +175,36 @@ class Dispatcher:
             if not self._stop.number:
                 self._schedule.fail(Failure(task.subject, -1, message))
         elif not self._stop.number:
-            reply.seat.prepared.add(task.subject)
-            self._advance(reply.seat, task.batch)
+            reply.handle.prepared.add(task.subject)
+            self._advance(reply.handle, task.batch)
 
     def _after_facts(self, task: Task, reply: Reply) -> None:
-        if reply.error is None:
+        error = "its node was lost" if reply.is_node_lost else reply.error
+        if error is None:
             self._store.manifest.instances[task.subject.key].facts |= reply.value
             self._is_manifest_stale = True
             return
         self._failed_facts[task.subject.key] += 1
         if self._failed_facts[task.subject.key] < ATTEMPTS:
-            self._put_back(task)
+            self._facts.append((task.subject, task.facts))
         elif not self._stop.number:
-            say(f"warning: {task.subject.name} was not measured, until the next run: {reply.error}")
+            say(f"warning: {task.subject.name} was not measured, until the next run: {error}")
 
     def _after_play(self, task: Task, reply: Reply) -> None:
         if reply.error is not None:
             if not self._stop.number:
-                self._schedule.lose(task.batch, self._failure(task, reply.error, reply.at))
+                self._schedule.lose_worker(task.batch, self._failure(task, reply.error, reply.at))
             return
         played: Played = reply.value
         for key, columns, seconds in played.rows:
-            tally, record = self._schedule.tallies[key], self._store.manifest.cells[key]
-            host = reply.seat.host["host"]
+            progress, record = self._schedule.cells[key], self._store.manifest.cells[key]
+            host = reply.handle.host["host"]
             self._writer.add(
                 vars(record) | {"cell": key, "code": record.code[-1], "host": host}, columns
             )
-            tally.record(columns["episode"], columns["cost"])
-            tally.seconds += seconds
-            tally.timed += len(columns["episode"])
+            progress.record(columns["episode"], columns["cost"])
+            progress.seconds += seconds
+            progress.timed += len(columns["episode"])
             self.episodes += len(columns["episode"])
             self.episode_seconds += seconds
         self._keep_notes(played.notes)
@@ -183,40 +224,42 @@ class Dispatcher:
 
     def _failure(self, task: Task, error: str, at: float) -> Failure:
         first, timeout = task.batch[0], self._sweep.episode_timeout
-        if timeout and at - task.started >= batch_limit(timeout):
+        if timeout and at - task.started >= batch_limit(task.batch, timeout):
             return timed_out(first.cell, first.episodes[0], timeout)
         return Failure(first.cell, first.episodes[0], error)
 
-    def _note_host(self, seat: Seat) -> None:
+    def _note_host(self, handle: WorkerHandle) -> None:
         hosts = self._store.manifest.runs[-1]["hosts"]
-        if seat.host not in hosts:
-            hosts.append(seat.host)
+        if handle.host not in hosts:
+            hosts.append(handle.host)
             self._is_manifest_stale = True
 
     def _flush(self) -> None:
         self._writer.flush()
-        for key, tally in self._schedule.tallies.items():
+        for key, progress in self._schedule.cells.items():
             record = self._store.manifest.cells[key]
             self._is_manifest_stale |= (record.episodes, record.error) != (
-                tally.wanted,
-                tally.error,
+                progress.wanted,
+                progress.error,
             )
-            record.episodes, record.error = tally.wanted, tally.error
+            record.episodes, record.error = progress.wanted, progress.error
         if self._is_manifest_stale:
             self._store.save_manifest()
             self._is_manifest_stale = False
 
-    def _take_stock(self, display: ProgressDisplay, now: float) -> None:
-        tallies, left = self._schedule.tallies.values(), self._schedule.seconds_left()
-        done = sum(tally.finished for tally in tallies)
-        total = sum(tally.finished if tally.error else tally.expected_total() for tally in tallies)
+    def _update_pool_and_display(self, display: ProgressDisplay, now: float) -> None:
+        cells, left = self._schedule.cells.values(), self._schedule.seconds_left()
+        done = sum(progress.finished for progress in cells)
+        total = sum(
+            progress.finished if progress.error else progress.expected_total() for progress in cells
+        )
         measuring = sum(task.method == "facts" for task in self._tasks.values())
-        self._pool.fit(total - done + len(self._facts) + measuring, left)
+        self._pool.resize(total - done + len(self._facts) + measuring, left)
         waits = [now - task.started for task in self._tasks.values() if task.method == "prepare"]
         display.show(
             done,
             total,
-            left and left / max(1, len(self._pool.seats())),
+            left and left / max(1, len(self._pool.workers())),
             max(waits, default=0.0),
             is_waiting=self._pool.is_waiting_for_cpus(),
         )

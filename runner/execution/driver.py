@@ -12,7 +12,7 @@ from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.host import cores
 from runner.execution.pool import LocalPool, Pool
-from runner.execution.progress import ProgressDisplay, spell_duration
+from runner.execution.progress import ProgressDisplay, format_duration
 from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
@@ -26,28 +26,36 @@ from runner.report.terminal import print_tables
 def run_sweep(
     sweep: Sweep, command: str, *, has_caller: bool = False, is_watched: bool = False
 ) -> int:
-    """The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped it.
+    """Play a sweep's missing episodes, print its tables and write its report.
 
-    A caller shows the tables itself, and may be watched where only a line can be redrawn.
+    Args:
+        sweep: The sweep.
+        command: How the user started it, for the folder's record and for advice on continuing.
+        has_caller: Whether Python code called it, which shows the tables itself.
+        is_watched: Whether to show progress by redrawing one line, as a notebook needs.
+
+    Returns:
+        The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped the sweep.
     """
     with open_store(sweep.out) as store, StopSignal() as stop:
         schedule = Schedule(enter_sweep(sweep, store, command))
-        tallies = schedule.tallies.values()
-        saved, missing = sum(t.finished for t in tallies), sum(t.missing for t in tallies)
-        cells = "1 cell" if len(tallies) == 1 else f"{len(tallies)} cells"
+        progress = schedule.cells.values()
+        saved, missing = sum(it.finished for it in progress), sum(it.missing for it in progress)
+        cells = "1 cell" if len(progress) == 1 else f"{len(progress)} cells"
         say(f"{sweep.out}: {cells}, {saved:,} episodes saved and {missing:,} to run")
         dispatcher = Dispatcher(sweep, store, schedule, stop)
         if dispatcher.has_work():
             _execute(sweep, store, dispatcher, stop, ProgressDisplay(is_watched))
 
+        store.claim.confirm()
         contents = read_folders(sweep.out)
-        print_tables(Results(contents.only(schedule.tallies)), [] if has_caller else None)
+        print_tables(Results(contents.only(schedule.cells)), [] if has_caller else None)
         if stop.number:
             say(f"Stopped; all finished episodes are saved. To continue, run again:\n  {command}")
             return 128 + stop.number
         with suppress(KeyboardInterrupt), stop.interrupting():
             say(f"report: {Report(Results(contents)).write(sweep.out / REPORT)}")
-        return 128 + stop.number if stop.number else int(any(tally.error for tally in tallies))
+        return 128 + stop.number if stop.number else int(any(cell.error for cell in progress))
 
 
 def _execute(
@@ -68,14 +76,16 @@ def _execute(
         store.manifest.runs[-1]["work"] = {
             "episodes": dispatcher.episodes,
             "batches": dispatcher.batches,
-            "workers": dispatcher.most_workers,
+            "workers": dispatcher.max_workers,
             "episode_s": dispatcher.episode_seconds,
             "first_episode_at": time.time() - (time.monotonic() - dispatcher.first_batch_at),
             "wall_s": dispatcher.last_batch_at - dispatcher.first_batch_at,
             "driver_cpu_s": driver_seconds,
         }
         store.save_manifest()
-        say(f"ran {dispatcher.episodes:,} episodes in {spell_duration(time.monotonic() - started)}")
+        say(
+            f"ran {dispatcher.episodes:,} episodes in {format_duration(time.monotonic() - started)}"
+        )
 
 
 @contextmanager

@@ -10,13 +10,13 @@ from typing import Any
 
 
 def cores() -> int:
-    """How many workers get a whole core each, and at least one."""
+    """Return how many whole cores this process may use, and at least 1."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, int(min(allowed or 1, cpu_quota())))
 
 
 def cpu_quota(process: Path = Path("/proc/self")) -> float:
-    """In cores: the tightest limit of a process's control group and of those above it."""
+    """Return the tightest CPU limit, in cores, of a process's control group and its ancestors."""
     try:
         return min(map(_quota_of, _control_groups(process, "cpu")), default=math.inf)
     except OSError:  # not Linux
@@ -24,7 +24,7 @@ def cpu_quota(process: Path = Path("/proc/self")) -> float:
 
 
 def free_memory_mb(process: Path = Path("/proc/self")) -> float:
-    """What the machine has to spare, or less under a control group's limit."""
+    """Return the machine's available memory, or what a control group leaves if that is less."""
     try:
         spare = (process.parent / "meminfo").read_text().partition("MemAvailable:")[2].split()[0]
         rooms = [1024.0 * int(spare), *map(_room_in, _control_groups(process, "memory"))]
@@ -34,6 +34,7 @@ def free_memory_mb(process: Path = Path("/proc/self")) -> float:
 
 
 def describe_host() -> dict[str, Any]:
+    """Return this host's name, processor, cores and system, and this process's niceness."""
     processor = platform.processor() or platform.machine()
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
@@ -48,7 +49,10 @@ def describe_host() -> dict[str, Any]:
 
 
 def _control_groups(process: Path, controller: str) -> Iterator[Path]:
-    """A container may see only a branch of the tree, mounted where the whole would be."""
+    """Yield the folders of a process's control group and of its ancestors.
+
+    A container may see only one branch of the tree, mounted where the whole tree would be.
+    """
     groups = {}
     for line in (process / "cgroup").read_text(errors="replace").splitlines():
         _, controllers, group = line.split(":", 2)
@@ -72,7 +76,7 @@ def _quota_of(group: Path) -> float:
 
 
 def _room_in(group: Path) -> float:
-    """Only processes' own memory counts as used, since the cache of files gives way."""
+    """Return the bytes that a group has left. The file cache counts as free, as it can shrink."""
     for limit, used in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):
         with suppress(OSError, ValueError, KeyError):
             lines = (group / "memory.stat").read_text().splitlines()

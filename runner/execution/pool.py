@@ -1,78 +1,173 @@
-"""Workers behind one face, and the simplest pool: this process."""
+"""What the driver needs from a pool of workers, and the simplest pool: its own process."""
 
+import signal
+import threading
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+from runner.config.instances import Instance
+from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
+from runner.execution.actor import batch_limit
 from runner.execution.host import describe_host
 from runner.execution.stop import StopSignal
 from runner.execution.worker import Worker
 
+_REPEAT_SECONDS = 0.5  # between alarms, in case a planner catches one
+
 
 @dataclass(eq=False)
-class Seat:
-    """One worker, as the driver knows it."""
+class WorkerHandle:
+    """The driver's record of one worker.
+
+    Attributes:
+        worker: The `Worker`, or Ray's handle for it.
+        host: A description of its host. It is empty until the worker has started.
+        node: Ray's id for its node.
+        prepared: The ids of the cells that it is ready to play.
+        received: The keys of the large objects that it has been sent.
+        last_used: When it last answered, by `time.monotonic`.
+        may_be_lost: Whether a node was lost since then. It gets no task until it answers again.
+    """
 
     worker: Any
-    host: dict[str, Any] = field(default_factory=dict)  # once it has started
+    host: dict[str, Any] = field(default_factory=dict)
     node: str = ""
     prepared: set[str] = field(default_factory=set)
+    received: set[str] = field(default_factory=set)
     last_used: float = field(default_factory=time.monotonic)
+    may_be_lost: bool = False
 
 
 @dataclass(frozen=True)
 class Reply:
-    """With an error or a lost node the worker is gone, and so is its seat."""
+    """The outcome of a call. After an error or a lost node, do not use the worker again.
 
-    seat: Seat
+    Attributes:
+        handle: The worker that was called.
+        value: What the call returned.
+        error: Why the call failed, if its node is still running.
+        is_node_lost: Whether the worker's whole node died or became unreachable.
+        at: When the driver learned of the outcome, by `time.monotonic`.
+    """
+
+    handle: WorkerHandle
     value: Any = None
-    error: str | None = None  # for which the call may be to blame
+    error: str | None = None
     is_node_lost: bool = False
     at: float = field(default_factory=time.monotonic)
 
 
 class Pool(Protocol):
-    def seats(self) -> list[Seat]:
-        """Those whose workers have started."""
+    """Workers that each run one call at a time."""
 
-    def call(self, seat: Seat, method: str, *arguments: Any) -> None: ...
+    def workers(self) -> list[WorkerHandle]:
+        """Return the workers that have started."""
 
-    def wait(self, seconds: float) -> list[Reply]: ...
+    def call(self, handle: WorkerHandle, method: str, *arguments: Any) -> None:
+        """Start a call to a method of `Worker`, without waiting for it."""
 
-    def fit(self, tasks: int, seconds: float | None) -> None:
-        """Grow or shrink for the work that is left: so many pieces, and so long for one worker."""
+    def wait(self, seconds: float) -> list[Reply]:
+        """Wait up to that long for a call to end, and return the outcomes of all that have."""
 
-    def is_waiting_for_cpus(self) -> bool: ...
+    def resize(self, tasks: int, seconds: float | None) -> None:
+        """Grow or shrink to suit the work that is left.
+
+        Args:
+            tasks: How many episodes and measurements are left.
+            seconds: How long one worker would take for them, if that is known.
+        """
+
+    def is_waiting_for_cpus(self) -> bool:
+        """Return whether no worker can start, because no CPU is free."""
 
 
 class LocalPool:
-    """For a debugger: calls run in this process, when they are waited for."""
+    """One worker in this process, for a debugger. A call runs when it is waited for."""
 
     def __init__(self, stop: StopSignal) -> None:
-        self._seat, self._stop = Seat(Worker(), describe_host()), stop
+        self._handle, self._stop = WorkerHandle(Worker(), describe_host()), stop
         self._calls: list[tuple[str, tuple[Any, ...]]] = []
+        self._copies: dict[Instance, Instance] | None = None  # used after an alarm
 
-    def seats(self) -> list[Seat]:
-        return [self._seat]
+    def workers(self) -> list[WorkerHandle]:
+        return [self._handle]
 
-    def call(self, seat: Seat, method: str, *arguments: Any) -> None:
+    def call(self, handle: WorkerHandle, method: str, *arguments: Any) -> None:
         self._calls.append((method, arguments))
 
     def wait(self, seconds: float) -> list[Reply]:
         if not self._calls:
             return []
-        method, arguments = self._calls.pop()
+        handle, (method, arguments) = self._handle, self._calls.pop()
+        has_limit = method == "play" and arguments[1]
         try:
-            with self._stop.interrupting():
-                return [Reply(self._seat, getattr(self._seat.worker, method)(*arguments))]
+            with (
+                self._stop.interrupting(),
+                _time_limit(batch_limit(*arguments[:2])) if has_limit else nullcontext(),
+            ):
+                value = getattr(handle.worker, method)(*map(self._with_intact_problem, arguments))
+        except _Alarm:
+            self._handle, self._copies = WorkerHandle(Worker(), handle.host), {}
+            return [Reply(handle, error="it ran out of time")]
         except KeyboardInterrupt:
-            return [Reply(self._seat, error="interrupted")]
+            return [Reply(handle, error="interrupted")]
         except Exception as error:
-            return [Reply(self._seat, error=describe_error(error))]
+            return [Reply(handle, error=describe_error(error))]
+        return [Reply(handle, value)]
 
-    def fit(self, tasks: int, seconds: float | None) -> None:
+    def resize(self, tasks: int, seconds: float | None) -> None:
         pass
 
     def is_waiting_for_cpus(self) -> bool:
         return False
+
+    def _with_intact_problem(self, argument: Any) -> Any:
+        """After an alarm, swap each problem for a copy, which builds its tables anew.
+
+        The alarm may have interrupted a problem halfway through updating them.
+        """
+        if self._copies is None or not isinstance(argument, Cell | Instance):
+            return argument
+        if isinstance(argument, Cell):
+            return replace(argument, instance=self._with_intact_problem(argument.instance))
+        if argument not in self._copies:
+            self._copies[argument] = replace(argument, problem=deepcopy(argument.problem))
+        return self._copies[argument]
+
+
+class _Alarm(BaseException):
+    """Not an `Exception`, so that a planner's `except Exception` lets it through."""
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    """Raise `_Alarm` in the Python code that is running once that time has passed."""
+    if threading.current_thread() is not threading.main_thread():  # no other gets signals
+        yield
+        return
+    has_rung, is_over = False, False
+
+    def ring(*_: object) -> None:
+        nonlocal has_rung
+        if not is_over:
+            has_rung = True
+            raise _Alarm
+
+    earlier_handler, started = signal.signal(signal.SIGALRM, ring), time.monotonic()
+    delay, interval = signal.setitimer(signal.ITIMER_REAL, seconds, _REPEAT_SECONDS)
+    try:
+        yield
+    finally:
+        is_over = True
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, earlier_handler or signal.SIG_DFL)
+        if delay:  # the caller had a timer of its own
+            left = max(delay - (time.monotonic() - started), 1e-3)
+            signal.setitimer(signal.ITIMER_REAL, left, interval)
+        if has_rung:  # even if it was caught, or turned into another error
+            raise _Alarm

@@ -18,19 +18,20 @@ _COMPILE_SECONDS = 60
 _COMPILING = "compiling (usually under a minute, once a machine)"
 
 
-def spell_duration(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
+    """Format a duration in seconds, minutes or hours, whichever suits it."""
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-class _Announcer(event.Listener):
-    has_spoken = False
+class _CompilationAnnouncer(event.Listener):
+    has_announced = False
 
     def on_start(self, _: object) -> None:
-        if not self.has_spoken:
+        if not self.has_announced:
             say(_COMPILING)
-        self.has_spoken = True
+        self.has_announced = True
 
     def on_end(self, _: object) -> None:
         pass
@@ -38,12 +39,18 @@ class _Announcer(event.Listener):
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """In this process, where nothing else can be shown meanwhile."""
-    with event.install_listener("numba:compile", _Announcer()):
+    """Print a line when this process first compiles, since it can show no progress meanwhile."""
+    with event.install_listener("numba:compile", _CompilationAnnouncer()):
         yield
 
 
 class ProgressDisplay:
+    """A context manager that shows a sweep's progress on standard error.
+
+    Args:
+        redraws_line: Redraw one line of text in place of the bar, as a notebook needs.
+    """
+
     def __init__(self, redraws_line: bool = False) -> None:
         self._started = self._last_line = time.monotonic()
         self._was_compiling = self._was_waiting = False
@@ -72,24 +79,34 @@ class ProgressDisplay:
     def show(
         self, done: int, total: int, seconds_left: float | None, preparing: float, is_waiting: bool
     ) -> None:
-        """`preparing` is how long the slowest worker has been compiling or building tables."""
+        """Update the display.
+
+        Args:
+            done: The episodes that are finished.
+            total: The episodes that the sweep is expected to have.
+            seconds_left: The estimated time to the end, if there is an estimate.
+            preparing: The seconds that the slowest worker has spent compiling or in set-up.
+            is_waiting: Whether the sweep is waiting for a free CPU.
+        """
         now, is_compiling = time.monotonic(), preparing > 3
         if is_waiting:
-            outlook = "waiting for CPUs: the cluster has none free"
+            status = "waiting for CPUs: the cluster has none free"
         elif is_compiling:
-            outlook = _COMPILING if preparing < _COMPILE_SECONDS else "compiling (once a machine)"
+            status = _COMPILING if preparing < _COMPILE_SECONDS else "compiling (once a machine)"
         elif seconds_left is None:
-            outlook = "timing the first episodes"
+            status = "timing the first episodes"
         else:
-            outlook = f"about {spell_duration(seconds_left)} left"
-        text = f"{done:,}/{total:,} episodes, {spell_duration(now - self._started)}, {outlook}"
+            status = f"about {format_duration(seconds_left)} left"
+        text = f"{done:,}/{total:,} episodes, {format_duration(now - self._started)}, {status}"
         self._bar.update(self._task, completed=done, total=total, description=text)
         is_due = now - self._last_line >= max(_LINE_SECONDS, (now - self._started) / 20)
-        is_news = is_compiling > self._was_compiling or is_waiting > self._was_waiting
+        has_changed = (is_compiling and not self._was_compiling) or (
+            is_waiting and not self._was_waiting
+        )
         if self._redraws_line and now - self._last_line >= _REDRAW_SECONDS:
             self._last_line = now
             self._redraw(text)
-        if not self._is_terminal and not self._redraws_line and (is_due or is_news):
+        if not self._is_terminal and not self._redraws_line and (is_due or has_changed):
             self._last_line = now
             say(text)
         self._was_compiling |= is_compiling

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, as a request that the driver looks at between two steps."""
+"""Turns Ctrl-C and SIGTERM into a request to stop, which the driver checks between two steps."""
 
 import signal
 import threading
@@ -8,6 +8,12 @@ from typing import Any, Self
 
 
 class StopSignal:
+    """A context manager that handles SIGINT and SIGTERM.
+
+    Attributes:
+        number: The signal that has arrived, or 0.
+    """
+
     def __init__(self) -> None:
         self.number = 0
         self._interrupts = False
@@ -15,22 +21,22 @@ class StopSignal:
         self._signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
 
     def __enter__(self) -> Self:
-        self._usual = [signal.getsignal(number) for number in self._signals]
+        self._earlier_handlers = [signal.getsignal(number) for number in self._signals]
         self.listen()
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in zip(self._signals, self._usual, strict=True):
+        for number, handler in zip(self._signals, self._earlier_handlers, strict=True):
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def listen(self) -> None:
-        """Call again after starting Ray, which puts in a handler of its own."""
+        """Install the handlers. Call this again after starting Ray, which installs its own."""
         for number in self._signals:
             signal.signal(number, self._handle)
 
     @contextmanager
     def interrupting(self) -> Iterator[None]:
-        """Around work that is long, and safe to abandon."""
+        """Let a signal raise `KeyboardInterrupt`, during long work that is safe to abandon."""
         self._interrupts = True
         try:
             yield

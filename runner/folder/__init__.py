@@ -1,1 +1,1 @@
-"""A sweep's folder on disk. Nothing here loads Ray or Numba."""
+"""A sweep's folder, on a disk or in a bucket. Nothing here loads Ray or Numba."""

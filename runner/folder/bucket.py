@@ -2,29 +2,42 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import PurePosixPath
+from typing import TypeVar
 from urllib.parse import parse_qsl, unquote
 
 from pyarrow import fs
 
-from runner.command import RunnerError
+from runner.command import RunnerError, say
 from runner.credentials import S3_USER, without_credentials
 
 _URL = re.compile(rf"(?i:s3)://({S3_USER})?([a-zA-Z0-9][\w.-]*)(/[^?]*)?(?:\?(.*))?")
 _OPTIONS = ("endpoint_override", "region", "scheme")
 _READS = 3
+OUTAGE_SECONDS = 300.0  # how long to wait for a server that is temporarily unavailable
+_LONGEST_PAUSE_SECONDS = 5.0
+# How the AWS SDK words the failures that pass by themselves.
+_OVERLOADED = re.compile(
+    r"SLOW_DOWN|SERVICE_UNAVAILABLE|INTERNAL_FAILURE|THROTTLING|REQUEST_TIMEOUT"
+    r"|HTTP status (408|429|500|502|503|504)"
+)
+_DISCONNECTED = "NETWORK_CONNECTION"
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(eq=False)
 class Bucket:
+    """The connection to one bucket, which all paths below a URL share."""
+
     name: str
     options: dict[str, str] = field(repr=False)  # they may hold credentials
-    before_write: Callable[[], None] = lambda: None
+    _has_answered: bool = False
+    _failing_since: float | None = None
 
     @cached_property
     def files(self) -> fs.FileSystem:
@@ -35,14 +48,34 @@ class Bucket:
             "region": os.getenv("AWS_REGION") or os.getenv("AWS_DEFAULT_REGION"),
         } | self.options
         if not options["region"]:
-            is_amazons = not options["endpoint_override"]
-            options["region"] = fs.resolve_s3_region(self.name) if is_amazons else "us-east-1"
+            is_aws = not options["endpoint_override"]
+            options["region"] = fs.resolve_s3_region(self.name) if is_aws else "us-east-1"
         return fs.S3FileSystem(**options, connect_timeout=5, request_timeout=30)
+
+    def note_answer(self) -> None:
+        self._has_answered, self._failing_since = True, None
+
+    def wait_to_retry(self, cause: str) -> bool:
+        """Pause and return True if a request that failed for this cause is worth repeating."""
+        # If the server has never answered, a failed connection more likely means a wrong endpoint.
+        if not (_OVERLOADED.search(cause) or (self._has_answered and _DISCONNECTED in cause)):
+            return False
+        if (since := self._failing_since) is None:
+            self._failing_since = since = time.monotonic()
+            say(f"s3://{self.name} is unavailable; trying for up to {OUTAGE_SECONDS:g} s ({cause})")
+        if (waited := time.monotonic() - since) >= OUTAGE_SECONDS:
+            return False
+        time.sleep(min(0.1 + waited / 4, _LONGEST_PAUSE_SECONDS))
+        return True
 
 
 @dataclass(frozen=True)
 class BucketPath:
-    """Its failures are `RunnerError`s, so that a lost connection is never taken for damage."""
+    """A path in a bucket.
+
+    As on a disk, a missing object raises `FileNotFoundError`. Every other failure raises
+    `RunnerError`, so that a lost connection is never mistaken for a damaged file.
+    """
 
     bucket: Bucket
     path: PurePosixPath  # it starts with the bucket's name
@@ -60,7 +93,7 @@ class BucketPath:
         if user:
             key, _, secret = user.removesuffix("@").partition(":")
             if not key or not secret:
-                raise RunnerError("credentials in a URL are spelt s3://KEY:SECRET@BUCKET/PATH")
+                raise RunnerError("credentials in a URL are written s3://KEY:SECRET@BUCKET/PATH")
             options |= {"access_key": unquote(key), "secret_key": unquote(secret)}
         return BucketPath(Bucket(name, options), PurePosixPath(name + path))
 
@@ -78,61 +111,65 @@ class BucketPath:
     def suffix(self) -> str:
         return self.path.suffix
 
-    def exists(self) -> bool:
-        return self._info().type != fs.FileType.NotFound
-
     def is_file(self) -> bool:
         return self._info().is_file
 
-    def glob(self, pattern: str) -> list["BucketPath"]:
-        """Of this folder's own entries."""
-        return [self / name for name in self.write_times(pattern)]
-
-    def write_times(self, pattern: str) -> dict[str, float]:
-        """By the server's clock, in seconds."""
-        with self._trying("list") as files:
-            entries = files.get_file_info(fs.FileSelector(str(self.path), allow_not_found=True))
-        return {
-            entry.base_name: (entry.mtime_ns or 0) / 1e9
-            for entry in entries
-            if fnmatchcase(entry.base_name, pattern)
-        }
+    def iterdir(self) -> list["BucketPath"]:
+        """List this folder's own entries. A bucket does not tell a missing folder from an empty."""
+        selector = fs.FileSelector(str(self.path), allow_not_found=True)
+        entries = self._request("list", lambda files: files.get_file_info(selector))
+        return [self / entry.base_name for entry in entries]
 
     def read_bytes(self) -> bytes:
-        """Its size and its contents take a request each, and a driver may replace it in between."""
+        """Read the object, and again if a driver replaced it between the requests for its size
+        and its contents."""
+
+        def read(files: fs.FileSystem) -> bytes:
+            with files.open_input_file(str(self.path)) as file:
+                return file.read()
+
         for _ in range(_READS):
-            with self._trying("read") as files, files.open_input_file(str(self.path)) as file:
-                content = file.read()
+            content = self._request("read", read)
             if len(content) == self._info().size:
                 break
         return content
 
     def write_bytes(self, content: bytes) -> None:
-        """An object appears whole or not at all."""
-        self.bucket.before_write()
-        with self._trying("write") as files, files.open_output_stream(str(self.path), None) as file:
-            file.write(content)
+        """Write the object. It appears whole or not at all."""
+
+        def write(files: fs.FileSystem) -> None:
+            with files.open_output_stream(str(self.path), None) as file:
+                file.write(content)
+
+        self._request("write", write)
 
     def rename(self, target: "BucketPath") -> None:
-        self.bucket.before_write()
-        with self._trying("move") as files:
-            files.move(str(self.path), str(target.path))
+        """Copy the object and delete it, in steps that are each safe to repeat."""
+        target.write_bytes(self.read_bytes())
+        with suppress(FileNotFoundError):
+            self.unlink()
 
     def unlink(self) -> None:
-        with self._trying("delete") as files, suppress(FileNotFoundError):
-            files.delete_file(str(self.path))
+        self._request("delete", lambda files: files.delete_file(str(self.path)))
 
     def _info(self) -> fs.FileInfo:
-        with self._trying("read") as files:
-            return files.get_file_info(str(self.path))
+        return self._request("read", lambda files: files.get_file_info(str(self.path)))
 
-    @contextmanager
-    def _trying(self, verb: str) -> Iterator[fs.FileSystem]:
-        try:
-            yield self.bucket.files
-        except (OSError, ValueError) as error:
-            cause = without_credentials(str(error)).rpartition("AWS Error ")[2]
-            raise RunnerError(
-                f"cannot {verb} {self}: {cause.rstrip('.')}. What was saved before is intact; "
-                "check the bucket, the endpoint and the credentials, and run the command again"
-            ) from None
+    def _request(self, verb: str, request: Callable[[fs.FileSystem], _Answer]) -> _Answer:
+        """Make a request, and repeat it while the server is temporarily unavailable."""
+        while True:
+            try:
+                answer = request(self.bucket.files)
+            except FileNotFoundError:
+                self.bucket.note_answer()
+                raise
+            except (OSError, ValueError) as error:
+                cause = without_credentials(str(error)).rpartition("AWS Error ")[2].rstrip(".")
+                if not self.bucket.wait_to_retry(cause):
+                    raise RunnerError(
+                        f"cannot {verb} {self}: {cause}. What was saved before is intact; check "
+                        "the bucket, the endpoint and the credentials, and run the command again"
+                    ) from None
+            else:
+                self.bucket.note_answer()
+                return answer

@@ -7,10 +7,10 @@ from os import PathLike
 import numpy as np
 import pyarrow as pa
 
+from runner.folder.external_sort import ExternalSort
 from runner.folder.files import Place, place_of
 from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part, schema_with
 from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
-from runner.folder.shelf import Shelf
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
 NAMES = ("host", "code")
@@ -23,34 +23,50 @@ _TYPES = {  # text is kept as numbers
 
 @dataclass(frozen=True, eq=False)
 class Contents:
+    """The records and rows of one or more folders.
+
+    Attributes:
+        manifest: The folders' records, merged.
+        warnings: What could not be read, in words for the user.
+        names: The text that each number in the columns `host` and `code` stands for.
+    """
+
     manifest: Manifest
     warnings: list[str]
-    names: list[str]  # what the numbers in the text columns stand for
-    _shelf: Shelf
-    _numbers: dict[str, int]  # of the cells, on the shelf
+    names: list[str]
+    _rows: ExternalSort
+    _numbers: dict[str, int]  # the number that stands for each cell in `_rows`
 
     def only(self, ids: Collection[str]) -> "Contents":
-        """In the folder's order."""
+        """Return the contents of these cells alone, in the folder's order."""
         cells = {key: cell for key, cell in self.manifest.cells.items() if key in ids}
         return replace(self, manifest=replace(self.manifest, cells=cells))
 
     def pages(self, cell: CellRecord) -> list[int]:
-        """Each is small enough for memory, and has the same range of episodes in every cell."""
-        return self._shelf.pages(self._numbers[cell.id])
+        """List the pages in which a cell has rows.
+
+        A page is a range of episodes that fits in memory. The ranges are the same in every cell.
+        """
+        return self._rows.pages(self._numbers[cell.id])
 
     def column(self, cell: CellRecord, name: str, page: int | None = None) -> Column:
-        """In the order of the episodes: of one page, or of all."""
+        """Return a column of a cell's rows in the order of the episodes, for one page or all."""
         if page is None:
             return np.concatenate([self.column(cell, name, n) for n in self.pages(cell) or [0]])
-        column = self._shelf.read(self._numbers[cell.id], page, name)
+        column = self._rows.read(self._numbers[cell.id], page, name)
         return column.astype(_TYPES.get(name, float), copy=False)
 
     @property
     def schema(self) -> pa.Schema:
-        return schema_with(self._shelf.columns)
+        return schema_with(self._rows.columns)
 
 
 def read_folders(*folders: str | PathLike[str] | Place) -> Contents:
+    """Read and merge folders, without changing them. Their sweeps may still be running.
+
+    Raises:
+        RunnerError: A folder cannot be listed or read, or its `sweep.json` is missing or invalid.
+    """
     merger = _Merger()
     for folder in map(place_of, folders):
         merger.add(folder)
@@ -60,7 +76,7 @@ def read_folders(*folders: str | PathLike[str] | Place) -> Contents:
 class _Merger:
     def __init__(self) -> None:
         self._manifest, self._labels, self._warnings = Manifest(), Labels(), list[str]()
-        self._shelf = Shelf()
+        self._rows = ExternalSort()
         self._names: dict[str, int] = {}
 
     def add(self, folder: Place) -> None:
@@ -72,13 +88,13 @@ class _Merger:
             known.facts = instance.facts | known.facts
         self._manifest.runs += [run for run in manifest.runs if run not in self._manifest.runs]
         numbers = {key: places[merged[key]] for key in merged}
-        if strays := sum(self._append(table, numbers) for table in self._tables(folder)):
-            self._warnings.append(f"{folder}: {strays:,} rows are of cells it has no record of")
+        if unknown := sum(self._append(table, numbers) for table in self._tables(folder)):
+            self._warnings.append(f"{folder}: {unknown:,} rows are of cells it has no record of")
 
     def finish(self) -> Contents:
-        self._shelf.settle()
+        self._rows.sort_pending()
         numbers = {key: number for number, key in enumerate(self._manifest.cells)}
-        return Contents(self._manifest, self._warnings, list(self._names), self._shelf, numbers)
+        return Contents(self._manifest, self._warnings, list(self._names), self._rows, numbers)
 
     def _merge_cell(self, cell: CellRecord) -> str:
         cells, key, edition = self._manifest.cells, cell.id, ""
@@ -93,14 +109,21 @@ class _Merger:
         return key
 
     def _tables(self, folder: Place) -> Iterator[pa.Table]:
-        for path in list_parts(folder):
+        """Read each part. If one has gone, a driver has renamed it, so list the parts again."""
+        read, paths = set[str](), list_parts(folder)
+        while paths:
+            path = paths.pop(0)
+            read.add(path.name)
             try:
                 yield read_part(path)
             except DamagedPartError as error:
-                self._warnings.append(f"{error}, and is left out; running the sweep mends that")
+                if path in (listed := list_parts(folder)):
+                    self._warnings.append(f"{error}, and is left out; running the sweep fixes that")
+                else:
+                    paths = [it for it in listed if it.name not in read]
 
     def _append(self, table: pa.Table, numbers: dict[str, int]) -> int:
-        """Returns how many rows belong to no known cell."""
+        """Add a part's rows, and return how many of them belong to no known cell."""
         values = {}
         for name in set(table.column_names) - set(LABELS):
             column = table[name].combine_chunks()
@@ -114,5 +137,5 @@ class _Merger:
                 values[name] = np.array(codes, np.int32)[column.indices.to_numpy()]
             else:
                 values[name] = column.to_numpy(zero_copy_only=False)
-        self._shelf.add(values)
+        self._rows.add(values)
         return int(np.count_nonzero(values["cell"] < 0))

@@ -1,8 +1,12 @@
-"""The Parquet files under `episodes/`."""
+"""The parts: the Parquet files under `episodes/`, which hold a row for each episode.
+
+A part's name ends in a random token, and only the writer that drew the token writes to that name.
+So no writer can replace another's part, whatever the claim and the listings tell it.
+"""
 
 import re
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -10,7 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from runner.command import RunnerError
-from runner.folder.files import Place, write_atomically
+from runner.folder.files import Place, list_files, read_if_present, unique_token, write_atomically
 
 Column = NDArray[Any]
 EPISODES = "episodes"
@@ -46,36 +50,49 @@ OPEN_TO_DOMAINS = ("clairvoyant_cost", "optimistic_cost")  # as released, in eve
 _ADDED = ("plan_cpu_s", "met_chance", "setup_s")  # null in rows that an earlier format saved
 SCHEMA = pa.schema([*_FIXED, *((name, pa.float64()) for name in _ADDED)])
 _NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
-PART_NAME = re.compile(r"part-(\d{6,})\.parquet")
+PART_NAME = re.compile(r"part-(\d{6,})(-[0-9a-f]{16})?\.parquet")  # no token before format 3
 _ALL_DISTINCT = ("episode", "plan_s", "plan_cpu_s", "longest_decision_s")  # no dictionary helps
 _FULL_ROWS = 20_000
 _FULL_SECONDS = 600  # so that one damaged file never costs more work than this
 
 
 class DamagedPartError(Exception):
-    pass
+    """A file under `episodes/` holds no valid rows."""
 
 
-def part_path(folder: Place, number: int) -> Place:
-    return folder / EPISODES / f"part-{number:06}.parquet"
+def new_part_path(folder: Place, number: int) -> Place:
+    """Make a name that no other call will make. The number only puts the parts in order."""
+    return folder / EPISODES / f"part-{number:06}-{unique_token()}.parquet"
+
+
+def part_number(path: Place) -> int:
+    """Return the number in a part's name, or 0 if the file is not named like a part."""
+    match = PART_NAME.fullmatch(path.name)
+    return int(match[1]) if match else 0
 
 
 def schema_with(names: Iterable[str]) -> pa.Schema:
+    """Return the columns that every row has, followed by these further float64 ones."""
     further = sorted(set(names) - set(SCHEMA.names))
     return pa.schema([*SCHEMA, *((name, pa.float64()) for name in further)])
 
 
 def list_parts(folder: Place) -> list[Place]:
-    """All that a Parquet reader would try to read."""
-    return sorted((folder / EPISODES).glob("[!._]*"), key=str)
+    """List every file of a sweep's folder that a Parquet reader would try to read."""
+    return list_files(folder / EPISODES, "[!._]*")
 
 
 def read_part(path: Place) -> pa.Table:
-    """With its text columns dictionary-encoded."""
+    """Read a part, with its text columns dictionary-encoded.
+
+    Raises:
+        DamagedPartError: The file is not a valid part, or is no longer there.
+        RunnerError: The disk or the bucket failed, so the file may well be intact.
+    """
     text = [column.name for column in SCHEMA if column.type == pa.string()]
     try:
-        content = pa.BufferReader(path.read_bytes())
-        if not PART_NAME.fullmatch(path.name) or not _is_of_rows(pq.read_schema(content)):
+        content = pa.BufferReader(read_if_present(path) or b"")
+        if not PART_NAME.fullmatch(path.name) or not _is_part_schema(pq.read_schema(content)):
             raise DamagedPartError(f"{path} is not a part file")
         file = pq.ParquetFile(content, read_dictionary=text, page_checksum_verification=True)
         table = file.read(use_threads=False)
@@ -87,14 +104,14 @@ def read_part(path: Place) -> pa.Table:
     return table.unify_dictionaries().combine_chunks()
 
 
-def _is_of_rows(schema: pa.Schema) -> bool:
+def _is_part_schema(schema: pa.Schema) -> bool:
     fixed, further = list(schema)[: len(_FIXED)], schema.types[len(_FIXED) :]
     is_distinct = len(set(schema.names)) == len(schema)
     return fixed == list(_FIXED) and set(further) <= {pa.float64()} and is_distinct
 
 
 def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) -> None:
-    """The columns of `schema` that the table lacks are null."""
+    """Write rows to a file. Columns of `schema` that the table lacks are filled with nulls."""
     schema, own = schema or schema_with(table.column_names), set(table.column_names)
     columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
     table, sink = pa.table(columns, schema.names).cast(schema), pa.BufferOutputStream()
@@ -106,24 +123,40 @@ def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) ->
 
 
 class PartWriter:
-    """Rewrites the newest part whole at each flush, until it is full. So rows reach the disk
-    within seconds, every file is always complete, and files stay few."""
+    """Adds rows to a folder, in parts of its own.
 
-    def __init__(self, folder: Place) -> None:
-        """It writes the columns that the folder has; see `Store.ensure_columns`."""
-        numbers = [PART_NAME.fullmatch(path.name) for path in list_parts(folder)]
-        self._folder, self._number = folder, max((int(m[1]) for m in numbers if m), default=0)
-        if not self._number:  # an empty folder has no columns to read
-            self._number = 1
-            write_part(part_path(folder, 1), SCHEMA.empty_table())
-        newest = read_part(part_path(folder, self._number))
-        self._schema = schema_with(newest.column_names)
-        self._number -= not len(newest)
-        self._saved: pa.Table = self._schema.empty_table()
+    Each flush rewrites the writer's newest part whole, until that is full. So rows are saved
+    within seconds, every file is always complete, and there are few files.
+
+    Args:
+        folder: The sweep's folder.
+        schema: The columns to write. By default, those of the folder's last part.
+        before_write: Called before each write. It may raise an error to prevent the write.
+    """
+
+    def __init__(
+        self,
+        folder: Place,
+        schema: pa.Schema | None = None,
+        before_write: Callable[[], None] = lambda: None,
+    ) -> None:
+        parts = list_parts(folder)
+        self._folder, self._before_write = folder, before_write
+        self._schema = schema or schema_with(read_part(parts[-1]).column_names if parts else [])
+        self._number = max(map(part_number, parts), default=0)
+        self._saved: pa.Table  # the rows of the newest part
         self._fresh: list[pa.RecordBatch] = []
         self._begin_part()
+        if not parts:  # readers need one file, from which they take the columns
+            self._write()
 
     def add(self, constants: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
+        """Keep rows for the next flush.
+
+        Args:
+            constants: Values that all the rows share, by column. Other keys are ignored.
+            columns: The other values, by column. A column that is in neither is null.
+        """
         count, schema = len(columns["episode"]), self._schema
         for name in columns.keys() - set(schema.names):
             raise RunnerError(f"the rows in {self._folder} have no column {name!r}")
@@ -140,6 +173,7 @@ class PartWriter:
         )
 
     def flush(self) -> None:
+        """Save the rows that were added. After an error, the next flush tries them again."""
         if self._fresh:
             self._write()
             if len(self._saved) >= _FULL_ROWS or time.monotonic() - self._begun > _FULL_SECONDS:
@@ -150,9 +184,11 @@ class PartWriter:
         table = pa.concat_tables([self._saved, fresh])
         if len(table) < _FULL_ROWS:  # it will be written again
             table = table.combine_chunks()
-        write_part(part_path(self._folder, self._number), table)
+        self._before_write()
+        write_part(self._path, table)
         self._saved, self._fresh = table, []
 
     def _begin_part(self) -> None:
         self._number, self._begun = self._number + 1, time.monotonic()
+        self._path = new_part_path(self._folder, self._number)
         self._saved = self._schema.empty_table()

@@ -1,86 +1,162 @@
-"""A sweep's folder, opened by the one driver that may write to it."""
+"""A sweep's folder, opened for writing by the driver that has claimed it."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from itertools import chain, count
+import fcntl
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+from itertools import chain
+from pathlib import Path, PurePath
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from runner.command import RunnerError, say
-from runner.folder.files import TEMPORARY, Place, move
-from runner.folder.locks import locked
+from runner.folder.claim import CLAIM_PREFIX, Claim
+from runner.folder.files import TEMPORARY, Place, list_files, move, remove, unique_token
 from runner.folder.parts import (
     EPISODES,
     OPEN_TO_DOMAINS,
     PART_NAME,
     SCHEMA,
+    Column,
     DamagedPartError,
+    PartWriter,
     list_parts,
-    part_path,
+    new_part_path,
+    part_number,
     read_part,
     schema_with,
     write_part,
 )
-from runner.folder.records import MANIFEST, DamagedManifestError, Manifest, read_manifest
+from runner.folder.records import MANIFEST, RUNS, DamagedManifestError, Manifest, read_manifest
 
 SET_ASIDE = "set-aside"
+_RowFilter = Callable[[pa.Table], pa.Array | pa.ChunkedArray]  # gives a boolean for each row
 
 
 class Store:
-    def __init__(self, folder: Place) -> None:
-        self.folder = folder
+    """Reads and changes a folder, and confirms the claim on it before each change.
+
+    Attributes:
+        folder: The sweep's folder.
+        claim: This driver's claim on it.
+        manifest: Its records. Change them in place, and call `save_manifest`.
+    """
+
+    def __init__(self, folder: Place, claim: Claim) -> None:
+        self.folder, self.claim = folder, claim
         self._columns: dict[str, list[str]] = {}  # of the parts read so far, by their names
-        self._is_migrated = False
+        self._schema: pa.Schema | None = None  # that all parts have, once that is ensured
         try:
             self.manifest = read_manifest(folder)
         except DamagedManifestError:
-            self.manifest = self._start_manifest()
-        for place in (folder, folder / EPISODES):
-            for leftover in place.glob(f"{TEMPORARY}*"):
-                leftover.unlink()
+            self.manifest = self._rebuild_manifest()
+        self._recorded_cells, self._recorded_runs = (
+            set(self.manifest.cells),
+            len(self.manifest.runs),
+        )
+        self._remove_unfinished_writes()
 
     def save_manifest(self) -> None:
-        """The first call migrates the folder, so a sweep that is refused leaves it as it was."""
-        if self._is_migrated:
-            self.manifest.save(self.folder)
-        else:
+        """Save the records.
+
+        The first call also upgrades a folder of an earlier format. So a sweep that is refused
+        before it saves anything leaves the folder as it was.
+        """
+        if self._schema is None:
             self.ensure_columns([])
+        else:
+            self._write_manifest()
 
     def ensure_columns(self, names: Collection[str]) -> None:
-        """Give every part the same columns, these float64 ones among them. The next call completes
-        one that was cut short. Make a `PartWriter` only afterwards."""
+        """Save the records, and give every part the same columns.
+
+        If this is interrupted, the next call completes it.
+
+        Args:
+            names: Further float64 columns that the parts must have.
+        """
         for name in set(names) & (set(SCHEMA.names) - set(OPEN_TO_DOMAINS)):
             raise RunnerError(f"a domain cannot add the column {name!r}, which every row has")
-        self.manifest.save(self.folder)  # first, so that an older release leaves the parts alone
-        self._is_migrated = True
+        self._write_manifest()  # first, so that an older release leaves the parts alone
         for path in list_parts(self.folder):
             if path.name not in self._columns:
                 self._read(path)
         schema = schema_with(chain(names, *self._columns.values()))
-        if not self._columns:
-            write_part(part_path(self.folder, 1), schema.empty_table())
         # Readers take the columns from the first part, so that one gains them last.
         for path in reversed(list_parts(self.folder)):
             if self._columns.get(path.name) != schema.names:
-                write_part(path, read_part(path), schema)
-                self._columns[path.name] = schema.names
+                own_path, table = self._adopt(path)
+                write_part(own_path, table, schema)
+                self._columns[own_path.name] = schema.names
+        self._schema = schema
 
-    def saved_rows(self) -> Iterator[pa.Table]:
-        """Part by part. Files that cannot be read are moved out of the way."""
+    def open_writer(self) -> PartWriter:
+        """Return a writer for new rows. If they have further columns, `ensure_columns` first."""
+        if self._schema is None:
+            self.ensure_columns([])
+        return PartWriter(self.folder, self._schema, self.claim.confirm)
+
+    def read_parts(self) -> Iterator[tuple[Place, pa.Table]]:
+        """Yield each part's path and rows. Move damaged files to `set-aside/`."""
         for path in list_parts(self.folder):
             if (table := self._read(path)) is not None:
-                yield table
+                yield path, table
 
-    def retire(self, cells: Collection[str]) -> None:
-        """Move some cells' rows out of `episodes/`. A crash may copy rows, but loses none."""
+    def set_aside_cells(self, cells: Collection[str]) -> None:
+        """Move all the rows of the cells with these ids to `set-aside/`."""
+
+        def is_chosen(table: pa.Table) -> pa.ChunkedArray:
+            return pc.is_in(table["cell"], pa.array(list(cells), pa.string()))
+
         self.save_manifest()
-        for path in list_parts(self.folder):
-            table = read_part(path)
-            is_retired = pc.is_in(table["cell"], pa.array(list(cells)))
-            if pc.any(is_retired).as_py():
-                write_part(self._free_name(f"old-code-{path.name}"), table.filter(is_retired))
-                write_part(path, table.filter(pc.invert(is_retired)))
+        for path, table in self.read_parts():
+            if pc.any(is_chosen(table)).as_py():
+                self._set_aside_rows(path, is_chosen, "old-code")
+
+    def set_aside_repeats(self) -> int:
+        """Keep one row for each episode, and move the others to `set-aside/`. Return their count.
+
+        Two drivers that ran at once leave such rows. Reports skip them, but pandas would not.
+        """
+        seen, count = defaultdict[str, Column](lambda: np.zeros(0, np.int64)), 0
+
+        def is_repeat(table: pa.Table) -> pa.Array:
+            episodes, found = table["episode"].to_numpy(), np.zeros(len(table), bool)
+            for cell, rows in _rows_by_cell(table).items():
+                found[rows] = np.isin(episodes[rows], seen[cell])
+            return pa.array(found)
+
+        self.save_manifest()
+        for path, table in self.read_parts():
+            if repeats := is_repeat(table).true_count:
+                self._set_aside_rows(path, is_repeat, "repeated")
+                count += repeats
+            for cell, rows in _rows_by_cell(table).items():
+                seen[cell] = np.concatenate([seen[cell], table["episode"].to_numpy()[rows]])
+        return count
+
+    def _set_aside_rows(self, path: Place, is_chosen: _RowFilter, reason: str) -> None:
+        """Move some of a part's rows to a new file. A crash may copy rows, but loses none."""
+        own_path, table = self._adopt(path)
+        chosen = is_chosen(table)
+        write_part(self.folder / SET_ASIDE / f"{reason}-{own_path.name}", table.filter(chosen))
+        write_part(own_path, table.filter(pc.invert(chosen)))
+
+    def _adopt(self, path: Place) -> tuple[Place, pa.Table]:
+        """Rename a part to a name of this driver's, which it may rewrite, and only then read it.
+
+        If the part's writer is still running after all, its next flush makes the old name again.
+        Some rows are then in the folder twice, but none is lost.
+        """
+        self.claim.confirm()
+        move(path, own_path := new_part_path(self.folder, part_number(path)))
+        try:
+            return own_path, read_part(own_path)
+        except DamagedPartError as error:
+            raise RunnerError(f"{error}; run the same command again") from None
 
     def _read(self, path: Place) -> pa.Table | None:
         try:
@@ -91,26 +167,77 @@ class Store:
         self._columns[path.name] = table.column_names
         return table
 
-    def _start_manifest(self) -> Manifest:
-        """Rows name their cells, so the same command can take them up again."""
+    def _write_manifest(self) -> None:
+        """Write any new cells and runs to a run file of their own, and then `sweep.json`."""
+        self.claim.confirm()
+        manifest = self.manifest
+        cells = {key: it for key, it in manifest.cells.items() if key not in self._recorded_cells}
+        runs = manifest.runs[self._recorded_runs :]
+        if cells or runs:
+            instances = {
+                it.instance_key: manifest.instances[it.instance_key] for it in cells.values()
+            }
+            name = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{unique_token()}.json"
+            Manifest(cells, instances, runs).save(self.folder / RUNS, name)
+            manifest.run_files.append(name)
+            self._recorded_cells, self._recorded_runs = set(manifest.cells), len(manifest.runs)
+        manifest.save(self.folder)
+
+    def _rebuild_manifest(self) -> Manifest:
+        """Start from the run files. Rows name their cells, so a sweep finds its own in any case."""
         for path in list_parts(self.folder):
             if not PART_NAME.fullmatch(path.name):
                 raise RunnerError(f"{self.folder} is not a sweep's folder, but holds {path}")
-        if (path := self.folder / MANIFEST).exists():
+        for path in list_files(self.folder, MANIFEST):
             say(f"warning: {path} is damaged; moved to {self._set_aside(path)}, and rebuilt")
-        return Manifest()
+        manifest = Manifest()
+        manifest.include_run_files(self.folder)
+        return manifest
+
+    def _remove_unfinished_writes(self) -> None:
+        """Delete temporary files. A writer that still needs one gets an error, and loses nothing
+        that it had saved."""
+        for folder in (self.folder, self.folder / EPISODES, self.folder / RUNS):
+            for path in list_files(folder, f"{TEMPORARY}*"):
+                if CLAIM_PREFIX not in path.name:  # another driver may be about to be refused
+                    remove(path)
 
     def _set_aside(self, path: Place) -> Place:
-        target = self._free_name(path.name)
+        name = PurePath(path.name)
+        target = self.folder / SET_ASIDE / f"{name.stem}-{unique_token()}{name.suffix}"
+        self.claim.confirm()
         move(path, target)
         return target
 
-    def _free_name(self, name: str) -> Place:
-        names = (self.folder / SET_ASIDE / (f"{n}-{name}" if n > 1 else name) for n in count(1))
-        return next(path for path in names if not path.exists())
+
+def _rows_by_cell(table: pa.Table) -> dict[str, Column]:
+    return table.select(["cell"]).to_pandas().groupby("cell", observed=True).indices
+
+
+@contextmanager
+def _locking_out_version_1(folder: Place) -> Iterator[None]:
+    """Hold the lock that version 1 uses in place of a claim, if it has been in this folder.
+
+    Otherwise a folder could be upgraded while a driver of that version is still writing to it.
+    """
+    with ExitStack() as stack:
+        try:
+            if isinstance(folder, Path):
+                file = stack.enter_context((folder / ".lock").open("r+b"))
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RunnerError(f"another sweep is running in {folder}; wait, or set out=") from None
+        except OSError:
+            pass  # there is no such file, or no flock
+        yield
 
 
 @contextmanager
 def open_store(folder: Place) -> Iterator[Store]:
-    with locked(folder):
-        yield Store(folder)
+    """Claim a folder, which is created if it is missing, and open it for writing.
+
+    Raises:
+        RunnerError: Another driver is running there, or the folder cannot be used.
+    """
+    with Claim(folder) as claim, _locking_out_version_1(folder):
+        yield Store(folder, claim)

@@ -9,6 +9,7 @@ from tests.of_cluster.hosts import results, wait_for_text
 from tests.of_runner.driving import (
     PATIENCE,
     actors,
+    alive,
     command,
     manifest,
     rows,
@@ -109,6 +110,95 @@ def test_a_driver_that_loses_its_cluster_saves_and_says_so(network, folder, vict
     assert driver.wait(PATIENCE) == 2, driver.output()
     assert "run the same command again" in driver.output().splitlines()[-1], driver.output()
     assert command("runner.report", "out").returncode == 0
+
+
+NODE_KILLER = """
+import os, signal, time
+
+class Killer:
+    def act(self, problem, state, budget, rng):
+        os.kill(os.getppid(), signal.SIGKILL)  # the raylet that started this worker
+        time.sleep(9999)
+"""
+
+
+def test_a_planner_that_kills_its_node_fails_its_cell_after_three(network):
+    Path("killing.py").write_text(NODE_KILLER)
+    head, one = map(network.add, ["head", "one"])
+    head.start_node("--cpus", "0")
+    planners = "planners=[killing:Killer,random]"
+    driver = start_driver(head, "instances=[gen8-1]", planners, "episodes=20")
+    for lost in (1, 2, 3):
+        one.start_node("--join", "head", "--cpus", "1")
+        wait_for_text("lost the node one", driver, lost)
+    one.start_node("--join", "head", "--cpus", "1")
+    assert driver.wait(PATIENCE) == 1, driver.output()
+    assert driver.output().count("lost the node one") == 3
+    killer, innocent = manifest()["cells"].values()
+    assert killer["error"].startswith("3 nodes were lost")
+    assert (innocent["error"], len(rows())) == (None, 20)
+
+
+# What `ray job submit` has the API server do. That server is never started here.
+SUBMIT = """
+import asyncio, sys
+from runner.execution.cluster import import_ray
+ray = import_ray(loopback=False)
+from ray._private.runtime_env.working_dir import upload_working_dir_if_needed
+from ray.dashboard.modules.job.job_manager import JobManager
+
+async def main():
+    ray.init(address="head:6379", namespace="submitter")
+    worker = ray._private.worker.global_worker
+    manager = JobManager(worker.gcs_client, worker.node.get_logs_dir_path())
+    environment = {"working_dir": "job", "excludes": ["*.yaml"], "env_vars": {"GREETING": "hello"}}
+    environment = upload_working_dir_if_needed(environment, include_gitignore=False)
+    job = await manager.submit_job(
+        entrypoint=sys.argv[1], runtime_env=environment, entrypoint_num_cpus=1
+    )
+    while not (status := await manager.get_job_status(job)).is_terminal():
+        await asyncio.sleep(0.5)
+    print(status, await manager.get_job_info(job), manager.get_job_logs(job))
+
+asyncio.run(main())
+"""
+READER = """
+import os, pathlib
+
+class Reader:
+    def act(self, problem, state, budget, rng):
+        assert pathlib.Path("weights.txt").read_text() == os.environ["GREETING"]
+        return problem.actions(state)[0]
+"""
+
+
+def test_a_submitted_job_runs_with_its_modules_files_and_variables(network, folder):
+    Path("job").mkdir()
+    Path("job/reading.py").write_text(READER)
+    Path("job/weights.txt").write_text("hello")
+    head, one = map(network.add, ["head", "one"])
+    head.start_node("--cpus", "1")  # all taken by the entrypoint
+    keys = "'instances=[gen8-1]' 'planners=[reading:Reader]' episodes=5 ray.address=auto"
+    entrypoint = f"python -m runner {keys} \"out='{folder}/out'\""
+    submitter = head.start("python", "-c", SUBMIT, entrypoint)
+    wait_until(lambda: Path("out/sweep.json").exists() or not alive([submitter]))
+    one.start_node("--join", "head", "--cpus", "1")
+    submitter.wait(PATIENCE)
+    assert "status=<JobStatus.SUCCEEDED" in submitter.output(), submitter.output()
+    assert list(rows().host) == ["one"] * 5
+
+
+def test_a_killed_drivers_folder_continues_on_another_host(network):
+    one, two = map(network.add, ["one", "two"])
+    arguments = ["instances=[gen8-1]", "planners=[mine:Slow]", "episodes=400", "workers=0"]
+    line = ["python", "-m", "runner", *arguments, "out=out"]
+    first = one.start(*line)
+    wait_for_rows(1, first)
+    one.crash()
+    second = two.start(*line)
+    assert second.wait(PATIENCE) == 0, second.output()
+    assert "waiting 20 s" in second.output()
+    assert (list(rows().episode), set(rows().host)) == (list(range(400)), {"one", "two"})
 
 
 def test_a_quota_set_in_the_kernel_limits_the_workers(network):

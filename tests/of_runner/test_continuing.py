@@ -1,14 +1,46 @@
 import json
 import resource
+import signal
 from pathlib import Path
 
 import pytest
 
 from runner.cli import main
 from runner.command import RunnerError
+from runner.execution import actor
 from runner.folder.store import open_store
 from runner.report import load, summarise
 from tests.of_runner.driving import SMALL, command, costs, manifest, rows, sweep
+
+SLOW = """
+import pathlib, time
+
+def wait():
+    time.sleep(15)
+    pathlib.Path("waited").touch()
+
+class Stubborn:
+    def act(self, problem, state, budget, rng):
+        try:
+            wait()
+        except BaseException:
+            wait()
+
+class Sluggish:
+    '''Only a search reaches the slow state, since episodes end after a step.'''
+    max_steps, horizon, finite_horizon = 1, 50, False
+
+    def initial_state(self):
+        return 0
+
+    def actions(self, state):
+        return ["on", "onward"]
+
+    def sample(self, state, action, rng):
+        if state == 40:
+            wait()
+        return state + 1, 1
+"""
 
 
 def test_rows_have_the_promised_columns():
@@ -93,9 +125,9 @@ def test_changed_code_stops_a_sweep_until_one_chooses(choice, old_rows):
 
 
 @pytest.mark.parametrize("damage", ["cut short", "one byte", "stray", "manifest"])
-def test_damage_is_named_set_aside_and_made_good(damage, capsys):
+def test_damage_is_named_set_aside_and_repaired(damage, capsys):
     before = sweep(*SMALL)
-    file = Path("out", "sweep.json" if damage == "manifest" else "episodes/part-000001.parquet")
+    file = Path("out/sweep.json") if damage == "manifest" else next(Path("out/episodes").iterdir())
     content = bytearray(file.read_bytes())
     if damage == "one byte":
         content[40] ^= 1
@@ -107,7 +139,7 @@ def test_damage_is_named_set_aside_and_made_good(damage, capsys):
 
     assert costs(sweep(*SMALL)) == costs(before)
     assert file.name in capsys.readouterr().err
-    assert Path("out/set-aside", file.name).exists()
+    assert len(list(Path("out/set-aside").glob(f"{file.stem}-*{file.suffix}"))) == 1
 
 
 def test_a_second_driver_is_refused():
@@ -132,7 +164,7 @@ def test_a_disk_that_fills_up_gives_an_error_and_a_readable_folder():
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
     )
     assert done.returncode == 2
-    assert "cannot write out/episodes/part-000002.parquet" in done.stderr
+    assert "cannot write out/episodes/part-000002-" in done.stderr
     assert "Traceback" not in done.stderr
     assert set(before.plan_s) <= set(rows().plan_s)
     assert len(sweep(*SMALL, "episodes=3000")) == 12_000
@@ -152,7 +184,27 @@ def test_failing_cells_are_recorded_and_the_others_finish(capsys):
     assert "episode_timeout=1s" in errors[3]
 
 
-def test_a_target_error_is_reached_between_the_least_and_the_most():
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["instances=[gen8-1]", "planners=[slow:Stubborn,random]"],
+        ["domain=python", "instances=[slow:Sluggish]", "planners=[uct_random,random]"],
+    ],
+    ids=["in a planner", "in a problem"],
+)
+def test_a_timeout_stops_a_decision_in_this_process(arguments, monkeypatch):
+    Path("slow.py").write_text(SLOW)
+    monkeypatch.setattr(actor, "_GRACE_SECONDS", 0)
+    arguments = [*arguments, "episodes=3", "episode_timeout=0.5s", "iterations=50"]
+    assert main([*arguments, "workers=0", "out=out"]) == 1
+    assert not Path("waited").exists()
+    errors = [cell["error"] for cell in manifest()["cells"].values()]
+    assert errors == ["episode 0 took longer than episode_timeout=0.5s", None]
+    assert list(rows().planner) == ["random"] * 3
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
+
+
+def test_a_target_error_is_reached_between_episodes_and_max_episodes():
     arguments = ["instances=[gen8-1]", "planners=[random,optimistic]", "episodes=10"]
     sweep(*arguments, "target_error=2.5", "max_episodes=300")
     random, optimistic = summarise(load("out")).itertuples()

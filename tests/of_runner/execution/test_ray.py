@@ -1,5 +1,6 @@
 """Real Ray, on loopback. Whatever is killed, the costs end up those of an undisturbed run."""
 
+import json
 import os
 import signal
 import socket
@@ -33,13 +34,36 @@ from tests.of_runner.driving import (
 from tests.shared import ROOT
 
 LONG = ["instances=[gen20-1,gen20-2]", "planners=[random,mine:Shipped]", "episodes=100"]
+SCRATCH = """
+import numpy as np
+
+class Scratch:
+    def __init__(self):
+        self.odds = np.zeros(2)
+
+    def initial_state(self):
+        return 0
+
+    def is_terminal(self, state):
+        return state == 3
+
+    def actions(self, state):
+        return ["go"]
+
+    def cost(self, state, action):
+        return 1
+
+    def transitions(self, state, action):
+        self.odds[:] = 0.5
+        return {state: self.odds[0], state + 1: self.odds[1]}
+"""
 
 
 @pytest.fixture
 def undisturbed(cache={}):  # noqa: B006
     if not cache:
-        hasty = "planners=[random,{name:mine.Slow,label:Shipped,seconds:0}]"
-        cache["costs"] = costs(sweep(*LONG, hasty, out="undisturbed"))
+        instant = "planners=[random,{name:mine.Slow,label:Shipped,seconds:0}]"
+        cache["costs"] = costs(sweep(*LONG, instant, out="undisturbed"))
     return cache["costs"]
 
 
@@ -102,6 +126,20 @@ def assert_on_loopback(processes):
                 addresses |= {end.ip for end in (connection.laddr, connection.raddr) if end}
     assert addresses
     assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+
+
+@pytest.mark.slow
+def test_a_problem_may_write_to_its_own_arrays_on_a_worker():
+    Path("scratch.py").write_text(SCRATCH)
+    arguments = [
+        "domain=python",
+        "instances=[scratch:Scratch]",
+        "planners=[random]",
+        "episodes=400",
+    ]
+    done = command("runner", *arguments, "workers=1", "out=out")
+    assert done.returncode == 0, done.stderr
+    assert rows().cost.mean() == pytest.approx(6, abs=3 * (6 / 400) ** 0.5)  # three geometric waits
 
 
 def test_cells_that_crash_or_hang_fail_alone():
@@ -195,9 +233,10 @@ def test_a_cluster_gets_the_code_and_may_lose_and_gain_nodes(folder, undisturbed
         wait_until(lambda: demand() == 0)  # though the driver was killed
 
         first = stack.enter_context(node("worker", environment, 1))
-        process = stack.enter_context(
-            running(*entry, f"planners=[random,{shipped}]", env=environment)
-        )
+        # As Ray sets it for `ray job submit --working-dir . --entrypoint-num-cpus 1`.
+        job = {"working_dir": "gcs://_ray_pkg_0.zip", "env_vars": {"RAY_worker_niceness": "0"}}
+        in_job = environment | {"RAY_JOB_CONFIG_JSON_ENV_VAR": json.dumps({"runtime_env": job})}
+        process = stack.enter_context(running(*entry, f"planners=[random,{shipped}]", env=in_job))
         wait_for_rows(1, process)
         assert_on_loopback(
             [it for top in (head, first, process) for it in (top, *top.children(True))]

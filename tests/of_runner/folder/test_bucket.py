@@ -2,9 +2,11 @@
 
 import io
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from threading import Barrier
+from threading import Thread
 
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ import pytest
 from runner.cli import main
 from runner.command import RunnerError
 from runner.credentials import without_credentials
-from runner.folder import locks
+from runner.folder import bucket as bucket_module
 from runner.folder.bucket import BucketPath
 from runner.folder.files import place_of
 from runner.folder.parts import read_part
@@ -30,15 +32,13 @@ PART = "episodes/part-000001.parquet"
 
 
 @pytest.fixture
-def filled(bucket, monkeypatch):
-    monkeypatch.setattr(locks, "RENEWAL_SECONDS", 0.2)
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 2.0)
+def filled(bucket):
     for name in ("sweep.json", PART):
         bucket.put(name, (FIXTURE / name).read_bytes())
     return bucket
 
 
-def test_a_bucket_is_reported_migrated_and_mended_like_a_folder(filled, capsys):
+def test_a_bucket_is_reported_migrated_and_repaired_like_a_folder(filled, capsys):
     expected = summarise(load(FIXTURE))
     assert summarise(load(filled.url)).equals(expected)
     assert report(capsys, filled.url) == report(capsys, str(FIXTURE), "--out", "local")
@@ -48,39 +48,77 @@ def test_a_bucket_is_reported_migrated_and_mended_like_a_folder(filled, capsys):
     with open_store(place_of(filled.url)) as store:
         store.ensure_columns(["fuel"])
     objects = filled.objects()
-    assert objects["set-aside/part-000002.parquet"] == b"cut short"
+    assert [objects[name] for name in objects if name.startswith("set-aside/")] == [b"cut short"]
     assert not [name for name in objects if name.startswith(".")]
     assert "fuel" in load(filled.url).episodes
     assert summarise(load(filled.url)).equals(expected)
 
 
-def test_of_drivers_that_start_at_once_one_gets_the_folder(filled):
-    start = Barrier(4)
+@pytest.fixture
+def proxy(filled):
+    """A server in front of the bucket's. It refuses a request whenever `refuses` says so."""
 
-    def drive(_):
-        start.wait()
-        try:
-            with open_store(place_of(filled.url)) as store:
-                time.sleep(1.25 * locks.LEASE_SECONDS)
-                store.save_manifest()
-        except RunnerError as error:
-            return str(error)
-        return "ran"
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
 
-    with ThreadPoolExecutor(4) as pool:
-        outcomes = sorted(pool.map(drive, range(4)))
-    assert outcomes == [f"another sweep is running in {filled.url}; wait, or set out="] * 3 + [
-        "ran"
-    ]
+        def read_body(self):
+            if self.headers["Transfer-Encoding"] != "chunked":
+                return self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            body, size = b"", None
+            while size != 0:
+                size = int(line := self.rfile.readline(), 16)
+                body += line + self.rfile.read(size + 2)
+            return body
+
+        def forward(self):
+            body = self.read_body()
+            if status := server.refuses(self):
+                content = b"<Error><Code>SlowDown</Code></Error>" if status == 503 else b""
+                headers = {"Content-Length": len(content)}
+            else:
+                with closing(HTTPConnection(filled.endpoint.removeprefix("http://"))) as real:
+                    real.request(self.command, self.path, body, self.headers)
+                    answer = real.getresponse()
+                    status, headers, content = answer.status, answer.headers, answer.read()
+            self.send_response_only(status)
+            for name, value in {**headers, "Connection": "close"}.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(b"" if self.command == "HEAD" else content)
+
+        do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = forward
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.refuses = lambda request: None
+        server.url = f"{filled.url}?endpoint_override=http://127.0.0.1:{server.server_port}"
+        Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
 
 
-def test_a_stalled_drivers_lock_lapses_and_it_writes_no_more(filled, monkeypatch):
-    monkeypatch.setattr(locks._Lease, "_keep_renewing", lambda _: None)
-    with open_store(place_of(filled.url)) as stalled, open_store(place_of(filled.url)) as fresh:
-        with pytest.raises(RunnerError, match="another has taken over"):
-            stalled.save_manifest()
-        assert filled.objects()["sweep.json"] == (FIXTURE / "sweep.json").read_bytes()
-        fresh.save_manifest()
+@pytest.mark.slow
+def test_a_sweep_waits_out_ten_seconds_of_503(filled, proxy, capsys):
+    began = []
+
+    def refuses(request):
+        if request.command == "PUT" and "part-000002" in request.path:
+            began.append(time.monotonic())
+        return 503 if began and time.monotonic() < began[0] + 10 else None
+
+    proxy.refuses = refuses
+    arguments = [f"sweep_file={FIXTURE}/sweep.yaml", "episodes=5", "on_code_change=keep"]
+    assert main([*arguments, "workers=0", f"out={proxy.url}"]) == 0
+    assert capsys.readouterr().err.count("is unavailable; trying for up to 300 s") == 1
+    results = load(filled.url)
+    assert (len(results.episodes), results.warnings) == (60, [])
+
+
+def test_an_outage_that_lasts_and_a_refusal_are_errors(proxy, monkeypatch):
+    monkeypatch.setattr(bucket_module, "OUTAGE_SECONDS", 0)
+    for status, cause in ((503, "SLOW_DOWN"), (403, "ACCESS_DENIED")):
+        proxy.refuses = lambda request, status=status: "list-type" in request.path and status
+        with pytest.raises(RunnerError, match=f"cannot list s3://.*{cause}"):
+            load(proxy.url)
 
 
 def test_a_part_that_is_replaced_while_it_is_read_is_not_taken_for_damaged(filled, monkeypatch):

@@ -2,7 +2,10 @@
 
 import json
 import pickle
+import re
 import shutil
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import duckdb
@@ -11,9 +14,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from runner.folder import shelf
+from runner.folder import external_sort
 from runner.folder import store as store_module
-from runner.folder.parts import SCHEMA, PartWriter, write_part
+from runner.folder.parts import SCHEMA, write_part
 from runner.folder.store import open_store
 from runner.report import RunnerError, compare, load, summarise
 from tests.of_runner.driving import manifest, rows, sweep
@@ -32,7 +35,7 @@ def schemas():
 
 
 def add_rows(store, episodes, **columns):
-    (cell, *_), writer = store.manifest.cells.values(), PartWriter(store.folder)
+    (cell, *_), writer = store.manifest.cells.values(), store.open_writer()
     constants = vars(cell) | ROW | {"cell": cell.id, "code": cell.code[-1], "cost": 1.0}
     writer.add(constants, {"episode": episodes} | columns)
     writer.flush()
@@ -46,7 +49,7 @@ def test_format_1_is_reported_without_being_changed(capsys):
     assert lines[4].startswith("| gen8-1 | 17.0 | 9.3/32 |")
     assert load("out").episodes.plan_cpu_s.isna().all()
     with open_store(Path("out")) as store:  # as by a sweep that is then refused
-        assert sum(map(len, store.saved_rows())) == 48
+        assert sum(len(table) for _, table in store.read_parts()) == 48
     assert files() == before
 
 
@@ -60,9 +63,10 @@ def test_format_1_has_the_papers_figures_and_controls_without_names(capsys):
         "controls": {"mean": [1, 2], "covariance": [[0, 0], [0, 0]]},
     }
     cells = {("x", name): (columns, {"iterations": count}) for name, count in budgets.items()}
-    write_folder("out", cells, facts=facts)
-    manifest = Path("out/sweep.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 1}))
+    write_folder("out", cells)
+    content = manifest() | {"format": 1}
+    content["instances"]["x"]["facts"] = facts
+    Path("out/sweep.json").write_text(json.dumps(content))
     summary = summarise(load("out"))
     assert list(summary.published.fillna(0)) == [1, 2, 0, 4]
     assert list(summary.cv_mean) == pytest.approx([8] * 4)
@@ -161,8 +165,8 @@ def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
     expected = summarise(whole), compare(whole), whole.episodes
     assert list(expected[0]["mean"]) == pytest.approx([it["cost"].mean() for it in cells.values()])
 
-    monkeypatch.setattr(shelf, "PAGE_BITS", 5)
-    monkeypatch.setattr(shelf, "_BATCH_ROWS", 400)
+    monkeypatch.setattr(external_sort, "PAGE_BITS", 5)
+    monkeypatch.setattr(external_sort, "_BATCH_ROWS", 400)
     paged = load("a", "b", "c", "again")
     for results in (paged, pickle.loads(pickle.dumps(paged))):
         found = summarise(results), compare(results), results.episodes
@@ -204,4 +208,75 @@ def test_a_folder_of_each_format_opens_whole_and_continues(fixture, capsys):
     assert old.drop(columns=before.columns).isna().all(axis=None)
     assert schemas() == {tuple(after.columns)} == {tuple(SCHEMA.names)}
     assert manifest()["format"] == 3
+    assert all("max_steps" in it["facts"] for it in manifest()["instances"].values())
     assert {cell["setup_limit_s"] for cell in manifest()["cells"].values()} == {None}
+
+
+def values_in(content, keys=()):
+    """Yield the path to each value in a manifest whose type is fixed."""
+    for key, value in content.items() if isinstance(content, dict) else enumerate(content):
+        if (*keys, key)[::2] == ("instances", "source") or key in ("p_bad", "run_files"):
+            continue
+        yield (*keys, key), value
+        if isinstance(value, dict | list) and key not in ("options", "config"):
+            yield from values_in(value, (*keys, key))
+
+
+@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("format-*")), ids=lambda path: path.name)
+def test_any_value_of_the_wrong_type_is_named_in_one_line(fixture):
+    shutil.copytree(fixture, "out")
+    content = manifest()
+    key, cell = next(iter(content["cells"].items()))
+    instance = content["instances"][cell["instance_key"]]
+    content |= {"cells": {key: cell}, "instances": {cell["instance_key"]: instance}}
+    if content["format"] > 1:
+        figure = {"planner": "a", "iterations": 1, "value": 2.0}
+        instance["facts"] |= {
+            "published": {"source": "a paper", "figures": [figure]},
+            "score": {"group": "g", "baselines": ["noop"]},
+            "notes": {"random": "a caveat"},
+            "family": "f",
+            "optimal": 1.5,
+            "max_steps": 9,
+        }
+    places = list(values_in(content))
+    assert len(places) > 60
+    for keys, value in places:
+        holder = reduce(getitem, keys[:-1], content)
+        place = "".join(f"[{it}]" if isinstance(it, int) else f".{it}" for it in keys)[1:]
+        for wrong in ([], {}, "text", True):
+            if type(wrong) is type(value) or (value is None and wrong == "text"):
+                continue
+            holder[keys[-1]] = wrong
+            Path("out/sweep.json").write_text(json.dumps(content))
+            pattern = rf"^out/sweep.json: {re.escape(place)} must be [^\n]*\Z"
+            with pytest.raises(RunnerError, match=pattern):
+                load("out")
+        holder[keys[-1]] = value
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"discount": 1.0', '"discount": "1"', r'facts.discount must be a number, not "1"'),
+        ('"discount": 1.0', '"discount": NaN', "discount must be from 0 to 1"),
+        ('"mean": [', '"mean": [1,', "controls must have columns, and a mean"),
+        ('"head"', '"title"', r"shown\[0\].head is missing"),
+        ('"base"', '"colour": 1, "base"', "colour is not a known key"),
+        ('"instance_key": "', '"instance_key": "x', "instance_key must be a key of instances"),
+    ],
+)
+def test_an_invalid_manifest_stops_a_driver_and_is_left_as_it_is(old, new, message):
+    shutil.copytree(FIXTURES / "format-2", "out")
+    path = Path("out/sweep.json")
+    path.write_text(path.read_text().replace(old, new))
+    before = files()
+    with pytest.raises(RunnerError, match=message), open_store(Path("out")):
+        pass
+    assert files() == before
+
+
+def test_a_domains_fact_of_the_wrong_type_is_never_saved():
+    with pytest.raises(RunnerError, match=r"domain toy, on x: facts\.family must be text, not 7"):
+        write_folder("out", {("x", "a"): [1.0]}, facts={"family": 7})
+    assert not Path("out/sweep.json").exists()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.execution.schedule import Tally
+from runner.execution.schedule import CellProgress
 from runner.report import compare, load, plot, summarise
 from runner.report.publish import Report
 from runner.report.statistics import Moments, difference_of
@@ -114,7 +114,7 @@ def test_a_target_error_names_the_right_planner_over_200_seeds(chance, noise, re
         shared = rng.normal(0, noise, 10_000)
         risky = 1 + shared + 20 / chance * (rng.random(10_000) < chance)
         for name, costs in (("safe", 10 + shared), ("risky", risky)):
-            tally = Tally(30, 10_000, 0.5, "")
+            tally = CellProgress(30, 10_000, 0.5, "")
             while tally.missing:
                 episodes = np.arange(tally.finished, tally.wanted)
                 tally.record(episodes, costs[episodes])

@@ -1,4 +1,4 @@
-"""Rows sorted by cell and episode, in a temporary file, so that memory does not grow with them."""
+"""Sorts rows by cell and episode in a temporary file, so that memory does not grow with them."""
 
 import os
 import tempfile
@@ -27,13 +27,19 @@ class _OnDisk:
 Batch = dict[str, Column | _OnDisk]
 
 
-class Shelf:
-    """Rows come in any order, with their `cell` as a number. Of two with the same cell and episode
-    the first counts. A column that some rows lack is NaN there."""
+class ExternalSort:
+    """Takes rows in any order, and gives them back by cell, in the order of their episodes.
+
+    Call `add` for all rows, then `sort_pending`, and then `read`. If two rows have the same cell
+    and episode, the one that was added first counts. Where a row lacks a column, it reads as NaN.
+
+    Attributes:
+        columns: The names of all the columns that were added.
+    """
 
     def __init__(self) -> None:
         self.columns: set[str] = set()
-        self._waiting: list[dict[str, Column]] = []
+        self._pending: list[dict[str, Column]] = []
         self._batches: list[Batch] = []
         # by cell and page: a batch, and a range of its rows
         self._index = defaultdict[int, dict[int, list[tuple[int, int, int]]]](dict)
@@ -41,15 +47,17 @@ class Shelf:
         self._file: IO[bytes] | None = None
 
     def add(self, rows: dict[str, Column]) -> None:
+        """Add rows, given as columns by name. The column `cell` holds a number for each cell."""
         self.columns.update(rows)
-        self._waiting.append({name: _compact(column) for name, column in rows.items()})
-        if sum(len(part["cell"]) for part in self._waiting) >= _BATCH_ROWS:
-            self.settle()
-            self._batches[-1] = {name: self._put(it) for name, it in self._batches[-1].items()}
+        self._pending.append({name: _compact(column) for name, column in rows.items()})
+        if sum(len(part["cell"]) for part in self._pending) >= _BATCH_ROWS:
+            self.sort_pending()
+            newest = self._batches[-1]
+            self._batches[-1] = {name: self._to_disk(column) for name, column in newest.items()}
 
-    def settle(self) -> None:
-        """Make what was added readable."""
-        parts, self._waiting = self._waiting, []
+    def sort_pending(self) -> None:
+        """Sort the rows that were added since the last call, which makes them readable."""
+        parts, self._pending = self._pending, []
         if not parts:
             return
 
@@ -71,10 +79,11 @@ class Shelf:
         )
 
     def pages(self, cell: int) -> list[int]:
+        """Return the numbers of the pages in which a cell has rows."""
         return sorted(self._index[cell])
 
     def read(self, cell: int, page: int, name: str) -> Column:
-        """In the order of the episodes. Whole numbers may come in any width."""
+        """Return one column of a page, in the order of the episodes. Integers have any width."""
         if (order := self._orders.get((cell, page))) is None:
             episodes = self._gather(cell, page, "episode")
             is_in_order = (episodes[1:] > episodes[:-1]).all()
@@ -83,20 +92,20 @@ class Shelf:
         return self._gather(cell, page, name)[order]
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle cannot take the file along."""
-        batches = [{name: self._get(it, 0) for name, it in b.items()} for b in self._batches]
+        """Read all rows into memory, because an open file cannot be pickled."""
+        batches = [{name: self._load(it, 0) for name, it in b.items()} for b in self._batches]
         return vars(self) | {"_batches": batches, "_file": None}
 
     def _gather(self, cell: int, page: int, name: str) -> Column:
         pieces = [
-            self._get(self._batches[batch][name], start, count)
+            self._load(self._batches[batch][name], start, count)
             if name in self._batches[batch]
             else _absent(count)
             for batch, start, count in self._index[cell].get(page, [])
         ]
         return np.concatenate(pieces) if pieces else np.zeros(0, np.int8)
 
-    def _put(self, column: Column | _OnDisk) -> Column | _OnDisk:
+    def _to_disk(self, column: Column | _OnDisk) -> Column | _OnDisk:
         if isinstance(column, _OnDisk) or column.strides == (0,):
             return column
         try:
@@ -113,7 +122,7 @@ class Shelf:
             ) from None
         return place
 
-    def _get(self, column: Column | _OnDisk, start: int, count: int | None = None) -> Column:
+    def _load(self, column: Column | _OnDisk, start: int, count: int | None = None) -> Column:
         if not isinstance(column, _OnDisk):
             return column[start:][:count]
         assert self._file
@@ -129,12 +138,12 @@ def _absent(count: int) -> Column:
 
 
 def _compact(column: Column) -> Column:
-    """Most columns are constant, or small numbers."""
+    """Store a column in less memory. Most are constant, or hold small integers."""
     if not len(column):
         return column
     if column.dtype.kind == "i":
-        reach = max(int(column.max()), -int(column.min()) - 1)
-        column = column.astype(np.min_scalar_type(-reach - 1))
+        magnitude = max(int(column.max()), -int(column.min()) - 1)
+        column = column.astype(np.min_scalar_type(-magnitude - 1))
     bits = column.view(f"u{column.itemsize}")
     is_constant = (bits == bits[0]).all()
     return np.broadcast_to(column[:1].copy(), len(column)) if is_constant else column
