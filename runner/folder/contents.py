@@ -9,15 +9,23 @@ import pyarrow as pa
 
 from runner.folder.external_sort import ExternalSort
 from runner.folder.files import Place, place_of
-from runner.folder.parts import SCHEMA, Column, DamagedPartError, list_parts, read_part, schema_with
+from runner.folder.parts import (
+    NEVER_NULL,
+    SCHEMA,
+    Column,
+    DamagedPartError,
+    list_parts,
+    read_part,
+    schema_with,
+)
 from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
 
-LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "seed")
+LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "samples", "seed")
 NAMES = ("host", "code")
-_TYPES = {  # text is kept as numbers
+_TYPES = {  # text is kept as numbers; other columns are float, so that they can hold NaN
     column.name: np.int32 if column.type == pa.string() else column.type.to_pandas_dtype()
     for column in SCHEMA
-    if column.name not in LABELS
+    if column.name in NEVER_NULL
 }
 
 
@@ -104,6 +112,7 @@ class _Merger:
         if key in cells:
             cells[key].episodes = max(cells[key].episodes, cell.episodes)
             cells[key].error = cells[key].error and cell.error
+            cells[key].add_caveats(cell.note, cell.learns)
         else:
             cells[key] = self._labels.assign(replace(cell, id=key), edition)
         return key

@@ -18,7 +18,7 @@ from runner.folder.files import Place, list_files, read_if_present, unique_token
 
 Column = NDArray[Any]
 EPISODES = "episodes"
-_FIXED = pa.schema(  # any further columns are float64, and may be null
+_FIXED = pa.schema(  # the first columns of a part, in every format
     [
         ("cell", pa.string()),
         ("domain", pa.string()),
@@ -47,9 +47,15 @@ _FIXED = pa.schema(  # any further columns are float64, and may be null
     ]
 )
 OPEN_TO_DOMAINS = ("clairvoyant_cost", "optimistic_cost")  # as released, in every folder
-_ADDED = ("plan_cpu_s", "met_chance", "setup_s")  # null in rows that an earlier format saved
-SCHEMA = pa.schema([*_FIXED, *((name, pa.float64()) for name in _ADDED)])
-_NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
+_ADDED = {  # null in rows that an earlier format saved
+    "plan_cpu_s": pa.float64(),
+    "met_chance": pa.float64(),
+    "setup_s": pa.float64(),
+    "samples": pa.int64(),
+    "samples_done": pa.int64(),
+}
+SCHEMA = pa.schema([*_FIXED, *_ADDED.items()])  # domains and planners may add float64 columns
+NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
 PART_NAME = re.compile(r"part-(\d{6,})(-[0-9a-f]{16})?\.parquet")  # no token before format 3
 _ALL_DISTINCT = ("episode", "plan_s", "plan_cpu_s", "longest_decision_s")  # no dictionary helps
 _FULL_ROWS = 20_000
@@ -97,7 +103,7 @@ def read_part(path: Place) -> pa.Table:
         file = pq.ParquetFile(content, read_dictionary=text, page_checksum_verification=True)
         table = file.read(use_threads=False)
         table.validate(full=True)
-        if any(table[name].null_count for name in _NEVER_NULL):
+        if any(table[name].null_count for name in NEVER_NULL):
             raise DamagedPartError(f"{path} is damaged")
     except (pa.ArrowException, OSError, ValueError):
         raise DamagedPartError(f"{path} is damaged") from None
@@ -105,21 +111,27 @@ def read_part(path: Place) -> pa.Table:
 
 
 def _is_part_schema(schema: pa.Schema) -> bool:
-    fixed, further = list(schema)[: len(_FIXED)], schema.types[len(_FIXED) :]
+    fixed, further = list(schema)[: len(_FIXED)], list(schema)[len(_FIXED) :]
     is_distinct = len(set(schema.names)) == len(schema)
-    return fixed == list(_FIXED) and set(further) <= {pa.float64()} and is_distinct
+    has_known_types = all(it.type in (pa.float64(), _ADDED.get(it.name)) for it in further)
+    return fixed == list(_FIXED) and has_known_types and is_distinct
 
 
 def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) -> None:
     """Write rows to a file. Columns of `schema` that the table lacks are filled with nulls."""
-    schema, own = schema or schema_with(table.column_names), set(table.column_names)
-    columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
-    table, sink = pa.table(columns, schema.names).cast(schema), pa.BufferOutputStream()
+    schema = schema or schema_with(table.column_names)
+    table, sink = _padded(table, schema), pa.BufferOutputStream()
     repeating = [name for name in schema.names if name not in _ALL_DISTINCT]
     pq.write_table(
         table, sink, compression="zstd", use_dictionary=repeating, write_page_checksum=True
     )
     write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def _padded(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    own = set(table.column_names)
+    columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
+    return pa.table(columns, schema.names).cast(schema)
 
 
 class PartWriter:
@@ -131,14 +143,15 @@ class PartWriter:
     Args:
         folder: The sweep's folder.
         schema: The columns to write. By default, those of the folder's last part.
-        before_write: Called before each write. It may raise an error to prevent the write.
+        before_write: Called with a part's path before each write. It may raise an error to
+            prevent the write.
     """
 
     def __init__(
         self,
         folder: Place,
         schema: pa.Schema | None = None,
-        before_write: Callable[[], None] = lambda: None,
+        before_write: Callable[[Place], None] = lambda _: None,
     ) -> None:
         parts = list_parts(folder)
         self._folder, self._before_write = folder, before_write
@@ -154,10 +167,11 @@ class PartWriter:
         """Keep rows for the next flush.
 
         Args:
-            constants: Values that all the rows share, by column. Other keys are ignored.
+            constants: Values that all the rows share. Keys that are not in `SCHEMA` are ignored.
             columns: The other values, by column. A column that is in neither is null.
         """
         count, schema = len(columns["episode"]), self._schema
+        constants = {name: constants[name] for name in constants.keys() & SCHEMA.names}
         for name in columns.keys() - set(schema.names):
             raise RunnerError(f"the rows in {self._folder} have no column {name!r}")
         self._fresh.append(
@@ -172,6 +186,12 @@ class PartWriter:
             )
         )
 
+    def widen(self, schema: pa.Schema) -> None:
+        """Write these columns from now on. They must include the present ones."""
+        fresh = pa.Table.from_batches(self._fresh, self._schema)
+        self._saved, self._fresh = _padded(self._saved, schema), _padded(fresh, schema).to_batches()
+        self._schema = schema
+
     def flush(self) -> None:
         """Save the rows that were added. After an error, the next flush tries them again."""
         if self._fresh:
@@ -184,7 +204,7 @@ class PartWriter:
         table = pa.concat_tables([self._saved, fresh])
         if len(table) < _FULL_ROWS:  # it will be written again
             table = table.combine_chunks()
-        self._before_write()
+        self._before_write(self._path)
         write_part(self._path, table)
         self._saved, self._fresh = table, []
 

@@ -22,6 +22,7 @@ from runner.folder.validation import InvalidValueError, Run, check_facts, check_
 FORMAT = 3
 MANIFEST = "sweep.json"
 RUNS = "runs"
+_LONGEST_NOTE = 500  # characters, after which no further note is added
 _BLANK_RUN: Run = {"name": "", "sweep_file": None, "config": {}, "versions": {}, "hosts": []}
 
 
@@ -36,7 +37,10 @@ def digest_of(*parts: Any) -> str:
 
 @dataclass
 class CellRecord:
-    """What a folder records of one cell. The fields from `domain` to `seed` label its rows."""
+    """What a folder records of one cell.
+
+    The fields from `domain` to `seed`, and `samples`, are also columns of its rows.
+    """
 
     id: str
     domain: str
@@ -54,10 +58,25 @@ class CellRecord:
     code: list[str]  # the fingerprints of the code whose rows count; the last is the newest
     error: str | None = None
     setup_limit_s: float | None = None
+    samples: int | None = None
+    note: str | None = None  # a caveat, to follow the planner's name in a sentence
+    learns: bool = False  # whether the planner may carry something from one episode to the next
+    provenance: dict[str, str] = field(default_factory=dict)  # an outside planner's command, digest
 
     @property
     def planner_key(self) -> str:
         return digest_of(self.algorithm, self.options)
+
+    def add_caveats(self, note: str | None, learns: bool) -> bool:
+        """Add what a worker or another folder says of this cell, and return whether it was new."""
+        before = self.note, self.learns
+        kept = self.note or ""
+        if note and kept in note:
+            self.note = note
+        elif note and note not in kept and len(kept) < _LONGEST_NOTE:
+            self.note = f"{kept}; {note}"
+        self.learns |= learns
+        return (self.note, self.learns) != before
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import fcntl
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from itertools import chain
@@ -48,6 +48,7 @@ class Store:
     def __init__(self, folder: Place, claim: Claim) -> None:
         self.folder, self.claim = folder, claim
         self._columns: dict[str, list[str]] = {}  # of the parts read so far, by their names
+        self._own_parts: set[str] = set()  # the names that this driver drew, and so may rewrite
         self._schema: pa.Schema | None = None  # that all parts have, once that is ensured
         try:
             self.manifest = read_manifest(folder)
@@ -70,8 +71,8 @@ class Store:
         else:
             self._write_manifest()
 
-    def ensure_columns(self, names: Collection[str]) -> None:
-        """Save the records, and give every part the same columns.
+    def ensure_columns(self, names: Collection[str]) -> pa.Schema:
+        """Save the records, give every part the same columns, and return those.
 
         If this is interrupted, the next call completes it.
 
@@ -92,12 +93,16 @@ class Store:
                 write_part(own_path, table, schema)
                 self._columns[own_path.name] = schema.names
         self._schema = schema
+        return schema
 
     def open_writer(self) -> PartWriter:
-        """Return a writer for new rows. If they have further columns, `ensure_columns` first."""
-        if self._schema is None:
-            self.ensure_columns([])
-        return PartWriter(self.folder, self._schema, self.claim.confirm)
+        """Return a writer for new rows, with the columns that the folder has now."""
+        return PartWriter(self.folder, self._schema or self.ensure_columns([]), self._before_write)
+
+    def add_columns(self, writer: PartWriter, names: Iterable[str]) -> None:
+        """Add any of these columns that are new, to all parts and to an open writer."""
+        if new := set(names).difference(self._schema.names if self._schema else ()):
+            writer.widen(self.ensure_columns(new))
 
     def read_parts(self) -> Iterator[tuple[Place, pa.Table]]:
         """Yield each part's path and rows. Move damaged files to `set-aside/`."""
@@ -138,6 +143,10 @@ class Store:
                 seen[cell] = np.concatenate([seen[cell], table["episode"].to_numpy()[rows]])
         return count
 
+    def _before_write(self, path: Place) -> None:
+        self.claim.confirm()
+        self._own_parts.add(path.name)
+
     def _set_aside_rows(self, path: Place, is_chosen: _RowFilter, reason: str) -> None:
         """Move some of a part's rows to a new file. A crash may copy rows, but loses none."""
         own_path, table = self._adopt(path)
@@ -151,8 +160,11 @@ class Store:
         If the part's writer is still running after all, its next flush makes the old name again.
         Some rows are then in the folder twice, but none is lost.
         """
-        self.claim.confirm()
-        move(path, own_path := new_part_path(self.folder, part_number(path)))
+        is_own = path.name in self._own_parts
+        own_path = path if is_own else new_part_path(self.folder, part_number(path))
+        self._before_write(own_path)
+        if not is_own:
+            move(path, own_path)
         try:
             return own_path, read_part(own_path)
         except DamagedPartError as error:

@@ -16,6 +16,7 @@ import pytest
 
 from runner.folder import external_sort
 from runner.folder import store as store_module
+from runner.folder.contents import read_folders
 from runner.folder.parts import SCHEMA, write_part
 from runner.folder.store import open_store
 from runner.report import RunnerError, compare, load, summarise
@@ -92,7 +93,7 @@ def test_a_migration_that_is_cut_short_loses_nothing_and_is_completed(monkeypatc
         assert pd.read_parquet("out/episodes")[before.columns].equals(before)
         assert len(duckdb.sql("from 'out/episodes/part-*.parquet'").df()) == 48
         assert summarise(load("out")).equals(summary)
-    assert schemas() == {(*before.columns, "plan_cpu_s", "met_chance", "setup_s", "fuel")}
+    assert schemas() == {(*SCHEMA.names, "fuel")}
 
 
 def test_a_domains_columns_are_in_every_part_and_in_the_results():
@@ -280,3 +281,33 @@ def test_a_domains_fact_of_the_wrong_type_is_never_saved():
     with pytest.raises(RunnerError, match=r"domain toy, on x: facts\.family must be text, not 7"):
         write_folder("out", {("x", "a"): [1.0]}, facts={"family": 7})
     assert not Path("out/sweep.json").exists()
+
+
+def test_a_column_that_turns_up_in_mid_run_reaches_every_part():
+    shutil.copytree(FIXTURES / "format-2", "out")
+    before = len(rows())
+    with open_store(Path("out")) as store:
+        (cell, *_), writer = store.manifest.cells.values(), store.open_writer()
+        constants = vars(cell) | ROW | {"cell": cell.id, "code": cell.code[-1], "cost": 1.0}
+        writer.add(constants, {"episode": [100]})
+        writer.flush()
+        names = sorted(Path("out/episodes").iterdir())
+        writer.add(constants, {"episode": [101], "samples_done": [7]})
+        store.add_columns(writer, ["cost", "episodes"])  # a cell's record has that name too
+        assert len(schemas()) == 1
+        writer.add(constants, {"episode": [102], "episodes": [2.5]})
+        writer.add(constants, {"episode": [103]})
+        writer.flush()
+    assert sorted(Path("out/episodes").iterdir()) == names
+    for table in (rows(), load("out").episodes):
+        assert len(table) == before + 4
+        assert table.set_index("episode").episodes.dropna().to_dict() == {102: 2.5}
+        assert table.set_index("episode").samples_done.dropna().to_dict() == {101: 7}
+
+
+def test_merged_folders_keep_the_caveats_of_each():
+    caveats = {"a": {"note": "was brief"}, "b": {"note": "was slow", "learns": True}, "c": {}}
+    for name, changes in caveats.items():
+        write_folder(name, {("x", "p"): ([1.0], changes)})
+    (cell,) = read_folders("a", "b", "c", "a").manifest.cells.values()
+    assert (cell.note, cell.learns) == ("was brief; was slow", True)
