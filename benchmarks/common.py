@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from domains import Problem
+from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.planner import Planner
 from planners.core.policy import Step
@@ -42,7 +43,12 @@ def moves_of(
 ) -> list[Step]:
     policy, steps = planner.policy(problem), list[Step]()
     for seed in range(episodes):
-        play_episode(policy, seed, iterations, window, lambda _, step, __: steps.append(step))
+        play_episode(
+            policy,
+            seed,
+            DecisionBudget(iterations=iterations, window_s=window),
+            lambda _, step, __: steps.append(step),
+        )
     return steps
 
 

@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 
 from benchmarks.common import print_row
 from domains import Rddl
+from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode, warm_up
 from runner.config.presets import Entry
 from runner.execution.host import describe_host
@@ -79,7 +80,10 @@ def play_ours(instance: str, entrant: Entrant, options: dict[str, object] | None
     warm_up(problem := Rddl(instance))
     policy, setup_s = spec.policy(problem), time.monotonic() - started
     seeds = [episode_seed(0, problem.identity_digest(), n) for n in range(entrant.episodes)]
-    episodes = [play_episode(policy, seed, None, entrant.window or None) for seed in seeds]
+    episodes = [
+        play_episode(policy, seed, DecisionBudget(window_s=entrant.window or None))
+        for seed in seeds
+    ]
     rewards = -np.array([episode.cost for episode in episodes])
     decision_s = sum(it.plan_s for it in episodes) / sum(it.steps for it in episodes)
     return Result(rewards.mean(), rewards.std(ddof=1) / len(rewards) ** 0.5, decision_s, setup_s)

@@ -13,7 +13,7 @@ from domains import PLAYING, Ctp, Problem
 from domains.compiled.rng import seed_for
 from domains.core.problem import Packed, outcomes_of, status_of
 from planners import Lrtdp
-from planners.core.budget import MAX_ITERATIONS
+from planners.core.budget import MAX_ITERATIONS, DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Policy, Step
 from runner.config.presets import Entry
@@ -30,7 +30,7 @@ class Judge:
         if status_of(self._model, state) != PLAYING:
             return 0.0
         if state.tobytes() not in self._values:
-            if self._solver.step(state, MAX_ITERATIONS, None, None).capped:
+            if self._solver.step(state, DecisionBudget(iterations=MAX_ITERATIONS), None).capped:
                 raise SystemExit("the instance is too large to solve")
             values = self._solver.root_values()
             self._values[state.tobytes()] = min(q for _, q in values)
@@ -51,7 +51,7 @@ def mean_regret(policy: Policy, judge: Judge, options: Namespace) -> Estimate:
     for episode in range(options.episodes):
         totals.append(0.0)
         seed = seed_for("regret", options.seed, policy.problem.identity_digest(), episode)
-        play_episode(policy, seed, None, options.window, watch)
+        play_episode(policy, seed, DecisionBudget(window_s=options.window), watch)
     return mean_of(np.array(totals))
 
 

@@ -5,8 +5,9 @@ from statistics import fmean
 from benchmarks.common import arguments, paper_instance, print_row, use_one_core
 from domains import Problem
 from planners import Aot, Uct
+from planners.core.budget import DecisionBudget
 from planners.core.planner import Planner
-from planners.core.searcher import Searcher
+from planners.core.search_policy import SearchPolicy
 
 STARTS = 3
 
@@ -14,13 +15,17 @@ STARTS = 3
 def measure(problem: Problem, planner: Planner, iterations: int) -> tuple[float, float]:
     """Milliseconds, and megabytes of search graph."""
     policy, seconds, sizes = planner.policy(problem), [], []
-    assert isinstance(policy, Searcher)
+    assert isinstance(policy, SearchPolicy)
     for seed in (0, *range(STARTS)):  # first touches of memory are slow
-        step = policy.step(problem.pack_state(problem.initial_state(seed)), iterations, None, None)
+        step = policy.step(
+            problem.pack_state(problem.initial_state(seed)),
+            DecisionBudget(iterations=iterations),
+            None,
+        )
         if step.capped:
             raise SystemExit(f"{planner} reached the memory cap")
         seconds.append(step.seconds)
-        sizes.append(policy.search.graph.capacity - policy.search.graph.room)
+        sizes.append(policy.search.graph.capacity - policy.search.graph.bytes_left)
     return 1e3 * fmean(seconds[1:]), fmean(sizes[1:]) / 2**20
 
 

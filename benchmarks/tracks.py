@@ -10,6 +10,7 @@ from domains import Racetrack
 from domains.core.problem import Packed
 from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
 from planners import Optimal, solve
+from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Policy, Step
 from runner.config.presets import Entry
@@ -36,11 +37,11 @@ def play(policy: Policy, oracle: Policy, seed: int, window: float) -> tuple[floa
     regrets = []
 
     def watch(state: Packed, step: Step, _: Packed) -> None:
-        oracle.step(state, None, None, None)
+        oracle.step(state, NO_BUDGET, None)
         q = dict(oracle.root_values())
         regrets.append(q[step.action] - min(q.values()))
 
-    episode = play_episode(policy, seed, None, window, watch)
+    episode = play_episode(policy, seed, DecisionBudget(window_s=window), watch)
     return sum(regrets), episode.plan_s / episode.steps
 
 

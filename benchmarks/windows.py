@@ -10,10 +10,11 @@ import numpy as np
 from benchmarks.common import arguments, paper_instance, print_row, use_one_core
 from domains import Problem, Sailing
 from planners import AoStar, Aot, Lrtdp, Uct
+from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.planner import Planner
 from planners.core.policy import Step
-from planners.core.searcher import Searcher
+from planners.core.search_policy import SearchPolicy
 
 DECISIONS = 1000
 LONG_WINDOW = 3600.0
@@ -24,11 +25,11 @@ def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
     policy, shares = planner.policy(problem), list[float]()
 
     def watch(_: object, step: Step, __: object) -> None:
-        if isinstance(policy, Searcher) and policy.ran_out_of_time:
+        if isinstance(policy, SearchPolicy) and policy.ran_out_of_time:
             shares.append(step.seconds / window)
 
     for seed in count():
-        play_episode(policy, seed, None, window, watch)
+        play_episode(policy, seed, DecisionBudget(window_s=window), watch)
         if len(shares) >= DECISIONS or seed >= DECISIONS:
             break
     return shares
@@ -40,7 +41,9 @@ def clock_cost(problem: Problem, planner: Planner, iterations: int) -> float:
 
     def seconds(seed: int, window: float | None) -> float:
         policy.reset(seed)
-        return policy.step(state, iterations, window, None).seconds
+        return policy.step(
+            state, DecisionBudget(iterations=iterations, window_s=window), None
+        ).seconds
 
     def ratio(seed: int) -> float:
         run = partial(seconds, seed)

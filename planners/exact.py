@@ -1,4 +1,7 @@
-"""The optimal policy, found once, before the first decision."""
+"""The optimal policy: solve the whole MDP during set-up, and look each decision up.
+
+The solvers are in planners/core/reachable.py.
+"""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,16 +15,25 @@ from domains.compiled.native import now
 from domains.core.errors import InputError, require
 from domains.core.model import TIE, is_tied
 from domains.core.problem import Feature, Packed, Problem
+from planners.core.budget import DecisionBudget
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.planner import Planner
 from planners.core.policy import Policy, Step
 from planners.core.reachable import SOLVER_MEMORY_MB, Reachable, TooLargeError, Values
-from planners.core.setup import Setup
+from planners.core.setup import Setup, SetupLimitError
 
 
 @dataclass(frozen=True, kw_only=True)
 class Optimal(Planner):
-    """For the steps left to a real end, if that fits in memory, and else for no end."""
+    """Solve the MDP offline, and play its optimal policy.
+
+    A finite horizon is solved by backward induction. If those tables exceed `memory_mb`, or the
+    horizon is infinite, it plays the optimal stationary policy. At a set-up limit it stops with an
+    error, since it has no policy to play.
+
+    Args:
+        memory_mb: The cap on the states and their values, in megabytes.
+    """
 
     memory_mb: float = field(default=SOLVER_MEMORY_MB, metadata={"most": MAX_MEMORY_MB})
 
@@ -29,31 +41,43 @@ class Optimal(Planner):
         return {Feature.TRANSITIONS}
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        return _OptimalPolicy(problem, self.memory_mb)
+        return OptimalPolicy(problem, self.memory_mb, setup)
 
 
-class _OptimalPolicy(Policy):
-    def __init__(self, problem: Problem, memory_mb: float) -> None:
+class OptimalPolicy(Policy):
+    """The solved problem.
+
+    Attributes:
+        listed_outcomes: The outcomes that solving it listed.
+    """
+
+    def __init__(self, problem: Problem, memory_mb: float, setup: Setup) -> None:
         self.problem, self._layers = problem, list[Values]()
-        end = problem.max_steps if problem.has_finite_horizon() else None
-        self._space = Reachable(problem, end, memory_mb)
+        horizon = problem.max_steps if problem.has_finite_horizon() else None
+        self._space = Reachable(problem, horizon, memory_mb, setup)
         try:
-            self._layers = self._space.induce(end, keep_all=True) if end else []
+            if horizon:
+                self._layers = self._space.backward_induction(horizon, keep_all=True)
         except TooLargeError as error:
-            self.note = f"plays the policy for no end, as all {end:,} steps are {error}"
+            self.note_departure(
+                f"plays the infinite-horizon policy, as all {horizon:,} steps are {error}"
+            )
         try:
-            if self.note and not self._space.is_whole:
-                self._space = Reachable(problem, None, memory_mb)
-            later = self._layers[0] if self._layers else self._space.endless[0]
+            if self.note and not self._space.is_complete:
+                self._space = Reachable(problem, None, memory_mb, setup)
+            later = self._layers[0] if self._layers else self._space.stationary_solution[0]
+        except SetupLimitError:
+            raise
         except InputError as error:
             context = f"Optimal {self.note}; but " if self.note else ""
-            raise InputError(f"{context}{error}" + " (here: finite_horizon)" * (not end)) from None
+            hint = "" if horizon else " (here: finite_horizon)"
+            raise InputError(f"{context}{error}{hint}") from None
+        self._space.end_setup()
+        self.listed_outcomes = self._space.graph.edge_count
         _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
         self._space.number_of(self._space.graph.states[: problem.model.WORDS])
 
-    def step(
-        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Step:
+    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
         started, space = now(), self._space
         require(
             space.version == self.problem.tables_version(),
@@ -62,29 +86,28 @@ class _OptimalPolicy(Policy):
         if (number := space.number_of(state)) is None:
             raise InputError("Optimal knows only states that the start leads to")
         self._actions = space.graph.action_rows(number)
-        is_endless = not self._layers or (steps_left is None and self._has_endless)
-        action = self._actions[
-            self._endless(number) if is_endless else self._timed(number, steps_left)
-        ]
+        if not self._layers or (steps_left is None and self._has_stationary_policy):
+            action = self._actions[self._stationary_choice(number)]
+        else:
+            action = self._actions[self._finite_horizon_choice(number, steps_left)]
         return Step(int(action["label"]), float(action["cost"]), now() - started)
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         return zip(self._actions["label"].tolist(), self._q.tolist(), strict=True)
 
-    def _endless(self, number: int) -> int:
-        values, policy = self._space.endless
+    def _stationary_choice(self, number: int) -> int:
+        values, policy = self._space.stationary_solution
         if policy is None:
             self._q = self._actions["q"].copy()
             return _first_best(self._q)
         self._q = self._space.q_values(number, values)
         return int(policy[number] - self._space.nodes[number]["first_action"])
 
-    def _timed(self, number: int, steps_left: int | None) -> int:
-        """Among ties, the action that needs the fewest steps to earn as much."""
-        space = self._space
-        most = self.problem.max_steps - (
-            0 if space.is_whole else int(space.nodes[number]["visits"])
-        )
+    def _finite_horizon_choice(self, number: int, steps_left: int | None) -> int:
+        """Return the best action. Among ties, take the one that earns as much in fewest steps."""
+        space, most = self._space, self.problem.max_steps
+        if not space.is_complete:
+            most -= int(space.distances[number])
         steps_left = most if steps_left is None else steps_left
         require(1 <= steps_left <= most, f"at most {most} steps can be left here")
         steps = min(steps_left, len(self._layers)) - 1
@@ -97,9 +120,9 @@ class _OptimalPolicy(Policy):
         return _first_best(np.where(is_best, space.q_values(number, self._layers[steps]), np.inf))
 
     @cached_property
-    def _has_endless(self) -> bool:
+    def _has_stationary_policy(self) -> bool:
         with suppress(InputError):
-            return self._space.is_whole and bool(self._space.endless)
+            return self._space.is_complete and bool(self._space.stationary_solution)
         return False
 
 

@@ -1,30 +1,40 @@
-"""The library's two ways in: ask a planner for an action, or the solver for a value."""
+"""Planning without a sweep: ask a planner for an action, or the solver for a value."""
 
-import math
 import warnings
 from typing import Any
 
 from domains import as_problem
-from domains.core.errors import require, whole
+from domains.core.errors import number, require, whole
 from domains.core.model import PLAYING
 from domains.core.problem import Problem, status_of
-from planners.core.budget import MAX_ITERATIONS
-from planners.core.planner import Planner
+from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, DecisionBudget
+from planners.core.planner import Planner, SearchPlanner
 from planners.core.policy import Decision
 from planners.core.reachable import SOLVER_MEMORY_MB, Reachable
-from planners.core.searcher import DirectPolicy, Searching
+from planners.core.search_policy import DirectPolicy
+from planners.core.setup import Setup
 
 
 class Agent:
-    """`problem` is a `Problem`, or a plain Python one. The same seed gives the same decisions
-    under `iterations`. Making an agent compiles what it needs, once a machine."""
+    """A planner that is set up for one problem, and makes decisions on request.
 
-    def __init__(self, problem: object, planner: Planner, *, seed: int = 0) -> None:
+    Making an agent does the planner's set-up, and compiles what it needs, once for each machine.
+
+    Args:
+        problem: A `Problem`, or an object of your own with the methods of one.
+        planner: A planner with its options, such as `Aot(p=0.25)`.
+        seed: The same seed gives the same decisions under `iterations` and under `samples`.
+        setup_limit: The seconds allowed for set-up. By default there is no limit.
+    """
+
+    def __init__(
+        self, problem: object, planner: Planner, *, seed: int = 0, setup_limit: float | None = None
+    ) -> None:
         require(isinstance(planner, Planner), f"expected a planner such as Aot(), not {planner!r}")
         self.problem, self.planner = as_problem(problem), planner
         planner.check_fit(self.problem)
-        self._policy = planner.policy(self.problem)
-        if self.note and not isinstance(planner, Searching):  # it is not what was asked for
+        self._policy = planner.policy(self.problem, Setup(_seconds("setup_limit", setup_limit)))
+        if not self._policy.is_as_asked:
             warnings.warn(f"{type(planner).__name__} {self.note}", stacklevel=2)
         self.reset(seed)
 
@@ -34,7 +44,11 @@ class Agent:
         return self._policy.note
 
     def reset(self, seed: int = 0) -> None:
-        """Begin an episode: forget any search kept for reuse, and restart the random stream."""
+        """Begin an episode: forget any search kept for reuse, and restart the random numbers.
+
+        Args:
+            seed: The seed of the planner's random numbers in this episode.
+        """
         self._policy.reset(seed)
 
     def decide(
@@ -42,17 +56,32 @@ class Agent:
         state: Any,
         *,
         iterations: int | None = None,
+        samples: int | None = None,
         window: float | None = None,
         steps_left: int | None = None,
     ) -> Decision:
-        """Search from `state` for a number of iterations, or for `window` seconds. Where the
-        problem has a real end, give the `steps_left` to it, this one included."""
+        """Choose an action. A search needs exactly one of `iterations`, `samples` and `window`.
+
+        Args:
+            state: A state of the problem that is not terminal.
+            iterations: The iterations to search for.
+            samples: The simulated steps and listed outcomes to search for.
+            window: The seconds to search for.
+            steps_left: With a finite horizon: the steps that are left, this one included.
+
+        Returns:
+            The action, with the Q-values and the work behind it.
+        """
         problem, policy = self.problem, self._policy
-        if isinstance(self.planner, Searching):
-            require((iterations is None) != (window is None), "give either iterations or window")
-        require(window is None or 0 < window < math.inf, f"window must be above 0, not {window}")
+        if isinstance(self.planner, SearchPlanner):
+            is_one = [iterations, samples, window].count(None) == 2
+            require(is_one, "give either iterations or window or samples")
         if iterations is not None:
             iterations = whole("iterations", iterations, 1, MAX_ITERATIONS)
+        if samples is not None:
+            samples = whole("samples", samples, 1, MAX_SAMPLES)
+        window = _seconds("window", window)
+        budget = DecisionBudget(iterations=iterations, samples=samples, window_s=window)
         if steps_left is not None:
             steps_left = whole("steps_left", steps_left, 1)
         elif (
@@ -63,15 +92,35 @@ class Agent:
             steps_left = problem.max_steps if problem.has_finite_horizon() else None
         packed = problem.pack_state(state)
         require(status_of(problem.model, packed) == PLAYING, f"state {state!r} is terminal")
-        return policy.describe(packed, policy.step(packed, iterations, window, steps_left))
+        return policy.describe(packed, policy.step(packed, budget, steps_left))
 
 
 def solve(
     problem: object, *, horizon: int | None = None, memory_mb: float = SOLVER_MEMORY_MB
 ) -> float:
-    """The optimal expected cost (or reward) from the start, over `horizon` steps or without end."""
+    """Compute a problem's optimal value exactly.
+
+    Args:
+        problem: A problem that lists its transitions.
+        horizon: The number of steps. By default the horizon is infinite, unless the problem's
+            definition includes one, as a competition instance's does.
+        memory_mb: The cap on the solver's memory, in megabytes.
+
+    Returns:
+        The optimal expected cost from the start, or the reward if the problem has rewards.
+
+    Raises:
+        InputError: If the problem is too large, or its value is unbounded.
+    """
     problem = as_problem(problem)
     usual = problem.max_steps if problem.solves_to_the_end else None
     horizon = usual if horizon is None else whole("horizon", horizon, 1)
     cost = Reachable(problem if horizon else problem.condensed(), horizon, memory_mb).value(horizon)
     return 0.0 - cost if problem.rewards else cost
+
+
+def _seconds(name: str, value: float | None) -> float | None:
+    if value is not None:
+        value = number(name, value)
+        require(value > 0, f"{name} must be above 0, not {value}")
+    return value

@@ -1,4 +1,13 @@
-"""Labeled RTDP (Bonet and Geffner, ICAPS 2003). Its graph may have cycles."""
+"""Labeled real-time dynamic programming (LRTDP).
+
+A trial follows the greedy actions from the root, draws their outcomes, and updates each node on its
+way. Then it labels a node solved if no value changes any more among the nodes that greedy actions
+reach from it. Trials stop at solved nodes, and the search stops when the root is solved. The graph
+may have cycles.
+
+Source: Bonet and Geffner, *Labeled RTDP: Improving the Convergence of Real-Time Dynamic
+Programming* (ICAPS 2003).
+"""
 
 from dataclasses import dataclass
 
@@ -8,137 +17,172 @@ from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Ints, Struct
 from domains.core.model import TIE, Model, is_tied
 from domains.core.problem import Problem
-from planners.core.bounds import trust
-from planners.core.budget import EDGE
+from planners.core.admissibility import check_pruning
+from planners.core.expansion import expand
 from planners.core.graph import NONE, Action, Graph, bellman_update
+from planners.core.planner import ExpandingPlanner
 from planners.core.policy import Policy
-from planners.core.search import Search, expand, plant_root
-from planners.core.searcher import Expanding, Searcher
+from planners.core.search import Search, start_search
+from planners.core.search_policy import SearchPolicy
 from planners.core.setup import Setup
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lrtdp(Expanding):
-    """Labeled RTDP on the finite-horizon graph, or if `stationary` on the states themselves."""
+class Lrtdp(ExpandingPlanner):
+    """Labeled RTDP. An iteration is one trial. It is optimal only if the heuristic is admissible.
+
+    It also takes the options of all searches, such as `horizon` and `memory_mb`.
+
+    Args:
+        epsilon: The largest change of a value that still counts as converged.
+        stationary: Whether to solve the infinite-horizon problem, with one node for each state.
+        relax: How much a `weight` above 1 is lowered each time that the root is solved.
+    """
 
     epsilon: float = 0.0
     stationary: bool = False
-    relax: float = 0.0  # once the root is solved, so much comes off a weight above 1
+    relax: float = 0.0
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        searcher = Searcher(problem, self, stationary=self.stationary)
-        is_bound, note = trust(self, problem, self.stationary)
-        searcher.note = searcher.note or note
-        trial, search = np.zeros(searcher.horizon, np.int64), searcher.search
-        setup = LrtdpSetup(trial=trial, epsilon=self.epsilon, is_exhaustive=not is_bound)
-        setup.relax, setup.first_weight = self.relax * is_bound, search.policy.weight
-        finish = prepared(update_root, search, problem.discount)
-        return searcher.use(
-            prepared(lrtdp, searcher.model, search, setup), finish, hastens=not is_bound
+        policy = SearchPolicy(problem, self, setup, stationary=self.stationary)
+        search, is_complete = policy.search, policy.is_table_complete
+        prunes, caveat = check_pruning(
+            self, problem, setup, is_table_complete=is_complete, stationary=self.stationary
+        )
+        policy.add_note(caveat)
+        context = LrtdpContext(
+            epsilon=self.epsilon,
+            is_exhaustive=not prunes,
+            relax=self.relax if prunes else 0.0,
+            first_weight=search.policy.weight,
+            trial=np.zeros(policy.horizon, np.int64),
+        )
+        return policy.use_kernels(
+            prepared(lrtdp, policy.model, search, context),
+            update_root=prepared(update_root, search, problem.discount),
+            revise_choice=prepared(prefer_solved_action, search) if context.relax else None,
+            breaks_ties=not prunes,
         )
 
 
-class LrtdpSetup(Struct):
+class LrtdpContext(Struct):
+    """The options and working memory of LRTDP."""
+
     epsilon: float
-    is_exhaustive: bool  # the heuristic is no bound, so it rules no action out
+    is_exhaustive: bool  # the heuristic is not admissible, so it prunes no action
     relax: float
     first_weight: float
-    trial: Ints
+    relaxing_s: float  # the least time that `_relax` has taken for each node, or 0 at first
+    trial: Ints  # its nodes so far
 
 
 @kernel
-def lrtdp(model: Model, search: Search, setup: LrtdpSetup) -> None:
-    plant_root(model, search)
+def lrtdp(model: Model, search: Search, context: LrtdpContext) -> None:
+    start_search(model, search)
     nodes = search.graph.nodes
     if not search.keeps_graph:
-        search.policy.weight = setup.first_weight
-    while search.meter.has_iterations() and (
-        not nodes[search.root].solved or _relax(model, search, setup)
+        search.policy.weight = context.first_weight
+    while search.budget.has_iterations() and (
+        not nodes[search.root].solved or _relax(model, search, context)
     ):
         number, steps = search.root, 0
         while steps < search.horizon and not nodes[number].solved:
-            setup.trial[steps], steps = number, steps + 1
+            context.trial[steps], steps = number, steps + 1
             best = _update(model, search, number)
-            if setup.is_exhaustive:
+            if context.is_exhaustive:
                 number = _draw_unsolved(search, number)
             else:
                 number = _draw_child(search.graph, best, search.rng.uniform())
-        if setup.is_exhaustive:
-            _label_exhausted(model, search, setup, steps)
+            search.budget.count_samples(1)
+        if context.is_exhaustive:
+            _label_exhausted(model, search, context, steps)
             steps = 0
-        while steps > 0 and _check_solved(model, search, setup, setup.trial[steps - 1]):
+        while steps > 0 and _check_solved(model, search, context, context.trial[steps - 1]):
             steps -= 1
-        search.meter.iterations += 1
+        search.budget.iterations += 1
 
 
 @kernel
 def update_root(search: Search, discount: float) -> None:
-    """Let the root's Q values see what the last trial learnt."""
-    if search.root >= 0 and search.graph.nodes[search.root].action_count:
+    """Let the root's Q-values see what the last trial learnt."""
+    if search.root != NONE and search.graph.nodes[search.root].action_count:
+        bellman_update(search.graph, search.graph.nodes[search.root], discount)
+
+
+@kernel
+def prefer_solved_action(search: Search) -> None:
+    """Play the policy that was solved at a higher weight, until the root is solved again."""
+    if not search.is_fallback:
         root = search.graph.nodes[search.root]
-        best = search.graph.actions[bellman_update(search.graph, root, discount)]
-        if not root.solved and root.first_parent != NONE:  # a solved policy beats a half-made one
-            search.graph.actions[root.first_parent].q = best.q - 2 * TIE * abs(best.q)
+        if not root.solved and root.solved_action != NONE:
+            action = search.graph.actions[root.solved_action]
+            search.action, search.cost = action.label, action.cost
 
 
 @compiled
-def _relax(model: Model, search: Search, setup: LrtdpSetup) -> bool:
-    """Lower the weight and every value with it, if it can go lower. `first_parent`, which LRTDP has
-    no other use for, keeps each solved node's action."""
-    graph, weight = search.graph, max(1.0, search.policy.weight - setup.relax)
+def _relax(model: Model, search: Search, context: LrtdpContext) -> bool:
+    """Lower the weight, and every value with it. Return False if that cannot be done."""
+    graph, weight = search.graph, max(1.0, search.policy.weight - context.relax)
     if weight >= search.policy.weight:
         return False
+    budget, started = search.budget, search.budget.now()
+    if started + context.relaxing_s * graph.node_count > budget.deadline:
+        return False  # the loop below cannot be interrupted
     bound = model.heuristic(search.state, search.state, search.horizon)
     if bound > 0.0:
         weight = max(1.0, min(weight, graph.nodes[search.root].value / bound))
     for number in range(graph.node_count):
         node = graph.nodes[number]
         if node.solved and node.action_count:
-            node.solved, node.first_parent = False, node.first_action
+            node.solved, node.solved_action = False, node.first_action
             for index in graph.actions_of(node):
-                if not is_tied(graph.actions[node.first_parent].q, graph.actions[index].q):
-                    node.first_parent = index
+                if not is_tied(graph.actions[node.solved_action].q, graph.actions[index].q):
+                    node.solved_action = index
         if not node.solved:
             node.value *= weight / search.policy.weight
     search.policy.weight = weight
+    seconds = (budget.now() - started) / graph.node_count
+    context.relaxing_s = min(context.relaxing_s, seconds) if context.relaxing_s else seconds
     return True
 
 
 @compiled
 def _update(model: Model, search: Search, number: int) -> Action:
-    """A Bellman update, after expanding the node if it is a tip. Returns its best action."""
+    """Update a node, after expanding it if it is a tip. Return its best action."""
     graph, node = search.graph, search.graph.nodes[number]
-    search.meter.spend(4 * EDGE * node.action_count)
+    search.budget.count_work(node.action_count)
     if node.action_count == 0:
         expand(model, search, number)
     return graph.actions[bellman_update(graph, node, model.discount)]
 
 
 @compiled
-def _draw_child(graph: Graph, action: Action, luck: float) -> int:
+def _draw_child(graph: Graph, action: Action, draw: float) -> int:
     place, last = action.first_edge, action.first_edge + action.edge_count - 1
-    while place < last and luck >= graph.edges[place].probability:
-        luck, place = luck - graph.edges[place].probability, place + 1
+    while place < last and draw >= graph.edges[place].probability:
+        draw, place = draw - graph.edges[place].probability, place + 1
     return int(graph.edges[place].child)
 
 
 @compiled
 def _draw_unsolved(search: Search, number: int) -> int:
-    """An unsolved child, or any if there is none. Trials take turns to follow the best action that
-    has one, and a random one."""
+    """Draw an unsolved child, or any child if all are solved.
+
+    Even trials take the best of the actions that have such a child, and odd trials a random one.
+    """
     graph, chosen, least = search.graph, search.graph.nodes[number].first_action, np.inf
     for index in graph.actions_of(graph.nodes[number]):
         action = graph.actions[index]
-        key = search.rng.uniform() if search.meter.iterations & 1 else action.q
+        key = search.rng.uniform() if search.budget.iterations & 1 else action.q
         if key < least and _unsolved_share(graph, action) > 0.0:
             chosen, least = index, key
     action = graph.actions[chosen]
-    luck = search.rng.uniform() * _unsolved_share(graph, action)
+    draw = search.rng.uniform() * _unsolved_share(graph, action)
     child = graph.edges[action.first_edge].child
     for place in graph.edges_of(action):
         edge = graph.edges[place]
-        if luck >= 0.0 and not graph.nodes[edge.child].solved:
-            child, luck = edge.child, luck - edge.probability
+        if draw >= 0.0 and not graph.nodes[edge.child].solved:
+            child, draw = edge.child, draw - edge.probability
     return int(child)
 
 
@@ -152,35 +196,38 @@ def _unsolved_share(graph: Graph, action: Action) -> float:
 
 
 @compiled
-def _label_exhausted(model: Model, search: Search, setup: LrtdpSetup, steps: int) -> None:
+def _label_exhausted(model: Model, search: Search, context: LrtdpContext, steps: int) -> None:
     """Update the trial backwards, and label the nodes whose children are all solved."""
     graph = search.graph
     for step in range(steps - 1, -1, -1):
-        _update(model, search, setup.trial[step])
-        node, unsolved = graph.nodes[setup.trial[step]], 0.0
+        _update(model, search, context.trial[step])
+        node, unsolved = graph.nodes[context.trial[step]], 0.0
         for index in graph.actions_of(node):
             unsolved += _unsolved_share(graph, graph.actions[index])
         node.solved = unsolved == 0.0
 
 
 @compiled
-def _check_solved(model: Model, search: Search, setup: LrtdpSetup, start: int) -> bool:
-    """Label all that greedy actions reach from a node, if no update there changes a value by more
-    than epsilon. Otherwise update those nodes once more, bottom up."""
+def _check_solved(model: Model, search: Search, context: LrtdpContext, start: int) -> bool:
+    """Label all that greedy actions reach from a node, if it has converged. Return whether so.
+
+    It has converged if no update changes a value by more than epsilon. Otherwise the nodes are
+    updated once more, bottom up.
+    """
     graph, converged = search.graph, True
     graph.begin_traversal(start)
-    taken, queued = 0, int(not graph.nodes[start].solved)
+    taken, queued = 0, 0 if graph.nodes[start].solved else 1
     while taken < queued:
         number, taken = graph.queue[taken], taken + 1
         before = graph.nodes[number].value
         best = _update(model, search, number)
-        if abs(best.q - before) > setup.epsilon + TIE * abs(before):
+        if abs(best.q - before) > context.epsilon + TIE * abs(before):
             converged = False
             continue
         for place in graph.edges_of(best):
             child = graph.nodes[graph.edges[place].child]
-            if not child.solved and child.mark != graph.traversals:
-                child.mark = graph.traversals
+            if not child.solved and child.last_traversal != graph.traversals:
+                child.last_traversal = graph.traversals
                 graph.queue[queued], queued = graph.edges[place].child, queued + 1
     for index in range(queued - 1, -1, -1):
         if converged:

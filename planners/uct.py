@@ -1,4 +1,14 @@
-"""UCT (figure 2 of the paper). MaxUCT, UCT*, UCTB and UCTO are other choices of its ingredients."""
+"""UCT, the usual form of Monte Carlo tree search (MCTS), and its variants.
+
+A trial walks down from the root. At each node it picks an action by the UCB1 rule, which weighs a
+low mean cost against few visits, and samples a successor. It values the first new node by a
+rollout, and passes the cost back up. MaxUCT, UCT*, UCTB and UCTO differ only in the backup, the
+exploration constant, the first values and the length of a trial.
+
+Sources: Kocsis and Szepesvari, *Bandit Based Monte-Carlo Planning* (ECML 2006), as in figure 2 of
+Bonet and Geffner (AAAI 2012); Keller and Helmert (ICAPS 2013) for MaxUCT and UCT*; Eyerich, Keller
+and Helmert (AAAI 2010) for UCTB and UCTO.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -13,26 +23,38 @@ from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word
 from domains.core.model import Model
 from domains.core.problem import LISTED, Feature, Problem
-from planners.core.budget import ROLLOUT
 from planners.core.graph import NONE, Graph, Node
-from planners.core.planner import Base
+from planners.core.planner import Base, ReusingPlanner
 from planners.core.policy import Policy
-from planners.core.search import Search, estimate, list_actions, plant_root
-from planners.core.searcher import Reusing, Searcher
+from planners.core.search import Search, estimate, list_actions, put_default_first, start_search
+from planners.core.search_policy import SearchPolicy
 from planners.core.setup import Setup
 
 SAMPLE, MEAN, MAX, BELLMAN = range(4)
 OWN_Q, CONSTANT, ROOT_MEAN = range(3)
 
 _CONFIDENCE = np.sqrt(2 * np.log(np.arange(4096).clip(min=1)))  # by visits
-_WHOLE = 1 - 1e-12
+_CERTAIN = 1 - 1e-12
 
 
 @keeps_old_keywords
 @keeps_old_members
 @dataclass(frozen=True, kw_only=True)
-class Uct(Reusing):
-    """UCT. Its exploration constant is `exploration` times the `scale`."""
+class Uct(ReusingPlanner):
+    """UCT, the usual form of Monte Carlo tree search (MCTS). An iteration is one trial.
+
+    It also takes the options of all searches, such as `horizon` and `memory_mb`.
+
+    Args:
+        base: The base policy whose rollouts value new nodes, or "none" to use the heuristic.
+        backup: What a trial passes up: the updated "mean" Q-value, its own "sample", or the best
+            Q-value with outcomes weighted by visits ("max") or by probability ("bellman").
+        exploration: The exploration constant is this times the `scale`.
+        scale: The action's own absolute "q", or "one", or the "root_mean" cost.
+        prior_visits: Each action starts with so many visits at its optimistic value.
+        common_random_numbers: Whether the k-th trial of every root action meets the same scenario.
+        trial: Whether a trial stops at its "first_new" node, or adds nodes "to_the_end".
+    """
 
     base: Literal[Base, "none"] = "random"
     backup: Literal["mean", "sample", "max", "bellman"] = "mean"
@@ -43,17 +65,23 @@ class Uct(Reusing):
     trial: Literal["first_new", "to_the_end"] = "first_new"
 
     def needs(self) -> set[Feature]:
-        bellman = LISTED if self.backup == "bellman" else set()
-        return super().needs() | {*bellman, *[Feature.MINMIN] * (self.prior_visits > 0)}
+        needs = super().needs()
+        if self.backup == "bellman":
+            needs |= LISTED
+        if self.prior_visits:
+            needs.add(Feature.MINMIN)
+        return needs
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        searcher = Searcher(problem, self)
-        setup = UctSetup(searcher.horizon, self)
-        main = prepared(uct, searcher.model, searcher.search, setup)
-        return searcher.use(main, hastens=setup.backup >= MAX)
+        policy = SearchPolicy(problem, self, setup)
+        context = UctContext(policy.horizon, self)
+        run = prepared(uct, policy.model, policy.search, context)
+        return policy.use_kernels(run, breaks_ties=context.backup >= MAX)
 
 
-class UctSetup(Struct):
+class UctContext(Struct):
+    """The options and working memory of UCT."""
+
     backup: int
     scale: int
     exploration: float
@@ -83,90 +111,95 @@ class UctSetup(Struct):
 
 
 @kernel
-def uct(model: Model, search: Search, setup: UctSetup) -> None:
-    plant_root(model, search)
-    meter, root = search.meter, search.graph.nodes[search.root]
-    setup.root_mean, setup.seed = 0.0, search.rng.word()
-    while meter.has_iterations() and not root.solved:
-        steps = descend(model, search, setup)
-        cost = value_leaf(model, search, setup.reached[steps - 1])
-        cost = back_up(model, search, setup, steps, cost)
-        meter.iterations += 1
-        setup.root_mean += (cost - setup.root_mean) / meter.iterations
-        meter.spend(2 * ROLLOUT)
+def uct(model: Model, search: Search, context: UctContext) -> None:
+    start_search(model, search)
+    budget, root = search.budget, search.graph.nodes[search.root]
+    context.root_mean, context.seed = 0.0, search.rng.word()
+    while budget.has_iterations() and not root.solved:
+        steps = descend(model, search, context)
+        cost = value_leaf(model, search, context.reached[steps - 1])
+        cost = back_up(model, search, context, steps, cost)
+        budget.iterations += 1
+        context.root_mean += (cost - context.root_mean) / budget.iterations
+        budget.count_work(steps)
 
 
 @compiled
 @inlined
-def descend(model: Model, search: Search, setup: UctSetup) -> int:
+def descend(model: Model, search: Search, context: UctContext) -> int:
     """Walk from the root to a node that is new or solved; return the number of steps."""
     graph, rng, number, steps = search.graph, search.rng, search.root, 0
     while True:
         node, state = graph.nodes[number], graph.state_of(model, number)
         if node.action_count == 0:
-            _add_actions(model, search, setup, number)
-        index = _select(graph, setup, node)
+            _add_actions(model, search, context, number)
+        index = _select(graph, context, node)
         action, known = graph.actions[index], graph.node_count
         if steps == 0:
             rng.scenario = (
-                word_at(setup.seed, action.visits) if setup.common_random_numbers else rng.word()
+                word_at(context.seed, action.visits)
+                if context.common_random_numbers
+                else rng.word()
             )
             model.sample_scenario(state, rng)
         cost_residual = model.sample(state, action.label, rng, search.successors)
         number = graph.node_for(model, search.successors, node.depth - 1)
-        setup.taken[steps], setup.reached[steps] = index, number
-        setup.step_costs[steps], steps = action.cost + cost_residual, steps + 1
-        if graph.nodes[number].solved or (number >= known and not setup.to_the_end):
+        context.taken[steps], context.reached[steps] = index, number
+        context.step_costs[steps], steps = action.cost + cost_residual, steps + 1
+        search.budget.count_samples(1)
+        if graph.nodes[number].solved or (number >= known and not context.to_the_end):
             return steps
 
 
 @compiled
-def _add_actions(model: Model, search: Search, setup: UctSetup, number: int) -> None:
+def _add_actions(model: Model, search: Search, context: UctContext, number: int) -> None:
     graph, node = search.graph, search.graph.nodes[number]
     state = graph.state_of(model, number)
     count = list_actions(model, search, state)
+    if number == search.root:
+        put_default_first(search, count)
     first = graph.add_actions(number, count, search.actions, search.costs)
-    if setup.prior_visits:
+    if context.prior_visits:
         model.optimistic_values(state, node.depth, count, search.actions, search.costs)
         for index in range(count):
             action = graph.actions[first + index]
-            action.q, action.visits = search.costs[index], setup.prior_visits
-            action.spread = 1.0 / math.sqrt(setup.prior_visits)
-    node.first_action, node.action_count, node.visits = first, count, count * setup.prior_visits
+            action.q, action.visits = search.costs[index], context.prior_visits
+            action.inverse_sqrt_visits = 1.0 / math.sqrt(context.prior_visits)
+    node.first_action, node.action_count, node.visits = first, count, count * context.prior_visits
 
 
 @compiled
 @inlined
-def _select(graph: Graph, setup: UctSetup, node: Node) -> int:
-    """An untried action if there is one, else the least Q - C sqrt(2 ln N(s) / N(a, s))."""
+def _select(graph: Graph, context: UctContext, node: Node) -> int:
+    """Pick an untried action, or else the one with the least Q - C sqrt(2 ln N(s) / N(a, s))."""
     if node.visits < node.action_count:
         return int(node.first_action + node.visits)
     if node.visits < len(_CONFIDENCE):
-        reach = setup.exploration * _CONFIDENCE[node.visits]
+        bonus = context.exploration * _CONFIDENCE[node.visits]
     else:
-        reach = setup.exploration * math.sqrt(2.0 * math.log(node.visits))
-    if setup.scale == OWN_Q:
-        chosen, least_q = _least_bound(graph, node, reach, 0.0)
+        bonus = context.exploration * math.sqrt(2.0 * math.log(node.visits))
+    if context.scale == OWN_Q:
+        chosen, least_q = _least_bound(graph, node, bonus, 0.0)
         if least_q > 0.0:
             return chosen
         # A Q of zero would never be explored again, so all borrow the largest magnitude.
         largest = 0.0
         for index in graph.actions_of(node):
             largest = max(largest, abs(graph.actions[index].q))
-        reach *= largest if largest > 0.0 else 1.0
-    elif setup.scale == ROOT_MEAN:
-        reach *= abs(setup.root_mean)
-    return _least_bound(graph, node, 0.0, reach)[0]
+        bonus *= largest if largest > 0.0 else 1.0
+    elif context.scale == ROOT_MEAN:
+        bonus *= abs(context.root_mean)
+    return _least_bound(graph, node, 0.0, bonus)[0]
 
 
 @compiled
 @inlined
 def _least_bound(graph: Graph, node: Node, relative: float, absolute: float) -> tuple[int, float]:
-    """The unsolved action with the least lower bound, and the least Q."""
+    """Return the unsolved action with the least confidence bound, and the least Q."""
     chosen, least, least_q = node.first_action, np.inf, np.inf
     for index in graph.actions_of(node):
         action = graph.actions[index]
-        bound = action.q - (relative * action.q + absolute) * action.spread
+        bound = action.q - (relative * action.q + absolute) * action.inverse_sqrt_visits
         is_better = (bound < least) & (not action.solved)
         chosen, least = pick(is_better, index, chosen), pick(is_better, bound, least)
         least_q = min(least_q, action.q)
@@ -185,39 +218,39 @@ def value_leaf(model: Model, search: Search, number: int) -> float:
 
 @compiled
 @inlined
-def back_up(model: Model, search: Search, setup: UctSetup, steps: int, cost: float) -> float:
+def back_up(model: Model, search: Search, context: UctContext, steps: int, cost: float) -> float:
     """Update the trial's actions from the last to the first; return what the root was passed."""
-    graph, keeps_edges = search.graph, setup.backup >= MAX or search.keeps_edges
+    graph, keeps_edges = search.graph, context.backup >= MAX or search.keeps_edges
     for step in range(steps - 1, -1, -1):
         if keeps_edges:
-            _record_outcome(model, graph, setup, step)
-        action = graph.actions[setup.taken[step]]
+            _record_outcome(model, graph, context, step)
+        action = graph.actions[context.taken[step]]
         node = graph.nodes[action.node]
         node.visits += 1
         action.visits += 1
         share = 1.0 / action.visits
-        action.spread = math.sqrt(share)
-        cost = setup.step_costs[step] + model.discount * cost
-        if setup.backup >= MAX:
-            _back_up_values(graph, setup, step, model.discount)
+        action.inverse_sqrt_visits = math.sqrt(share)
+        cost = context.step_costs[step] + model.discount * cost
+        if context.backup >= MAX:
+            _back_up_values(graph, context, step, model.discount)
         else:
             action.q += (cost - action.q) * share
-            if setup.backup == MEAN:
+            if context.backup == MEAN:
                 cost = action.q
     return cost
 
 
 @compiled
-def _record_outcome(model: Model, graph: Graph, setup: UctSetup, step: int) -> None:
+def _record_outcome(model: Model, graph: Graph, context: UctContext, step: int) -> None:
     """Count a visit on the edge that a step took, adding the edge if it is new."""
-    index, child = setup.taken[step], setup.reached[step]
+    index, child = context.taken[step], context.reached[step]
     action = graph.actions[index]
     place = action.first_edge
     while place != NONE and graph.edges[place].child != child:
         place = graph.edges[place].next
     if place == NONE:
         probability = 0.0
-        if setup.backup == BELLMAN:
+        if context.backup == BELLMAN:
             state = graph.state_of(model, action.node)
             probability = model.probability(state, action.label, graph.state_of(model, child))
         place = graph.add_edge(index, child, probability)
@@ -226,22 +259,24 @@ def _record_outcome(model: Model, graph: Graph, setup: UctSetup, step: int) -> N
 
 
 @compiled
-def _back_up_values(graph: Graph, setup: UctSetup, step: int, discount: float) -> None:
-    """Keller and Helmert's backups. Q averages the values of the outcomes seen so far, weighted by
-    their visits (MAX) or by their probabilities (BELLMAN), and V is the best Q."""
-    action = graph.actions[setup.taken[step]]
+def _back_up_values(graph: Graph, context: UctContext, step: int, discount: float) -> None:
+    """Apply Keller and Helmert's backup, in which a node's value is its best Q.
+
+    Q averages the outcomes seen so far, by their visits (MAX) or by their probabilities (BELLMAN).
+    """
+    action = graph.actions[context.taken[step]]
     total, weights, all_solved, place = 0.0, 0.0, True, action.first_edge
     while place != NONE:
         edge = graph.edges[place]
         child, place = graph.nodes[edge.child], edge.next
-        weight = edge.probability if setup.backup == BELLMAN else float(edge.visits)
+        weight = edge.probability if context.backup == BELLMAN else float(edge.visits)
         total, weights = total + weight * child.value, weights + weight
         all_solved &= child.solved
-    if setup.backup == MAX:  # a simulator's costs are known only from samples
-        cost_residual = setup.step_costs[step] - action.cost - action.cost_residual
-        action.cost_residual += cost_residual / (action.visits - setup.prior_visits)
+    if context.backup == MAX:  # a simulator's costs are known only from samples
+        cost_residual = context.step_costs[step] - action.cost - action.cost_residual
+        action.cost_residual += cost_residual / (action.visits - context.prior_visits)
     action.q = action.cost + action.cost_residual + discount * total / weights
-    action.solved = setup.backup == BELLMAN and all_solved and weights >= _WHOLE
+    action.solved = context.backup == BELLMAN and all_solved and weights >= _CERTAIN
 
     node = graph.nodes[action.node]
     node.value, node.solved = np.inf, True

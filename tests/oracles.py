@@ -10,11 +10,14 @@ from domains.compiled.rng import seed_for
 from domains.ctp.domain import CtpDomain
 from planners import Agent
 from planners.core import episode
+from planners.core.budget import DecisionBudget
 from planners.direct import DirectPolicies
 
 
-def play_episode(agent, *arguments):
-    return episode.play_episode(agent._policy if isinstance(agent, Agent) else agent, *arguments)
+def play_episode(agent, seed, iterations=None, window=None, watch=None, samples=None):
+    policy = agent._policy if isinstance(agent, Agent) else agent
+    budget = DecisionBudget(iterations=iterations, samples=samples, window_s=window)
+    return episode.play_episode(policy, seed, budget, watch)
 
 
 def yardsticks(problem, seeds):

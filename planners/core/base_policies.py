@@ -1,4 +1,8 @@
-"""Base policies and their rollouts, for any model."""
+"""Base policies and their rollouts, for any model.
+
+A base policy is a simple rule that needs no search. A rollout follows one from a state, and its
+cost is a sample of that state's value under the policy.
+"""
 
 import numpy as np
 
@@ -18,6 +22,7 @@ from domains.core.model import (
     is_tied,
     leaf_value,
 )
+from planners.core.budget import SearchBudget
 
 CODES = {
     "random": RANDOM,
@@ -35,7 +40,10 @@ class BasePolicy(Struct):
 
     kind: int
     weight: float  # of the heuristic; 0 is the zero heuristic
-    steps_beyond: int  # from the horizon to a real end
+    steps_beyond: int  # from the end of the look-ahead to a finite horizon
+    budget: SearchBudget
+    most_samples_per_step: int
+    best_so_far: int  # the greedy policy's choice among `actions`, in case it is interrupted
     actions: Ints
     costs: Floats
     values: Floats
@@ -44,9 +52,15 @@ class BasePolicy(Struct):
     here: Ints
     there: Ints
 
-    def __init__(self, model: Model, name: str, weight: float) -> None:
+    def __init__(
+        self, model: Model, name: str, weight: float, budget: SearchBudget | None = None
+    ) -> None:
+        kind = RANDOM if name == "greedy" and weight == 0 else CODES[name]
+        listed = model.max_actions * model.max_outcomes if kind in (GREEDY, OPTIMISTIC) else 0
         super().__init__(
-            kind=RANDOM if name == "greedy" and weight == 0 else CODES[name],
+            budget=budget or SearchBudget(),
+            kind=kind,
+            most_samples_per_step=1 + listed,
             weight=weight,
             actions=np.zeros(model.max_actions, np.int64),
             costs=np.zeros(model.max_actions),
@@ -62,7 +76,7 @@ class BasePolicy(Struct):
 def choose(
     model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng
 ) -> tuple[int, float]:
-    """The policy's action and that action's cost. The action is -1 where `noop` is illegal."""
+    """Return the policy's action and its cost. The action is -1 where `noop` is illegal."""
     if policy.kind == NOOP or policy.kind == RANDOM:
         action = model.noop(state) if policy.kind == NOOP else model.random_action(state, rng)
         if action >= 0 or policy.kind == NOOP:
@@ -85,8 +99,8 @@ def choose(
 
 @compiled
 def _greedy(model: Model, policy: BasePolicy, state: Ints, depth: int, count: int, rng: Rng) -> int:
-    """One step of look-ahead on the heuristic. Ties are broken at random."""
-    best = np.inf
+    """Look one step ahead on the heuristic, and break ties at random."""
+    best, policy.best_so_far = np.inf, 0
     for index in range(count):
         successors, probabilities, expected = policy.successors, policy.probabilities, 0.0
         for outcome in range(
@@ -95,8 +109,10 @@ def _greedy(model: Model, policy: BasePolicy, state: Ints, depth: int, count: in
             successor = successors + outcome * model.WORDS
             value = leaf_value(model, state, successor, depth - 1, policy.weight)
             expected += probabilities[outcome] * value
+            policy.budget.count_samples(1)
         policy.values[index] = policy.costs[index] + model.discount * expected
-        best = min(best, policy.values[index])
+        if policy.values[index] < best:
+            best, policy.best_so_far = policy.values[index], index
     chosen, ties = 0, 0
     for index in range(count):
         if is_tied(policy.values[index], best):
@@ -108,7 +124,7 @@ def _greedy(model: Model, policy: BasePolicy, state: Ints, depth: int, count: in
 
 @compiled
 def _optimistic(model: Model, policy: BasePolicy, state: Ints, depth: int, count: int) -> int:
-    """The best action if all goes well. Among ties the cheapest, which learns the soonest."""
+    """Take the action that is best if all goes well. Among ties, the cheapest learns soonest."""
     for index in range(count):
         policy.values[index] = policy.costs[index]
     model.optimistic_values(state, depth, count, policy.actions, policy.values)
@@ -124,7 +140,7 @@ def _optimistic(model: Model, policy: BasePolicy, state: Ints, depth: int, count
 
 @compiled
 def rollout(model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng) -> float:
-    """The discounted cost of following the policy for `depth` steps, in the scenario at hand."""
+    """Return the discounted cost of following the policy for `depth` steps, in one scenario."""
     here, there = policy.here, policy.there
     copy_state(model, state, here)
     total, weight = 0.0, 1.0
@@ -134,6 +150,7 @@ def rollout(model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng)
         action, cost = choose(model, policy, here, depth, rng)
         total += weight * (cost + model.sample(here, action, rng, there))
         here, there, depth, weight = there, here, depth - 1, weight * model.discount
+        policy.budget.count_samples(1)
     return total + weight * model.terminal_cost(here)
 
 
@@ -149,9 +166,12 @@ def rollouts(
     costs: Floats,
     rng: Rng,
 ) -> None:
-    """One rollout from each state, which its seed decides. `rng` is left as it was."""
-    is_plain = policy.kind != GREEDY or policy.weight == 1.0  # models know of no weights
-    if is_plain and model.rollouts(policy.kind, origin, states, seeds, count, depth, costs):
+    """Write the cost of one rollout from each state, using its seed. `rng` is left as it was."""
+    if _may_delegate(policy, count * depth) and model.rollouts(
+        policy.kind, origin, states, seeds, count, depth, costs
+    ):
+        policy.budget.samples += count if policy.kind == CLAIRVOYANT else count * depth
+        policy.budget.work += count * depth
         return
     counter, scenario = rng.counter, rng.scenario
     for index in range(count):
@@ -160,3 +180,13 @@ def rollouts(
         model.sample_scenario(state, rng)
         costs[index] = rollout(model, policy, state, depth, rng)
     rng.counter, rng.scenario = counter, scenario
+
+
+@compiled
+def _may_delegate(policy: BasePolicy, steps: int) -> bool:
+    """Return whether the model's own rollouts, which are faster, may be used."""
+    if policy.kind != CLAIRVOYANT and not policy.budget.has_samples_for(steps):
+        return False
+    if policy.kind == RANDOM:  # they cannot be interrupted, and may have to call Python
+        return policy.budget.has_time_for(steps)
+    return policy.kind != GREEDY or policy.weight == 1.0  # models know of no weights

@@ -9,6 +9,7 @@ import numpy as np
 
 from domains.core.model import GOAL, PLAYING
 from domains.core.problem import Feature, Packed, Problem, count_outcomes, status_of, take_step
+from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.policy import Policy, Step
 
 _LONGEST_STATE = 2000  # characters of a state that an error shows
@@ -41,8 +42,7 @@ class Episode:
 def play_episode(
     policy: Policy,
     seed: int,
-    iterations: int | None,
-    window: float | None,
+    budget: DecisionBudget = NO_BUDGET,
     watch: Callable[[Packed, Step, Packed], None] | None = None,
 ) -> Episode:
     """Play one episode. An exception during a step gets a note with that step and its state.
@@ -50,8 +50,7 @@ def play_episode(
     Args:
         policy: A planner, bound to its problem.
         seed: Decides the world's random numbers. The policy's are seeded by a one-way hash of it.
-        iterations: The budget of a decision, or None.
-        window: The seconds allowed for a decision, or None.
+        budget: What each decision may spend.
         watch: Called after each step with its state, the step and the next state.
     """
     problem, episode, weight = policy.problem, Episode(), 1.0
@@ -65,7 +64,7 @@ def play_episode(
             problem.make_room(state)
             steps_left = problem.max_steps - episode.steps if is_finite else None
             episode.plan_cpu_s -= thread_time()
-            step = policy.step(state, iterations, window, steps_left)
+            step = policy.step(state, budget, steps_left)
             episode.plan_cpu_s += thread_time()
             problem.make_room(state)
             residual, status, terminal_cost = take_step(model, state, step.action, world, successor)

@@ -1,4 +1,9 @@
-"""The explicit AND/OR graph of (state, steps to go) that every search builds."""
+"""The explicit AND/OR graph that every search builds.
+
+An OR node is a state with a number of steps to go, and an AND node is one of its actions. Edges
+lead from an action to its outcomes. Paths that reach the same state with the same steps to go share
+a node, as in a transposition table.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,21 +22,22 @@ _HASH_MASK = 2**31 - 1
 
 
 class Node(Struct):
-    """An OR node. It is a tip until it has actions, unless it is solved from the start."""
+    """An OR node. It is a tip until it has actions, unless it is terminal or has no steps to go."""
 
     value: float
-    delta: float
-    depth: Int32
-    visits: Int32  # N(s, d); for a tip of AOT, the samples in its value
+    delta: float  # AOT: the change of its value that would alter the best partial graph
+    depth: Int32  # the steps to go
+    visits: Int32  # the samples in its value: UCT's N(s, d), or a tip's rollouts
     first_action: Int32
     action_count: Int32
-    first_parent: Int32  # an edge
-    next_stale: Int32
-    mark: Int32  # the last traversal that met it
+    first_parent: Int32  # AOT: the first in the list of edges that lead to it
+    next_stale: Int32  # AOT: the next in the list of nodes that need an update
+    solved_action: Int32  # LRTDP: its best action when it was last solved, at a higher weight
+    last_traversal: Int32
     hash: Int32
-    solved: bool
+    solved: bool  # its value is final
     stale: bool
-    inside: bool
+    inside: bool  # AOT: it is IN, that is, in the best partial graph
 
 
 class Action(Struct):
@@ -40,8 +46,8 @@ class Action(Struct):
     q: float
     cost: float
     cost_residual: float  # the mean of what samples cost beyond `cost`
-    spread: float  # 1 / sqrt(visits)
-    label: Int32
+    inverse_sqrt_visits: float
+    label: Int32  # the model's number for the action
     node: Int32
     visits: Int32
     first_edge: Int32
@@ -51,10 +57,12 @@ class Action(Struct):
 
 
 class Edge(Struct):
+    """An outcome of an action."""
+
     probability: float
     child: Int32
     action: Int32
-    next: Int32  # the child's next parent (AOT), or the action's next sampled outcome (UCT)
+    next: Int32  # in its list: AOT lists a node's parents, and UCT an action's outcomes
     visits: Int32
 
 
@@ -64,10 +72,10 @@ _NODE_BYTES = Node.rows(0).itemsize + 4 + 8 * 4  # with its place in `queue` and
 
 
 class Graph(Struct):
-    """Arrays as large as the cap allows, of which only what a search touches takes up memory."""
+    """The graph's arrays, as large as the cap allows. Only the touched pages use memory."""
 
     capacity: int
-    room: int  # bytes left
+    bytes_left: int
     node_count: int
     action_count: int
     edge_count: int
@@ -79,6 +87,7 @@ class Graph(Struct):
     bucket_count: int
     queue: Int32s  # for traversals
     traversals: int
+    steps_to_end: Floats  # by node, for tie-breaking
 
     def __init__(self, words: int, memory_mb: float) -> None:
         capacity = int(memory_mb * 2**20)
@@ -91,6 +100,7 @@ class Graph(Struct):
             states=np.zeros(nodes * words, np.int64),
             buckets=np.zeros(8 * nodes + _LEAST_BUCKETS, np.int32),
             queue=np.zeros(nodes, np.int32),
+            steps_to_end=np.zeros(nodes),
         )
 
     def action_rows(self, node: int) -> NDArray[np.void]:
@@ -99,10 +109,10 @@ class Graph(Struct):
 
     @method
     def clear(self) -> None:
-        """Searches in a row are alike in size, so the hash table starts at what the last needed."""
+        """Empty the graph. The hash table keeps its size, since the next search will be similar."""
         expected = self.node_count
         self.node_count = self.action_count = self.edge_count = self.traversals = 0
-        self.room = self.capacity
+        self.bytes_left = self.capacity
         self._rehash(expected)
 
     @method
@@ -121,9 +131,9 @@ class Graph(Struct):
 
     @method
     def _claim(self, size: int) -> None:
-        if self.room < size:
+        if self.bytes_left < size:
             raise MemoryCapError
-        self.room -= size
+        self.bytes_left -= size
 
     @method
     def state_of(self, model: Model, node: int) -> Ints:
@@ -132,7 +142,7 @@ class Graph(Struct):
     @method
     @inlined
     def node_for(self, model: Model, state: Ints, depth: int) -> int:
-        """The node of (state, depth). One that is new has no visits, and the highest number."""
+        """Find or add the node of (state, depth). A new one has the highest number so far."""
         word = np.uint64(depth) * _DEPTH_SALT
         for index in range(model.WORDS):
             word = (word ^ np.uint64(state[index])) * STRIDE
@@ -155,8 +165,9 @@ class Graph(Struct):
         node, is_terminal = self.nodes[number], model.status(state) != PLAYING
         node.value = model.terminal_cost(state) if is_terminal else 0.0
         node.solved = is_terminal or depth == 0
-        node.depth, node.hash, node.first_parent = depth, code, NONE
-        node.visits = node.action_count = node.first_action = node.mark = 0
+        node.depth, node.hash = depth, code
+        node.first_parent = node.solved_action = NONE
+        node.visits = node.action_count = node.first_action = node.last_traversal = 0
         node.stale = False
         copy_state(model, state, self.state_of(model, number))
         self.node_count = self.buckets[bucket] = number + 1
@@ -167,8 +178,11 @@ class Graph(Struct):
     @method
     @inlined
     def add_actions(self, node: int, count: int, labels: Ints, costs: Floats) -> int:
-        """Returns the first one's number. The caller hands them to the node once they are whole,
-        so that a search which is stopped at any point leaves a sound graph."""
+        """Add actions for a node, and return the first one's number.
+
+        The caller links them to the node once they are complete, so that an interrupted search
+        leaves a consistent graph.
+        """
         self._claim(count * _ACTION_BYTES)
         first = self.action_count
         self.action_count += count
@@ -194,12 +208,12 @@ class Graph(Struct):
 
     @method
     def edges_of(self, action: Action) -> range:
-        """For graphs that `expand` built, where an action's edges lie together."""
+        """Return an action's edges, in a graph that `expand` built: there they are adjacent."""
         return range(action.first_edge, action.first_edge + action.edge_count)
 
     @method
     def edge_after(self, action: Action, place: int) -> int:
-        """For any graph: an action's edges lie together, or else are linked."""
+        """Return an action's next edge or NONE, whether its edges are adjacent or linked."""
         if action.edge_count == 0:
             return int(self.edges[place].next)
         return place + 1 if place + 1 < action.first_edge + action.edge_count else NONE
@@ -207,7 +221,7 @@ class Graph(Struct):
     @method
     def begin_traversal(self, root: int) -> None:
         self.traversals += 1
-        self.nodes[root].mark = self.traversals
+        self.nodes[root].last_traversal = self.traversals
         self.queue[0] = root
 
 

@@ -1,12 +1,13 @@
 """What a planner is: frozen and checked options, what it needs of a problem, and its policy."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Literal, get_args, get_origin, get_type_hints
 
 from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
-from domains.core.problem import Feature, Problem
+from domains.core.problem import MAX_HORIZON, Feature, Problem
+from planners.core.graph import MAX_MEMORY_MB
 from planners.core.policy import Policy
 from planners.core.setup import Setup
 
@@ -16,55 +17,104 @@ Base = Literal["random", "optimistic", "greedy", "own"]
 @keeps_old_members
 @dataclass(frozen=True, kw_only=True)
 class Planner:
-    """Defaults are those behind the paper's numbers. A field's metadata may hold its `most`."""
+    """An algorithm with its options, which are the fields of a subclass.
+
+    The defaults are those behind the paper's numbers. No number may be negative, and a field's
+    metadata may give its largest value as `most`.
+    """
 
     def __post_init__(self) -> None:
         hints = get_type_hints(type(self))
-        for field in fields(self):
-            name, hint, value = field.name, hints[field.name], vars(self)[field.name]
+        for option in fields(self):
+            name, hint, value = option.name, hints[option.name], vars(self)[option.name]
             if get_origin(hint) is Literal:
                 choices = ", ".join(get_args(hint))
                 require(value in get_args(hint), f"{name} must be one of {choices}, not {value!r}")
             elif hint is bool:
                 vars(self)[name] = flag(name, bool(value) if value in (0, 1) else value)
             else:
-                vars(self)[name] = value = (
-                    whole(name, value) if hint is int else number(name, value)
-                )
-                most = field.metadata.get("most", math.inf)
+                value = whole(name, value) if hint is int else number(name, value)
+                most = option.metadata.get("most", math.inf)
                 limits = "at least 0" if most == math.inf else f"in 0..{most:,}"
                 require(0 <= value <= most, f"{name} must be {limits}, not {value:g}")
+                vars(self)[name] = value
 
     def needs(self) -> set[Feature]:
+        """Return the features that a problem must have for this planner."""
         return set()
 
+    def check_fit(self, problem: Problem) -> None:
+        """Raise an InputError that names the first feature which `problem` lacks, if any."""
+        problem.require_features(self.needs(), type(self).__name__)
+
     def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
-        """Set the planner up for a problem, within the time that `setup` allows."""
-        return self._make_policy(problem, setup or Setup())
+        """Set the planner up for a problem. That includes compiling, so decisions do none.
+
+        Args:
+            problem: The problem to plan for.
+            setup: The time allowed for the set-up. By default there is no limit.
+
+        Returns:
+            The policy that makes the decisions. Most users want an `Agent`, which wraps one.
+        """
+        setup = setup or Setup()
+        policy = self._make_policy(problem, setup)
+        if setup.window_s is not None:
+            policy.use_own_memory((self, setup.window_s))
+        return policy
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         raise NotImplementedError
 
-    def check_fit(self, problem: Problem) -> None:
-        problem.require_features(self.needs(), type(self).__name__)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Informed(Planner):
-    heuristic: Literal["zero", "minmin", "own"] = "minmin"  # for greedy, and if there is no base
+    """A planner that can use a heuristic: for the greedy base policy, or in place of a policy."""
+
+    heuristic: Literal["zero", "minmin", "own"] = "minmin"
     weight: float = 1.0
-    base = "none"  # an option of the planners that have a base policy
+    base = "none"  # becomes an option in the planners that have a base policy
 
     def heuristic_in_use(self) -> str | None:
+        """Return the heuristic's name, or None if the base policy makes no use of it."""
         return self.heuristic if self.base in ("greedy", "none") else None
 
     def needs(self) -> set[Feature]:
         base, heuristic = self.base, self.heuristic_in_use()
-        needs = {
+        is_needed = {
             Feature.TRANSITIONS: base == "greedy" and heuristic != "zero",
             Feature.MINMIN: heuristic == "minmin" or base == "optimistic",
             Feature.HEURISTIC: heuristic == "own",
             Feature.POLICY: base == "own",
             Feature.NOOP: base == "noop",
         }
-        return {feature for feature in needs if needs[feature]}
+        return {feature for feature in is_needed if is_needed[feature]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchPlanner(Informed):
+    """A planner that searches at each decision, and so takes a budget."""
+
+    horizon: int = field(default=0, metadata={"most": MAX_HORIZON})  # 0 is the problem's own
+    memory_mb: float = field(default=256.0, metadata={"most": MAX_MEMORY_MB})
+    given_route: bool = False
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | ({Feature.ROUTES} if self.given_route else set())
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReusingPlanner(SearchPlanner):
+    """A search that can keep its graph from one decision to the next."""
+
+    reuse: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpandingPlanner(ReusingPlanner):
+    """A search that expands a node by listing all its actions and their outcomes."""
+
+    outcomes: int = field(default=8, metadata={"most": 10_000})
+
+    def needs(self) -> set[Feature]:
+        return super().needs() | {Feature.TRANSITIONS}

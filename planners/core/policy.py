@@ -1,27 +1,44 @@
-"""A planner bound to a problem, and its decisions."""
+"""A policy, which is a planner set up for one problem, and its decisions."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from domains.core.problem import Packed, Problem
+from planners.core.budget import DecisionBudget
 
 
 @dataclass(frozen=True)
 class Decision:
+    """What `Agent.decide` returns: an action, and the work behind it.
+
+    Attributes:
+        action: The chosen action.
+        q: The estimated Q-value of each action that was valued. These are rewards if the problem
+            has rewards, and costs otherwise.
+        iterations: The iterations that the search completed.
+        nodes: The nodes in the search graph.
+        rollouts: The rollouts that the search ran.
+        seconds: The time that the decision took.
+        capped: Whether the search stopped at its `memory_mb`.
+        fallback: Whether the base policy chose, because the search valued no action in its budget.
+        samples: The steps that the search simulated, plus the outcomes that it listed.
+    """
+
     action: Any
-    q: dict[Any, float]  # of the root's actions that were valued; rewards if the problem has those
+    q: dict[Any, float]
     iterations: int
     nodes: int
     rollouts: int
     seconds: float
-    capped: bool  # the memory cap stopped the search
-    fallback: bool  # the search valued no action in time, so the base policy chose
+    capped: bool
+    fallback: bool
+    samples: int = 0
 
 
 @dataclass(slots=True)
 class Step:
-    """A decision, in the model's own terms."""
+    """A decision in the model's own terms: the action is its number, and `cost` its mean cost."""
 
     action: int
     cost: float
@@ -31,37 +48,60 @@ class Step:
     fallback: bool = False
     nodes: int = 0
     rollouts: int = 0
+    samples: int = 0
 
 
 class Policy:
+    """A planner that is set up for one problem, and chooses an action in each state.
+
+    Attributes:
+        note: What a reader of its results should know. It follows the planner's name in a sentence.
+        is_as_asked: False if it does not do what its options ask. The note then says how.
+        reset_s: The seconds of set-up that the last `reset` spent on making a user's planner.
+    """
+
     problem: Problem
-    note: str | None = None  # what a reader of its results should know
-    reset_s = 0.0  # the set-up that the last `reset` did again: making a user's planner
+    note: str | None = None
+    is_as_asked = True
+    reset_s = 0.0
 
     def reset(self, seed: int) -> None:
         """Begin an episode."""
 
-    def step(
-        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Step:
+    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
+        """Choose an action. `steps_left` counts the steps to a finite horizon, this one too."""
         raise NotImplementedError
-
-    def root_values(self) -> Iterable[tuple[int, float]]:
-        """The actions that the last step valued, with their Q."""
-        return ()
-
-    def describe(self, state: Packed, step: Step) -> Decision:
-        def name(action: int) -> Hashable:
-            return self.problem.action_name(state, action)
-
-        sign = -1 if self.problem.rewards else 1
-        q = {name(action): sign * q + 0.0 for action, q in sorted(self.root_values())}
-        work = step.iterations, step.nodes, step.rollouts, step.seconds
-        return Decision(name(step.action), q, *work, step.capped, step.fallback)
 
     def recorded(self) -> dict[str, float]:
         """Return the planner's own numbers for the episode so far. Each becomes a column."""
         return {}
 
     def close(self) -> None:
-        """Release what the planner holds. Calling this again does nothing."""
+        """Release what the policy holds, such as a process. Calling it again does nothing."""
+
+    def root_values(self) -> Iterable[tuple[int, float]]:
+        """Return the actions that the last step valued, each with its Q-value as a cost."""
+        return ()
+
+    def use_own_memory(self, owner: Hashable) -> None:
+        """Share working memory only with policies that name the same owner."""
+
+    def add_note(self, text: str | None) -> None:
+        if text and text not in (self.note or ""):
+            self.note = f"{self.note}; {text}" if self.note else text
+
+    def note_departure(self, text: str) -> None:
+        """Note a way in which the policy differs from what its options ask."""
+        self.is_as_asked = False
+        self.add_note(text)
+
+    def describe(self, state: Packed, step: Step) -> Decision:
+        """Translate the last step into the problem's own actions, and costs or rewards."""
+
+        def name(action: int) -> Hashable:
+            return self.problem.action_name(state, action)
+
+        sign = -1 if self.problem.rewards else 1
+        q = {name(action): sign * q + 0.0 for action, q in sorted(self.root_values())}
+        work = step.iterations, step.nodes, step.rollouts, step.seconds
+        return Decision(name(step.action), q, *work, step.capped, step.fallback, step.samples)

@@ -1,4 +1,9 @@
-"""Exact solvers: backward induction for a horizon, and value or policy iteration for none."""
+"""The exact solvers. They list every reachable state, and solve by dynamic programming.
+
+A finite horizon is solved by backward induction. An infinite horizon is solved by value iteration,
+or by policy iteration where that would be wrong or slow. See Puterman, *Markov Decision Processes*
+(1994), chapters 4, 6 and 7.
+"""
 
 from contextlib import suppress
 from functools import cache, cached_property
@@ -6,17 +11,19 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.jit import compiled, kernel
+from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.pointers import pointer_to
 from domains.core.errors import InputError, MemoryCapError, require
 from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
 from domains.core.problem import Feature, Packed, Problem
+from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
 from planners.core.graph import MAX_MEMORY_MB, Graph, bellman_update
 from planners.core.search import Search
+from planners.core.setup import Setup, SetupLimitError, loading_code
 
 Values = NDArray[np.float64]
 SOLVER_MEMORY_MB = 256.0
-ENDLESS = -1  # the depth of every node: there is one a state
+_NO_DEPTH = -1  # the depth of every node, so that each state has one node
 _RESIDUAL = 1e-11
 _MAX_EDGE_UPDATES = 5 * 10**9
 _MAX_SWEEPS = 10**4  # of value iteration, before policy iteration takes over
@@ -28,96 +35,134 @@ class TooLargeError(InputError):
 
 
 class Reachable:
-    """The graph of the states that the start leads to, within `steps` if that is given."""
+    """The graph of the states that can be reached from the start. Node 0 is the start.
 
-    def __init__(self, problem: Problem, steps: int | None, memory_mb: float) -> None:
+    Args:
+        problem: It must list its transitions.
+        steps: How many steps to follow from the start, or None for all.
+        memory_mb: The cap on the graph and its values. Beyond it, TooLargeError is raised.
+        setup: The time allowed. Beyond it, SetupLimitError is raised.
+
+    Attributes:
+        distances: By node, the fewest steps from the first decision.
+        is_complete: Whether every reachable state was expanded.
+    """
+
+    def __init__(
+        self, problem: Problem, steps: int | None, memory_mb: float, setup: Setup | None = None
+    ) -> None:
         problem.require_features([Feature.TRANSITIONS], "an exact solver")
         require(0 < memory_mb <= MAX_MEMORY_MB, f"memory_mb must be in 0..{MAX_MEMORY_MB}")
         if Feature.UNLISTED_ACTIONS in problem.features():
             raise TooLargeError("a state has too many actions to list")
-        self.problem, self.steps, self._model = problem, steps, problem.model
-        self._limit = f"it needs more than the limit of memory_mb={memory_mb:g}"
+        self.problem, self._model, self._setup = problem, problem.model, setup or Setup()
+        self._too_large = f"it needs more than the limit of memory_mb={memory_mb:g}"
         self.graph = graph = Graph(self._model.WORDS, memory_mb)
-        self.version, search = problem.tables_version(), Search(self._model, graph=graph)
-        try:
-            self._has_prelude = _explore(self._model, search, ENDLESS if steps is None else steps)
-        except MemoryCapError as error:
-            raise TooLargeError(str(error) or self._limit) from None
+        self.version = problem.tables_version()
+        self.distances = np.zeros(len(graph.array("nodes")), np.int32)
+        self._explore(_NO_DEPTH if steps is None else steps)
         self.nodes = graph.array("nodes")[: graph.node_count]
-        self.is_whole = bool((self.nodes["solved"] | (self.nodes["action_count"] > 0)).all())
-        self._closing_costs = self.nodes["value"].copy()
+        self.is_complete = bool((self.nodes["solved"] | (self.nodes["action_count"] > 0)).all())
+        self._terminal_costs = self.nodes["value"].copy()
+
+    def _explore(self, steps: int) -> None:
+        setup, budget = self._setup, SearchBudget(self._setup.clock)
+        search = Search(self._model, budget, graph=self.graph)
+        explore = prepared(_explore, self._model, search, steps, self.distances)
+        seconds = None if setup.limit_s is None else setup.time_left()
+        budget.start(DecisionBudget(window_s=seconds), budget.now_in_python())
+        try:
+            explore()
+        except MemoryCapError as error:
+            raise TooLargeError(str(error) or self._too_large) from None
+        except BudgetSpentError:
+            raise SetupLimitError(setup.limit_s) from None
+        # With a random start, node 0 only draws the initial state. That step does not count.
+        self._start_steps = -int(self.distances[0])
 
     def value(self, horizon: int | None) -> float:
+        """Return the optimal expected cost from the start. None is the infinite horizon."""
         if horizon is None:
-            values = self.endless[0]
+            values = self.stationary_solution[0]
         else:
-            values = self.induce(horizon + self._has_prelude, keep_all=False)[-1]
-        return float(values[0]) / (self._model.discount if self._has_prelude else 1)
+            values = self.backward_induction(horizon + self._start_steps, keep_all=False)[-1]
+        return float(values[0]) / self._model.discount**self._start_steps
 
-    def induce(self, steps: int, *, keep_all: bool) -> list[Values]:
-        """The values with 0, 1, ... steps left, up to where they stop changing."""
-        layers = [self._closing_costs]
+    def backward_induction(self, steps: int, *, keep_all: bool) -> list[Values]:
+        """Return the values with 0, 1, ... steps left until they stop changing, or the last."""
+        layers = [self._terminal_costs]
         for _ in range(steps):
-            _back_up(self.graph, self._model.discount, layers[-1], values := layers[-1].copy())
+            self._setup.check_limit()
+            values = layers[-1].copy()
+            _back_up(self.graph, self._model.discount, layers[-1], values)
             if np.array_equal(values, layers[-1]):
                 break
-            layers[len(layers) if keep_all else 0 :] = [values]
-            if keep_all and len(layers) * values.nbytes > self.graph.room:
-                raise TooLargeError(self._limit)
+            if not keep_all:
+                layers.clear()
+            layers.append(values)
+            if keep_all and len(layers) * values.nbytes > self.graph.bytes_left:
+                raise TooLargeError(self._too_large)
         return layers
 
     @cached_property
-    def endless(self) -> tuple[Values, NDArray[np.int64] | None]:
-        """The values, and each node's action unless any with the best Q will do."""
-        from planners.core import endless  # SciPy is slow to import
+    def stationary_solution(self) -> tuple[Values, NDArray[np.int64] | None]:
+        """The infinite-horizon values, and each node's action, or None if any best one will do."""
+        with loading_code():
+            from planners.core import policy_iteration  # SciPy is slow to import
 
         graph, discount = self.graph, self._model.discount
-        choices = cache(lambda: endless.Choices(graph, self._closing_costs))
-        costs = graph.array("actions")["cost"][self._has_prelude : graph.action_count]
-        if discount < 1 or (costs > 0).all() or not endless.has_cheap_loop(choices()):
-            sweeps = min(_MAX_SWEEPS, _MAX_EDGE_UPDATES // max(1, graph.edge_count))
-            if any(_sweep(graph, discount) <= _RESIDUAL for _ in range(sweeps)):
-                return self.nodes["value"].copy(), None
+        mdp = cache(lambda: policy_iteration.SparseMdp(graph, self._terminal_costs))
+        costs = graph.array("actions")["cost"][self._start_steps : graph.action_count]
+        if discount < 1 or (costs > 0).all() or not policy_iteration.has_nonpositive_loop(mdp()):
+            for _ in range(min(_MAX_SWEEPS, _MAX_EDGE_UPDATES // max(1, graph.edge_count))):
+                self._setup.check_limit()
+                if _sweep(graph, discount) <= _RESIDUAL:
+                    return self.nodes["value"].copy(), None
         try:
-            return endless.best_policy(choices(), discount)
-        except endless.UnboundedError as error:
+            return policy_iteration.best_policy(mdp(), discount, self._setup)
+        except policy_iteration.UnboundedError as error:
             cause, node = error.args
             state = self.problem.decode(graph.states.reshape(-1, self._model.WORDS)[node])
-            fault = f"the value without an end is unbounded: {cause.format(repr(state))}"
+            fault = f"the infinite-horizon value is unbounded: {cause.format(repr(state))}"
             raise InputError(f"{fault}; give a discount, or a horizon") from None
 
+    def end_setup(self) -> None:
+        """Lift the time limit, for what is solved on demand later."""
+        self._setup = Setup()
+
     def number_of(self, state: Packed) -> int | None:
+        """Return a state's node, or None if it cannot be reached."""
         with suppress(MemoryCapError):
             if (number := _look_up(self._model, self.graph, state)) < len(self.nodes):
                 return number
         return None
 
     def q_values(self, number: int, later: Values) -> Values:
+        """Return a node's Q-values, given the values of all nodes one step later."""
         q = np.empty(self.nodes[number]["action_count"])
         _write_q(self.graph, self._model.discount, later, number, q)
         return q
 
 
 @kernel
-def _explore(model: Model, search: Search, steps: int) -> bool:
-    """Breadth first. A node's `visits` is its distance from the first decision."""
+def _explore(model: Model, search: Search, steps: int, distances: NDArray[np.int32]) -> None:
+    """Expand the nodes breadth first, up to a distance of `steps`."""
     graph = search.graph
     graph.clear()
-    has_prelude = model.start(search.state)
-    graph.nodes[graph.node_for(model, search.state, ENDLESS)].visits = -int(has_prelude)
+    has_random_start = model.start(search.state)
+    distances[graph.node_for(model, search.state, _NO_DEPTH)] = -1 if has_random_start else 0
     number = 0
     while number < graph.node_count:
-        node, known = graph.nodes[number], graph.node_count
-        if number == 0 and has_prelude:
+        known = graph.node_count
+        if number == 0 and has_random_start:
             search.actions[0], search.costs[0] = 0, 0.0
             _add_children(model, search, number, 1)
-        elif not node.solved and node.visits != steps:
+        elif not graph.nodes[number].solved and distances[number] != steps:
             count = model.actions(graph.state_of(model, number), search.actions, search.costs)
             _add_children(model, search, number, count)
         for child in range(known, graph.node_count):
-            graph.nodes[child].visits = node.visits + 1
+            distances[child] = distances[number] + 1
         number += 1
-    return has_prelude
 
 
 @compiled
@@ -133,8 +178,9 @@ def _add_children(model: Model, search: Search, number: int, count: int) -> None
             raise MemoryCapError("an action has too many outcomes to list")
         action.first_edge, action.edge_count = graph.edge_count, outcomes
         for outcome in range(outcomes):
-            child = graph.node_for(model, search.successors + outcome * model.WORDS, ENDLESS)
+            child = graph.node_for(model, search.successors + outcome * model.WORDS, _NO_DEPTH)
             graph.add_edge(index, child, search.probabilities[outcome])
+        search.budget.count_work(outcomes)
 
 
 @kernel
@@ -177,4 +223,4 @@ def _q(graph: Graph, index: int, discount: float, later: Values) -> float:
 
 @kernel
 def _look_up(model: Model, graph: Graph, state: Packed) -> int:
-    return graph.node_for(model, pointer_to(state), ENDLESS)
+    return graph.node_for(model, pointer_to(state), _NO_DEPTH)

@@ -1,56 +1,75 @@
-"""What the searches share: their working memory, how tips are valued, and full expansion."""
+"""What all searches share: their working memory, their start, tip values, and the final choice."""
 
 from typing import Any
 
 import numpy as np
 
-from domains.compiled.jit import compiled, inlined, kernel
-from domains.compiled.rng import Rng, word_at
-from domains.compiled.structs import Floats, Ints, Struct, Word, Words
-from domains.core.model import TOO_MANY, Model, copy_state, is_tied, same_state
+from domains.compiled.jit import compiled, kernel
+from domains.compiled.rng import Rng
+from domains.compiled.structs import Floats, Ints, Struct, Words
+from domains.core.model import Model, is_tied
 from planners.core.base_policies import BasePolicy, choose, rollouts
-from planners.core.budget import ROLLOUT, Meter
-from planners.core.graph import NONE, Action, Graph
+from planners.core.budget import SearchBudget
+from planners.core.graph import NONE, Graph
 
 TIPS_AT_ONCE = 32
+HEURISTIC_WORK = 8  # of one heuristic value, in the units of `SearchBudget`
+
+# Even in a shorter window, the base policy gets this long to choose the default action.
+_LEAST_TIME_FOR_DEFAULT_S = 5e-5
 
 
 class Search(Struct):
+    """The state of a search. A tip is a node that has not been expanded."""
+
     graph: Graph
-    meter: Meter
+    budget: SearchBudget
     rng: Rng
     policy: BasePolicy
-    uses_rollouts: bool  # tips are valued by the policy, not by the heuristic
+    uses_rollouts: bool  # tips are valued by the base policy, not by the heuristic
 
     state: Ints
     horizon: int
-    descent: int  # what a step takes off the horizon: 1, or 0 for one node a state
+    depth_step: int  # what a step takes off the steps to go: 1, or 0 for one node per state
     root: int
     keeps_graph: bool
     keeps_edges: bool  # for a snapshot, even where the search has no use for them
     decisions: int  # so far in the episode
-    sample_size: int  # of the outcomes, where they are more
+    sample_size: int  # an action with more outcomes than this has so many sampled
     has_sampled: bool
 
     # The decision
     action: int
     cost: float
-    is_fallback: bool
+    is_fallback: bool  # no action has a value
 
+    # Under a window: the base policy's action, in case time runs out
+    has_default: bool
+    default_action: int
+    default_cost: float
+
+    # The expansion in progress
+    first_new_action: int
+    listed_actions: int  # how many have all their outcomes
+    valued_actions: int  # how many have values for all those outcomes too
+
+    # Buffers for the model's answers
     actions: Ints
     costs: Floats
     successors: Ints
     probabilities: Floats
+
+    # The tips that wait for a value
     tips: Ints
     tip_count: int
     tip_states: Ints
     tip_seeds: Words
     tip_values: Floats
 
-    def __init__(self, model: Model, **fields: Any) -> None:
+    def __init__(self, model: Model, budget: SearchBudget, **fields: Any) -> None:
         super().__init__(
-            meter=Meter(),
-            descent=1,
+            budget=budget,
+            depth_step=1,
             rng=Rng(),
             state=np.zeros(model.WORDS, np.int64),
             actions=np.zeros(model.max_actions, np.int64),
@@ -66,12 +85,22 @@ class Search(Struct):
 
 
 @compiled
-def plant_root(model: Model, search: Search) -> None:
-    search.root, search.tip_count = NONE, 0
+def start_search(model: Model, search: Search) -> None:
+    """Make the root. Under a window, first get a default action, so none is sought too late."""
+    budget = search.budget
+    search.root, search.has_default = NONE, False
+    search.tip_count = search.valued_actions = 0
     if not search.keeps_graph:
         search.graph.clear()
     search.root = search.graph.node_for(model, search.state, search.horizon)
-    search.meter.read_clock()
+    if budget.is_timed:
+        deadline, budget.work, budget.last_reading = budget.deadline, 0, budget.now()
+        budget.deadline = max(deadline, budget.last_reading + _LEAST_TIME_FOR_DEFAULT_S)
+        search.default_action, search.default_cost = choose(
+            model, search.policy, search.state, search.horizon, search.rng
+        )
+        search.has_default, budget.deadline = True, deadline
+        budget.check_deadline()
 
 
 @compiled
@@ -82,7 +111,7 @@ def estimate(
     policy, values = search.policy, search.tip_values
     if search.uses_rollouts:
         rollouts(model, policy, origin, states, search.tip_seeds, count, depth, values, search.rng)
-        search.meter.rollouts += count
+        search.budget.rollouts += count
     elif policy.weight == 0.0:
         for index in range(count):
             values[index] = 0.0
@@ -90,99 +119,33 @@ def estimate(
         for index in range(count):
             state = states + index * model.WORDS
             values[index] = policy.weight * model.heuristic(origin, state, depth)
-
-
-@compiled
-@inlined
-def queue_tip(model: Model, search: Search, parent: int, tip: int) -> None:
-    """Have a child of `parent` valued, now or at the next `value_tips`."""
-    count = search.tip_count
-    copy_state(model, search.graph.state_of(model, tip), search.tip_states + count * model.WORDS)
-    search.tips[count], search.tip_count = tip, count + 1
-    search.tip_seeds[count] = search.rng.word()
-    search.graph.nodes[tip].visits += not search.uses_rollouts  # so that it is queued only once
-    if search.tip_count == TIPS_AT_ONCE:
-        value_tips(model, search, parent)
-
-
-@compiled
-def value_tips(model: Model, search: Search, parent: int) -> None:
-    """A tip's value is the mean of its samples."""
-    graph, count = search.graph, search.tip_count
-    search.tip_count = 0
-    depth = graph.nodes[parent].depth - search.descent
-    estimate(model, search, graph.state_of(model, parent), search.tip_states, count, depth)
-    for index in range(count):
-        tip = graph.nodes[search.tips[index]]
-        tip.visits += search.uses_rollouts
-        tip.value += (search.tip_values[index] - tip.value) / tip.visits
-    search.meter.spend(count * ROLLOUT)
-
-
-@compiled
-def expand(model: Model, search: Search, number: int) -> None:
-    """Give a tip all its actions and their outcomes, and value the tips among those.
-
-    A tip that was there already gets one more rollout.
-    """
-    graph, node = search.graph, search.graph.nodes[number]
-    state = graph.state_of(model, number)
-    count, depth = list_actions(model, search, state), node.depth - search.descent
-    first, luck = (
-        graph.add_actions(number, count, search.actions, search.costs),
-        search.rng.counter,
-    )
-    for index in range(first, first + count):
-        action = graph.actions[index]
-        outcomes = TOO_MANY
-        if model.outcome_count(state, action.label) <= search.sample_size:
-            outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
-        if outcomes == TOO_MANY:
-            seed = word_at(~luck, number)
-            outcomes = _sample_outcomes(model, search, state, action, seed)
-        action.first_edge, action.edge_count = graph.edge_count, outcomes
-        for outcome in range(outcomes):
-            child = graph.node_for(model, search.successors + outcome * model.WORDS, depth)
-            graph.add_edge(index, child, search.probabilities[outcome])
-            tip = graph.nodes[child]
-            if (
-                not tip.solved
-                and tip.action_count == 0
-                and (search.uses_rollouts or not tip.visits)
-            ):
-                queue_tip(model, search, number, child)
-    value_tips(model, search, number)
-    node.first_action, node.action_count = first, count
-
-
-@compiled
-def _sample_outcomes(model: Model, search: Search, state: Ints, action: Action, seed: Word) -> int:
-    """Like `model.outcomes`. A node's actions share the seed, so few samples tell them apart."""
-    rng, size, count = search.rng, min(search.sample_size, model.max_outcomes), 0
-    counter, scenario, search.has_sampled = rng.counter, rng.scenario, True
-    for draw in range(size):
-        rng.restart(word_at(seed, draw))
-        drawn, known = search.successors + count * model.WORDS, 0
-        action.cost_residual += model.sample(state, action.label, rng, drawn) / size
-        search.probabilities[count] = 0.0
-        while not same_state(model, search.successors + known * model.WORDS, drawn):
-            known += 1
-        search.probabilities[known] += 1.0 / size
-        count += known == count
-    rng.counter, rng.scenario = counter, scenario
-    return count
+        search.budget.work += count * HEURISTIC_WORK
 
 
 @compiled
 def list_actions(model: Model, search: Search, state: Ints) -> int:
-    """In random order, so that wherever the first of several ties wins, it is a random one."""
-    actions, costs = search.actions, search.costs
-    count = model.actions(state, actions, costs)
+    """List a state's actions in random order, so that taking the first of several ties is fair."""
+    count = model.actions(state, search.actions, search.costs)
     for index in range(1, count):
-        other = search.rng.below(index + 1)
-        actions[index], actions[other] = actions[other], actions[index]
-        costs[index], costs[other] = costs[other], costs[index]
+        _swap_actions(search, index, search.rng.below(index + 1))
+    search.budget.work += count
     return count
+
+
+@compiled
+def put_default_first(search: Search, count: int) -> None:
+    """Reorder the root's listed actions, so that even a search cut short values the default."""
+    if search.has_default:
+        for index in range(count):
+            if search.actions[index] == search.default_action:
+                _swap_actions(search, 0, index)
+
+
+@compiled
+def _swap_actions(search: Search, first: int, second: int) -> None:
+    actions, costs = search.actions, search.costs
+    actions[first], actions[second] = actions[second], actions[first]
+    costs[first], costs[second] = costs[second], costs[first]
 
 
 @kernel
@@ -194,15 +157,15 @@ def pick_best(search: Search, tried_only: bool) -> None:
     best = np.inf
     for index in search.graph.actions_of(search.graph.nodes[search.root]):
         action = search.graph.actions[index]
-        if (action.visits > 0 or not tried_only) and (
-            search.is_fallback or not is_tied(best, action.q)
-        ):
+        has_value = action.visits > 0 or not tried_only
+        if has_value and (search.is_fallback or not is_tied(best, action.q)):
             best, search.action, search.cost = action.q, action.label, action.cost
             search.is_fallback = False
 
 
 @kernel
 def follow_policy(model: Model, search: Search) -> None:
+    """Decide on the base policy's action."""
     search.action, search.cost = choose(
         model, search.policy, search.state, search.horizon, search.rng
     )

@@ -8,6 +8,7 @@ from copy import copy
 from numba.core import event
 
 from domains.compiled.native import now
+from domains.core.errors import InputError
 
 Clock = Callable[[], float]
 
@@ -15,6 +16,13 @@ Clock = Callable[[], float]
 # in hand, which cannot be interrupted, and for freeing its memory.
 _USABLE_SHARE = 0.8
 _LOADING_CODE = "mdp-runner:compile"  # a kernel also reports this while it waits for its lock
+
+
+class SetupLimitError(InputError):
+    """A solver stopped at the set-up limit, and has no answer."""
+
+    def __init__(self, limit_s: float | None) -> None:
+        super().__init__(f"could not be solved exactly within setup_limit={limit_s:.3g}s")
 
 
 class _CompileTimer(event.Listener):
@@ -54,7 +62,7 @@ class Setup:
 
     Args:
         limit_s: The seconds allowed, or None for no limit.
-        window_s: The time window of the decisions to come, or None under iterations.
+        window_s: The time window of the decisions to come, or None under another budget.
         clock: A function that returns seconds. Tests pass their own, and the policy then times
             its decisions by it too.
     """
@@ -79,6 +87,11 @@ class Setup:
     def should_stop(self) -> bool:
         """Return whether interruptible work must stop now."""
         return self.time_left() <= 0
+
+    def check_limit(self) -> None:
+        """Raise SetupLimitError if interruptible work must stop now."""
+        if self.should_stop():
+            raise SetupLimitError(self.limit_s)
 
     def with_limit(self, limit_s: float | None) -> "Setup":
         """Return a set-up with the same stopwatch and another limit."""

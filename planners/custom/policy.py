@@ -9,6 +9,7 @@ import numpy as np
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
 from domains.core.problem import Feature, Packed, Problem
+from planners.core.budget import DecisionBudget
 from planners.core.policy import Policy, Step
 from planners.core.setup import Setup, loading_code, working_time
 from planners.custom.budget import Budget, Recording
@@ -59,11 +60,10 @@ class CustomPolicy(Policy):
         self._rng = np.random.default_rng(seed_for("planner", seed))
         self._recording = Recording()
 
-    def step(
-        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Step:
+    def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
         problem, version = self.problem, self.problem.tables_version()
-        decoded, budget = problem.decode(state), Budget(iterations, window, steps_left)
+        decoded = problem.decode(state)
+        budget = Budget(limits.iterations, limits.window_s, steps_left)
         budget._recording = self._recording
         try:
             name = self._planner.act(problem, decoded, budget, self._rng)

@@ -19,9 +19,8 @@ from domains.compiled.renamed import (
     with_old_names,
 )
 from domains.core.imports import check_arguments, import_object
-from planners.core.planner import Informed, Planner
+from planners.core.planner import Informed, Planner, SearchPlanner
 from planners.core.policy import Policy
-from planners.core.searcher import Searching
 from planners.custom import CustomPolicy, check_methods
 from runner.config.catalogue import catalogue, installed
 from runner.config.user_code import is_import_path, running_user_code
@@ -64,7 +63,7 @@ class PlannerSpec:
 
     @property
     def takes_budget(self) -> bool:
-        return self.is_custom or isinstance(self.planner(), Searching)
+        return self.is_custom or isinstance(self.planner(), SearchPlanner)
 
     @property
     def base(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from domains import InputError
 from domains.core.errors import number, whole
-from planners.core.budget import MAX_ITERATIONS
+from planners.core.budget import MAX_ITERATIONS, DecisionBudget
 from planners.core.episode import Episode
 from runner.command import say
 from runner.config.compose import Config
@@ -44,6 +44,10 @@ class Cell:
 
     def __post_init__(self) -> None:
         vars(self)["parcels"] = tuple(filter(None, map(parcel_at, self.import_paths())))
+
+    @property
+    def budget(self) -> DecisionBudget:
+        return DecisionBudget(iterations=self.iterations, window_s=self.window_s)
 
     @cached_property
     def id(self) -> str:

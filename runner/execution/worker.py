@@ -137,9 +137,7 @@ def _play(
             raise _TimedOutError
 
     is_watched = timeout or notes_chance
-    episode = play_episode(
-        policy, seed, cell.iterations, cell.window_s, watch if is_watched else None
-    )
+    episode = play_episode(policy, seed, cell.budget, watch if is_watched else None)
     return episode, met_chance
 
 

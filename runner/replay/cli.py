@@ -85,7 +85,7 @@ def main(arguments: list[str]) -> int:
 
     print(f"{_describe(record)}, episode {number}")
     seed = episode_seed(cell.seed, saved.manifest.instances[record.instance_key].contents, number)
-    cost = play_episode(policy, seed, cell.iterations, cell.window_s, watch).cost
+    cost = play_episode(policy, seed, cell.budget, watch).cost
     measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
     is_same = math.isclose(cost, costs[0], rel_tol=1e-12)
     verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from domains.core.errors import InputError
 from domains.core.problem import Packed
+from planners.core.budget import DecisionBudget
 from planners.core.policy import Decision, Policy, Step
-from planners.core.searcher import Searcher
+from planners.core.search_policy import SearchPolicy
 from planners.core.snapshot import Snapshot, take_snapshot
 from runner.config.instances import Instance
 
@@ -30,7 +31,7 @@ class SearchRecorder(Policy):
         self.problem, self._policy, self._instance = policy.problem, policy, instance
         self._wanted, self._steps = step, 0
         self._graph: dict[str, Any] = {}
-        if isinstance(policy, Searcher):
+        if isinstance(policy, SearchPolicy):
             policy.search.keeps_edges = True
 
     def reset(self, seed: int) -> None:
@@ -39,11 +40,9 @@ class SearchRecorder(Policy):
     def root_values(self) -> Iterable[tuple[int, float]]:
         return self._policy.root_values()
 
-    def step(
-        self, state: Packed, iterations: int | None, window: float | None, steps_left: int | None
-    ) -> Step:
+    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
         policy = self._policy
-        step = policy.step(state, iterations, window, steps_left)
+        step = policy.step(state, budget, steps_left)
         self._steps += 1
         if self._steps == self._wanted:
             decision = policy.describe(state, step)
@@ -52,7 +51,7 @@ class SearchRecorder(Policy):
             names = _Names(self._instance)
             graph = (
                 _whole(take_snapshot(policy), names, -1 if self.problem.rewards else 1)
-                if isinstance(policy, Searcher)
+                if isinstance(policy, SearchPolicy)
                 else _root_alone(state, decision, names)
             )
             chosen = names.number(repr(decision.action))
@@ -136,7 +135,7 @@ def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
         },
         "edges": {
             "child": edges["child"].tolist(),
-            "probability": _figures(snapshot.chances[order], digits=4),
+            "probability": _figures(snapshot.probabilities[order], digits=4),
             "visits": edges["visits"].tolist() if snapshot.counts_visits else [],
         },
     }

@@ -18,16 +18,16 @@ GUESSES = {"A": 4, "B": 8, "C": 6, "D": 1, "E": 2, "F": 4, "G": 3, "H": 1, "I": 
 
 
 @numba.jit(**JIT_OPTIONS)
-def queue_all_tips(search, setup):
-    select_tips(search, setup, 99, 1.0)
+def queue_all_tips(search, context):
+    select_tips(search, context, 99, 1.0)
 
 
 def deltas(agent):
     """Each tip's |delta| and whether it is IN."""
-    search, setup = agent._policy.search, agent._policy._main.args[-1]
-    queue_all_tips(search, setup)
+    search, context = agent._policy.search, agent._policy._run.args[-1]
+    queue_all_tips(search, context)
     found = {}
-    for queue, is_inside in ((setup.inside, True), (setup.outside, False)):
+    for queue, is_inside in ((context.inside, True), (context.outside, False)):
         keys = queue.entries["key"][: queue.count].tolist()
         assert keys == sorted(keys)
         for entry in queue.entries[: queue.count]:
@@ -100,9 +100,9 @@ def test_a_stopped_search_has_propagated_to_every_ancestor(seed):
 
 def test_random_tips_are_uniform():
     """Four tips, whose probabilities and so whose deltas are far apart. The one expanded shows."""
-    chances = {"A": 0.7, "B": 0.2, "C": 0.09, "D": 0.01}
-    table = {"root": {"go": (0, chances), "stop": (9, {"end": 1})}}
-    table |= dict.fromkeys(chances, {"on": (1, {"end": 1})})  # noqa: RUF024
+    probabilities = {"A": 0.7, "B": 0.2, "C": 0.09, "D": 0.01}
+    table = {"root": {"go": (0, probabilities), "stop": (9, {"end": 1})}}
+    table |= dict.fromkeys(probabilities, {"on": (1, {"end": 1})})  # noqa: RUF024
     agent = Agent(Listed(table), Aot(base="none", heuristic="zero", tips="random"))
     picked = [round(agent.decide("root", iterations=2).q["go"], 2) for _ in range(2000)]
-    assert [picked.count(chance) for chance in chances.values()] == pytest.approx([500] * 4, abs=70)
+    assert [picked.count(it) for it in probabilities.values()] == pytest.approx([500] * 4, abs=70)

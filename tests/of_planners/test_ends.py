@@ -62,17 +62,17 @@ def test_the_library_takes_the_steps_left(planner):
     assert agent.decide(1, iterations=99, steps_left=2).q == {"hold": 4, "buy": 3}
 
 
-def test_which_limit_is_a_real_end():
-    def is_cut_off(problem):
+def test_which_limit_is_a_finite_horizon():
+    def is_truncated(problem):
         return play_episode(
             Agent(problem, Direct(base="greedy", heuristic="own")), 0, None, None
         ).cut_off
 
-    assert is_cut_off(PythonProblem(bridge()))
-    assert not is_cut_off(PythonProblem(bridge(), finite_horizon=True))
+    assert is_truncated(PythonProblem(bridge()))
+    assert not is_truncated(PythonProblem(bridge(), finite_horizon=True))
     ring = Listed({0: {"on": (1, {1: 1})}, 1: {"on": (1, {0: 1})}})
-    assert not is_cut_off(PythonProblem(ring))
-    assert is_cut_off(PythonProblem(ring, finite_horizon=False))
+    assert not is_truncated(PythonProblem(ring))
+    assert is_truncated(PythonProblem(ring, finite_horizon=False))
     for terminal, expected in (((), False), ([1], True)):
         agent = Agent(ArrayMdp([np.eye(2)], [0, 0], terminal=terminal), Direct())
         assert play_episode(agent, 0, None, None).cut_off == expected
@@ -93,12 +93,14 @@ def test_optimal_on_the_large_frozen_lake():
     assert abs(rewards.mean() - 0.6407) < 3 * standard_error(rewards)
 
 
-def test_a_real_end_too_far_for_optimal_falls_back_and_says_so():
+def test_a_finite_horizon_too_far_for_optimal_falls_back_and_says_so():
     steps = [np.roll(np.eye(200), 1, axis=1), np.eye(200)]
     problem = ArrayMdp(steps, np.arange(200) == 3, discount=0.999, max_steps=5000)
-    with pytest.warns(UserWarning, match="policy for no end, as all 5,000 steps are too large"):
+    with pytest.warns(
+        UserWarning, match="infinite-horizon policy, as all 5,000 steps are too large"
+    ):
         agent = Agent(problem, Optimal(memory_mb=1))
     assert [agent.decide(state, steps_left=9).action for state in (2, 3)] == [0, 1]
-    assert "no end" in agent.note
+    assert "infinite-horizon" in agent.note
     with pytest.raises(InputError, match=r"too large.*unbounded"):
         Agent(ArrayMdp(steps, np.arange(200) == 3, max_steps=5000), Optimal(memory_mb=1))

@@ -63,7 +63,7 @@ def test_values_by_hand(table, value):
         ),
         (
             {"a": {"out": (0, {"out": 1}), "go": (9, {"b": 1})}, "b": {"on": (-1e-3, {"b": 1})}},
-            "unbounded: a loop through state 'b' gains without limit",
+            "unbounded: a loop through state 'b' lowers the cost without limit",
         ),
     ],
 )
@@ -72,8 +72,8 @@ def test_an_unbounded_value_is_named(table, message):
         solve(Listed(table))
 
 
-def test_a_planner_that_labels_on_what_may_be_no_bound_says_so():
+def test_a_planner_that_prunes_with_a_doubtful_heuristic_says_so():
     track = Racetrack("elbow")
     assert Agent(track, Lrtdp()).note is None
-    assert "no bound" in Agent(track, Lrtdp(weight=2)).note
-    assert "only if it is one" in Agent(bog(), AoStar(heuristic="own")).note
+    assert "not admissible" in Agent(track, Lrtdp(weight=2)).note
+    assert "only if that is admissible" in Agent(bog(), AoStar(heuristic="own")).note

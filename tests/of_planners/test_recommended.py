@@ -26,11 +26,11 @@ def test_a_small_problem_is_played_optimally(make):
     agent = Agent(problem := make(), Recommended())
     costs = [play_episode(agent, seed, None, 0.005).cost for seed in seeds_of(problem, 50)]
     assert costs == list(costs_of(problem, Optimal(), 50))
-    assert "solved the problem beforehand" in agent.note
+    assert "solved the problem during set-up" in agent.note
 
 
 class Walk:
-    """Endless to list. A stride costs 1.5, and is worth two steps."""
+    """Too large to list. A stride costs 1.5, and is worth two steps."""
 
     def initial_state(self):
         return 0, ()

@@ -7,12 +7,12 @@ from tests.problems import Lease
 
 
 @pytest.mark.parametrize("halving", [0, 0.5])
-def test_it_plans_to_the_real_end(halving):
+def test_it_plans_to_the_finite_horizon(halving):
     agent = Agent(Lease(), RollingPlan(halving=halving))
     assert [play_episode(agent, seed, 1000, None).cost for seed in range(3)] == [-4] * 3
 
 
-def test_shared_luck_tells_close_actions_apart():
+def test_common_random_numbers_tell_close_actions_apart():
     """A coin adds 0 or 100 whatever is chosen, and one action costs 0.01 more."""
     toss = {"heads": 0.5, "tails": 0.5}
     table = {

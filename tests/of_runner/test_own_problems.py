@@ -34,7 +34,7 @@ def test_what_a_planner_must_say_stands_under_the_table(capsys):
         "planners=[{name:optimal,memory_mb:0.4}]",
         "episodes=2",
     )
-    assert "plays the policy for no end" in capsys.readouterr().out
+    assert "plays the infinite-horizon policy" in capsys.readouterr().out
 
 
 def test_an_option_that_gymnasium_refuses_is_one_line():

@@ -10,6 +10,7 @@ from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.core.model import RANDOM
 from planners import Agent, Aot, Direct, Lrtdp, Optimal, Uct, solve
+from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
 
@@ -45,7 +46,7 @@ def test_a_domain_without_chance_ends_at_its_termination(tmp_path):
         horizon=20,
     )
     assert solve(problem) == -10  # five strides of 1; one of 2 costs 5 where two of 1 cost 4
-    episode = play_episode(Optimal().policy(problem), 0, None, None)
+    episode = play_episode(Optimal().policy(problem), 0)
     assert (episode.cost, episode.steps, episode.reached_goal) == (10, 5, True)
 
 
@@ -111,7 +112,7 @@ def test_where_outcomes_are_many_searches_sample_and_say_so(tmp_path, planner):
         horizon=2,
     )
     policy = planner.policy(problem)
-    step = policy.step(problem.encode({}), 1000, None, 2)
+    step = policy.step(problem.encode({}), DecisionBudget(iterations=1000), 2)
     assert "not optimal" in policy.note
     error = 4 * math.sqrt(50 * 0.21 / planner.outcomes)
     assert sorted(q for _, q in policy.root_values()) == pytest.approx([-33, -15], abs=error)
@@ -130,12 +131,15 @@ def test_where_actions_are_many_nothing_claims_to_be_optimal():
 def test_noop_names_the_constraint_that_forbids_it():
     problem = Rddl("EarthObservation_ippc2018/1")
     with pytest.raises(InputError, match=r"noop is illegal: it breaks `slew.*rddl, line \d+"):
-        play_episode(Direct(base="noop").policy(problem), 0, None, None)
+        play_episode(Direct(base="noop").policy(problem), 0)
 
 
 def test_real_valued_states_run_under_the_planners_that_only_sample():
     problem = Rddl("CartPole_Discrete_gym/0", horizon=60)
-    steps = [play_episode(p.policy(problem), 0, 200, None).steps for p in (Direct(), Uct())]
+    steps = [
+        play_episode(p.policy(problem), 0, DecisionBudget(iterations=200)).steps
+        for p in (Direct(), Uct())
+    ]
     assert steps[0] < steps[1] == 60
     with pytest.raises(InputError, match="can only be sampled: pos is real-valued"):
         Agent(problem, Aot())
@@ -157,7 +161,7 @@ def test_planners_meet_the_same_luck_variable_by_variable(tmp_path):
         def watch(state, step, successor):
             steps.append((problem.action_name(state, step.action), problem.decode(successor)))
 
-        play_episode(Direct(base=base).policy(problem), seed, None, None, watch)
+        play_episode(Direct(base=base).policy(problem), seed, watch=watch)
         return steps
 
     assert history("noop", 1) != history("noop", 2)
@@ -196,7 +200,7 @@ def test_a_rollout_is_the_same_in_a_lane_as_alone_and_costs_what_episodes_do(nam
     assert problem.model.has_lanes == ("RedFinned" not in name)
     policy = Direct().policy(problem)
     episodes = [
-        play_episode(policy, seed, None, None, lambda state, *_: visited.append(state.copy())).cost
+        play_episode(policy, seed, watch=lambda state, *_: visited.append(state.copy())).cost
         for seed in range(100)
     ]
     seeds = np.random.default_rng(0).bit_generator.random_raw(2000)

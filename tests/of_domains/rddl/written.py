@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from domains.rddl.problem import Rddl
+from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 
 CASES = Path(__file__).with_name("cases")
@@ -40,4 +41,4 @@ def written(folder, *parts, options=None, **named):
 
 
 def total_reward(problem, planner, seed=0, iterations=50):
-    return -play_episode(planner.policy(problem), seed, iterations, None).cost
+    return -play_episode(planner.policy(problem), seed, DecisionBudget(iterations=iterations)).cost

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from domains import InputError, PythonProblem
-from planners.core.episode import play_episode
 from planners.core.setup import Setup
 from planners.custom import Budget, CustomPolicy, check_methods
+from tests.oracles import play_episode
 from tests.problems import Lease
 
 LEASE = PythonProblem(Lease())  # four steps to an episode

@@ -1,17 +1,19 @@
 """A priority queue that keeps only the best few of all the tips offered to it."""
 
 from domains.compiled.jit import inlined
+from domains.compiled.pointers import pick
 from domains.compiled.structs import ArrayOf, Int32, Struct, method
+from planners.core.budget import SearchBudget
 
 
 class Entry(Struct):
     key: float
-    rank: Int32  # settles ties
+    rank: Int32  # breaks ties
     node: Int32
 
 
 class BestTips(Struct):
-    """A heap, worst on top, while tips are offered; then sorted, and taken in order."""
+    """The tips with the least keys. They form a heap, worst on top, until `sort` is called."""
 
     entries: ArrayOf[Entry]
     limit: int
@@ -31,12 +33,13 @@ class BestTips(Struct):
             self._sink(self.count, key, rank, node)
 
     @method
-    def sort(self) -> None:
+    def sort(self, budget: SearchBudget) -> None:
         for last in range(self.count - 1, 0, -1):
             entry = self.entries[last]
             key, rank, node = entry.key, entry.rank, entry.node
             self._move(0, last)
             self._sink(last, key, rank, node)
+            budget.count_work(4)
 
     @method
     def has_tips(self) -> bool:
@@ -62,7 +65,8 @@ class BestTips(Struct):
         hole, child = 0, 1
         while child < count:
             left = self.entries[child]
-            child += child + 1 < count and self._is_worse(child + 1, left.key, left.rank)
+            is_right_worse = child + 1 < count and self._is_worse(child + 1, left.key, left.rank)
+            child = pick(is_right_worse, child + 1, child)
             if not self._is_worse(child, key, rank):
                 break
             self._move(child, hole)

@@ -1,0 +1,56 @@
+"""Choosing the first action by sequential halving.
+
+Each of the root's actions is simulated, followed by the plan, in the same fresh scenarios. The
+budget is split into equal rounds, and the worse half of the actions is eliminated after each.
+
+Source: Karnin, Koren and Somekh, *Almost Optimal Exploration in Multi-Armed Bandits* (ICML 2013).
+"""
+
+import math
+
+from domains.compiled.jit import compiled
+from domains.compiled.structs import Ints
+from domains.core.model import Model, is_tied
+from planners.core.graph import NONE, Node
+from planners.core.search import Search
+from planners.rolling.plan import Plan, candidate_cost, draw_scenario, lead_with
+
+
+@compiled
+def halve(model: Model, search: Search, plan: Plan, root: Node, eliminated: Ints) -> None:
+    """Spend the rest of the budget on the root's Q-values. `eliminated` is a flag by action."""
+    budget, actions = search.budget, search.graph.actions + root.first_action
+    remaining, scenarios, round_end = root.action_count, 0, 0.0
+    for index in range(root.action_count):
+        eliminated[index] = False
+    while budget.share_spent() < 1.0:
+        if budget.share_spent() >= round_end and remaining > 2:
+            if scenarios:
+                remaining = _eliminate_worse_half(search, root, eliminated, remaining)
+            rounds = math.ceil(math.log2(remaining))
+            round_end = budget.share_spent() + (1.0 - budget.share_spent()) / rounds
+        scenario = draw_scenario(model, search)
+        for index in range(root.action_count):
+            if not eliminated[index]:
+                lead_with(plan, actions[index].label)
+                search.costs[index] = candidate_cost(model, search, plan, scenario)
+        scenarios += 1  # a scenario counts only once every action has met it
+        for index in range(root.action_count):
+            if not eliminated[index]:
+                actions[index].visits = scenarios
+                actions[index].q += (search.costs[index] - actions[index].q) / scenarios
+
+
+@compiled
+def _eliminate_worse_half(search: Search, root: Node, eliminated: Ints, remaining: int) -> int:
+    actions, kept = search.graph.actions + root.first_action, (remaining + 1) // 2
+    for _ in range(remaining - kept):
+        worst = NONE
+        for index in range(root.action_count):
+            if not eliminated[index] and (
+                worst == NONE or is_tied(actions[worst].q, actions[index].q)
+            ):
+                worst = index
+        eliminated[worst], actions[worst].visits = True, 0
+        search.budget.count_work(1)
+    return kept

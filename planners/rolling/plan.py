@@ -1,0 +1,137 @@
+"""An open-loop plan, which is a list of actions, and its simulation in a scenario.
+
+A scenario fixes the random numbers of every step. Plans that are compared in the same scenarios
+have common random numbers, so a few rollouts tell them apart.
+"""
+
+import math
+
+import numpy as np
+
+from domains.compiled.jit import compiled
+from domains.compiled.rng import word_at
+from domains.compiled.structs import Floats, Ints, Struct, Word, Words
+from domains.core.model import PLAYING, Model, copy_state
+from planners.core.search import Search
+
+ANY, CHEAPEST = -1, -2  # in a plan: a random action, and the one that costs least at that step
+MOST_SCENARIOS = 512
+
+
+class Plan(Struct):
+    """The plan, a candidate to replace it, and the plan's trajectory in each scenario."""
+
+    length: int  # of the arrays that are indexed by step
+    depth: int  # the steps in use
+    discounts: Floats  # by step
+    noop: int  # the action that does nothing, or ANY
+    actions: Ints
+    candidate: Ints
+
+    scenario_count: int
+    scenarios: Words
+    states: Ints  # by scenario and step: the state before the step
+    costs: Floats  # by scenario and step: the cost until then
+    spare: Ints  # two states
+
+    def __init__(self, model: Model, horizon: int) -> None:
+        length = horizon + 1
+        super().__init__(
+            length=length,
+            discounts=np.cumprod([1.0, *[model.discount] * horizon]),
+            actions=np.zeros(length),
+            candidate=np.zeros(length),
+            scenarios=np.zeros(MOST_SCENARIOS),
+            states=np.zeros(MOST_SCENARIOS * length * model.WORDS, np.int64),
+            costs=np.zeros(MOST_SCENARIOS * length),
+            spare=np.zeros(2 * model.WORDS),
+        )
+
+
+@compiled
+def lead_with(plan: Plan, action: int) -> None:
+    """Make a candidate that starts with an action. If the plan has it later, swap the two."""
+    is_moved = action == plan.actions[0] or action == plan.noop or plan.actions[0] < 0
+    for step in range(plan.depth):
+        plan.candidate[step] = plan.actions[step]
+        if not is_moved and plan.actions[step] == action:
+            plan.candidate[step], is_moved = plan.actions[0], True
+    plan.candidate[0] = action
+
+
+@compiled
+def candidate_cost(model: Model, search: Search, plan: Plan, scenario: Word) -> float:
+    """Return the candidate's cost from the root, in one scenario."""
+    here, there, other, total = search.state, plan.spare, plan.spare + model.WORDS, 0.0
+    for step in range(plan.depth):
+        total += plan.discounts[step] * simulate_step(
+            model, search, here, plan.candidate[step], scenario, step, there
+        )
+        here, there, other = there, other, there
+    count_rollout(search)
+    return total
+
+
+@compiled
+def simulate_step(
+    model: Model,
+    search: Search,
+    state: Ints,
+    action: int,
+    scenario: Word,
+    step: int,
+    successor: Ints,
+) -> float:
+    """Write the successor, and return the step's cost.
+
+    The random numbers depend only on the scenario and the step. An action that is not applicable
+    is replaced by a random one.
+    """
+    if model.status(state) != PLAYING:
+        copy_state(model, state, successor)
+        return 0.0
+    rng, policy, seed = search.rng, search.policy, word_at(scenario, step)
+    counter, rng.scenario = rng.counter, scenario
+    if action == ANY:
+        rng.counter = ~seed
+        action = any_action(model, search, state)
+    elif action == CHEAPEST:
+        chosen = 0
+        for index in range(model.actions(state, policy.actions, policy.costs)):
+            chosen = index if policy.costs[index] < policy.costs[chosen] else chosen
+        action = policy.actions[chosen]
+    rng.counter = seed
+    cost = model.try_step(state, action, rng, successor)
+    if math.isnan(cost):
+        count = model.actions(state, policy.actions, policy.costs)
+        chosen = rng.below(count)
+        for index in range(count):
+            chosen = index if policy.actions[index] == action else chosen
+        cost = policy.costs[chosen] + model.sample(state, policy.actions[chosen], rng, successor)
+    rng.counter = counter
+    search.budget.count_samples(1)
+    has_ended = model.status(successor) != PLAYING
+    return cost + model.discount * model.terminal_cost(successor) if has_ended else cost
+
+
+@compiled
+def any_action(model: Model, search: Search, state: Ints) -> int:
+    action, policy = model.listed_action(state, search.rng), search.policy
+    if action >= 0:
+        return action
+    return int(policy.actions[search.rng.below(model.actions(state, policy.actions, policy.costs))])
+
+
+@compiled
+def draw_scenario(model: Model, search: Search) -> Word:
+    search.rng.scenario = search.rng.word()
+    model.sample_scenario(search.state, search.rng)
+    return search.rng.scenario
+
+
+@compiled
+def count_rollout(search: Search) -> None:
+    """Count an iteration, and watch the clock even if it simulated no step."""
+    search.budget.iterations += 1
+    search.budget.rollouts += 1
+    search.budget.count_work(1)
