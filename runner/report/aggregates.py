@@ -115,7 +115,7 @@ def _improvement(instances: list["_Instance"], number: int, other: int, alpha: f
     if counts.min() < LEAST_EPISODES:
         return _without_interval(value)
     total = total_of([it.improvement(number, other) for it in instances])
-    quantile = stdtrit(min(total.freedom, (counts - 1).sum()), 1 - alpha / 2)
+    quantile = stdtrit((counts - 1).sum(), 1 - alpha / 2)
     size = len(instances)
     low, high = wilson_interval(total.mean / size, total.se / size, quantile, counts.sum())
     return np.array([value, min(low, value), max(high, value)])

@@ -8,6 +8,7 @@ import numpy as np
 from runner.report.aggregates import BINS, Aggregate, aggregates, comparable_lines
 from runner.report.data import ReportData
 from runner.report.figures.axes import (
+    CAPTION_WIDTH,
     Series,
     format_range,
     format_times,
@@ -60,11 +61,11 @@ def _figure(
     if np.isnan([row.interquartile_mean for row in rows]).any():
         intervals = f"Intervals take {LEAST_EPISODES} episodes."
     else:
-        intervals = f"{CONFIDENCE:.0%} intervals."
-    caption = [f"{_SCORE} {intervals}", format_times(cells)]
+        intervals = f"{CONFIDENCE:.0%} intervals; those of improvement hold all at once."
+    caption = [_SCORE, intervals, format_times(cells)]
     if off_scale := zoom_in(middle, "x", series, float(rows[0].interquartile_mean[0]), looks):
         named = (f"{shortened(it)} {format_range(series[it].values)}" for it in off_scale)
-        caption.append(textwrap.fill(f"Off the scale: {'; '.join(named)}.", 135))
+        caption.append(textwrap.fill(f"Off the scale: {'; '.join(named)}.", CAPTION_WIDTH))
         shares = np.min([row.profile[0] for row in rows if row.planner not in off_scale], axis=0)
         start = float(scores[shares >= _LEAST_SHARE].max(initial=0))
         profile.set_xlim(start - 0.1 * (1 - start), 1 + 0.03 * (1 - start))

@@ -15,8 +15,10 @@ from runner.report.figures.style import GREY, Looks
 from runner.report.summary import CellSummary, timing_of
 from runner.report.timing import format_seconds
 
+CAPTION_WIDTH = 115  # characters
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _MOST_LABELS = 30
-_STRETCH = 3  # a planner is far off if showing it would make the axis this many times as long
+_STRETCH = 2.5  # a planner is far off if showing it would make the axis this many times as long
 _MARGIN = 0.08
 
 
@@ -44,9 +46,10 @@ def set_title(figure: Figure, title: str) -> float:
 def format_times(cells: Mapping[str, Sequence[CellSummary]]) -> str:
     """Write each planner's time a decision, for a caption."""
     times = (
-        f"{shortened(n)} {format_seconds(timing_of(own).decision_s)}" for n, own in cells.items()
+        f"{shortened(name)} {format_seconds(timing_of(own).decision_s)}".replace(" ", _NO_BREAK)
+        for name, own in cells.items()
     )
-    return textwrap.fill(f"Time a decision: {'; '.join(times)}.", 135)
+    return textwrap.fill(f"Time a decision: {'; '.join(times)}.", CAPTION_WIDTH)
 
 
 def side_by_side(axes: Axes, labels: Sequence[str], planners: Sequence[str]) -> dict[str, Column]:
@@ -115,7 +118,9 @@ def close_planners(
         highs.append(float(values[np.isfinite(values)].max(initial=highs[-1])))
     widths, kept = np.subtract(highs, lows), len(names)
     for count in range(len(names) - 1, max(2, (len(names) + 1) // 2) - 1, -1):
-        if 0 < _STRETCH * widths[count] < widths[kept]:
+        following, margin = np.ravel(series[names[count]].values), _MARGIN * widths[count]
+        is_in_view = (lows[count] - margin <= following) & (following <= highs[count] + margin)
+        if 0 < _STRETCH * widths[count] < widths[kept] and not is_in_view.all():
             kept = count
     margin = _MARGIN * widths[kept]
     return names[:kept], (lows[kept] - margin, highs[kept] + margin)
@@ -150,7 +155,7 @@ def note_off_scale(axes: Axes, planners: list[str], series: Mapping[str, Series]
     """Name above a panel the planners that are out of view, with their values."""
     if planners:
         named = (f"{shortened(it, 28)} {format_range(series[it].values)}" for it in planners)
-        text = textwrap.fill(f"off the scale: {'; '.join(named)}", 120)
+        text = textwrap.fill(f"off the scale: {'; '.join(named)}", CAPTION_WIDTH)
         axes.set_title(text, loc="right", color=GREY, size=7)
 
 

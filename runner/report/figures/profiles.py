@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -105,8 +106,8 @@ def _points(cells: list[CellSummary]) -> Column:
 def _draw_curve(axes: Axes, cells: list[CellSummary], look: Look) -> Line2D:
     seconds, mean, se = _points(cells)
     axes.fill_between(seconds, mean - se, mean + se, color=look.colour, alpha=0.18, linewidth=0)
-    (line,) = axes.plot(seconds, mean, **look.point(size=5))
-    line.set_linestyle(look.dashes)
+    style: dict[str, Any] = look.point(size=5) | {"ls": look.dashes}
+    (line,) = axes.plot(seconds, mean, **style)
     marked = [bool(cell.marks) for cell in cells]
     axes.plot(seconds[marked], mean[marked], **look.point(is_hollow=True, size=5))
     for cell, point in zip(cells, zip(seconds, mean, strict=True), strict=True):
