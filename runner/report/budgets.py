@@ -1,6 +1,6 @@
 """The kinds of budget that a decision can have. No other module of the reports lists them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from runner.folder.records import CellRecord
@@ -20,8 +20,9 @@ def _format_window(seconds: float) -> str:
 
 
 ITERATIONS = BudgetKind("iterations", "Int64", "iterations", "{:,}".format)
+SAMPLES = BudgetKind("samples", "Int64", "samples", "{:,} samples".format)
 WINDOW = BudgetKind("window_s", "float64", "windows", _format_window)
-KINDS = (ITERATIONS, WINDOW)  # in the order in which tables list them
+KINDS = (ITERATIONS, SAMPLES, WINDOW)  # in the order in which tables list them
 DTYPES = {kind.column: kind.dtype for kind in KINDS}
 
 
@@ -40,6 +41,11 @@ class Budget(NamedTuple):
         return self.amount if self.kind == WINDOW else None
 
     @property
+    def samples(self) -> float | None:
+        """The number of samples, or None for any other budget."""
+        return self.amount if self.kind == SAMPLES else None
+
+    @property
     def columns(self) -> dict[str, float | None]:
         """A value for each kind's column, None where the kind is unused."""
         return {kind.column: self.amount if kind == self.kind else None for kind in KINDS}
@@ -47,6 +53,11 @@ class Budget(NamedTuple):
     def sort_key(self) -> tuple[int, float]:
         """Order budgets by kind and then by size, with no budget first."""
         return KINDS.index(self.kind) if self.kind else -1, self.amount
+
+
+def largest_of(budgets: Iterable[Budget]) -> Budget:
+    """Choose the longest window or, if there is none, the most samples or iterations."""
+    return max(budgets, key=Budget.sort_key)
 
 
 def budget_of(cell: CellRecord) -> Budget:

@@ -79,10 +79,12 @@ class ReportData:
             planner=self._selection.planners.get(first.planner, first.planner),
             episodes=sum(record.episodes for record in records),
             error=next((record.error for record in records if record.error), None),
+            note=next((record.note for record in records if record.note), None),
+            learns=any(record.learns for record in records),
         )
         instance = self._contents.manifest.instances[first.instance_key]
         rows = CellRows(self._contents, records, seeds)
-        return CellSummary(shown, rows, instance.facts, instance.rewards, budget_of(first).window_s)
+        return CellSummary(shown, rows, instance.facts, instance.rewards, budget_of(first))
 
     def _is_chosen(self, cell: CellSummary) -> bool:
         return cell.saved_name in self._selection.planners

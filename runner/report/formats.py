@@ -22,6 +22,7 @@ _LATEX = {
     "§": r"\S{}",
     "¶": r"\P{}",
     "°": r"$\circ$",
+    "×": r"$\times$",
     "µ": r"$\mu$",
     "–": "--",
     **{special: "\\" + special for special in "&%$#_{}"},

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from runner.folder.contents import LABELS
+from runner.folder.parts import SCHEMA
 from runner.report import budgets, timing
 from runner.report.data import ReportData
 from runner.report.statistics import total_of
@@ -66,7 +67,15 @@ def summary_row(cells: list[CellSummary]) -> Row:
         **{name: value for name, value in timing_columns(cells).items() if name != "decision_s"},
         **length_columns(cells),
         "note": "; ".join(dict.fromkeys(cell.note for cell in cells if cell.note)) or None,
+        "learns": any(cell.record.learns for cell in cells),
+        **({} if is_total else _further_means(first)),
     }
+
+
+def _further_means(cell: CellSummary) -> Row:
+    """Average each column that planners or domains added to the rows."""
+    names = (name for name in cell.rows.contents.schema.names if name not in SCHEMA.names)
+    return {f"mean_{name}": cell.rows.mean(name) for name in names}
 
 
 def seed_of(cell: CellSummary) -> int | None:
@@ -80,6 +89,8 @@ def timing_columns(cells: Sequence[CellSummary]) -> Row:
     return {
         "decision_s": spent.decision_s,
         "decision_iterations": spent.iterations,
+        "decision_samples": spent.samples,
+        "cores": spent.cores,
         "setup_s": spent.setup_s,
         "over_budget": spent.is_over_budget,
         "long_setup": spent.long_setup_s > 0,

@@ -8,9 +8,8 @@ from runner.report.length import EpisodeLength
 from runner.report.statistics import CONFIDENCE
 from runner.report.summary import CellSummary, timing_of
 from runner.report.timing import (
+    BUDGET_FACTOR,
     LEAST_CORE_SHARE,
-    WINDOW_FACTOR,
-    WINDOW_GRACE_S,
     decisions_differ_much,
     format_seconds,
     setups_differ_much,
@@ -20,12 +19,19 @@ BOLD = "Bold:"  # how the note on bold figures begins
 _MARKS = {
     "over_budget": (
         "!",
-        f"over budget, so it can lose but not win: its mean decision took over {WINDOW_FACTOR} "
-        f"windows plus {format_seconds(WINDOW_GRACE_S)}, or its set-up passed setup_limit",
+        f"over budget, so it can lose but not win: its mean decision took over {BUDGET_FACTOR} "
+        "times its budget, or its set-up passed setup_limit",
     ),
     "long_setup": (
         "°",
         "its set-up, which no window counts, took longer than all the windows of an episode",
+    ),
+    "many_cores": ("×", "its decisions used more than one core, so equal time is not equal work"),
+    "learns": (
+        "^",
+        "it may keep what it learns between episodes, so its mean depends on how many episodes "
+        "each worker played; errors and tests take episodes to be independent, so they may claim "
+        "too much",
     ),
     "cut_off": (
         "†",

@@ -31,8 +31,8 @@ def plot(results: ReportData, kind: str = "profiles") -> "list[Figure]":
             - `"distributions"` of the episodes' costs;
             - `"aggregates"` across instances: interquartile mean, probability of improvement and
               score profile;
-            - `"profiles"` of quality against the time of a decision, for planners that have several
-              budgets;
+            - `"profiles"` of quality against the time or the samples of a decision, for planners
+              that have several budgets;
             - `"scores"` as the planning competitions normalise them.
 
     Returns:

@@ -1,5 +1,6 @@
 """The rows of one cell, read a page at a time so that they need not fit in memory."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,6 +57,19 @@ class CellRows:
     def sum(self, name: str) -> float:
         """Add up a column."""
         return sum(float(column.sum()) for column in self.columns(name))
+
+    def ratio(self, name: str, per: str) -> float:
+        """Divide one column's sum by another's, over the rows that record the first; else NaN."""
+        above = below = 0.0
+        for values, units in zip(self.columns(name), self.columns(per), strict=True):
+            above += float(np.nansum(values))
+            below += float(units[~np.isnan(values)].sum())
+        return above / below if below else math.nan
+
+    def mean(self, name: str) -> float:
+        """Average a column over the rows that record it, or return NaN if none does."""
+        count = sum(int(np.count_nonzero(~np.isnan(column))) for column in self.columns(name))
+        return sum(float(np.nansum(it)) for it in self.columns(name)) / count if count else math.nan
 
     def max(self, name: str) -> float:
         """Find a column's greatest recorded value, or NaN if it has none."""

@@ -11,7 +11,7 @@ import numpy as np
 from runner.folder.parts import Column
 from runner.folder.records import CellRecord
 from runner.report import timing
-from runner.report.budgets import Budget, budget_of
+from runner.report.budgets import Budget, budget_of, largest_of
 from runner.report.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
 from runner.report.rows import CellRows
 from runner.report.statistics import (
@@ -37,22 +37,21 @@ class CellSummary:
         rows: Its episodes.
         facts: What the folder knows of its instance.
         rewards: Whether the instance's values are rewards rather than costs.
-        window_s: The time window that it is held to. A planner that takes no budget is held to
-            the window of the planners beside it.
+        held_to: The budget that it must keep. For a planner that takes no budget, it is that of
+            the planners beside it.
     """
 
     record: CellRecord
     rows: CellRows
     facts: dict[str, Any]
     rewards: bool
-    window_s: float | None = None
+    held_to: Budget
     _differences: dict[tuple[str, bool], Estimate] = field(default_factory=dict)
 
     def beside(self, cells: Sequence["CellSummary"]) -> "CellSummary":
-        """Hold the cell to its own window or, if it takes no budget, to the longest of `cells`."""
-        peers = [self] if self.budget.kind else cells
-        window_s = max((cell.budget.window_s or 0 for cell in peers), default=0) or None
-        return self if window_s == self.window_s else replace(self, window_s=window_s)
+        """Hold the cell to its own budget or, if it takes none, to the largest of `cells`."""
+        held_to = self.budget if self.budget.kind else largest_of(cell.budget for cell in cells)
+        return self if held_to == self.held_to else replace(self, held_to=held_to)
 
     @cached_property
     def budget(self) -> Budget:
@@ -172,18 +171,20 @@ class CellSummary:
     @property
     def note(self) -> str | None:
         """What its planner recorded for the reader, to follow the planner's name in a sentence."""
+        if self.record.note:
+            return self.record.note
+        # Formats 1 and 2 kept notes with the instance, and said this although set-up took time.
         note = self.facts.get("notes", {}).get(self.saved_name)
-        # Formats 1 and 2 said this of a planner that had spent its time in set-up.
         return note and note.replace("and so uses no time", "in a set-up that was not timed")
 
     @cached_property
     def timing(self) -> Timing:
-        return timing.measure(self.rows, self.count, self.window_s)
+        return timing.measure(self.rows, self.count, self.held_to)
 
-    @cached_property
+    @property
     def core_share(self) -> float:
         """The share of a core that its time windows got; NaN under other budgets."""
-        return timing.core_share(self.rows) if self.budget.window_s else math.nan
+        return self.timing.cores if self.budget.window_s else math.nan
 
     @cached_property
     def processors(self) -> set[str]:
@@ -207,6 +208,8 @@ class CellSummary:
         reasons = self.caveats | {
             "over_budget": self.timing.is_over_budget,
             "long_setup": self.timing.long_setup_s > 0,
+            "many_cores": self.timing.many_cores > 0,
+            "learns": self.record.learns,
             "starved": self.core_share < LEAST_CORE_SHARE,
         }
         return {name for name, applies in reasons.items() if applies}

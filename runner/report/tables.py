@@ -11,7 +11,7 @@ from runner.report.grid import TOTAL, Grid, Line, cells_of, grouped
 from runner.report.scoring import OVERALL, Score, Scoreboard, scoreboards
 from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, total_of
 from runner.report.summary import CellSummary, format_finished, timing_of
-from runner.report.timing import format_seconds, setup_matters
+from runner.report.timing import format_count, format_seconds, setup_matters
 
 _LABELS = ("instance", "variant", "budget")
 _SCORE = (
@@ -103,6 +103,10 @@ def time_rows(columns: Sequence[Sequence[CellSummary]]) -> dict[str, list[Text]]
     rows = {"time a decision": [format_seconds(timing.decision_s) for timing in timings]}
     if any(cell.budget.window_s for cell in cells):
         rows["iterations a decision"] = list(map(_format_iterations, columns))
+    if any(cell.budget.samples for cell in cells):
+        rows["samples a decision"] = [format_count(timing.samples) for timing in timings]
+    if any(timing.many_cores for timing in timings):
+        rows["cores used"] = [format_count(timing.cores) for timing in timings]
     is_unknown = {math.isnan(it.setup_s) for it in timings if not math.isnan(it.episode_s)}
     has_limit = any(cell.record.setup_limit_s is not None for cell in cells)
     if setup_matters(timings) or len(is_unknown) > 1 or (has_limit and is_unknown == {False}):
@@ -121,7 +125,7 @@ def _format_iterations(cells: Sequence[CellSummary]) -> str:
     iterations = timing_of(cells).iterations
     if not iterations and not any(cell.caveats["fallback"] for cell in cells):
         return "–"  # it does not search, or does not count
-    return f"{iterations:,.0f}" if iterations >= 10 else f"{iterations:.2g}"
+    return format_count(iterations)
 
 
 def columns_of(grid: Grid, lines: list[Line]) -> list[list[CellSummary]]:

@@ -1,4 +1,4 @@
-"""The time that planners spent, and whether they kept their budgets."""
+"""The time, samples and cores that planners spent, and whether they kept their budgets."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from runner.report.budgets import Budget, budget_of
 from runner.report.rows import CellRows
 
-WINDOW_FACTOR = 1.1  # a mean decision may take this many windows,
-WINDOW_GRACE_S = 1e-4  # and this much more
+BUDGET_FACTOR = 1.1  # a mean decision may take this many times its budget,
+WINDOW_GRACE_S = 1e-4  # and this much more time,
+SAMPLES_GRACE = 1  # or this many more samples
+MOST_CORES = 1.1
 LEAST_CORE_SHARE = 0.9
 _MUCH = 2  # times that differ by this factor differ much
 _LEAST_SETUP_S = 0.01
@@ -23,53 +26,82 @@ class Timing(NamedTuple):
     Attributes:
         decision_s: The mean time of a decision.
         iterations: The mean number of iterations of a decision.
+        samples: The mean number of samples of a decision.
+        cores: CPU time divided by planning time.
         episode_s: The mean planning time of an episode.
         setup_s: The longest set-up on any worker and instance.
         late_decision_s: The mean time of a decision where that was over the window, else 0.
         late_setup_s: The set-up where that was over its limit, else 0.
         long_setup_s: The set-up where that had no limit and outlasted an episode's windows, else 0.
+        excess_samples: The mean samples of a decision where those were over the budget, infinity
+            where the budget was in samples and they were not counted, and else 0.
+        many_cores: The cores used where that was clearly more than one, else 0.
     """
 
     decision_s: float = math.nan
     iterations: float = math.nan
+    samples: float = math.nan
+    cores: float = math.nan
     episode_s: float = math.nan
     setup_s: float = math.nan
     late_decision_s: float = 0.0
     late_setup_s: float = 0.0
     long_setup_s: float = 0.0
+    excess_samples: float = 0.0
+    many_cores: float = 0.0
 
     @property
     def is_over_budget(self) -> bool:
-        """Whether decisions overran their window, or a set-up its limit."""
-        return bool(self.late_decision_s or self.late_setup_s)
+        """Whether decisions overran their window or their samples, or a set-up its limit."""
+        return bool(self.late_decision_s or self.excess_samples or self.late_setup_s)
 
     @property
     def remark(self) -> str:
-        """The times for which a figure is marked, such as "took 100 ms"; empty if none."""
+        """The spending for which a figure is marked, such as "took 100 ms"; empty if none."""
         remarks = []
         if self.late_decision_s:
             remarks.append(f"took {format_seconds(self.late_decision_s)}")
+        if self.excess_samples == math.inf:
+            remarks.append("samples not counted")
+        elif self.excess_samples:
+            remarks.append(f"took {format_count(self.excess_samples)} samples")
+        if self.many_cores:
+            remarks.append(f"{self.many_cores:.1f} cores")
         if setup_s := max(self.late_setup_s, self.long_setup_s):
             remarks.append(f"set-up {format_seconds(setup_s)}")
         return ", ".join(remarks)
 
 
-def measure(rows: CellRows, episodes: int, window_s: float | None) -> Timing:
-    """Work out a cell's timing, holding it to a window and to its own set-up limit."""
+def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
+    """Work out a cell's timing, holding it to a budget and to its own set-up limit."""
     if not episodes:
         return Timing()
     decisions, plan_s, setup_s = rows.sum("decisions"), rows.sum("plan_s"), rows.max("setup_s")
-    timing = Timing(episode_s=plan_s / episodes, setup_s=setup_s)
-    if decisions:
-        iterations = rows.sum("iterations_done") / decisions
-        timing = timing._replace(decision_s=plan_s / decisions, iterations=iterations)
-    if window_s and timing.decision_s > WINDOW_FACTOR * window_s + WINDOW_GRACE_S:
-        timing = timing._replace(late_decision_s=timing.decision_s)
-    if (limit_s := rows.records[0].setup_limit_s) is not None:
-        return timing._replace(late_setup_s=setup_s if setup_s > limit_s else 0.0)
-    if window_s and setup_s > window_s * decisions / episodes:
-        return timing._replace(long_setup_s=setup_s)
-    return timing
+    record, window_s = rows.records[0], budget.window_s or math.inf
+    decision_s = plan_s / decisions if decisions else math.nan
+    samples, cores = rows.ratio("samples_done", "decisions"), rows.ratio("plan_cpu_s", "plan_s")
+
+    is_late = decision_s > BUDGET_FACTOR * window_s + WINDOW_GRACE_S
+    has_excess = samples > BUDGET_FACTOR * (budget.samples or math.inf) + SAMPLES_GRACE
+    is_uncounted = decisions and budget_of(record).samples and math.isnan(samples)
+    has_limit = record.setup_limit_s is not None
+    is_setup_late = record.setup_limit_s is not None and setup_s > record.setup_limit_s
+    is_setup_long = not has_limit and decisions and setup_s > window_s * decisions / episodes
+    # In very short decisions the two clocks disagree by more than the decision takes.
+    has_many_cores = (cores - MOST_CORES) * decision_s > WINDOW_GRACE_S
+    return Timing(
+        decision_s=decision_s,
+        iterations=rows.ratio("iterations_done", "decisions"),
+        samples=samples,
+        cores=cores,
+        episode_s=plan_s / episodes,
+        setup_s=setup_s,
+        late_decision_s=decision_s if is_late else 0.0,
+        late_setup_s=setup_s if is_setup_late else 0.0,
+        long_setup_s=setup_s if is_setup_long else 0.0,
+        excess_samples=math.inf if is_uncounted else samples if has_excess else 0.0,
+        many_cores=cores if has_many_cores else 0.0,
+    )
 
 
 def combine(timings: Sequence[Timing]) -> Timing:
@@ -81,11 +113,15 @@ def combine(timings: Sequence[Timing]) -> Timing:
     return Timing(
         decision_s=fmean(timing.decision_s for timing in decided),
         iterations=fmean(timing.iterations for timing in decided),
+        samples=fmean(timing.samples for timing in decided),
+        cores=fmean(timing.cores for timing in decided),
         episode_s=fmean(timing.episode_s for timing in played),
         setup_s=float(np.max([timing.setup_s for timing in played])),  # unknown if any is
         late_decision_s=max(timing.late_decision_s for timing in played),
         late_setup_s=max(timing.late_setup_s for timing in played),
         long_setup_s=max(timing.long_setup_s for timing in played),
+        excess_samples=max(timing.excess_samples for timing in played),
+        many_cores=max(timing.many_cores for timing in played),
     )
 
 
@@ -109,20 +145,18 @@ def setups_differ_much(first: Timing, second: Timing) -> bool:
     return is_known and setup_matters([first, second]) and max(times) >= _MUCH * min(times)
 
 
-def core_share(rows: CellRows) -> float:
-    """Divide CPU time by planning time, over the rows that record both."""
-    used = allowed = 0.0
-    for cpu_s, plan_s in zip(rows.columns("plan_cpu_s"), rows.columns("plan_s"), strict=True):
-        used += np.nansum(cpu_s)
-        allowed += plan_s[~np.isnan(cpu_s)].sum()
-    return float(used / allowed) if allowed else math.nan
-
-
 def processors(rows: CellRows) -> set[str]:
     """Name the processors that played the episodes."""
     names = {rows.contents.names[n] for hosts in rows.columns("host") for n in np.unique(hosts)}
     hosts = (host for run in rows.contents.manifest.runs for host in run["hosts"])
     return {host["cpu"] for host in hosts if host["host"] in names}
+
+
+def format_count(count: float) -> str:
+    """Write a mean number of iterations or samples."""
+    if math.isnan(count):
+        return "unknown"
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
 
 
 def format_seconds(seconds: float) -> str:

@@ -1,7 +1,7 @@
-"""Quality profiles: cost against the measured time of a decision."""
+"""Quality profiles: cost against the measured time of a decision, or against its samples."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from runner.report.figures.axes import Series, format_range, label_of, zoom_in
 from runner.report.figures.style import GREY, Look, Looks, Picture
 from runner.report.grid import grouped, table_name
 from runner.report.summary import CellSummary, format_finished
-from runner.report.timing import format_seconds
+from runner.report.timing import format_count, format_seconds
 
 _PANELS_A_FIGURE = 12
 _PANEL_INCHES = (4.6, 3.4)
@@ -30,12 +30,13 @@ def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
 
 
 def _panels(results: ReportData) -> list[Panel]:
-    cells = [c for c in results._cells if c.budget.kind and c.timing.decision_s > 0 and c.has_mean]
+    cells = [c for c in results._cells if c.budget.kind and _spent(c) > 0 and c.has_mean]
     panels = []
     places = grouped(
-        cells, lambda c: (c.record.domain, c.record.instance, c.record.variant, c.seeds)
+        cells,
+        lambda c: (c.record.domain, c.record.instance, c.record.variant, c.seeds, _by_samples(c)),
     )
-    for (domain, instance, variant, _), own in places.items():
+    for (domain, instance, variant, *_), own in places.items():
         if len(own) == len({cell.record.planner for cell in own}):
             continue
         seeds = table_name(own[0], cells).removeprefix(domain)
@@ -46,6 +47,15 @@ def _panels(results: ReportData) -> list[Panel]:
         else:  # a planner alone in its panel would be compared with nothing
             panels.append((title, own))
     return panels
+
+
+def _by_samples(cell: CellSummary) -> bool:
+    return cell.budget.samples is not None
+
+
+def _spent(cell: CellSummary) -> float:
+    """What a decision really took, so that an overrun moves its point to the right."""
+    return cell.timing.samples if _by_samples(cell) else cell.timing.decision_s
 
 
 def _figure(panels: list[Panel], looks: Looks) -> Picture:
@@ -75,15 +85,20 @@ def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> Non
         for number, (kind, curve) in enumerate(by_kind.items()):
             name = f"{planner} ({kind.plural})" if number and kind else planner
             line = _draw_curve(axes, curve, looks[planner].variant(number))
-            curves.append((line, planner, label_of(name, curve)))
-        seconds, mean, se = _points(own)
-        series[planner] = Series(seconds, mean, (mean - se, mean + se))
+            label = label_of(name, curve)
+            if _by_samples(curve[0]):  # the axis does not show the time
+                times = (format_seconds(cell.timing.decision_s) for cell in (curve[0], curve[-1]))
+                label += f", {' to '.join(dict.fromkeys(times))} a decision"
+            curves.append((line, planner, label))
+        spent, mean, se = _points(own)
+        series[planner] = Series(spent, mean, (mean - se, mean + se))
     means = [cell.plain.mean for cell in cells]
     best = max(means) if cells[0].rewards else min(means)
     if (optimal := cells[0].facts.get("optimal")) is not None:
         curves.append((axes.axhline(optimal, color=GREY, lw=0.9), "", f"optimal, {optimal:.4g}"))
 
-    _set_time_axis(axes)
+    by_samples = _by_samples(cells[0])
+    _set_log_axis(axes, format_count if by_samples else format_seconds)
     for planner in zoom_in(axes, "y", series, best if optimal is None else optimal, looks):
         remark = f", off the scale {format_range(series[planner].values)}"
         curves = [
@@ -91,7 +106,7 @@ def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> Non
         ]
     axes.set_title(title, fontsize=10)
     hollow = " (hollow: marked in the table)" if any(cell.marks for cell in cells) else ""
-    axes.set_xlabel(f"time a decision{hollow}", fontsize=9)
+    axes.set_xlabel(f"{'samples' if by_samples else 'time'} a decision{hollow}", fontsize=9)
     axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
     axes.tick_params(labelsize=9)
     axes.grid(True)
@@ -100,29 +115,29 @@ def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> Non
 
 
 def _points(cells: list[CellSummary]) -> Column:
-    return np.transpose([(c.timing.decision_s, c.plain.mean, c.plain.se) for c in cells])
+    return np.transpose([(_spent(c), c.plain.mean, c.plain.se) for c in cells])
 
 
 def _draw_curve(axes: Axes, cells: list[CellSummary], look: Look) -> Line2D:
-    seconds, mean, se = _points(cells)
-    axes.fill_between(seconds, mean - se, mean + se, color=look.colour, alpha=0.18, linewidth=0)
+    spent, mean, se = _points(cells)
+    axes.fill_between(spent, mean - se, mean + se, color=look.colour, alpha=0.18, linewidth=0)
     style: dict[str, Any] = look.point(size=5) | {"ls": look.dashes}
-    (line,) = axes.plot(seconds, mean, **style)
+    (line,) = axes.plot(spent, mean, **style)
     marked = [bool(cell.marks) for cell in cells]
-    axes.plot(seconds[marked], mean[marked], **look.point(is_hollow=True, size=5))
-    for cell, point in zip(cells, zip(seconds, mean, strict=True), strict=True):
+    axes.plot(spent[marked], mean[marked], **look.point(is_hollow=True, size=5))
+    for cell, point in zip(cells, zip(spent, mean, strict=True), strict=True):
         if cell.is_bound:  # or the planner that never finishes would look best
             remark = format_finished([cell])
             axes.annotate(remark, point, (2, 5), textcoords="offset points", size=6, c=look.colour)
     return line
 
 
-def _set_time_axis(axes: Axes) -> None:
+def _set_log_axis(axes: Axes, format_tick: Callable[[float], str]) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     axes.set_xlim(10 ** math.floor(math.log10(low)) if high < 10 * low else low, high)
-    axes.xaxis.set_major_formatter(lambda seconds, _: format_seconds(seconds))
+    axes.xaxis.set_major_formatter(lambda value, _: format_tick(value))
     axes.minorticks_off()
     if high < 100 * low:
-        ticks = [step * 10.0**power for power in range(-7, 5) for step in (1, 3)]
+        ticks = [step * 10.0**power for power in range(-7, 12) for step in (1, 3)]
         axes.set_xticks([tick for tick in ticks if axes.get_xlim()[0] <= tick <= high])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from runner.folder.parts import SCHEMA
 from runner.folder.records import InstanceRecord, Manifest
 from runner.report import Results
 from tests.of_runner.folder.by_hand import BLANK, ROW
@@ -11,6 +12,8 @@ from tests.of_runner.folder.by_hand import BLANK, ROW
 
 class _Contents:
     """Stands for `Contents`, with each cell's costs on one page."""
+
+    schema = SCHEMA
 
     def __init__(self, manifest, costs):
         self.manifest, self._costs = manifest, costs

@@ -192,3 +192,65 @@ def test_a_table_fits_the_terminal_and_loses_nothing(width, instances, capsys, m
     for number, name in enumerate(names):
         assert name in text
         assert text.count(f"{1000.5 + number:.2f} ± 0.22") == len(instances)
+
+
+def sampled(cost, samples, used, **record):
+    done = None if used is None else STEPS * used
+    return cell(cost, samples * 1e-6, columns={"samples_done": done}, samples=samples, **record)
+
+
+@pytest.mark.parametrize(
+    ("used", "remark"), [(111, ""), (112, "took 112 samples"), (None, "samples not counted")]
+)
+def test_a_planner_that_exceeds_its_samples_cannot_win(used, remark, capsys):
+    results = write({"a": sampled(1, 100, used), "b": sampled(5, 100, 98)})
+    assert best(results) == (set() if remark else {"a"})
+    assert list(compare(results).verdict) == ["tie" if remark else "win"]
+    (table,) = tables_of(capsys)
+    assert "| a 100 samples | b 100 samples |" in table
+    assert f"| samples a decision | {used or 'unknown'} | 98 |" in table
+    assert (f", {remark}!" in table) == bool(remark)
+
+
+def test_a_profile_of_quality_against_samples():
+    cells = {
+        "few": sampled(9, 100, 100, planner="a"),
+        "many": sampled(1, 1000, 990, planner="a"),
+        "short": cell(7, 0.001, planner="a", window_s=0.001),
+        "long": cell(3, 0.01, planner="a", window_s=0.01),
+    }
+    by_samples, by_time = plot(write(cells))[0].axes
+    assert by_samples.lines[0].get_xydata().tolist() == [[100, 9.5], [990, 1.5]]
+    assert by_samples.get_xlabel() == "samples a decision"
+    assert by_samples.get_legend().texts[0].get_text() == "a, 100 µs to 1 ms a decision"
+    assert list(by_time.lines[0].get_xdata()) == pytest.approx([0.001, 0.01])
+
+
+@pytest.mark.parametrize(("cores", "is_shown"), [(1.05, False), (1.8, True)])
+def test_more_than_one_core_is_shown(cores, is_shown, capsys):
+    busy = cell(1, 0.01, columns={"plan_cpu_s": STEPS * 0.01 * cores}, window_s=0.01)
+    assert summarise(write({"a": busy})).cores[0] == pytest.approx(cores)
+    (table,) = tables_of(capsys)
+    assert ("1.8 cores×" in table, "| cores used | 1.8 |" in table) == (is_shown, is_shown)
+
+
+def test_a_planner_that_learns_is_marked_in_every_table(capsys):
+    planners = {"noop": cell(9, 1e-6), "a": cell(1, 1e-6, learns=True, note="keeps a table")}
+    summary = summarise(write(planners, "xy", facts=SCORED))
+    assert summary.query("learns").note.tolist() == ["keeps a table"] * 2
+    for table in tables_of(capsys, "--compare"):
+        assert "a on x, y: keeps a table" in table
+        assert "errors and tests take episodes to be independent" in table
+
+
+def test_a_note_names_the_budget_that_it_concerns(capsys):
+    solved = cell(1, 1e-6, planner="a", window_s=0.1, note="solved it")
+    write({"long": solved, "short": cell(5, 0.001, planner="a", window_s=0.001)})
+    assert "a on x at 100 ms: solved it" in report(capsys, "out")
+
+
+def test_a_planners_own_columns_are_averaged():
+    rows = {"cost": [1, 1, 1], "depth": [2, None, 7]}
+    results = write({"a": rows, "b": [2, 2, 2]})
+    assert list(summarise(results).mean_depth) == pytest.approx([4.5, np.nan], nan_ok=True)
+    assert next(csv.DictReader(io.StringIO(render(results, "csv"))))["mean_depth"] == "4.5"
