@@ -4,6 +4,7 @@ import faulthandler
 from typing import Any
 
 from runner.execution.host import describe_host
+from runner.execution.transfer import forget_instances
 from runner.execution.worker import HOLD_SECONDS, Played, Slice, Worker
 
 _GRACE_SECONDS = 1.0
@@ -25,6 +26,10 @@ class WorkerActor(Worker):
         import ray
 
         return describe_host(), ray.get_runtime_context().get_node_id()
+
+    def release(self, cells: set[str], instances: set[str]) -> list[str]:
+        forget_instances(instances)
+        return super().release(cells, instances)
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         """Play a batch. If a decision hangs, print where, and end this process.

@@ -11,9 +11,10 @@ from runner.command import RunnerError, say
 from runner.config.instances import Instance
 from runner.config.parcels import save_parcels
 from runner.config.sweep import Cell, Sweep
+from runner.execution.cell_progress import CellProgress
 from runner.execution.facts import known_facts
+from runner.execution.groups import assign_groups
 from runner.execution.host import describe_host
-from runner.execution.schedule import CellProgress
 from runner.folder.records import CellRecord, InstanceRecord, Labels, digest_of
 from runner.folder.store import SET_ASIDE, Store
 
@@ -60,6 +61,9 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, CellProgr
         record = records[cell.id]
         record.code = [*sorted(saved_codes.get(cell.id, set()) - {codes[cell.id]}), codes[cell.id]]
         record.episodes, record.error = progress[cell.id].wanted, None
+        record.provenance = cell.planner.provenance()
+        if cell.id not in saved_codes:  # the caveats are about rows, and it has none
+            record.note, record.learns = None, False
     for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
         fresh = _instance_record(instance)
         saved = store.manifest.instances.setdefault(key, fresh)
@@ -117,6 +121,7 @@ def _count_saved(
     sweep: Sweep, store: Store
 ) -> tuple[dict[str, CellProgress], dict[str, set[str]], bool]:
     """Return each cell's progress, the code of its rows, and whether an episode is saved twice."""
+    groups = assign_groups(sweep.cells)
     progress = {
         cell.id: CellProgress(
             sweep.episodes,
@@ -124,6 +129,7 @@ def _count_saved(
             sweep.target_error,
             repr((cell.instance.domain, cell.planner.label, cell.iterations, cell.window_s)),
             repr(_code_key(cell)),
+            groups[cell.instance.key],
         )
         for cell in sweep.cells
     }

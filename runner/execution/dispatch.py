@@ -3,16 +3,19 @@
 import math
 import time
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from runner.command import say
+from runner.command import RunnerError, say
 from runner.config.instances import Instance
 from runner.config.sweep import Sweep
 from runner.execution.actor import batch_limit
 from runner.execution.facts import wanted_facts
+from runner.execution.groups import Needs
 from runner.execution.pool import Pool, Reply, WorkerHandle
 from runner.execution.progress import ProgressDisplay
+from runner.execution.recorder import Recorder
 from runner.execution.schedule import ATTEMPTS, Schedule
 from runner.execution.stop import StopSignal
 from runner.execution.worker import Failure, Played, Slice, timed_out
@@ -21,13 +24,14 @@ from runner.folder.store import Store
 _TICK_SECONDS = 0.2
 _FLUSH_SECONDS = 1.0
 _GRACE_SECONDS = 1.0  # for batches under way when a stop is asked for
+_CLOSING_SECONDS = 60.0  # for planners' `close` at the end of a sweep
 
 
 @dataclass
 class Task:
     """What a worker is doing. A batch is played after its cells have been prepared, one by one."""
 
-    method: str
+    method: str  # of `Worker`
     batch: list[Slice] = field(default_factory=list)
     subject: Any = None  # the cell being prepared, or the instance being measured
     facts: list[str] = field(default_factory=list)
@@ -49,12 +53,15 @@ class Dispatcher:
     def __init__(self, sweep: Sweep, store: Store, schedule: Schedule, stop: StopSignal) -> None:
         self._sweep, self._store, self._schedule, self._stop = sweep, store, schedule, stop
         self._cells = {cell.id: cell for cell in sweep.cells}
-        self._writer = store.open_writer()
+        self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule.cells)
+        unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
+        self._outside = list({repr(it): it for it in unfinished if it.is_outside}.values())
+        self._checked_nodes: set[str] = set()  # they have those planners' programs
+        self._lacking: set[str] = set()  # what other nodes lack, in words
         self._tasks: dict[WorkerHandle, Task] = {}
         self._isolated: WorkerHandle | None = None  # it runs a suspect, alone on its node
         self._facts = deque(self._missing_facts())
         self._failed_facts: Counter[str] = Counter()
-        self._is_manifest_stale = False
         self.episodes = self.batches = self.max_workers = 0
         self.episode_seconds = 0.0
         self.first_batch_at = self.last_batch_at = math.nan
@@ -67,7 +74,8 @@ class Dispatcher:
         """Work until the sweep is complete or is asked to stop.
 
         Raises:
-            RunnerError: The folder cannot be written, or the claim or the cluster is lost.
+            RunnerError: The folder cannot be written, the claim or the cluster is lost, or a node
+                lacks an outside planner's program.
         """
         self._pool, flushed, shown = pool, time.monotonic(), 0.0
         try:
@@ -77,18 +85,26 @@ class Dispatcher:
                 self._collect()
                 now = time.monotonic()
                 if now - flushed >= _FLUSH_SECONDS:
-                    self._flush()
+                    self._recorder.flush(self._schedule.cells)
                     flushed = now
                 if now - shown >= _TICK_SECONDS:
                     self._update_pool_and_display(display, now)
                     shown = now
-            deadline = time.monotonic() + _GRACE_SECONDS
-            while time.monotonic() < deadline and any(
-                t.method == "play" for t in self._tasks.values()
-            ):
-                self._collect()
+            self._wait_for("play", _GRACE_SECONDS)
+            self._recorder.flush(self._schedule.cells)
+            for handle in set(pool.workers()) - self._tasks.keys():
+                self._release(handle, set(handle.prepared), set())
+            self._wait_for("release", _CLOSING_SECONDS)
         finally:
-            self._flush()
+            self._recorder.flush(self._schedule.cells)
+
+    def _wait_for(self, method: str, seconds: float) -> None:
+        """Let the calls of a method end, for up to that long, or briefly if a stop is asked for."""
+        started = time.monotonic()
+        while any(task.method == method for task in self._tasks.values()):
+            if time.monotonic() - started > (_GRACE_SECONDS if self._stop.number else seconds):
+                return
+            self._collect()
 
     def _missing_facts(self) -> list[tuple[Instance, list[str]]]:
         cells, records = self._sweep.cells, self._store.manifest.instances
@@ -105,21 +121,46 @@ class Dispatcher:
         workers = self._pool.workers()
         self.max_workers = max(self.max_workers, len(workers))
         workers_in_reach = [handle for handle in workers if not handle.may_be_lost]
-        reserved_node = self._isolate_suspect(workers_in_reach)
-        for handle in workers_in_reach:
+        ready = [handle for handle in workers_in_reach if self._check_node(handle)]
+        reserved_node, has_batches = self._isolate_suspect(ready), True
+        for handle in ready:
             if handle in self._tasks or handle.node == reserved_node or self._stop.number:
                 continue
-            self._note_host(handle)
+            self._recorder.add_host(handle.host)
+            if self._release(handle, *self._needs.unneeded(handle)):
+                continue
             # Facts wait for the first episodes, which show soonest that a sweep works.
-            is_time_for_facts = self._facts and (self.episodes or self._schedule.is_complete())
-            if is_time_for_facts:
+            if self._facts and (self.episodes or self._schedule.is_complete()):
                 instance, names = self._facts.popleft()
-                self._tasks[handle] = Task("facts", subject=instance, facts=names)
-                self._pool.call(handle, "facts", instance, names)
-            elif batch := self._schedule.next_batch(len(workers)):
-                self._advance(handle, batch)
-            else:
-                return
+                handle.instances.add(instance.key)
+                self._call(handle, Task("facts", subject=instance, facts=names), instance, names)
+            elif has_batches:
+                others = [it.group for it in workers if it is not handle and it.group is not None]
+                if batch := self._schedule.next_batch(len(workers), handle.group, others):
+                    self._start_batch(handle, batch)
+                has_batches = bool(batch)
+
+    def _call(self, handle: WorkerHandle, task: Task, *arguments: object) -> None:
+        self._tasks[handle] = task
+        self._pool.call(handle, task.method, *arguments)
+
+    def _check_node(self, handle: WorkerHandle) -> bool:
+        """Return whether a worker's node is known to have the outside planners' programs.
+
+        Raises:
+            RunnerError: Some nodes lack a program.
+        """
+        if not self._outside or handle.node in self._checked_nodes:
+            return True
+        asked = {it.node for it, task in self._tasks.items() if task.method == "missing"}
+        if self._lacking and not asked:
+            raise RunnerError(
+                f"{'; '.join(sorted(self._lacking))}. Each node needs the program at the same "
+                "path; install it there, and run the same command again"
+            )
+        if handle.node not in asked and not self._lacking:
+            self._call(handle, Task("missing"), self._outside)
+        return False
 
     def _isolate_suspect(self, workers: list[WorkerHandle]) -> str | None:
         """If episodes may be killing nodes, let one node run empty and give it those alone.
@@ -135,39 +176,70 @@ class Dispatcher:
         handle = min(workers, key=lambda handle: load[handle.node])
         if not load[handle.node]:
             self._isolated = handle
-            self._note_host(handle)
-            self._advance(handle, [self._schedule.suspects[0]])
+            self._recorder.add_host(handle.host)
+            self._start_batch(handle, [self._schedule.suspects[0]])
         return handle.node
+
+    def _start_batch(self, handle: WorkerHandle, batch: list[Slice]) -> None:
+        group = self._schedule.cells[batch[0].cell].group
+        has_moved, handle.group = group != handle.group, group
+        if not (has_moved and self._release(handle, *self._needs.unneeded(handle), batch)):
+            self._advance(handle, batch)
+
+    def _release(
+        self, handle: WorkerHandle, cells: set[str], instances: set[str], then: Sequence[Slice] = ()
+    ) -> bool:
+        """Have a worker release these, and then play a batch. Return whether there were any."""
+        if not cells and not instances:
+            return False
+        self._call(handle, Task("release", list(then)), cells, instances)
+        handle.forget(cells, instances)
+        return True
 
     def _advance(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         """Prepare the batch's next cell on the worker, or play the batch if all are prepared."""
         if key := next((part.cell for part in batch if part.cell not in handle.prepared), None):
-            self._tasks[handle] = Task("prepare", batch, key)
-            self._pool.call(
-                handle, "prepare", self._cells[key], self._store.manifest.cells[key].code[-1]
-            )
+            cell, code = self._cells[key], self._store.manifest.cells[key].code[-1]
+            handle.instances.add(cell.instance.key)
+            self._call(handle, Task("prepare", batch, key), cell, code)
         else:
-            self._tasks[handle] = Task("play", batch)
-            self._pool.call(handle, "play", batch, self._sweep.episode_timeout)
+            self._call(handle, Task("play", batch), batch, self._sweep.episode_timeout)
 
     def _collect(self) -> None:
         replies = [
             (self._tasks.pop(reply.handle), reply) for reply in self._pool.wait(_TICK_SECONDS)
         ]
         handlers = {
+            "missing": self._after_missing,
+            "release": self._after_release,
             "prepare": self._after_prepare,
             "facts": self._after_facts,
             "play": self._after_play,
         }
         for task, reply in replies:
             is_isolated = reply.handle is self._isolated
-            if reply.is_node_lost and task.method != "facts":
+            if reply.is_node_lost and task.method in ("prepare", "play"):
                 self._schedule.lose_node(task.batch, reply.handle.node, is_isolated)
             else:
                 handlers[task.method](task, reply)
             if is_isolated and reply.handle not in self._tasks:
                 self._isolated = None
                 self._schedule.end_isolation()
+
+    def _after_missing(self, task: Task, reply: Reply) -> None:
+        lacks = [reply.error] if reply.error else reply.value
+        if lacks == []:
+            self._checked_nodes.add(reply.handle.node)
+        elif lacks:
+            self._lacking |= {f"on the node {reply.handle.host['host']}, {it}" for it in lacks}
+
+    def _after_release(self, task: Task, reply: Reply) -> None:
+        for error in reply.value or filter(None, [reply.error]):
+            say(f"warning: a planner failed to close, which changes no result: {error}")
+        if reply.value is None or self._stop.number:
+            self._schedule.give_back(task.batch)
+        elif task.batch:
+            self._advance(reply.handle, task.batch)
 
     def _after_prepare(self, task: Task, reply: Reply) -> None:
         if message := reply.error or reply.value:
@@ -181,8 +253,7 @@ class Dispatcher:
     def _after_facts(self, task: Task, reply: Reply) -> None:
         error = "its node was lost" if reply.is_node_lost else reply.error
         if error is None:
-            self._store.manifest.instances[task.subject.key].facts |= reply.value
-            self._is_manifest_stale = True
+            self._recorder.add_facts(task.subject.key, reply.value)
             return
         self._failed_facts[task.subject.key] += 1
         if self._failed_facts[task.subject.key] < ATTEMPTS:
@@ -196,56 +267,25 @@ class Dispatcher:
                 self._schedule.lose_worker(task.batch, self._failure(task, reply.error, reply.at))
             return
         played: Played = reply.value
+        self._recorder.add_batch(played, reply.handle.host["host"])
         for key, columns, seconds in played.rows:
-            progress, record = self._schedule.cells[key], self._store.manifest.cells[key]
-            host = reply.handle.host["host"]
-            self._writer.add(
-                vars(record) | {"cell": key, "code": record.code[-1], "host": host}, columns
-            )
+            progress = self._schedule.cells[key]
             progress.record(columns["episode"], columns["cost"])
             progress.seconds += seconds
             progress.timed += len(columns["episode"])
             self.episodes += len(columns["episode"])
             self.episode_seconds += seconds
-        self._keep_notes(played.notes)
         self._schedule.give_back(played.unplayed)
-        if played.failure:
+        if played.failure and not self._stop.number:  # the signal may have caused it
             self._schedule.fail(played.failure)
         self.first_batch_at = min(task.started, self.first_batch_at)
         self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
-
-    def _keep_notes(self, notes: dict[str, str]) -> None:
-        manifest = self._store.manifest
-        for key, note in notes.items():
-            record = manifest.cells[key]
-            kept = manifest.instances[record.instance_key].facts.setdefault("notes", {})
-            self._is_manifest_stale |= kept.get(record.planner) != note
-            kept[record.planner] = note
 
     def _failure(self, task: Task, error: str, at: float) -> Failure:
         first, timeout = task.batch[0], self._sweep.episode_timeout
         if timeout and at - task.started >= batch_limit(task.batch, timeout):
             return timed_out(first.cell, first.episodes[0], timeout)
         return Failure(first.cell, first.episodes[0], error)
-
-    def _note_host(self, handle: WorkerHandle) -> None:
-        hosts = self._store.manifest.runs[-1]["hosts"]
-        if handle.host not in hosts:
-            hosts.append(handle.host)
-            self._is_manifest_stale = True
-
-    def _flush(self) -> None:
-        self._writer.flush()
-        for key, progress in self._schedule.cells.items():
-            record = self._store.manifest.cells[key]
-            self._is_manifest_stale |= (record.episodes, record.error) != (
-                progress.wanted,
-                progress.error,
-            )
-            record.episodes, record.error = progress.wanted, progress.error
-        if self._is_manifest_stale:
-            self._store.save_manifest()
-            self._is_manifest_stale = False
 
     def _update_pool_and_display(self, display: ProgressDisplay, now: float) -> None:
         cells, left = self._schedule.cells.values(), self._schedule.seconds_left()

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 from runner.command import say
 from runner.config.sweep import Sweep
@@ -91,7 +91,8 @@ def _execute(
 @contextmanager
 def _open_pool(sweep: Sweep, stop: StopSignal) -> Iterator[Pool]:
     if sweep.workers == 0:
-        yield LocalPool(stop)
+        with closing(LocalPool(stop)) as local:
+            yield local
         return
     paths = {path for cell in sweep.cells for path in cell.import_paths()}
     sources = sorted({source for path in paths for source in sources_of(path)})

@@ -15,6 +15,7 @@ from runner.config.user_code import describe_error
 from runner.execution.actor import batch_limit
 from runner.execution.host import describe_host
 from runner.execution.stop import StopSignal
+from runner.execution.transfer import Key
 from runner.execution.worker import Worker
 
 _REPEAT_SECONDS = 0.5  # between alarms, in case a planner catches one
@@ -29,6 +30,8 @@ class WorkerHandle:
         host: A description of its host. It is empty until the worker has started.
         node: Ray's id for its node.
         prepared: The ids of the cells that it is ready to play.
+        instances: The keys of the instances that it holds.
+        group: The group of instances that it works on, once it has had a batch.
         received: The keys of the large objects that it has been sent.
         last_used: When it last answered, by `time.monotonic`.
         may_be_lost: Whether a node was lost since then. It gets no task until it answers again.
@@ -38,9 +41,17 @@ class WorkerHandle:
     host: dict[str, Any] = field(default_factory=dict)
     node: str = ""
     prepared: set[str] = field(default_factory=set)
-    received: set[str] = field(default_factory=set)
+    instances: set[str] = field(default_factory=set)
+    group: int | None = None
+    received: set[Key] = field(default_factory=set)
     last_used: float = field(default_factory=time.monotonic)
     may_be_lost: bool = False
+
+    def forget(self, cells: set[str], instances: set[str]) -> None:
+        """Note that the worker has been told to release these."""
+        self.prepared -= cells
+        self.instances -= instances
+        self.received = {key for key in self.received if key[0] not in instances}
 
 
 @dataclass(frozen=True)
@@ -112,6 +123,7 @@ class LocalPool:
             ):
                 value = getattr(handle.worker, method)(*map(self._with_intact_problem, arguments))
         except _Alarm:
+            self.close()
             self._handle, self._copies = WorkerHandle(Worker(), handle.host), {}
             return [Reply(handle, error="it ran out of time")]
         except KeyboardInterrupt:
@@ -125,6 +137,10 @@ class LocalPool:
 
     def is_waiting_for_cpus(self) -> bool:
         return False
+
+    def close(self) -> None:
+        """Close any planners that are still open, since this process may live on."""
+        self._handle.worker.release(self._handle.prepared, set())
 
     def _with_intact_problem(self, argument: Any) -> Any:
         """After an alarm, swap each problem for a copy, which builds its tables anew.

@@ -16,10 +16,11 @@ from runner.config.instances import Instance
 from runner.config.parcels import Parcel
 from runner.config.sweep import Cell
 
-_received: dict[str, Any] = {}  # in a worker's process, by the keys that `_Pickler` gives
+Key = tuple[str, str]  # an instance's key and name, or an object's import path and ""
+_received: dict[Key, Any] = {}  # in a worker's process
 
 
-def for_worker(argument: object, already_sent: set[str]) -> object:
+def for_worker(argument: object, already_sent: set[Key]) -> object:
     """Wrap an argument of a remote call, so that it arrives as a copy of the original.
 
     Args:
@@ -33,9 +34,15 @@ def for_worker(argument: object, already_sent: set[str]) -> object:
     return _Message(pickler.new_objects, content.getvalue())
 
 
+def forget_instances(keys: set[str]) -> None:
+    """Drop the instances with these keys from a worker's process."""
+    for key in [key for key in _received if key[0] in keys]:
+        del _received[key]
+
+
 @dataclass(frozen=True)
 class _Message:
-    new_objects: dict[str, bytes]
+    new_objects: dict[Key, bytes]
     content: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -43,16 +50,16 @@ class _Message:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: BytesIO, already_sent: set[str]) -> None:
+    def __init__(self, file: BytesIO, already_sent: set[Key]) -> None:
         super().__init__(file)
         self._already_sent = already_sent
-        self.new_objects: dict[str, bytes] = {}
+        self.new_objects: dict[Key, bytes] = {}
 
-    def persistent_id(self, value: object) -> str | None:
+    def persistent_id(self, value: object) -> Key | None:
         if isinstance(value, Instance):
-            key = f"instance {value.key} {value.name}"
+            key = value.key, value.name
         elif isinstance(value, Parcel):
-            key = value.path
+            key = value.path, ""
         else:
             return None
         if key not in self._already_sent:
@@ -62,10 +69,10 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    def persistent_load(self, key: str) -> Any:
+    def persistent_load(self, key: Key) -> Any:
         return _received[key]
 
 
-def _receive(new_objects: dict[str, bytes], content: bytes) -> Any:
+def _receive(new_objects: dict[Key, bytes], content: bytes) -> Any:
     _received.update({key: pickle.loads(pickled) for key, pickled in new_objects.items()})
     return _Unpickler(BytesIO(content)).load()

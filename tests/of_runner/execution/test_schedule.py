@@ -2,7 +2,8 @@ import random
 
 import numpy as np
 
-from runner.execution.schedule import CellProgress, Schedule
+from runner.execution.cell_progress import CellProgress
+from runner.execution.schedule import Schedule
 from runner.execution.worker import Slice
 
 

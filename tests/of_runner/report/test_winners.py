@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.execution.schedule import CellProgress
+from runner.execution.cell_progress import CellProgress
 from runner.report import compare, load, plot, summarise
 from runner.report.publish import Report
 from runner.report.statistics import Moments, difference_of

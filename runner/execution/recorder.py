@@ -1,0 +1,50 @@
+"""Saves what workers return, in the sweep's folder."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from runner.execution.cell_progress import CellProgress
+from runner.execution.worker import Played
+from runner.folder.store import Store
+
+
+class Recorder:
+    """Collects rows and changes to the records, and writes them at each `flush`."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._manifest, self._writer = store, store.manifest, store.open_writer()
+        self._is_manifest_stale = False
+
+    def add_batch(self, played: Played, host: str) -> None:
+        """Add a batch's rows, and what its planners had to say."""
+        for key, columns, _ in played.rows:
+            record = self._manifest.cells[key]
+            self._store.add_columns(self._writer, columns)
+            labels = vars(record) | {"cell": key, "code": record.code[-1], "host": host}
+            self._writer.add(labels, columns)
+        for key in played.notes.keys() | played.learners:
+            caveats = played.notes.get(key), key in played.learners
+            self._is_manifest_stale |= self._manifest.cells[key].add_caveats(*caveats)
+
+    def add_facts(self, instance_key: str, facts: dict[str, Any]) -> None:
+        """Add what was measured of an instance."""
+        self._manifest.instances[instance_key].facts |= facts
+        self._is_manifest_stale = True
+
+    def add_host(self, host: dict[str, Any]) -> None:
+        """Note that this run has used a host."""
+        if host not in (hosts := self._manifest.runs[-1]["hosts"]):
+            hosts.append(host)
+            self._is_manifest_stale = True
+
+    def flush(self, cells: Mapping[str, CellProgress]) -> None:
+        """Save the new rows, and the records if they have changed."""
+        for key, progress in cells.items():
+            record = self._manifest.cells[key]
+            if (record.episodes, record.error) != (progress.wanted, progress.error):
+                record.episodes, record.error = progress.wanted, progress.error
+                self._is_manifest_stale = True
+        self._writer.flush()
+        if self._is_manifest_stale:
+            self._store.save_manifest()
+            self._is_manifest_stale = False
