@@ -4,6 +4,7 @@ import sys
 
 from domains.arrays.problem import ArrayMdp
 from domains.core import errors, model, problem
+from domains.core.batch import StateBatch
 from domains.core.domain import Domain, Found
 from domains.core.errors import InputError
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
@@ -36,5 +37,6 @@ __all__ = [
     "Racetrack",
     "Rddl",
     "Sailing",
+    "StateBatch",
     "check",
 ]

@@ -53,9 +53,15 @@ def pack(members: Iterable[int], capacity: int) -> NDArray[np.int64]:
     return np.frombuffer(number.to_bytes(8 * words_for(capacity), "little"), np.int64)
 
 
-def unpack(words: NDArray[np.int64]) -> list[int]:
+def unpack(words: Iterable[int]) -> list[int]:
     """List the members of a set, given its words."""
-    return [int(i) for i in np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little"))]
+    members = []
+    for place, signed in enumerate(words):
+        word = int(signed) % 2**64
+        while word:
+            members.append(64 * place + (word & -word).bit_length() - 1)
+            word &= word - 1
+    return members
 
 
 def _resize(builder: IRBuilder, value: Value, target: ir.IntType) -> Value:

@@ -13,8 +13,8 @@ from domains.compiled.helpers import link_environments, register_helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Compiled code never allocates, so it needs no reference counting. There is no fast-math: fused
-# or reordered arithmetic would make results depend on the processor.
+# Our compiled code never allocates, so it needs no reference counting. There is no fast-math:
+# fused or reordered arithmetic would make results depend on the processor.
 JIT_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 COMPILE_EVENT = "mdp-runner:compile"  # lasts while a kernel is waited for, compiled or loaded
 
@@ -28,7 +28,7 @@ def compiled(function: Function) -> Function:
     Returns:
         The same function. Python can still call it, uncompiled.
     """
-    register_helper(function, forceinline=hasattr(function, "always_inline"), **JIT_OPTIONS)
+    register_helper(function, forceinline=hasattr(function, "always_inline"), **_options(function))
     return function
 
 
@@ -38,12 +38,22 @@ def inlined(function: Function) -> Function:
     return function
 
 
+def allocating(function: Function) -> Function:
+    """Let a function create NumPy arrays. Put it under `@compiled`, `@method` or `@kernel`."""
+    function.allocates = True  # type: ignore[attr-defined]
+    return function
+
+
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    return JIT_OPTIONS | {"_nrt": hasattr(function, "allocates")}
+
+
 def kernel(function: Function) -> Function:
     """Make a function a kernel: an entry point from Python into compiled code.
 
     A kernel is compiled for each class of model that it is called with, and cached on disk.
     """
-    dispatcher: Any = numba.jit(nogil=True, **JIT_OPTIONS)(function)
+    dispatcher: Any = numba.jit(nogil=True, **_options(function))(function)
     enable_caching(dispatcher)
     compile_unlocked = dispatcher.compile
 

@@ -40,6 +40,8 @@ class Model(Struct):
     Attributes:
         WORDS: The number of integers in a state.
         discount: The discount factor, which the `Problem` sets.
+        sample_count: A running total, to which `rollouts` adds the steps that it simulates, and
+            `optimistic_values` the outcomes that it lists.
     """
 
     WORDS: ClassVar[int] = 1
@@ -47,6 +49,7 @@ class Model(Struct):
     discount: float
     max_actions: int
     max_outcomes: int
+    sample_count: int
     spare_successors: Ints
     spare_probabilities: Floats
 
@@ -213,6 +216,7 @@ class Model(Struct):
             ):
                 successor = successors + outcome * self.WORDS
                 best = min(best, leaf_value(self, state, successor, depth - 1, 1.0))
+                self.sample_count += 1
             values[index] += self.discount * best
 
     @method
@@ -240,6 +244,9 @@ class Model(Struct):
         costs: Floats,
     ) -> bool:
         """Simulate a base policy from several states, faster than the planner's generic loop.
+
+        Add the steps simulated to `sample_count`. Otherwise a budget of samples is charged
+        `depth` steps for each rollout.
 
         Args:
             policy: Which base policy, such as `RANDOM` of this module.

@@ -1,7 +1,7 @@
 """A problem as Python sees it: a compiled model, and the meaning of its states and actions."""
 
 import hashlib
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from enum import Enum
 from functools import cached_property
 from typing import Any
@@ -14,11 +14,16 @@ from domains.compiled.pointers import pointer_to
 from domains.compiled.renamed import keeps_old_members, new_name, old_name
 from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
+from domains.core.batch import StateBatch
 from domains.core.errors import InputError, flag, number, require, whole
-from domains.core.model import PLAYING, TOO_MANY, Model, copy_state
+from domains.core.model import PLAYING, Model, copy_state
+from domains.core.numbers import flattened, numbers_named
 from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
+from domains.core.simulator import ROLLOUTS_PER_CALL, Simulator
+from domains.core.simulator import Packed as Packed
+from domains.core.simulator import count_outcomes as count_outcomes
+from domains.core.simulator import outcomes_of as outcomes_of
 
-Packed = NDArray[np.int64]
 MAX_HORIZON = 10_000
 SUM_TOLERANCE = 1e-6
 ROUNDING = 1e-12  # a probability such as 1 - 0.9 - 0.1 may be this far below zero
@@ -45,6 +50,14 @@ class Feature(Enum):
 
 
 LISTED = {Feature.TRANSITIONS, Feature.PROBABILITIES}
+_HEURISTIC_NEEDS = {"zero": [], "minmin": [Feature.MINMIN], "own": [Feature.HEURISTIC]}
+_POLICY_NEEDS = {
+    "random": [],
+    "noop": [Feature.NOOP],
+    "greedy": [Feature.TRANSITIONS],
+    "optimistic": [Feature.MINMIN],
+    "own": [Feature.POLICY],
+}
 
 
 class DefaultSteps(int):
@@ -77,6 +90,12 @@ class Problem:
     finite_horizon: bool | None = None
     solves_to_the_end: bool = False
     rewards: bool = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "action_name" in vars(cls):  # a parent's shortcuts would bypass the new names
+            for shortcut in {"names_of_actions", "find_actions"} - set(vars(cls)):
+                setattr(cls, shortcut, getattr(Problem, shortcut))
 
     def build(self) -> Model:
         """Return the problem's compiled model. A subclass must define this."""
@@ -115,7 +134,8 @@ class Problem:
     def actions(self, state: Any) -> list[Any]:
         """List the actions that are applicable in a state. A terminal state has none."""
         packed = self.pack_state(state)
-        return [self.action_name(packed, action) for action in self.packed_actions(packed)]
+        actions = self._simulator.actions(packed)[0]
+        return list(self.names_of_actions(packed, actions)) if len(actions) else []
 
     def cost(self, state: Any, action: Any) -> float:
         """Return the expected cost of an action in a state. A reward is a negative cost.
@@ -137,6 +157,7 @@ class Problem:
         self.require_features([Feature.TRANSITIONS], "transitions()")
         packed = self.pack_state(state)
         outcomes = outcomes_of(self.model, packed, self.find_action(packed, action)[0])
+        self.count_samples(len(outcomes))
         return [(self.decode(successor), probability) for successor, probability in outcomes]
 
     def sample(self, state: Any, action: Any, rng: np.random.Generator) -> tuple[Any, float]:
@@ -155,11 +176,170 @@ class Problem:
         """
         packed = self.pack_state(state)
         number, cost = self.find_action(packed, action)
-        stream = Rng()
-        stream.restart(rng.bit_generator.random_raw())
-        successor = np.empty_like(packed)
-        cost += take_step(self.sampling_model(), packed, number, stream, successor)[0]
-        return self.decode(successor), cost
+        successor, residual = self._simulator.step(packed, number, rng.bit_generator.random_raw())
+        return self.decode(successor), cost + residual
+
+    def terminal_cost(self, state: Any) -> float:
+        """Return the cost that is paid once in a terminal state, such as a dead end's. Mostly 0.
+
+        The cost of the step into that state does not include it. Rollouts do.
+        """
+        return self._simulator.heuristic(self.pack_state(state), 0, 0.0)
+
+    def rollouts(
+        self,
+        state: Any,
+        rng: np.random.Generator,
+        count: int = 1,
+        depth: int | None = None,
+        action: Any = None,
+        policy: str = "random",
+    ) -> NDArray[np.float64]:
+        """Simulate a base policy from a state many times, in compiled code.
+
+        Args:
+            state: The state where every rollout starts.
+            rng: The generator to draw from.
+            count: The number of rollouts.
+            depth: The most steps of a rollout, the first one included. The default is `horizon`.
+            action: The action of the first step. By default the policy chooses that one too.
+            policy: `"random"`, `"noop"`, `"greedy"` (one step of look-ahead on the default
+                `heuristic`), `"optimistic"` or `"own"`.
+
+        Returns:
+            The discounted cost of each rollout. Their mean estimates the policy's value in the
+            state, or with `action` that action's Q-value. Where a step's cost is random, a rollout
+            may count its expectation, which leaves the mean the same.
+
+        Raises:
+            InputError: The action is not applicable, or the problem does not have the policy.
+        """
+        depth = self._prepare_policy(policy, depth)
+        packed, costs = self.pack_state(state), np.zeros(_natural("count", count))
+        first_step = None if action is None else self.find_action(packed, action)
+        require(depth or not first_step, "depth must be at least 1 when an action is given")
+        for first in range(0, len(costs), ROLLOUTS_PER_CALL):
+            if first:
+                self.make_room(packed)
+            seed, part = rng.bit_generator.random_raw(), costs[first : first + ROLLOUTS_PER_CALL]
+            self._simulator.rollouts(policy, packed, first_step, depth, seed, part)
+        return costs
+
+    def base_action(
+        self, state: Any, rng: np.random.Generator, policy: str = "random", depth: int | None = None
+    ) -> Any:
+        """Return the action that a base policy takes in a state.
+
+        Args:
+            state: A state that is not terminal.
+            rng: The generator to draw from.
+            policy: One of the policies of `rollouts`.
+            depth: The steps to go, this one included. The default is `horizon`.
+
+        Returns:
+            One of the state's actions.
+
+        Raises:
+            InputError: The state is terminal, or the problem does not have the policy.
+        """
+        depth, packed = self._prepare_policy(policy, depth), self.pack_state(state)
+        require(depth, "depth must be at least 1")
+        if status_of(self.model, packed) != PLAYING:
+            raise InputError(f"no action is applicable in the terminal state {state!r}")
+        action = self._simulator.base_action(policy, packed, depth, rng.bit_generator.random_raw())
+        if policy == "noop" and action < 0:
+            raise InputError(self.explain_noop(packed))
+        return self.action_name(packed, action)
+
+    def heuristic(self, state: Any, depth: int | None = None, name: str | None = None) -> float:
+        """Estimate the cost to go from a state.
+
+        Args:
+            state: The state. A terminal one is worth its `terminal_cost`.
+            depth: The steps to go. The default is `horizon`.
+            name: `"zero"`, `"minmin"` or `"own"`. The default is the problem's own heuristic if it
+                has one, and else min-min. The first call may have to fill min-min's table.
+
+        Returns:
+            The estimated discounted cost.
+
+        Raises:
+            InputError: The problem does not have that heuristic.
+        """
+        depth = self.horizon if depth is None else _natural("depth", depth)
+        self._prepare_named_heuristic(name, depth)
+        return self._simulator.heuristic(self.pack_state(state), depth, float(name != "zero"))
+
+    def batch(self, states: Iterable[Any]) -> StateBatch:
+        """Pack many states for `sample_batch` and `state_features`, which is quicker than a list.
+
+        Args:
+            states: States of this problem.
+
+        Returns:
+            A sequence of those states, which can be indexed like a NumPy array.
+        """
+        return self.batch_of(self.pack_states(states))
+
+    def sample_batch(
+        self, states: Iterable[Any], actions: Iterable[Any], rng: np.random.Generator
+    ) -> tuple[StateBatch, NDArray[np.float64], NDArray[np.bool_]]:
+        """Simulate one step from each of many states, independently.
+
+        Args:
+            states: A batch or a list of states.
+            actions: A list or an array with an action for each state. A terminal state stays as it
+                is at no cost, and its action is not read.
+            rng: The generator to draw from.
+
+        Returns:
+            The batch of next states, the cost of each step, and which next states are terminal.
+
+        Raises:
+            InputError: The numbers of states and actions differ, or an action is not applicable.
+        """
+        packed, simulator = self.pack_states(states), self._simulator
+        names = actions if isinstance(actions, np.ndarray) else list(actions)
+        require(len(names) == len(packed), f"got {len(packed)} states but {len(names)} actions")
+        successors, costs = packed.copy(), np.zeros(len(packed))
+        is_terminal = simulator.are_terminal(packed)
+        playing = np.flatnonzero(~is_terminal)
+        # The number of an action that is not listed holds only until the next one is looked up.
+        size = 1 if Feature.UNLISTED_ACTIONS in self._offered else len(packed) + 1
+        for first in range(0, len(playing), size):
+            rows = playing[first : first + size]
+            chosen = names[rows] if isinstance(names, np.ndarray) else [names[it] for it in rows]
+            numbers, expected = self.find_actions(packed[rows], chosen)
+            stepped = simulator.step_rows(packed[rows], numbers, rng.bit_generator.random_raw())
+            successors[rows], residuals, is_terminal[rows] = stepped
+            costs[rows] = expected + residuals
+        return self.batch_of(successors), costs, is_terminal
+
+    def state_features(self, states: Iterable[Any]) -> NDArray[np.float64]:
+        """Describe states by numbers, for a neural network or another function approximator.
+
+        Args:
+            states: A batch or a list of states.
+
+        Returns:
+            An array with a row for each state, and a column for each of `state_feature_names`.
+
+        Raises:
+            InputError: The states do not consist of a fixed number of numbers.
+        """
+        packed = self.pack_states(states)
+        if not len(packed):
+            return np.zeros((0, len(self.state_feature_names())))
+        return np.asarray(self.packed_features(packed), np.float64)
+
+    def state_feature_names(self) -> list[str]:
+        """Return the names of the columns of `state_features`."""
+        return list(flattened(self.initial_state()))
+
+    @property
+    def samples_done(self) -> int:
+        """The steps simulated and the outcomes listed by all calls to this object so far."""
+        return self._simulator.samples
 
     @cached_property
     def model(self) -> Model:
@@ -167,6 +347,14 @@ class Problem:
         model = self.build()
         model.discount = self.discount
         return model
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self.model, self.sampling_model())
+
+    @cached_property
+    def _offered(self) -> set[Feature]:
+        return self.features()
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what was built on demand.
@@ -202,6 +390,20 @@ class Problem:
         require(0 < self.discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
         is_finite = None if finite_horizon is None else flag("finite_horizon", finite_horizon)
         self.finite_horizon = self.finite_horizon if is_finite is None else is_finite
+
+    def forget_model(self) -> None:
+        """Drop the model and all else that was built on demand, such as after a new discount."""
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(self)[name]
+
+    def count_samples(self, count: int) -> None:
+        """Add to `samples_done`."""
+        self._simulator.samples += count
+
+    def notes(self) -> list[str]:
+        """Return what the user should be told about how the problem was read."""
+        return []
 
     def has_default_max_steps(self) -> bool:
         """Say whether episodes end at the default limit, which nobody chose for this problem."""
@@ -254,8 +456,29 @@ class Problem:
         return f"doing nothing is not allowed in state {self.decode(packed)!r:.200}"
 
     def require_features(self, needs: Collection[Feature], user: str) -> None:
-        for feature in (it for it in Feature if it in needs and it not in self.features()):
-            raise InputError(f"{user} needs {self.explain_lack(feature)}")
+        if not self._offered.issuperset(needs):
+            lacking = next(it for it in Feature if it in needs and it not in self._offered)
+            raise InputError(f"{user} needs {self.explain_lack(lacking)}")
+
+    def _prepare_policy(self, policy: str, depth: int | None) -> int:
+        """Check a base policy's name and depth, and tabulate what it needs. Return the depth."""
+        depth = self.horizon if depth is None else _natural("depth", depth)
+        if policy != "random":
+            choices = ", ".join(_POLICY_NEEDS)
+            require(policy in _POLICY_NEEDS, f"policy must be one of {choices}, not {policy!r}")
+            self.require_features(_POLICY_NEEDS[policy], f"the policy {policy!r}")
+            if policy in ("greedy", "optimistic"):
+                self._prepare_named_heuristic(None, depth)
+        return depth
+
+    def _prepare_named_heuristic(self, name: str | None, depth: int) -> None:
+        if name is None:
+            name = "minmin" if Feature.MINMIN in self._offered else "own"
+        if name not in _HEURISTIC_NEEDS:
+            raise InputError(f"name must be one of {', '.join(_HEURISTIC_NEEDS)}, not {name!r}")
+        self.require_features(_HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
+        if name != "zero":
+            self.prepare_heuristic(max(depth, self.horizon))
 
     def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
         """Tabulate the heuristic for up to `depth` steps to go, or until `should_stop` says so.
@@ -310,19 +533,50 @@ class Problem:
 
     def packed_actions(self, packed: Packed) -> dict[int, float]:
         """Map the model's actions in a packed state to their expected costs."""
-        model = self.model
-        if status_of(model, packed) != PLAYING:
-            return {}
-        actions, costs = np.empty(model.max_actions, np.int64), np.empty(model.max_actions)
-        count = _actions(model, packed, actions, costs)
-        return dict(zip(actions[:count].tolist(), costs[:count].tolist(), strict=True))
+        actions, costs = self._simulator.actions(packed)
+        return dict(zip(actions.tolist(), costs[: len(actions)].tolist(), strict=True))
+
+    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
+        """Name all the actions of a state that is not terminal. A domain may know a shortcut."""
+        return [self.action_name(packed, action) for action in actions.tolist()]
 
     def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
         """Return the model's integer for a named action, and its expected cost."""
-        named = {self.action_name(packed, it[0]): it for it in self.packed_actions(packed).items()}
-        if not isinstance(name, Hashable) or name not in named:
-            raise InputError(f"action {name!r} is not applicable in state {self.decode(packed)!r}")
-        return named[name]
+        actions, costs = self._simulator.actions(packed)
+        if len(actions) and isinstance(name, Hashable):
+            names = self.names_of_actions(packed, actions)
+            try:
+                place = names.index(name.item() if isinstance(name, np.number) else name)
+                return actions.item(place), costs.item(place)
+            except ValueError:
+                pass
+        raise InputError(f"action {name!r} is not applicable in state {self.decode(packed)!r}")
+
+    def find_actions(self, packed: Packed, names: Any) -> tuple[Ints, Floats]:
+        """Do as `find_action` does for each row of `packed`. `names` is a list or an array."""
+        if isinstance(names, np.ndarray):
+            names = map(tuple, names.tolist()) if names.ndim == 2 else names.tolist()
+        actions, costs = zip(*map(self.find_action, packed, names), strict=True)
+        return np.array(actions, np.int64), np.array(costs, np.float64)
+
+    def pack_states(self, states: Iterable[Any]) -> Packed:
+        """Return an array with a packed state in each row. It must not be written to."""
+        if isinstance(states, StateBatch) and (packed := states.packed_for(self)) is not None:
+            return packed
+        rows = [self.pack_state(state) for state in states]
+        return np.array(rows, np.int64).reshape(len(rows), self.model.WORDS)
+
+    def batch_of(self, packed: Packed) -> StateBatch:
+        return StateBatch(self, packed)
+
+    def packed_features(self, packed: Packed) -> NDArray[Any]:
+        """Return `state_features` for the rows of `packed`. By default, the states' own numbers."""
+        names = self.state_feature_names()
+        return np.array([numbers_named(names, self.decode(row)) for row in packed])
+
+
+def _natural(name: str, value: Any) -> int:
+    return value if type(value) is int and value >= 0 else whole(name, value, 0)
 
 
 class _PackedScan:
@@ -343,33 +597,16 @@ class _PackedScan:
             successors = [successor for successor, _ in outcomes_of(self._model, packed, action)]
             yield cost, [successor.tobytes() for successor in successors]
             for successor in successors:
-                if (terminal_cost := _terminal_cost(self._model, successor)) < 0:
+                if (terminal_cost := self._terminal_cost(successor)) < 0:
                     yield terminal_cost, []
 
-
-def count_outcomes(model: Model, state: Packed, action: int) -> int:
-    """Return the number of an action's outcomes, or TOO_MANY."""
-    successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
-    return _outcomes(model, state, action, successors, np.empty(model.max_outcomes))
-
-
-def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, float]]:
-    successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
-    probabilities = np.empty(model.max_outcomes)
-    count = _outcomes(model, state, action, successors, probabilities)
-    require(count != TOO_MANY, f"the action has over {model.max_outcomes:,} outcomes to list")
-    return list(zip(successors[:count], probabilities[:count].tolist(), strict=True))
+    def _terminal_cost(self, state: Packed) -> float:
+        return self._problem._simulator.heuristic(state, 0, 0.0)
 
 
 @kernel
 def status_of(model: Model, state: Packed) -> int:
     return model.status(pointer_to(state))
-
-
-@kernel
-def _terminal_cost(model: Model, state: Packed) -> float:
-    reached = pointer_to(state)
-    return 0.0 if model.status(reached) == PLAYING else model.terminal_cost(reached)
 
 
 @kernel
@@ -397,17 +634,3 @@ def sample_initial_state(model: Model, world: Rng, dummy: Packed, state: Packed)
 @kernel
 def _sample_initial_state(model: Model, world: Rng, dummy: Packed, state: Packed) -> None:
     sample_initial_state(model, world, pointer_to(dummy), pointer_to(state))
-
-
-@kernel
-def _actions(model: Model, state: Packed, actions: Ints, costs: Floats) -> int:
-    return model.actions(pointer_to(state), pointer_to(actions), pointer_to(costs))
-
-
-@kernel
-def _outcomes(
-    model: Model, state: Packed, action: int, successors: Ints, probabilities: Floats
-) -> int:
-    return model.outcomes(
-        pointer_to(state), action, pointer_to(successors), pointer_to(probabilities)
-    )

@@ -140,6 +140,7 @@ class CtpModel(Network):
             else:
                 distance = distance_to_goal(self, self.position(state), weather, bounds)
                 costs[index] = distance if distance < np.inf else self.dead_end_cost
+                self.sample_count += 1
         return True
 
     @method

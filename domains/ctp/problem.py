@@ -1,13 +1,16 @@
 """The Canadian Traveller Problem."""
 
 from collections import Counter
+from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from domains.compiled.bits import pack, unpack
+from domains.compiled.structs import Ints
 from domains.core.errors import require, whole
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
 from domains.core.problem import LISTED, Feature, Packed, Problem
@@ -21,6 +24,7 @@ MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcom
 MIN_ROUTE_PROBABILITY = 1e-3
 _PLANNER_ATTEMPTS = 4096
 _WORLD_ATTEMPTS = 2**62
+_REMEMBERED_STATES = 8192
 
 
 class Belief(NamedTuple):
@@ -98,12 +102,18 @@ class Ctp(Problem):
 
     def encode(self, state: Any) -> Packed:
         position, visited, blocked = state
+        belief = position, frozenset(visited), frozenset(blocked)
+        if (packed := self._recent.get(belief)) is None:
+            self._remember(belief, packed := self._encode_anew(*belief))
+        return packed.copy()
+
+    def _encode_anew(self, position: int, *sets: frozenset[int]) -> Packed:
         model = cast(Network, self.model)
         roads, goal = self.graph.roads, self.graph.nodes - 1
-        visited, blocked = {node - 1 for node in visited}, {road - 1 for road in blocked}
+        visited, blocked = ({member - 1 for member in members} for members in sets)
         known = {i for i, road in enumerate(roads) if (visited - {goal}) & set(road[:2])}
         if not ({0, position - 1} <= visited <= set(range(goal + 1)) and blocked <= known):
-            raise ValueError(state)
+            raise ValueError(position, *sets)
         frontier = {end for i in known - blocked for end in roads[i][:2]} - visited
         maybe_open = np.array([[i not in blocked] for i in range(len(roads))])
         status = PLAYING if self.graph.routes(maybe_open)[0] else DEAD_END
@@ -112,15 +122,46 @@ class Ctp(Problem):
         return np.hstack([head, *node_sets, pack(known, model.ROADS), pack(blocked, model.ROADS)])
 
     def decode(self, packed: Packed) -> Belief:
-        model = cast(Network, self.model)
-        return Belief(
-            int(packed[0]) % (1 << STATUS_SHIFT) + 1,
-            frozenset(node + 1 for node in unpack(packed[1 : 1 + model.NODE_WORDS])),
-            frozenset(road + 1 for road in unpack(packed[-model.ROAD_WORDS :])),
+        model, words = cast(Network, self.model), packed.tolist()
+        belief = Belief(
+            words[0] % (1 << STATUS_SHIFT) + 1,
+            _counted_from_one(*words[1 : 1 + model.NODE_WORDS]),
+            _counted_from_one(*words[-model.ROAD_WORDS :]),
         )
+        self._remember(belief, packed.copy())
+        return belief
+
+    def _remember(self, belief: tuple[Any, ...], packed: Packed) -> None:
+        if len(self._recent) >= _REMEMBERED_STATES:
+            self._recent.clear()
+        self._recent[belief] = packed
+
+    @cached_property
+    def _recent(self) -> dict[tuple[Any, ...], Packed]:
+        """The states that were seen lately. Encoding one anew takes a search for a route."""
+        return {}
 
     def action_name(self, packed: Packed, action: int) -> int:
         return action + 1
+
+    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[int]:
+        return [action + 1 for action in actions.tolist()]
+
+    def state_feature_names(self) -> list[str]:
+        """Return `at` and `visited` for each node, then `open` and `blocked` for each road.
+
+        Each is 0 or 1. A road that is not known yet is neither open nor blocked.
+        """
+        nodes, roads = self.graph.nodes, len(self.graph.roads)
+        counts = {"at": nodes, "visited": nodes, "open": roads, "blocked": roads}
+        return [f"{kind}({it + 1})" for kind, count in counts.items() for it in range(count)]
+
+    def packed_features(self, packed: Packed) -> NDArray[Any]:
+        model, nodes, roads = cast(Network, self.model), self.graph.nodes, len(self.graph.roads)
+        bits = np.unpackbits(packed.view(np.uint8), axis=1, bitorder="little")
+        known, blocked = (bits[:, -64 * it * model.ROAD_WORDS :][:, :roads] for it in (2, 1))
+        is_at = packed[:, :1] % (1 << STATUS_SHIFT) == np.arange(nodes)
+        return np.hstack([is_at, bits[:, 64 : 64 + nodes], known - blocked, blocked])
 
     def identity(self) -> object:
         roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.graph.roads]
@@ -178,3 +219,8 @@ class Ctp(Problem):
 
     def world_model(self) -> Network:
         return self._world
+
+
+@lru_cache(_REMEMBERED_STATES)
+def _counted_from_one(*words: int) -> frozenset[int]:
+    return frozenset([member + 1 for member in unpack(words)])

@@ -37,6 +37,7 @@ def optimistic_rollout(
             steps -= 1
             node = model.trail[steps]
             total += model.trail_cost[steps]
+            model.sample_count += node not in visited
             if node == model.goal:
                 return total
             depth -= node not in visited
@@ -133,6 +134,7 @@ def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, see
         target = frontier[chosen]
         total += viewed_as(distances + node, model.rough_cost)[target]
         if target == model.goal:
+            model.sample_count += steps + 1
             return total
         node, waiting = target, waiting - 1
         frontier[chosen] = frontier[waiting]
@@ -143,9 +145,11 @@ def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, see
 
     side = goal_side(model, visited)
     if side & seen:
+        model.sample_count += steps
         return total
     # The goal was cut off by the last visit next to its side.
     steps -= 1
     while is_empty(model.neighbours[model.trail[steps]] & side):
         steps -= 1
+    model.sample_count += steps + 1
     return float(model.trail_cost[steps] + model.dead_end_cost)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
+from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
 from domains.tables.listed import ListedProblem, distribution
 from domains.tables.tabulate import Outcome, compress
@@ -96,6 +97,15 @@ class GymnasiumMdp(ListedProblem):
     def decode(self, packed: Packed) -> Any:
         ended, number = divmod(int(packed[0]), len(self._states))
         return (_TERMINATED, self._states[number]) if ended else self._states[number]
+
+    def state_feature_names(self) -> list[str]:
+        """Return the names of the numbers in a key of `P`, and then `terminated`."""
+        return [*flattened(self._states[0]), _TERMINATED]
+
+    def packed_features(self, packed: Packed) -> NDArray[Any]:
+        ended, numbers = np.divmod(packed[:, 0], len(self._states))
+        names = self.state_feature_names()[:-1]
+        return np.column_stack([[numbers_named(names, self._states[it]) for it in numbers], ended])
 
     def _never_ends(self) -> bool:
         return True  # the time limit is a finite horizon, even where states are terminal

@@ -1,6 +1,8 @@
 """A quick search for the usual mistakes in a user's problem."""
 
 import math
+import warnings
+from collections import Counter
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -10,22 +12,39 @@ import numpy as np
 from domains.core.errors import require
 from domains.core.problem import SUM_TOLERANCE, Feature, Problem
 from domains.python.problem import PythonProblem
-from domains.python.rules import Rules
+from domains.python.rules import Outcomes, Rules, expected_cost
+
+_DRAWS_TO_COMPARE = 1000  # in each of the first states
+_SURPRISE = 30.0  # a right class fails one comparison in e**30
 
 
 def check(problem: Any, *, states: int = 1000) -> int:
-    """Raise an `InputError` that names the state and action of the first fault found.
+    """Look for the usual mistakes in a problem, in states that are reachable from its start.
 
-    Looks at up to `states` states, picked at random among the successors of those seen so far,
-    and returns how many it looked at. `problem` is a plain Python problem or a `Problem`.
+    A `UserWarning` names any method or parameter of a plain class that would go unused.
+
+    Args:
+        problem: An instance of a plain Python class, or a `Problem`.
+        states: The most states to look at. They are picked at random among the successors of
+            those seen so far.
+
+    Returns:
+        The number of states that were looked at.
+
+    Raises:
+        InputError: A mistake was found. The message names its state and action.
     """
+    if not isinstance(problem, Problem):
+        problem = PythonProblem(problem)
     if isinstance(problem, PythonProblem):
         problem = problem.mdp
     if isinstance(problem, Problem) and Feature.CHECKED in problem.features():
         return 0
     subject = problem if isinstance(problem, Problem) else Rules(problem)
     rng = np.random.default_rng(0)
-    pending = list(subject.starts) if isinstance(subject, Rules) else [subject.initial_state()]
+    pending = (
+        list(subject.first_states()) if isinstance(subject, Rules) else [subject.initial_state()]
+    )
     seen, looked_at = set(pending), 0
     while pending and looked_at < states:
         # Half the picks follow the newest states, to get far from the start too.
@@ -34,7 +53,7 @@ def check(problem: Any, *, states: int = 1000) -> int:
         if subject.is_terminal(state):
             continue
         if isinstance(subject, Rules):
-            # Many tries at first, or in a tiny problem a stray generator could agree by luck.
+            # Many tries at first, or in a tiny problem a stray generator could agree by accident.
             successors = _try_python(subject, state, rng, tries=1 + 100 // looked_at)
         else:
             successors = _try_compiled(subject, state)
@@ -49,29 +68,74 @@ def _try_python(
     rules: Rules, state: Hashable, rng: np.random.Generator, tries: int
 ) -> list[Hashable]:
     actions = rules.actions(state)
-    rules.settled("actions", lambda: len(rules.actions(state)), tries, state)
+    rules.repeatable("actions", lambda: len(rules.actions(state)), tries, state)
     if rules.has("heuristic"):
         rules.heuristic(state, 1)
     if rules.has("policy"):
-        rules.settled("policy", lambda: actions[rules.policy(state, actions, 1)], tries, state)
-    successors = []
+        rules.repeatable("policy", lambda: actions[rules.policy(state, actions, 1)], tries, state)
+    successors: list[Hashable] = []
     for action in actions:
         place = state, action
-        if rules.is_simulator:
-            for seed in rng.integers(2**32, size=tries):
-                draw = partial(_sample, rules, *place, seed)
-                successors.append(rules.settled("sample", draw, 1, *place)[0])
-        else:
+        if not rules.is_simulator:
             times = max(1, tries // len(actions))
-            amount = "reward" if rules.rewards else "cost"
-            rules.settled(amount, partial(rules.cost, *place), times, *place)
-            outcomes = partial(rules.transitions, *place)
-            successors += rules.settled("transitions", outcomes, times, *place)
+            listed = rules.repeatable(
+                "transitions", partial(rules.transitions, *place), times, *place
+            )
+            costs = partial(rules.outcomes, *place)
+            outcomes = rules.repeatable("reward" if rules.rewards else "cost", costs, times, *place)
+            successors += listed
+        if rules.has("sample"):
+            seeds = rng.integers(2**32, size=tries)
+            draws = [
+                rules.repeatable("sample", partial(_sample, rules, *place, it), 1, *place)
+                for it in seeds
+            ]
+            if rules.is_simulator:
+                successors += [successor for successor, _ in draws]
+            else:
+                more = _DRAWS_TO_COMPARE // len(actions) if tries > 10 else 0
+                draws += [rules.sample(*place, rng) for _ in range(more)]
+                _compare(rules, outcomes, draws, place)
     return successors
 
 
 def _sample(rules: Rules, state: Hashable, action: Any, seed: int) -> tuple[Hashable, float]:
     return rules.sample(state, action, np.random.default_rng(seed))
+
+
+def _compare(
+    rules: Rules, outcomes: Outcomes, draws: list[tuple[Hashable, float]], place: tuple[Any, Any]
+) -> None:
+    """See that `sample`, which episodes follow, agrees with what planners are told."""
+    counts, total = Counter(successor for successor, _ in draws), len(draws)
+    for successor in [*counts, *outcomes]:
+        probability = outcomes[successor][0] if successor in outcomes else 0.0
+        if total * _divergence(counts[successor] / total, probability) > _SURPRISE:
+            raise rules.fault(
+                f"sample() led to {successor!r:.100} in {counts[successor]} of {total} draws, but "
+                f"transitions() gives it the probability {probability:.3g}",
+                *place,
+            )
+    costs, expected = np.array([cost for _, cost in draws]), expected_cost(outcomes)
+    margin = 8 * costs.std() / math.sqrt(total) + 1e-6 * abs(expected) + 1e-12
+    has_seen_all = all(counts[successor] >= 10 for successor in outcomes)
+    if total >= 100 and has_seen_all and abs(costs.mean() - expected) > margin:
+        # Only a warning, since a cost that is too rare to have been drawn could explain it.
+        name, sign = ("reward", -1) if rules.rewards else ("cost", 1)
+        message = (
+            f"the {name} from sample() averaged {sign * costs.mean():.4g} in {total} draws, but "
+            f"{name}() makes it {sign * expected:.4g}. Episodes follow sample(), and most planners "
+            f"follow {name}()"
+        )
+        warnings.warn(str(rules.fault(message, *place)), stacklevel=1)
+
+
+def _divergence(frequency: float, probability: float) -> float:
+    """Return the Kullback-Leibler divergence of two coins, the exponent in Chernoff's bound."""
+    pairs = (frequency, probability), (1 - frequency, 1 - probability)
+    return sum(
+        seen * math.log(seen / stated) if stated > 0 else math.inf for seen, stated in pairs if seen
+    )
 
 
 def _try_compiled(problem: Problem, state: Hashable) -> list[Hashable]:
@@ -80,12 +144,12 @@ def _try_compiled(problem: Problem, state: Hashable) -> list[Hashable]:
     require(actions, f"{place}: the state is not terminal, but has no action")
     for action in actions:
         cost, outcomes = problem.cost(state, action), problem.transitions(state, action)
-        chances = [chance for _, chance in outcomes]
+        probabilities = [probability for _, probability in outcomes]
         require(math.isfinite(cost), f"{place}, action {action!r}: the cost is {cost}")
         require(
-            abs(sum(chances) - 1) <= SUM_TOLERANCE and min(chances) > 0,
+            abs(sum(probabilities) - 1) <= SUM_TOLERANCE and min(probabilities) > 0,
             f"{place}, action {action!r}: the probabilities must be positive and sum to 1, "
-            f"not {chances!r:.200}",
+            f"not {probabilities!r:.200}",
         )
         successors += [successor for successor, _ in outcomes]
     return successors

@@ -23,7 +23,7 @@ class PythonDomain(Domain[Problem]):
             fault = "it makes its own Problem, so pass memory_mb under domain.args"
             require("memory_mb" not in limits, fault)
             problem.set_limits(**with_new_names(limits))
-            vars(problem).pop("model", None)  # if it was built already, it has the old discount
+            problem.forget_model()  # if it was built already, it has the old discount
         else:
             problem = PythonProblem(problem, **limits)
         check(problem)

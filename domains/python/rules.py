@@ -1,11 +1,10 @@
-"""A user's Python class, asked politely: every answer is checked, and a fault names its place."""
+"""Calls a user's Python class. Every answer is checked, and an error names its state and action."""
 
-import inspect
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from enum import Enum
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -14,50 +13,65 @@ import numpy as np
 from domains.compiled.renamed import old_name
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
+from domains.python.members import Members, with_extra
+from domains.python.states import frozen, thawed
 
 MAX_ACTIONS = 10_000
 MAX_OUTCOMES = 10_000
 _START_DRAWS = 200
-_RANDOM_START = "for a random start, define initial_states(), which returns {state: probability}"
-_PARAMETERS = {
-    "initial_state": (),
-    "initial_states": (),
-    "actions": ("state",),
-    "is_terminal": ("state",),
-    "transitions": ("state", "action"),
-    "cost": ("state", "action"),
-    "reward": ("state", "action"),
-}
+_RANDOM_START = (
+    "for a random start, define initial_state(rng) and draw only from rng, or define "
+    "initial_states(), which returns {state: probability}"
+)
+
+Outcomes = dict[Hashable, tuple[float, float]]
 
 
 class Rules:
-    """Speaks of costs, whether the class has costs or rewards."""
+    """The rules of a user's problem, in costs even if the class has rewards, and on frozen states.
+
+    Attributes:
+        is_simulator: Whether the class can only sample its steps.
+        starts: The probability of each initial state. It is empty if they can only be sampled.
+    """
 
     def __init__(self, mdp: Any) -> None:
         require(not isinstance(mdp, type), f"expected an instance of {mdp!r}, not the class")
         self.mdp = mdp
         self.name = type(mdp).__name__
         self.is_simulator = not self.has("transitions")
-        require(self.has("actions"), f"{self.name} needs a method actions()")
+        self._require(self.has("actions"), "needs a method actions()")
         require(
             self.has("is_terminal") or getattr(mdp, "is_terminal", None) is None,
             f"{self.name}.is_terminal must be a method",
         )
         if self.is_simulator:
-            require(self.has("sample"), f"{self.name} needs a method transitions() or sample()")
+            self._require(self.has("sample"), "needs a method transitions() or sample()")
         else:
+            self._require(
+                self.has("cost") or self.has("reward"),
+                "has neither cost() nor reward(), and needs one of them beside transitions()",
+            )
             require(
-                self.has("cost") != self.has("reward"),
-                f"{self.name} needs a method cost() or reward(), and not both",
+                not (self.has("cost") and self.has("reward")),
+                f"{self.name} has both cost() and reward(): keep one of them",
             )
         self.rewards = self._has_rewards()
         self._sign = -1.0 if self.rewards else 1.0
-        self._timed = {it for it in ("heuristic", "policy") if "steps_left" in self._takes(it)}
-        self._check_signatures()
+        self._timed = {it for it in ("heuristic", "policy") if it in self.members.extras}
+        self.members.require_callable()
         self.starts = self._starts()
 
+    @cached_property
+    def members(self) -> Members:
+        return Members(self.mdp)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave `members` out. The rest is part of cell ids, and must stay as it is."""
+        return {name: value for name, value in vars(self).items() if name != "members"}
+
     def has(self, method: str) -> bool:
-        return callable(getattr(self.mdp, method, None))
+        return method in self.members.used
 
     def is_timed(self, method: str) -> bool:
         return method in self._timed
@@ -68,53 +82,70 @@ class Rules:
         return value
 
     def first_states(self) -> Iterable[Hashable]:
-        return self.starts
+        """List the initial states, or some of them if they can only be sampled."""
+        return self.starts or {self.sample_start(np.random.default_rng(it)): 1 for it in range(20)}
+
+    def sample_start(self, rng: np.random.Generator) -> Hashable:
+        if self.starts:
+            return list(self.starts)[rng.choice(len(self.starts), p=list(self.starts.values()))]
+        wants_seed = self.members.extras["initial_state"][0] == "seed"
+        return self._initial_state(int(rng.integers(2**32)) if wants_seed else rng)
 
     def steps_from(self, state: Hashable) -> Iterator[tuple[float, Iterable[Hashable]]]:
         for action in self.actions(state):
-            yield self.cost(state, action), self.transitions(state, action)
+            outcomes = self.outcomes(state, action)
+            yield expected_cost(outcomes), outcomes
 
     def is_terminal(self, state: Hashable) -> bool:
-        return self.has("is_terminal") and bool(self.mdp.is_terminal(state))
+        return self.has("is_terminal") and bool(self.mdp.is_terminal(thawed(state)))
 
     def actions(self, state: Hashable) -> list[Any]:
-        answer = self.mdp.actions(state)
+        answer = self.mdp.actions(thawed(state))
         actions = [] if answer is None else list(answer)
         if isinstance(answer, set | frozenset):  # whose order differs from process to process
             actions.sort(key=repr)
         if not actions:
-            raise self._fault("the state is not terminal, but has no action", state)
+            raise self.fault("the state is not terminal, but has no action", state)
         if len(actions) > MAX_ACTIONS:
-            raise self._fault(f"more actions than the limit of {MAX_ACTIONS:,}", state)
+            raise self.fault(f"more actions than the limit of {MAX_ACTIONS:,}", state)
         if not all(map(_is_hashable, actions)) or len(set(actions)) < len(actions):
-            raise self._fault(f"actions must be hashable and distinct: {actions!r:.200}", state)
+            raise self.fault(f"actions must be hashable and distinct: {actions!r:.200}", state)
         return actions
 
-    def cost(self, state: Hashable, action: Any) -> float:
-        method = self.mdp.reward if self.has("reward") else self.mdp.cost
-        return self._amount(method(state, action), "", state, action)
+    def outcomes(self, state: Hashable, action: Any) -> Outcomes:
+        """Map each next state to its probability and to the cost of the step that leads there."""
+        if self._cost_method in self.members.extras:
+            listed = self.transitions(state, action)
+            return {it: (listed[it], self.cost(state, action, it)) for it in listed}
+        cost, listed = self.cost(state, action, None), self.transitions(state, action)
+        return {it: (listed[it], cost) for it in listed}
+
+    def cost(self, state: Hashable, action: Any, successor: Hashable) -> float:
+        answer = self._call(self._cost_method, thawed(state), action, extra=thawed(successor))
+        return self._amount(answer, "", state, action)
 
     def transitions(self, state: Hashable, action: Any) -> dict[Hashable, float]:
-        return self._distribution(self.mdp.transitions(state, action), state, action)
+        return self._distribution(self.mdp.transitions(thawed(state), action), state, action)
 
     def sample(
         self, state: Hashable, action: Any, rng: np.random.Generator
     ) -> tuple[Hashable, float]:
-        answer = self.mdp.sample(state, action, rng)
+        answer = self.mdp.sample(thawed(state), action, rng)
         successor, amount = self._pair(answer, "(next state, cost)", state, action)
         return successor, self._amount(amount, "", state, action)
 
     def heuristic(self, state: Hashable, steps_left: int) -> float:
-        return self._amount(self._ask("heuristic", state, steps_left), "heuristic ", state)
+        answer = self._call("heuristic", thawed(state), extra=steps_left)
+        return self._amount(answer, "heuristic ", state)
 
     def policy(self, state: Hashable, actions: list[Any], steps_left: int) -> int:
-        action = self._ask("policy", state, steps_left)
+        action = self._call("policy", thawed(state), extra=steps_left)
         if action not in actions:
-            raise self._fault("policy() chose an action that is not applicable", state, action)
+            raise self.fault("policy() chose an action that is not applicable", state, action)
         return actions.index(action)
 
-    def settled(self, method: str, ask: Callable[[], Any], tries: int, *place: Any) -> Any:
-        """An answer that becomes a table must be the same whenever it is asked for."""
+    def repeatable(self, method: str, ask: Callable[[], Any], tries: int, *place: Any) -> Any:
+        """Return an answer, after asking `tries` more times to see that it does not change."""
         first = ask()
         for again in (ask() for _ in range(tries)):
             if again != first:
@@ -126,16 +157,17 @@ class Rules:
                         "sample": "it must draw only from the generator that it is given",
                     }.get(method, "it must depend on its arguments alone")
                 answers = f"{first!r:.80} and {again!r:.80}"
-                raise self._fault(f"{method}() gave two answers, {answers}; {cause}", *place)
+                raise self.fault(f"{method}() gave two answers, {answers}; {cause}", *place)
         return first
 
     def _has_rewards(self) -> bool:
-        """The method's name tells. Only a simulator has none, and says `rewards = True`."""
+        """Tell by the method's name. A simulator needs neither, and may say `rewards = True`."""
+        has_cost, has_reward = (callable(getattr(self.mdp, it, None)) for it in ("cost", "reward"))
         said = getattr(self.mdp, "rewards", False)
         is_flag = said is None or (isinstance(said, int | np.bool_) and said in (0, 1))
-        if self.has("reward") or isinstance(self.mdp, Problem):
-            return self.has("reward")
-        if self.is_simulator and (is_flag or not self.has("cost")):
+        if has_reward or isinstance(self.mdp, Problem):
+            return has_reward
+        if self.is_simulator and (is_flag or not has_cost):
             require(is_flag, f"{self.name}.rewards must be True or False: does sample() give one?")
             return bool(said)
         require(
@@ -144,85 +176,99 @@ class Rules:
         )
         return False
 
-    def _takes(self, method: str) -> Mapping[str, inspect.Parameter]:
-        with suppress(AttributeError, TypeError, ValueError):
-            return inspect.signature(getattr(self.mdp, method)).parameters
-        return {}
+    @property
+    def _cost_method(self) -> str:
+        return "reward" if self.has("reward") else "cost"
 
-    def _check_signatures(self) -> None:
-        for method, given in _PARAMETERS.items():
-            needed = [
-                name
-                for name, it in self._takes(method).items()
-                if it.default is it.empty and it.kind not in (it.VAR_POSITIONAL, it.VAR_KEYWORD)
-            ]
-            is_used = not self.is_simulator or method not in ("cost", "reward")
-            hint = "give the expected one" if method in ("cost", "reward") else _RANDOM_START
-            require(
-                len(needed) <= len(given) or not is_used,
-                f"{self.name}.{method}() is given ({', '.join(given)}), not ({', '.join(needed)})"
-                + f"; {hint}" * (method in ("cost", "reward", "initial_state")),
-            )
+    def _require(self, condition: bool, fault: str) -> None:
+        """Refuse a class that lacks a method, and point to any member that may be meant."""
+        if not condition:
+            hints = [it for it in self.members.notes(set()) if it.endswith("()?")]
+            raise InputError(". ".join([f"{self.name} {fault}", *hints]))
 
     def _starts(self) -> dict[Hashable, float]:
         if self.has("initial_states"):
-            return self.settled(
+            return self.repeatable(
                 "initial_states", lambda: self._distribution(self.mdp.initial_states()), 1
             )
-        require(self.has("initial_state"), f"{self.name} needs a method initial_state()")
+        self._require(self.has("initial_state"), "needs a method initial_state()")
+        self.starts = {}
+        if "initial_state" not in self.members.extras:
+            return {self.repeatable("initial_state", self._initial_state, _START_DRAWS): 1.0}
 
-        def ask() -> Hashable:
-            return self._state(self.mdp.initial_state(), "initial_state()")
+        def draw(seed: int) -> Hashable:
+            return self.sample_start(np.random.default_rng(seed))
 
-        return {self.settled("initial_state", ask, _START_DRAWS): 1.0}
+        seen = {
+            self.repeatable("initial_state", partial(draw, seed), 1) for seed in range(_START_DRAWS)
+        }
+        may_vary = self.members.reads_its_extra("initial_state") and not isinstance(
+            self.mdp, Problem
+        )
+        return {} if may_vary or len(seen) > 1 else {seen.pop(): 1.0}
 
-    def _ask(self, method: str, state: Hashable, steps_left: int) -> Any:
-        extra = {"steps_left": steps_left} if method in self._timed else {}
-        return getattr(self.mdp, method)(state, **extra)
+    def _initial_state(self, source: Any = None) -> Hashable:
+        return self.frozen_state(self._call("initial_state", extra=source), "initial_state()")
+
+    def _call(self, method: str, *arguments: Any, extra: Any) -> Any:
+        """Call a method, with `extra` if it has asked for a further argument."""
+        asked = self.members.extras.get(method)
+        arguments, keywords = with_extra(arguments, asked[1] if asked else None, extra)
+        return getattr(self.mdp, method)(*arguments, **keywords)
 
     def _distribution(self, answer: Any, *place: Any) -> dict[Hashable, float]:
         pairs = answer.items() if isinstance(answer, Mapping) else () if answer is None else answer
         if not isinstance(pairs, Iterable):
-            raise self._fault(f"expected {{state: probability}}, got {answer!r:.200}", *place)
+            raise self.fault(f"expected {{state: probability}}, got {answer!r:.200}", *place)
         merged: dict[Hashable, float] = {}
         for pair in sorted(pairs, key=repr) if isinstance(answer, set | frozenset) else pairs:
-            successor, chance = self._pair(pair, "(next state, probability)", *place)
-            if not (isinstance(chance, Real) and float(chance) > -ROUNDING):
-                raise self._fault(f"{chance!r} is not a probability", *place)
-            if float(chance) > 0:
-                merged[successor] = merged.get(successor, 0.0) + float(chance)
+            successor, probability = self._pair(pair, "(next state, probability)", *place)
+            if not (isinstance(probability, Real) and float(probability) > -ROUNDING):
+                raise self.fault(f"{probability!r} is not a probability", *place)
+            if float(probability) > 0:
+                merged[successor] = merged.get(successor, 0.0) + float(probability)
             if len(merged) > MAX_OUTCOMES:
-                raise self._fault(f"more outcomes than the limit of {MAX_OUTCOMES:,}", *place)
+                raise self.fault(f"more outcomes than the limit of {MAX_OUTCOMES:,}", *place)
         total = math.fsum(merged.values())
         if abs(total - 1) > SUM_TOLERANCE:
-            raise self._fault(f"the probabilities sum to {total:.9g}, not 1", *place)
-        return {successor: chance / total for successor, chance in merged.items()}
+            raise self.fault(f"the probabilities sum to {total:.9g}, not 1", *place)
+        return {successor: probability / total for successor, probability in merged.items()}
 
     def _pair(self, answer: Any, form: str, *place: Any) -> tuple[Hashable, Any]:
         if not isinstance(answer, tuple | list) or len(answer) != 2:
-            raise self._fault(f"expected {form}, got {answer!r:.200}", *place)
-        return self._state(answer[0], "a next state", *place), answer[1]
+            raise self.fault(f"expected {form}, got {answer!r:.200}", *place)
+        return self.frozen_state(answer[0], "a next state", *place), answer[1]
 
-    def _state(self, state: Any, what: str, *place: Any) -> Hashable:
-        if not _is_hashable(state):
-            raise self._fault(f"{what} is not hashable (use a tuple): {state!r:.200}", *place)
-        return state
+    def frozen_state(self, state: Any, what: str, *place: Any) -> Hashable:
+        try:
+            return frozen(state)
+        except TypeError as error:
+            advice = "use a tuple, a frozen dataclass, a list, a dict or a NumPy array"
+            raise self.fault(
+                f"{what} is not hashable, because of its {error} ({advice}): {state!r:.200}", *place
+            ) from None
 
     def _amount(self, amount: Any, adjective: str, *place: Any) -> float:
         if not isinstance(amount, Real | np.bool_) or not math.isfinite(amount):
             what = adjective + ("reward" if self.rewards else "cost")
-            raise self._fault(f"the {what} is {amount!r}, not a finite number", *place)
+            raise self.fault(f"the {what} is {amount!r}, not a finite number", *place)
         return self._sign * float(amount)
 
-    def _fault(self, message: str, *place: Any) -> InputError:
+    def fault(self, message: str, *place: Any) -> InputError:
         where = [
             f"{kind} {it!r:.200}" for kind, it in zip(("state", "action"), place, strict=False)
         ]
         return InputError(f"{', '.join([self.name, *where])}: {message}")
 
 
+def expected_cost(outcomes: Outcomes) -> float:
+    """Return the mean cost of some outcomes. Equal costs give exactly that cost."""
+    first = next(iter(outcomes.values()))[1]
+    return first + sum(probability * (cost - first) for probability, cost in outcomes.values())
+
+
 def _without_equality(value: Any) -> str | None:
-    """The class of the first part of an answer that equals only itself, if there is one."""
+    """Name the class of the first part of an answer that equals only itself, if there is one."""
     has_equality = any("__eq__" in vars(owner) for owner in type(value).__mro__[:-1])
     if is_dataclass(value) and has_equality:
         value = [getattr(value, field.name) for field in fields(value)]

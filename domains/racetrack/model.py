@@ -11,7 +11,8 @@ from domains.tables.model import LANES, Tables
 
 CHANGES = tuple(product((-1, 0, 1), repeat=2))
 COAST = CHANGES.index((0, 0))
-FINISHED = 0  # the line of `moves` that leads only to itself; no rollout starts off the track
+FINISHED = 0  # the line of `moves` that leads only to itself. It is that of the state off the track
+_walk_in_tables = Tables.walk
 
 
 class RacetrackModel(Tables):
@@ -20,6 +21,10 @@ class RacetrackModel(Tables):
 
     @method
     def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
+        for lane in range(count):
+            if states[lane] == FINISHED or self.discount != 1.0:
+                _walk_in_tables(self, states, seeds, count, depth, costs)
+                return
         lines, draw = self.lanes, viewed_as(self.lanes + LANES, seeds)
         # A draw above `success` gives a number past the last change: the throttle has failed.
         stretch = len(CHANGES) / self.success * 2.0**-32
@@ -38,4 +43,6 @@ class RacetrackModel(Tables):
                 lines[lane] = self.moves[lines[lane] + pick(change < len(CHANGES), change, COAST)]
                 driving |= lines[lane]
             if driving == FINISHED:
-                return
+                break
+        for lane in range(count):
+            self.sample_count += int(costs[lane])

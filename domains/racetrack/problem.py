@@ -1,5 +1,6 @@
 """Racetrack: drive to the goal in few steps, with a throttle that sometimes fails."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.compiled.structs import Ints
 from domains.core.errors import require
 from domains.core.model import Model
 from domains.core.problem import Feature, Packed
@@ -96,16 +98,33 @@ class Racetrack(TabularProblem):
         return self._tabulate(rows, kind=RacetrackModel, moves=moves, success=self.success)
 
     def encode(self, state: Any) -> Packed:
-        number = np.searchsorted(self._keys, _key(np.array(state, np.int64)))
-        if self.decode(packed := np.array([number])) != tuple(state):
+        key = 0
+        for digit in Car(*state):
+            if not 0 <= digit + _DIGIT // 2 < _DIGIT or digit % 1:
+                raise ValueError(state)
+            key = key * _DIGIT + int(digit) + _DIGIT // 2
+        if self._keys.item(number := self._keys.searchsorted(key)) != key:
             raise ValueError(state)
-        return packed
+        return np.array([number])
 
     def decode(self, packed: Packed) -> Car:
-        return Car(*_cars(self._keys[packed])[:, 0].tolist())
+        place, velocity = divmod(self._keys.item(packed.item(0)), _DIGIT**2)
+        (row, column), (down, right) = divmod(place, _DIGIT), divmod(velocity, _DIGIT)
+        zero = _DIGIT // 2
+        return Car(row - zero, column - zero, down - zero, right - zero)
 
     def action_name(self, packed: Packed, action: int) -> tuple[int, ...]:
         return CHANGES[action if packed[0] else COAST]
+
+    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[tuple[int, ...]]:
+        return CHANGES if packed.item(0) else [CHANGES[COAST]]
+
+    def state_feature_names(self) -> list[str]:
+        """Return the fields of `Car`."""
+        return list(Car._fields)
+
+    def packed_features(self, packed: Packed) -> NDArray[Any]:
+        return _cars(self._keys[packed[:, 0]]).T
 
     def features(self) -> set[Feature]:
         return super().features() | {Feature.POSITIVE_COSTS}

@@ -58,3 +58,4 @@ class SailingModel(Tables):
                     total += weight * self.step_costs[cell]
                     steps, weight = steps - 1, weight * self.discount
             costs[lane] = total
+            self.sample_count += depth - steps

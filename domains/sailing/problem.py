@@ -1,10 +1,15 @@
 """The rules of Sailing."""
 
+from collections.abc import Sequence
+from functools import cache
 from itertools import product
+from operator import index
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from domains.compiled.structs import Ints
 from domains.core.errors import require, whole
 from domains.core.model import Model
 from domains.core.problem import Feature, Packed
@@ -54,14 +59,28 @@ class Sailing(TabularProblem):
         return self._tabulate(rows, shared, kind=SailingModel, size=self.size)
 
     def encode(self, state: Any) -> Packed:
-        return np.array([np.ravel_multi_index(tuple(state), (self.size, self.size, WINDS))])
+        x, y, wind = map(index, state)
+        if not (0 <= x < self.size and 0 <= y < self.size and 0 <= wind < WINDS):
+            raise ValueError(state)
+        return np.array([(x * self.size + y) * WINDS + wind])
 
     def decode(self, packed: Packed) -> Boat:
-        place, wind = divmod(int(packed[0]), WINDS)
+        place, wind = divmod(packed.item(0), WINDS)
         return Boat(*divmod(place, self.size), wind)
 
     def action_name(self, packed: Packed, action: int) -> int:
-        return self._headings(self.decode(packed))[action]
+        return self._headings(packed.item(0))[action]
+
+    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[int]:
+        return self._headings(packed.item(0))
+
+    def state_feature_names(self) -> list[str]:
+        """Return `x`, `y`, and a column that is 0 or 1 for each direction of the wind."""
+        return ["x", "y", *(f"wind={wind}" for wind in range(WINDS))]
+
+    def packed_features(self, packed: Packed) -> NDArray[Any]:
+        place, wind = np.divmod(packed, WINDS)
+        return np.hstack([*np.divmod(place, self.size), wind == np.arange(WINDS)])
 
     def features(self) -> set[Feature]:
         return super().features() | {Feature.POSITIVE_COSTS}
@@ -69,19 +88,15 @@ class Sailing(TabularProblem):
     def identity(self) -> object:
         return "sailing", self.size
 
-    def _headings(self, boat: Boat) -> list[int]:
-        return [
-            heading
-            for heading, (dx, dy) in enumerate(MOVES)
-            if _tack(heading, boat.wind) < 4
-            and 0 <= boat.x + dx < self.size
-            and 0 <= boat.y + dy < self.size
-        ]
+    def _headings(self, number: int) -> tuple[int, ...]:
+        (x, y), last = divmod(number // WINDS, self.size), self.size - 1
+        return _headings_between(-(x > 0), x < last, -(y > 0), y < last, number % WINDS)
 
     def _row(self, boat: Boat) -> list[list[Outcome]]:
         if boat.x == boat.y == self.size - 1:
             return []
-        return [self._outcomes(boat.wind, heading) for heading in self._headings(boat)]
+        headings = self._headings((boat.x * self.size + boat.y) * WINDS + boat.wind)
+        return [self._outcomes(boat.wind, heading) for heading in headings]
 
     def _outcomes(self, wind: int, heading: int) -> list[Outcome]:
         dx, dy = MOVES[heading]
@@ -91,6 +106,18 @@ class Sailing(TabularProblem):
             (travel + (wind + turn) % WINDS - wind, probability, cost)
             for turn, probability in turns
         ]
+
+
+@cache
+def _headings_between(
+    least_x: int, most_x: int, least_y: int, most_y: int, wind: int
+) -> tuple[int, ...]:
+    """List the headings that are not into the wind, and move by amounts within these bounds."""
+    return tuple(
+        heading
+        for heading, (dx, dy) in enumerate(MOVES)
+        if _tack(heading, wind) < 4 and least_x <= dx <= most_x and least_y <= dy <= most_y
+    )
 
 
 def _tack(heading: int, wind: int) -> int:

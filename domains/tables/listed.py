@@ -1,11 +1,13 @@
 """Problems that come as a whole list of transitions, with rewards."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from domains.compiled.structs import Ints
 from domains.core.errors import InputError, require
 from domains.core.model import Model
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
@@ -34,13 +36,18 @@ class ListedProblem(TabularProblem):
         return self._tabulate(self._rows, first_state=self._prelude, has_dummy_start=True)
 
     def encode(self, state: Any) -> Packed:
-        return np.array([range(self._prelude).index(state)])
+        number = int(state) if isinstance(state, np.integer) else state  # or `index` is slow
+        return np.array([range(self._prelude).index(number)])
 
     def decode(self, packed: Packed) -> Any:
         return int(packed[0])
 
     def action_name(self, packed: Packed, action: int) -> Any:
         return self._action_names.item(self._rows.action_bounds[packed[0]] + action)
+
+    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
+        first = self._rows.action_bounds.item(packed.item(0))
+        return self._action_names[first : first + len(actions)].tolist()
 
     def identity(self) -> object:
         return hashlib.sha256(b"".join(array.tobytes() for array in self._rows)).hexdigest()

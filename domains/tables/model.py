@@ -160,7 +160,7 @@ class Tables(Model):
         depth: int,
         costs: Floats,
     ) -> bool:
-        if policy == GREEDY and self.has_greedy:
+        if policy == GREEDY and self.has_greedy and depth <= self.minmin_depths:
             for index in range(count):
                 costs[index] = self._greedy_rollout(states[index], seeds[index], depth)
             return True
@@ -179,7 +179,7 @@ class Tables(Model):
         for lane in range(count):
             lanes[lane], costs[lane] = states[lane], 0.0
         for step in range(depth):
-            is_over = True
+            moved = 0
             for lane in range(count):
                 row = self.state_rows[lanes[lane]]
                 if row.slots or self.row_of(lanes[lane]).slots:
@@ -189,14 +189,16 @@ class Tables(Model):
                         _keeps_own_outcome(slot, draw), slot.shift, slot.alias_shift
                     )
                     costs[lane] += weight * slot.cost
-                    is_over = False
-            if is_over:
+                    moved += 1
+            if not moved:
                 return
+            self.sample_count += moved
             weight *= self.discount
 
     @method
     def _greedy_rollout(self, state: int, seed: Word, depth: int) -> float:
         total, weight = 0.0, 1.0
+        self.sample_count += depth
         while depth and self.state_rows[state].slots:
             row, tied = self.state_rows[state], self.greedy[(depth - 1) * self.states + state]
             ties = 0
@@ -207,6 +209,7 @@ class Tables(Model):
             slot = self.slots[row.first + action * row.width + scale(draw, row.width)]
             state += pick(_keeps_own_outcome(slot, draw), slot.shift, slot.alias_shift)
             total, weight, depth = total + weight * slot.cost, weight * self.discount, depth - 1
+        self.sample_count -= depth  # the steps that were not needed
         return total
 
 

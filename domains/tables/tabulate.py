@@ -113,10 +113,13 @@ class TabularProblem(Problem):
         model.has_greedy = False
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), model=model)
+        vars(twin).pop("_simulator", None)
         return twin
 
     def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
         model = cast(Tables, self.model)
+        if depth <= model.minmin_depths and (model.has_greedy or model.max_actions >= 32):
+            return depth
         entries = depth * model.states
         require(
             entries <= MAX_HEURISTIC_ENTRIES,

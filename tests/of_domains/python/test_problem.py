@@ -113,7 +113,10 @@ def test_a_problem_may_bring_its_own_base_policy():
     [
         ({"go": (1, {"end": 0.9})}, "state 'far', action 'go': the probabilities sum to 0.9"),
         ({"go": (1, {"end": 2, "far": -1})}, "state 'far', action 'go': -1 is not a probability"),
-        ({"go": (1, [(["end"], 1.0)])}, "state 'far', action 'go': a next state is not hashable"),
+        (
+            {"go": (1, [(bytearray(), 1.0)])},
+            "state 'far', action 'go': a next state is not hashable",
+        ),
         ({"go": (np.nan, {"end": 1})}, "state 'far', action 'go': the cost is nan"),
         ({}, "state 'far': the state is not terminal, but has no action"),
     ],

@@ -1,0 +1,250 @@
+"""Runs a model from Python: single steps, batches of steps, and rollouts, all on packed states.
+
+A call from Python costs a microsecond or two, and a compiled step far less. So each function here
+does all its work in one call, in memory that was allocated beforehand.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domains.compiled.jit import compiled, kernel
+from domains.compiled.pointers import pointer_to
+from domains.compiled.rng import Rng, word_at
+from domains.compiled.structs import Floats, Ints, Struct, Word, Words
+from domains.core.base_policies import BasePolicy, choose, rollouts
+from domains.core.errors import require
+from domains.core.model import PLAYING, TOO_MANY, Model, copy_state, leaf_value
+
+Packed = NDArray[np.int64]
+ROLLOUTS_PER_CALL = 256
+ANY_ACTION = -(2**62)  # no model's action: the base policy takes the first step too
+
+
+class RolloutMemory(Struct):
+    """The rollouts of one call that go on after their first step."""
+
+    states: Ints
+    seeds: Words
+    places: Ints  # in the caller's array of costs
+    costs: Floats
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(
+            states=np.empty(ROLLOUTS_PER_CALL * model.WORDS, np.int64),
+            seeds=np.empty(ROLLOUTS_PER_CALL, np.uint64),
+            places=np.empty(ROLLOUTS_PER_CALL, np.int64),
+            costs=np.empty(ROLLOUTS_PER_CALL),
+        )
+
+
+class Simulator:
+    """The working memory for calls to one model.
+
+    Attributes:
+        samples: The steps simulated and the outcomes listed for a planner so far.
+    """
+
+    def __init__(self, model: Model, sampling_model: Model) -> None:
+        self.model, self._sampling_model = model, sampling_model
+        self.samples = 0
+        self._rng = Rng()
+        self._actions = np.empty(model.max_actions, np.int64)
+        self._costs = np.empty(model.max_actions)
+        self._policies: dict[str, BasePolicy] = {}
+        self._starts = RolloutMemory(model)
+
+    def actions(self, state: Packed) -> tuple[Ints, Floats]:
+        """List a state's actions and their expected costs. The next call overwrites both."""
+        count = _list_actions(self.model, state, self._actions, self._costs)
+        return self._actions[:count], self._costs
+
+    def step(self, state: Packed, action: int, seed: int) -> tuple[Packed, float]:
+        """Sample a step. Return the successor and the cost residual."""
+        self.samples += 1
+        successor = state.copy()
+        model = self._sampling_model
+        return successor, _step(model, self._rng, np.uint64(seed), state, action, successor)
+
+    def step_rows(
+        self, states: Packed, actions: Ints, seed: int
+    ) -> tuple[Packed, Floats, NDArray[np.bool_]]:
+        """Sample a step from each row. Return the successors, residuals and which are terminal."""
+        self.samples += len(states)
+        model, successors = self._sampling_model, np.empty_like(states)
+        residuals = np.empty(len(states))
+        _step_rows(model, self._rng, np.uint64(seed), states, actions, successors, residuals)
+        return successors, residuals, self.are_terminal(successors)
+
+    def are_terminal(self, states: Packed) -> NDArray[np.bool_]:
+        statuses = np.empty(len(states), np.int64)
+        _statuses(self.model, states, statuses)
+        return np.not_equal(statuses, PLAYING)
+
+    def heuristic(self, state: Packed, depth: int, weight: float) -> float:
+        """Return `weight` times the heuristic, or the terminal cost of a terminal state."""
+        return _leaf_value(self.model, state, depth, weight)
+
+    def base_action(self, name: str, state: Packed, depth: int, seed: int) -> int:
+        policy = self._policy(name)
+        action = _choose(self.model, policy, self._rng, np.uint64(seed), state, depth)
+        self.samples += policy.samples
+        return action
+
+    def rollouts(
+        self,
+        name: str,
+        state: Packed,
+        first_step: tuple[int, float] | None,
+        depth: int,
+        seed: int,
+        costs: Floats,
+    ) -> None:
+        """Fill `costs`, which has up to `ROLLOUTS_PER_CALL` entries.
+
+        `first_step` is an action and its expected cost, or None to leave the choice to the policy.
+        """
+        policy, (action, cost) = self._policy(name), first_step or (ANY_ACTION, 0.0)
+        memory = policy, self._starts, self._rng
+        _rollouts(self.model, *memory, np.uint64(seed), state, action, cost, depth, costs)
+        self.samples += policy.samples
+
+    def _policy(self, name: str) -> BasePolicy:
+        if name not in self._policies:
+            self._policies[name] = BasePolicy(self.model, name, 1.0)
+        self._policies[name].samples = 0
+        return self._policies[name]
+
+
+def count_outcomes(model: Model, state: Packed, action: int) -> int:
+    """Return the number of an action's outcomes, or TOO_MANY."""
+    successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
+    return _outcomes(model, state, action, successors, np.empty(model.max_outcomes))
+
+
+def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, float]]:
+    """List an action's successors, each with its probability."""
+    successors = np.empty((model.max_outcomes, model.WORDS), np.int64)
+    probabilities = np.empty(model.max_outcomes)
+    count = _outcomes(model, state, action, successors, probabilities)
+    require(count != TOO_MANY, f"the action has over {model.max_outcomes:,} outcomes to list")
+    return list(zip(successors[:count], probabilities[:count].tolist(), strict=True))
+
+
+@kernel
+def _list_actions(model: Model, state: Packed, actions: Ints, costs: Floats) -> int:
+    if model.status(pointer_to(state)) != PLAYING:
+        return 0
+    return model.actions(pointer_to(state), pointer_to(actions), pointer_to(costs))
+
+
+@kernel
+def _outcomes(
+    model: Model, state: Packed, action: int, successors: Ints, probabilities: Floats
+) -> int:
+    return model.outcomes(
+        pointer_to(state), action, pointer_to(successors), pointer_to(probabilities)
+    )
+
+
+@kernel
+def _step(
+    model: Model, rng: Rng, seed: Word, state: Packed, action: int, successor: Packed
+) -> float:
+    rng.restart(seed)
+    return model.sample(pointer_to(state), action, rng, pointer_to(successor))
+
+
+@kernel
+def _step_rows(
+    model: Model,
+    rng: Rng,
+    seed: Word,
+    states: Packed,
+    actions: Ints,
+    successors: Packed,
+    residuals: Floats,
+) -> None:
+    for row in range(len(residuals)):
+        rng.restart(word_at(seed, row))
+        state = pointer_to(states) + row * model.WORDS
+        successor = pointer_to(successors) + row * model.WORDS
+        residuals[row] = model.sample(state, actions[row], rng, successor)
+
+
+@kernel
+def _statuses(model: Model, states: Packed, statuses: Ints) -> None:
+    for row in range(len(statuses)):
+        statuses[row] = model.status(pointer_to(states) + row * model.WORDS)
+
+
+@kernel
+def _leaf_value(model: Model, state: Packed, depth: int, weight: float) -> float:
+    return leaf_value(model, pointer_to(state), pointer_to(state), depth, weight)
+
+
+@kernel
+def _choose(
+    model: Model, policy: BasePolicy, rng: Rng, seed: Word, state: Packed, depth: int
+) -> int:
+    rng.restart(seed)
+    return choose(model, policy, pointer_to(state), depth, rng)[0]
+
+
+@kernel
+def _rollouts(
+    model: Model,
+    policy: BasePolicy,
+    starts: RolloutMemory,
+    rng: Rng,
+    seed: Word,
+    state: Packed,
+    action: int,
+    cost: float,
+    depth: int,
+    costs: Floats,
+) -> None:
+    origin, count, results = pointer_to(state), len(costs), pointer_to(costs)
+    rollouts_from(model, policy, starts, rng, seed, origin, action, cost, depth, count, results)
+
+
+@compiled
+def rollouts_from(
+    model: Model,
+    policy: BasePolicy,
+    starts: RolloutMemory,
+    rng: Rng,
+    seed: Word,
+    origin: Ints,
+    action: int,
+    cost: float,
+    depth: int,
+    total: int,
+    costs: Floats,
+) -> None:
+    """Write the costs of `total` rollouts from one state, at most `ROLLOUTS_PER_CALL` of them.
+
+    Each begins with `action`, whose expected cost is `cost`, unless that is `ANY_ACTION`. Those
+    that go on are handed to the model together, so that it can vectorise them. `rng` is restarted.
+    """
+    count, weight = 0, 1.0
+    if action != ANY_ACTION:
+        weight, depth = model.discount, depth - 1
+        policy.count_samples(total)
+    for place in range(total):
+        start = starts.states + count * model.WORDS
+        if action == ANY_ACTION:
+            copy_state(model, origin, start)
+            costs[place] = 0.0
+        else:
+            rng.restart(word_at(seed, 2 * place))
+            costs[place] = cost + model.sample(origin, action, rng, start)
+        if model.status(start) != PLAYING:
+            costs[place] += weight * model.terminal_cost(start)
+        elif depth:
+            starts.seeds[count], starts.places[count] = word_at(seed, 2 * place + 1), place
+            count += 1
+    if count:
+        states, seeds = starts.states, starts.seeds
+        rollouts(model, policy, origin, states, seeds, count, depth, starts.costs, rng)
+    for index in range(count):
+        costs[starts.places[index]] += weight * starts.costs[index]
