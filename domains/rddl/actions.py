@@ -1,7 +1,8 @@
 """A state's legal actions, counted, numbered and drawn without listing them.
 
-Where a state has up to `MAX_NUMBERED` candidates, an action's label is its place among them. Where
-it has more, the label is a seed that draws one. Either way, 0 is noop wherever that is legal.
+Planners know an action by an integer, its label. In a state with up to `MAX_NUMBERED` candidates
+(see grounded/constraints.py), the label is the action's index among them. In a state with more, it
+is a seed that draws the action. In both cases, 0 is noop wherever that is legal.
 """
 
 from typing import Any
@@ -21,17 +22,18 @@ _HUGE = 1e200
 
 
 @compiled
-def _has(switches: Ints, bit: int) -> bool:
-    return bool(switches[bit >> 6] >> (bit & 63) & 1)
+def _has(settings: Ints, bit: int) -> bool:
+    return bool(settings[bit >> 6] >> (bit & 63) & 1)
 
 
 @compiled
-def _flip(switches: Ints, bit: int) -> None:
-    switches[bit >> 6] ^= 1 << (bit & 63)
+def _flip(settings: Ints, bit: int) -> None:
+    settings[bit >> 6] ^= 1 << (bit & 63)
 
 
 @compiled
 def digest(words: Ints, count: int) -> Any:
+    """Hash some words."""
     code = np.uint64(count)
     for word in range(count):
         code = mix(code ^ np.uint64(words[word]))
@@ -39,27 +41,29 @@ def digest(words: Ints, count: int) -> Any:
 
 
 class Actions(Struct):
-    survey: int  # two routines
+    """The candidates of the state last given to `prepare`, counted by dynamic programming."""
+
+    masks: int  # two routines
     check: int
     state_words: int
     words: int
-    members: Ints  # the groups' switches, end to end
+    members: Ints  # the groups' settings, end to end
     group_starts: Ints
     is_required: Ints
     group_count: int
     prices: Ints
-    row: int  # of `ways`
+    row: int  # the length of a row of `completions`
 
     # What the last state allows
     state: Ints
     is_prepared: bool
-    useful: Ints  # then the allowed switches, and the needed ones
+    useful: Ints  # then the allowed settings, and the needed ones
     budget: int
     options: Ints
     option_starts: Ints
     can_skip: Ints
     open_groups: int
-    ways: Floats  # to finish an action, from each open group on and with each budget left
+    completions: Floats  # the number of choices from each open group on, for each budget left
     total: float
 
     action: Ints  # the last one made
@@ -71,16 +75,28 @@ class Actions(Struct):
 
     @method
     def prepare(self, state: Ints) -> None:
-        """The other methods speak of the state last prepared."""
+        """Count the candidates of a state, unless it is the state last prepared."""
         difference = 0
         for word in range(self.state_words):
             difference |= self.state[word] ^ state[word]
             self.state[word] = state[word]
         if difference or not self.is_prepared:
-            self.budget = run(self.survey, state, state, self.useful, self.ways, NO_KEY)
+            self.budget = run(self.masks, state, state, self.useful, self.completions, NO_KEY)
             self._find_options()
-            self._count_ways()
+            self._count_completions()
             self.is_prepared, self.label = True, NO_ACTION
+
+    @method
+    def is_legal(self, state: Ints, action: Ints) -> bool:
+        """Test one action in any state, without counting that state's candidates."""
+        self.is_prepared, allowed, forbidden = False, self.useful + self.words, 0
+        if run(self.masks, state, state, self.useful, self.completions, NO_KEY) < 0:
+            return False
+        for word in range(self.words):
+            forbidden |= action[word] & ~allowed[word]
+        return (
+            not forbidden and run(self.check, state, action, state, self.completions, NO_KEY) != 0
+        )
 
     @method
     def _find_options(self) -> None:
@@ -102,22 +118,25 @@ class Actions(Struct):
         self.open_groups = groups
 
     @method
-    def _count_ways(self) -> None:
+    def _count_completions(self) -> None:
         budget, shrinkage = self.budget, 1.0
         for left in range(budget + 1):
-            self.ways[self.open_groups * self.row + left] = 1.0
+            self.completions[self.open_groups * self.row + left] = 1.0
         for group in range(self.open_groups - 1, -1, -1):
-            ways, later = self.ways + group * self.row, self.ways + (group + 1) * self.row
+            completions, later = (
+                self.completions + group * self.row,
+                self.completions + (group + 1) * self.row,
+            )
             for left in range(budget + 1):
-                ways[left] = self._ways_from(group, later, left)
-            if budget >= 0 and ways[budget] > _HUGE:  # a draw needs only a row's proportions
+                completions[left] = self._completions_from(group, later, left)
+            if budget >= 0 and completions[budget] > _HUGE:  # a draw needs only a row's proportions
                 shrinkage = _HUGE
                 for left in range(budget + 1):
-                    ways[left] /= _HUGE
-        self.total = self.ways[budget] * shrinkage if budget >= 0 else 0.0
+                    completions[left] /= _HUGE
+        self.total = self.completions[budget] * shrinkage if budget >= 0 else 0.0
 
     @method
-    def _ways_from(self, group: int, later: Floats, left: int) -> float:
+    def _completions_from(self, group: int, later: Floats, left: int) -> float:
         total = later[left] * self.can_skip[group]
         for index in range(self.option_starts[group], self.option_starts[group + 1]):
             price = self.prices[self.options[index]]
@@ -126,13 +145,13 @@ class Actions(Struct):
 
     @method
     def _build(self, place: float, is_drawn: bool) -> int:
-        """The candidate at a place, or a drawn one. Returns the length of `proposal`."""
+        """Make the candidate at an index, or a random one. Return how many settings it has."""
         self._clear()
         left, count = self.budget, 0
         for group in range(self.open_groups):
-            later = self.ways + (group + 1) * self.row
+            later = self.completions + (group + 1) * self.row
             if is_drawn:
-                place = self.seeded.uniform() * self._ways_from(group, later, left)
+                place = self.seeded.uniform() * self._completions_from(group, later, left)
             share = later[left] * self.can_skip[group]
             if place < share:
                 continue
@@ -147,10 +166,10 @@ class Actions(Struct):
 
     @method
     def place_of(self, action: Ints) -> int:
-        """Of a legal action, where candidates are numbered."""
+        """Return the label of a legal action, in a state whose candidates are numbered."""
         place, left = 0.0, self.budget
         for group in range(self.open_groups):
-            later = self.ways + (group + 1) * self.row
+            later = self.completions + (group + 1) * self.row
             before = later[left] * self.can_skip[group]
             for index in range(self.option_starts[group], self.option_starts[group + 1]):
                 price = self.prices[self.options[index]]
@@ -168,16 +187,17 @@ class Actions(Struct):
 
     @method
     def _passes(self) -> bool:
-        return bool(run(self.check, self.state, self.action, self.useful, self.ways, NO_KEY))
+        return bool(run(self.check, self.state, self.action, self.useful, self.completions, NO_KEY))
 
     @method
     def allows_noop(self) -> bool:
+        """Make noop, and return whether it is legal."""
         self._clear()
         return self.budget >= 0 and self._passes()
 
     @method
     def make(self, label: int) -> bool:
-        """Set `action`; false if the label stands for no legal one."""
+        """Write a label's settings to `action`. Return False if it stands for no legal action."""
         if label == self.label:
             return True
         if self.total <= MAX_NUMBERED:
@@ -190,7 +210,7 @@ class Actions(Struct):
 
     @method
     def _draw(self, seed: int) -> bool:
-        """Uniformly, unless hardly any candidate is legal: then what is legal of one."""
+        """Draw a legal action by rejection. If that fails, keep a legal part of one candidate."""
         self.seeded.restart(mix(np.uint64(seed)))
         count = 0
         for _ in range(_TRIES):
@@ -210,7 +230,7 @@ class Actions(Struct):
 
     @method
     def pick(self, rng: Rng) -> int:
-        """A legal action at random, or NO_ACTION."""
+        """Return the label of a random legal action, or NO_ACTION if none is found."""
         count = int(min(self.total, MAX_NUMBERED + 1.0))
         is_numbered = count <= MAX_NUMBERED
         for _ in range(4 * count if is_numbered else _TRIES):
@@ -228,6 +248,7 @@ class Actions(Struct):
 
     @method
     def is_useful(self, action: Ints, words: int) -> bool:
+        """Return whether every setting of an action may affect the step."""
         useless = 0
         for word in range(words):
             useless |= action[word] & ~self.useful[word]
@@ -235,7 +256,10 @@ class Actions(Struct):
 
     @method
     def list_into(self, labels: Ints, room: int, sample_size: int, useful_only: bool) -> int:
-        """The legal actions if there is room, and otherwise a sample that the state decides."""
+        """Write the labels of the legal actions, and return their number.
+
+        If they exceed `room`, write a sample that depends only on the state.
+        """
         if self.total <= MAX_NUMBERED:
             count = 0
             for label in range(int(self.total)):

@@ -1,12 +1,13 @@
-"""From a program to the model that runs it."""
+"""Compiling a ground program into the model that runs it."""
 
 from collections.abc import Callable
 from itertools import accumulate
 
 import numpy as np
+from numba.core import event
 
+from domains.compiled.jit import COMPILE_EVENT
 from domains.compiled.rng import Rng
-from domains.core.errors import InputError
 from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
 from domains.rddl.grounded.constraints import Candidates
@@ -17,49 +18,71 @@ from domains.rddl.machine.lanes import for_lanes
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.machine.loading import MachineCode
 from domains.rddl.machine.routines import Routines
-from domains.rddl.model import RddlModel, legal_actions
+from domains.rddl.model import EXACT_ROUTINES, NOT_COMPILED, RddlModel, legal_actions
 from domains.rddl.rollouts import Lanes
 
 MAX_OUTCOMES = 4096  # every planner keeps room for so many states
-MAX_WAYS = 2**20  # for draws to fall, where several may give one outcome
-_WAYS_FOR_A_MEAN = 4096  # where a reward's mean has no formula, and each cost takes them all
-_ROUTINES = ("is_over", "mean_reward", "step", "weigh", "likelihood", "count")
+MAX_JOINT_OUTCOMES = 2**20  # of the draws, of which several may give one successor
+_OUTCOMES_FOR_A_MEAN = 4096  # enumerated for each cost, if the mean reward has no formula
+_MAX_EAGER_NODES = 20_000  # a larger program compiles its exact routines only if they are needed
 
 
 def is_listable(candidates: Candidates, max_actions: int) -> bool:
-    """Whether every state's list of actions is sure to be whole."""
+    """Return whether searches are sure to see every useful action of every state."""
     is_numbered = candidates.most(useful_only=False) <= MAX_NUMBERED
     return is_numbered and candidates.most(useful_only=True) <= max_actions
 
 
 def build_model(
-    program: Program, max_actions: int, sample_size: int, explain: Callable[[int, Words], str]
+    load: Callable[[], Program],
+    max_actions: int,
+    sample_size: int,
+    explain: Callable[[int, Words], str],
 ) -> RddlModel:
-    """`explain` words a trouble that compiled code meets in a state."""
+    """Compile a program.
+
+    Args:
+        load: Returns the program, which the model does not keep in memory.
+        max_actions: The most actions of one state that a search lists.
+        sample_size: How many actions a search sees in a state that has more.
+        explain: Returns the message for an error code and the state in which it was met.
+
+    Returns:
+        The model.
+    """
+    program = load()
     layout = Layout(program)
     graph, candidates, words = program.graph, program.candidates, layout.state_words
     routines = Routines(program, layout)
-    needed, draws = routines.needed(), routines.draws
+    needed, draws = routines.for_sampling(), routines.draws
     has_table = candidates.is_fixed and is_listable(candidates, max_actions)
     if has_table and program.is_over == FALSE and (in_lanes := for_lanes(needed["step"])):
         needed["step_lanes"] = in_lanes
-    code, troubled = MachineCode(needed), np.zeros(words, np.int64)
+    is_exact = program.why_only_sampled is None
+    if is_exact and len(graph.nodes) <= _MAX_EAGER_NODES:
+        needed |= {name: getattr(routines, name)() for name in EXACT_ROUTINES}
+    code = MachineCode(needed)
+    loaded = [code]  # the model keeps its machine code alive through `compile_routine`
 
-    def complain(trouble: int, _: int) -> None:
-        raise InputError(explain(trouble, troubled))
+    def compile_routine(name: str) -> int:
+        with event.trigger_event(COMPILE_EVENT):
+            again = load()
+            loaded.append(MachineCode({name: getattr(Routines(again, Layout(again)), name)()}))
+        return loaded[-1].addresses[name]
 
     max_actions = max(1, min(max_actions, candidates.most(useful_only=False)))
     sample_size = min(sample_size, max_actions)
-    max_outcomes = min(program.ways(draws), MAX_OUTCOMES) if "weigh" in needed else 1
-    max_ways = MAX_WAYS if program.hidden_draws else max_outcomes
+    max_outcomes = min(program.joint_outcomes(draws), MAX_OUTCOMES) if is_exact else 1
+    max_joint_outcomes = MAX_JOINT_OUTCOMES if program.hidden_draws else max_outcomes
     edges = (edge for draw in draws for edge in graph.options(draw)[0])
     model = RddlModel(
-        code,
-        complain,
+        explain,
+        compile_routine,
         WORDS=words,
         max_actions=max_actions,
         max_outcomes=max_outcomes,
-        **{name: code.addresses.get(name, 0) for name in _ROUTINES},
+        **{name: code.addresses.get(name, 0) for name in ("is_over", "mean_reward", "step")},
+        **{n: code.addresses.get(n, NOT_COMPILED if is_exact else 0) for n in EXACT_ROUTINES},
         first=layout.pack_state([variable.initial for variable in program.variables]),
         space=_actions(candidates, layout, code, sample_size),
         sample_size=sample_size,
@@ -68,8 +91,8 @@ def build_model(
         draws=len(draws),
         hidden_draws=len(program.hidden_draws),
         is_count_exact=not any(graph[edge].reads & DRAWS for edge in edges),
-        max_ways=max_ways if "mean_reward" in needed else _WAYS_FOR_A_MEAN,
-        troubled=troubled,
+        max_joint_outcomes=max_joint_outcomes if "mean_reward" in needed else _OUTCOMES_FOR_A_MEAN,
+        failed_state=np.zeros(words),
         numbers=np.zeros(FIRST_DRAW + 2 * len(draws)),
         here=np.zeros(words),
         there=np.zeros(words),
@@ -85,24 +108,24 @@ def _actions(
     candidates: Candidates, layout: Layout, code: MachineCode, sample_size: int
 ) -> Actions:
     groups, words, row = candidates.groups, layout.action_words, candidates.max_budget + 1
-    members = [layout.bit_of[switch] for group in groups for switch in group.switches]
+    members = [layout.bit_of[setting] for group in groups for setting in group.settings]
     return Actions(
-        survey=code.addresses["survey"],
+        masks=code.addresses["masks"],
         check=code.addresses["check"],
         state_words=layout.state_words,
         words=words,
         members=members,
-        group_starts=[0, *accumulate(len(group.switches) for group in groups)],
+        group_starts=[0, *accumulate(len(group.settings) for group in groups)],
         is_required=[group.is_required for group in groups],
         group_count=len(groups),
-        prices=[candidates.prices[switch] for switch in layout.switch_at],
+        prices=[candidates.prices[setting] for setting in layout.setting_at],
         row=row,
         state=np.zeros(layout.state_words),
         useful=np.zeros(3 * words),
         options=np.zeros(len(members) + 1),
         option_starts=np.zeros(len(groups) + 1),
         can_skip=np.zeros(len(groups)),
-        ways=np.zeros((len(groups) + 1) * row),
+        completions=np.zeros((len(groups) + 1) * row),
         action=np.zeros(words),
         proposal=np.zeros(len(groups)),
         digests=np.zeros(sample_size),
@@ -112,6 +135,7 @@ def _actions(
 
 
 def _tabulate(model: RddlModel, layout: Layout, code: MachineCode) -> None:
+    """List the legal actions once and for all, where they are the same in every state."""
     labels, actions = legal_actions(model, model.first)
     if not len(labels):
         return

@@ -1,7 +1,8 @@
 """How compiled code calls an instance's routines.
 
-All have one signature: (state, action, successor, numbers, key) -> integer. Those that can meet a
-fault return its number plus one, and otherwise zero.
+All have one signature: (state, action, successor, numbers, key) -> integer. The key seeds a step's
+random numbers. A routine with checks returns an error code: one more than the index of the first
+check that fails, or zero.
 """
 
 from typing import Any
@@ -21,6 +22,8 @@ NO_KEY = np.uint64(0)
 def run(
     typing: Any, address: Any, state: Any, action: Any, successor: Any, numbers: Any, key: Any
 ) -> Any:
+    """Call the routine at an address."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         prototype = ir.FunctionType(ir.IntType(64), [value.type for value in values[1:]])
         return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), values[1:])

@@ -1,4 +1,4 @@
-"""Why a state or an action is of no use, in the user's own lines."""
+"""The messages of errors at run time, which quote the user's own lines."""
 
 from collections.abc import Collection, Sequence
 
@@ -8,35 +8,49 @@ from domains.rddl.grounded.nodes import ACTION, STATE, Node
 from domains.rddl.grounded.program import Program, Rule
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.model import NO_NOOP, NOT_FINITE, STUCK
-from domains.rddl.states import Names
+from domains.rddl.states import Codec
 
 _MAX_TRIED = 50
 
 
 def broken_rules(
-    program: Program, values: Sequence[float], switches: Collection[int]
+    program: Program, values: Sequence[float], settings: Collection[int]
 ) -> list[Rule]:
+    """List the constraints that an action's settings break, given the state's values."""
+
     def leaf(node: Node) -> float:
-        return values[node.detail] if node.op == "state" else node.detail in switches
+        return values[node.detail] if node.op == "state" else node.detail in settings
 
     verdicts = evaluate(program.graph, [rule.holds for rule in program.rules], leaf)
     return [rule for rule, holds in zip(program.rules, verdicts, strict=True) if not holds]
 
 
-def explain(program: Program, layout: Layout, trouble: int, packed: Words) -> str:
+def explain(program: Program, layout: Layout, code: int, packed: Words) -> str:
+    """Return the message for an error code that the model met in a state."""
     state, values = (
-        f"state {Names(program, layout).state(packed)!r:.1000}",
+        f"state {Codec(program, layout).state(packed.tobytes())!r:.1000}",
         layout.unpack_state(packed),
     )
-    if trouble in (STUCK, NO_NOOP):  # a precondition that reads NaN seems merely false
-        trouble = _error_of_state(program, values) or trouble
-    if trouble == STUCK:
+    if code in (STUCK, NO_NOOP):  # a precondition that reads NaN seems merely false
+        code = _error_of_state(program, values) or code
+    if code == STUCK:
         return f"no legal action was found in {state}: {_why_stuck(program, values)}"
-    if trouble == NO_NOOP:
+    if code == NO_NOOP:
         return f"noop is illegal: it breaks {listed(broken_rules(program, values, ()))}, in {state}"
-    if trouble == NOT_FINITE:
+    if code == NOT_FINITE:
         return f"{program.reward_place}: {NOT_FINITE_REWARD}, in {state}"
-    return f"{program.checks[trouble - 1].message}, in {state}"
+    return f"{program.checks[code - 1].message}, in {state}"
+
+
+def explain_illegal(
+    program: Program, layout: Layout, packed: Words, action: Words, name: object
+) -> str:
+    """Return the message for an illegal action, which the caller wrote as `name`."""
+    values, state = layout.unpack_state(packed), Codec(program, layout).state(packed.tobytes())
+    if code := _error_of_state(program, values):
+        return explain(program, layout, code, packed)
+    broken = broken_rules(program, values, layout.unpack_action(action))
+    return f"in state {state}, {name!r} breaks {listed(broken)}"
 
 
 def _error_of_state(program: Program, values: Sequence[float]) -> int:
@@ -48,17 +62,20 @@ def _error_of_state(program: Program, values: Sequence[float]) -> int:
 
 
 def _why_stuck(program: Program, values: Sequence[float]) -> str:
-    """What noop breaks, and what breaks in turn when one switch mends that."""
+    """Name the constraints that noop breaks, and the others that single settings break."""
     graph, broken = program.graph, broken_rules(program, values, ())
     if hopeless := [rule for rule in broken if not graph[rule.holds].reads & ACTION]:
         return f"the state itself breaks {listed(hopeless)}"
     read = graph.below([rule.holds for rule in broken], ACTION)
     others: list[Rule] = []
-    for switch in [graph[node].detail for node in read if graph[node].op == "switch"][:_MAX_TRIED]:
-        others += [r for r in broken_rules(program, values, [switch]) if r not in broken + others]
+    for setting in [graph[node].detail for node in read if graph[node].op == "setting"][
+        :_MAX_TRIED
+    ]:
+        others += [r for r in broken_rules(program, values, [setting]) if r not in broken + others]
     turn = f", and acting breaks that or {listed(others, 'or')}" if others else ""
     return f"noop breaks {listed(broken)}{turn}"
 
 
 def listed(rules: Sequence[Rule], conjunction: str = "and") -> str:
+    """Quote some constraints."""
     return f" {conjunction} ".join(rule.description for rule in rules)

@@ -1,4 +1,7 @@
-"""One model for all instances. It calls their machine code by address, so planners compile once."""
+"""The compiled model of every RDDL instance.
+
+It calls an instance's machine code by address, so a planner is compiled once for all instances.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,26 +14,32 @@ from domains.compiled.native import call_python
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
+from domains.core.errors import InputError
 from domains.core.model import GOAL, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
 from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
 from domains.rddl.calls import LANES, NO_KEY, RESULT, run
-from domains.rddl.outcomes import chance_of_way, first_way, next_way
+from domains.rddl.outcomes import outcome_probability, first_outcome, next_outcome
 from domains.rddl.rollouts import Lanes, random_place
 
-HELD = -2  # the label of an action that Python names, in a state whose labels are seeds
-STUCK, NO_NOOP, NOT_FINITE = -1, -2, -3  # troubles; positive ones are the program's faults
+HELD = -2  # the label of the action that Python has put in `held`
+STUCK, NO_NOOP, NOT_FINITE = -1, -2, -3  # error codes; those of checks are positive
+EXACT_ROUTINES = ("joint_outcome", "likelihood", "count")  # only exact probabilities need these
+NOT_COMPILED = -1  # the address of such a routine until it is first needed
+_JOINT_OUTCOME, _LIKELIHOOD, _COUNT = range(len(EXACT_ROUTINES))
 _SAMPLES_FOR_A_MEAN = 64
 _FEWEST_IN_LANES = 10
 
 
 class RddlModel(Model):
+    """An instance's routines and buffers. `building.build_model` fills them in."""
+
     WORDS: int  # type: ignore[misc]
 
-    # Routines. Those that the instance has no use for are 0.
+    # The addresses of routines. Those that the instance has no use for are 0.
     is_over: int
     mean_reward: int
     step: int
-    weigh: int
+    joint_outcome: int
     likelihood: int
     count: int
 
@@ -42,7 +51,7 @@ class RddlModel(Model):
     draws: int
     hidden_draws: int
     is_count_exact: bool
-    max_ways: int
+    max_joint_outcomes: int
 
     # Where the same actions are legal in every state
     table: Ints  # the useful words of each candidate
@@ -54,33 +63,54 @@ class RddlModel(Model):
     has_lanes: bool
     lanes: Lanes
 
-    complain: int  # the Python function that raises the error for a trouble
-    troubled: Ints
+    # Two Python functions, which take an error code and an index of EXACT_ROUTINES
+    raise_error: int
+    compile_routine: int
+
+    failed_state: Ints
     numbers: Floats
     here: Ints
     there: Ints
     buckets: Int32s
     rng: Rng
 
-    def __init__(self, code: object, complain: Callable[[int, int], None], **fields: Any) -> None:
-        self._kept = code, complain  # what the addresses point to
-        super().__init__(complain=id(complain), **fields)
+    def __init__(
+        self,
+        explain: Callable[[int, Any], str],
+        compile_routine: Callable[[str], int],
+        **fields: Any,
+    ) -> None:
+        def raise_error(code: int, _: int) -> None:
+            raise InputError(explain(code, self.failed_state))
+
+        def compile_at(index: int, _: int) -> None:
+            if getattr(self, name := EXACT_ROUTINES[index]) == NOT_COMPILED:
+                setattr(self, name, compile_routine(name))
+
+        self._raise_error, self._compile_at = raise_error, compile_at  # keep them alive
+        super().__init__(raise_error=id(raise_error), compile_routine=id(compile_at), **fields)
+
+    def compile_all(self) -> None:
+        """Compile the routines that would otherwise be compiled when first needed."""
+        for index in range(len(EXACT_ROUTINES)):
+            self._compile_at(index, 0)
 
     @method
-    def _fail(self, trouble: int, state: Ints) -> None:
-        copy_state(self, state, self.troubled)
-        call_python(self.complain, trouble, 0)
+    def _fail(self, code: int, state: Ints) -> None:
+        copy_state(self, state, self.failed_state)
+        call_python(self.raise_error, code, 0)
 
     @method
-    def _checked(self, fault: int, state: Ints) -> float:
-        """The reward that a routine has left."""
+    def _checked(self, code: int, state: Ints) -> float:
+        """Return the reward that a routine has written, or raise the error that it met."""
         reward = self.numbers[RESULT]
-        if fault or not math.isfinite(reward):
-            self._fail(fault or NOT_FINITE, state)
+        if code or not math.isfinite(reward):
+            self._fail(code or NOT_FINITE, state)
         return float(reward)
 
     @method
-    def switches(self, state: Ints, action: int) -> Ints:
+    def settings(self, state: Ints, action: int) -> Ints:
+        """Return the packed settings of the action with a label."""
         if action == HELD:
             return self.held
         if action == NO_ACTION:
@@ -104,10 +134,10 @@ class RddlModel(Model):
 
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
-        """Without those that surely do the same as another with fewer switches."""
+        """List the legal actions, but none that surely does the same as a part of itself."""
         space, count = self.space, 0
         if self.legal_count:
-            run(space.survey, state, state, space.useful, self.numbers, NO_KEY)
+            run(space.masks, state, state, space.useful, self.numbers, NO_KEY)
             space.is_prepared = False
             for index in range(self.listed_count):
                 actions[count] = label = self.listed[index]
@@ -136,7 +166,7 @@ class RddlModel(Model):
         if not self.legal_count:
             return NO_ACTION
         space = self.space
-        run(space.survey, state, state, space.useful, self.numbers, NO_KEY)
+        run(space.masks, state, state, space.useful, self.numbers, NO_KEY)
         space.is_prepared = False
         for _ in range(8 * self.listed_count):
             label = self.listed[rng.below(self.listed_count)]
@@ -148,9 +178,9 @@ class RddlModel(Model):
     def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         if not self.legal_count:
             return np.nan
-        switches = self.table + action * self.table_words
-        fault = run(self.step, state, switches, successor, self.numbers, rng.word())
-        return -self._checked(fault, state)
+        settings = self.table + action * self.table_words
+        code = run(self.step, state, settings, successor, self.numbers, rng.word())
+        return -self._checked(code, state)
 
     @method
     def noop(self, state: Ints) -> int:
@@ -159,61 +189,71 @@ class RddlModel(Model):
 
     @method
     def action_cost(self, state: Ints, action: int) -> float:
-        switches, numbers = self.switches(state, action), self.numbers
+        settings, numbers = self.settings(state, action), self.numbers
         if self.mean_reward:
-            fault = run(self.mean_reward, state, switches, self.there, numbers, NO_KEY)
-            return 0.0 - self._checked(fault, state)
+            code = run(self.mean_reward, state, settings, self.there, numbers, NO_KEY)
+            return 0.0 - self._checked(code, state)
         total = 0.0
-        if self._may_walk(state, action):
-            first_way(numbers, self.draws)
-            for _ in range(self.max_ways):
-                fault = run(self.weigh, state, switches, self.spare_successors, numbers, NO_KEY)
-                total -= self._checked(fault, state) * chance_of_way(numbers, self.draws)
-                if not next_way(numbers, self.draws):
+        if self._can_enumerate(state, action):
+            first_outcome(numbers, self.draws)
+            for _ in range(self.max_joint_outcomes):
+                code = run(
+                    self.joint_outcome, state, settings, self.spare_successors, numbers, NO_KEY
+                )
+                total -= self._checked(code, state) * outcome_probability(numbers, self.draws)
+                if not next_outcome(numbers, self.draws):
                     return total
-        # An estimate, which `sample` makes good. The outcomes are then never listed either.
+        # An estimate. `sample` corrects it by its cost residual, and outcomes are never listed.
         total = 0.0
         for index in range(_SAMPLES_FOR_A_MEAN):
             key = word_at(NO_KEY, index)
-            fault = run(self.step, state, switches, self.spare_successors, numbers, key)
-            total -= self._checked(fault, state)
+            code = run(self.step, state, settings, self.spare_successors, numbers, key)
+            total -= self._checked(code, state)
         return total / _SAMPLES_FOR_A_MEAN
 
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        """One word of luck a step, whatever the action, so that planners meet the same weather."""
+        """Draw one random word whatever the action, so that planners have common random numbers."""
         expected = self.action_cost(state, action) if self.is_reward_random else 0.0
-        switches = self.switches(state, action)
-        fault = run(self.step, state, switches, successor, self.numbers, rng.word())
-        cost = -self._checked(fault, state)
+        settings = self.settings(state, action)
+        code = run(self.step, state, settings, successor, self.numbers, rng.word())
+        cost = -self._checked(code, state)
         return cost - expected if self.is_reward_random else 0.0
 
     @method
     def outcome_count(self, state: Ints, action: int) -> int:
         if not self.count:
             return 2**31 - 1
-        run(self.count, state, self.switches(state, action), self.there, self.numbers, NO_KEY)
+        if self.count == NOT_COMPILED:
+            call_python(self.compile_routine, _COUNT, 0)
+        run(self.count, state, self.settings(state, action), self.there, self.numbers, NO_KEY)
         return int(min(self.numbers[RESULT], 2.0**31 - 1))
 
     @method
-    def _may_walk(self, state: Ints, action: int) -> bool:
-        if not self.weigh:
+    def _can_enumerate(self, state: Ints, action: int) -> bool:
+        if not self.joint_outcome:
             return False
-        return not self.is_count_exact or self.outcome_count(state, action) <= self.max_ways
+        if self.is_count_exact and self.outcome_count(state, action) > self.max_joint_outcomes:
+            return False
+        if self.joint_outcome == NOT_COMPILED:
+            call_python(self.compile_routine, _JOINT_OUTCOME, 0)
+        return True
 
     @method
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
-        if not self._may_walk(state, action):
+        if not self._can_enumerate(state, action):
             return TOO_MANY
         bucket_count, most = 2, min(self.outcome_count(state, action), self.max_outcomes)
         while bucket_count < 2 * most:
             bucket_count *= 2
         for bucket in range(bucket_count):
             self.buckets[bucket] = 0
-        switches, numbers, count = self.switches(state, action), self.numbers, 0
-        first_way(numbers, self.draws)
-        for _ in range(self.max_ways):
-            self._checked(run(self.weigh, state, switches, self.there, numbers, NO_KEY), state)
+        settings, numbers, count = self.settings(state, action), self.numbers, 0
+        first_outcome(numbers, self.draws)
+        for _ in range(self.max_joint_outcomes):
+            self._checked(
+                run(self.joint_outcome, state, settings, self.there, numbers, NO_KEY), state
+            )
             bucket = self._bucket_of(self.there, successors, bucket_count)
             if not self.buckets[bucket]:
                 if count == most:
@@ -221,8 +261,8 @@ class RddlModel(Model):
                 copy_state(self, self.there, successors + count * self.WORDS)
                 probabilities[count], count = 0.0, count + 1
                 self.buckets[bucket] = count
-            probabilities[self.buckets[bucket] - 1] += chance_of_way(numbers, self.draws)
-            if not next_way(numbers, self.draws):
+            probabilities[self.buckets[bucket] - 1] += outcome_probability(numbers, self.draws)
+            if not next_outcome(numbers, self.draws):
                 return count
         return TOO_MANY
 
@@ -239,13 +279,15 @@ class RddlModel(Model):
     def probability(self, state: Ints, action: int, successor: Ints) -> float:
         if not self.likelihood:
             raise ValueError("this instance's successors have no probabilities")
-        switches, numbers, total = self.switches(state, action), self.numbers, 0.0
-        first_way(numbers, self.hidden_draws)
+        if self.likelihood == NOT_COMPILED:
+            call_python(self.compile_routine, _LIKELIHOOD, 0)
+        settings, numbers, total = self.settings(state, action), self.numbers, 0.0
+        first_outcome(numbers, self.hidden_draws)
         while True:
-            run(self.likelihood, state, switches, successor, numbers, NO_KEY)
+            run(self.likelihood, state, settings, successor, numbers, NO_KEY)
             if numbers[RESULT] > 0.0:
-                total += numbers[RESULT] * chance_of_way(numbers, self.hidden_draws)
-            if not next_way(numbers, self.hidden_draws):
+                total += numbers[RESULT] * outcome_probability(numbers, self.hidden_draws)
+            if not next_outcome(numbers, self.hidden_draws):
                 return total
 
     @method
@@ -265,7 +307,7 @@ class RddlModel(Model):
         while self.has_lanes and count - done >= _FEWEST_IN_LANES:
             batch, firsts = min(LANES, count - done), states + done * self.WORDS
             if not self.lanes.roll(firsts, seeds + done, batch, depth, self.discount, costs + done):
-                break  # one at a time, the state at fault is found
+                break  # the scalar path repeats these rollouts, and reports the error
             done += batch
         for index in range(done, count):
             costs[index] = self._rollout(states + index * self.WORDS, seeds[index], depth)
@@ -279,12 +321,12 @@ class RddlModel(Model):
             key = word_at(seed, step)
             if self.legal_count:
                 action = self.legal[random_place(key, self.legal_count)]
-                switches = self.table + action * self.table_words
+                settings = self.table + action * self.table_words
             else:
                 self.rng.restart(key)
-                switches = self.switches(here, self.random_action(here, self.rng))
-            fault = run(self.step, here, switches, there, self.numbers, key)
-            total -= weight * self._checked(fault, here)
+                settings = self.settings(here, self.random_action(here, self.rng))
+            code = run(self.step, here, settings, there, self.numbers, key)
+            total -= weight * self._checked(code, here)
             here, there, spare, weight = there, spare, there, weight * self.discount
             if self.status(here) != PLAYING:
                 break
@@ -292,16 +334,23 @@ class RddlModel(Model):
 
 
 def legal_actions(model: RddlModel, state: Any) -> tuple[Any, Any]:
-    """Labels and switches: of all the legal actions if they are numbered, or else of a sample."""
-    labels = np.empty(MAX_NUMBERED, np.int64)
-    labels = labels[: _list_legal(model, state, labels)].copy()
-    return labels, switches_of(model, state, labels)
+    """Return the labels and packed settings of the legal actions, or of a sample of them."""
+    labels = np.empty(max(model.sample_size, _count_numbered(model, state)), np.int64)
+    labels = labels[: _list_legal(model, state, labels)]
+    return labels, settings_of(model, state, labels)
 
 
-def switches_of(model: RddlModel, state: Any, labels: Any) -> Any:
+def settings_of(model: RddlModel, state: Any, labels: Any) -> Any:
+    """Return the packed settings of the actions with some labels, one to a row."""
     actions = np.empty((len(labels), model.space.words), np.int64)
-    _write_switches(model, state, labels, len(labels), actions)
+    _write_settings(model, state, labels, len(labels), actions)
     return actions
+
+
+@kernel
+def _count_numbered(model: RddlModel, state: Any) -> int:
+    model.space.prepare(pointer_to(state))
+    return int(model.space.total) if model.space.total <= MAX_NUMBERED else 0
 
 
 @kernel
@@ -311,19 +360,11 @@ def _list_legal(model: RddlModel, state: Any, labels: Any) -> int:
 
 
 @kernel
-def _write_switches(model: RddlModel, state: Any, labels: Any, count: int, actions: Any) -> None:
+def _write_settings(model: RddlModel, state: Any, labels: Any, count: int, actions: Any) -> None:
     space = model.space
     space.prepare(pointer_to(state))
     for index in range(count):
         label = pointer_to(labels)[index]
-        switches = model.held if label == HELD or not space.make(label) else space.action
+        settings = model.held if label == HELD or not space.make(label) else space.action
         for word in range(space.words):
-            pointer_to(actions)[index * space.words + word] = switches[word]
-
-
-@kernel
-def label_held(model: RddlModel, state: Any) -> tuple[int, float]:
-    """The label and the cost of the legal action in `held`."""
-    model.space.prepare(pointer_to(state))
-    label = model.space.place_of(model.held) if model.space.total <= MAX_NUMBERED else HELD
-    return label, model.action_cost(pointer_to(state), label)
+            pointer_to(actions)[index * space.words + word] = settings[word]

@@ -1,6 +1,7 @@
 """An RDDL instance as a problem."""
 
 import hashlib
+import math
 import pickle
 import re
 import zlib
@@ -9,21 +10,23 @@ from functools import cached_property
 from typing import Literal, cast, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from domains.core.errors import InputError, require, whole
 from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
 from domains.core.reachability import Signs
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
-from domains.rddl.building import MAX_WAYS, build_model, is_listable
-from domains.rddl.explanations import broken_rules, explain, listed
+from domains.rddl.building import MAX_JOINT_OUTCOMES, build_model, is_listable
+from domains.rddl.explanations import explain, explain_illegal
 from domains.rddl.grounded.program import Program, ground
 from domains.rddl.language.declarations import MAX_STEPS, Declarations
 from domains.rddl.language.files import is_wildlife_preserve, read_instance, repository_place
 from domains.rddl.language.syntax import Text
 from domains.rddl.machine.layout import Layout
-from domains.rddl.model import NO_NOOP, STUCK, RddlModel, label_held, legal_actions, switches_of
-from domains.rddl.states import Action, Names, State, Value
+from domains.rddl.model import NO_NOOP, STUCK, RddlModel, legal_actions, settings_of
+from domains.rddl.simulator import Simulator
+from domains.rddl.states import Action, Codec, State, Value
 
 Invariants = Literal["fail", "end"]
 
@@ -91,47 +94,92 @@ class Rddl(Problem):
         self._compressed = zlib.compress(pickle.dumps(program))
 
     def build(self) -> RddlModel:
-        return build_model(self._unpack(), self._max_actions, self._sample_size, self._explain)
+        return build_model(self._unpack, self._max_actions, self._sample_size, self._explain)
 
     def encode(self, state: Mapping[str, Value]) -> Packed:
-        return self._names.pack_state(state)
+        return np.frombuffer(bytearray(self._codec.pack_state(state)), np.int64)
 
     def decode(self, packed: Packed) -> State:
-        return self._names.state(packed)
+        return self._codec.state(np.asarray(packed, np.int64).tobytes())
 
     def action_name(self, packed: Packed, action: int) -> Action:
-        return self._names.action(switches_of(self._model, packed, np.array([action]))[0])
+        return self._codec.action(settings_of(self._model, packed, np.array([action])).tobytes())
 
     def initial_state(self, seed: int = 0) -> State:
+        """Return the instance's initial state, which does not depend on the seed."""
         return self.decode(self._model.first)
+
+    def is_terminal(self, state: Mapping[str, Value]) -> bool:
+        """Return whether a termination condition, or a broken invariant, ends an episode here."""
+        return self._simulator.is_terminal(self._codec.pack_state(state))
 
     def actions(self, state: Mapping[str, Value]) -> list[Action]:
         """List the legal actions of a state, or a sample of them if it has over 65,536."""
         if self.is_terminal(state):
             return []
-        packed = self.encode(state)
+        return self._fixed_actions.copy() or self._list_actions(self.encode(state))
+
+    def cost(self, state: Mapping[str, Value], action: object) -> float:
+        """Return the expected cost of a legal action, which is its negated expected reward."""
+        packed, settings = self._codec.pack_state(state), self._codec.pack_action(action)
+        cost = self._simulator.cost(packed, settings)
+        if math.isnan(cost):
+            raise self._refusal(packed, settings, action)
+        return cost
+
+    def sample(
+        self, state: Mapping[str, Value], action: object, rng: np.random.Generator
+    ) -> tuple[State, float]:
+        """Take one random step with a legal action. Return the next state and the step's cost."""
+        codec = self._codec
+        packed, settings = codec.pack_state(state), codec.pack_action(action)
+        successor, cost = self._simulator.sample(packed, settings, rng.bit_generator.random_raw())
+        if math.isnan(cost):
+            raise self._refusal(packed, settings, action)
+        return codec.state(successor), cost
+
+    def _list_actions(self, packed: Packed) -> list[Action]:
         found = legal_actions(self._model, packed)[1]
         if not len(found):
             raise InputError(self._explain(STUCK, packed))
-        return [self._names.action(switches) for switches in found]
+        rows = found.view(f"V{found.strides[0]}").ravel().tolist()  # each as bytes
+        return list(map(self._codec.action, rows))
+
+    @cached_property
+    def _fixed_actions(self) -> list[Action]:
+        """The legal actions if they are the same in every state, and otherwise none."""
+        return self._list_actions(self._model.first) if self._model.legal_count else []
+
+    def _refusal(self, state: bytes, action: bytes, name: object) -> InputError:
+        if self._simulator.is_terminal(state):
+            shown = self._codec.state(state)
+            return InputError(f"no action is applicable in the terminal state {shown}")
+        packed, settings = np.frombuffer(state, np.int64), np.frombuffer(action, np.int64)
+        return InputError(explain_illegal(self.program, self.layout, packed, settings, name))
 
     @cached_property
     def program(self) -> Program:
+        """The ground program."""
         return self._unpack()
 
     def _unpack(self) -> Program:
         return pickle.loads(zlib.decompress(self._compressed))
 
-    def _explain(self, trouble: int, packed: Packed) -> str:
-        return explain(self.program, self.layout, trouble, packed)
+    def _explain(self, code: int, packed: Packed) -> str:
+        return explain(self.program, self.layout, code, packed)
 
     @cached_property
     def layout(self) -> Layout:
+        """How states and actions are packed."""
         return Layout(self.program)
 
     @cached_property
-    def _names(self) -> Names:
-        return Names(self.program, self.layout)
+    def _codec(self) -> Codec:
+        return Codec(self.program, self.layout)
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self._model)
 
     @property
     def _model(self) -> RddlModel:
@@ -147,7 +195,7 @@ class Rddl(Problem):
     def explain_lack(self, feature: Feature) -> str:
         if feature not in (Feature.TRANSITIONS, Feature.PROBABILITIES):
             return super().explain_lack(feature)
-        reason = self.program.why_unlisted or "its intermediate draws can fall in too many ways"
+        reason = self.program.why_only_sampled or "its intermediate draws have too many outcomes"
         return f"exact probabilities, and this instance can only be sampled: {reason}"
 
     def explain_noop(self, packed: Packed) -> str:
@@ -158,24 +206,40 @@ class Rddl(Problem):
             has_negative_costs=self._best_reward > 0, has_zero_costs=self._best_reward >= 0
         )
 
+    def planning_model(self, *, heuristic_depth: int = 0, given_route: bool) -> RddlModel:
+        self._model.compile_all()  # so that nothing is compiled within a decision's window
+        return self._model
+
     def pack_state(self, state: Mapping[str, Value]) -> Packed:
         return self.encode(state)
 
     def find_action(self, packed: Packed, name: object) -> tuple[int, float]:
-        switches, values = self._names.switches(name), self.layout.unpack_state(packed)
-        if self._model.is_over and self.is_terminal(self.decode(packed)):
-            raise InputError(f"no action is applicable in the terminal state {self.decode(packed)}")
-        if broken := broken_rules(self.program, values, switches):
-            raise InputError(f"in state {self.decode(packed)}, {name!r} breaks {listed(broken)}")
-        self._model.held[:] = self.layout.pack_action(switches)
-        return label_held(self._model, packed)
+        state, action = packed.tobytes(), self._codec.pack_action(name)
+        cost = self._simulator.cost(state, action)
+        if math.isnan(cost):
+            raise self._refusal(state, action, name)
+        label = self._fixed_labels.get(action)
+        return self._simulator.label(state, action) if label is None else label, cost
+
+    @cached_property
+    def _fixed_labels(self) -> dict[bytes, int]:
+        """The label of each of `_fixed_actions`, by its packed form."""
+        actions = map(self._codec.pack_action, self._fixed_actions)
+        return dict(zip(actions, map(int, self._model.legal), strict=True)) if self._fixed_actions else {}
+
+    def packed_features(self, packed: Packed) -> NDArray[np.float64]:
+        return self._codec.features(packed)
+
+    def state_feature_names(self) -> list[str]:
+        """Name the features: one for each fluent, or for each value of an enumerated one."""
+        return self._codec.feature_names()
 
 
 def _features_of(program: Program, max_actions: int) -> list[Feature]:
     features = [Feature.CHECKED, Feature.NOOP, Feature.MANY_OUTCOMES]
-    if program.why_unlisted is None:
+    if program.why_only_sampled is None:
         features.append(Feature.TRANSITIONS)
-        if program.ways(program.hidden_draws) <= MAX_WAYS:
+        if program.joint_outcomes(program.hidden_draws) <= MAX_JOINT_OUTCOMES:
             features.append(Feature.PROBABILITIES)
     if not is_listable(program.candidates, max_actions):
         features.append(Feature.UNLISTED_ACTIONS)

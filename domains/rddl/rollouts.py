@@ -1,4 +1,4 @@
-"""Random rollouts in lanes. A seed gives the same cost here as it does alone."""
+"""Random rollouts on the vector path. A seed gives the same cost here as on the scalar path."""
 
 import math
 from typing import Annotated, Any
@@ -19,22 +19,24 @@ Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
 
 @compiled
 def random_place(key: Any, count: int) -> Any:
-    """Which of the legal actions a step's key picks."""
+    """Return the index of the legal action that a step's key picks."""
     return scale(next_random(key), count)
 
 
 class Lanes(Struct):
+    """The buffers of LANES rollouts that advance together, laid out as machine/lanes.py says."""
+
     step: int  # the routine
     state_bytes: int
     here: Bytes
     there: Bytes
     numbers: Floats
-    switches: Bytes
-    switch_bytes: int
+    settings: Bytes
+    setting_bytes: int
 
     # Each legal action, as those of its bytes that are not zero
     action_count: int
-    entries: int  # an action
+    entries: int  # for each action
     planes: Int32s
     contents: Bytes
 
@@ -42,15 +44,15 @@ class Lanes(Struct):
         contents = actions.view(np.int8)
         entries = max(1, int(np.count_nonzero(contents, axis=1).max()))
         planes = np.argsort(contents == 0, axis=1, kind="stable")[:, :entries]
-        switch_bytes = LANES * (int(planes.max()) + 1)
+        setting_bytes = LANES * (int(planes.max()) + 1)
         super().__init__(
             step=step,
             state_bytes=8 * words,
             here=aligned(np.zeros(8 * words * LANES, np.int8)),
             there=aligned(np.zeros(8 * words * LANES, np.int8)),
             numbers=aligned(np.zeros(2 * LANES)),
-            switches=aligned(np.zeros(contents.shape[1] * LANES, np.int8)),
-            switch_bytes=switch_bytes,
+            settings=aligned(np.zeros(contents.shape[1] * LANES, np.int8)),
+            setting_bytes=setting_bytes,
             action_count=len(actions),
             entries=entries,
             planes=planes * LANES,
@@ -61,7 +63,7 @@ class Lanes(Struct):
     def roll(
         self, states: Ints, seeds: Words, count: int, depth: int, discount: float, costs: Floats
     ) -> bool:
-        """False if a cost is not finite."""
+        """Write the costs of up to LANES rollouts. Return False if one of them meets an error."""
         here, there, rewards, weight = self.here, self.there, self.numbers, 1.0
         packed, size = viewed_as(states, here), self.state_bytes
         for lane in range(count):
@@ -70,7 +72,7 @@ class Lanes(Struct):
                 here[plane * LANES + lane] = packed[lane * size + plane]
         for step in range(depth):
             self._act(seeds, count, step)
-            run(self.step, here, self.switches, there, rewards, NO_KEY)
+            run(self.step, here, self.settings, there, rewards, NO_KEY)
             for lane in range(count):
                 costs[lane] -= weight * rewards[lane]
             here, there, weight = there, here, weight * discount
@@ -81,13 +83,14 @@ class Lanes(Struct):
 
     @method
     def _act(self, seeds: Words, count: int, step: int) -> None:
-        keys, switches = viewed_as(self.numbers + LANES, seeds), self.switches
+        """Write each lane's key and random action for a step."""
+        keys, settings = viewed_as(self.numbers + LANES, seeds), self.settings
         planes, contents, entries = self.planes, self.contents, self.entries
         action_count = self.action_count
-        for byte in range(self.switch_bytes):
-            switches[byte] = 0
+        for byte in range(self.setting_bytes):
+            settings[byte] = 0
         for lane in range(count):
             keys[lane] = key = word_at(seeds[lane], step)
             first = random_place(key, action_count) * entries
             for entry in range(first, first + entries):
-                switches[planes[entry] + lane] = contents[entry]
+                settings[planes[entry] + lane] = contents[entry]

@@ -1,10 +1,14 @@
-"""States and actions as people read and write them."""
+"""States and actions as people read and write them, and their packed forms."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import struct
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
+from functools import cached_property
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from domains.core.errors import InputError, require
 from domains.rddl.grounded.graph import BOOL, INT, REAL, SYMBOL
@@ -14,9 +18,15 @@ from domains.rddl.machine.layout import Layout, Words
 Value = bool | int | float | str
 Action = tuple[str, ...]  # such as ("reboot(c1)", "speed=3"); noop is ()
 
+_MAX_REMEMBERED = 2**16  # actions, in each direction
+_BITS_OF_BYTE = [bytes(byte >> bit & 1 for bit in range(8)) for byte in range(256)]
+
 
 class State(Mapping[str, Value]):
-    """The value of each ground state fluent, such as `state["running(c1)"]`."""
+    """The value of each ground state fluent, such as `state["running(c1)"]`.
+
+    A state is an immutable, hashable mapping, and equals a dict with the same items.
+    """
 
     def __init__(self, values: dict[str, Value]) -> None:
         self._values = values
@@ -30,40 +40,108 @@ class State(Mapping[str, Value]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def keys(self) -> KeysView[str]:
+        return self._values.keys()
+
+    def values(self) -> ValuesView[Value]:
+        return self._values.values()
+
+    def items(self) -> ItemsView[str, Value]:
+        return self._values.items()
+
     def __hash__(self) -> int:
         return hash(tuple(self._values.values()))
 
     def __repr__(self) -> str:
-        """Without the fluents that are false."""
+        """List the fluents that are not false."""
         shown = (n if v is True else f"{n}={v}" for n, v in self.items() if v is not False)
         return f"{{{', '.join(shown)}}}"
 
 
-class Names:
+class _DecodedOnDemand:
+    def __get__(self, state: "_PackedState", owner: type) -> dict[str, Value]:
+        codec = state._codec
+        state._values = dict(zip(codec.names, codec.values(state._packed), strict=True))
+        return state._values
+
+
+class _PackedState(State):
+    """A state that a problem has made. It stays packed until one of its fluents is read."""
+
+    _values: Any = _DecodedOnDemand()
+    _hash: int | None = None
+
+    def __init__(self, codec: "Codec", packed: bytes) -> None:
+        self._codec, self._packed = codec, packed
+
+    def __hash__(self) -> int:
+        # Not the hash of the bytes, which differs between processes and from that of a State.
+        if self._hash is None:
+            self._hash = hash(self._codec.values(self._packed))
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is _PackedState and other._codec is self._codec:
+            return self._packed == other._packed
+        return super().__eq__(other)
+
+    def __deepcopy__(self, memo: object) -> "_PackedState":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return State, (self._values,)
+
+
+class Codec:
+    """Converts the states and actions of one instance to packed bytes, and back.
+
+    Attributes:
+        names: The names of the state variables.
+    """
+
     def __init__(self, program: Program, layout: Layout) -> None:
         self._program, self._layout = program, layout
         self._variables = {variable.name: variable for variable in program.variables}
-        self._switches = {name: switch for switch, name in enumerate(program.switches)}
+        self.names = tuple(self._variables)
+        self._settings = {name: setting for setting, name in enumerate(program.settings)}
+        self._actions: dict[bytes, Action] = {}
+        self._packed_actions: dict[object, bytes] = {}
 
-    def state(self, packed: Words) -> State:
-        values: dict[str, Value] = {}
-        for variable, value in zip(
-            self._program.variables, self._layout.unpack_state(packed), strict=True
-        ):
-            if variable.kind == SYMBOL:
-                values[variable.name] = self._program.symbols[int(value)]
+        # One call of `struct` reads all the booleans, once each bit has been spread to a byte.
+        self._others, codes = [], ["x"] * 64 * layout.state_words
+        for index, (variable, field) in enumerate(zip(program.variables, layout.fields, strict=True)):
+            codes[64 * field.word + field.shift] = "?"
+            if variable.kind != BOOL:
+                self._others.append((index, variable.kind, *field))
+        self._read_booleans = struct.Struct("".join(codes)).unpack
+
+    def state(self, packed: bytes) -> State:
+        return _PackedState(self, packed)
+
+    def values(self, packed: bytes) -> tuple[Value, ...]:
+        """Return the value of each variable of a packed state."""
+        booleans = self._read_booleans(b"".join([_BITS_OF_BYTE[byte] for byte in packed]))
+        if not self._others:
+            return booleans
+        values, symbols, view = list(booleans), self._program.symbols, memoryview(packed)
+        words, reals = view.cast("q"), view.cast("d")
+        for index, kind, word, shift, width, base in self._others:
+            if kind == SYMBOL:
+                values[index] = symbols[(words[word] >> shift) % (1 << width) + base]
             else:
-                values[variable.name] = bool(value) if variable.kind == BOOL else value
-        return State(values)
+                values[index] = reals[word] if kind == REAL else words[word]
+        return tuple(values)
 
-    def pack_state(self, state: Mapping[str, Value]) -> Words:
-        """Fluents that are left out take their defaults."""
-        require(isinstance(state, Mapping), f"a state maps fluents to values, unlike {state!r}")
+    def pack_state(self, state: Mapping[str, Value]) -> bytes:
+        """Check and pack a state. Fluents that it leaves out take their defaults."""
+        if type(state) is _PackedState and state._codec is self:
+            return state._packed
+        if not isinstance(state, Mapping):
+            raise InputError(f"a state maps fluents to values, unlike {state!r}")
         for name in state:
             require(name in self._variables, f"there is no state fluent {name!r}")
-        return self._layout.pack_state(
-            [self._number(variable, state) for variable in self._program.variables]
-        )
+        values = [self._number(variable, state) for variable in self._program.variables]
+        return self._layout.pack_state(values).tobytes()
 
     def _number(self, variable: Variable, state: Mapping[str, Value]) -> float:
         if variable.name not in state:
@@ -84,19 +162,69 @@ class Names:
             return float(value)
         raise InputError(f"{value!r} is not a value of {variable.name}")
 
-    def action(self, packed: Words) -> Action:
-        return tuple(self._program.switches[s] for s in self._layout.unpack_action(packed))
+    def action(self, packed: bytes) -> Action:
+        """Return the names of a packed action's settings."""
+        if (action := self._actions.get(packed)) is None:
+            settings = self._layout.unpack_action(np.frombuffer(packed, np.int64))
+            action = tuple(self._program.settings[setting] for setting in settings)
+            _remember(self._actions, packed, action)
+            _remember(self._packed_actions, action, packed)
+        return action
 
-    def switches(self, action: object) -> list[int]:
-        """One name may stand for itself, and the order does not matter."""
+    def pack_action(self, action: object) -> bytes:
+        """Check and pack an action: the names of its settings in any order, or a single name."""
+        try:
+            return self._packed_actions[action]
+        except (KeyError, TypeError):  # a list cannot be a key
+            packed = self._layout.pack_action(self._settings_of(action)).tobytes()
+        if isinstance(action, tuple | str):
+            _remember(self._packed_actions, action, packed)
+        return packed
+
+    def _settings_of(self, action: object) -> list[int]:
         names = [action] if isinstance(action, str) else action
         if not isinstance(names, Iterable) or isinstance(names, Mapping):
             raise InputError(f"an action is a tuple of names, unlike {action!r}")
         names = list(names)
         for name in names:
             require(
-                isinstance(name, str) and name in self._switches, f"there is no action {name!r}"
+                isinstance(name, str) and name in self._settings, f"there is no action {name!r}"
             )
         fluents = {name.split("=")[0] for name in names}
         require(len(fluents) == len(names), f"{action!r} sets a fluent twice")
-        return [self._switches[name] for name in names]
+        return [self._settings[name] for name in names]
+
+    def feature_names(self) -> list[str]:
+        """Name the columns of `features`."""
+        symbols, names = self._program.symbols, []
+        for variable in self._program.variables:
+            names += [f"{variable.name}={symbols[m]}" for m in variable.members] or [variable.name]
+        return names
+
+    def features(self, packed: Words) -> NDArray[np.float64]:
+        """Return a row of numbers for each row of words. A symbol has a column for each value."""
+        words, shifts, masks, wanted, integers, reals = self._columns
+        chosen = packed[:, words]
+        features = ((chosen >> shifts & masks) == wanted).astype(np.float64)
+        features[:, integers] = chosen[:, integers]
+        features[:, reals] = chosen[:, reals].view(np.float64)
+        return features
+
+    @cached_property
+    def _columns(self) -> tuple[Words, ...]:
+        """Each column's word, shift, mask and value for 1; then the integer and real columns."""
+        columns = [
+            (word, shift, 2**width - 1 if width < 64 else 0, member - base, variable.kind)
+            for variable, (word, shift, width, base) in zip(
+                self._program.variables, self._layout.fields, strict=True
+            )
+            for member in variable.members or [1]
+        ]
+        *fields, kinds = np.array(columns, np.int64).reshape(-1, 5).T
+        return *fields, np.flatnonzero(kinds == INT), np.flatnonzero(kinds == REAL)
+
+
+def _remember(cache: dict[Any, Any], key: object, value: object) -> None:
+    if len(cache) == _MAX_REMEMBERED:
+        cache.clear()
+    cache[key] = value

@@ -1,4 +1,4 @@
-"""What can be seen in a graph without running it."""
+"""Static analysis of an expression graph, and a slow interpreter for it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -9,12 +9,14 @@ from domains.rddl.grounded.nodes import Node, compute
 
 
 class Linear(NamedTuple):
+    """A constant plus a weighted sum of nodes."""
+
     factors: dict[int, float]  # by node
     offset: float
 
 
 def linear_form(graph: Graph, terms: Iterable[tuple[float, int]]) -> Linear:
-    """A weighted sum of nodes, opened up as far as it stays one. It may round differently."""
+    """Expand a weighted sum of nodes as far as it stays linear. It may then round differently."""
     factors, offset, pending = defaultdict[int, float](float), 0.0, list(terms)
     while pending:
         factor, number = pending.pop()
@@ -47,27 +49,27 @@ def _is_finite(node: Node) -> bool:
 
 
 def influence(graph: Graph, roots: Sequence[int], unknown: int) -> dict[int, int]:
-    """For each node that reads `unknown`, a condition without which it cannot affect the roots.
+    """Map each node that reads `unknown` to a condition without which it cannot affect the roots.
 
     The conditions do not read `unknown`, so they hold for all such nodes at once.
     """
-    ways = defaultdict[int, list[int]](list, {root: [TRUE] for root in roots})
+    paths = defaultdict[int, list[int]](list, {root: [TRUE] for root in roots})
     conditions = {}
     for number in reversed(graph.below(roots, unknown)):
         node = graph[number]
-        condition = conditions[number] = graph.any(ways.pop(number))
+        condition = conditions[number] = graph.any(paths.pop(number))
         known = [arg for arg in node.args if not graph[arg].reads & unknown]
         if node.op == "if" and node.args[0] in known:
             test, then, otherwise = node.args
-            ways[then].append(graph.all((condition, test)))
-            ways[otherwise].append(graph.all((condition, graph.negate(test))))
+            paths[then].append(graph.all((condition, test)))
+            paths[otherwise].append(graph.all((condition, graph.negate(test))))
             continue
         if node.op in ("and", "or"):
             condition = graph.all(
                 (condition, *(known if node.op == "and" else map(graph.negate, known)))
             )
         for arg in node.args:
-            ways[arg].append(condition)
+            paths[arg].append(condition)
     return conditions
 
 
@@ -77,7 +79,10 @@ def transplant(
     roots: Iterable[int],
     replace: Callable[[int, list[int]], int | None],
 ) -> dict[int, int]:
-    """Each needed node's copy. `replace` is given a node and its copied arguments."""
+    """Copy some roots and their descendants to another graph, and return each node's copy.
+
+    `replace` is given a node and its copied arguments. It returns another copy for it, or None.
+    """
     copies: dict[int, int] = {}
     for number in source.below(roots):
         node = source[number]
@@ -88,7 +93,7 @@ def transplant(
 
 
 def evaluate(graph: Graph, roots: Sequence[int], leaf: Callable[[Node], Any]) -> list[Any]:
-    """Slowly, for expressions without chance."""
+    """Interpret expressions that make no draws. `leaf` gives the values of states and actions."""
     values: dict[int, Any] = {}
     for number in graph.below(roots):
         node = graph[number]

@@ -35,6 +35,9 @@ PARAMETERS = {
     "Gumbel": ("any", "above 0"),
     "Laplace": ("any", "above 0"),
     "Cauchy": ("any", "above 0"),
+    "Pareto": ("above 0", "above 0"),
+    "Gompertz": ("above 0", "above 0"),
+    "Kumaraswamy": ("above 0", "above 0"),
 }
 
 
@@ -179,6 +182,13 @@ class Distributions:
                 return shifted(times(call("sgn", centred), minus_log(tail)))
             case "Cauchy":
                 return shifted(call("tan", times(number(math.pi), centred)))
+            case "Pareto":  # of type II, which starts at zero, as in pyRDDLGym
+                return times(last, graph.minus(call("exp", over(minus_log(uniform), first)), one))
+            case "Gompertz":
+                return over(call("ln", graph.plus(one, over(minus_log(uniform), first))), last)
+            case "Kumaraswamy":
+                inner = graph.minus(one, call("pow", uniform, over(one, last)))
+                return call("pow", inner, over(one, first))
             case "Poisson":
                 return count(graph.compare("le", first, zero), zero, call("pdtrik", uniform, first))
             case "Geometric":

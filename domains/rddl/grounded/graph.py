@@ -90,6 +90,8 @@ class Graph:
 
     def constant(self, value: Any, kind: Kind) -> int:
         value = float(value) + 0.0 if kind == REAL else int(value)
+        if (known := self._numbers.get(("const", kind, (), value))) is not None:
+            return known
         if kind == REAL and math.isnan(value):
             value = math.nan  # one object, since NaN is not equal to itself
         return self.node("const", kind, (), value, (value, value))
@@ -164,7 +166,7 @@ class Graph:
         if op != "eq" and (a.high < b.low or (op == "le" and a.high <= b.low < math.inf)):
             return TRUE
         if b.op == "const" and self._is_two_constants(left):
-            return self._each_way(left, lambda value: self.compare(op, value, right))
+            return self._in_each_branch(left, lambda value: self.compare(op, value, right))
         if op == "eq" and b.op == "const" and a.kind == BOOL:
             return left if b.detail else self.negate(left)
         return self.node(op, BOOL, sorted((left, right)) if op == "eq" else (left, right))
@@ -174,7 +176,7 @@ class Graph:
         if not node.can_be_nan or node.op == "const":
             return int(node.can_be_nan)
         if node.op == "if" and self.is_constant(node.args[1]):
-            return self._each_way(arg, self.is_nan)
+            return self._in_each_branch(arg, self.is_nan)
         if node.op == "add":  # small terms make no difference, and may read actions or draws
             terms = [a for a in node.args if self[a].can_be_nan or not _is_small(self[a])]
             if len(terms) < len(node.args):
@@ -321,7 +323,7 @@ class Graph:
     def _is_two_constants(self, arg: int) -> bool:
         return self[arg].op == "if" and self.is_constant(*self[arg].args[1:])
 
-    def _each_way(self, arg: int, function: Callable[[int], int]) -> int:
+    def _in_each_branch(self, arg: int, function: Callable[[int], int]) -> int:
         test, then, otherwise = self[arg].args
         return self.select(test, function(then), function(otherwise))
 
@@ -329,9 +331,9 @@ class Graph:
         self, function: Callable[[int, int], int], left: int, right: int
     ) -> int | None:
         if self.is_constant(right) and self._is_two_constants(left):
-            return self._each_way(left, lambda value: function(value, right))
+            return self._in_each_branch(left, lambda value: function(value, right))
         if self.is_constant(left) and self._is_two_constants(right):
-            return self._each_way(right, lambda value: function(left, value))
+            return self._in_each_branch(right, lambda value: function(left, value))
         return None
 
     # Draws

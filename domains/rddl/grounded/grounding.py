@@ -139,6 +139,8 @@ class Grounder:
         body = self._lift(definition.body, scope, self._size(fluent.parameters))
         if (kind, body.kind) == (INT, REAL):
             return self._as_whole(body, definition.place, f"the integer {definition.name}")
+        if kind == BOOL and body.kind in (INT, REAL):
+            return self._as_boolean(body, definition.place, f"the boolean {definition.name}")
         body = self._as(body, kind, definition.body.place)
         if body.kind == SYMBOL:
             self._check_members(body, fluent.type, definition.name, definition.place)
@@ -156,6 +158,21 @@ class Grounder:
             return whole
 
         return Lifted(ground, INT)
+
+    def _as_boolean(self, lifted: Lifted, place: Place, reader: str) -> Lifted:
+        """Accept a number where a boolean is needed, provided that it is 0 or 1."""
+        graph, message = self.graph, f"{reader} is given a number other than 0 or 1"
+
+        def ground(bindings: Bindings) -> int:
+            number = lifted.ground(bindings)
+            is_zero, is_one = (graph.compare("eq", number, graph.number(n)) for n in (0, 1))
+            is_valid = graph.any((is_zero, is_one))
+            place.require(is_valid != FALSE, message)
+            self._checks.forbid_nan([number], place, reader)
+            self._checks.require(is_valid, place, message)
+            return is_one
+
+        return Lifted(ground, BOOL)
 
     def _cached(self, ground: Callable[[tuple[int, ...]], int]) -> Callable[[tuple[int, ...]], int]:
         """Remember the nodes and the checks of an expression that makes no draw of its own."""

@@ -60,7 +60,7 @@ class Program:
         graph: The expressions.
         symbols: The names of the objects and the enumerated values.
         variables: The state variables.
-        switches: The name of each setting: an action fluent at a value other than its default.
+        settings: The name of each setting: an action fluent at a value other than its default.
         successors: The next value of each state variable.
         reward: The reward of a step.
         reward_place: Where the reward is written.
@@ -75,7 +75,7 @@ class Program:
     graph: Graph
     symbols: list[str]
     variables: list[Variable]
-    switches: list[str]
+    settings: list[str]
     successors: list[int]
     reward: int
     reward_place: Place
@@ -98,12 +98,12 @@ class Program:
         shown = set(self.successors)
         return [draw for draw in draws_of(self.graph, self.successors) if draw not in shown]
 
-    def ways(self, draws: Sequence[int]) -> int:
+    def joint_outcomes(self, draws: Sequence[int]) -> int:
         """Return an upper bound on the number of joint outcomes of some draws."""
         return math.prod(len(self.graph.options(draw)[1]) for draw in draws)
 
     @property
-    def why_unlisted(self) -> str | None:
+    def why_only_sampled(self) -> str | None:
         """The reason why outcomes can only be sampled, or None if they can be enumerated."""
         graph = self.graph
         for variable in self.variables:
@@ -183,7 +183,7 @@ class _Builder:
         self.lines = {text.file: text.contents.split("\n") for text in texts}
         self.variables: list[Variable] = []
         self.actions: dict[int, _Action] = {}  # by node
-        self.switches: list[str] = []
+        self.settings: list[str] = []
 
     def build(self, invariants_end: bool, horizon: int | None) -> Program:
         declared, grounder, graph = self.declared, self.grounder, self.grounder.graph
@@ -225,7 +225,7 @@ class _Builder:
                     reward_checks[len(checks)] = final.compare("lt", final.number(0.0), share)
                 checks.append(Check(copies[fails], message))
         of_rules = [[copies[check.fails] for check in rule.checks] for rule in rules]
-        fluents = [switches for _, switches in encoded.values()]
+        fluents = [settings for _, settings in encoded.values()]
         final_rules = [
             Rule(_waived(final, copies[rule.holds], failures), rule.description)
             for rule, failures in zip(rules, of_rules, strict=True)
@@ -236,7 +236,7 @@ class _Builder:
             graph=final,
             symbols=declared.symbols,
             variables=self.variables,
-            switches=self.switches,
+            settings=self.settings,
             successors=successors,
             reward=reward,
             reward_place=declared.domain.places["reward"],
@@ -325,7 +325,7 @@ class _Builder:
         most = instance.sections.get("max_nondef_actions")
         if not isinstance(most, int):
             return []
-        count = final.add(switch for switches in fluents for switch in switches)
+        count = final.add(setting for settings in fluents for setting in settings)
         holds = final.compare("le", count, final.number(min(most, MAX_GROUND_FLUENTS)))
         return [Rule(holds, self._quote(instance.places["max_nondef_actions"]))]
 
@@ -345,25 +345,25 @@ class _Builder:
                 f"{values.stop - 1} here, and its action-preconditions allow more"
             )
             self.grounder.checks.append(Check(bounds.is_exceeded, message))
-        switches = {}
+        settings = {}
         for value in (value for value in values if value != default):
-            switches[value] = final.node("switch", BOOL, (), len(self.switches), reads=ACTION)
+            settings[value] = final.node("setting", BOOL, (), len(self.settings), reads=ACTION)
             if kind == BOOL:
-                self.switches.append(name if value else f"~{name}")
+                self.settings.append(name if value else f"~{name}")
             else:
                 shown = self.declared.symbols[value] if kind == SYMBOL else value
-                self.switches.append(f"{name}={shown}")
-        if len(self.switches) > MAX_GROUND_FLUENTS:
+                self.settings.append(f"{name}={shown}")
+        if len(self.settings) > MAX_GROUND_FLUENTS:
             raise fluent.place.error(
                 f"too large to ground: over {MAX_GROUND_FLUENTS:,} action values"
             )
         if kind == INT:
-            terms = ((value - int(default), switch) for value, switch in switches.items())
-            return final.linear(terms, int(default)), list(switches.values())
+            terms = ((value - int(default), setting) for value, setting in settings.items())
+            return final.linear(terms, int(default)), list(settings.values())
         encoded = final.constant(default, kind)
-        for value, switch in switches.items():
-            encoded = final.select(switch, final.constant(value, kind), encoded)
-        return encoded, list(switches.values())
+        for value, setting in settings.items():
+            encoded = final.select(setting, final.constant(value, kind), encoded)
+        return encoded, list(settings.values())
 
 
 def _waived(graph: Graph, holds: int, failures: list[int]) -> int:
@@ -372,18 +372,18 @@ def _waived(graph: Graph, holds: int, failures: list[int]) -> int:
     Otherwise a comparison with NaN would make the action illegal, and no step would report it. An
     error that does not depend on the action needs none of this, since every step reports it.
     """
-    by_switch = defaultdict[int, list[int]](list)
+    by_setting = defaultdict[int, list[int]](list)
     for fails in (node for node in failures if not graph[node].reads & DRAWS):
         for option in graph[fails].args if graph[fails].op == "or" else [fails]:
             for number in graph.below([option], ACTION):
-                if graph[number].op == "switch":
-                    by_switch[number].append(option)
-    if not by_switch:
+                if graph[number].op == "setting":
+                    by_setting[number].append(option)
+    if not by_setting:
         return holds
     parts = []
     for part in conjuncts(graph, holds):
         below = graph.below([part])
         can_fail = any(graph[n].can_be_nan or graph[n].op == "call" for n in below)
-        errors = [option for n in below for option in by_switch.get(n, ())] if can_fail else []
+        errors = [option for n in below for option in by_setting.get(n, ())] if can_fail else []
         parts.append(graph.any((part, *errors)))
     return graph.all(parts)

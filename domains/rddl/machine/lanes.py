@@ -1,4 +1,4 @@
-"""A step for 32 states at once, each in one lane of the processor's vectors.
+"""The vector path: a step for 32 states at once, each in one lane of a SIMD vector.
 
 It computes exactly what the step for one state does. States and actions lie in planes: the first
 byte of every lane, then the second. A boolean is a byte of all ones or all zeros, and an integer is
@@ -13,6 +13,7 @@ from dataclasses import replace
 from domains.rddl.calls import LANES, RESULT
 from domains.rddl.grounded.graph import BOOL, REAL
 from domains.rddl.grounded.nodes import Node
+from domains.rddl.machine.layout import Field
 from domains.rddl.machine.routines import Routine
 from domains.rddl.machine.writer import PREDICATES, Writer, literal, salt, signed
 
@@ -38,7 +39,7 @@ def for_lanes(step: Routine) -> Routine | None:
 
 
 def _bits(node: Node) -> int:
-    """Of an integer's lane."""
+    """Return the width of the narrowest lane that holds an integer node."""
     return next(
         (n for n in (8, 16, 32) if -(2 ** (n - 1)) <= node.low <= node.high < 2 ** (n - 1)), 64
     )
@@ -53,12 +54,17 @@ def _vector(element: str) -> str:
 
 
 class LaneWriter(Writer):
+    """Writes a step that `for_lanes` has adapted."""
+
     def _write(self) -> str:
         planes = defaultdict[int, list[tuple[int, int]]](list)
         for field, node in self.routine.words:
             planes[8 * field.word + field.shift // 8].append((field.shift % 8, node))
         for plane, bits in planes.items():
-            parts = [self._with_bit(self._value(node), shift) for shift, node in bits]
+            kept = [shift for shift, node in bits if self._stays(node, plane, shift)]
+            parts = [self._masked(self._value(n), 1 << s) for s, n in bits if s not in kept]
+            if kept:
+                parts.append(self._masked(self._load("state", plane), sum(1 << s for s in kept)))
             self._store(
                 self._plane("successor", plane), _BYTES, self._fold(f"or {_BYTES}", parts, "")
             )
@@ -68,22 +74,30 @@ class LaneWriter(Writer):
     def _store(self, address: str, vector: str, value: str) -> None:
         self.lines.append(f"store {vector} {value}, ptr {address}, align 1")
 
+    def _stays(self, number: int, plane: int, shift: int) -> bool:
+        """Return whether a node is the state's own bit at this place, which needs no unpacking."""
+        node, place = self.graph[number], Field(*divmod(8 * plane + shift, 64))
+        return node.op == "field" and node.detail == ("state", place)
+
+    def _load(self, buffer: str, plane: int) -> str:
+        return self._emit(f"load {_BYTES}, ptr {self._plane(buffer, plane)}, align 1")
+
     def _plane(self, buffer: str, plane: int) -> str:
         return self._emit(f"getelementptr {_BYTES}, ptr %{buffer}, i64 {plane}")
 
-    def _with_bit(self, value: str, shift: int) -> str:
-        return self._emit(f"and {_BYTES} {value}, splat (i8 {signed(1 << shift, 8)})")
+    def _masked(self, value: str, mask: int) -> str:
+        return self._emit(f"and {_BYTES} {value}, splat (i8 {signed(mask, 8)})")
 
     def _boolean(self, test: str) -> str:
         return self._emit(f"sext {_TESTS} {self._emit(test)} to {_BYTES}")
 
     def _resized(self, number: int, bits: int) -> str:
-        """An integer in another width. A boolean comes as -1 or 0."""
+        """Convert an integer to another width. A boolean becomes -1 or 0."""
         value, own = self._value(number), _bits(self.graph[number])
         if own == bits:
             return value
-        way = "sext" if own < bits else "trunc"
-        return self._emit(f"{way} {_vector(f'i{own}')} {value} to {_vector(f'i{bits}')}")
+        cast = "sext" if own < bits else "trunc"
+        return self._emit(f"{cast} {_vector(f'i{own}')} {value} to {_vector(f'i{bits}')}")
 
     def _integer(self, number: int, bits: int) -> str:
         value = self._resized(number, bits)
@@ -99,9 +113,8 @@ class LaneWriter(Writer):
                 return f"splat ({element} {-detail if kind == BOOL else literal(detail, kind)})"
             case "field":
                 buffer, field = detail
-                address = self._plane(buffer, 8 * field.word + field.shift // 8)
-                plane = self._emit(f"load {_BYTES}, ptr {address}, align 1")
-                bit = self._with_bit(plane, field.shift % 8)
+                plane = self._load(buffer, 8 * field.word + field.shift // 8)
+                bit = self._masked(plane, 1 << field.shift % 8)
                 return self._boolean(
                     f"icmp eq {_BYTES} {bit}, splat (i8 {signed(1 << field.shift % 8, 8)})"
                 )
@@ -142,7 +155,7 @@ class LaneWriter(Writer):
             self._emit(f"trunc {vector} {half} to {_WORDS}")
             for half in (keys, self._emit(f"lshr {vector} {keys}, splat (i64 32)"))
         )
-        return self._luck(_WORDS, low, high, f"splat (i32 {salt(stream)})")
+        return self._random_words(_WORDS, low, high, f"splat (i32 {salt(stream)})")
 
     def _compare(self, op: str, *sides: int) -> str:
         if self.graph[sides[0]].kind == REAL:
@@ -153,7 +166,7 @@ class LaneWriter(Writer):
         return self._boolean(f"{PREDICATES[op][0]} {_vector(f'i{bits}')} {left}, {right}")
 
     def _sum(self, node: Node) -> str:
-        """Terms may overflow on the way, since the total does not."""
+        """Write an integer sum. Its terms may wrap around, since the total is known to fit."""
         bits, scaled = _bits(node), defaultdict[int, list[str]](list)
         for factor, arg in zip(node.detail[1], node.args, strict=True):
             is_boolean = self.graph[arg].kind == BOOL

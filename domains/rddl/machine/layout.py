@@ -1,4 +1,4 @@
-"""Where each variable and each switch lies among the words of a state or an action."""
+"""Where each variable and each setting lies among the words of a state or an action."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -14,13 +14,24 @@ Words = NDArray[np.int64]
 
 
 class Field(NamedTuple):
+    """The bits that hold one value."""
+
     word: int
     shift: int
     width: int = 1
-    base: int = 0  # what the stored bits leave off the value
+    base: int = 0  # the value is this plus the stored bits
 
 
 class Layout:
+    """How states and actions are packed into 64-bit words. An action has a bit for each setting.
+
+    Attributes:
+        fields: The bits of each state variable.
+        setting_at: The setting that each bit of an action stands for. `bit_of` is its inverse.
+        useless: The settings that never affect a step. They take the last bits.
+        useful_words: How many words of an action hold the other settings.
+    """
+
     def __init__(self, program: Program) -> None:
         self.variables, self.fields, bit = program.variables, list[Field](), 0
         for _, group in groupby(program.variables, lambda variable: variable.family):
@@ -29,17 +40,17 @@ class Layout:
             if 64 - bit % 64 < width * len(family) <= 64:  # one word then serves the whole fluent
                 bit += -bit % 64
             for variable in family:
-                bit += -bit % 64 * (bit % 64 + width > 64)
+                if bit % 64 + width > 64:
+                    bit += -bit % 64
                 self.fields.append(Field(*divmod(bit, 64), width, min(variable.members, default=0)))
                 bit += width
         self.state_words = max(1, -(-bit // 64))
 
-        # Switches that never do anything go last, where a step need not look.
         useful = program.candidates.useful
-        self.switch_at = sorted(range(len(useful)), key=lambda switch: useful[switch] == FALSE)
-        self.bit_of = {switch: bit for bit, switch in enumerate(self.switch_at)}
+        self.setting_at = sorted(range(len(useful)), key=lambda setting: useful[setting] == FALSE)
+        self.bit_of = {setting: bit for bit, setting in enumerate(self.setting_at)}
         self.action_words = max(1, -(-len(useful) // 64))
-        self.useless = [switch for switch, node in enumerate(useful) if node == FALSE]
+        self.useless = [setting for setting, node in enumerate(useful) if node == FALSE]
         self.useful_words = max(1, -(-(len(useful) - len(self.useless)) // 64))
 
     def pack_state(self, values: Sequence[float]) -> Words:
@@ -58,14 +69,14 @@ class Layout:
                 values.append((words[word] >> shift) % 2**width + base)
         return values
 
-    def pack_action(self, switches: Iterable[int]) -> Words:
+    def pack_action(self, settings: Iterable[int]) -> Words:
         bits = np.zeros(64 * self.action_words, np.uint8)
-        bits[[self.bit_of[switch] for switch in switches]] = 1
+        bits[[self.bit_of[setting] for setting in settings]] = 1
         return np.packbits(bits, bitorder="little").view(np.int64)
 
     def unpack_action(self, packed: Words) -> list[int]:
         bits = np.flatnonzero(np.unpackbits(packed.view(np.uint8), bitorder="little"))
-        return sorted(self.switch_at[bit] for bit in bits)
+        return sorted(self.setting_at[bit] for bit in bits)
 
 
 def _width(variable: Variable) -> int:

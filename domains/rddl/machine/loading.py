@@ -16,12 +16,16 @@ _MAX_OPTIMISED = 12_000  # nodes of one routine; LLVM's time grows faster than t
 
 
 class MachineCode:
-    """The addresses are good for as long as this lives. It keeps none of LLVM's larger forms."""
+    """Compiled routines, whose addresses are valid for as long as this object lives."""
 
     def __init__(self, routines: dict[str, Routine]) -> None:
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(False))
-        for is_optimised in (True, False):
-            text = _module_text({n: r for n, r in routines.items() if _deserves(r) == is_optimised})
+        for is_optimised in sorted(
+            {_is_worth_optimising(routine) for routine in routines.values()}
+        ):
+            text = _module_text(
+                {n: r for n, r in routines.items() if _is_worth_optimising(r) == is_optimised}
+            )
             for name in set(re.findall(rf"@{SPECIAL}(\w+)", text)):
                 binding.add_symbol(SPECIAL + name, _special_function(name))
             with (
@@ -46,7 +50,7 @@ def _module_text(routines: dict[str, Routine]) -> str:
     return "\n".join([*functions, *shared.values(), *METADATA])
 
 
-def _deserves(routine: Routine) -> bool:
+def _is_worth_optimising(routine: Routine) -> bool:
     return routine.is_hot and len(routine.graph.nodes) <= _MAX_OPTIMISED
 
 
@@ -67,7 +71,7 @@ def _machine(is_optimised: bool) -> Any:
 
 
 def _special_function(name: str) -> int:
-    """The address of a function's version for doubles, among those that SciPy exports."""
+    """Return the address of the version for doubles of a function that SciPy exports."""
     from scipy.special import cython_special  # slow to import
 
     api = ctypes.pythonapi

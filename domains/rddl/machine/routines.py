@@ -18,9 +18,21 @@ _Decide = Callable[[int, Sequence[int], Sequence[int]], int]
 
 @dataclass
 class Routine:
+    """A function to compile.
+
+    Attributes:
+        graph: Its expressions, whose leaves are fields of its buffers.
+        returns: The node of its result.
+        words: The nodes that it writes to the buffer `successor`, each with its place.
+        word_count: How many words of that buffer it writes.
+        numbers: The nodes that it writes to the buffer `numbers`, by index.
+        is_hot: Whether it runs often enough to be optimised.
+        has_lanes: Whether it is for the vector path.
+    """
+
     graph: Graph
     returns: int = FALSE
-    words: list[tuple[Field, int]] = field(default_factory=list)  # written to `successor`
+    words: list[tuple[Field, int]] = field(default_factory=list)
     word_count: int = 0
     numbers: dict[int, int] = field(default_factory=dict)
     is_hot: bool = False
@@ -28,40 +40,43 @@ class Routine:
 
 
 class Routines:
+    """Makes the routines of a program, each by the method of its name."""
+
     def __init__(self, program: Program, layout: Layout) -> None:
         self.program, self.layout = program, layout
-        self.source = copy.copy(program.graph)  # which analysis adds to
+        self.source = copy.copy(program.graph)  # a copy, since analysis adds nodes
         self.failures = [check.fails for check in program.checks]
         self.draws = draws_of(self.source, program.effects)
 
-    def needed(self) -> dict[str, Routine]:
-        program, wanted = self.program, [self.survey, self.check, self.step]
+    def for_sampling(self) -> dict[str, Routine]:
+        """Make the routines that every planner needs, by name."""
+        program, wanted = self.program, [self.masks, self.check, self.step]
         if program.is_over != FALSE:
             wanted.append(self.is_over)
         if program.mean_reward is not None:
             wanted.append(self.mean_reward)
-        if program.why_unlisted is None:
-            wanted += [self.weigh, self.likelihood, self.count]
         return {routine.__name__: routine() for routine in wanted}
 
     def is_over(self) -> Routine:
+        """Return whether a state is terminal."""
         graph, copies = self._copy([self.program.is_over])
         return Routine(graph, copies[self.program.is_over], is_hot=True)
 
     def check(self) -> Routine:
+        """Return whether a candidate action is legal."""
         candidates, graph = self.program.candidates, self._new_graph()
         copies = self._copy_into(graph, [candidates.check], None, sees_all=True)
         return Routine(graph, copies[candidates.check], is_hot=not candidates.is_fixed)
 
-    def survey(self) -> Routine:
-        """Writes three sets of switches: the useful, allowed and needed. Returns the budget."""
+    def masks(self) -> Routine:
+        """Write a state's useful, allowed and needed settings, and return its budget."""
         candidates, layout = self.program.candidates, self.layout
         sets = [candidates.useful, candidates.allowed, candidates.needed]
         graph, copies = self._copy([candidates.budget, *(node for nodes in sets for node in nodes)])
         words = [
-            (Field(place * layout.action_words + bit // 64, bit % 64), copies[nodes[switch]])
+            (Field(place * layout.action_words + bit // 64, bit % 64), copies[nodes[setting]])
             for place, nodes in enumerate(sets)
-            for bit, switch in enumerate(layout.switch_at)
+            for bit, setting in enumerate(layout.setting_at)
         ]
         return Routine(
             graph, copies[candidates.budget], words, 3 * layout.action_words, is_hot=True
@@ -76,7 +91,7 @@ class Routines:
         return Routine(graph, error, numbers=numbers, is_hot=True)
 
     def step(self) -> Routine:
-        """Draws a successor and a reward, which the key decides."""
+        """Write a successor and a reward, sampled with random numbers made from the key."""
         program, graph = self.program, self._new_graph()
         roots = [*program.successors, program.reward, *self.failures]
         streams = {draw: stream for stream, draw in enumerate(draws_of(self.source, roots))}
@@ -90,20 +105,20 @@ class Routines:
         reward = regrouped(graph, copies[program.reward])
         return self._transition(graph, copies, {RESULT: reward}, is_hot=True)
 
-    def weigh(self) -> Routine:
-        """The successor under given numbers. The reward is there only if it has no mean."""
+    def joint_outcome(self) -> Routine:
+        """Write the successor for given random numbers, and the reward if it has no formula."""
         program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
         matters = influence(self.source, program.effects, DRAWS)
         conditions = [matters[draw] for draw in self.draws]
         decide = self._given(graph, self.draws, numbers)
         copies = self._copy_into(graph, [*program.effects, *conditions], decide)
-        _ignore_idle(graph, numbers, [copies[condition] for condition in conditions])
+        _ignore_unread(graph, numbers, [copies[condition] for condition in conditions])
         if program.mean_reward is None:
             numbers[RESULT] = copies[program.reward]
         return self._transition(graph, copies, numbers, is_hot=False)
 
     def likelihood(self) -> Routine:
-        """A given successor's probability, under given numbers for the hidden draws."""
+        """Write a successor's probability, for given random numbers of the hidden draws."""
         program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
         hidden, factors = program.hidden_draws, [graph.number(1.0)]
         targets = [self._variable(graph, "successor", v) for v in range(len(program.variables))]
@@ -121,7 +136,7 @@ class Routines:
         matters = influence(self.source, program.successors, DRAWS)
         conditions = [matters[draw] for draw in hidden]
         copies = self._copy_into(graph, [*program.successors, *conditions], decide)
-        _ignore_idle(graph, numbers, [copies[condition] for condition in conditions])
+        _ignore_unread(graph, numbers, [copies[condition] for condition in conditions])
         agrees = graph.all(
             graph.compare("eq", copies[node], target)
             for node, target in zip(program.successors, targets, strict=True)
@@ -131,17 +146,17 @@ class Routines:
         return Routine(graph, numbers=numbers)
 
     def count(self) -> Routine:
-        """How many ways the draws can fall, at most."""
+        """Write an upper bound on the number of joint outcomes of the draws."""
         source, matters = self.source, influence(self.source, self.program.effects, DRAWS)
         zero, one, counts = source.number(0.0), source.number(1.0), []
         for draw in self.draws:
             edges = source.options(draw)[0]
             if any(source[edge].reads & DRAWS for edge in edges):
-                ways = source.number(len(edges) + 1)
+                values = source.number(len(edges) + 1)
             else:
                 spans = zip((zero, *edges), (*edges, one), strict=True)
-                ways = source.add(source.compare("lt", *span) for span in spans)
-            counts.append(source.select(matters[draw], ways, one))
+                values = source.add(source.compare("lt", *span) for span in spans)
+            counts.append(source.select(matters[draw], values, one))
         graph, copies = self._copy(counts)
         product = reduce(graph.multiply, map(copies.__getitem__, counts), graph.number(1.0))
         return Routine(graph, numbers={RESULT: product})
@@ -167,7 +182,7 @@ class Routines:
         return decide
 
     def _new_graph(self) -> Graph:
-        """With the state's fields in order, so that neighbours stay so in sums and tables."""
+        """Start a graph with the state's fields in order, so that sums read adjacent bits."""
         graph = Graph()
         for variable in range(len(self.program.variables)):
             self._variable(graph, "state", variable)
@@ -175,8 +190,8 @@ class Routines:
 
     def _variable(self, graph: Graph, buffer: str, index: int) -> int:
         place, kind = self.layout.fields[index], self.program.variables[index].kind
-        members, endless = self.program.variables[index].members, float("inf")
-        span = (-endless, endless) if place.width == 64 else (place.base, max(members, default=1))
+        members, infinity = self.program.variables[index].members, float("inf")
+        span = (-infinity, infinity) if place.width == 64 else (place.base, max(members, default=1))
         return _field(graph, kind, buffer, place, span)
 
     def _copy(self, roots: Sequence[int]) -> tuple[Graph, dict[int, int]]:
@@ -186,14 +201,14 @@ class Routines:
     def _copy_into(
         self, graph: Graph, roots: Sequence[int], decide: _Decide | None, *, sees_all: bool = False
     ) -> dict[int, int]:
-        """Unless it `sees_all`, a routine reads no useless switch, and need not be given them."""
+        """Copy expressions of the program. Useless settings read as false, unless `sees_all`."""
         useful = self.program.candidates.useful
 
         def replace(number: int, args: list[int]) -> int | None:
             node = self.source[number]
             if node.op == "state":
                 return self._variable(graph, "state", node.detail)
-            if node.op == "switch":
+            if node.op == "setting":
                 if useful[node.detail] == FALSE and not sees_all:
                     return FALSE
                 place = Field(*divmod(self.layout.bit_of[node.detail], 64))
@@ -210,7 +225,7 @@ def _field(graph: Graph, kind: Kind, buffer: str, place: Field, span: tuple[floa
 
 
 def _first(graph: Graph, tests: Sequence[int], values: Sequence[int]) -> int:
-    """The value of the first test that holds, or else the last value."""
+    """Select the value of the first test that holds, or else the last value."""
     node = values[-1]
     for test, value in zip(reversed(tests), reversed(values[:-1]), strict=True):
         node = graph.select(test, value, node)
@@ -224,13 +239,13 @@ def _error_code(graph: Graph, failures: dict[int, int]) -> int:
 
 
 def _clamped(graph: Graph, edge: int) -> int:
-    """Rounding can take a probability just outside 0..1."""
+    """Clamp a probability, which rounding can take just outside 0..1."""
     edge = graph.call("max", edge, graph.number(0.0)) if graph[edge].low < 0 else edge
     return graph.call("min", edge, graph.number(1.0)) if graph[edge].high > 1 else edge
 
 
-def _ignore_idle(graph: Graph, numbers: dict[int, int], matters: list[int]) -> None:
-    """A draw that nothing reads has one interval."""
+def _ignore_unread(graph: Graph, numbers: dict[int, int], matters: list[int]) -> None:
+    """Give a draw a single interval, and so one outcome, in a state where nothing reads it."""
     for index, condition in enumerate(matters):
         if condition != TRUE:
             place = FIRST_DRAW + 2 * index + 1

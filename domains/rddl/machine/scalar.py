@@ -1,4 +1,4 @@
-"""A routine for one state at a time."""
+"""The scalar path: a routine for one state at a time."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ from domains.rddl.machine.writer import PREDICATES, Writer, literal, salt, signe
 
 TYPES = ("i1", "i64", "double", "i64")  # by kind
 SPECIAL = "mdp_runner_special_"  # before the name of a function that SciPy has
-_LUCK_LANES = 8
+_STREAMS_A_VECTOR = 8
 _INTRINSICS = {"min": "minnum", "max": "maxnum", "abs": "fabs", "sqrt": "sqrt"}
 _C_LIBRARY = {
     **{name: name for name in ("pow", "hypot", "exp", "cos", "sin", "tan", "acos", "asin", "atan")},
@@ -25,9 +25,11 @@ _Source = tuple[str, int]  # a buffer and a word of it
 
 
 class ScalarWriter(Writer):
+    """Writes a routine on packed words, handling many boolean fluents with one instruction."""
+
     def _write(self) -> str:
         routine = self.routine
-        self._draw_luck()
+        self._draw_random_words()
         for place, node in routine.numbers.items():
             self._store("numbers", place, "double", self._real(node))
         words = defaultdict[int, list[tuple[Field, int]]](list)
@@ -50,13 +52,13 @@ class ScalarWriter(Writer):
         address = self._emit(f"getelementptr i64, ptr %{source[0]}, i64 {source[1]}")
         return self._emit(f"load {type_name}, ptr {address}")
 
-    def _draw_luck(self) -> None:
+    def _draw_random_words(self) -> None:
         """Hash the key with each stream's number, many streams at once."""
         streams = [node.detail for node in self.graph.nodes if node.op == "random_word"]
         if not streams:
             return
-        blocks, vector = max(streams) // _LUCK_LANES + 1, f"<{_LUCK_LANES} x i32>"
-        self.lines.append(f"%luck = alloca {vector}, i32 {blocks}")
+        blocks, vector = max(streams) // _STREAMS_A_VECTOR + 1, f"<{_STREAMS_A_VECTOR} x i32>"
+        self.lines.append(f"%random = alloca {vector}, i32 {blocks}")
         halves = []
         for half in ("%key", self._emit("lshr i64 %key, 32")):
             low = self._emit(f"trunc i64 {half} to i32")
@@ -67,10 +69,10 @@ class ScalarWriter(Writer):
                 )
             )
         for block in range(blocks):
-            numbers = range(block * _LUCK_LANES, (block + 1) * _LUCK_LANES)
+            numbers = range(block * _STREAMS_A_VECTOR, (block + 1) * _STREAMS_A_VECTOR)
             salts = ", ".join(f"i32 {salt(stream)}" for stream in numbers)
-            word = self._luck(vector, halves[0], halves[1], f"<{salts}>")
-            address = self._emit(f"getelementptr {vector}, ptr %luck, i64 {block}")
+            word = self._random_words(vector, halves[0], halves[1], f"<{salts}>")
+            address = self._emit(f"getelementptr {vector}, ptr %random, i64 {block}")
             self.lines.append(f"store volatile {vector} {word}, ptr {address}")
 
     def _can_wait(self, number: int) -> bool:
@@ -88,7 +90,7 @@ class ScalarWriter(Writer):
         return self._emit(f"sitofp i64 {self._integer(number)} to double")
 
     def _as_bit(self, number: int) -> tuple[_Source, int, bool] | None:
-        """A stored boolean or its negation: its word, its place there, and whether it is plain."""
+        """If a node is a stored boolean, return its word, its bit, and False if it is negated."""
         node = self.graph[number]
         is_plain = node.op != "not"
         node = node if is_plain else self.graph[node.args[0]]
@@ -105,7 +107,7 @@ class ScalarWriter(Writer):
             case "field":
                 return self._field(kind, *detail)
             case "random_word":
-                address = self._emit(f"getelementptr i32, ptr %luck, i64 {detail}")
+                address = self._emit(f"getelementptr i32, ptr %random, i64 {detail}")
                 return self._emit(
                     f"zext i32 {self._emit(f'load volatile i32, ptr {address}')} to i64"
                 )
@@ -149,7 +151,7 @@ class ScalarWriter(Writer):
         return self._emit(f"and i64 {word}, {signed(mask)}")
 
     def _moved(self, source: _Source, mask: int, flips: int, distance: int = 0) -> str:
-        """Some bits of a stored word, a few of them negated, moved up by `distance`."""
+        """Take some bits of a stored word, negate `flips`, and shift them up by `distance`."""
         word = self._load(source)
         word = self._masked(self._emit(f"xor i64 {word}, {signed(flips)}") if flips else word, mask)
         if distance:
@@ -157,7 +159,7 @@ class ScalarWriter(Writer):
         return word
 
     def _junction(self, op: str, args: Sequence[int]) -> str:
-        """Bits of one word are tested together."""
+        """Write a conjunction or a disjunction, testing the bits of one word together."""
         bits, operands = defaultdict[_Source, list[int]](list), []
         for arg in args:
             if bit := self._as_bit(arg):
@@ -187,7 +189,7 @@ class ScalarWriter(Writer):
         return self._emit(f"select i1 {test}, {name} {then}, {name} {otherwise}, !unpredictable !0")
 
     def _sum(self, offset: int, terms: Iterable[tuple[int, int]]) -> str:
-        """Bits of one word are counted together, or moved together where they form a number."""
+        """Write an integer sum. Count a word's bits together, or shift those that form a number."""
         alike = defaultdict[tuple[_Source, int], list[tuple[int, bool]]](list)
         scaled = defaultdict[int, list[str]](list)
         for factor, arg in terms:
@@ -234,8 +236,8 @@ class ScalarWriter(Writer):
             return self._call(f"llvm.{intrinsic}.i64", "i64", *typed)
         if kind == INT:
             first = self._emit(f"fadd double {first}, 0.5") if name == "round" else first
-            way = "ceil" if name == "ceil" else "floor"
-            whole = self._call(f"llvm.{way}.f64", "double", f"double {first}")
+            rounding = "ceil" if name == "ceil" else "floor"
+            whole = self._call(f"llvm.{rounding}.f64", "double", f"double {first}")
             return self._call("llvm.fptosi.sat.i64.f64", "i64", f"double {whole}")
         if name in _INTRINSICS:
             return self._call(f"llvm.{_INTRINSICS[name]}.f64", "double", *typed)
@@ -246,7 +248,7 @@ class ScalarWriter(Writer):
         return self._call(SPECIAL + name, "double", *typed, "i32 0")
 
     def _divide(self, name: str, left: str, right: str) -> str:
-        """Both sides of an `if` are computed, so no divisor may trap."""
+        """Divide integers without ever trapping, since both sides of an `if` are computed."""
         would_trap = self._emit(f"icmp ult i64 {self._emit(f'add i64 {right}, 1')}, 2")  # -1 or 0
         safe = self._select(INT, would_trap, "1", right)
         if name == "mod":
@@ -258,7 +260,7 @@ class ScalarWriter(Writer):
         return self._select(INT, would_trap, product, quotient)
 
     def _pack(self, fields: list[tuple[Field, int]]) -> str:
-        """One word. Bits that are only moved are moved together."""
+        """Pack fields into one word. Bits that are only copied are copied together."""
         constant, parts = 0, []
         moves = defaultdict[tuple[_Source, int], list[tuple[int, bool]]](list)
         for field, number in fields:
@@ -279,5 +281,5 @@ class ScalarWriter(Writer):
 
 
 def _masks(bits: list[tuple[int, bool]]) -> tuple[int, int]:
-    """Of all the bits, and of the negated ones."""
+    """Return the mask of all the bits, and the mask of the negated ones."""
     return sum(1 << place for place, _ in bits), sum((not plain) << place for place, plain in bits)

@@ -16,13 +16,13 @@ _MAX_BRANCHES = 8
 
 
 def uniform(graph: Graph, stream: int) -> int:
-    """A stream's number in (0, 1)."""
-    centred = graph.plus(_luck(graph, stream), graph.number(0.5))
+    """Return the node of a stream's random number in (0, 1)."""
+    centred = graph.plus(_random_word(graph, stream), graph.number(0.5))
     return graph.multiply(centred, graph.number(1 / WORD_RANGE))
 
 
 def falls_below(graph: Graph, stream: int, edge: int, depth: int = 0) -> int:
-    """Whether `uniform` is below an edge, if possible without leaving the integers."""
+    """Test whether `uniform` is below an edge, by comparing integers if that is possible."""
     node = graph[edge]
     if node.high <= 0 or node.low >= 1:
         return FALSE if node.high <= 0 else TRUE
@@ -32,10 +32,10 @@ def falls_below(graph: Graph, stream: int, edge: int, depth: int = 0) -> int:
     threshold = tabulated(graph, edge, INT, _threshold)
     if threshold is None:
         return graph.compare("lt", uniform(graph, stream), edge)
-    return graph.compare("lt", _luck(graph, stream), threshold)
+    return graph.compare("lt", _random_word(graph, stream), threshold)
 
 
-def _luck(graph: Graph, stream: int) -> int:
+def _random_word(graph: Graph, stream: int) -> int:
     return graph.node("random_word", INT, (), stream, (0, WORD_RANGE - 1), DRAWS)
 
 
@@ -44,7 +44,10 @@ def _threshold(edges: Any) -> Any:
 
 
 def tabulated(graph: Graph, root: int, kind: Kind, finish: Callable[[Any], Any]) -> int | None:
-    """`finish` of a real expression, as a look-up by the booleans and integers under it."""
+    """Turn `finish` of a real expression into a table, indexed by the integers that it reads.
+
+    Return None if it reads a real variable, or if the table would be too long.
+    """
     reals, inputs, pending, size = set[int](), set[int](), [root], 1.0
     while pending:
         node = graph[number := pending.pop()]
@@ -82,7 +85,7 @@ def tabulated(graph: Graph, root: int, kind: Kind, finish: Callable[[Any], Any])
 
 
 def regrouped(graph: Graph, root: int) -> int:
-    """A sum in which booleans with one factor are first counted."""
+    """Rewrite a real sum so that booleans with equal factors are first counted as integers."""
     factors, offset = linear_form(graph, [(1.0, root)])
     if not all(map(math.isfinite, (offset, *factors.values()))):
         return root

@@ -1,4 +1,4 @@
-"""Writing a routine as LLVM's text: straight-line code, since its conditions cannot be predicted.
+"""Writing a routine as LLVM IR. The code has no branches, since they could not be predicted.
 
 Nothing from a user's file reaches this text but numbers.
 """
@@ -22,21 +22,24 @@ _HASH_ROUNDS = ((16, 0x21F0AAAD), (15, 0x735A2D97))
 
 
 def signed(number: int, bits: int = 64) -> int:
+    """Wrap an integer into the signed range of a width."""
     return int((number + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1))
 
 
 def literal(value: float, kind: Kind) -> str:
+    """Format a constant for LLVM."""
     if kind == REAL:
         return f"0x{struct.pack('>d', value).hex()}"
     return str(bool(value)).lower() if kind == BOOL else str(signed(int(value)))
 
 
 def salt(stream: int) -> int:
+    """Return the constant that makes a stream independent of the others."""
     return signed(seed_for("stream", stream), 32)
 
 
 class Writer:
-    """Of one function. `shared` gathers the declarations and tables of its module."""
+    """Writes one function. `shared` gathers the declarations and tables of its module."""
 
     def __init__(self, routine: Routine, shared: dict[str, str]) -> None:
         self.routine, self.graph, self.shared = routine, routine.graph, shared
@@ -45,6 +48,7 @@ class Writer:
         self.values: dict[int, str] = {}  # by node
 
     def text(self, name: str) -> str:
+        """Return the definition of the function."""
         result = self._write()
         buffers = "ptr %state, ptr %action, ptr %successor, ptr %numbers"
         opening = f"define i64 @{name}({buffers}, i64 %key) nounwind {{"
@@ -58,7 +62,7 @@ class Writer:
         raise NotImplementedError
 
     def _can_wait(self, number: int) -> bool:
-        """Whether a node is best left to whatever reads it."""
+        """Return whether a node should be computed by its reader, and not beforehand."""
         return False
 
     def _value(self, root: int) -> str:
@@ -81,7 +85,7 @@ class Writer:
         return self.results[instruction]
 
     def _end_block(self) -> None:
-        """LLVM's time is quadratic in a block's length. It cannot know that this never leaves."""
+        """Add a branch that is never taken, since LLVM's time is quadratic in a block's length."""
         label = f"b{len(self.results)}"
         self.lines += [
             f"%{label}.first = load volatile i64, ptr %state",
@@ -110,7 +114,7 @@ class Writer:
         return self._emit(f"fadd {number_type} {value}, zeroinitializer")
 
     def _fold(self, operation: str, operands: Sequence[str], empty: str) -> str:
-        """As a balanced tree, whose halves a processor can work on at once."""
+        """Combine operands as a balanced tree, whose halves a processor can work on at once."""
         if len(operands) < 2:
             return operands[0] if operands else empty
         half = len(operands) // 2
@@ -125,8 +129,8 @@ class Writer:
         definition = self.shared.setdefault(contents, f"@table{len(self.shared)} = {contents}")
         return definition.split(" ", 1)[0]
 
-    def _luck(self, vector: str, low: str, high: str, salts: str) -> str:
-        """Random words of 31 bits, from the halves of keys and the salts of streams."""
+    def _random_words(self, vector: str, low: str, high: str, salts: str) -> str:
+        """Hash the halves of keys and the salts of streams into random words of 31 bits."""
         word = self._emit(f"add {vector} {low}, {salts}")
         for index, (shift, factor) in enumerate(_HASH_ROUNDS):
             word = self._emit(f"add {vector} {word}, {high}") if index else word

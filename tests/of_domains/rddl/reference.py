@@ -45,19 +45,19 @@ def probability(model, state, action, successor):
 
 
 @kernel
-def _draw(model, state, action, chance, count, successors, surcharges):
+def _draw(model, state, action, chance, count, successors, residuals):
     for index in range(count):
         successor = pointer_to(successors) + index * model.WORDS
-        pointer_to(surcharges)[index] = model.sample(pointer_to(state), action, chance, successor)
+        pointer_to(residuals)[index] = model.sample(pointer_to(state), action, chance, successor)
 
 
 def draw(problem, state, action, chance, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
-    successors, surcharges = np.empty((count, len(packed)), np.int64), np.empty(count)
-    _draw(problem.model, packed, label, chance, count, successors, surcharges)
-    return successors, -cost - surcharges
+    successors, residuals = np.empty((count, len(packed)), np.int64), np.empty(count)
+    _draw(problem.model, packed, label, chance, count, successors, residuals)
+    return successors, -cost - residuals
 
 
 def column(problem, states, index):
@@ -106,8 +106,8 @@ class Reference(RDDLSimulator):
 
     def act(self, action):
         values = {}
-        for switch in action:
-            name, _, value = switch.partition("=")
+        for setting in action:
+            name, _, value = setting.partition("=")
             is_number = re.fullmatch(r"-?\d+", value)
             values[name.lstrip("~")] = int(value) if is_number else value or name[0] != "~"
         self.subs.update(self.tensors(values, self.rddl.action_fluents))
@@ -117,9 +117,9 @@ class Reference(RDDLSimulator):
         is_few = len(action) <= self.rddl.max_allowed_actions
         return is_few and self.check_action_preconditions({}, silent=True)
 
-    def _steer(self, expression, chances):
-        self.met.append((expression.id, chances))
-        return np.full(chances.shape[:-1], self.forced.get(expression.id, 0))
+    def _steer(self, expression, probabilities):
+        self.met.append((expression.id, probabilities))
+        return np.full(probabilities.shape[:-1], self.forced.get(expression.id, 0))
 
     def _sample_bernoulli(self, expression, subs):
         if self.forced is None:
@@ -127,43 +127,47 @@ class Reference(RDDLSimulator):
         chance = np.asarray(self._sample(expression.args[0], subs), float)
         return self._steer(expression, np.stack([1 - chance, chance], axis=-1)) == 1
 
-    def _sample_discrete_helper(self, chances, unnorm, expression):
+    def _sample_discrete_helper(self, probabilities, unnorm, expression):
         if self.forced is None:
-            return super()._sample_discrete_helper(chances, unnorm, expression)
-        return self._steer(expression, chances / chances.sum(axis=-1, keepdims=True))
+            return super()._sample_discrete_helper(probabilities, unnorm, expression)
+        return self._steer(expression, probabilities / probabilities.sum(axis=-1, keepdims=True))
 
-    def law(self, expression, forced):
+    def distribution(self, expression, forced):
         """Pairs of a fluent's values and their probabilities, each a tensor."""
         self.forced, self.met = forced, []
         values, met, self.forced = self._sample(expression, self.subs), self.met, None
-        for key, chances in met:
+        for key, probabilities in met:
             if key not in forced:
-                for value in range(chances.shape[-1]):
-                    for values, weights in self.law(expression, forced | {key: value}):
-                        yield values, weights * chances[..., value]
+                for value in range(probabilities.shape[-1]):
+                    for values, weights in self.distribution(expression, forced | {key: value}):
+                        yield values, weights * probabilities[..., value]
                 return
         yield np.asarray(values), np.ones(np.shape(values))
 
     def worlds(self):
-        """Each joint value of the intermediate fluents, set in turn, with its weight and the laws
-        of the next state given it. None where they are too many."""
+        """Yield each joint value of the intermediate fluents, as its probability and the
+        distributions of the next state given it. Raise OverflowError if there are too many."""
         yield from self._worlds(self.cpfs, 1.0, {})
 
-    def _worlds(self, cpfs, weight, laws):
+    def _worlds(self, cpfs, weight, distributions):
         if not cpfs:
-            yield weight, laws
+            yield weight, distributions
             return
         (name, expression, dtype), *rest = cpfs
-        law = defaultdict(float)
-        for values, weights in self.law(expression, {}):
+        distribution = defaultdict(float)
+        for values, weights in self.distribution(expression, {}):
             for value in np.unique(values):
-                law[value] = law[value] + weights * (values == value)
+                distribution[value] = distribution[value] + weights * (values == value)
         if name.endswith("'"):
-            yield from self._worlds(rest, weight, laws | {name[:-1]: law})
+            yield from self._worlds(rest, weight, distributions | {name[:-1]: distribution})
             return
         shape = np.shape(values)
         options = [
-            [(value, chances[index]) for value, chances in law.items() if chances[index] > 0]
+            [
+                (value, probabilities[index])
+                for value, probabilities in distribution.items()
+                if probabilities[index] > 0
+            ]
             for index in np.ndindex(shape)
         ]
         if name == "die-value":  # PushYourLuck reads only the dice that are rolled
@@ -175,26 +179,26 @@ class Reference(RDDLSimulator):
             raise OverflowError
         for joint in itertools.product(*options):
             self.subs[name] = np.array([value for value, _ in joint], dtype).reshape(shape)
-            yield from self._worlds(rest, weight * math.prod(p for _, p in joint), laws)
+            yield from self._worlds(rest, weight * math.prod(p for _, p in joint), distributions)
 
 
 def hold_actions(problem, reference, state, rng):
     """Every listed action is legal, and so is no other: all small sets where they are few, and
     otherwise sets near the legal ones."""
-    legal, switches = problem.actions(state), problem.program.switches
+    legal, settings = problem.actions(state), problem.program.settings
     assert len(set(legal)) == len(legal)
     is_whole = problem.model.space.total <= 2**16
-    most = min(reference.rddl.max_allowed_actions + 1, len(switches))
-    if sum(math.comb(len(switches), size) for size in range(most + 1)) <= SUBSETS_TRIED:
-        tried = [s for size in range(most + 1) for s in itertools.combinations(switches, size)]
+    most = min(reference.rddl.max_allowed_actions + 1, len(settings))
+    if sum(math.comb(len(settings), size) for size in range(most + 1)) <= SUBSETS_TRIED:
+        tried = [s for size in range(most + 1) for s in itertools.combinations(settings, size)]
     else:
         near = [set(legal[index]) for index in rng.integers(len(legal), size=40)]
-        tried = [(), *near, *({switches[index]} for index in rng.integers(len(switches), size=20))]
-        tried += [one ^ {switches[rng.integers(len(switches))]} for one in near]
+        tried = [(), *near, *({settings[index]} for index in rng.integers(len(settings), size=20))]
+        tried += [one ^ {settings[rng.integers(len(settings))]} for one in near]
         tried += [one | other for one, other in itertools.pairwise(near)]
     known = set(map(frozenset, legal))
     for action in tried:
-        if len({switch.split("=")[0] for switch in action}) == len(action):
+        if len({setting.split("=")[0] for setting in action}) == len(action):
             is_legal = reference.allows(action)
             if is_whole or frozenset(action) in known:
                 assert (frozenset(action) in known) == is_legal, (state, action)
@@ -219,10 +223,10 @@ def hold_step(problem, reference, state, action, chance):
         return sum(
             weight
             * math.prod(
-                np.prod(sum(p * (tensors[f] == v) for v, p in law.items()))
-                for f, law in laws.items()
+                np.prod(sum(p * (tensors[f] == v) for v, p in distribution.items()))
+                for f, distribution in distributions.items()
             )
-            for weight, laws in worlds
+            for weight, distributions in worlds
         )
 
     for successor in drawn[:3]:
@@ -232,18 +236,18 @@ def hold_step(problem, reference, state, action, chance):
         assert math.isclose(found, expected, rel_tol=1e-7), (state, action, found, expected)
 
     marginals = defaultdict(lambda: defaultdict(float))
-    for weight, laws in worlds:
-        for fluent, law in laws.items():
-            for value, chances in law.items():
-                marginals[fluent][value] = marginals[fluent][value] + weight * chances
+    for weight, distributions in worlds:
+        for fluent, distribution in distributions.items():
+            for value, probabilities in distribution.items():
+                marginals[fluent][value] = marginals[fluent][value] + weight * probabilities
     listed = list_outcomes(problem, packed, label)
     for number, variable in enumerate(problem.program.variables):
         fluent, index = reference.place(variable.name)
         samples = column(problem, drawn, number)
         outcomes = listed and column(problem, listed[0], number)
         assert set(samples.tolist()) <= {int(value) for value in marginals[fluent]}
-        for value, chances in marginals[fluent].items():
-            expected, where = min(1.0, chances[index]), (state, action, variable.name)
+        for value, probabilities in marginals[fluent].items():
+            expected, where = min(1.0, probabilities[index]), (state, action, variable.name)
             assert is_likely(int(np.sum(samples == value)), expected), where
             if listed:
                 assert abs(listed[1][outcomes == value].sum() - expected) < 1e-9, where
@@ -281,16 +285,18 @@ def is_likely(hits, chance):
 
 
 @kernel
-def _outcomes(model, state, action, successors, chances):
+def _outcomes(model, state, action, successors, probabilities):
     if model.outcome_count(pointer_to(state), action) > 2048:
         return 0
-    return model.outcomes(pointer_to(state), action, pointer_to(successors), pointer_to(chances))
+    return model.outcomes(
+        pointer_to(state), action, pointer_to(successors), pointer_to(probabilities)
+    )
 
 
 def list_outcomes(problem, packed, label):
-    successors, chances = np.empty((2048, len(packed)), np.int64), np.empty(2048)
-    count = _outcomes(problem.model, packed, label, successors, chances)
-    return count and (successors[:count], chances[:count])
+    successors, probabilities = np.empty((2048, len(packed)), np.int64), np.empty(2048)
+    count = _outcomes(problem.model, packed, label, successors, probabilities)
+    return count and (successors[:count], probabilities[:count])
 
 
 def hold(name, problem, steps=8):
@@ -303,7 +309,7 @@ def hold(name, problem, steps=8):
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
-    actions = {switch.lstrip("~").split("=")[0] for switch in problem.program.switches}
+    actions = {setting.lstrip("~").split("=")[0] for setting in problem.program.settings}
     assert len(problem.initial_state()) + len(actions) == len(reference.places)
     for episode in range(2):
         chance.restart(episode)

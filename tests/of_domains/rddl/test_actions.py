@@ -28,15 +28,15 @@ def things(folder, count, constraints, *, limit="pos-inf", **options):
 
 
 def draws(problem, state, count):
-    packed, chance = problem.encode(state), Rng()
-    labels = [random_action(problem.model, packed, chance) for _ in range(count)]
+    packed, rng = problem.encode(state), Rng()
+    labels = [random_action(problem.model, packed, rng) for _ in range(count)]
     return [problem.action_name(packed, label) for label in labels]
 
 
 def constraint(rng):
     """Its text, and the same in Python."""
-    switches = [f"{name}(o{index})" for name in "ab" for index in range(4)]
-    some, fact = rng.sample(switches, rng.randint(2, 8)), f"x(o{rng.randrange(4)})"
+    settings = [f"{name}(o{index})" for name in "ab" for index in range(4)]
+    some, fact = rng.sample(settings, rng.randint(2, 8)), f"x(o{rng.randrange(4)})"
     weights = [
         rng.choice(rng.choice([[1], [1, 2, 3], [0.5, 1.25], [-1, 1], [300, 700]])) for _ in some
     ]
@@ -64,7 +64,7 @@ def constraint(rng):
 def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
     rng = random.Random(seed)
     rules, limit = [constraint(rng) for _ in range(rng.randint(1, 4))], rng.choice([1, 2, 3, 8, 8])
-    switches = [f"{name}(o{index})" for name in "ab" for index in range(4)]
+    settings = [f"{name}(o{index})" for name in "ab" for index in range(4)]
     is_legal = compile(" and ".join(f"({python})" for _, python in rules), "rules", "eval")
 
     def legal_in(state):
@@ -72,7 +72,7 @@ def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
         return {
             chosen
             for size in range(limit + 1)
-            for chosen in itertools.combinations(switches, size)
+            for chosen in itertools.combinations(settings, size)
             if eval(is_legal, names | {n: lambda o, n=n, c=chosen: f"{n}({o})" in c for n in "ab"})
         }
 
@@ -91,6 +91,10 @@ def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
         assert sorted(problem.actions(state)) == sorted(legal)
         for action in legal:
             assert problem.action_name(packed, problem.find_action(packed, action)[0]) == action
+        for action in {tuple(rng.sample(settings, rng.randint(0, 3))) for _ in range(20)}:
+            if tuple(sorted(action)) not in legal:
+                with pytest.raises(InputError, match="breaks `"):
+                    problem.cost(state, action)
         listed = [problem.action_name(packed, label) for label in problem.packed_actions(packed)]
         effects = [{problem.transitions(state, a)[0][0] for a in some} for some in (listed, legal)]
         assert effects[0] == effects[1]
@@ -103,15 +107,15 @@ def test_among_billions_the_draw_is_uniform_and_the_sample_is_the_states_own(tmp
     budget = "[sum_{?t : thing} a(?t) + 2 * b(?t)] <= 6; forall_{?t : thing} [b(?t) => x(?t)];"
     problem = things(tmp_path, 200, budget, sampled_actions=50)
     state = {f"x(o{index})": True for index in range(150)}
-    ways = {
+    counts = {
         (a, b): math.comb(200, a) * math.comb(150, b) for b in range(4) for a in range(7 - 2 * b)
     }
     drawn = draws(problem, state, 4000)
     sizes = Counter(tuple(sum(s[0] == name for s in action) for name in "ab") for action in drawn)
-    assert set(sizes) <= set(ways)
-    for size, count in ways.items():
-        assert stats.binomtest(sizes[size], len(drawn), count / sum(ways.values())).pvalue > 1e-6
-    uses = Counter(switch for action in drawn for switch in action)
+    assert set(sizes) <= set(counts)
+    for size, count in counts.items():
+        assert stats.binomtest(sizes[size], len(drawn), count / sum(counts.values())).pvalue > 1e-6
+    uses = Counter(setting for action in drawn for setting in action)
     assert stats.chisquare([uses[f"a(o{index})"] for index in range(200)]).pvalue > 1e-6
 
     packed = problem.encode(state)

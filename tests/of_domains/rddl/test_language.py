@@ -63,7 +63,7 @@ def test_expressions_have_their_values_when_run_and_when_folded(tmp_path, role):
     assert {e: state[f"v{index}"] for index, e in enumerate(VALUES)} == pytest.approx(VALUES)
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "Uniform(-1, r)": stats.uniform(-1, 3.5),
     "Normal(1, r)": stats.norm(1, 2.5**0.5),
     "Exponential(r)": stats.expon(scale=2.5),
@@ -75,6 +75,9 @@ LAWS = {
     "Gumbel(1, r)": stats.gumbel_r(1, 2.5),
     "Laplace(1, r)": stats.laplace(1, 2.5),
     "Cauchy(1, r)": stats.cauchy(1, 2.5),
+    "Pareto(r, 3)": stats.lomax(2.5, scale=3),
+    "Gompertz(r, 4)": stats.gompertz(2.5, scale=1 / 4),
+    "pow[Kumaraswamy(r, 4), r]": stats.beta(1, 4),
     "Poisson(r)": stats.poisson(2.5),
     "Poisson(r / 50)": stats.poisson(0.05),
     "Poisson(r - 2.5)": stats.randint(0, 1),
@@ -88,22 +91,25 @@ LAWS = {
 
 
 def test_distributions_are_scipys_and_independent(tmp_path):
-    names = [f"v{index}" for index in range(len(LAWS))]
+    names = [f"v{index}" for index in range(len(DISTRIBUTIONS))]
     problem = written(
         tmp_path,
         " ".join(f"{name} : {{state-fluent, real, default = 2.5}};" for name in [*names, "r"]),
         " ".join(
-            f"{name}' = {law};" for name, law in zip([*names, "r"], [*LAWS, "r"], strict=True)
+            f"{name}' = {distribution};"
+            for name, distribution in zip([*names, "r"], [*DISTRIBUTIONS, "r"], strict=True)
         ),
         types="thing : object;",
         instance=objects(20),
     )
     count = 20_000
     drawn = draw(problem, problem.initial_state(), (), Rng(), count)[0]
-    columns = [column(problem, drawn, index) for index in range(len(LAWS))]
-    for (name, law), values in zip(LAWS.items(), columns, strict=True):
-        points = np.append(law.ppf(np.linspace(0.01, 0.99, 50)), law.ppf(1e-12) - 1)
-        gap = np.abs((values[:, None] <= points).mean(axis=0) - law.cdf(points)).max()
+    columns = [column(problem, drawn, index) for index in range(len(DISTRIBUTIONS))]
+    for (name, distribution), values in zip(DISTRIBUTIONS.items(), columns, strict=True):
+        points = np.append(
+            distribution.ppf(np.linspace(0.01, 0.99, 50)), distribution.ppf(1e-12) - 1
+        )
+        gap = np.abs((values[:, None] <= points).mean(axis=0) - distribution.cdf(points)).max()
         assert gap < math.sqrt(math.log(2e6) / (2 * count)), name  # once in a million, by DKW
     ranks = stats.spearmanr([values for values in columns if values.std()], axis=1).statistic
     assert np.abs(ranks - np.eye(len(ranks))).max() < 5.5 / count**0.5
@@ -129,6 +135,14 @@ def test_a_step_without_meaning_is_an_error_only_where_it_is_taken(tmp_path, cpf
         problem.sample({"n": 3}, problem.actions({"n": 3})[0], np.random.default_rng(0))
 
 
+def test_a_boolean_may_be_given_zero_or_one_and_no_other_number(tmp_path):
+    variables = f"x : {BOOLEAN}; n : {{state-fluent, int, default = 0}};"
+    problem = written(tmp_path, variables, "x' = n * Bernoulli(0.25); n' = 0;")
+    assert {s["x"]: p for s, p in problem.transitions({"n": 1}, ())} == {True: 0.25, False: 0.75}
+    with pytest.raises(InputError, match="line 4: the boolean x' is given a number other than 0"):
+        problem.transitions({"n": 2}, ())
+
+
 def test_a_reward_that_is_no_number_is_an_error(tmp_path):
     problem = written(tmp_path, f"x : {BOOLEAN};", "x' = x;", "1 / x")
     assert problem.cost({"x": True}, ()) == -1
@@ -140,20 +154,20 @@ def test_a_reward_that_is_no_number_is_an_error(tmp_path):
 
 
 def combined(template, function, *parts):
-    def law(values):
+    def distribution(values):
         result = defaultdict(float)
         for joint in itertools.product(*(part[1](values).items() for part in parts)):
             outcome = function(*(value for value, _ in joint))
-            for value, chance in outcome.items() if isinstance(outcome, dict) else [(outcome, 1)]:
-                if chance:
-                    result[value] += chance * math.prod(p for _, p in joint)
+            for value, share in outcome.items() if isinstance(outcome, dict) else [(outcome, 1)]:
+                if share:
+                    result[value] += share * math.prod(p for _, p in joint)
         return result
 
-    return "(" + template.format(*(part[0] for part in parts)) + ")", law
+    return "(" + template.format(*(part[0] for part in parts)) + ")", distribution
 
 
-def coin(chance):
-    return {True: chance, False: 1 - chance}
+def coin(share):
+    return {True: share, False: 1 - share}
 
 
 SHAPES = {
@@ -225,11 +239,11 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
 
     def interpret(values):
         worlds = [(values, 1.0)]
-        for name, (_, law) in definitions.items():
-            worlds = [(w | {name: v}, p * q) for w, p in worlds for v, q in law(w).items()]
+        for name, (_, distribution) in definitions.items():
+            worlds = [(w | {name: v}, p * q) for w, p in worlds for v, q in distribution(w).items()]
         successors = defaultdict(float)
-        for world, chance in worlds:
-            successors[tuple(world[f"{name}'"] for name in "xync")] += chance
+        for world, share in worlds:
+            successors[tuple(world[f"{name}'"] for name in "xync")] += share
         return successors, sum(p * q * v for w, p in worlds for v, q in reward[1](w).items())
 
     defaults = {"go": False, "stay": True, "push": 0, "paint": "@g"}
@@ -244,20 +258,20 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
         packed, actions, effects = problem.encode(state), problem.actions(state), {}
         assert len(actions) == 2 * 2 * 3 * 3
         for action in actions:
-            chosen = {k: v for switch in action for k, v in settings[switch].items()}
+            chosen = {k: v for name in action for k, v in settings[name].items()}
             successors, mean = effects[action] = interpret(state | defaults | chosen)
             outcomes = problem.transitions(state, action)
             assert {tuple(s.values()): p for s, p in outcomes} == pytest.approx(successors)
             assert -problem.cost(state, action) == pytest.approx(mean)
         label = problem.find_action(packed, action)[0]
-        for successor, chance in outcomes:
+        for successor, share in outcomes:
             assert probability(
                 problem.model, packed, label, problem.encode(successor)
-            ) == pytest.approx(chance)
+            ) == pytest.approx(share)
         drawn, rewards = draw(problem, state, action, Rng())
-        for successor, chance in outcomes:
+        for successor, share in outcomes:
             hits = int(np.all(drawn == problem.encode(successor), axis=1).sum())
-            assert stats.binomtest(hits, len(drawn), min(1, chance)).pvalue > 1e-8
+            assert stats.binomtest(hits, len(drawn), min(1, share)).pvalue > 1e-8
         assert abs(rewards.mean() - mean) <= 8 * rewards.std() / len(drawn) ** 0.5 + 0.02
         # What searches leave out does the same as something that they keep.
         kept = [effects[problem.action_name(packed, a)] for a in problem.packed_actions(packed)]

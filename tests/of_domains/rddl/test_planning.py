@@ -9,9 +9,12 @@ from domains import InputError, Rddl
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.core.model import RANDOM
+from domains.rddl import building
+from domains.rddl.model import NOT_COMPILED
 from planners import Agent, Aot, Direct, Lrtdp, Optimal, Uct, solve
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
+from tests.of_domains.rddl.reference import probability
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
 
 COUNTER = "{state-fluent, int, default = 0}"
@@ -36,7 +39,7 @@ def test_solve_gives_the_value_for_the_horizon(tmp_path, horizon, discount, valu
     assert solve(lamp(tmp_path, horizon=horizon, discount=discount)) == pytest.approx(value)
 
 
-def test_a_domain_without_chance_ends_at_its_termination(tmp_path):
+def test_a_domain_without_draws_ends_at_its_termination(tmp_path):
     problem = written(
         tmp_path,
         f"n : {COUNTER}; stride : {{action-fluent, int, default = 0}};",
@@ -121,6 +124,16 @@ def test_where_outcomes_are_many_searches_sample_and_say_so(tmp_path, planner):
         solve(problem)
 
 
+def test_routines_that_are_compiled_on_demand_give_the_same_probabilities(tmp_path, monkeypatch):
+    monkeypatch.setattr(building, "_MAX_EAGER_NODES", 0)
+    problem = lamp(tmp_path, horizon=4)
+    problem.sample({}, "press", np.random.default_rng(0))
+    assert problem.model.count == problem.model.likelihood == NOT_COMPILED
+    assert solve(problem) == pytest.approx(1.1)
+    off, on = problem.encode({}), problem.encode({"on": True})
+    assert probability(problem.model, off, problem.find_action(off, "press")[0], on) == 0.5
+
+
 def test_where_actions_are_many_nothing_claims_to_be_optimal():
     problem = Rddl("AcademicAdvising_ippc2018/6", max_actions=10)
     assert "not optimal" in Uct().policy(problem).note
@@ -145,7 +158,7 @@ def test_real_valued_states_run_under_the_planners_that_only_sample():
         Agent(problem, Aot())
 
 
-def test_planners_meet_the_same_luck_variable_by_variable(tmp_path):
+def test_planners_meet_the_same_random_numbers_variable_by_variable(tmp_path):
     problem = written(
         tmp_path,
         f"x(thing) : {BOOLEAN}; fix(thing) : {SWITCH};",

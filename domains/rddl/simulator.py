@@ -1,0 +1,91 @@
+"""Single steps for Python callers, at a few microseconds each.
+
+Passing arrays to a kernel costs more than an RDDL step does. So the arguments are copied as bytes
+into buffers that the kernels already know.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.jit import kernel
+from domains.compiled.structs import Ints, Struct, Words, method
+from domains.core.model import PLAYING
+from domains.rddl.actions import MAX_NUMBERED
+from domains.rddl.model import HELD, RddlModel
+
+
+class Simulator(Struct):
+    """Runs a model on packed states and actions that are given as bytes.
+
+    A cost is NaN where the state is terminal or the action is illegal.
+    """
+
+    model: RddlModel
+    state: Ints
+    successor: Ints
+    seed: Words
+
+    def __init__(self, model: RddlModel) -> None:
+        buffers = {name: np.zeros(model.WORDS, np.int64) for name in ("state", "successor")}
+        super().__init__(model=model, seed=np.zeros(1, np.uint64), **buffers)
+        self._state, self._successor, self._action = (
+            array.data.cast("B") for array in (self.state, self.successor, model.held)
+        )
+        self._seed, self._can_end = self.seed.data, bool(model.is_over)
+
+    def is_terminal(self, state: bytes) -> bool:
+        if not self._can_end:
+            return False
+        self._state[:] = state
+        return _is_terminal(self)
+
+    def cost(self, state: bytes, action: bytes) -> float:
+        """Return the expected cost of an action."""
+        self._state[:], self._action[:] = state, action
+        return _cost(self)
+
+    def label(self, state: bytes, action: bytes) -> int:
+        """Return a legal action's label. If that is HELD, it is valid only until the next call."""
+        self._state[:], self._action[:] = state, action
+        return _label(self)
+
+    def sample(self, state: bytes, action: bytes, seed: Any) -> tuple[bytes, float]:
+        """Return a successor and the cost of the step, both decided by a 64-bit seed."""
+        self._state[:], self._action[:], self._seed[0] = state, action, seed
+        cost = _sample(self)
+        return self._successor.tobytes(), cost
+
+    @method
+    def expected_cost(self) -> float:
+        model, state = self.model, self.state
+        if model.status(state) != PLAYING or not model.space.is_legal(state, model.held):
+            return math.nan
+        return model.action_cost(state, HELD)
+
+
+@kernel
+def _is_terminal(simulator: Simulator) -> bool:
+    return simulator.model.status(simulator.state) != PLAYING
+
+
+@kernel
+def _cost(simulator: Simulator) -> float:
+    return simulator.expected_cost()
+
+
+@kernel
+def _label(simulator: Simulator) -> int:
+    space = simulator.model.space
+    space.prepare(simulator.state)
+    return space.place_of(simulator.model.held) if space.total <= MAX_NUMBERED else HELD
+
+
+@kernel
+def _sample(simulator: Simulator) -> float:
+    model, cost = simulator.model, simulator.expected_cost()
+    if math.isnan(cost):
+        return cost
+    model.rng.restart(simulator.seed[0])
+    return cost + model.sample(simulator.state, HELD, model.rng, simulator.successor)
