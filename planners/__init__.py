@@ -2,7 +2,10 @@
 
 from planners.aot import AoStar, Aot
 from planners.core.policy import Decision
-from planners.custom import Budget
+from planners.core.setup import Setup
+from planners.custom.budget import Budget
+from planners.custom.compiled_problem import CompiledBudget, CompiledProblem
+from planners.custom.compiled_search import compiled_search
 from planners.direct import Direct
 from planners.exact import Optimal
 from planners.flat import FlatMonteCarlo
@@ -17,6 +20,8 @@ __all__ = [
     "AoStar",
     "Aot",
     "Budget",
+    "CompiledBudget",
+    "CompiledProblem",
     "Decision",
     "Direct",
     "FlatMonteCarlo",
@@ -24,6 +29,8 @@ __all__ = [
     "Optimal",
     "Recommended",
     "RollingPlan",
+    "Setup",
     "Uct",
+    "compiled_search",
     "solve",
 ]

@@ -8,9 +8,12 @@ from numbers import Real
 import numpy as np
 
 from domains.core.errors import InputError, require
+from domains.core.problem import Problem
 from planners.core.setup import working_time
 
 MAX_RECORDED_NAMES = 50  # each is a column of every row in the sweep's folder
+NEEDS_A_BUDGET = "this planner needs a budget: set iterations, windows or samples"
+_HUGE = 2**62
 
 
 class Recording:
@@ -50,31 +53,55 @@ class Recording:
 class Budget:
     """What one decision of a user's planner may spend. `for _ in budget:` loops until it is spent.
 
+    Under `samples` the loop also ends after that many iterations, in case they draw none.
+
     Args:
         iterations: The number of iterations allowed, or None.
         window: The seconds allowed, counted from now, or None.
         steps_left: The steps left to a finite horizon, this one included, or None without one.
+        samples: The simulated steps and listed outcomes allowed, or None.
+        problem: The problem whose calls count as samples, from now on. `samples` needs it.
 
     Attributes:
         done: The iterations that loops over this budget have begun.
     """
 
     def __init__(
-        self, iterations: int | None, window: float | None, steps_left: int | None = None
+        self,
+        iterations: int | None = None,
+        window: float | None = None,
+        steps_left: int | None = None,
+        *,
+        samples: int | None = None,
+        problem: Problem | None = None,
     ) -> None:
-        self.iterations, self.window, self.steps_left = iterations, window, steps_left
+        require(samples is None or problem is not None, "a budget of samples needs the problem")
+        self.iterations, self.window, self.samples = iterations, window, samples
+        self.steps_left = steps_left
         self.done = 0
+        self._problem = problem
+        self._samples_before = 0 if problem is None else problem.samples_done
         self._recording = Recording()
         self._started = working_time()
 
     def __iter__(self) -> Iterator[int]:
-        if self.iterations is None and self.window is None:
-            raise ValueError("this planner needs a budget: set iterations or windows")
-        while self.done != self.iterations and not self._is_late():
+        if not self._is_limited():
+            raise InputError(NEEDS_A_BUDGET)
+        limit = self._iteration_limit()
+        while self.done < limit and not self.is_spent():
             self.done += 1
             yield self.done - 1
 
-    def record(self, **numbers: float) -> None:
+    @property
+    def samples_left(self) -> int:
+        """The samples that may still be drawn. It is a huge integer if they are not limited."""
+        return _HUGE if self.samples is None else max(0, self.samples - self._samples_done())
+
+    def is_spent(self) -> bool:
+        """Return whether the samples are spent or the window has closed, within an iteration."""
+        return self.samples_left == 0 or (self.window is not None and self._seconds_left() <= 0)
+
+    def record(self, /, **numbers: float) -> None:
         """Record numbers of the planner's own, as in `budget.record(depth=3)`.
 
         Args:
@@ -84,8 +111,17 @@ class Budget:
         for name, value in numbers.items():
             self._recording.add(name, value)
 
+    def _is_limited(self) -> bool:
+        return (self.iterations, self.window, self.samples) != (None, None, None)
+
+    def _iteration_limit(self) -> int:
+        return min(it for it in (self.iterations, self.samples, _HUGE) if it is not None)
+
+    def _samples_done(self) -> int:
+        return 0 if self._problem is None else self._problem.samples_done - self._samples_before
+
     def _elapsed(self) -> float:
         return working_time() - self._started
 
-    def _is_late(self) -> bool:
-        return self.window is not None and self._elapsed() >= self.window
+    def _seconds_left(self) -> float:
+        return math.inf if self.window is None else self.window - self._elapsed()
