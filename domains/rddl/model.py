@@ -18,7 +18,7 @@ from domains.core.errors import InputError
 from domains.core.model import GOAL, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
 from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
 from domains.rddl.calls import LANES, NO_KEY, RESULT, run
-from domains.rddl.outcomes import outcome_probability, first_outcome, next_outcome
+from domains.rddl.outcomes import first_outcome, next_outcome, outcome_probability
 from domains.rddl.rollouts import Lanes, random_place
 
 HELD = -2  # the label of the action that Python has put in `held`

@@ -225,7 +225,11 @@ class Rddl(Problem):
     def _fixed_labels(self) -> dict[bytes, int]:
         """The label of each of `_fixed_actions`, by its packed form."""
         actions = map(self._codec.pack_action, self._fixed_actions)
-        return dict(zip(actions, map(int, self._model.legal), strict=True)) if self._fixed_actions else {}
+        return (
+            dict(zip(actions, map(int, self._model.legal), strict=True))
+            if self._fixed_actions
+            else {}
+        )
 
     def packed_features(self, packed: Packed) -> NDArray[np.float64]:
         return self._codec.features(packed)

@@ -109,7 +109,9 @@ class Codec:
 
         # One call of `struct` reads all the booleans, once each bit has been spread to a byte.
         self._others, codes = [], ["x"] * 64 * layout.state_words
-        for index, (variable, field) in enumerate(zip(program.variables, layout.fields, strict=True)):
+        for index, (variable, field) in enumerate(
+            zip(program.variables, layout.fields, strict=True)
+        ):
             codes[64 * field.word + field.shift] = "?"
             if variable.kind != BOOL:
                 self._others.append((index, variable.kind, *field))
