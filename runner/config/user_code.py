@@ -1,14 +1,17 @@
-"""Classes that users name by import path: finding them, and the source that they depend on."""
+"""Find the classes that users name by import path, and the source that those depend on."""
 
+import ast
+import hashlib
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 from domains import InputError
-from domains.compiled.sources import LIBRARIES, digest_of_files, file_of, imports_of, library_digest
+from domains.compiled.sources import LIBRARIES, file_of, imports_of, library_digest
 from runner.command import ROOT
 from runner.config.digests import INSTALLED, OWN_PACKAGES
 from runner.config.parcels import parcel_at
@@ -21,6 +24,7 @@ def is_import_path(name: str) -> bool:
 
 @contextmanager
 def running_user_code(doing: str) -> Iterator[None]:
+    """Turn an exception into an `InputError` that says what was being done, and shows where."""
     try:
         yield
     except InputError:
@@ -30,7 +34,7 @@ def running_user_code(doing: str) -> Iterator[None]:
 
 
 def describe_error(error: BaseException) -> str:
-    """The traceback from the user's own code on, or all of it if that plays no part."""
+    """Format a traceback from the first frame of the user's code, or whole if it has none."""
     if isinstance(error, InputError):
         return str(error)
     summary = traceback.TracebackException.from_exception(error)
@@ -43,8 +47,7 @@ def describe_error(error: BaseException) -> str:
 
 
 def sources_of(path: str) -> list[Path]:
-    """The top-level module or package of an import path, and those it imports that are not
-    installed libraries."""
+    """Find an import path's top-level module or package, and the local ones that it imports."""
     modules = parcel.by_name if (parcel := parcel_at(path)) else [path.replace(":", ".")]
     pending, found = [it.split(".")[0] for it in modules if it != "__main__"], dict[str, Path]()
     while pending:
@@ -58,14 +61,50 @@ def sources_of(path: str) -> list[Path]:
 
 
 def code_fingerprint(classes: Iterable[type], import_paths: list[str]) -> str:
-    """Of the libraries' code that these depend on, and of the users' own modules."""
+    """Return a text that changes when the code behind some results does.
+
+    Args:
+        classes: Our own classes. Each counts with the library files that it imports.
+        import_paths: The user's classes. Each counts with the modules that `sources_of` finds,
+            but not with their comments or their layout.
+    """
     users = [
         [file for place in sources_of(path) for file in _files(place)] for path in import_paths
     ]
     own = [file_of(kind) for kind in classes if kind.__module__.partition(".")[0] in LIBRARIES]
     library = library_digest(*own, *(file for files in users for file in files))
     objects = [parcel.code[:8] for parcel in map(parcel_at, import_paths) if parcel]
-    return "+".join([library, *(digest_of_files(files)[:8] for files in users), *objects])
+    return "+".join([library, *map(_digest_of_modules, users), *objects])
+
+
+def _digest_of_modules(files: list[Path]) -> str:
+    digests = (_digest_of_syntax(file.read_bytes()) for file in files)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:8]
+
+
+@cache
+def _digest_of_syntax(source: bytes) -> bytes:
+    """Digest a module's syntax tree. Docstrings count, because code can read them.
+
+    `ast.dump` would not do, since versions of Python differ in the empty fields that it shows.
+    """
+    try:
+        lines = [ascii(_outline(node)) for node in ast.walk(ast.parse(source))]
+    except (SyntaxError, ValueError, RecursionError):  # a package may hold files it never imports
+        return hashlib.sha256(source).digest()
+    return hashlib.sha256("\n".join(lines).encode()).digest()
+
+
+def _outline(node: ast.AST) -> list[object]:
+    """List a node's kind and the fields that are not empty. Of a child, only its kind is listed."""
+    outline: list[object] = [type(node).__name__]
+    for name, value in ast.iter_fields(node):
+        items = value if isinstance(value, list) else [] if value is None else [value]
+        if items:
+            outline.append(
+                (name, [type(it).__name__ if isinstance(it, ast.AST) else it for it in items])
+            )
+    return outline
 
 
 def look_for_modules_in(folder: Path) -> None:
