@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-cluster test-containers lint install
+.PHONY: run test test-slow test-cluster test-containers lint docs install
 
 run: .venv/installed
 	$(BIN)/python -m runner +sweep=ctp20 $(ARGS)
@@ -26,6 +26,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A warning, such as for a broken link, fails the build.
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "open build/docs/index.html"
 
 install: .venv/installed
 

@@ -21,6 +21,7 @@ from domains.compiled.renamed import (
 from domains.core.imports import check_arguments, import_object
 from planners.core.planner import Informed, Planner, SearchPlanner
 from planners.core.policy import Policy
+from planners.core.setup import Setup
 from planners.custom import CustomPolicy, check_methods
 from runner.config.catalogue import catalogue, installed
 from runner.config.user_code import is_import_path, running_user_code
@@ -86,10 +87,10 @@ class PlannerSpec:
         if not self.is_custom:
             self.planner().check_fit(problem)
 
-    def policy(self, problem: Problem) -> Policy:
+    def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
         if self.is_custom:
             return CustomPolicy(problem, partial(import_object(self.algorithm), **self.options))
-        return self.planner().policy(problem)
+        return self.planner().policy(problem, setup)
 
 
 class Entry:

@@ -36,7 +36,7 @@ def running_user_code(doing: str) -> Iterator[None]:
 def describe_error(error: BaseException) -> str:
     """Format a traceback from the first frame of the user's code, or whole if it has none."""
     if isinstance(error, InputError):
-        return str(error)
+        return "\n".join([str(error), *getattr(error, "__notes__", ())])
     summary = traceback.TracebackException.from_exception(error)
     own = tuple(str(ROOT / package) for package in OWN_PACKAGES)
     for index, frame in enumerate(summary.stack):

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +11,21 @@ from domains.core.errors import require
 from domains.core.problem import Feature, Packed, count_outcomes
 from planners.core.episode import Episode, play_episode, warm_up
 from planners.core.policy import Policy, Step
+from planners.core.setup import Setup
 from planners.direct import DirectPolicies
 from runner.config.instances import Instance
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
+from runner.execution.independence import IndependenceCheck
 
 HOLD_SECONDS = 2.0  # a batch that runs this long returns, so that finished episodes get saved
 
 
 @dataclass(frozen=True)
 class Slice:
+    """Some episodes of one cell. A batch is a list of these."""
+
     cell: str
     episodes: list[int]
 
@@ -36,10 +40,26 @@ class Failure:
 
 @dataclass
 class Played:
+    """What came of a batch."""
+
     rows: list[tuple[str, dict[str, Any], float]] = field(default_factory=list)  # cell, columns, s
     unplayed: list[Slice] = field(default_factory=list)
     failure: Failure | None = None
     notes: dict[str, str] = field(default_factory=dict)  # by cell, for under the table
+
+
+class _Prepared(NamedTuple):
+    cell: Cell
+    policy: Policy
+    setup_s: float
+    check: IndependenceCheck | None  # for a user's planner
+
+
+class _Row(NamedTuple):
+    seed: int
+    episode: Episode
+    setup_s: float
+    met_chance: float
 
 
 class _TimedOutError(Exception):
@@ -47,7 +67,7 @@ class _TimedOutError(Exception):
 
 
 def episode_seed(seed: int, contents: str, episode: int) -> int:
-    """Planners and options play no part, so that all meet the same world."""
+    """Leave planners and options out of the seed, so that all meet common random numbers."""
     return seed_for("world", seed, contents, episode)
 
 
@@ -56,25 +76,42 @@ def timed_out(cell: str, episode: int, timeout: float) -> Failure:
     return Failure(cell, episode, message, is_final=True)
 
 
+def set_up(cell: Cell, instance: Instance) -> tuple[Policy, float]:
+    """Make a cell's policy, and return it with the seconds that its set-up took.
+
+    Each planner gets its own view of the problem. Otherwise the first would pay for filling
+    tables, and the others would get them free.
+    """
+    warm_up(problem := instance.problem.unshared())
+    setup = Setup(cell.setup_limit_s, _window_of_setup(cell))
+    return cell.planner.policy(problem, setup), setup.elapsed()
+
+
+def _window_of_setup(cell: Cell) -> float | None:
+    """Our planners fit their set-up to the window. A user's is prepared once for all budgets."""
+    return None if cell.planner.is_custom else cell.window_s
+
+
 class Worker:
     """Keeps problems and planners between batches."""
 
     def __init__(self) -> None:
         self._instances: dict[str, Instance] = {}
-        self._policies: dict[tuple[str, str], Policy] = {}
-        self._cells: dict[str, tuple[Cell, Policy]] = {}
+        self._policies: dict[tuple[object, ...], tuple[Policy, float]] = {}
+        self._cells: dict[str, _Prepared] = {}
 
     def prepare(self, cell: Cell, code: str) -> str | None:
-        """Build and compile what a cell needs. Returns what went wrong, if anything did."""
+        """Build and compile what a cell needs. Return what went wrong, if anything did."""
         try:
             fault = "this worker's code is not the driver's; was it edited during the sweep?"
             require(cell.code() == code, fault)
-            instance = self._instances.get(cell.instance.key, cell.instance)
-            key = (cell.instance.key, repr((cell.planner.algorithm, cell.planner.options)))
+            planner = cell.planner.algorithm, repr(cell.planner.options)
+            key = cell.instance.key, planner, _window_of_setup(cell), cell.setup_limit_s
             if key not in self._policies:
-                self._policies[key] = cell.planner.policy(instance.problem)
-            self._known(instance)  # last, since all workers would wait for the same kernels
-            self._cells[cell.id] = cell, self._policies[key]
+                self._policies[key] = set_up(cell, self._known(cell.instance))
+            policy, setup_s = self._policies[key]
+            check = IndependenceCheck(cell, policy) if cell.planner.is_custom else None
+            self._cells[cell.id] = _Prepared(cell, policy, setup_s, check)
         except Exception as error:
             return describe_error(error)
         return None
@@ -83,72 +120,85 @@ class Worker:
         return measure_facts(self._known(instance), wanted)
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
+        """Play a batch until it ends, an episode fails, or `HOLD_SECONDS` have passed."""
         played, closing_time = Played(), time.monotonic() + HOLD_SECONDS
+        # A single episode is timed from the start of its batch, which leaves no room for a check.
+        may_check = not timeout or sum(len(part.episodes) for part in batch) > 1
         for part in batch:
-            cell, policy = self._cells[part.cell]
-            started, seeds, episodes = time.monotonic(), list[int](), list[Episode]()
-            met_chance = np.full(len(part.episodes), np.nan)
+            cell, policy, _, check = prepared = self._cells[part.cell]
+            started, rows = time.monotonic(), list[_Row]()
             for number in part.episodes:
                 if played.failure or time.monotonic() > closing_time:
                     break
-                seed = episode_seed(cell.seed, cell.instance.contents, number)
+                if check and may_check and check.is_due():
+                    check.run()
+                    if time.monotonic() > closing_time:
+                        break
                 try:
-                    episode, met_chance[len(seeds)] = _play(cell, policy, seed, timeout, not number)
-                    episodes.append(episode)
-                    seeds.append(seed)
+                    rows.append(_play(prepared, number, timeout))
                 except _TimedOutError:
                     played.failure = timed_out(cell.id, number, timeout or 0)
                 except Exception as error:
+                    error.add_note(f"in episode {number}")
                     played.failure = Failure(cell.id, number, describe_error(error))
-            if episodes:
-                columns = _columns(
-                    self._known(cell.instance), part.episodes[: len(seeds)], seeds, episodes
-                )
-                columns["met_chance"] = met_chance[: len(seeds)]
+            if rows:
+                columns = _columns(self._known(cell.instance), part.episodes[: len(rows)], rows)
                 played.rows.append((cell.id, columns, time.monotonic() - started))
-            if policy.note:
-                played.notes[cell.id] = policy.note
-            if rest := part.episodes[len(seeds) :]:
+            if note := (check and check.warning) or policy.note:
+                played.notes[cell.id] = note
+            if rest := part.episodes[len(rows) :]:
                 played.unplayed.append(Slice(cell.id, rest))
         return played
 
     def _known(self, instance: Instance) -> Instance:
-        """The copy whose problem is built."""
+        """Return this worker's copy of an instance, whose problem is built."""
         if instance.key not in self._instances:
             warm_up(instance.problem)
-            _columns(instance, [], [], [])
+            _columns(instance, [], [])
             self._instances[instance.key] = instance
         return self._instances[instance.key]
 
 
-def _play(
-    cell: Cell, policy: Policy, seed: int, timeout: float | None, notes_chance: bool
-) -> tuple[Episode, float]:
-    """Also whether a step had several outcomes, by which a report tells a sure cost from a lucky
-    run of equal ones; NaN if that is not noted. Only the driver can end a decision that hangs."""
+def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
+    """Play one episode. The timeout is checked between steps; the pool ends a step that hangs.
+
+    In episode 0, `met_chance` says whether any step had several outcomes, and otherwise it is NaN.
+    A report needs it to tell a deterministic cost from costs that merely happened to be equal.
+    """
+    cell, policy, setup_s, check = prepared
     problem, deadline = policy.problem, time.monotonic() + (timeout or np.inf)
-    met_chance = 0.0 if notes_chance and Feature.TRANSITIONS in problem.features() else np.nan
+    seed = episode_seed(cell.seed, cell.instance.contents, number)
+    met_chance = 0.0 if number == 0 and Feature.TRANSITIONS in problem.features() else np.nan
 
     def watch(state: Packed, step: Step, _: Packed) -> None:
         nonlocal met_chance
         if met_chance == 0:
             met_chance = float(count_outcomes(problem.model, state, step.action) != 1)
+        if check:
+            check.record_step(state, step)
         if time.monotonic() > deadline:
             raise _TimedOutError
 
-    is_watched = timeout or notes_chance
+    if check:
+        check.begin_episode(seed)
+    is_watched = timeout or number == 0 or check
     episode = play_episode(policy, seed, cell.budget, watch if is_watched else None)
-    return episode, met_chance
+    if check:
+        check.end_episode()
+    return _Row(seed, episode, setup_s + policy.reset_s, met_chance)
 
 
-def _columns(
-    instance: Instance, numbers: list[int], seeds: list[int], episodes: list[Episode]
-) -> dict[str, Any]:
+def _columns(instance: Instance, numbers: list[int], rows: list[_Row]) -> dict[str, Any]:
     names = [column.name for column in fields(Episode)]
-    columns = {name: np.array([getattr(episode, name) for episode in episodes]) for name in names}
-    columns |= {"episode": np.array(numbers), "decisions": columns["steps"]}
-    problem, presenter = instance.problem, instance.presenter
+    columns = {name: np.array([getattr(row.episode, name) for row in rows]) for name in names}
+    columns |= {
+        "episode": np.array(numbers),
+        "decisions": columns["steps"],
+        "setup_s": np.array([row.setup_s for row in rows]),
+        "met_chance": np.array([row.met_chance for row in rows]),
+    }
+    problem, domain = instance.problem, instance.presenter
     if problem.rewards:
         columns["reward"] = 0.0 - columns["cost"]
-    extras = presenter.measure_episodes(problem, seeds, DirectPolicies(problem))
-    return columns | dict(zip(presenter.columns, extras, strict=True))
+    extras = domain.measure_episodes(problem, [row.seed for row in rows], DirectPolicies(problem))
+    return columns | dict(zip(domain.columns, extras, strict=True))

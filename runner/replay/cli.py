@@ -24,7 +24,7 @@ from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
 from runner.config.values import duration, format_options, refuse_unknown
-from runner.execution.worker import episode_seed
+from runner.execution.worker import episode_seed, set_up
 from runner.folder.contents import read_folders
 from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
@@ -69,9 +69,9 @@ def main(arguments: list[str]) -> int:
     if not len(costs):
         raise InputError(f"{_describe(record)} has no saved episode {number}")
     cell = rebuild(folder, saved.manifest, record, "--trust" in flags)
-    instance, problem, states = cell.instance, cell.instance.problem, list[Hashable]()
     with running_user_code("making the planner"):
-        policy = cell.planner.policy(problem)
+        policy, _ = set_up(cell, cell.instance)
+    instance, problem, states = cell.instance, policy.problem, list[Hashable]()
     policy = SearchRecorder(policy, instance, watched) if watched else policy
     if cell.window_s:
         say("note: the random numbers are the same, but a timed search cannot be repeated exactly")
