@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-cluster test-containers lint docs install
+.PHONY: run test test-slow test-cluster test-containers test-peers lint docs install
 
 run: .venv/installed
 	$(BIN)/python -m runner +sweep=ctp20 $(ARGS)
@@ -21,6 +21,11 @@ test-cluster: .venv/installed-dev
 
 test-containers: .venv/installed-dev
 	$(BIN)/python -m pytest tests/of_cluster/check_containers.py $(ARGS)
+
+# Plays the real PROST, SOGBOFA and JaxPlan, where present: see docs/outside.md.
+test-peers: .venv/installed-dev
+	PROST_HOME="$(PROST_HOME)" SOGBOFA_HOME="$(SOGBOFA_HOME)" \
+		$(BIN)/python -m pytest tests/of_planners/outside/check_peers.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

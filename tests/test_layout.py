@@ -3,6 +3,7 @@
 import ast
 import re
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -88,7 +89,9 @@ def test_neither_the_runner_nor_the_planners_name_a_domain():
         r"domains\.python",
     ]
     assert mentions(names, "domains")
-    assert not mentions(names, "runner", "planners")
+    # The protocols of outside planners are those of RDDL's simulators.
+    found = {(Path(file).parent.name, name) for file, name in mentions(names, "runner", "planners")}
+    assert found <= {("outside", "rddl")}
 
 
 def test_the_runner_names_no_search():

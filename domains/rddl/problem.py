@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from domains.core.errors import InputError, require, whole
 from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
 from domains.core.reachability import Signs
+from domains.core.source import HasSource
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.building import MAX_JOINT_OUTCOMES, build_model, is_listable
@@ -25,13 +26,14 @@ from domains.rddl.language.files import is_wildlife_preserve, read_instance, rep
 from domains.rddl.language.syntax import Text
 from domains.rddl.machine.layout import Layout
 from domains.rddl.model import NO_NOOP, STUCK, RddlModel, legal_actions, settings_of
-from domains.rddl.simulator import Simulator
+from domains.rddl.source import RddlSource
 from domains.rddl.states import Action, Codec, State, Value
+from domains.rddl.stepper import Stepper
 
 Invariants = Literal["fail", "end"]
 
 
-class Rddl(Problem):
+class Rddl(Problem, HasSource):
     """An RDDL instance, compiled to machine code.
 
     A state maps each ground state fluent, such as `"running(c1)"`, to its value. An action is a
@@ -92,6 +94,7 @@ class Rddl(Problem):
         self._best_reward = program.graph[program.reward].high
         # A sweep holds hundreds of problems, and a running one needs only its machine code.
         self._compressed = zlib.compress(pickle.dumps(program))
+        self._compressed_texts = zlib.compress(pickle.dumps(texts))
 
     def build(self) -> RddlModel:
         return build_model(self._unpack, self._max_actions, self._sample_size, self._explain)
@@ -184,6 +187,9 @@ class Rddl(Problem):
     @property
     def _model(self) -> RddlModel:
         return cast(RddlModel, self.model)
+
+    def source(self) -> RddlSource:
+        return RddlSource(pickle.loads(zlib.decompress(self._compressed_texts)), self.max_steps)
 
     def identity(self) -> object:
         """Return a digest of the files' tokens. Comments, spacing and encodings do not count."""

@@ -74,9 +74,12 @@ def play_episode(
             error.add_note(_describe_place(problem, episode.steps + 1, state))
             raise
         state, successor = successor, state
+        policy.observe(step.cost + residual)
         episode.cost += weight * (step.cost + residual)
         weight *= model.discount
         episode.count_decision(step)
+    if (cpu_s := policy.end_episode()) is not None:
+        episode.plan_cpu_s = cpu_s
     episode.cost += weight * terminal_cost
     episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING and not is_finite
     return episode

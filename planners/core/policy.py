@@ -58,12 +58,14 @@ class Policy:
         note: What a reader of its results should know. It follows the planner's name in a sentence.
         is_as_asked: False if it does not do what its options ask. The note then says how.
         reset_s: The seconds of set-up that the last `reset` spent on making a user's planner.
+        learns: Whether it may keep what it learns from one episode to the next.
     """
 
     problem: Problem
     note: str | None = None
     is_as_asked = True
     reset_s = 0.0
+    learns = False
 
     def reset(self, seed: int) -> None:
         """Begin an episode."""
@@ -78,6 +80,13 @@ class Policy:
 
     def close(self) -> None:
         """Release what the policy holds, such as a process. Calling it again does nothing."""
+
+    def observe(self, cost: float) -> None:
+        """Hear what the last step turned out to cost."""
+
+    def end_episode(self) -> float | None:
+        """End an episode. Return its decisions' CPU seconds, if another process spent them."""
+        return None
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         """Return the actions that the last step valued, each with its Q-value as a cost."""

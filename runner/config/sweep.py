@@ -61,13 +61,13 @@ class Cell:
 
     def import_paths(self) -> list[str]:
         """Return the import paths of the user's classes in this cell."""
-        planner = [self.planner.algorithm] if self.planner.is_custom else []
-        return self.instance.import_paths + planner
+        return self.instance.import_paths + self.planner.import_paths
 
     def code(self) -> str:
         """Return a digest of the source code that the cell's results depend on."""
         classes = [*type(self.instance.problem).__mro__, self.planner.policy_class, Episode]
-        return code_fingerprint(classes, self.import_paths())
+        code = code_fingerprint(classes, self.import_paths())
+        return f"{code}+{self.planner.provenance()['program']}" if self.planner.is_outside else code
 
 
 @dataclass(frozen=True)
@@ -154,9 +154,10 @@ def _setup_limit(value: object) -> float | None:
 def _cells(config: Config, seed: int, setup_limit_s: float | None) -> tuple[Cell, ...]:
     cells, typed = list[Cell](), mapping("planner", config.typed.get("planner"))
     asked, offered = dict[str, Any](), dict[str, None]()
+    folder = config.file.parent if config.file else None
     for group, instances in instances_of(config):
         domain = group["domain"]["name"]
-        entries = [Entry(item, domain, config.resolve) for item in listed(group["planners"])]
+        entries = [Entry(it, domain, config.resolve, folder) for it in listed(group["planners"])]
         if not entries:
             raise InputError("no planners: set planners=[...]; --help lists the presets")
         asked |= group["planner"]
@@ -171,7 +172,7 @@ def _cells(config: Config, seed: int, setup_limit_s: float | None) -> tuple[Cell
             raise InputError(f"the sweep has more cells than the limit of {MAX_CELLS:,}")
         for instance, (spec, budget) in product(instances, columns):
             with blaming(f"{spec.label} on {instance.name}"):
-                spec.check(instance.problem)
+                spec.check(instance.problem, budget[1])
             cells.append(Cell(instance, spec, *budget, seed, setup_limit_s))
     refuse_unknown("option of these planners", asked, offered)
     return tuple({cell.id: cell for cell in cells}.values())
@@ -185,7 +186,8 @@ def _budgets(
     given: dict[str, Any] = (
         {"iterations": None, "windows": None} | entry.budgets if entry.budgets else group
     ) | typed
-    if not listed(given["iterations"]) and not listed(given["windows"]):
+    given = {kind: given.get(kind) for kind in spec.budget_kinds or given}
+    if not listed(given.get("iterations")) and not listed(given.get("windows")):
         given = entry.default_budgets
     budgets: list[Budget] = [
         *(
@@ -194,4 +196,4 @@ def _budgets(
         ),
         *((None, duration("windows", window)) for window in listed(given.get("windows"))),
     ]
-    return budgets if budgets and spec.takes_budget else [(None, None)]
+    return budgets if budgets and spec.budget_kinds else [(None, None)]

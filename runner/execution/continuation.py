@@ -82,7 +82,8 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, CellProgr
 
 
 def _code_key(cell: Cell) -> tuple[object, ...]:
-    return type(cell.instance.problem), cell.planner.algorithm, *cell.import_paths()
+    program = repr(cell.planner.options) if cell.planner.is_outside else None
+    return type(cell.instance.problem), cell.planner.algorithm, program, *cell.import_paths()
 
 
 def _set_aside_wrong_rows(sweep: Sweep, store: Store) -> None:

@@ -42,7 +42,7 @@ cell=, the first characters of the rows' `cell` column.
 
 --search STEP also writes a page that shows the graph behind that decision; the first is 1.
 
-A folder may name classes of its author's, which replaying imports and runs. That takes --trust."""
+A folder may name classes or programs of its author's, which replaying runs. That takes --trust."""
 
 _SELECTORS = ("cell", "domain", "instance", "variant", "planner", "iterations", "window", "seed")
 
@@ -108,7 +108,7 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     foreign = foreign_class(record.domain)
     if not foreign and domain_named(record.domain).runs_foreign_code(saved.source):
         foreign.append(f"{saved.source}({format_options(saved.options).replace('args.', '')})")
-    if planner.is_custom:
+    if planner.is_custom or planner.is_outside:
         foreign.append(f"{record.algorithm}({format_options(record.options)})")
     if foreign and not is_trusted:
         raise InputError(
@@ -118,9 +118,11 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     for run in manifest.runs:  # where the user's own modules were found
         if run["sweep_file"] and foreign:
             look_for_modules_in(Path(run["sweep_file"]).parent)
-    for path in [record.algorithm, saved.source] if foreign else []:
+    for path in [*planner.import_paths, saved.source] if foreign else []:
         with running_user_code(f"loading {path}"):
             load_parcel(folder, path)
+    if reason := planner.missing():
+        raise InputError(reason)
     instance = make_instance(record.domain, record.instance, saved.source, saved.options)
     return Cell(
         instance, planner, record.iterations, record.window_s, record.seed, record.setup_limit_s

@@ -1,0 +1,2 @@
+description: JaxPlan, trained during set-up; needs the extra [jaxplan]. See docs/outside.md
+algorithm: JaxPlan

@@ -1,0 +1,74 @@
+"""An instance as text and fluents, for planners that bring their own RDDL reader."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+
+from domains.core.errors import InputError, require
+from domains.core.source import Source
+from domains.rddl.grounded.program import FIRST_STEP
+from domains.rddl.language.blocks import blocks_of, choose_blocks
+from domains.rddl.language.declarations import Declarations
+from domains.rddl.language.syntax import Block, Fluent, Text
+from domains.rddl.states import Action, Value
+
+_HORIZON = re.compile(r"(?<![\w-])horizon\s*=[^;]*;")
+_BOOLEANS = {"true": 1, "1": 1, "1.0": 1, "false": 0, "0": 0, "0.0": 0}
+
+
+class RddlSource(Source):
+    """The blocks that make up one instance, without comments and without other instances."""
+
+    def __init__(self, texts: Sequence[Text], steps: int) -> None:
+        def text_of(block: Block) -> str:
+            text = next(text for text in texts if block in blocks_of(text, block.kind))
+            return text.contents[slice(*block.span)] + "\n"
+
+        domain, non_fluents, instance = choose_blocks(texts)
+        self._declared, own = Declarations(texts), text_of(instance)
+        if instance.sections.get("horizon") != steps:
+            own, count = _HORIZON.subn(horizon := f"horizon = {steps};", own)
+            own = own if count else f"{own[: own.rindex('}')]}{horizon}\n}}\n"
+        self.instance_name, self.domain_text = instance.name, text_of(domain)
+        self.instance_text = (text_of(non_fluents) if non_fluents else "") + own
+
+    def state_values(self, state: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: value for name, value in state.items() if name != FIRST_STEP}
+
+    def action(self, values: Iterable[tuple[str, object]]) -> Action:
+        declared, settings, given = self._declared, list[str](), dict[str, int]()
+        for ground_name, value in values:
+            fluent, arguments = self._find(ground_name)
+            name, number = declared.name_of(fluent.name, arguments), self._number(fluent, value)
+            if name in given:
+                require(given[name] == number, f"{name} is given two values")
+            elif number != declared.value_of(fluent, arguments):
+                if fluent.type == "bool":
+                    settings.append(name if number else f"~{name}")
+                else:
+                    shown = number if fluent.type == "int" else declared.symbols[number]
+                    settings.append(f"{name}={shown}")
+            given[name] = number
+        return tuple(settings)
+
+    def _find(self, ground_name: str) -> tuple[Fluent, tuple[int, ...]]:
+        declared, (name, *words) = self._declared, re.findall(r"[^(),\s]+", ground_name) or [""]
+        fluent, symbols = declared.fluents.get(name), list(map(declared.symbol, words))
+        if fluent and fluent.role == "action-fluent" and len(symbols) == len(fluent.parameters):
+            pairs = zip(symbols, fluent.parameters, strict=True)
+            found = [it for it, kind in pairs if it is not None and it in declared.types[kind]]
+            if len(found) == len(symbols):
+                return fluent, tuple(found)
+        raise InputError(f"there is no action fluent {ground_name!r:.200}")
+
+    def _number(self, fluent: Fluent, value: object) -> int:
+        text = str(value)
+        with suppress(KeyError, ValueError):
+            if fluent.type == "bool":
+                return _BOOLEANS[text.lower()]
+            if fluent.type == "int":
+                return int(text.removesuffix(".0"))
+            symbol = self._declared.symbol(text)
+            if symbol is not None and symbol in self._declared.types[fluent.type]:
+                return symbol
+        raise InputError(f"{value!r:.200} is not a value of {fluent.name}")

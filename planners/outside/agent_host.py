@@ -1,0 +1,147 @@
+"""A script that runs a pyRDDLGym agent as a program of JSON lines.
+
+pyRDDLGym reads the instance only to give the agent its model and its spaces. That environment is
+never stepped: each state comes from the runner, in the form that the environment would give it.
+The script imports nothing of ours, and imports pyRDDLGym only when it is run.
+"""
+
+import base64
+import inspect
+import json
+import os
+import pickle
+import random
+import re
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Message = dict[str, Any]
+# Arguments of an agent's constructor that are filled in by their names.
+SUPPLIED = ("env", "model", "action_space", "observation_space", "num_actions", "seed", "window")
+_TRAINING_SHARE = 0.8  # of a time limit; the rest is a margin for the epoch in hand
+
+
+class Host:
+    """One agent on one instance."""
+
+    def __init__(self, start: Message, scratch: Path) -> None:
+        self._start, self._began = start, time.monotonic()
+        sys.path[:] = start["paths"]
+        import pyRDDLGym
+
+        files = [scratch / "domain.txt", scratch / "instance.txt"]
+        for file in files:
+            file.write_text(start["source"][file.stem])
+        self._make: Callable[[int], Any] = self._make_jaxplan
+        uses_tensors = True
+        if "agent" in start:
+            self._class, self._options = pickle.loads(base64.b64decode(start["agent"]))
+            self._make, uses_tensors = self._make_own, getattr(self._class, "use_tensor_obs", False)
+        self._env = pyRDDLGym.RDDLEnv(*map(str, files), vectorized=bool(uses_tensors))
+        self._first_state = self._env.reset(seed=start["seed"])[0]
+        self._agent = None if start.get("remake") else self._make(start["seed"])
+
+    def begin_episode(self, seed: int) -> None:
+        random.seed(seed)
+        np.random.seed(seed)
+        if self._start.get("remake"):
+            self._env.action_space.seed(seed)
+            self._agent = self._make(seed)
+        getattr(self._agent, "reset", lambda: None)()
+        self._is_first_step = True
+
+    def decide(self, values: Message) -> Message:
+        assert self._agent is not None
+        state, self._is_first_step = self._observation(values), False
+        return self._action_values(self._agent.sample_action(state))
+
+    def _make_own(self, seed: int) -> Any:
+        env = self._env
+        spaces = env.action_space, env.observation_space
+        values = env, env.model, *spaces, env.max_allowed_actions, seed, self._start["window"]
+        wanted = inspect.signature(self._class).parameters
+        supplied = {name: it for name, it in zip(SUPPLIED, values, strict=True) if name in wanted}
+        return self._class(**supplied | self._options)
+
+    def _make_jaxplan(self, seed: int) -> Any:
+        import jax
+        from pyRDDLGym_jax.core import planner as jaxplan
+
+        settings, limit = self._start["jaxplan"], self._start["setup_limit"]
+        planning, _, training = jaxplan.load_config(settings["config"])
+        planning.pop("dashboard", None)  # it would listen on the network
+        planner = jaxplan.JaxBackpropPlanner(rddl=self._env.model, **planning)
+        training |= {"key": jax.random.PRNGKey(seed), "print_progress": False}
+        if settings["method"] == "replan":
+            window = self._start["window"]
+            training |= {"train_seconds": _TRAINING_SHARE * window} if window else {}
+            agent = jaxplan.JaxOnlineController(planner, **training)
+        else:
+            # JAX compiles during the first epochs, and that must not use up the training time.
+            planner.optimize(**training | {"epochs": 2})
+            seconds = settings["train_s"]
+            if limit:
+                left = _TRAINING_SHARE * limit - (time.monotonic() - self._began)
+                seconds = min(seconds, max(left, 1e-3))
+            agent = jaxplan.JaxOfflineController(planner, **training | {"train_seconds": seconds})
+        agent.sample_action(self._first_state)  # so that no decision is timed with compiling
+        agent.sample_action({name: np.atleast_1d(it) for name, it in self._first_state.items()})
+        return agent
+
+    def _observation(self, values: Message) -> Message:
+        ground = {
+            _their_name(name): value.lstrip("@") if isinstance(value, str) else value
+            for name, value in values.items()
+        }
+        if not self._env.vectorized:
+            return {name: _like(ground[name], it)[()] for name, it in self._first_state.items()}
+        state = {}
+        for name, first in self._first_state.items():
+            tensor = _like([ground[it] for it in self._env.model.variable_groundings[name]], first)
+            tensor = tensor.reshape(np.shape(first))
+            state[name] = tensor if self._is_first_step else np.atleast_1d(tensor)  # as `step` does
+        return state
+
+    def _action_values(self, action: Any) -> Message:
+        model, simulator, values = self._env.model, self._env.sampler, {}
+        for name, tensor in simulator.prepare_actions_for_sim(action).items():
+            flat, objects = np.ravel(tensor), model.type_to_objects.get(model.action_ranges[name])
+            for index in np.flatnonzero(flat != np.ravel(simulator.noop_actions[name])):
+                _, arguments = model.parse_grounded(model.variable_groundings[name][index])
+                value = flat[index].item()
+                values[f"{name}({','.join(arguments)})"] = objects[value] if objects else value
+        return values
+
+
+def _their_name(ground_name: str) -> str:
+    name, *arguments = re.findall(r"[^(),@]+", ground_name)
+    return f"{name}___{'__'.join(arguments)}" if arguments else name
+
+
+def _like(values: Any, example: Any) -> np.ndarray[Any, Any]:
+    kind = np.asarray(example).dtype
+    return np.array(values, dtype=None if kind.kind == "U" else kind)
+
+
+def main(scratch: Path) -> None:
+    replies = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # whatever the agent prints must not pass for a message
+    sys.stdout = sys.stderr
+    for line in sys.stdin:
+        message, reply = json.loads(line), dict[str, Any](type="ready")
+        if message["type"] == "start":
+            host = Host(message, scratch)
+        elif message["type"] == "episode":
+            host.begin_episode(message["seed"])
+        else:
+            reply = {"type": "act", "action": host.decide(message["state"])}
+        print(json.dumps(reply), file=replies)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

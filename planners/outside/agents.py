@@ -1,0 +1,170 @@
+"""Play pyRDDLGym's agents, of which JaxPlan is one, each in a Python process of its own.
+
+The process runs agent_host.py, which speaks the protocol of `Program`. So an agent has the same
+clock and limits as any outside planner, and its libraries stay out of the worker.
+"""
+
+import base64
+import inspect
+import sys
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, distribution, version
+from pathlib import Path
+from typing import Any, ClassVar
+
+import cloudpickle
+
+from domains.core.errors import InputError, require
+from domains.core.imports import check_arguments, import_object
+from domains.core.problem import Problem
+from domains.core.source import source_of
+from planners.core.setup import Setup, loading_code
+from planners.outside import agent_host
+from planners.outside.command import digest_of_program
+from planners.outside.planner import OutsidePlanner
+from planners.outside.policy import new_scratch
+from planners.outside.program import ProgramPolicy
+
+_JAXPLAN_METHODS = ("slp", "drp", "replan")
+
+
+def is_agent(kind: object) -> bool:
+    """Return whether a class has the interface of pyRDDLGym's `BaseAgent`, and not ours."""
+    return hasattr(kind, "sample_action") and not hasattr(kind, "act")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Hosted(OutsidePlanner):
+    packages: ClassVar[tuple[str, ...]]
+    installing: ClassVar[str]
+
+    def missing(self) -> str | None:
+        for package in self.packages:
+            try:
+                version(package)
+            except PackageNotFoundError:
+                return f"{package} is not installed: pip install {self.installing}"
+        return super().missing()
+
+    def program_digest(self) -> str:
+        return digest_of_program(self.own_files(), map(version, self.packages))
+
+    def own_files(self) -> list[Path]:
+        return []
+
+    def check_fit(self, problem: Problem) -> None:
+        source_of(problem, "a pyRDDLGym agent")
+
+    def policy(self, problem: Problem, setup: Setup | None = None) -> "HostedPolicy":
+        return HostedPolicy(self, problem, setup)
+
+    def instructions(self) -> dict[str, Any]:
+        """Return what the host needs to make the agent."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseAgent(_Hosted):
+    """A pyRDDLGym agent. Its own options are arguments of its constructor.
+
+    Attributes:
+        agent: The import path of its class.
+        restart: Make the agent anew for each episode. The process stays.
+    """
+
+    agent: str = ""
+    restart: bool = True
+
+    packages = ("pyRDDLGym",)
+    installing = "pyRDDLGym"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.agent, "it needs `agent`, the import path of the agent's class")
+
+    def check_arguments(self) -> None:
+        """Raise an InputError if the options do not suit the constructor."""
+        kind = import_object(self.agent)
+        supplied = [
+            name for name in inspect.signature(kind).parameters if name in agent_host.SUPPLIED
+        ]
+        check_arguments(kind, dict.fromkeys(supplied) | dict(self.own))
+
+    def describe_command(self) -> str:
+        return self.agent
+
+    def instructions(self) -> dict[str, Any]:
+        with loading_code():  # by pickle, since a notebook's class cannot be imported
+            pickled = cloudpickle.dumps((import_object(self.agent), dict(self.own)))
+        return {"agent": base64.b64encode(pickled).decode(), "remake": self.restart}
+
+
+@dataclass(frozen=True, kw_only=True)
+class JaxPlan(_Hosted):
+    """JaxPlan, which follows gradients through a differentiable relaxation of the model.
+
+    Source: Gimelfarb, Taitler and Sanner, *JaxPlan and GurobiPlan*, ICAPS 2024.
+
+    Attributes:
+        method: `slp` trains a fixed sequence of actions, and `drp` a deep reactive policy, both
+            during set-up. `replan` optimises a short plan at each decision, for one window.
+        config: A file of JaxPlan's settings, or the name of one that comes with it. By default
+            it is JaxPlan's own default for the method.
+        train_s: The seconds of training. `setup_limit` can shorten them.
+    """
+
+    method: str = "slp"
+    config: str | None = None
+    train_s: float = 10.0
+    setup_timeout_s: float = 600.0
+
+    packages = ("pyRDDLGym-jax", "pyRDDLGym")
+    installing = "'mdp-runner[jaxplan]'"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in self.own:
+            raise InputError(
+                f"unknown option {name!r}; there are: {', '.join(self.option_names())}"
+            )
+        choices = ", ".join(_JAXPLAN_METHODS)
+        require(self.method in _JAXPLAN_METHODS, f"method must be one of {choices}")
+        self._require_positive("train_s")
+        vars(self)["setup_timeout_s"] += self.train_s
+
+    def missing(self) -> str | None:
+        if reason := super().missing():
+            return reason
+        return None if self._config_file().is_file() else f"there is no config {self.config}"
+
+    def own_files(self) -> list[Path]:
+        return [self._config_file()]
+
+    def describe_command(self) -> str:
+        return f"pyRDDLGym-jax {version('pyRDDLGym-jax')}, {self._config_file().name}"
+
+    def instructions(self) -> dict[str, Any]:
+        settings = {"method": self.method, "train_s": self.train_s}
+        return {"jaxplan": {"config": str(self._config_file()), **settings}}
+
+    def _config_file(self) -> Path:
+        name = str(self.config or f"default_{self.method}")
+        if (own := self.working_directory() / Path(name).expanduser()).is_file():
+            return own
+        shipped = f"pyRDDLGym_jax/examples/configs/{name.removesuffix('.cfg')}.cfg"
+        return Path(str(distribution("pyRDDLGym-jax").locate_file(shipped)))
+
+
+class HostedPolicy(ProgramPolicy):
+    """A program's policy, whose program is the host."""
+
+    def __init__(self, planner: _Hosted, problem: Problem, setup: Setup | None) -> None:
+        super().__init__(planner, problem, setup)
+        self._instructions = planner.instructions() | {"window": self._setup.window_s}
+        self._restarts = planner.restart and not self._instructions.get("remake")
+
+    def _start(self, seed: int) -> None:
+        scratch, paths = new_scratch(), [str(Path(path).absolute()) for path in sys.path]
+        command = [sys.executable, "-P", agent_host.__file__, str(scratch)]
+        self._launch(command, scratch, uses_pipes=True)
+        self._greet(seed, self._instructions | {"paths": paths})

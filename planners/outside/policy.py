@@ -1,0 +1,125 @@
+"""The life of an outside planner's process, and its clock. A subclass adds the messages."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from domains.compiled.rng import seed_for
+from domains.core.errors import InputError
+from domains.core.problem import Packed, Problem
+from planners.core.budget import DecisionBudget
+from planners.core.policy import Policy, Step
+from planners.core.setup import Setup, working_time
+from planners.outside.planner import CommandPlanner, OutsidePlanner
+from planners.outside.process import PlannerFailure, Process
+
+_UNTIMED_DECISION_S = 300.0
+
+
+class OutsidePolicy(Policy):
+    """A planner's process, which starts with the first episode and is paused between episodes.
+
+    The process takes its seed from the episode that starts it. So two workers' processes have
+    different random numbers, and one that is restarted for each episode can be replayed.
+    """
+
+    process: Process
+
+    def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup | None) -> None:
+        self.problem, self.learns = problem, not planner.restart
+        self._planner, self._setup = planner, setup or Setup()
+        self._restarts = planner.restart
+        self._is_started = self._is_playing = False
+        self._start_s = self._cpu_before = self._serving_cpu_s = 0.0
+
+    def reset(self, seed: int) -> None:
+        own_seed = seed_for("planner", seed) % 2**31  # small enough for every language's integers
+        if self._is_playing or (self._is_started and not self.process.close.alive):
+            self.close()  # its last episode was broken off
+        self._is_playing, began = True, working_time()
+        if self._is_started:
+            self.process.resume()
+            self._allow_setup()
+            if not self._can_go_on():
+                self.close()
+        if not self._is_started:
+            self._is_playing, began = True, working_time()
+            self._start(own_seed)
+            self._start_s, began = working_time() - began, working_time()
+        self._begin_episode(own_seed)
+        self.reset_s = self._start_s + working_time() - began
+        self._cpu_before, self._serving_cpu_s = self.process.cpu_seconds(), 0.0
+
+    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
+        problem, version = self.problem, self.problem.tables_version()
+        decoded, window, patience = problem.decode(state), budget.window_s, self._planner.timeout_s
+        patience = patience or (10 + 10 * window if window else _UNTIMED_DECISION_S)
+        self.process.allow((window or 0) + patience, "for a decision (see timeout_s)")
+        try:
+            action, step = self._decide(decoded, budget, steps_left)
+            if problem.tables_version() != version:  # the problem has renumbered its states
+                state[:] = problem.pack_state(decoded)
+            step.action, step.cost = problem.find_action(state, action)
+        except PlannerFailure:
+            raise
+        except InputError as error:
+            raise self.process.failure(f"chose an illegal action: {error}") from None
+        return step
+
+    def end_episode(self) -> float:
+        cpu_s = self.process.cpu_seconds() - self._cpu_before
+        self.process.check_memory()
+        self.process.pause()
+        self._is_playing = False
+        if self._restarts:
+            self.close()
+        return max(cpu_s, 0.0) + self._serving_cpu_s
+
+    def close(self) -> None:
+        if self._is_started:
+            self.process.close()
+        self._is_started = self._is_playing = False
+
+    def _launch(self, command: Sequence[str], scratch: Path, uses_pipes: bool) -> None:
+        planner = self._planner
+        links = planner.link_targets() if isinstance(planner, CommandPlanner) else {}
+        for name, target in links.items():
+            (scratch / name).symlink_to(target)
+        directory = scratch if links else planner.working_directory()
+        self.process = Process(command, directory, scratch, planner.memory_mb, uses_pipes)
+        self._is_started = True
+        self._allow_setup()
+
+    def _launch_command(
+        self, planner: CommandPlanner, runtime: Mapping[str, object], uses_pipes: bool
+    ) -> None:
+        window, scratch = self._setup.window_s or 0, new_scratch()
+        times = {"window": f"{window:g}", "window_ms": f"{1000 * window:g}"}
+        command = planner.command_line({**runtime, **times, "scratch": scratch})
+        self._launch(command, scratch, uses_pipes)
+
+    def _allow_setup(self) -> None:
+        self.process.allow(self._planner.setup_timeout_s, "to get ready (see setup_timeout_s)")
+
+    def _start(self, seed: int) -> None:
+        """Launch the process, and wait until it has done its set-up for the instance."""
+        raise NotImplementedError
+
+    def _can_go_on(self) -> bool:
+        """Return whether the running process can play another episode."""
+        return True
+
+    def _begin_episode(self, seed: int) -> None:
+        raise NotImplementedError
+
+    def _decide(
+        self, state: Any, budget: DecisionBudget, steps_left: int | None
+    ) -> tuple[Any, Step]:
+        """Return the planner's action, and a step that holds its time and its work."""
+        raise NotImplementedError
+
+
+def new_scratch() -> Path:
+    """Make a temporary folder for one process. Its guard removes it."""
+    return Path(tempfile.mkdtemp(prefix="mdp-planner-"))

@@ -1,0 +1,199 @@
+"""Play a program in any language, on any domain, through lines of JSON on its standard streams.
+
+The runner sends `start`, `episode` and `decide`. The program answers the first two with `ready`.
+It answers a decision with `act`, after any number of questions to the simulator: `actions`,
+`sample` and `rollouts`. docs/outside.md specifies the messages.
+"""
+
+import json
+import math
+import re
+from collections.abc import Hashable, Mapping, Set
+from dataclasses import dataclass, fields, is_dataclass
+from enum import Enum
+from time import thread_time
+from typing import Any
+
+import numpy as np
+
+from domains.core.errors import InputError, require, whole
+from domains.core.problem import Problem
+from domains.core.source import HasSource
+from planners.core.budget import DecisionBudget
+from planners.core.policy import Step
+from planners.core.setup import Setup, working_time
+from planners.outside.planner import CommandPlanner, OutsidePlanner
+from planners.outside.policy import OutsidePolicy
+from planners.outside.process import excerpt
+
+Message = dict[str, Any]
+PROTOCOL = 1
+_NEWLINE = re.compile(b"\n")
+_MOST_ROLLOUTS = 10**6  # in one request
+
+
+@dataclass(frozen=True, kw_only=True)
+class Program(CommandPlanner):
+    """A program that reads JSON lines on standard input, and writes them on standard output."""
+
+    budget_kinds = ("iterations", "windows", "samples")
+
+    def policy(self, problem: Problem, setup: Setup | None = None) -> "ProgramPolicy":
+        return ProgramPolicy(self, problem, setup)
+
+
+class ProgramPolicy(OutsidePolicy):
+    """The runner's side of the protocol."""
+
+    def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup | None) -> None:
+        super().__init__(planner, problem, setup)
+        self._source = problem.source() if isinstance(problem, HasSource) else None
+        self._last_cost: float | None = None
+
+    def observe(self, cost: float) -> None:
+        self._last_cost = cost
+
+    def _start(self, seed: int) -> None:
+        assert isinstance(self._planner, CommandPlanner)
+        self._launch_command(self._planner, {"seed": seed}, uses_pipes=True)
+        self._greet(seed, {})
+
+    def _greet(self, seed: int, further: Message) -> None:
+        problem, source = self.problem, self._source
+        text = source and {"domain": source.domain_text, "instance": source.instance_text}
+        start = {
+            "type": "start",
+            "protocol": PROTOCOL,
+            "seed": seed,
+            "discount": problem.discount,
+            "horizon": problem.horizon,
+            "max_steps": problem.max_steps,
+            "setup_limit": self._setup.limit_s,
+            "source": text,
+        }
+        self._send(start | further)
+        self._receive("ready")
+
+    def _begin_episode(self, seed: int) -> None:
+        self._rng, self._last_cost = np.random.default_rng(seed), None
+        self._send({"type": "episode", "seed": seed})
+        self._receive("ready")
+
+    def _decide(
+        self, state: Any, budget: DecisionBudget, steps_left: int | None
+    ) -> tuple[Any, Step]:
+        self._states, self._ids = list[Any](), dict[Hashable, int]()
+        self._listed = dict[int, dict[Hashable, Any]]()
+        self._allowed, self._samples_before = budget.samples, self.problem.samples_done
+        limits = {"window": budget.window_s, "iterations": budget.iterations}
+        request = {"type": "decide", **self._describe(state), **limits, "samples": budget.samples}
+        line = _encode(request | {"steps_left": steps_left, "last_cost": self._last_cost})
+        began = working_time()
+        self.process.send(line)
+        while (message := self._receive("act", "actions", "sample", "rollouts"))["type"] != "act":
+            cpu_before = thread_time()
+            try:
+                answer = self._answer(message)
+            except InputError as error:
+                raise self.process.failure(f"asked {excerpt(_encode(message))}: {error}") from None
+            self._send(answer)
+            self._serving_cpu_s += thread_time() - cpu_before
+        step = Step(0, 0.0, self._received_at - began, samples=self._samples_done())
+        if type(done := message.get("iterations", 0)) is not int or not 0 <= done < 2**53:
+            raise self.process.failure(f"reported {excerpt(repr(done))} iterations")
+        step.iterations = done
+        return self._action(0, message), step
+
+    def _answer(self, message: Message) -> Message:
+        problem, kind, number = self.problem, message["type"], message.get("id", 0)
+        is_known = type(number) is int and 0 <= number < len(self._states)
+        require(is_known, "no state of this decision has that id")
+        state, allowed = self._states[number], self._allowed
+        if kind == "actions":
+            return {"type": kind, "actions": _to_json(list(self._actions(number).values()))}
+        is_spent = allowed is not None and self._samples_done() >= allowed
+        require(not is_spent, f"its budget of {allowed} samples is spent")
+        if kind == "sample":
+            successor, cost = problem.sample(state, self._action(number, message), self._rng)
+            if is_terminal := problem.is_terminal(successor):
+                cost += problem.discount * problem.terminal_cost(successor)
+            answer = {**self._describe(successor), "cost": cost, "terminal": is_terminal}
+        else:
+            count = whole("count", message.get("count", 1), 1, _MOST_ROLLOUTS)
+            action = self._action(number, message) if "action" in message else None
+            depth, policy = message.get("depth"), str(message.get("policy", "random"))
+            answer = {"costs": problem.rollouts(state, self._rng, count, depth, action, policy)}
+        left = None if allowed is None else max(0, allowed - self._samples_done())
+        return {"type": kind, **answer, "samples_left": left}
+
+    def _samples_done(self) -> int:
+        return self.problem.samples_done - self._samples_before
+
+    def _describe(self, state: Any) -> Message:
+        """Give a state its id for this decision. Equal states have the same one."""
+        if (number := self._ids.setdefault(state, len(self._states))) == len(self._states):
+            self._states.append(state)
+        return {"id": number, "state": self._source.state_values(state) if self._source else state}
+
+    def _actions(self, number: int) -> dict[Hashable, Any]:
+        """Return a state's actions, each under the key of its JSON form."""
+        if number not in self._listed:
+            actions = self.problem.actions(self._states[number])
+            self._listed[number] = {_key(_to_json(action)): action for action in actions}
+            require(len(self._listed[number]) == len(actions), "two actions look alike in JSON")
+        return self._listed[number]
+
+    def _action(self, number: int, message: Message) -> Any:
+        require("action" in message, "the message has no action")
+        given = message["action"]
+        if self._source:  # its actions may be too many to list
+            return self._source.action(given.items()) if isinstance(given, dict) else _key(given)
+        return self._actions(number).get(_key(given), _key(given))
+
+    def _send(self, message: Message) -> None:
+        self.process.send(_encode(message))
+
+    def _receive(self, *expected: str) -> Message:
+        while not (line := self.process.receive(_NEWLINE)[0]).strip():
+            pass
+        self._received_at = working_time()
+        try:
+            message = json.loads(line)
+            _key(message)  # finds nesting that is too deep for later steps
+        except (ValueError, RecursionError):
+            what = f"sent a line that is not JSON (print logs on standard error): {excerpt(line)}"
+            raise self.process.failure(what) from None
+        if not isinstance(message, dict) or message.get("type") not in expected:
+            kinds = " or ".join(expected)
+            raise self.process.failure(f"sent {excerpt(line)} in place of the type {kinds}")
+        return message
+
+
+def _encode(message: Message) -> bytes:
+    return json.dumps(_to_json(message), separators=(",", ":")).encode() + b"\n"
+
+
+def _to_json(value: Any) -> Any:
+    """Turn a state or an action into plain lists, objects and scalars."""
+    if isinstance(value, Enum):
+        return value.name
+    if isinstance(value, np.ndarray | np.generic):
+        return _to_json(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): _to_json(item) for name, item in value.items()}
+    if is_dataclass(value):
+        return {field.name: _to_json(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Set):
+        return sorted(map(_to_json, value), key=repr)
+    return list(map(_to_json, value)) if isinstance(value, tuple | list) else repr(value)
+
+
+def _key(value: Any) -> Hashable:
+    """Make a JSON value hashable."""
+    if isinstance(value, dict):
+        return frozenset((name, _key(item)) for name, item in value.items())
+    return tuple(map(_key, value)) if isinstance(value, list) else value

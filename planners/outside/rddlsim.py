@@ -1,0 +1,230 @@
+"""Play an unmodified client of rddlsim, the server of the planning competitions.
+
+We take the server's part, so the world is our simulator, with the random numbers that every other
+planner meets. The protocol is XML over TCP: a session has rounds, which are our episodes, and a
+round has turns. It knows only the time left for the whole session. So each turn reports one window
+for every step that remains, and a client that divides its time evenly takes one window a step.
+
+Source: PROTOCOL.txt of github.com/ssanner/rddlsim, and what its clients expect.
+"""
+
+import base64
+import re
+import socket
+import time
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from domains.core.errors import InputError, number, require, whole
+from domains.core.problem import Problem
+from domains.core.source import source_of
+from planners.core.budget import DecisionBudget
+from planners.core.policy import Step
+from planners.core.setup import Setup, working_time
+from planners.outside.planner import CommandPlanner
+from planners.outside.policy import OutsidePolicy
+from planners.outside.process import PlannerFailure, excerpt
+
+HOST = "127.0.0.1"
+_MOST_MS = 2**31 - 1  # clients read times into 32 bits
+_NUL, _NEWLINES = b"\0", b"\n\n\n"  # rddlsim's clients end a message one way, pyRDDLGym's the other
+_ENDINGS = {_NUL: re.compile(_NUL), _NEWLINES: re.compile(_NEWLINES)}
+_EITHER_ENDING = re.compile(b"\0|\n\n\n")
+_GAP_S = 0.05  # pyRDDLGym's client loses the second of two messages that arrive together
+
+
+@dataclass(frozen=True, kw_only=True)
+class RddlsimClient(CommandPlanner):
+    """A program that connects to `{host}` and `{port}`, and speaks rddlsim's protocol.
+
+    Attributes:
+        rounds: The rounds that a session announces. The process is restarted after that many.
+        first_step_share: The share of the session's time that the client spends on its first
+            step, if it treats that one specially. It is told a time that makes this one window.
+        min_window_s: The shortest window with which the client still plans.
+    """
+
+    rounds: int = 10_000
+    first_step_share: float = 0.0
+    min_window_s: float = 0.0
+
+    runtime_names = (*CommandPlanner.runtime_names, "instance", "host", "port")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["rounds"] = whole("rounds", self.rounds, 1)
+        share = number("first_step_share", self.first_step_share)
+        require(0 <= share <= 1, f"first_step_share must be in 0..1, not {share:g}")
+        number("min_window_s", self.min_window_s)
+        has_port = any("{port}" in word for word in self.command)
+        require(has_port, 'the command needs "{port}", since a free port is chosen for each start')
+
+    def check_fit(self, problem: Problem) -> None:
+        source_of(problem, "rddlsim's protocol")
+
+    def check_window(self, window_s: float) -> None:
+        least = self.min_window_s
+        require(window_s >= least, f"it does not plan in a window under {1000 * least:g}ms")
+
+    def policy(self, problem: Problem, setup: Setup | None = None) -> "RddlsimPolicy":
+        return RddlsimPolicy(self, problem, setup)
+
+
+class RddlsimPolicy(OutsidePolicy):
+    """The server's side of a session."""
+
+    def __init__(self, client: RddlsimClient, problem: Problem, setup: Setup | None) -> None:
+        super().__init__(client, problem, setup)
+        self._client, self._source = client, source_of(problem, "rddlsim's protocol")
+        self._window_ms = 1000 * (self._setup.window_s or 1.0)
+        most_rounds = int(_MOST_MS / (self._window_ms * problem.max_steps))
+        self._rounds = max(1, min(client.rounds, most_rounds))
+        self._round = self._turn = 0
+        self._reward = self._round_reward = 0.0
+
+    def observe(self, cost: float) -> None:
+        self._reward = 0.0 - cost
+        self._round_reward += self.problem.discount**self._turn * self._reward
+        self._turn += 1
+
+    def _start(self, seed: int) -> None:
+        source, self._round, self._turn, self._ending = self._source, 0, 0, b""
+        with socket.create_server((HOST, 0), backlog=1) as server:
+            place = {"host": HOST, "port": server.getsockname()[1]}
+            runtime = {"seed": seed, "instance": source.instance_name, **place}
+            self._launch_command(self._client, runtime, uses_pipes=False)
+            self.process.accept(server)
+        self._receive("session-request")
+        task = base64.b64encode(f"{source.domain_text}\n{source.instance_text}\n".encode())
+        session = {"session-id": 1, "num-rounds": self._rounds, "time-allowed": self._time_left()}
+        self._send("session-init", {"task": task.decode(), **session})
+        self._rng = np.random.default_rng(seed)
+        self._await_round()
+
+    def _can_go_on(self) -> bool:
+        if self._round == self._rounds:
+            return False
+        ended_early = self._turn < self.problem.max_steps
+        try:
+            self._end_round()
+            self._await_round()
+        except PlannerFailure:
+            if ended_early:  # some clients take a terminal state for the end of the session
+                return False
+            raise
+        return True
+
+    def _await_round(self) -> None:
+        """Wait for the request of a round that counts. Practice rounds are part of the set-up."""
+        while (self._receive("round-request").findtext("execute-policy") or "").strip() == "no":
+            self._begin_round()
+            problem, state = self.problem, self.problem.initial_state()
+            while self._turn < problem.max_steps and not problem.is_terminal(state):
+                try:
+                    state, cost = problem.sample(state, self._play_turn(state)[0], self._rng)
+                except PlannerFailure:
+                    raise
+                except InputError as error:
+                    what = f"chose an illegal action in a practice round: {error}"
+                    raise self.process.failure(what) from None
+                self.observe(cost)
+            self._end_round()
+
+    def _begin_episode(self, seed: int) -> None:
+        self._round += 1
+        self._begin_round()
+
+    def _begin_round(self) -> None:
+        self._turn, self._reward, self._round_reward = 0, 0.0, 0.0
+        place = {"round-num": self._round, "round-left": self._rounds - self._round}
+        self._send("round-init", {**place, "time-left": self._time_left(), "session-id": 1})
+        if self._ending == _NEWLINES:
+            time.sleep(_GAP_S)
+
+    def _end_round(self) -> None:
+        fields = {
+            "instance-name": self._source.instance_name,
+            "client-name": "client",
+            "round-num": self._round,
+            "round-reward": self._round_reward,
+            "turns-used": self._turn,
+            "time-left": self._time_left(),
+            "immediate-reward": self._reward,
+        }
+        self._send("round-end", fields)
+
+    def _decide(
+        self, state: Any, budget: DecisionBudget, steps_left: int | None
+    ) -> tuple[Any, Step]:
+        action, seconds = self._play_turn(state)
+        return action, Step(0, 0.0, seconds)
+
+    def _play_turn(self, state: Any) -> tuple[Any, float]:
+        """Send a state. Return the client's action, and the seconds that it took."""
+        time_left, share = self._time_left(), self._client.first_step_share
+        if share and (self._round, self._turn) == (1, 0):
+            time_left = min(round(self._window_ms / share), _MOST_MS)
+        fields = {"turn-num": self._turn + 1, "time-left": time_left}
+        fluents = "".join(
+            f"{_fluent_opening(name)}{_format(value)}</fluent-value></observed-fluent>"
+            for name, value in self._source.state_values(state).items()
+        )
+        fluents = fluents or "<no-observed-fluents/>"
+        message = self._encode("turn", {**fields, "immediate-reward": self._reward}, fluents)
+        began = working_time()
+        self.process.send(message)
+        actions = self._receive("actions")
+        seconds = self._received_at - began
+        return self._source.action(list(map(self._read_action, actions))), seconds
+
+    def _read_action(self, element: ElementTree.Element) -> tuple[str, str]:
+        name, value = element.findtext("action-name"), element.findtext("action-value")
+        if element.tag != "action" or not name or not value:
+            text = excerpt(ElementTree.tostring(element))
+            raise self.process.failure(f"sent an action without a name or a value: {text}")
+        arguments = [(it.text or "").strip() for it in element.findall("action-arg")]
+        listed = ",".join(filter(None, arguments))
+        return name.strip() + (listed and f"({listed})"), value.strip()
+
+    def _time_left(self) -> int:
+        steps = (self._rounds - max(self._round, 1) + 1) * self.problem.max_steps - self._turn
+        return max(1, min(round(steps * self._window_ms), _MOST_MS))
+
+    def _receive(self, expected: str) -> ElementTree.Element:
+        while True:
+            text, self._ending = self.process.receive(_ENDINGS.get(self._ending, _EITHER_ENDING))
+            self._received_at = working_time()
+            try:
+                message = ElementTree.fromstring(text.strip())
+            except (ElementTree.ParseError, ValueError, LookupError) as error:
+                what = f"sent a malformed message ({error}): {excerpt(text)}"
+                raise self.process.failure(what) from None
+            if message.tag == expected:
+                return message
+            if message.tag != "resource-request":
+                raise self.process.failure(f"sent {excerpt(text)} in place of <{expected}>")
+            memory = round(self._client.memory_mb * 2**20)
+            left = {"time-left": self._time_left(), "memory-left": memory}
+            self._send("resource-notification", left)
+
+    def _send(self, tag: str, fields: dict[str, Any]) -> None:
+        self.process.send(self._encode(tag, fields))
+
+    def _encode(self, tag: str, fields: dict[str, Any], rest: str = "") -> bytes:
+        body = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
+        return f"<{tag}>{body}{rest}</{tag}>".encode() + self._ending
+
+
+@cache
+def _fluent_opening(ground_name: str) -> str:
+    name, *arguments = re.findall(r"[^(),]+", ground_name)
+    listed = "".join(f"<fluent-arg>{argument}</fluent-arg>" for argument in arguments)
+    return f"<observed-fluent><fluent-name>{name}</fluent-name>{listed}<fluent-value>"
+
+
+def _format(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
