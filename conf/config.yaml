@@ -10,6 +10,7 @@ instances: []
 planners: []
 planner: {}
 iterations: []
+samples: []
 windows: []
 setup_limit: null
 paper: null

@@ -29,6 +29,7 @@ keys:
   domain, instances      a domain; its files, globs, folders or names
   planners               presets, or module:Class for your own
   iterations, windows    budgets for each decision, such as [100,1000] and [10ms,1s]
+  samples                or budgets of simulated steps, which are fair across languages
   setup_limit            the time that a planner may take to set up for an instance, such as 1s
   domain.KEY             a domain's option; a list is swept
   planner.KEY            an option of every planner that has it; planner.PRESET.KEY for one

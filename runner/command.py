@@ -19,7 +19,7 @@ _COMMANDS = {
     "report": ("runner.report.__main__", "tables and figures from sweep folders"),
     "solve": ("runner.solve", "the optimal value of each instance"),
     "replay": ("runner.replay.cli", "play a saved episode again, and show a decision's search"),
-    "check": ("runner.check", "look for mistakes in a problem or a sweep"),
+    "check": ("runner.check", "look for mistakes in a planner, a problem or a sweep"),
     "node": ("runner.node", "run one node of a cluster"),
 }
 _WITHOUT_USERS_CODE = ("report", "node")
@@ -93,7 +93,7 @@ def _show_warning(
     """Show our own warnings as one line, since their place in our code is of no use to a user."""
     is_ours = any(Path(filename).is_relative_to(ROOT / name) for name in _PACKAGES)
     usual = warnings.formatwarning(message, category, filename, lineno).rstrip()
-    say(f"warning: {message}" if is_ours and category is UserWarning else usual)
+    say(f"warning: {message}" if is_ours and issubclass(category, UserWarning) else usual)
 
 
 def exit_after(work: Callable[[], int]) -> NoReturn:

@@ -309,6 +309,7 @@ class RddlModel(Model):
             if not self.lanes.roll(firsts, seeds + done, batch, depth, self.discount, costs + done):
                 break  # the scalar path repeats these rollouts, and reports the error
             done += batch
+            self.sample_count += batch * depth
         for index in range(done, count):
             costs[index] = self._rollout(states + index * self.WORDS, seeds[index], depth)
         return True
@@ -328,6 +329,7 @@ class RddlModel(Model):
             code = run(self.step, here, settings, there, self.numbers, key)
             total -= weight * self._checked(code, here)
             here, there, spare, weight = there, spare, there, weight * self.discount
+            self.sample_count += 1
             if self.status(here) != PLAYING:
                 break
         return total

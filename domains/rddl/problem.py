@@ -114,7 +114,7 @@ class Rddl(Problem, HasSource):
 
     def is_terminal(self, state: Mapping[str, Value]) -> bool:
         """Return whether a termination condition, or a broken invariant, ends an episode here."""
-        return self._simulator.is_terminal(self._codec.pack_state(state))
+        return self._stepper.is_terminal(self._codec.pack_state(state))
 
     def actions(self, state: Mapping[str, Value]) -> list[Action]:
         """List the legal actions of a state, or a sample of them if it has over 65,536."""
@@ -125,7 +125,7 @@ class Rddl(Problem, HasSource):
     def cost(self, state: Mapping[str, Value], action: object) -> float:
         """Return the expected cost of a legal action, which is its negated expected reward."""
         packed, settings = self._codec.pack_state(state), self._codec.pack_action(action)
-        cost = self._simulator.cost(packed, settings)
+        cost = self._stepper.cost(packed, settings)
         if math.isnan(cost):
             raise self._refusal(packed, settings, action)
         return cost
@@ -136,9 +136,10 @@ class Rddl(Problem, HasSource):
         """Take one random step with a legal action. Return the next state and the step's cost."""
         codec = self._codec
         packed, settings = codec.pack_state(state), codec.pack_action(action)
-        successor, cost = self._simulator.sample(packed, settings, rng.bit_generator.random_raw())
+        successor, cost = self._stepper.sample(packed, settings, rng.bit_generator.random_raw())
         if math.isnan(cost):
             raise self._refusal(packed, settings, action)
+        self._simulator.samples += 1
         return codec.state(successor), cost
 
     def _list_actions(self, packed: Packed) -> list[Action]:
@@ -154,7 +155,7 @@ class Rddl(Problem, HasSource):
         return self._list_actions(self._model.first) if self._model.legal_count else []
 
     def _refusal(self, state: bytes, action: bytes, name: object) -> InputError:
-        if self._simulator.is_terminal(state):
+        if self._stepper.is_terminal(state):
             shown = self._codec.state(state)
             return InputError(f"no action is applicable in the terminal state {shown}")
         packed, settings = np.frombuffer(state, np.int64), np.frombuffer(action, np.int64)
@@ -181,8 +182,8 @@ class Rddl(Problem, HasSource):
         return Codec(self.program, self.layout)
 
     @cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator(self._model)
+    def _stepper(self) -> Stepper:
+        return Stepper(self._model)
 
     @property
     def _model(self) -> RddlModel:
@@ -221,11 +222,11 @@ class Rddl(Problem, HasSource):
 
     def find_action(self, packed: Packed, name: object) -> tuple[int, float]:
         state, action = packed.tobytes(), self._codec.pack_action(name)
-        cost = self._simulator.cost(state, action)
+        cost = self._stepper.cost(state, action)
         if math.isnan(cost):
             raise self._refusal(state, action, name)
         label = self._fixed_labels.get(action)
-        return self._simulator.label(state, action) if label is None else label, cost
+        return self._stepper.label(state, action) if label is None else label, cost
 
     @cached_property
     def _fixed_labels(self) -> dict[bytes, int]:

@@ -27,6 +27,7 @@ class Episode:
     plan_cpu_s: float = 0.0
     longest_decision_s: float = 0.0
     iterations_done: int = 0
+    samples_done: int = 0
     capped_decisions: int = 0
     fallback_decisions: int = 0
 
@@ -35,6 +36,7 @@ class Episode:
         self.plan_s += step.seconds
         self.longest_decision_s = max(self.longest_decision_s, step.seconds)
         self.iterations_done += step.iterations
+        self.samples_done += step.samples
         self.capped_decisions += step.capped
         self.fallback_decisions += step.fallback
 

@@ -7,8 +7,9 @@ import numpy as np
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, Words
+from domains.core.base_policies import choose, rollouts
 from domains.core.model import Model, is_tied
-from planners.core.base_policies import BasePolicy, choose, rollouts
+from planners.core.base_policy import BudgetedPolicy
 from planners.core.budget import SearchBudget
 from planners.core.graph import NONE, Graph
 
@@ -25,7 +26,7 @@ class Search(Struct):
     graph: Graph
     budget: SearchBudget
     rng: Rng
-    policy: BasePolicy
+    policy: BudgetedPolicy
     uses_rollouts: bool  # tips are valued by the base policy, not by the heuristic
 
     state: Ints

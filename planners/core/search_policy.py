@@ -10,7 +10,7 @@ from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, MemoryCapError
 from domains.core.model import NOOP
 from domains.core.problem import Feature, Packed, Problem
-from planners.core.base_policies import BasePolicy
+from planners.core.base_policy import BudgetedPolicy
 from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
 from planners.core.expansion import abandon_expansion
 from planners.core.graph import NONE, Graph
@@ -45,7 +45,7 @@ class DirectPolicy(Policy):
         self.model = model = problem.planning_model(given_route=given_route)
         weight = 0.0 if planner.heuristic_in_use() in (None, "zero") else planner.weight
         uses_rollouts, budget = planner.base != "none", SearchBudget(setup.clock)
-        policy = BasePolicy(model, planner.base if uses_rollouts else "greedy", weight, budget)
+        policy = BudgetedPolicy(model, planner.base if uses_rollouts else "greedy", weight, budget)
         self.search = Search(model, budget, policy=policy, uses_rollouts=uses_rollouts, root=NONE)
         self.is_table_complete = True
         if planner.needs() & _HEURISTICS:

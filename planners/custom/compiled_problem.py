@@ -4,6 +4,7 @@
 samples to each search. The classes here put the methods of `Problem` and `Budget` on top of it.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ class CompiledBudget(Struct):
     _samples_done: int
     _is_timed: bool
     _deadline: float
+
+    def __iter__(self) -> Iterator[int]:
+        raise TypeError("only compiled code can loop over this budget")
 
     @method
     def is_spent(self) -> bool:
@@ -225,7 +229,9 @@ class CompiledProblem(Struct):
         for done in range(0, count, ROLLOUTS_PER_CALL):
             memory = self._model, policy, self._rollout_memory, self._stream
             size, results = min(count - done, ROLLOUTS_PER_CALL), pointer_to(costs) + done
-            rollouts_from(*memory, rng.word(), origin, first, cost, np.int64(depth), size, results)
+            rollouts_from(
+                *memory, rng.word(), origin, first, cost, _as_integer(depth), size, results
+            )
         self._budget._count_samples(policy.samples)
         return costs
 
@@ -262,7 +268,7 @@ class CompiledProblem(Struct):
         checked = _as_state(state)
         if len(checked) != self._model.WORDS:
             raise InputError("this array is no state: it has the wrong length")
-        return pointer_to(checked)  # type: ignore[no-any-return]
+        return pointer_to(checked)
 
     @method
     def _list_actions(self, state: Ints) -> int:

@@ -45,7 +45,7 @@ def compile_checked(function: Callable[..., Any]) -> Any:
 
 def wrong_argument(message: str) -> Exception:
     """Return an error to raise while typing, whose message is shown in place of Numba's."""
-    return errors.TypingError(f"<<{message}>>")  # type: ignore[no-any-return]
+    return errors.TypingError(f"<<{message}>>")
 
 
 @contextmanager

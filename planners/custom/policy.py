@@ -40,6 +40,11 @@ class CustomPolicy(Policy):
         if self._is_kept:
             self._prepare(setup or Setup())
 
+    @property
+    def kept_planner(self) -> Any:
+        """The user's object if it is kept from one episode to the next, and otherwise None."""
+        return self._planner if self._is_kept else None
+
     def _prepare(self, setup: Setup) -> None:
         self._planner = self._make_planner()
         try:
@@ -63,7 +68,9 @@ class CustomPolicy(Policy):
     def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
         problem, version = self.problem, self.problem.tables_version()
         decoded = problem.decode(state)
-        budget = Budget(limits.iterations, limits.window_s, steps_left)
+        budget = Budget(
+            limits.iterations, limits.window_s, steps_left, samples=limits.samples, problem=problem
+        )
         budget._recording = self._recording
         try:
             name = self._planner.act(problem, decoded, budget, self._rng)
@@ -75,7 +82,8 @@ class CustomPolicy(Policy):
         finally:
             if problem.tables_version() != version:  # the problem has renumbered its states
                 state[:] = problem.pack_state(decoded)
-        return Step(*problem.find_action(state, name), seconds, budget.done)
+        samples = budget._samples_done()
+        return Step(*problem.find_action(state, name), seconds, budget.done, samples=samples)
 
     def recorded(self) -> dict[str, float]:
         return self._recording.means()

@@ -1,10 +1,11 @@
-"""Check a planner: play it on small problems, as a sweep's worker would, and say what went wrong."""
+"""Check a planner: play it on small problems, as a worker would, and say what went wrong."""
 
 import math
 import os
 import pickle
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -24,7 +25,7 @@ from runner.execution.independence import WARNINGS
 from runner.execution.pool import LocalPool
 from runner.execution.stop import StopSignal
 from runner.execution.worker import Slice
-from runner.report.timing import WINDOW_FACTOR, WINDOW_GRACE_S, format_seconds
+from runner.report.timing import format_seconds, overruns_samples, overruns_window
 
 _HINTS = {f"{kind.__module__}:{kind.__name__}": kind.hint for kind in PROBLEMS}
 # A group of defaults is dropped if the user sets one of the keys that lead to it.
@@ -33,11 +34,11 @@ _DEFAULTS = {
         "domain=python",
         f"instances=[{','.join(_HINTS)}]",
     ],
-    ("iterations", "windows", "samples"): ["iterations=[200]", "windows=[10ms]"],
+    ("iterations", "windows", "samples"): ["iterations=[200]", "samples=[2000]", "windows=[10ms]"],
     ("episodes",): ["episodes=20"],
     ("episode_timeout",): ["episode_timeout=20s"],
 }
-_COLUMNS = ("cost", "decisions", "plan_s", "setup_s")
+_COLUMNS = ("cost", "decisions", "plan_s", "samples_done", "setup_s")
 _REPEATED = 4  # episodes of a cell that a second process plays again
 _STANDARD_ERRORS = 4  # a mean this far from the optimum is hardly bad luck
 _SECOND_PROCESS = """
@@ -62,11 +63,14 @@ class _Result:
 
     columns: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     mistakes: list[str] = field(default_factory=list)
-    note: str | None = None
+    note: str = ""
 
     @property
     def decision_s(self) -> float:
-        return self.columns["plan_s"].sum() / max(self.columns["decisions"].sum(), 1)
+        return self.per_decision("plan_s")
+
+    def per_decision(self, column: str) -> float:
+        return self.columns[column].sum() / max(self.columns["decisions"].sum(), 1)
 
 
 def check_planner(name: str, overrides: list[str]) -> int:
@@ -119,9 +123,10 @@ def _sweep_of(arguments: list[str]) -> Sweep:
 
 def _play_cells(sweep: Sweep, wanted: dict[str, list[int]]) -> dict[str, _Result]:
     with StopSignal() as stop:
-        pool, results = LocalPool(stop), {}
+        results = {}
         for cell in (cell for cell in sweep.cells if cell.id in wanted):
-            results[cell.id] = _play_cell(pool, cell, wanted[cell.id], sweep.episode_timeout)
+            with closing(LocalPool(stop)) as pool:
+                results[cell.id] = _play_cell(pool, cell, wanted[cell.id], sweep.episode_timeout)
             if stop.number:
                 raise KeyboardInterrupt
         return results
@@ -144,9 +149,10 @@ def _play_cell(pool: LocalPool, cell: Cell, episodes: list[int], timeout: float 
         result.mistakes.append(error)
     else:
         result.columns = {key: np.concatenate([part[key] for part in parts]) for key in _COLUMNS}
-    if result.note in WARNINGS:
-        result.mistakes.append(result.note)
-        result.note = None
+    for warning in WARNINGS:
+        if warning in result.note:
+            result.mistakes.append(warning)
+            result.note = result.note.replace(warning, "").strip("; ")
     return result
 
 
@@ -206,10 +212,15 @@ def _shortfall(cell: Cell, result: _Result, optimum: float) -> str | None:
 
 def _overruns(cell: Cell, result: _Result) -> list[str]:
     """Hold a cell to its budgets, by the rules under which a report marks it."""
-    found = []
+    found = list[str]()
     if not result.columns:
         return found
-    if cell.window_s and result.decision_s > WINDOW_FACTOR * cell.window_s + WINDOW_GRACE_S:
+    if overruns_samples(result.per_decision("samples_done"), cell.budget.samples):
+        found.append(
+            "draws more samples than its budget, so it could not win a comparison. Fit each "
+            "iteration to budget.samples_left"
+        )
+    if overruns_window(result.decision_s, cell.window_s):
         found.append(
             "overruns its window, so it could not win a comparison. Loop with `for _ in budget`, "
             "and keep each iteration short"
@@ -222,7 +233,9 @@ def _overruns(cell: Cell, result: _Result) -> list[str]:
 def _budget(cell: Cell) -> str:
     if cell.window_s:
         return format_seconds(cell.window_s)
-    return f"{cell.iterations:,} iterations" if cell.iterations else "no budget"
+    if samples := cell.budget.samples:
+        return f"{samples:,} samples"
+    return f"{cell.budget.iterations:,} iterations" if cell.budget.iterations else "no budget"
 
 
 def _line(cell: Cell, result: _Result, optimum: float) -> tuple[str, str, str, str, str, str]:

@@ -27,7 +27,8 @@ from runner.config.values import blaming, listed, mapping, refuse_unknown
 from runner.config.yaml_files import read_yaml
 from runner.folder.records import digest_of
 
-GROUP_KEYS = ("domain", "instances", "planners", "planner", "iterations", "windows", "paper")
+BUDGET_KEYS = ("iterations", "samples", "windows")
+GROUP_KEYS = ("domain", "instances", "planners", "planner", *BUDGET_KEYS, "paper")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
 _ASIDE = "_aside"  # a temporary key, for values that are resolved along with the config

@@ -28,6 +28,7 @@ from planners.outside.agents import BaseAgent, is_agent
 from planners.outside.planner import OutsidePlanner
 from runner.config import outside
 from runner.config.catalogue import catalogue, installed
+from runner.config.compose import BUDGET_KEYS
 from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
     blaming,
@@ -44,7 +45,7 @@ _ALGORITHMS = {
     if isinstance(kind, type) and issubclass(kind, Planner)
 }
 _CLASSES: dict[str, type] = {**_ALGORITHMS, **outside.OUTSIDE}
-_NOT_OPTIONS = ("description", "algorithm", "extends", "domains", "iterations", "windows")
+_NOT_OPTIONS = ("description", "algorithm", "extends", "domains", *BUDGET_KEYS)
 _ITERATIONS = 1000  # for a class of ours that is named in place of a preset
 Resolver = Callable[[dict[str, Any], str], dict[str, Any]]
 
@@ -99,7 +100,7 @@ class PlannerSpec:
         if self.is_outside:
             return outside.OUTSIDE[self.algorithm].budget_kinds
         is_search = self.is_custom or isinstance(self.planner(), SearchPlanner)
-        return ("iterations", "windows", "samples") if is_search else ()
+        return BUDGET_KEYS if is_search else ()
 
     @property
     def base(self) -> str:
@@ -172,11 +173,9 @@ class Entry:
             raise InputError(f"planners: {item!r} needs the key `name`")
         self.name = str(self._given.pop("name"))
         self._label = self._given.pop("label", None)
-        self.budgets = {
-            k: self._given.pop(k) for k in ("iterations", "windows") if k in self._given
-        }
+        self.budgets = {key: self._given.pop(key) for key in BUDGET_KEYS if key in self._given}
         preset = resolve(_preset(self.name, domain), f"preset {self.name}")
-        self.default_budgets = {k: v for k, v in preset.items() if k in ("iterations", "windows")}
+        self.default_budgets = {k: v for k, v in preset.items() if k in BUDGET_KEYS}
         options = {key: value for key, value in preset.items() if key not in _NOT_OPTIONS}
         with running_user_code(f"importing {preset['algorithm']}"):
             algorithm = own_import_path(preset["algorithm"])

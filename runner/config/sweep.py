@@ -10,10 +10,10 @@ from typing import Any
 
 from domains import InputError
 from domains.core.errors import number, whole
-from planners.core.budget import MAX_ITERATIONS, DecisionBudget
+from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, NO_BUDGET, DecisionBudget
 from planners.core.episode import Episode
 from runner.command import say
-from runner.config.compose import Config
+from runner.config.compose import BUDGET_KEYS, Config
 from runner.config.files import InstanceFiles
 from runner.config.groups import groups_of, resolved
 from runner.config.instances import Instance, find_instances, variants
@@ -27,7 +27,6 @@ from runner.folder.records import digest_of
 MAX_EPISODES = 10**9
 MAX_CELLS = 10**6
 MAX_WORKERS = 10_000
-Budget = tuple[int | None, float | None]  # iterations, window
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +35,7 @@ class Cell:
 
     instance: Instance
     planner: PlannerSpec
-    iterations: int | None
-    window_s: float | None
+    budget: DecisionBudget
     seed: int
     setup_limit_s: float | None = None
     parcels: tuple[Parcel, ...] = field(init=False)  # so that workers get them with the cell
@@ -46,18 +44,18 @@ class Cell:
         vars(self)["parcels"] = tuple(filter(None, map(parcel_at, self.import_paths())))
 
     @property
-    def budget(self) -> DecisionBudget:
-        return DecisionBudget(iterations=self.iterations, window_s=self.window_s)
+    def window_s(self) -> float | None:
+        return self.budget.window_s
 
     @cached_property
     def id(self) -> str:
         """A digest of all that decides the cell's results, and of what it is called."""
         instance, (algorithm, options, label) = self.instance, self.planner.identity
-        identity = instance.key, algorithm, options, self.iterations, self.window_s
-        names = self.seed, instance.name, label
-        if self.setup_limit_s is None:
-            return digest_of(*identity, *names)
-        return digest_of(*identity, *names, self.setup_limit_s)
+        identity = instance.key, algorithm, options, self.budget.iterations, self.window_s
+        # Keys that came after the first release count only when set, so that cells keep their ids.
+        later = {"setup_limit": self.setup_limit_s, "samples": self.budget.samples}
+        given = [[key, value] for key, value in later.items() if value is not None]
+        return digest_of(*identity, self.seed, instance.name, label, *given)
 
     def import_paths(self) -> list[str]:
         """Return the import paths of the user's classes in this cell."""
@@ -172,28 +170,27 @@ def _cells(config: Config, seed: int, setup_limit_s: float | None) -> tuple[Cell
             raise InputError(f"the sweep has more cells than the limit of {MAX_CELLS:,}")
         for instance, (spec, budget) in product(instances, columns):
             with blaming(f"{spec.label} on {instance.name}"):
-                spec.check(instance.problem, budget[1])
-            cells.append(Cell(instance, spec, *budget, seed, setup_limit_s))
+                spec.check(instance.problem, budget.window_s)
+            cells.append(Cell(instance, spec, budget, seed, setup_limit_s))
     refuse_unknown("option of these planners", asked, offered)
     return tuple({cell.id: cell for cell in cells}.values())
 
 
 def _budgets(
     entry: Entry, spec: PlannerSpec, group: dict[str, Any], typed: dict[str, Any]
-) -> list[Budget]:
+) -> list[DecisionBudget]:
     """Take the first that gives budgets: the command line, the entry, the sweep, the preset."""
-    typed = {key: value for key, value in typed.items() if key in ("iterations", "windows")}
-    given: dict[str, Any] = (
-        {"iterations": None, "windows": None} | entry.budgets if entry.budgets else group
-    ) | typed
-    given = {kind: given.get(kind) for kind in spec.budget_kinds or given}
-    if not listed(given.get("iterations")) and not listed(given.get("windows")):
-        given = entry.default_budgets
-    budgets: list[Budget] = [
-        *(
-            (whole("iterations", n, 1, MAX_ITERATIONS), None)
-            for n in listed(given.get("iterations"))
-        ),
-        *((None, duration("windows", window)) for window in listed(given.get("windows"))),
-    ]
-    return budgets if budgets and spec.budget_kinds else [(None, None)]
+    given = (entry.budgets or group) | {key: typed[key] for key in BUDGET_KEYS if key in typed}
+    for source in (given, entry.default_budgets):
+        budgets = [(key, _budget(key, it)) for key in BUDGET_KEYS for it in listed(source.get(key))]
+        if usable := [budget for key, budget in budgets if key in spec.budget_kinds]:
+            return usable
+    return [NO_BUDGET]
+
+
+def _budget(key: str, value: object) -> DecisionBudget:
+    if key == "windows":
+        return DecisionBudget(window_s=duration(key, value))
+    if key == "samples":
+        return DecisionBudget(samples=whole(key, value, 1, MAX_SAMPLES))
+    return DecisionBudget(iterations=whole(key, value, 1, MAX_ITERATIONS))

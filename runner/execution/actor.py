@@ -1,8 +1,10 @@
 """A worker as Ray runs it."""
 
 import faulthandler
+import warnings
 from typing import Any
 
+from domains.compiled.cache import CacheWarning
 from runner.execution.host import describe_host
 from runner.execution.transfer import forget_instances
 from runner.execution.worker import HOLD_SECONDS, Played, Slice, Worker
@@ -20,6 +22,10 @@ def batch_limit(batch: list[Slice], episode_timeout: float) -> float:
 
 class WorkerActor(Worker):
     """A `Worker` in a process of its own."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        warnings.simplefilter("ignore", CacheWarning)  # the driver says it, once
 
     def introduce(self) -> tuple[dict[str, Any], str]:
         """Return a description of the host, and Ray's id for the node."""

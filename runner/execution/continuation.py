@@ -128,7 +128,7 @@ def _count_saved(
             sweep.episodes,
             sweep.max_episodes,
             sweep.target_error,
-            repr((cell.instance.domain, cell.planner.label, cell.iterations, cell.window_s)),
+            repr((cell.instance.domain, cell.planner.label, cell.budget)),
             repr(_code_key(cell)),
             groups[cell.instance.key],
         )
@@ -154,7 +154,8 @@ def _record(cell: Cell) -> CellRecord:
         instance=instance.name,
         variant=instance.variant,
         planner=planner.label,
-        iterations=cell.iterations,
+        iterations=cell.budget.iterations,
+        samples=cell.budget.samples,
         window_s=cell.window_s,
         seed=cell.seed,
         instance_key=instance.key,

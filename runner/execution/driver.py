@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
+from domains.compiled.cache import cache_warning
 from runner.command import say
 from runner.config.sweep import Sweep
 from runner.config.user_code import sources_of
@@ -62,6 +63,8 @@ def _execute(
     sweep: Sweep, store: Store, dispatcher: Dispatcher, stop: StopSignal, display: ProgressDisplay
 ) -> None:
     started = time.monotonic()
+    if warning := cache_warning():
+        say(f"warning: {warning}")
     is_timed = any(cell.window_s for cell in sweep.cells)
     if is_timed and not sweep.address and (sweep.workers or 0) > cores():
         say(

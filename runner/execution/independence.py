@@ -4,13 +4,17 @@ Such a planner's results depend on which episodes its worker has played before, 
 number of workers and on where a sweep was stopped. The reader of its table should know that.
 """
 
+import hashlib
 import time
 from contextlib import suppress
+
+import cloudpickle
 
 from domains.core.imports import import_object
 from domains.core.problem import Packed
 from planners.core.episode import play_episode
-from planners.core.policy import Policy, Step
+from planners.core.policy import Step
+from planners.custom import CustomPolicy
 from runner.config.digests import Digests
 from runner.config.parcels import parcel_at
 from runner.config.sweep import Cell
@@ -26,24 +30,29 @@ _CHANGED = (
     "keeps something between episodes, in its class or in a global, so its results depend on "
     "which episodes its worker has played before"
 )
+WARNINGS = (_DIFFERED, _CHANGED)
 
 
 class IndependenceCheck:
     """Checks one cell on one worker.
 
     Without a time window, it repeats the first episode and compares the actions. Timed decisions
-    cannot be repeated, so under a window it looks for changes to the planner's class and globals.
+    cannot be repeated, so under a window it looks for changes to the planner's class and globals,
+    and to its object if that is kept.
 
     Attributes:
         warning: What was found, for under the table, or None.
+        may_learn: Whether a kept object has changed since `prepare`, or cannot be compared.
     """
 
-    def __init__(self, cell: Cell, policy: Policy) -> None:
+    def __init__(self, cell: Cell, policy: CustomPolicy) -> None:
         self._cell, self._policy = cell, policy
         self._first_seed, self._first_actions = 0, list[str]()
         self._episodes = self._checked_at = 0
         self._digest = self._shared_state() if cell.window_s else None
+        self._kept_digest = self._kept_state() if cell.window_s else b""
         self.warning: str | None = None
+        self.may_learn = self._kept_digest is None
 
     def begin_episode(self, seed: int) -> None:
         if self._episodes == 0:
@@ -64,6 +73,7 @@ class IndependenceCheck:
         self._checked_at = self._episodes
         if self._cell.window_s:
             self.warning = _CHANGED if self._shared_state() != self._digest else None
+            self.may_learn = self.may_learn or self._kept_state() != self._kept_digest
         elif not self._repeats_first_episode():
             self.warning = _DIFFERED
 
@@ -82,6 +92,11 @@ class IndependenceCheck:
 
     def _name(self, state: Packed, step: Step) -> str:
         return repr(self._policy.problem.action_name(state, step.action))
+
+    def _kept_state(self) -> bytes | None:
+        with suppress(Exception):  # the object may hold anything
+            return hashlib.sha256(cloudpickle.dumps(self._policy.kept_planner)).digest()
+        return None
 
     def _shared_state(self) -> tuple[str, str] | None:
         path = self._cell.planner.algorithm

@@ -7,17 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from domains.compiled.rng import seed_for
-from domains.core.errors import require
+from domains.core.errors import InputError, require
 from domains.core.problem import Feature, Packed, count_outcomes
 from planners.core.episode import Episode, play_episode, warm_up
 from planners.core.policy import Policy, Step
 from planners.core.setup import Setup
+from planners.custom import CustomPolicy
 from planners.direct import DirectPolicies
+from planners.outside.process import PlannerFailure
 from runner.config.instances import Instance
+from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
 from runner.execution.independence import IndependenceCheck
+from runner.folder.parts import SCHEMA
 
 HOLD_SECONDS = 2.0  # a batch that runs this long returns, so that finished episodes get saved
 
@@ -46,6 +50,7 @@ class Played:
     unplayed: list[Slice] = field(default_factory=list)
     failure: Failure | None = None
     notes: dict[str, str] = field(default_factory=dict)  # by cell, for under the table
+    learners: set[str] = field(default_factory=set)  # cells whose episodes may not be independent
 
 
 class _Prepared(NamedTuple):
@@ -60,6 +65,7 @@ class _Row(NamedTuple):
     episode: Episode
     setup_s: float
     met_chance: float
+    recorded: dict[str, float]
 
 
 class _TimedOutError(Exception):
@@ -100,6 +106,10 @@ class Worker:
         self._policies: dict[tuple[object, ...], tuple[Policy, float]] = {}
         self._cells: dict[str, _Prepared] = {}
 
+    def missing(self, planners: list[PlannerSpec]) -> list[str]:
+        """Say what this machine lacks to start these outside planners."""
+        return [reason for planner in planners if (reason := planner.missing())]
+
     def prepare(self, cell: Cell, code: str) -> str | None:
         """Build and compile what a cell needs. Return what went wrong, if anything did."""
         try:
@@ -110,11 +120,27 @@ class Worker:
             if key not in self._policies:
                 self._policies[key] = set_up(cell, self._known(cell.instance))
             policy, setup_s = self._policies[key]
-            check = IndependenceCheck(cell, policy) if cell.planner.is_custom else None
+            check = IndependenceCheck(cell, policy) if isinstance(policy, CustomPolicy) else None
             self._cells[cell.id] = _Prepared(cell, policy, setup_s, check)
         except Exception as error:
             return describe_error(error)
         return None
+
+    def release(self, cells: set[str], instances: set[str]) -> list[str]:
+        """Forget cells and instances, and close the planners that no cell uses any more.
+
+        Returns:
+            The errors that closing raised.
+        """
+        self._cells = {key: it for key, it in self._cells.items() if key not in cells}
+        self._instances = {key: it for key, it in self._instances.items() if key not in instances}
+        in_use, errors = {id(it.policy) for it in self._cells.values()}, []
+        for key in [key for key, (it, _) in self._policies.items() if id(it) not in in_use]:
+            try:
+                self._policies.pop(key)[0].close()
+            except Exception as error:
+                errors.append(describe_error(error))
+        return errors
 
     def facts(self, instance: Instance, wanted: list[str]) -> dict[str, Any]:
         return measure_facts(self._known(instance), wanted)
@@ -140,12 +166,16 @@ class Worker:
                     played.failure = timed_out(cell.id, number, timeout or 0)
                 except Exception as error:
                     error.add_note(f"in episode {number}")
-                    played.failure = Failure(cell.id, number, describe_error(error))
+                    # A second try would let an outside planner drop the episodes that go badly.
+                    is_final = isinstance(error, PlannerFailure)
+                    played.failure = Failure(cell.id, number, describe_error(error), is_final)
             if rows:
                 columns = _columns(self._known(cell.instance), part.episodes[: len(rows)], rows)
                 played.rows.append((cell.id, columns, time.monotonic() - started))
-            if note := (check and check.warning) or policy.note:
-                played.notes[cell.id] = note
+            if notes := list(filter(None, [policy.note, check.warning if check else None])):
+                played.notes[cell.id] = "; ".join(notes)
+            if policy.learns or (check and check.may_learn):
+                played.learners.add(cell.id)
             if rest := part.episodes[len(rows) :]:
                 played.unplayed.append(Slice(cell.id, rest))
         return played
@@ -185,7 +215,10 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     episode = play_episode(policy, seed, cell.budget, watch if is_watched else None)
     if check:
         check.end_episode()
-    return _Row(seed, episode, setup_s + policy.reset_s, met_chance)
+    recorded = policy.recorded()
+    for name in recorded.keys() & {*SCHEMA.names, *cell.instance.presenter.columns}:
+        raise InputError(f"budget.record: the rows already have a column {name}; use another name")
+    return _Row(seed, episode, setup_s + policy.reset_s, met_chance, recorded)
 
 
 def _columns(instance: Instance, numbers: list[int], rows: list[_Row]) -> dict[str, Any]:
@@ -197,6 +230,8 @@ def _columns(instance: Instance, numbers: list[int], rows: list[_Row]) -> dict[s
         "setup_s": np.array([row.setup_s for row in rows]),
         "met_chance": np.array([row.met_chance for row in rows]),
     }
+    for name in {name for row in rows for name in row.recorded}:
+        columns[name] = np.array([row.recorded.get(name, np.nan) for row in rows])
     problem, domain = instance.problem, instance.presenter
     if problem.rewards:
         columns["reward"] = 0.0 - columns["cost"]

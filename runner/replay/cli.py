@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Hashable
+from contextlib import closing
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from matplotlib.lines import Line2D
 
 from domains.core.errors import InputError, whole
 from domains.core.problem import Packed
+from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Decision, Step
 from runner.command import say, spelt
@@ -37,14 +39,15 @@ usage: {command} DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]
        [--search STEP] [--trust] [--config-dir DIR]
 
 Plays a saved episode again, lists each decision's Q values, and draws it. Name the cell with as
-many of instance=, planner=, iterations=, window=, domain=, variant= and seed= as it takes, or with
-cell=, the first characters of the rows' `cell` column.
+many of instance=, planner=, iterations=, samples=, window=, domain=, variant= and seed= as it
+takes, or with cell=, the first characters of the rows' `cell` column.
 
 --search STEP also writes a page that shows the graph behind that decision; the first is 1.
 
 A folder may name classes or programs of its author's, which replaying runs. That takes --trust."""
 
-_SELECTORS = ("cell", "domain", "instance", "variant", "planner", "iterations", "window", "seed")
+_WHOLE_NUMBERS = ("iterations", "samples", "seed")
+_SELECTORS = ("cell", "domain", "instance", "variant", "planner", "window", *_WHOLE_NUMBERS)
 
 
 def main(arguments: list[str]) -> int:
@@ -85,7 +88,8 @@ def main(arguments: list[str]) -> int:
 
     print(f"{_describe(record)}, episode {number}")
     seed = episode_seed(cell.seed, saved.manifest.instances[record.instance_key].contents, number)
-    cost = play_episode(policy, seed, cell.budget, watch).cost
+    with closing(policy):
+        cost = play_episode(policy, seed, cell.budget, watch).cost
     measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
     is_same = math.isclose(cost, costs[0], rel_tol=1e-12)
     verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"
@@ -124,9 +128,10 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     if reason := planner.missing():
         raise InputError(reason)
     instance = make_instance(record.domain, record.instance, saved.source, saved.options)
-    return Cell(
-        instance, planner, record.iterations, record.window_s, record.seed, record.setup_limit_s
+    budget = DecisionBudget(
+        iterations=record.iterations, samples=record.samples, window_s=record.window_s
     )
+    return Cell(instance, planner, budget, record.seed, record.setup_limit_s)
 
 
 @rc_context({"axes.prop_cycle": f"cycler(color={list(COLOURS)})"})
@@ -148,7 +153,7 @@ def _draw(instance: Instance, seed: int, states: list[Hashable], title: str, pat
 
 def _select(manifest: Manifest, options: dict[str, str]) -> CellRecord:
     wanted: dict[str, Any] = dict(options)
-    wanted |= {key: whole(key, wanted[key]) for key in ("iterations", "seed") if key in wanted}
+    wanted |= {key: whole(key, wanted[key]) for key in _WHOLE_NUMBERS if key in wanted}
     if "window" in wanted:
         wanted["window_s"] = duration("window", wanted.pop("window"))
     prefix, cells = wanted.pop("cell", ""), list(manifest.cells.values())

@@ -37,6 +37,9 @@ class SearchRecorder(Policy):
     def reset(self, seed: int) -> None:
         self._policy.reset(seed)
 
+    def close(self) -> None:
+        self._policy.close()
+
     def root_values(self) -> Iterable[tuple[int, float]]:
         return self._policy.root_values()
 

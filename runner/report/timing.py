@@ -72,6 +72,16 @@ class Timing(NamedTuple):
         return ", ".join(remarks)
 
 
+def overruns_window(decision_s: float, window_s: float | None) -> bool:
+    """Tell whether the mean time of a decision is over budget."""
+    return decision_s > BUDGET_FACTOR * (window_s or math.inf) + WINDOW_GRACE_S
+
+
+def overruns_samples(samples: float, allowed: float | None) -> bool:
+    """Tell whether the mean samples of a decision are over budget."""
+    return samples > BUDGET_FACTOR * (allowed or math.inf) + SAMPLES_GRACE
+
+
 def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
     """Work out a cell's timing, holding it to a budget and to its own set-up limit."""
     if not episodes:
@@ -81,8 +91,8 @@ def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
     decision_s = plan_s / decisions if decisions else math.nan
     samples, cores = rows.ratio("samples_done", "decisions"), rows.ratio("plan_cpu_s", "plan_s")
 
-    is_late = decision_s > BUDGET_FACTOR * window_s + WINDOW_GRACE_S
-    has_excess = samples > BUDGET_FACTOR * (budget.samples or math.inf) + SAMPLES_GRACE
+    is_late = overruns_window(decision_s, budget.window_s)
+    has_excess = overruns_samples(samples, budget.samples)
     is_uncounted = decisions and budget_of(record).samples and math.isnan(samples)
     has_limit = record.setup_limit_s is not None
     is_setup_late = record.setup_limit_s is not None and setup_s > record.setup_limit_s

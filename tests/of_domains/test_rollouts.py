@@ -8,9 +8,9 @@ from domains import Ctp, PythonProblem, Racetrack, Sailing
 from domains.compiled.jit import JIT_OPTIONS
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, seed_for
+from domains.core.base_policies import BasePolicy, rollout
 from domains.core.problem import status_of, take_step
 from domains.ctp.graph import Road, RoadGraph
-from planners.core.base_policies import BasePolicy, rollout
 from tests.oracles import standard_error
 
 

@@ -16,7 +16,7 @@ from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.model import HELD, RddlModel
 
 
-class Simulator(Struct):
+class Stepper(Struct):
     """Runs a model on packed states and actions that are given as bytes.
 
     A cost is NaN where the state is terminal or the action is illegal.
@@ -66,26 +66,26 @@ class Simulator(Struct):
 
 
 @kernel
-def _is_terminal(simulator: Simulator) -> bool:
-    return simulator.model.status(simulator.state) != PLAYING
+def _is_terminal(stepper: Stepper) -> bool:
+    return stepper.model.status(stepper.state) != PLAYING
 
 
 @kernel
-def _cost(simulator: Simulator) -> float:
-    return simulator.expected_cost()
+def _cost(stepper: Stepper) -> float:
+    return stepper.expected_cost()
 
 
 @kernel
-def _label(simulator: Simulator) -> int:
-    space = simulator.model.space
-    space.prepare(simulator.state)
-    return space.place_of(simulator.model.held) if space.total <= MAX_NUMBERED else HELD
+def _label(stepper: Stepper) -> int:
+    space = stepper.model.space
+    space.prepare(stepper.state)
+    return space.place_of(stepper.model.held) if space.total <= MAX_NUMBERED else HELD
 
 
 @kernel
-def _sample(simulator: Simulator) -> float:
-    model, cost = simulator.model, simulator.expected_cost()
+def _sample(stepper: Stepper) -> float:
+    model, cost = stepper.model, stepper.expected_cost()
     if math.isnan(cost):
         return cost
-    model.rng.restart(simulator.seed[0])
-    return cost + model.sample(simulator.state, HELD, model.rng, simulator.successor)
+    model.rng.restart(stepper.seed[0])
+    return cost + model.sample(stepper.state, HELD, model.rng, stepper.successor)
