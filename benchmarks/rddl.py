@@ -6,7 +6,7 @@ import statistics
 import time
 import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def gym_steps(name: str, problem: Rddl) -> float:
 def measure(name: str, prost: Path | None) -> dict[str, float]:
     problem = Rddl(name)
     # One step in, since Traffic's first state leaves no choice and PROST would not search it.
-    state = cast(State, problem.sample(problem.initial_state(), (), np.random.default_rng(0))[0])
+    state = problem.sample(problem.initial_state(), (), np.random.default_rng(0))[0]
     gym, trials = gym_steps(name, problem), uct_trials(problem, state)
     many, one = random_steps(problem, 32), random_steps(problem, 1)
     row = {

@@ -11,6 +11,7 @@ from planners.exact import Optimal
 from planners.flat import FlatMonteCarlo
 from planners.library import Agent, solve
 from planners.lrtdp import Lrtdp
+from planners.outside.our_agent import pyrddlgym_agent
 from planners.recommended import Recommended
 from planners.rolling import RollingPlan
 from planners.uct import Uct
@@ -32,5 +33,6 @@ __all__ = [
     "Setup",
     "Uct",
     "compiled_search",
+    "pyrddlgym_agent",
     "solve",
 ]

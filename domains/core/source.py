@@ -33,6 +33,10 @@ class Source(ABC):
         The other fluents keep their defaults. An unknown fluent or value raises an InputError.
         """
 
+    @abstractmethod
+    def action_values(self, action: Any) -> dict[str, Any]:
+        """Return the ground fluents that an action sets, with their values."""
+
 
 class HasSource:
     """A problem that was read from text."""

@@ -51,6 +51,16 @@ class RddlSource(Source):
             given[name] = number
         return tuple(settings)
 
+    def action_values(self, action: Action) -> dict[str, Value]:
+        values = dict[str, Value]()
+        for setting in action:
+            name, _, text = setting.partition("=")
+            if not text:
+                values[name.removeprefix("~")] = not name.startswith("~")
+            else:
+                values[name] = int(text) if self._find(name)[0].type == "int" else text
+        return values
+
     def _find(self, ground_name: str) -> tuple[Fluent, tuple[int, ...]]:
         declared, (name, *words) = self._declared, re.findall(r"[^(),\s]+", ground_name) or [""]
         fluent, symbols = declared.fluents.get(name), list(map(declared.symbol, words))

@@ -224,7 +224,7 @@ class CompiledProblem(Struct):
             cost = self._expected_cost(origin, first)
         if _as_integer(count) < 0 or _as_integer(depth) < (first != ANY_ACTION):
             raise InputError("count and depth cannot be negative, and an action takes one step")
-        costs, policy = np.empty(count), self._random_policy
+        costs, policy, steps = np.empty(count), self._random_policy, _as_integer(depth)
         policy.samples = 0
         for done in range(0, count, ROLLOUTS_PER_CALL):
             memory = self._model, policy, self._rollout_memory, self._stream

@@ -51,7 +51,7 @@ def compiled_search(function: Callable[..., Any]) -> Callable[..., Any]:
 
 class _CompiledSearch:
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.py_func = function  # Numba's name for it, by which digests of code find it
+        self.py_func: Any = function  # Numba's name for it, by which digests of code find it
         self._problem: CompiledProblem | None = None  # of the last call
         update_wrapper(self, function)
 

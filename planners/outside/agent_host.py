@@ -95,7 +95,7 @@ class Host:
 
     def _observation(self, values: Message) -> Message:
         ground = {
-            _their_name(name): value.lstrip("@") if isinstance(value, str) else value
+            their_name(name): value.lstrip("@") if isinstance(value, str) else value
             for name, value in values.items()
         }
         if not self._env.vectorized:
@@ -118,7 +118,8 @@ class Host:
         return values
 
 
-def _their_name(ground_name: str) -> str:
+def their_name(ground_name: str) -> str:
+    """Turn `running(c1)` into `running___c1`, as pyRDDLGym names a ground fluent."""
     name, *arguments = re.findall(r"[^(),@]+", ground_name)
     return f"{name}___{'__'.join(arguments)}" if arguments else name
 

@@ -200,7 +200,7 @@ def _default_entry(entry: object) -> tuple[str, str | None]:
         isinstance(key, str) and key.split() and (is_unset or (isinstance(name, str) and name))
     ):
         raise InputError(f"each entry of defaults must be NAME or GROUP: NAME, not {entry!r}")
-    return key.split()[-1].strip("/"), name
+    return key.split()[-1].strip("/"), None if name is None else str(name)
 
 
 def _store_user_file(path: Path, is_multirun: bool, within: tuple[Path, ...] = ()) -> str:

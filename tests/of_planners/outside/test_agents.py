@@ -1,9 +1,14 @@
+import math
+
 import pytest
 
+from domains import InputError, Rddl
+from planners import Direct, Optimal, Uct, pyrddlgym_agent, solve
 from planners.core.budget import NO_BUDGET
 from planners.core.episode import play_episode
 from planners.custom import CustomPolicy
 from planners.outside.agents import BaseAgent
+from tests.of_planners.outside.conftest import LAMPS
 
 pytestmark = pytest.mark.slow  # each process imports pyRDDLGym
 
@@ -32,3 +37,38 @@ def test_the_random_agent_depends_only_on_the_episodes_seed(lamps, start):
     costs = [play_episode(policy, seed % 10, NO_BUDGET).cost for seed in range(20)]
     assert costs[:10] == costs[10:]
     assert min(costs) <= -10  # it has turned the dial
+
+
+def environment(problem, folder):
+    import pyRDDLGym
+
+    source = problem.source()
+    (folder / "domain.rddl").write_text(source.domain_text)
+    (folder / "instance.rddl").write_text(source.instance_text)
+    return pyRDDLGym.RDDLEnv(str(folder / "domain.rddl"), str(folder / "instance.rddl"))
+
+
+@pytest.mark.parametrize(
+    "name", ["SysAdmin_MDP_ippc2011/1", "Navigation_MDP_ippc2011/1", "Elevators_MDP_ippc2011/1"]
+)
+def test_our_optimal_value_is_earned_in_pyrddlgyms_own_loop(name):
+    import pyRDDLGym
+
+    problem, episodes = Rddl(name), 150
+    agent = pyrddlgym_agent(problem, Optimal())
+    stats = agent.evaluate(pyRDDLGym.make(*name.split("/")), episodes, seed=0)
+    assert abs(stats["mean"] - solve(problem)) < 4 * stats["std"] / math.sqrt(episodes)
+
+
+def test_a_search_plays_enumerated_fluents_in_pyrddlgym(lamps, tmp_path):
+    world, episodes = environment(lamps, tmp_path), 200
+    stats = pyrddlgym_agent(lamps, Uct(), iterations=3000).evaluate(world, episodes, seed=0)
+    # By hand: turn the dial, and then press a lamp at each step. 0 + 10 + 15 + 15.
+    assert solve(Rddl(LAMPS)) == pytest.approx(40)
+    assert abs(stats["mean"] - 40) < 4 * stats["std"] / math.sqrt(episodes)
+
+
+def test_an_environment_of_another_problem_is_refused(lamps, tmp_path):
+    agent = pyrddlgym_agent(Rddl("SysAdmin_MDP_ippc2011/1"), Direct())
+    with pytest.raises(InputError, match="other fluents"):
+        agent.evaluate(environment(lamps, tmp_path))
