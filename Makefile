@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-cluster test-containers test-peers lint docs install
+.PHONY: run test test-slow test-rddl test-cluster test-containers test-peers lint docs install
 
 run: .venv/installed
 	$(BIN)/python -m runner +sweep=ctp20 $(ARGS)
@@ -14,6 +14,10 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
+
+# Every instance of rddlrepository, against pyRDDLGym and under three planners: see docs/rddl.md.
+test-rddl: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal tests/of_domains/rddl/check_repository.py $(ARGS)
 
 # Slow, and for root: see docs/cluster.md. Both take ENGINE=docker or podman, and BASE_IMAGE=.
 test-cluster: .venv/installed-dev

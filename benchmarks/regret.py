@@ -38,7 +38,7 @@ class Judge:
 
     def regret(self, state: Packed, step: Step) -> float:
         outcomes = outcomes_of(self._model, state, step.action)
-        later = sum(chance * self.value(successor) for successor, chance in outcomes)
+        later = sum(probability * self.value(successor) for successor, probability in outcomes)
         return step.cost + later - self.value(state)
 
 

@@ -21,11 +21,11 @@ class Inventory:
         return range(self.capacity - stock + 1)
 
     def transitions(self, stock: int, order: int) -> list[tuple[int, float]]:
-        return [(max(0, stock + order - units), chance) for units, chance in self.demand.items()]
+        return [(max(0, stock + order - units), p) for units, p in self.demand.items()]
 
     def cost(self, stock: int, order: int) -> float:
         """Delivery, storage, and the expected price of turning customers away."""
-        short = sum(chance * max(0, units - stock - order) for units, chance in self.demand.items())
+        short = sum(p * max(0, units - stock - order) for units, p in self.demand.items())
         return 4.0 * (order > 0) + 0.5 * (stock + order) + self.shortage_cost * short
 
     def policy(self, stock: int) -> int:

@@ -6,7 +6,7 @@ from contextlib import suppress
 import yaml
 
 from domains import InputError
-from runner.command import spelt
+from runner.command import as_typed
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import compose_config
 from runner.config.groups import resolved
@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
         print(without_credentials(text), end="")
         return 0
     with announcing_compilation():
-        return _run(jobs, f"{spelt('run')} {shlex.join(arguments)}")
+        return _run(jobs, f"{as_typed('run')} {shlex.join(arguments)}")
 
 
 def _run(jobs: list[Job], command: str) -> int:
@@ -68,7 +68,7 @@ def _run(jobs: list[Job], command: str) -> int:
 
 
 def help_text() -> str:
-    run, domains = spelt("run"), installed("domain").values()
+    run, domains = as_typed("run"), installed("domain").values()
     examples = "\n".join(f"  {run} {it['example']}" for it in domains if "example" in it)
     sections = [USAGE.format(run=run, examples=examples)]
     for title, group in (("sweeps", "sweep"), ("domains", "domain"), ("presets", "planners")):

@@ -35,7 +35,7 @@ def say(message: str) -> None:
     print(without_credentials(message), file=sys.stderr, flush=True)
 
 
-def spelt(command: str) -> str:
+def as_typed(command: str) -> str:
     """Return how to type a command: with `mdp-runner` or `python -m`, as the user did."""
     if _program == "mdp-runner":
         return f"{_program} {command}"

@@ -7,7 +7,7 @@ import socket
 import sys
 import time
 
-from runner.command import RunnerError, run_as_module, say, spelt
+from runner.command import RunnerError, as_typed, run_as_module, say
 from runner.execution.cluster import cluster_node
 from runner.execution.host import cores
 from runner.execution.stop import StopSignal
@@ -19,7 +19,7 @@ _MIN_UPTIME_SECONDS = 10  # a node that stops sooner would only stop again
 def main(arguments: list[str]) -> int:
     """Run a node until a signal stops it, and return the exit status."""
     parser = argparse.ArgumentParser(
-        spelt("node"),
+        as_typed("node"),
         description="Run a Ray node until it is stopped: a head, or with --join a worker.",
     )
     parser.add_argument("--host", required=True, help="this machine's name or address to listen on")

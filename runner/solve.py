@@ -1,6 +1,6 @@
 """`python -m runner.solve`: the optimal value of each instance."""
 
-from runner.command import run_as_module, spelt
+from runner.command import as_typed, run_as_module
 
 USAGE = """\
 usage: {command} domain=NAME instances=[...] [domain.KEY=VALUE ...] [memory_mb=N]
@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     from runner.execution.host import free_memory_mb
 
     if not arguments or {"-h", "--help"} & set(arguments):
-        print(USAGE.format(command=spelt("solve")))
+        print(USAGE.format(command=as_typed("solve")))
         return 0
     (job,) = parse_command_line(arguments)
     usual = min(int(free_memory_mb() / 2), MAX_MEMORY_MB)

@@ -20,7 +20,7 @@ def play_episode(agent, seed, iterations=None, window=None, watch=None, samples=
     return episode.play_episode(policy, seed, budget, watch)
 
 
-def yardsticks(problem, seeds):
+def control_variates(problem, seeds):
     """A line of (clairvoyant, optimistic) for each seed."""
     return np.transpose(CtpDomain().measure_episodes(problem, seeds, DirectPolicies(problem)))
 

@@ -229,9 +229,7 @@ class CompiledProblem(Struct):
         for done in range(0, count, ROLLOUTS_PER_CALL):
             memory = self._model, policy, self._rollout_memory, self._stream
             size, results = min(count - done, ROLLOUTS_PER_CALL), pointer_to(costs) + done
-            rollouts_from(
-                *memory, rng.word(), origin, first, cost, _as_integer(depth), size, results
-            )
+            rollouts_from(*memory, rng.word(), origin, first, cost, steps, size, results)
         self._budget._count_samples(policy.samples)
         return costs
 

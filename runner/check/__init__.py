@@ -1,6 +1,6 @@
 """`mdp-runner check`: look for mistakes in a planner, a problem or a sweep, and save nothing."""
 
-from runner.command import spelt
+from runner.command import as_typed
 
 USAGE = """\
 usage: {command} MODULE:PLANNER [KEY=VALUE ...]
@@ -21,7 +21,7 @@ def main(arguments: list[str]) -> int:
     from runner.config.sweep import build_sweep
 
     if not arguments or {"-h", "--help"} & set(arguments):
-        print(USAGE.format(command=spelt("check")))
+        print(USAGE.format(command=as_typed("check")))
         return 0
     name, *others = arguments
     if "=" not in name and not name.startswith("-"):

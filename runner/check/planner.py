@@ -40,7 +40,7 @@ _DEFAULTS = {
 }
 _COLUMNS = ("cost", "decisions", "plan_s", "samples_done", "setup_s")
 _REPEATED = 4  # episodes of a cell that a second process plays again
-_STANDARD_ERRORS = 4  # a mean this far from the optimum is hardly bad luck
+_STANDARD_ERRORS = 4  # a mean this far from the optimum is hardly noise
 _SECOND_PROCESS = """
 import pathlib, pickle, sys
 file = pathlib.Path(sys.argv[1])

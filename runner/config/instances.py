@@ -12,7 +12,7 @@ from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.imports import import_object
 from domains.core.problem import Problem
 from runner.config.catalogue import NOT_OPTIONS, catalogue, installed
-from runner.config.parcels import parcel_at
+from runner.config.pickled_objects import object_at
 from runner.config.user_code import running_user_code
 from runner.config.values import blaming, combinations, format_options, mapping, refuse_unknown
 from runner.folder.records import digest_of
@@ -32,7 +32,7 @@ class Instance:
     source: object
     options: Options  # without the defaults
     problem: Problem
-    presenter: Domain[Any]  # the domain that measures and draws it
+    domain_object: Domain[Any]  # measures and draws it; `domain` is the name in the config
     import_paths: list[str]  # of the code behind it that is not ours
     contents: str  # a digest
 
@@ -118,8 +118,8 @@ def find_instances(
     with running_user_code(f"importing {name}"):
         name = own_import_path(name)
     for found in domain_named(domain).find(name, options, files):
-        if parcel := parcel_at(found.source):
-            found = found._replace(name=parcel.label, place=parcel.label)
+        if given := object_at(found.source):
+            found = found._replace(name=given.label, place=given.label)
         if only_papers and found.is_stand_in:
             raise InputError(f"suite=paper, but {found.name} is not one of the paper's instances")
         with blaming(found.place or found.name):
@@ -133,6 +133,6 @@ def make_instance(domain: str, name: str, source: object, options: Options) -> I
     paths, contents = foreign_class(domain) + maker.import_paths(source), problem.identity_digest()
     classes = [str(entry.get("class")) for entry in installed("domain").values()]
     own = [maker, *(_domain_at(path) for path in classes if not _is_foreign(path))]
-    presenter = next((d for d in own if isinstance(problem, d.problem_type or ())), maker)
+    domain_object = next((d for d in own if isinstance(problem, d.problem_type or ())), maker)
     contents = digest_of(source, contents) if paths else contents
-    return Instance(domain, name, source, options, problem, presenter, paths, contents)
+    return Instance(domain, name, source, options, problem, domain_object, paths, contents)

@@ -17,7 +17,7 @@ from runner.config.compose import BUDGET_KEYS, Config
 from runner.config.files import InstanceFiles
 from runner.config.groups import groups_of, resolved
 from runner.config.instances import Instance, find_instances, variants
-from runner.config.parcels import Parcel, parcel_at
+from runner.config.pickled_objects import PickledObject, object_at
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.user_code import code_fingerprint, look_for_modules_in
 from runner.config.values import blaming, duration, listed, mapping, refuse_unknown
@@ -38,10 +38,10 @@ class Cell:
     budget: DecisionBudget
     seed: int
     setup_limit_s: float | None = None
-    parcels: tuple[Parcel, ...] = field(init=False)  # so that workers get them with the cell
+    objects: tuple[PickledObject, ...] = field(init=False)  # so that workers get them with the cell
 
     def __post_init__(self) -> None:
-        vars(self)["parcels"] = tuple(filter(None, map(parcel_at, self.import_paths())))
+        vars(self)["objects"] = tuple(filter(None, map(object_at, self.import_paths())))
 
     @property
     def window_s(self) -> float | None:
@@ -84,8 +84,8 @@ class Sweep:
     file: Path | None
 
     @property
-    def parcels(self) -> set[Parcel]:
-        return {parcel for cell in self.cells for parcel in cell.parcels}
+    def objects(self) -> set[PickledObject]:
+        return {given for cell in self.cells for given in cell.objects}
 
 
 def build_sweep(config: Config, job_folder: str = "") -> Sweep:

@@ -14,7 +14,7 @@ from domains import InputError
 from domains.compiled.sources import LIBRARIES, file_of, imports_of, library_digest
 from runner.command import ROOT
 from runner.config.digests import INSTALLED, OWN_PACKAGES
-from runner.config.parcels import parcel_at
+from runner.config.pickled_objects import object_at
 from runner.own_folder import alias_of
 
 
@@ -48,7 +48,7 @@ def describe_error(error: BaseException) -> str:
 
 def sources_of(path: str) -> list[Path]:
     """Find an import path's top-level module or package, and the local ones that it imports."""
-    modules = parcel.by_name if (parcel := parcel_at(path)) else [path.replace(":", ".")]
+    modules = given.by_name if (given := object_at(path)) else [path.replace(":", ".")]
     pending, found = [it.split(".")[0] for it in modules if it != "__main__"], dict[str, Path]()
     while pending:
         name = pending.pop()
@@ -73,7 +73,7 @@ def code_fingerprint(classes: Iterable[type], import_paths: list[str]) -> str:
     ]
     own = [file_of(kind) for kind in classes if kind.__module__.partition(".")[0] in LIBRARIES]
     library = library_digest(*own, *(file for files in users for file in files))
-    objects = [parcel.code[:8] for parcel in map(parcel_at, import_paths) if parcel]
+    objects = [given.code[:8] for given in map(object_at, import_paths) if given]
     return "+".join([library, *map(_digest_of_modules, users), *objects])
 
 

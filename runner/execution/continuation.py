@@ -9,7 +9,7 @@ import numpy as np
 
 from runner.command import RunnerError, say
 from runner.config.instances import Instance
-from runner.config.parcels import save_parcels
+from runner.config.pickled_objects import save_objects
 from runner.config.sweep import Cell, Sweep
 from runner.execution.cell_progress import CellProgress
 from runner.execution.facts import known_facts
@@ -74,8 +74,10 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, CellProgr
     store.manifest.runs.append(
         _describe_run(sweep, command, digest_of(*sorted(set(codes.values()))))
     )
-    save_parcels(sweep.out, sweep.parcels)
-    store.ensure_columns([name for cell in sweep.cells for name in cell.instance.presenter.columns])
+    save_objects(sweep.out, sweep.objects)
+    store.ensure_columns(
+        [name for cell in sweep.cells for name in cell.instance.domain_object.columns]
+    )
     if has_repeats:
         say(f"moved {store.set_aside_repeats():,} repeated rows to {sweep.out / SET_ASIDE}")
     return progress

@@ -13,7 +13,7 @@ from runner.config.instances import Instance
 def known_facts(instance: Instance) -> Facts:
     """Return the facts that need no measuring."""
     problem = instance.problem
-    return instance.presenter.known_facts(problem, instance.options) | {
+    return instance.domain_object.known_facts(problem, instance.options) | {
         "discount": problem.discount,
         "max_steps": problem.max_steps,
         "default_max_steps": problem.has_default_max_steps(),
@@ -23,14 +23,14 @@ def known_facts(instance: Instance) -> Facts:
 
 def wanted_facts(instance: Instance, has_profile: bool) -> list[str]:
     is_solved = has_profile and Feature.FEW_STATES in instance.problem.features()
-    measured = list(instance.presenter.measured)
+    measured = list(instance.domain_object.measured)
     return [*measured, "optimal"] if is_solved else measured
 
 
 def measure_facts(instance: Instance, wanted: list[str]) -> Facts:
     facts: Facts = {"optimal": _optimal(instance.problem)} if "optimal" in wanted else {}
     if set(wanted) - set(facts):
-        facts |= instance.presenter.measure(instance.problem, DirectPolicies(instance.problem))
+        facts |= instance.domain_object.measure(instance.problem, DirectPolicies(instance.problem))
     return facts
 
 

@@ -16,7 +16,7 @@ from planners.core.episode import play_episode
 from planners.core.policy import Step
 from planners.custom import CustomPolicy
 from runner.config.digests import Digests
-from runner.config.parcels import parcel_at
+from runner.config.pickled_objects import object_at
 from runner.config.sweep import Cell
 
 _CHECK_AFTER = (1, 8)  # episodes on this worker; a planner that learns slowly needs the second
@@ -101,6 +101,6 @@ class IndependenceCheck:
     def _shared_state(self) -> tuple[str, str] | None:
         path = self._cell.planner.algorithm
         with suppress(Exception):  # a global may be anything, even something with no digest
-            digests = Digests(parcel.thing if (parcel := parcel_at(path)) else import_object(path))
+            digests = Digests(given.thing if (given := object_at(path)) else import_object(path))
             return digests.state, digests.code
         return None

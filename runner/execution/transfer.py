@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from runner.config.instances import Instance
-from runner.config.parcels import Parcel
+from runner.config.pickled_objects import PickledObject
 from runner.config.sweep import Cell
 
 Key = tuple[str, str]  # an instance's key and name, or an object's import path and ""
@@ -58,7 +58,7 @@ class _Pickler(cloudpickle.Pickler):
     def persistent_id(self, value: object) -> Key | None:
         if isinstance(value, Instance):
             key = value.key, value.name
-        elif isinstance(value, Parcel):
+        elif isinstance(value, PickledObject):
             key = value.path, ""
         else:
             return None

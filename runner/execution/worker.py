@@ -216,7 +216,7 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     if check:
         check.end_episode()
     recorded = policy.recorded()
-    for name in recorded.keys() & {*SCHEMA.names, *cell.instance.presenter.columns}:
+    for name in recorded.keys() & {*SCHEMA.names, *cell.instance.domain_object.columns}:
         raise InputError(f"budget.record: the rows already have a column {name}; use another name")
     return _Row(seed, episode, setup_s + policy.reset_s, met_chance, recorded)
 
@@ -232,7 +232,7 @@ def _columns(instance: Instance, numbers: list[int], rows: list[_Row]) -> dict[s
     }
     for name in {name for row in rows for name in row.recorded}:
         columns[name] = np.array([row.recorded.get(name, np.nan) for row in rows])
-    problem, domain = instance.problem, instance.presenter
+    problem, domain = instance.problem, instance.domain_object
     if problem.rewards:
         columns["reward"] = 0.0 - columns["cost"]
     extras = domain.measure_episodes(problem, [row.seed for row in rows], DirectPolicies(problem))

@@ -9,23 +9,23 @@ import numpy as np
 from domains import InputError
 from domains.compiled.renamed import options_as_given
 from planners.core.planner import Planner
-from runner.config.parcels import Packer, parcel_at
+from runner.config.pickled_objects import ObjectNamer, object_at
 from runner.folder.bucket import BucketPath
 
 
-def overrides_of(keys: Mapping[str, Any], packer: Packer) -> dict[str, Any]:
+def overrides_of(keys: Mapping[str, Any], namer: ObjectNamer) -> dict[str, Any]:
     """Convert the keys of a sweep, or of one of its groups. Objects become import paths."""
     overrides: dict[str, Any] = {}
     for key, value in keys.items():
         if key == "instances":
-            overrides[key] = [_instance(*it, packer) for it in _labelled(value)]
+            overrides[key] = [_instance(*it, namer) for it in _labelled(value)]
         elif key == "planners":
-            overrides[key] = [_planner(*it, packer) for it in _labelled(value)]
+            overrides[key] = [_planner(*it, namer) for it in _labelled(value)]
         elif key == "groups":
-            overrides[key] = [overrides_of(group, packer) for group in value]
+            overrides[key] = [overrides_of(group, namer) for group in value]
         else:
             overrides[key] = _plain(key, value)
-    if any(map(parcel_at, overrides.get("instances", []))):
+    if any(map(object_at, overrides.get("instances", []))):
         domain = overrides.get("domain") or {}
         domain = {"name": domain} if isinstance(domain, str) else domain
         if domain.get("name", "python") != "python":
@@ -41,15 +41,15 @@ def _labelled(value: Any) -> Iterable[tuple[str | None, Any]]:
     return ((None, it) for it in (value if is_many or isinstance(value, np.ndarray) else [value]))
 
 
-def _instance(label: str | None, item: Any, packer: Packer) -> str:
+def _instance(label: str | None, item: Any, namer: ObjectNamer) -> str:
     if not isinstance(item, str | int | np.integer | PathLike):
-        return packer.pack(item, label).path
+        return namer.register(item, label).path
     if label:
         raise InputError(f"instances: only objects can be given names, not {item!r}")
     return str(item)
 
 
-def _planner(label: str | None, item: Any, packer: Packer) -> dict[str, Any]:
+def _planner(label: str | None, item: Any, namer: ObjectNamer) -> dict[str, Any]:
     options = dict(item) if isinstance(item, Mapping) else {"name": item}
     if "name" not in options:
         raise InputError(f"planners: {item!r} needs the key `name`")
@@ -60,8 +60,8 @@ def _planner(label: str | None, item: Any, packer: Packer) -> dict[str, Any]:
         return {"name": kind.__name__} | ({} if given is kind else options_as_given(given)) | entry
     if isinstance(given, str):
         return {"name": given} | entry
-    parcel = packer.pack(given)
-    return {"name": parcel.path, "label": parcel.label} | entry
+    registered = namer.register(given)
+    return {"name": registered.path, "label": registered.label} | entry
 
 
 def _plain(key: str, value: Any) -> Any:

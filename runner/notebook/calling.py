@@ -8,7 +8,7 @@ from typing import Any
 from domains import InputError
 from runner.config.compose import compose_config
 from runner.config.overrides import parse_command_line
-from runner.config.parcels import Packer, parcel_at
+from runner.config.pickled_objects import ObjectNamer, object_at
 from runner.config.sweep import build_sweep
 from runner.execution.driver import run_sweep
 from runner.execution.progress import announcing_compilation
@@ -40,7 +40,7 @@ def sweep(*overrides: str, **keys: Any) -> Results:
     config_dir = keys.pop("config_dir", None)
     flags = ["--config-dir", str(config_dir)] if config_dir else []
     (job,) = parse_command_line([*overrides, *flags])
-    given = overrides_of(keys, Packer())
+    given = overrides_of(keys, ObjectNamer())
     job = replace(job, overrides=given | job.overrides | given)
     words = [
         *map(repr, overrides),
@@ -62,4 +62,4 @@ def _format_value(value: object) -> str:
         return f"[{', '.join(map(_format_value, value))}]"
     if isinstance(value, dict) and list(value) == ["name"]:
         return _format_value(value["name"])
-    return parcel.label if (parcel := parcel_at(value)) else repr(value)
+    return given.label if (given := object_at(value)) else repr(value)

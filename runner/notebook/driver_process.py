@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from runner.command import ROOT, RunnerError, exit_after
-from runner.config.parcels import let_cached_functions_travel, pickled
+from runner.config.pickled_objects import let_cached_functions_travel, pickled
 from runner.config.sweep import Sweep
 from runner.execution.driver import run_sweep
 
@@ -26,7 +26,7 @@ _POLL_SECONDS = 0.1
 
 
 def run_in_subprocess(sweep: Sweep, call: str, is_watched: bool) -> None:
-    job = pickled((sweep, call, is_watched), sweep.parcels)
+    job = pickled((sweep, call, is_watched), sweep.objects)
     paths = dict.fromkeys([str(ROOT), *(str(Path(it).resolve()) for it in sys.path)])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONIOENCODING": "utf-8"}
     environment.pop("MPLBACKEND", None)  # a notebook's may not load without a notebook

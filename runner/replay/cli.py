@@ -17,11 +17,11 @@ from domains.core.problem import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Decision, Step
-from runner.command import say, spelt
+from runner.command import as_typed, say
 from runner.config.catalogue import use_config_dir
 from runner.config.flags import split_flags
 from runner.config.instances import Instance, domain_named, foreign_class, make_instance
-from runner.config.parcels import load_parcel
+from runner.config.pickled_objects import load_object
 from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
@@ -32,7 +32,7 @@ from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
 from runner.replay.search import SearchRecorder
 from runner.report.figures.style import COLOURS
-from runner.report.grid import spell_budget
+from runner.report.grid import format_budget
 
 USAGE = """\
 usage: {command} DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]
@@ -52,7 +52,7 @@ _SELECTORS = ("cell", "domain", "instance", "variant", "planner", "window", *_WH
 
 def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
-        print(USAGE.format(command=spelt("replay")))
+        print(USAGE.format(command=as_typed("replay")))
         return 0
     flags, arguments = split_flags(arguments, ("--trust",), ("--search", "--config-dir"))
     watched = whole("--search", flags["--search"], 1) if "--search" in flags else None
@@ -83,7 +83,7 @@ def main(arguments: list[str]) -> int:
 
     def watch(state: Packed, step: Step, successor: Packed) -> None:
         states[-1:] = problem.decode(state), problem.decode(successor)
-        place = instance.presenter.format_state(states[-2])
+        place = instance.domain_object.format_state(states[-2])
         print(f"{len(states) - 1:>3}. {place} -> {_format_decision(policy.describe(state, step))}")
 
     print(f"{_describe(record)}, episode {number}")
@@ -95,7 +95,7 @@ def main(arguments: list[str]) -> int:
     verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"
     print(outcome := f"{measure} {sign * cost:g}, {verdict}")
 
-    title = f"{record.planner} {spell_budget(record)} on {record.instance}, episode {number}"
+    title = f"{record.planner} {format_budget(record)} on {record.instance}, episode {number}"
     stem = re.sub(r"\W", "_", record.id)  # the folder must not choose where to write
     if isinstance(policy, SearchRecorder):
         page = folder / "replays" / f"{stem}-{number}-search-{watched}.html"
@@ -124,7 +124,7 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
             look_for_modules_in(Path(run["sweep_file"]).parent)
     for path in [*planner.import_paths, saved.source] if foreign else []:
         with running_user_code(f"loading {path}"):
-            load_parcel(folder, path)
+            load_object(folder, path)
     if reason := planner.missing():
         raise InputError(reason)
     instance = make_instance(record.domain, record.instance, saved.source, saved.options)
@@ -141,7 +141,8 @@ def _draw(instance: Instance, seed: int, states: list[Hashable], title: str, pat
     axes.set_title(title, fontsize=10, parse_math=False)
     if (
         states
-        and (legend := instance.presenter.draw(instance.problem, axes, seed, states)) is not None
+        and (legend := instance.domain_object.draw(instance.problem, axes, seed, states))
+        is not None
     ):
         keys = [Line2D([], [], label=label, **style) for label, style in legend.items()]
         figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
@@ -172,7 +173,7 @@ def _select(manifest: Manifest, options: dict[str, str]) -> CellRecord:
 
 
 def _describe(cell: CellRecord) -> str:
-    window = spell_budget(cell).replace(" ", "") if cell.window_s else None
+    window = format_budget(cell).replace(" ", "") if cell.window_s else None
     values = vars(cell) | {"window": window}
     return " ".join(f"{key}={values[key]}" for key in _SELECTORS[2:] if values[key])
 

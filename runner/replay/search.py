@@ -87,7 +87,7 @@ class _Names:
     """Numbers the names of states and actions, so that the page holds each text once."""
 
     def __init__(self, instance: Instance) -> None:
-        self._problem, self._presenter = instance.problem, instance.presenter
+        self._problem, self._presenter = instance.problem, instance.domain_object
         self.numbers: dict[str, int] = {}
 
     def number(self, text: str) -> int:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from runner.command import RunnerError, run_as_module, say, spelt
+from runner.command import RunnerError, as_typed, run_as_module, say
 from runner.folder.files import place_of
 from runner.report.publish import FORMATS, REPORT, Report
 from runner.report.results import Results, load
@@ -39,7 +39,7 @@ def main(arguments: list[str]) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        spelt("report"),
+        as_typed("report"),
         description="Print the tables of sweep folders, and write their report: to DIR/report "
         "for one whole folder, and else to --out.",
     )

@@ -71,7 +71,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return dict(groups)
 
 
-def spell_budget(cell: CellRecord) -> str:
+def format_budget(cell: CellRecord) -> str:
     return str(budget_of(cell))
 
 

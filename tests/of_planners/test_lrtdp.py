@@ -34,3 +34,14 @@ def test_a_weight_that_is_relaxed_to_1_ends_at_the_optimum():
         values.append(min(decision.q.values()))
     exact = Agent(problem, Optimal()).decide(problem.initial_state())
     assert values[0] > values[1] == pytest.approx(min(exact.q.values()), abs=1e-6)
+
+
+def test_relaxing_shows_each_action_with_its_own_value():
+
+    problem = Racetrack("hairpin")
+    ((state, _), *_) = problem.transitions(problem.initial_state(), (0, 0))
+    planner, differed = Lrtdp(stationary=True, weight=3, relax=0.25, epsilon=1e-3), 0
+    for iterations in range(50, 3000, 50):
+        decision = Agent(problem, planner).decide(state, iterations=iterations)
+        differed += decision.q[decision.action] > min(decision.q.values()) + 1e-9
+    assert differed  # the solved action was played, and was not shown with the best action's Q

@@ -115,7 +115,7 @@ def _resolve_name(expression: Expression, names: Names) -> Expression:
 
 
 def _naming(expression: Expression, fluent: Fluent) -> Expression:
-    """Spell a name as its fluent is declared. As in rddlsim, only the state has two versions."""
+    """Write a name as its fluent is declared. As in rddlsim, only the state has two versions."""
     is_next = expression.word.endswith("'") and fluent.role not in INTERMEDIATE
     return replace(expression, word=f"{fluent.name}'" if is_next else fluent.name)
 

@@ -6,7 +6,14 @@ from domains.ctp.clairvoyant import blocked_roads
 from domains.ctp.graph import Road, RoadGraph
 from domains.ctp.problem import Belief
 from planners import Agent, Aot, Direct, Uct, solve
-from tests.oracles import costs_of, ctp_value, distances, play_episode, standard_error, yardsticks
+from tests.oracles import (
+    control_variates,
+    costs_of,
+    ctp_value,
+    distances,
+    play_episode,
+    standard_error,
+)
 from tests.shared import needs_shared, paper_graph, reference
 
 AWKWARD = RoadGraph(
@@ -66,7 +73,7 @@ def test_a_path_may_cross_an_unvisited_node_without_revealing_it():
 def test_yardsticks_and_moves_agree_with_floyd_warshall(nodes):
     problem, seeds = Ctp.generated(nodes, 3), list(range(5))
     agent = Agent(problem, Direct(base="optimistic"))
-    for seed, (shortest, optimistic) in zip(seeds, yardsticks(problem, seeds), strict=True):
+    for seed, (shortest, optimistic) in zip(seeds, control_variates(problem, seeds), strict=True):
         is_open = set(range(len(problem.graph.roads))) - blocked_roads(problem, seed)
         assert shortest == distances(problem.graph, is_open)[0, -1]
 
@@ -118,6 +125,6 @@ def test_the_random_policy_and_bad_weather_match_the_exact_values():
 @needs_shared
 def test_the_clairvoyant_cost_matches_the_sampled_values():
     for row in reference("ctp20-sampled"):
-        costs = yardsticks(Ctp(paper_graph(row["instance"])), list(range(10_000)))[:, 0]
+        costs = control_variates(Ctp(paper_graph(row["instance"])), list(range(10_000)))[:, 0]
         error = np.hypot(standard_error(costs), float(row["clairvoyant_se"]))
         assert abs(costs.mean() - float(row["clairvoyant"])) < 4 * error

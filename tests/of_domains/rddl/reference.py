@@ -11,7 +11,6 @@ or Discrete in a variable's definition is forced to every value in turn, and wei
 import itertools
 import math
 import re
-import sys
 import warnings
 from collections import defaultdict
 
@@ -25,18 +24,16 @@ from scipy.stats import ks_2samp
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
-from domains.core.errors import InputError
 from domains.rddl.grounded.nodes import Kind
-from domains.rddl.language.files import repository_file, repository_folders, repository_numbers
-from domains.rddl.problem import Rddl
+from domains.rddl.language.files import repository_file
 
 SUBSETS_TRIED = 600
 DRAWS = 2000
 
 
 @kernel
-def random_action(model, state, chance):
-    return model.random_action(pointer_to(state), chance)
+def random_action(model, state, stream):
+    return model.random_action(pointer_to(state), stream)
 
 
 @kernel
@@ -45,18 +42,18 @@ def probability(model, state, action, successor):
 
 
 @kernel
-def _draw(model, state, action, chance, count, successors, residuals):
+def _draw(model, state, action, stream, count, successors, residuals):
     for index in range(count):
         successor = pointer_to(successors) + index * model.WORDS
-        pointer_to(residuals)[index] = model.sample(pointer_to(state), action, chance, successor)
+        pointer_to(residuals)[index] = model.sample(pointer_to(state), action, stream, successor)
 
 
-def draw(problem, state, action, chance, count=DRAWS):
+def draw(problem, state, action, stream, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
     successors, residuals = np.empty((count, len(packed)), np.int64), np.empty(count)
-    _draw(problem.model, packed, label, chance, count, successors, residuals)
+    _draw(problem.model, packed, label, stream, count, successors, residuals)
     return successors, -cost - residuals
 
 
@@ -124,8 +121,8 @@ class Reference(RDDLSimulator):
     def _sample_bernoulli(self, expression, subs):
         if self.forced is None:
             return super()._sample_bernoulli(expression, subs)
-        chance = np.asarray(self._sample(expression.args[0], subs), float)
-        return self._steer(expression, np.stack([1 - chance, chance], axis=-1)) == 1
+        stream = np.asarray(self._sample(expression.args[0], subs), float)
+        return self._steer(expression, np.stack([1 - stream, stream], axis=-1)) == 1
 
     def _sample_discrete_helper(self, probabilities, unnorm, expression):
         if self.forced is None:
@@ -204,10 +201,10 @@ def hold_actions(problem, reference, state, rng):
                 assert (frozenset(action) in known) == is_legal, (state, action)
 
 
-def hold_step(problem, reference, state, action, chance):
+def hold_step(problem, reference, state, action, stream):
     packed = problem.encode(state)
     label, cost = problem.find_action(packed, action)
-    drawn = draw(problem, state, action, chance)[0]
+    drawn = draw(problem, state, action, stream)[0]
     reference.act(action)
     try:
         worlds = list(reference.worlds())
@@ -254,9 +251,9 @@ def hold_step(problem, reference, state, action, chance):
     return True
 
 
-def hold_samples(problem, reference, state, action, chance):
+def hold_samples(problem, reference, state, action, stream):
     """Where pyRDDLGym's draws cannot be steered: two samples of each variable and the reward."""
-    drawn, rewards = draw(problem, state, action, chance)
+    drawn, rewards = draw(problem, state, action, stream)
     ours = np.array([*(column(problem, drawn, i) for i in range(len(state))), rewards], float)
     theirs = []
     for _ in range(300):
@@ -273,13 +270,13 @@ def hold_samples(problem, reference, state, action, chance):
             assert test.pvalue > 1e-9, (state, action, name)
 
 
-def is_likely(hits, chance):
+def is_likely(hits, probability):
     """By Chernoff's bound, a true sampler fails less than once in 10^11."""
     share = hits / DRAWS
-    if not 1e-12 < chance < 1 - 1e-12:
-        return share == round(chance)
+    if not 1e-12 < probability < 1 - 1e-12:
+        return share == round(probability)
     divergence = sum(
-        s * math.log(s / p) for s, p in ((share, chance), (1 - share, 1 - chance)) if s
+        s * math.log(s / p) for s, p in ((share, probability), (1 - share, 1 - probability)) if s
     )
     return DRAWS * divergence < 26
 
@@ -305,14 +302,14 @@ def hold(name, problem, steps=8):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         reference = Reference(str(path.with_name("domain.rddl")), str(path))
-    rng, chance, weighed = np.random.default_rng(0), Rng(), 0
+    rng, stream, weighed = np.random.default_rng(0), Rng(), 0
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
     actions = {setting.lstrip("~").split("=")[0] for setting in problem.program.settings}
     assert len(problem.initial_state()) + len(actions) == len(reference.places)
     for episode in range(2):
-        chance.restart(episode)
+        stream.restart(episode)
         state = problem.initial_state()
         # The first episode is looked at early, before much is over, and the second all along.
         looked_at = rng.choice(problem.horizon, steps) if episode else range(steps)
@@ -323,36 +320,16 @@ def hold(name, problem, steps=8):
             if problem.is_terminal(state):
                 break
             packed = problem.encode(state)
-            label = random_action(problem.model, packed, chance)
+            label = random_action(problem.model, packed, stream)
             if not episode:  # among the actions that do something
                 label = rng.choice(list(problem.packed_actions(packed)))
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)
                 hold_actions(problem, reference, state, rng)
-                if "ippc201" in name and hold_step(problem, reference, state, action, chance):
+                if "ippc201" in name and hold_step(problem, reference, state, action, stream):
                     weighed += 1
                 else:
-                    hold_samples(problem, reference, state, action, chance)
+                    hold_samples(problem, reference, state, action, stream)
             state = problem.sample(state, action, rng)[0]
     return weighed
-
-
-def main(names):
-    for name in names or [f"{p}/{n}" for p in repository_folders() for n in repository_numbers(p)]:
-        try:
-            problem = Rddl(name)
-        except InputError as error:
-            print(f"{name}: refused: {str(error).split(': ', 1)[1]}")
-            assert not re.search(r"_MDP_|ippc2018", name)
-            continue
-        try:
-            print(f"{name}: agrees; {hold(name, problem)} steps weighed exactly", flush=True)
-        except InputError as error:
-            if name != "Sidewalk_rddlsim/1":  # its own steps break its state invariant
-                raise
-            print(f"{name}: stops: {error}")
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

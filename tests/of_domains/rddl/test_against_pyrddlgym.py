@@ -1,4 +1,4 @@
-"""A sample of `python -m tests.of_domains.rddl.reference`."""
+"""A sample of the comparison that `make test-rddl` makes in full."""
 
 import pytest
 

@@ -9,7 +9,7 @@ import pytest
 from domains import ArrayMdp
 from runner.config.compose import compose_config
 from runner.config.overrides import parse_jobs
-from runner.config.parcels import Packer
+from runner.config.pickled_objects import ObjectNamer
 from runner.config.sweep import build_sweep
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
@@ -118,7 +118,7 @@ def test_a_measurement_that_kills_nodes_is_given_up(capsys):
 
 def test_an_instance_is_sent_once_to_each_worker():
     transitions = np.random.default_rng(0).dirichlet(np.ones(100), (2, 100))
-    path = Packer().pack(ArrayMdp(transitions, np.ones((100, 2)), discount=0.9)).path
+    path = ObjectNamer().pack(ArrayMdp(transitions, np.ones((100, 2)), discount=0.9)).path
     budgets = f"iterations={list(range(1, 13))}".replace(" ", "")
     sweep = sweep_of("domain=python", f"instances=['{path}']", "planners=[uct_random]", budgets)
     for already_sent in (set(), set()):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from runner.cli import main
-from tests.of_runner.driving import sweep
+from tests.of_runner.driving import command, sweep
 
 LAKE = ["domain=sailing", "instances=[4]"]
 PLANNERS = """
@@ -31,6 +31,35 @@ class Remembering:
 class Forgetting(Remembering):
     def __init__(self):
         self.values = {}
+
+
+class Prepared(Remembering):
+    def prepare(self, problem):
+        self.values = {}
+
+
+class Steady:
+    def prepare(self, problem):
+        self.table = list(range(100))
+
+    def act(self, problem, state, budget, rng):
+        return problem.actions(state)[0]
+
+    def close(self):
+        with open("closed", "a") as file:
+            file.write(".")
+
+
+class Sampler:
+    def __init__(self, calls=None, column="tries"):
+        self.calls, self.column = calls, column
+
+    def act(self, problem, state, budget, rng):
+        action = problem.actions(state)[0]
+        for _ in range(self.calls) if self.calls else budget:
+            problem.sample(state, action, rng)
+        budget.record(**{self.column: budget.done})
+        return action
 
 
 class Unseeded:
@@ -133,3 +162,58 @@ def test_no_planner_gets_the_tables_that_another_has_filled():
 
     one = calls("aot_random")
     assert calls("aot_random", "aot_zero") >= one + 3  # the second asks for each state again
+
+
+@pytest.mark.parametrize(("planner", "learns"), [("Prepared", True), ("Steady", False)])
+def test_under_a_window_a_kept_planner_is_marked_only_if_it_changes(planner, learns):
+    sweep(*LAKE, f"planners=[theirs:{planner}]", "windows=1ms", "episodes=3")
+    assert ("keep what it learns" in report()) == learns
+
+
+def test_a_kept_planner_is_closed_once_for_each_instance():
+    lakes = ["domain=sailing", "instances=[3,4]"]
+    sweep(*lakes, "planners=[theirs:Steady]", "iterations=[1,2]", "episodes=3")
+    assert Path("closed").read_text() == ".."
+
+
+def test_a_users_samples_are_counted_and_its_numbers_become_columns():
+    table = sweep(*LAKE, "planners=[theirs:Sampler,random]", "samples=[7]", "episodes=5")
+    own, others = table[table.planner == "Sampler"], table[table.planner == "random"]
+    assert (own.samples == 7).all()
+    assert (own.samples_done == 7 * own.decisions).all()
+    assert (own.tries == 7).all()
+    assert others.samples.isna().all()
+    assert others.tries.isna().all()
+
+
+def test_a_planner_that_ignores_its_samples_is_marked():
+    sweep(*LAKE, "planners=[theirs:Sampler]", "planner.calls=50", "samples=[7]", "episodes=5")
+    assert "took 50 samples" in report()
+
+
+@pytest.mark.parametrize("column", ["cost", "steps", "planner"])
+def test_a_recorded_number_cannot_replace_a_column(column):
+    planner = ["planners=[theirs:Sampler]", f"planner.column={column}", "samples=[2]"]
+    assert main([*LAKE, *planner, "episodes=1", "workers=0", "out=out"]) == 1
+    assert f"already have a column {column}" in Path("out/sweep.json").read_text()
+
+
+def test_under_samples_the_seed_alone_decides_and_each_budget_is_a_cell():
+    arguments = [*LAKE, "planners=[uct_random,aot_random]", "samples=[200,400]", "iterations=200"]
+    whole = sweep(*arguments, "episodes=6")
+    sweep(*arguments, "episodes=2", out="parts")
+    parts = sweep(*arguments, "episodes=6", out="parts")
+    assert whole.cell.nunique() == 6
+    columns = ["cell", "episode", "cost", "samples_done"]
+    assert sorted(whole[columns].values.tolist()) == sorted(parts[columns].values.tolist())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "status"),
+    [("import time", "# a remark\nimport time  # another\n", 0), ("0.03", "0.04", 2)],
+)
+def test_a_comment_is_no_change_of_code(old, new, status):
+    arguments = [*LAKE, "planners=[theirs:Forgetting]", "iterations=1", "workers=0", "out=out"]
+    sweep(*arguments[:-2], "episodes=1")
+    Path("theirs.py").write_text(PLANNERS.replace(old, new))
+    assert command("runner", *arguments, "episodes=2").returncode == status

@@ -5,7 +5,7 @@ from scipy import stats
 from domains import Ctp
 from planners import Direct
 from runner.report.statistics import controlled_mean, mean_of, paired_difference, total_of
-from tests.oracles import costs_of, seeds_of, yardsticks
+from tests.oracles import control_variates, costs_of, seeds_of
 
 
 def test_without_skew_estimates_are_students_and_welchs():
@@ -39,7 +39,7 @@ def test_intervals_cover_the_truth_95_times_in_100():
     means come from a sample too."""
     problem, size = Ctp.generated(10, 1), 20_000
     greedy = costs_of(problem, Direct(base="greedy"), size)
-    controls = yardsticks(problem, seeds_of(problem, size))
+    controls = control_variates(problem, seeds_of(problem, size))
     rng, numbers, hits, errors = np.random.default_rng(0), np.arange(100), [], []
     for _ in range(2000):
         drawn, known = rng.integers(size, size=100), controls[rng.integers(size, size=1000)]

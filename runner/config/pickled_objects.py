@@ -1,5 +1,7 @@
-"""Problems and planners given as objects. Each gets an import path, and is from then on treated
-as a class in a file is."""
+"""Problems and planners that are given as objects, such as those of a notebook.
+
+Each gets a made-up import path. From then on it is treated like a class in a file.
+"""
 
 import copyreg
 import inspect
@@ -25,11 +27,13 @@ from runner.folder.records import digest_of
 OBJECTS = "objects"
 _PATH = re.compile(r"(object_[0-9a-f]{16}):\w+")
 _CACHED = type(lru_cache(len))
-_parcels: dict[str, "Parcel"] = {}
+_objects: dict[str, "PickledObject"] = {}
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class PickledObject:
+    """An object of the user's, which travels to workers and into the folder as a pickle."""
+
     path: str  # it holds a digest of the object's state
     label: str
     code: str
@@ -37,11 +41,11 @@ class Parcel:
     by_value: tuple[str, ...]  # modules, so that what runs is what the caller has, file or no file
     by_name: tuple[str, ...]  # modules with compiled classes, which workers must import
 
-    def register(self) -> "Parcel":
+    def register(self) -> "PickledObject":
         module, _, name = self.path.partition(":")
         sys.modules[module] = ModuleType(module)
         vars(sys.modules[module])[name] = self._factory()
-        _parcels[self.path] = self
+        _objects[self.path] = self
         return self
 
     def _factory(self) -> Callable[..., Any]:
@@ -55,20 +59,20 @@ class Parcel:
         return fresh_copy
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, tuple(vars(self).values())
+        return _restore, tuple(vars(self).values())
 
 
-def _unpacked(*fields: Any) -> Parcel:
-    return Parcel(*fields).register()
+def _restore(*fields: Any) -> PickledObject:
+    return PickledObject(*fields).register()
 
 
-class Packer:
-    """Of one call's objects."""
+class ObjectNamer:
+    """Gives import paths and labels to the objects of one sweep."""
 
     def __init__(self) -> None:
         self._codes: dict[str, str] = {}
 
-    def pack(self, thing: Any, label: str | None = None) -> Parcel:
+    def register(self, thing: Any, label: str | None = None) -> PickledObject:
         name = thing.__name__ if _is_factory(thing) else type(thing).__name__
         try:
             if isinstance(thing := thing if _is_factory(thing) else deepcopy(thing), Problem):
@@ -84,18 +88,18 @@ class Packer:
             path = f"object_{digest_of(digests.state, digests.code)}:{identifier}"
         modules = tuple(sorted(digests.modules - by_name)), tuple(sorted(by_name))
         label = label or identifier + _format_arguments(thing)
-        return Parcel(path, label, digests.code, thing, *modules).register()
+        return PickledObject(path, label, digests.code, thing, *modules).register()
 
 
-def parcel_at(path: object) -> Parcel | None:
-    return _parcels.get(path) if isinstance(path, str) else None
+def object_at(path: object) -> PickledObject | None:
+    return _objects.get(path) if isinstance(path, str) else None
 
 
-def pickled(value: object, parcels: Collection[Parcel]) -> bytes:
-    by_name = {module for parcel in parcels for module in parcel.by_name}
+def pickled(value: object, objects: Collection[PickledObject]) -> bytes:
+    by_name = {module for given in objects for module in given.by_name}
     if "__main__" in by_name:
         raise InputError("a compiled Model reaches workers only from a file; or set workers=0")
-    names = {name for parcel in parcels for name in parcel.by_value} - by_name
+    names = {name for given in objects for name in given.by_value} - by_name
     names &= set(sys.modules) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     for name in names:
         cloudpickle.register_pickle_by_value(sys.modules[name])
@@ -115,7 +119,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def let_cached_functions_travel() -> None:
-    """With any pickler of this process, such as Ray's."""
+    """Have every pickler of this process, such as Ray's, send cached functions by value."""
     copyreg.pickle(_CACHED, _reduce_cached)
 
 
@@ -131,19 +135,28 @@ def _cached(function: Callable[..., Any], size: int | None, is_typed: bool) -> o
     return lru_cache(size, is_typed)(function)
 
 
-def save_parcels(folder: Place, parcels: Iterable[Parcel]) -> None:
-    """For replays."""
-    for parcel in parcels:
-        if "__main__" not in parcel.by_name:
-            write_atomically(_file(folder, parcel.path), pickled(parcel, [parcel]))
+def save_objects(folder: Place, objects: Iterable[PickledObject]) -> None:
+    """Write the objects into the sweep's folder, so that its episodes can be replayed."""
+    for given in objects:
+        if "__main__" not in given.by_name:
+            write_atomically(_file(folder, given.path), pickled(given, [given]))
 
 
-def load_parcel(folder: Place, path: object) -> None:
-    """If that is an object's path. Unpickling runs code, so the folder must be trusted."""
+def load_object(folder: Place, path: object) -> None:
+    """Load the object with this path, if it is one. That runs code, so trust the folder first."""
     if isinstance(path, str) and _PATH.fullmatch(path):
         if not _file(folder, path).is_file():
             raise InputError(f"{_file(folder, path)} is missing, and {path} is known only from it")
-        pickle.loads(_file(folder, path).read_bytes())
+        _Unpickler(BytesIO(_file(folder, path).read_bytes())).load()
+
+
+class _Unpickler(pickle.Unpickler):
+    """Also reads the pickles of format 2, which name this module and its function differently."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module == "runner.config.parcels":
+            module, name = __name__, _restore.__name__ if name == "_unpacked" else name
+        return super().find_class(module, name)
 
 
 def _file(folder: Place, path: str) -> Place:
@@ -155,7 +168,7 @@ def _is_factory(thing: object) -> bool:
 
 
 def _format_arguments(thing: Any) -> str:
-    """Those that it keeps under their own names, unless they are at their defaults."""
+    """Show the constructor's arguments that an object keeps, unless they are at their defaults."""
     try:
         parameters = inspect.signature(type(thing)).parameters.values()
     except ValueError:

@@ -1,0 +1,61 @@
+"""The real PROST, SOGBOFA and JaxPlan. `make test-peers` runs this; see docs/outside.md."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+
+from runner.report import load, summarise
+from tests.of_runner.driving import alive, driver, kill, rows, wait_until
+
+PATIENCE = 900
+EPISODES = 8
+# SOGBOFA ignores max-nondef-actions, so it gets a domain of 2018, which has only preconditions.
+PEERS = {
+    "prost": ("SysAdmin_MDP_ippc2011/1", "10ms", {}),
+    "sogbofa": ("Manufacturer_ippc2018/1", "100ms", {}),
+    "jaxplan": ("SysAdmin_MDP_ippc2011/1", "100ms", {"method": "drp", "train_s": 5}),
+}
+
+
+def place_of(peer):
+    if peer == "jaxplan":
+        if not find_spec("pyRDDLGym_jax"):
+            pytest.skip("the extra jaxplan is not installed")
+        return {}
+    if not (home := os.environ.get(variable := f"{peer.upper()}_HOME")):
+        pytest.skip(f"{variable} is not set")
+    return {"home": str(Path(home).expanduser())}
+
+
+@pytest.mark.parametrize("peer", PEERS)
+def test_a_sweep_on_two_workers_is_killed_and_continued(peer, tmp_path, monkeypatch):
+    instance, window, options = PEERS[peer]
+    planners = ["random", {"name": peer, "label": peer} | options | place_of(peer)]
+    config = {"domain": "rddl", "instances": [instance], "planners": planners, "windows": window}
+    monkeypatch.chdir(tmp_path)
+    Path("study.yaml").write_text(yaml.safe_dump(config | {"workers": 2}))
+
+    def saved():
+        has_parts = any(Path("out/episodes").glob("part-*"))
+        return rows().query("planner == @peer") if has_parts else ()
+
+    with driver("sweep_file=study.yaml", "episodes=1000") as first:
+        wait_until(lambda: len(saved()) >= 2 or not alive([first]), PATIENCE)
+        assert alive([first]), first.output()
+        family = first.children(recursive=True)
+        kill([first])
+        wait_until(lambda: not alive(family))
+    before = saved()
+    episodes = max(EPISODES, before.episode.max() + 3)
+    with driver("sweep_file=study.yaml", f"episodes={episodes}") as second:
+        assert psutil.Popen.wait(second, PATIENCE) == 0, second.output()
+
+    after = saved()
+    assert list(after.episode) == list(range(episodes))
+    assert list(after.set_index("episode").cost[before.episode]) == list(before.cost)
+    means = summarise(load("out")).set_index("planner")["mean"]
+    assert means[peer] > means["random"]
