@@ -113,4 +113,8 @@ def test_no_package_touches_anothers_underscore_names(package):
 
     others = private(files(*set(PACKAGES) - {package}), False)
     assert not (private(files(package), True) - private(files(package), False)) & others
-    assert not [it for it in imported(package) if it[1].startswith(PACKAGES) and "._" in it[1]]
+    assert not [
+        it
+        for it in imported(package)
+        if it[1].startswith(PACKAGES) and re.search(r"\._[^_]", it[1])
+    ]

@@ -75,9 +75,7 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, CellProgr
         _describe_run(sweep, command, digest_of(*sorted(set(codes.values()))))
     )
     save_objects(sweep.out, sweep.objects)
-    store.ensure_columns(
-        [name for cell in sweep.cells for name in cell.instance.domain_object.columns]
-    )
+    store.ensure_columns({it for cell in sweep.cells for it in cell.instance.domain_object.columns})
     if has_repeats:
         say(f"moved {store.set_aside_repeats():,} repeated rows to {sweep.out / SET_ASIDE}")
     return progress

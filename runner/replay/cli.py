@@ -75,7 +75,7 @@ def main(arguments: list[str]) -> int:
     with running_user_code("making the planner"):
         policy, _ = set_up(cell, cell.instance)
     instance, problem, states = cell.instance, policy.problem, list[Hashable]()
-    policy = SearchRecorder(policy, instance, watched) if watched else policy
+    policy = SearchRecorder(policy, instance.domain_object, watched) if watched else policy
     if cell.window_s:
         say("note: the random numbers are the same, but a timed search cannot be repeated exactly")
     if cell.code() not in record.code:
@@ -139,11 +139,8 @@ def _draw(instance: Instance, seed: int, states: list[Hashable], title: str, pat
     figure = Figure(figsize=(7.5, 7.5), layout="constrained")
     axes = figure.add_subplot(aspect="equal")
     axes.set_title(title, fontsize=10, parse_math=False)
-    if (
-        states
-        and (legend := instance.domain_object.draw(instance.problem, axes, seed, states))
-        is not None
-    ):
+    legend = instance.domain_object.draw(instance.problem, axes, seed, states) if states else None
+    if legend is not None:
         keys = [Line2D([], [], label=label, **style) for label, style in legend.items()]
         figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
         refuse_unknown("kind of picture", [path.suffix], (".png", ".pdf", ".svg"))

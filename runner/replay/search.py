@@ -11,13 +11,13 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.core.domain import Domain
 from domains.core.errors import InputError
-from domains.core.problem import Packed
+from domains.core.problem import Packed, Problem
 from planners.core.budget import DecisionBudget
 from planners.core.policy import Decision, Policy, Step
 from planners.core.search_policy import SearchPolicy
 from planners.core.snapshot import Snapshot, take_snapshot
-from runner.config.instances import Instance
 
 _HERE = Path(__file__).parent
 _LONGEST_NAME = 400
@@ -27,8 +27,8 @@ _TIED = 1e-20  # the delta that a search gives to tied actions is below this
 class SearchRecorder(Policy):
     """Wraps a policy, and records the search graph behind one of its decisions."""
 
-    def __init__(self, policy: Policy, instance: Instance, step: int) -> None:
-        self.problem, self._policy, self._instance = policy.problem, policy, instance
+    def __init__(self, policy: Policy, domain: Domain[Any], step: int) -> None:
+        self.problem, self._policy, self._domain = policy.problem, policy, domain
         self._wanted, self._steps = step, 0
         self._graph: dict[str, Any] = {}
         if isinstance(policy, SearchPolicy):
@@ -51,7 +51,7 @@ class SearchRecorder(Policy):
             decision = policy.describe(state, step)
             if not decision.q:
                 raise InputError(f"--search {self._wanted}: that decision valued no action")
-            names = _Names(self._instance)
+            names = _Names(self.problem, self._domain)
             graph = (
                 _whole(take_snapshot(policy), names, -1 if self.problem.rewards else 1)
                 if isinstance(policy, SearchPolicy)
@@ -86,8 +86,8 @@ class SearchRecorder(Policy):
 class _Names:
     """Numbers the names of states and actions, so that the page holds each text once."""
 
-    def __init__(self, instance: Instance) -> None:
-        self._problem, self._presenter = instance.problem, instance.domain_object
+    def __init__(self, problem: Problem, domain: Domain[Any]) -> None:
+        self._problem, self._domain = problem, domain
         self.numbers: dict[str, int] = {}
 
     def number(self, text: str) -> int:
@@ -95,7 +95,7 @@ class _Names:
         return self.numbers.setdefault(text, len(self.numbers))
 
     def of_state(self, state: Packed) -> int:
-        return self.number(self._presenter.detail_state(self._problem.decode(state)))
+        return self.number(self._domain.detail_state(self._problem.decode(state)))
 
     def of_action(self, state: Packed, action: int) -> int:
         return self.number(repr(self._problem.action_name(state, action)))

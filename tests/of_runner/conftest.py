@@ -14,6 +14,7 @@ def folder(tmp_path, monkeypatch):
     place.mkdir()
     shutil.copy(Path(__file__).with_name("mine.py"), place)
     monkeypatch.chdir(place)
+    monkeypatch.delenv("COLUMNS", raising=False)  # it would wrap the notes under tables
     monkeypatch.syspath_prepend(place)
     yield place
     use_config_dir(None)

@@ -15,6 +15,7 @@ from tests.shared import DATA, ROOT, needs_shared
 GRAPH = "p 3 2\ne 1 2 0.5 1\ne 2 3 1 2\n"
 ONE = ["instances=[gen8-1]", "planners=[aot_random]"]
 SWEEPS = [it for it in catalogue("sweep") if not it.startswith("ippc")]  # RDDL tests those
+WITHOUT_PEERS = {"prost": ["planners=[recommended]"]}
 
 
 def build(*arguments):
@@ -24,7 +25,7 @@ def build(*arguments):
 
 def columns(*arguments):
     cells = build(*arguments).cells
-    return list(dict.fromkeys((c.planner.label, c.iterations, c.window_s) for c in cells))
+    return list(dict.fromkeys((c.planner.label, c.budget.iterations, c.window_s) for c in cells))
 
 
 def instances(*arguments):
@@ -47,13 +48,16 @@ def test_ctp20_is_the_papers_table():
 
 @pytest.mark.parametrize("name", SWEEPS)
 def test_every_sweep_needs_no_download(name):
-    assert build(f"+sweep={name}", "data_url=http://127.0.0.1:9").cells
+    assert build(
+        f"+sweep={name}", *WITHOUT_PEERS.get(name, ()), "data_url=http://127.0.0.1:9"
+    ).cells
 
 
 @needs_shared
 @pytest.mark.parametrize("name", SWEEPS)
 def test_every_sweep_has_a_paper_suite(name):
-    found = instances(f"+sweep={name}", "suite=paper", f"data_dir={DATA}")
+    arguments = "suite=paper", f"data_dir={DATA}", *WITHOUT_PEERS.get(name, ())
+    found = instances(f"+sweep={name}", *arguments)
     assert not [it for it in found if it.startswith(("gen", "meander"))]
 
 
@@ -120,7 +124,9 @@ def test_a_sweep_file_means_the_same_however_it_is_saved(encoding, header):
     )
     Path("smoke.yaml").write_bytes((header + text).replace("\n", "\r\n").encode(encoding))
     sweep = build("sweep_file=smoke.yaml")
-    assert [(c.instance.name, c.iterations, sweep.episodes) for c in sweep.cells] == [("5", 100, 7)]
+    assert [(c.instance.name, c.budget.iterations, sweep.episodes) for c in sweep.cells] == [
+        ("5", 100, 7)
+    ]
 
 
 @pytest.mark.parametrize(

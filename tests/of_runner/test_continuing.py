@@ -37,7 +37,7 @@ class Sluggish:
         return ["on", "onward"]
 
     def sample(self, state, action, rng):
-        if state == 40:
+        if state == 40 and Path("out").exists():  # and so not in the check before the sweep
             wait()
         return state + 1, 1
 """
@@ -175,7 +175,7 @@ def test_failing_cells_are_recorded_and_the_others_finish(capsys):
     arguments = ["instances=[gen8-1]", planners, "episodes=3", "episode_timeout=1"]
     assert main([*arguments, "workers=0", "out=out"]) == 1
     output = capsys.readouterr()
-    assert output.out.count("failed") == 3
+    assert output.out.count("failed") == 4  # three cells, and why there is no winner
     assert list(rows().planner) == ["random"] * 3
     errors = [cell["error"] for cell in manifest()["cells"].values()]
     assert errors[1].splitlines()[1].endswith("in act")  # the user's frame comes first

@@ -1,6 +1,7 @@
 """What the README, the docs and the examples show must work."""
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import runner
 from runner.folder.parts import SCHEMA
 from runner.report import compare, load, plot, summarise
 from tests.of_runner.driving import command, rows, sweep
@@ -25,7 +27,7 @@ def run_snippets(page):
 def test_the_readmes_examples():
     names = run_snippets("README.md")
     (figure,) = plot(names["results"], "differences")
-    assert figure.get_suptitle().endswith("optimal is best")
+    assert "optimal is best" in figure.get_suptitle()
     decision = names["decision"]
     assert decision.action == min(decision.q, key=decision.q.get)
     assert decision.iterations == 1000
@@ -49,6 +51,63 @@ def test_the_extending_pages_examples():
     names = run_snippets("docs/extending.md")
     assert names["value"] == pytest.approx(10 / 1.9)
     assert names["decision"].action == 0
+
+
+def test_the_planner_pages_examples():
+    names = run_snippets("docs/planners.md")
+    assert names["decision"].action in names["lake"].actions((0, 0, 0))
+
+
+@pytest.mark.slow
+def test_the_own_planners_pages_examples():
+    names = run_snippets("docs/own-planners.md")
+    assert 200 < names["stats"]["mean"] <= 400  # ten computers, for 40 steps
+    planners = {"greedy": names["Greedy"](), "random": "random"}
+    results = runner.sweep(domain="sailing", instances=[6], planners=planners, workers=0)
+    means = summarise(results).set_index("planner")["mean"]
+    assert means["greedy"] < means["random"] / 2
+
+
+@pytest.mark.slow
+def test_the_tutorial():
+    """Save its files, run its commands in order, and hold its table to what they print."""
+    page, printed = (ROOT / "docs/tutorial.md").read_text(), []
+    for language, text in re.findall(r"```(\w*)\n(.*?)```", page, re.DOTALL):
+        if file := re.match(r"# (\w+\.\w+)\n", text):
+            Path(file[1]).write_text(text)
+        elif language == "python":
+            exec(text, {})
+        for line in text.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line)
+            call = [Path(sys.executable).with_name(program), *arguments]
+            done = subprocess.run(call, capture_output=True, text=True)
+            assert done.returncode == 0, done.stdout + done.stderr
+            printed.append(done.stdout)
+    figures = re.findall(r"[\d.]+ ± [\d.]+", page)
+    assert len(figures) >= 6
+    assert not [figure for figure in figures if figure not in printed[0]]
+    assert "Flat MC" in Path("paper/table.tex").read_text()
+    assert Path("paper/profile.pdf").exists()
+    assert Path("profile.pdf").exists()
+
+
+def test_the_tutorials_planner_is_the_example():
+    def body_of_act(text):
+        return text.partition("    def act(")[2].partition("\n")[2].partition("```")[0]
+
+    example = body_of_act((ROOT / "examples/monte_carlo.py").read_text())
+    assert example
+    assert body_of_act((ROOT / "docs/tutorial.md").read_text()) == example
+
+
+@pytest.mark.slow
+def test_the_monte_carlo_examples():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    table = sweep("sweep_file=monte_carlo.yaml", "windows=[]", "episodes=40")
+    assert (table.samples_done <= 10_000 * table.decisions).all()
+    costs = table.pivot(index="episode", columns="planner", values="cost")
+    difference = costs.MonteCarlo - costs.CompiledMonteCarlo
+    assert abs(difference.mean()) < 4 * difference.sem()
 
 
 def test_the_inventory_example_on_ray_from_another_folder():

@@ -112,7 +112,7 @@ def test_an_edit_recompiles_and_outdates_only_what_depends_on_it():
     for file, expected in (
         ("domains/ctp/weather.py", {"ctp", "aot on ctp", "uct on ctp"}),
         ("planners/uct.py", {"uct", "uct on ctp", "uct on sailing"}),
-        ("domains/compiled/chance.py", set(NAMES)),
+        ("domains/compiled/rng.py", set(NAMES)),
     ):
         with Path("copy", file).open("a") as source:
             source.write("# edited\n")

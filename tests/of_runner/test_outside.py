@@ -37,9 +37,7 @@ def test_on_two_workers_a_client_that_does_nothing_has_noops_rows_and_a_crash_fa
     assert done.returncode == 1
     assert "exited with status 3" in done.stdout + done.stderr
     assert "last words" in done.stdout + done.stderr
-    cells = {
-        cell["algorithm"]: key for key, cell in manifest()["cells"].items() if not cell["error"]
-    }
+    cells = {it["algorithm"]: key for key, it in manifest()["cells"].items() if not it["error"]}
     table, columns = rows(), ["episode", "cost", "reward", "steps"]
     ours, theirs = (table[table.cell == cells[it]] for it in ("Direct", "RddlsimClient"))
     assert len(ours) == 12

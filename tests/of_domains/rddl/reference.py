@@ -1,9 +1,5 @@
 """Holds instances against pyRDDLGym, on the states and actions of random play.
 
-    python -m tests.of_domains.rddl.reference [PROBLEM/NUMBER ...]
-
-With no names it checks every instance in rddlrepository that is not refused.
-
 pyRDDLGym only samples. Its exact distributions come from steering its draws: each call of Bernoulli
 or Discrete in a variable's definition is forced to every value in turn, and weighed.
 """

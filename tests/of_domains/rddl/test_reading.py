@@ -100,7 +100,7 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
         ("else on(?l)", "else on(?k)", "rules.rddl, line 13: ?k is not bound"),
         ("else on(?l)", "else on(?l, ?l)", "rules.rddl, line 13: on takes 1 argument"),
         ("else on(?l)", "else on(@dim)", "line 13: an argument of on must be of type lamp"),
-        ("else on(?l)", "else 0.5", "rules.rddl, line 12: expected true or false"),
+        ("else on(?l)", "else 0.5", "rules.rddl, line 12: the boolean on' is given a number"),
         ("else on(?l)", "else on'(?l)", "rules.rddl, line 12: on'(a) depends on itself"),
         ("(press(?l))", "(glow == ?l)", "line 12: these values are of different types"),
         ("glow' = glow;", "", "rules.rddl, line 7: cpfs does not define glow'"),

@@ -29,7 +29,7 @@ SEARCHES = [
 
 
 class Drift:
-    """A walk in which no state recurs. Each call to `sample` takes a millisecond of its own time."""
+    """A walk in which no state recurs. On its own clock, each `sample` takes a millisecond."""
 
     horizon, max_steps = 20, 5
 
@@ -104,7 +104,7 @@ def test_a_first_expansion_is_interrupted_at_the_deadline(planner):
     assert cut.seconds <= 0.024
     assert cut.iterations == 0
     assert 0 < cut.samples < whole.samples / 4
-    assert cut.action in problem.packed_actions(state)
+    assert problem.find_action(state, problem.action_name(state, cut.action))[1] == cut.cost
 
 
 def test_recommended_gives_up_solving_at_the_limit():

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import pytest
 
@@ -26,7 +27,7 @@ class SameScript:
 @pytest.mark.parametrize(("name", "options"), [("Scripted", {"lamp": "b"}), ("Tensors", {})])
 def test_an_agent_gets_states_as_its_environment_gives_them(lamps, start, name, options):
     agent = BaseAgent(agent=f"tests.of_planners.outside.agents:{name}", own=options)
-    policies = start(agent, lamps), CustomPolicy(lamps, lambda: SameScript("b"))
+    policies = start(agent, lamps), CustomPolicy(lamps, partial(SameScript, "b"))
     theirs, ours = ([play_episode(it, n, NO_BUDGET).cost for n in range(8)] for it in policies)
     assert theirs == ours
     assert not policies[0].learns

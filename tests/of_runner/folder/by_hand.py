@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from runner.folder.parts import PartWriter
+from runner.folder.parts import PartWriter, schema_with
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
 from runner.report.__main__ import main
 
@@ -25,7 +25,7 @@ ROW = {
 def write_folder(name, cells, *, rewards=False, facts=None, runs=()):
     """`cells` maps (instance, planner) to its costs or columns, or to those and changes to its
     record. `facts` are every instance's, or a function of its name."""
-    manifest, writer = Manifest(runs=list(runs)), PartWriter(Path(name))
+    manifest, writer, further = Manifest(runs=list(runs)), PartWriter(Path(name)), set()
     for (instance, planner), entry in cells.items():
         columns, changes = entry if isinstance(entry, tuple) else (entry, {})
         columns = dict(columns) if isinstance(columns, dict) else {"cost": columns}
@@ -38,6 +38,7 @@ def write_folder(name, cells, *, rewards=False, facts=None, runs=()):
         known = facts(instance) if callable(facts) else facts or {}
         manifest.instances[instance] = InstanceRecord(None, {}, instance, rewards, known)
         constants = ROW | {"cell": record.id, "code": record.code[0]}
+        writer.widen(schema_with(further := further | set(columns)))
         writer.add(vars(record) | constants, {"episode": range(count)} | columns)
     writer.flush()
     manifest.save(Path(name))

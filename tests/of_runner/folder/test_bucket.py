@@ -51,7 +51,7 @@ def test_a_bucket_is_reported_migrated_and_repaired_like_a_folder(filled, capsys
     assert [objects[name] for name in objects if name.startswith("set-aside/")] == [b"cut short"]
     assert not [name for name in objects if name.startswith(".")]
     assert "fuel" in load(filled.url).episodes
-    assert summarise(load(filled.url)).equals(expected)
+    assert summarise(load(filled.url)).drop(columns="mean_fuel").equals(expected)
 
 
 @pytest.fixture

@@ -92,7 +92,7 @@ def test_a_migration_that_is_cut_short_loses_nothing_and_is_completed(monkeypatc
         assert json.loads(Path("out/sweep.json").read_text())["format"] == 3
         assert pd.read_parquet("out/episodes")[before.columns].equals(before)
         assert len(duckdb.sql("from 'out/episodes/part-*.parquet'").df()) == 48
-        assert summarise(load("out")).equals(summary)
+        assert summarise(load("out"))[summary.columns].equals(summary)
     assert schemas() == {(*SCHEMA.names, "fuel")}
 
 
