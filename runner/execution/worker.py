@@ -14,12 +14,12 @@ from planners.core.policy import Policy, Step
 from planners.core.setup import Setup
 from planners.custom import CustomPolicy
 from planners.direct import DirectPolicies
-from planners.outside.process import PlannerFailure
 from runner.config.instances import Instance
 from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
+from runner.execution.garbage import Collector
 from runner.execution.independence import IndependenceCheck
 from runner.folder.parts import SCHEMA
 
@@ -105,6 +105,7 @@ class Worker:
         self._instances: dict[str, Instance] = {}
         self._policies: dict[tuple[object, ...], tuple[Policy, float]] = {}
         self._cells: dict[str, _Prepared] = {}
+        self._collector = Collector()
 
     def missing(self, planners: list[PlannerSpec]) -> list[str]:
         """Say what this machine lacks to start these outside planners."""
@@ -118,7 +119,9 @@ class Worker:
             planner = cell.planner.algorithm, repr(cell.planner.options)
             key = cell.instance.key, planner, _window_of_setup(cell), cell.setup_limit_s
             if key not in self._policies:
-                self._policies[key] = set_up(cell, self._known(cell.instance))
+                instance = self._known(cell.instance)
+                self._collector.freeze()
+                self._policies[key] = set_up(cell, instance)
             policy, setup_s = self._policies[key]
             check = IndependenceCheck(cell, policy) if isinstance(policy, CustomPolicy) else None
             self._cells[cell.id] = _Prepared(cell, policy, setup_s, check)
@@ -140,6 +143,7 @@ class Worker:
                 self._policies.pop(key)[0].close()
             except Exception as error:
                 errors.append(describe_error(error))
+        self._collector.thaw()
         return errors
 
     def facts(self, instance: Instance, wanted: list[str]) -> dict[str, Any]:
@@ -148,6 +152,7 @@ class Worker:
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         """Play a batch until it ends, an episode fails, or `HOLD_SECONDS` have passed."""
         played, closing_time = Played(), time.monotonic() + HOLD_SECONDS
+        self._collector.freeze()
         # A single episode is timed from the start of its batch, which leaves no room for a check.
         may_check = not timeout or sum(len(part.episodes) for part in batch) > 1
         for part in batch:
@@ -166,8 +171,8 @@ class Worker:
                     played.failure = timed_out(cell.id, number, timeout or 0)
                 except Exception as error:
                     error.add_note(f"in episode {number}")
-                    # A second try would let an outside planner drop the episodes that go badly.
-                    is_final = isinstance(error, PlannerFailure)
+                    # A second try would let a planner that broke a rule drop a bad episode.
+                    is_final = isinstance(error, InputError)
                     played.failure = Failure(cell.id, number, describe_error(error), is_final)
             if rows:
                 columns = _columns(self._known(cell.instance), part.episodes[: len(rows)], rows)

@@ -37,7 +37,7 @@ class Sluggish:
         return ["on", "onward"]
 
     def sample(self, state, action, rng):
-        if state == 40 and Path("out").exists():  # and so not in the check before the sweep
+        if state == 40 and pathlib.Path("out").exists():  # so not in the check before the sweep
             wait()
         return state + 1, 1
 """
