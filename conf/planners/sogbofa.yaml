@@ -16,3 +16,4 @@ command:
 files: ["{home}/bin/**/*.class"]
 first_step_share: 0.02
 min_window_s: 0.025
+limit_as_precondition: true

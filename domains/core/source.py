@@ -23,6 +23,10 @@ class Source(ABC):
     instance_text: str
 
     @abstractmethod
+    def domain_text_with_action_limit(self) -> str:
+        """Return the domain block with `max-nondef-actions` also written as a precondition."""
+
+    @abstractmethod
     def state_values(self, state: Any) -> dict[str, Any]:
         """Return the value of every ground state fluent."""
 

@@ -13,6 +13,7 @@ from domains.rddl.language.syntax import Block, Fluent, Text
 from domains.rddl.states import Action, Value
 
 _HORIZON = re.compile(r"(?<![\w-])horizon\s*=[^;]*;")
+_PRECONDITIONS = re.compile(r"(?<![\w-])action-preconditions\s*\{")
 _BOOLEANS = {"true": 1, "1": 1, "1.0": 1, "false": 0, "0": 0, "0.0": 0}
 
 
@@ -31,6 +32,18 @@ class RddlSource(Source):
             own = own if count else f"{own[: own.rindex('}')]}{horizon}\n}}\n"
         self.instance_name, self.domain_text = instance.name, text_of(domain)
         self.instance_text = (text_of(non_fluents) if non_fluents else "") + own
+
+    def domain_text_with_action_limit(self) -> str:
+        text, limit = self.domain_text, self._declared.instance.sections.get("max_nondef_actions")
+        actions = [it for it in self._declared.fluents.values() if it.role == "action-fluent"]
+        are_flags = all(it.type == "bool" and not it.default for it in actions)
+        if type(limit) is not int or not actions or not are_flags:
+            return text
+        groups = {it.parameters: _count_of(it.parameters, actions) for it in actions}
+        rule = f"{' + '.join(groups.values())} <= {limit};"
+        if found := _PRECONDITIONS.search(text):
+            return f"{text[: found.end()]} {rule}{text[found.end() :]}"
+        return f"{text[: text.rindex('}')]}action-preconditions {{ {rule} }};\n}}\n"
 
     def state_values(self, state: Mapping[str, Value]) -> dict[str, Value]:
         return {name: value for name, value in state.items() if name != FIRST_STEP}
@@ -82,3 +95,12 @@ class RddlSource(Source):
             if symbol is not None and symbol in self._declared.types[fluent.type]:
                 return symbol
         raise InputError(f"{value!r:.200} is not a value of {fluent.name}")
+
+
+def _count_of(types: tuple[str, ...], fluents: list[Fluent]) -> str:
+    """Write an expression that counts the true fluents among those with these parameters."""
+    variables = [f"?x{place}" for place in range(len(types))]
+    arguments = f"({', '.join(variables)})" if types else ""
+    terms = " + ".join(it.name + arguments for it in fluents if it.parameters == types)
+    bound = ", ".join(f"{name} : {kind}" for name, kind in zip(variables, types, strict=True))
+    return f"(sum_{{{bound}}} [{terms}])" if types else f"({terms})"

@@ -19,7 +19,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from domains.core.errors import InputError, number, require, whole
+from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.problem import Problem
 from domains.core.source import source_of
 from planners.core.budget import DecisionBudget
@@ -46,11 +46,14 @@ class RddlsimClient(CommandPlanner):
         first_step_share: The share of the session's time that the client spends on its first
             step, if it treats that one specially. It is told a time that makes this one window.
         min_window_s: The shortest window with which the client still plans.
+        limit_as_precondition: Whether the domain that is sent repeats `max-nondef-actions` as a
+            precondition, for a client that reads only those.
     """
 
     rounds: int = 10_000
     first_step_share: float = 0.0
     min_window_s: float = 0.0
+    limit_as_precondition: bool = False
 
     runtime_names = (*CommandPlanner.runtime_names, "instance", "host", "port")
 
@@ -60,6 +63,7 @@ class RddlsimClient(CommandPlanner):
         share = number("first_step_share", self.first_step_share)
         require(0 <= share <= 1, f"first_step_share must be in 0..1, not {share:g}")
         number("min_window_s", self.min_window_s)
+        flag("limit_as_precondition", self.limit_as_precondition)
         has_port = any("{port}" in word for word in self.command)
         require(has_port, 'the command needs "{port}", since a free port is chosen for each start')
 
@@ -99,7 +103,9 @@ class RddlsimPolicy(OutsidePolicy):
             self._launch_command(self._client, runtime, uses_pipes=False)
             self.process.accept(server)
         self._receive("session-request")
-        task = base64.b64encode(f"{source.domain_text}\n{source.instance_text}\n".encode())
+        repeats_limit = self._client.limit_as_precondition
+        domain = source.domain_text_with_action_limit() if repeats_limit else source.domain_text
+        task = base64.b64encode(f"{domain}\n{source.instance_text}\n".encode())
         session = {"session-id": 1, "num-rounds": self._rounds, "time-allowed": self._time_left()}
         self._send("session-init", {"task": task.decode(), **session})
         self._rng = np.random.default_rng(seed)

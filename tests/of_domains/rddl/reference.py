@@ -117,8 +117,8 @@ class Reference(RDDLSimulator):
     def _sample_bernoulli(self, expression, subs):
         if self.forced is None:
             return super()._sample_bernoulli(expression, subs)
-        stream = np.asarray(self._sample(expression.args[0], subs), float)
-        return self._steer(expression, np.stack([1 - stream, stream], axis=-1)) == 1
+        p = np.asarray(self._sample(expression.args[0], subs), float)
+        return self._steer(expression, np.stack([1 - p, p], axis=-1)) == 1
 
     def _sample_discrete_helper(self, probabilities, unnorm, expression):
         if self.forced is None:
@@ -203,13 +203,13 @@ def hold_step(problem, reference, state, action, stream):
     drawn = draw(problem, state, action, stream)[0]
     reference.act(action)
     try:
-        worlds = list(reference.worlds())
+        worlds, reward = [], 0.0
+        for weight, distributions in reference.worlds():  # which sets the intermediate fluents
+            worlds.append((weight, distributions))
+            reward += weight * reference.sample_reward()
     except OverflowError:
         return False
-    assert math.isclose(-cost, reference.sample_reward(), rel_tol=1e-9, abs_tol=1e-9), (
-        state,
-        action,
-    )
+    assert math.isclose(-cost, reward, rel_tol=1e-9, abs_tol=1e-9), (state, action)
 
     def exact(successor):
         tensors = reference.tensors(successor, reference.rddl.state_fluents)
@@ -312,7 +312,10 @@ def hold(name, problem, steps=8):
         for step in range(max(looked_at) + 1):
             if step in looked_at or problem.is_terminal(state):
                 reference.enter(state)
-                assert problem.is_terminal(state) == reference.check_terminal_states()
+                is_broken = step > 0 and not reference.check_state_invariants(silent=True)
+                assert problem.is_terminal(state) == (
+                    reference.check_terminal_states() or is_broken
+                )
             if problem.is_terminal(state):
                 break
             packed = problem.encode(state)

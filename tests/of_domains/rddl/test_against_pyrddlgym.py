@@ -25,6 +25,7 @@ EXACT = [
     "Manufacturer_ippc2018/1",
     "PushYourLuck_ippc2018/1",
     "RedFinnedBlueEye_ippc2018/1",
+    "WildlifePreserve_ippc2018/1",
 ]
 
 

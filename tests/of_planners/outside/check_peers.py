@@ -13,11 +13,14 @@ from tests.of_runner.driving import alive, driver, kill, rows, wait_until
 
 PATIENCE = 900
 EPISODES = 8
-# SOGBOFA ignores max-nondef-actions, so it gets a domain of 2018, which has only preconditions.
 PEERS = {
     "prost": ("SysAdmin_MDP_ippc2011/1", "10ms", {}),
-    "sogbofa": ("Manufacturer_ippc2018/1", "100ms", {}),
-    "jaxplan": ("SysAdmin_MDP_ippc2011/1", "100ms", {"method": "drp", "train_s": 5}),
+    "sogbofa": ("AcademicAdvising_ippc2018/1", "200ms", {}),
+    "jaxplan": (
+        "Wildfire_MDP_ippc2014/1",
+        "100ms",
+        {"config": "Wildfire_MDP_ippc2014_drp", "method": "drp"},
+    ),
 }
 
 
@@ -41,7 +44,7 @@ def test_a_sweep_on_two_workers_is_killed_and_continued(peer, tmp_path, monkeypa
 
     def saved():
         has_parts = any(Path("out/episodes").glob("part-*"))
-        return rows().query("planner == @peer") if has_parts else ()
+        return rows().loc[lambda table: table.planner == peer] if has_parts else ()
 
     with driver("sweep_file=study.yaml", "episodes=1000") as first:
         wait_until(lambda: len(saved()) >= 2 or not alive([first]), PATIENCE)

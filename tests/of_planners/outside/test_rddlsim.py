@@ -186,3 +186,16 @@ def test_links_lie_in_a_working_folder_that_is_removed(lamps, start, tmp_path):
 def test_other_domains_are_refused():
     with pytest.raises(InputError, match="needs a problem that is written in RDDL"):
         client("noop").check_fit(Sailing(3))
+
+
+@pytest.mark.parametrize(
+    "name", ["SysAdmin_MDP_ippc2011/1", "Navigation_MDP_ippc2011/1", "Wildfire_MDP_ippc2014/1"]
+)
+def test_the_action_limit_as_a_precondition_allows_the_same_actions(name, tmp_path):
+    problem = Rddl(name)
+    source = problem.source()
+    unlimited, count = re.subn(r"max-nondef-actions = \d+;", "", source.instance_text)
+    assert count == 1
+    (tmp_path / "both.rddl").write_text(source.domain_text_with_action_limit() + unlimited)
+    rewritten, state = Rddl(tmp_path / "both.rddl"), dict(problem.initial_state())
+    assert sorted(rewritten.actions(state)) == sorted(problem.actions(state))
