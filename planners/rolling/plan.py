@@ -97,13 +97,13 @@ def simulate_step(
         action = any_action(model, search, state)
     elif action == CHEAPEST:
         chosen = 0
-        for index in range(model.actions(state, policy.actions, policy.costs)):
+        for index in range(_list_actions(model, search, state)):
             chosen = index if policy.costs[index] < policy.costs[chosen] else chosen
         action = policy.actions[chosen]
     rng.counter = seed
     cost = model.try_step(state, action, rng, successor)
     if math.isnan(cost):
-        count = model.actions(state, policy.actions, policy.costs)
+        count = _list_actions(model, search, state)
         chosen = rng.below(count)
         for index in range(count):
             chosen = index if policy.actions[index] == action else chosen
@@ -119,7 +119,15 @@ def any_action(model: Model, search: Search, state: Ints) -> int:
     action, policy = model.listed_action(state, search.rng), search.policy
     if action >= 0:
         return action
-    return int(policy.actions[search.rng.below(model.actions(state, policy.actions, policy.costs))])
+    return int(policy.actions[search.rng.below(_list_actions(model, search, state))])
+
+
+@compiled
+def _list_actions(model: Model, search: Search, state: Ints) -> int:
+    """List a state's actions into the base policy's arrays. Each counts as work for the clock."""
+    count = model.actions(state, search.policy.actions, search.policy.costs)
+    search.budget.work += count
+    return count
 
 
 @compiled

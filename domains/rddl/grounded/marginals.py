@@ -10,6 +10,7 @@ from domains.rddl.grounded.nodes import DRAWS, LOCAL_DRAWS
 
 _MAX_VALUES = 256
 _MAX_CASES = 256
+_CONNECTIVES = ("and", "or", "not", "if")
 
 Distribution = dict[int, int]  # maps the node of each value to the node of its probability
 
@@ -165,7 +166,14 @@ def _mean(graph: Graph, root: int, cases: int) -> int:
         means = (_mean(graph, arg, cases) for arg in node.args)
         terms = map(graph.multiply, map(graph.number, node.detail[1]), means)
         return graph.add((graph.number(float(node.detail[0])), *terms))
-    # Condition on the first draw, whose own probabilities can depend on no other.
+    try:
+        return _mean_by_cases(graph, root, cases)
+    except _NoFormulaError:
+        return _mean_of_independent_parts(graph, root, cases)
+
+
+def _mean_by_cases(graph: Graph, root: int, cases: int) -> int:
+    """Condition on the first draw, whose own probabilities can depend on no other."""
     first = graph.below([root], DRAWS)[0]
     edges, values = graph.options(first)
     if graph[first].op == "uniform" or len(values) > cases:
@@ -173,6 +181,31 @@ def _mean(graph: Graph, root: int, cases: int) -> int:
     total = []
     for value, weight in zip(values, graph.weights(edges), strict=True):
         case = _mean(graph, graph.substitute(root, {first: value}, DRAWS), cases // len(values))
-        can_happen = graph.compare("lt", graph.number(0.0), weight)
-        total.append(graph.select(can_happen, graph.multiply(weight, case), graph.number(0.0)))
+        total.append(_weighted(graph, weight, case))
     return graph.add(total)
+
+
+def _mean_of_independent_parts(graph: Graph, root: int, cases: int) -> int:
+    """Multiply probabilities, where the operands of a connective or an `if` share no draw."""
+    node, one = graph[root], graph.number(1.0)
+    below = [number for arg in node.args for number in graph.below([arg], DRAWS)]
+    # Within a case, trying this for each value of each draw would take exponential time.
+    if cases < _MAX_CASES or node.op not in _CONNECTIVES or len(set(below)) < len(below):
+        raise _NoFormulaError
+    means = [_mean(graph, arg, cases) for arg in node.args]
+    if node.op == "and":
+        return reduce(graph.multiply, means)
+    if node.op == "or":
+        return graph.minus(one, reduce(graph.multiply, (graph.minus(one, it) for it in means)))
+    if node.op == "not":
+        return graph.minus(one, means[0])
+    share, then, otherwise = means
+    rest = graph.minus(one, share)
+    return graph.plus(_weighted(graph, share, then), _weighted(graph, rest, otherwise))
+
+
+def _weighted(graph: Graph, probability: int, value: int) -> int:
+    """Multiply, so that a case which cannot happen adds 0 even if its value is not finite."""
+    zero = graph.number(0.0)
+    can_happen = graph.compare("lt", zero, probability)
+    return graph.select(can_happen, graph.multiply(probability, value), zero)

@@ -222,3 +222,18 @@ def test_a_rollout_is_the_same_in_a_lane_as_alone_and_costs_what_episodes_do(nam
     assert rollouts(problem, states, seeds[: len(states)]).tolist() == alone
     costs = rollouts(problem, np.tile(states[0], len(seeds)), seeds)
     assert abs(costs.mean() - np.mean(episodes)) <= 4.5 * costs.std() / len(episodes) ** 0.5 + 1e-9
+
+
+def test_a_reward_of_many_independent_draws_has_an_exact_mean(tmp_path):
+    """Each of 20 things breaks one time in ten. There are too many joint outcomes to list."""
+    problem = written(
+        tmp_path,
+        f"on : {BOOLEAN}; act : {SWITCH}; breaks(thing) : {{interm-fluent, bool}};",
+        "breaks(?t) = Bernoulli(0.1); on' = on;",
+        "if (~(exists_{?t : thing} [breaks(?t)]) | act) then 10 else -1",
+        types="thing : object;",
+        instance=objects(20),
+    )
+    state, intact = problem.initial_state(), 0.9**20
+    assert problem.cost(state, ()) == pytest.approx(1 - intact - 10 * intact, rel=1e-9)
+    assert problem.cost(state, ("act",)) == pytest.approx(-10)
