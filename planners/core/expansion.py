@@ -68,7 +68,7 @@ def queue_tip(model: Model, search: Search, parent: int, number: int) -> None:
     if search.tip_count == TIPS_AT_ONCE or not search.budget.has_time_for((count + 2) * work_each):
         value_tips(model, search, parent)
         search.budget.check_deadline()
-    else:
+    elif search.uses_rollouts:
         _value_tips_near_limit(model, search, parent)
 
 
