@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.common import arguments, paper_instance, print_row
 from domains import PLAYING, Ctp, Problem
 from domains.compiled.rng import seed_for
-from domains.core.problem import Packed, outcomes_of, status_of
+from domains.core.simulator import Packed, outcomes_of, status_of
 from planners import Lrtdp
 from planners.core.budget import MAX_ITERATIONS, DecisionBudget
 from planners.core.episode import play_episode

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.common import print_row, use_one_core
 from domains import Racetrack
-from domains.core.problem import Packed
+from domains.core.simulator import Packed
 from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
 from planners import Optimal, solve
 from planners.core.budget import NO_BUDGET, DecisionBudget

@@ -11,7 +11,8 @@ from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
 from domains.core.base_policies import BasePolicy, rollout
 from domains.core.model import Model
-from domains.core.problem import Packed, Problem, sample_initial_state
+from domains.core.problem import Problem
+from domains.core.simulator import Packed, sample_initial_state
 from planners.core.episode import play_episode
 from planners.core.planner import Base, Informed
 from planners.core.policy import Policy

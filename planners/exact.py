@@ -13,8 +13,10 @@ import numpy as np
 from domains.compiled.jit import kernel
 from domains.compiled.native import now
 from domains.core.errors import InputError, require
+from domains.core.features import Feature
 from domains.core.model import TIE, is_tied
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.planner import Planner
@@ -45,11 +47,7 @@ class Optimal(Planner):
 
 
 class OptimalPolicy(Policy):
-    """The solved problem.
-
-    Attributes:
-        listed_outcomes: The outcomes that solving it listed.
-    """
+    """The solved problem."""
 
     def __init__(self, problem: Problem, memory_mb: float, setup: Setup) -> None:
         self.problem, self._layers = problem, list[Values]()
@@ -73,7 +71,6 @@ class OptimalPolicy(Policy):
             hint = "" if horizon else " (here: finite_horizon)"
             raise InputError(f"{context}{error}{hint}") from None
         self._space.end_setup()
-        self.listed_outcomes = self._space.graph.edge_count
         _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
         self._space.number_of(self._space.graph.states[: problem.model.WORDS])
 

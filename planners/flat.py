@@ -13,8 +13,9 @@ from typing import Literal
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Word
+from domains.core.features import Feature
 from domains.core.model import PLAYING, Model
-from domains.core.problem import Feature, Problem
+from domains.core.problem import Problem
 from planners.core.graph import Action
 from planners.core.planner import Base, SearchPlanner
 from planners.core.policy import Policy

@@ -6,7 +6,8 @@ from typing import Any
 from domains import as_problem
 from domains.core.errors import number, require, whole
 from domains.core.model import PLAYING
-from domains.core.problem import Problem, status_of
+from domains.core.problem import Problem
+from domains.core.simulator import status_of
 from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, DecisionBudget
 from planners.core.planner import Planner, SearchPlanner
 from planners.core.policy import Decision

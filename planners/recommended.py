@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from domains.core.errors import InputError
-from domains.core.problem import Feature, Problem
+from domains.core.features import Feature
+from domains.core.problem import Problem
 from planners.aot import Aot
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.planner import Base, ReusingPlanner, SearchPlanner
@@ -81,10 +82,7 @@ class Recommended(ReusingPlanner):
             return None
         if not policy.is_as_asked:
             return None
-        policy.add_note(
-            f"solved the problem during set-up, by listing {policy.listed_outcomes:,} outcomes "
-            "that no decision's budget counts"
-        )
+        policy.add_note("solved the problem during set-up, which no decision's budget counts")
         return policy
 
     def _search_for(self, problem: Problem) -> SearchPlanner:

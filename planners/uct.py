@@ -21,8 +21,9 @@ from domains.compiled.pointers import pick
 from domains.compiled.renamed import keeps_old_keywords, keeps_old_members
 from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word
+from domains.core.features import LISTED, Feature
 from domains.core.model import Model
-from domains.core.problem import LISTED, Feature, Problem
+from domains.core.problem import Problem
 from planners.core.graph import NONE, Graph, Node
 from planners.core.planner import Base, ReusingPlanner
 from planners.core.policy import Policy

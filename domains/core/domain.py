@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.renamed import keeps_old_members
-from domains.core.problem import Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes

@@ -2,62 +2,33 @@
 
 import hashlib
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
-from enum import Enum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.jit import compiled, kernel
-from domains.compiled.pointers import pointer_to
 from domains.compiled.renamed import keeps_old_members, new_name, old_name
 from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
 from domains.core.batch import StateBatch
 from domains.core.errors import InputError, flag, number, require, whole
-from domains.core.model import PLAYING, Model, copy_state
+from domains.core.features import HEURISTIC_NEEDS, LISTED, POLICY_NEEDS, Feature
+from domains.core.model import PLAYING, Model
 from domains.core.numbers import flattened, numbers_named
 from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
-from domains.core.simulator import ROLLOUTS_PER_CALL, Simulator
-from domains.core.simulator import Packed as Packed
-from domains.core.simulator import count_outcomes as count_outcomes
-from domains.core.simulator import outcomes_of as outcomes_of
+from domains.core.simulator import (
+    ROLLOUTS_PER_CALL,
+    Packed,
+    Simulator,
+    initial_state_of,
+    outcomes_of,
+    status_of,
+)
 
 MAX_HORIZON = 10_000
 SUM_TOLERANCE = 1e-6
 ROUNDING = 1e-12  # a probability such as 1 - 0.9 - 0.1 may be this far below zero
-
-
-class Feature(Enum):
-    """What a problem may offer. A value completes the error "this planner needs ..."."""
-
-    TRANSITIONS = "a transitions() method"
-    PROBABILITIES = "the probability of each sampled outcome"
-    NOOP = "an action that does nothing"
-    HEURISTIC = "a heuristic() method"
-    POLICY = "a policy() method"
-    MINMIN = "the min-min heuristic"
-    ROUTES = "a Canadian Traveller problem"  # a hidden scenario, which may leave no way to the goal
-    TIMED_HEURISTIC = "a heuristic that depends on the steps left"
-    POSITIVE_COSTS = "a positive cost on every loop, and no negative cost"  # known without a scan
-    FIXED_ACTIONS = "the same actions in every state"
-    MANY_OUTCOMES = "steps that may have too many outcomes to list"
-    CHECKED = "rules that were checked as they were read"
-    FEW_STATES = "few enough states to solve"
-    UNLISTED_ACTIONS = "a model that lists only a sample of the actions"
-    SAMPLED_START = "initial states that can be sampled but not listed"
-
-
-LISTED = {Feature.TRANSITIONS, Feature.PROBABILITIES}
-_HEURISTIC_NEEDS = {"zero": [], "minmin": [Feature.MINMIN], "own": [Feature.HEURISTIC]}
-_POLICY_NEEDS = {
-    "random": [],
-    "noop": [Feature.NOOP],
-    "greedy": [Feature.TRANSITIONS],
-    "optimistic": [Feature.MINMIN],
-    "own": [Feature.POLICY],
-}
 
 
 class DefaultSteps(int):
@@ -464,9 +435,9 @@ class Problem:
         """Check a base policy's name and depth, and tabulate what it needs. Return the depth."""
         depth = self.horizon if depth is None else _natural("depth", depth)
         if policy != "random":
-            choices = ", ".join(_POLICY_NEEDS)
-            require(policy in _POLICY_NEEDS, f"policy must be one of {choices}, not {policy!r}")
-            self.require_features(_POLICY_NEEDS[policy], f"the policy {policy!r}")
+            choices = ", ".join(POLICY_NEEDS)
+            require(policy in POLICY_NEEDS, f"policy must be one of {choices}, not {policy!r}")
+            self.require_features(POLICY_NEEDS[policy], f"the policy {policy!r}")
             if policy in ("greedy", "optimistic"):
                 self._prepare_named_heuristic(None, depth)
         return depth
@@ -474,9 +445,9 @@ class Problem:
     def _prepare_named_heuristic(self, name: str | None, depth: int) -> None:
         if name is None:
             name = "minmin" if Feature.MINMIN in self._offered else "own"
-        if name not in _HEURISTIC_NEEDS:
-            raise InputError(f"name must be one of {', '.join(_HEURISTIC_NEEDS)}, not {name!r}")
-        self.require_features(_HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
+        if name not in HEURISTIC_NEEDS:
+            raise InputError(f"name must be one of {', '.join(HEURISTIC_NEEDS)}, not {name!r}")
+        self.require_features(HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
         if name != "zero":
             self.prepare_heuristic(max(depth, self.horizon))
 
@@ -510,7 +481,7 @@ class Problem:
         model, world = self.world_model(), Rng()
         world.restart(seed)
         state = np.zeros(model.WORDS, np.int64)
-        _sample_initial_state(model, world, np.zeros_like(state), state)
+        initial_state_of(model, world, np.zeros_like(state), state)
         return state, world
 
     def make_room(self, packed: Packed) -> bool:
@@ -602,35 +573,3 @@ class _PackedScan:
 
     def _terminal_cost(self, state: Packed) -> float:
         return self._problem._simulator.heuristic(state, 0, 0.0)
-
-
-@kernel
-def status_of(model: Model, state: Packed) -> int:
-    return model.status(pointer_to(state))
-
-
-@kernel
-def take_step(
-    model: Model, state: Packed, action: int, rng: Rng, successor: Packed
-) -> tuple[float, int, float]:
-    """Sample a step. Return its cost residual, and the successor's status and terminal cost."""
-    reached = pointer_to(successor)
-    cost_residual = model.sample(pointer_to(state), action, rng, reached)
-    status = model.status(reached)
-    return cost_residual, status, 0.0 if status == PLAYING else model.terminal_cost(reached)
-
-
-@compiled
-def sample_initial_state(model: Model, world: Rng, dummy: Packed, state: Packed) -> None:
-    """Sample an episode's scenario and its initial `state`. `dummy` is working memory."""
-    is_dummy = model.start(dummy)
-    model.sample_scenario(dummy, world)
-    if is_dummy:
-        model.sample(dummy, 0, world, state)
-    else:
-        copy_state(model, dummy, state)
-
-
-@kernel
-def _sample_initial_state(model: Model, world: Rng, dummy: Packed, state: Packed) -> None:
-    sample_initial_state(model, world, pointer_to(dummy), pointer_to(state))

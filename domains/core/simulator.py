@@ -131,6 +131,38 @@ def outcomes_of(model: Model, state: Packed, action: int) -> list[tuple[Packed, 
 
 
 @kernel
+def status_of(model: Model, state: Packed) -> int:
+    return model.status(pointer_to(state))
+
+
+@kernel
+def take_step(
+    model: Model, state: Packed, action: int, rng: Rng, successor: Packed
+) -> tuple[float, int, float]:
+    """Sample a step. Return its cost residual, and the successor's status and terminal cost."""
+    reached = pointer_to(successor)
+    cost_residual = model.sample(pointer_to(state), action, rng, reached)
+    status = model.status(reached)
+    return cost_residual, status, 0.0 if status == PLAYING else model.terminal_cost(reached)
+
+
+@compiled
+def sample_initial_state(model: Model, world: Rng, dummy: Packed, state: Packed) -> None:
+    """Sample an episode's scenario and its initial `state`. `dummy` is working memory."""
+    is_dummy = model.start(dummy)
+    model.sample_scenario(dummy, world)
+    if is_dummy:
+        model.sample(dummy, 0, world, state)
+    else:
+        copy_state(model, dummy, state)
+
+
+@kernel
+def initial_state_of(model: Model, world: Rng, dummy: Packed, state: Packed) -> None:
+    sample_initial_state(model, world, pointer_to(dummy), pointer_to(state))
+
+
+@kernel
 def _list_actions(model: Model, state: Packed, actions: Ints, costs: Floats) -> int:
     if model.status(pointer_to(state)) != PLAYING:
         return 0

@@ -7,7 +7,7 @@ from domains.compiled.bits import complement, unpack
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
-from domains.core.problem import Packed, sample_initial_state
+from domains.core.simulator import Packed, sample_initial_state
 from domains.ctp.network import Network
 from domains.ctp.paths import measure_exactly
 from domains.ctp.problem import Ctp

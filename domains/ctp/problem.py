@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from domains.compiled.bits import pack, unpack
 from domains.compiled.structs import Ints
 from domains.core.errors import require, whole
+from domains.core.features import LISTED, Feature
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
-from domains.core.problem import LISTED, Feature, Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from domains.core.text import FilePath
 from domains.ctp.condensed import CondensedCtp
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
 from domains.core.numbers import flattened, numbers_named
-from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
+from domains.core.problem import ROUNDING, SUM_TOLERANCE
+from domains.core.simulator import Packed
 from domains.tables.listed import ListedProblem, distribution
 from domains.tables.tabulate import Outcome, compress
 

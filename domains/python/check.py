@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from domains.core.errors import require
-from domains.core.problem import SUM_TOLERANCE, Feature, Problem
+from domains.core.features import Feature
+from domains.core.problem import SUM_TOLERANCE, Problem
 from domains.python.problem import PythonProblem
 from domains.python.rules import Outcomes, Rules, expected_cost
 

@@ -14,10 +14,12 @@ from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.structs import Ints
 from domains.core.batch import StateBatch
 from domains.core.errors import require
+from domains.core.features import LISTED, Feature
 from domains.core.model import Model
 from domains.core.numbers import flattened, numbers_named
-from domains.core.problem import LISTED, Feature, Packed, Problem
+from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
+from domains.core.simulator import Packed
 from domains.python.rules import Rules
 from domains.python.states import thawed
 from domains.python.store import Store

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from domains.compiled.structs import Ints
 from domains.core.errors import require
+from domains.core.features import Feature
 from domains.core.model import Model
-from domains.core.problem import Feature, Packed
+from domains.core.simulator import Packed
 from domains.core.text import FilePath
 from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
 from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, Track, read_track

@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.core.errors import InputError, require, whole
-from domains.core.problem import MAX_HORIZON, Feature, Packed, Problem
+from domains.core.features import Feature
+from domains.core.problem import MAX_HORIZON, Problem
 from domains.core.reachability import Signs
+from domains.core.simulator import Packed
 from domains.core.source import HasSource
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from domains.compiled.structs import Ints
 from domains.core.errors import require, whole
+from domains.core.features import Feature
 from domains.core.model import Model
-from domains.core.problem import Feature, Packed
+from domains.core.simulator import Packed
 from domains.sailing.model import MOVES, TURNS, WINDS, SailingModel
 from domains.tables.tabulate import Outcome, TabularProblem, compress
 

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from domains.compiled.structs import Ints
 from domains.core.errors import InputError, require
 from domains.core.model import Model
-from domains.core.problem import ROUNDING, SUM_TOLERANCE, Packed
+from domains.core.problem import ROUNDING, SUM_TOLERANCE
 from domains.core.reachability import ShouldStop, Signs
+from domains.core.simulator import Packed
 from domains.tables.tabulate import Rows, TabularProblem
 
 

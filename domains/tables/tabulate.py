@@ -13,8 +13,9 @@ from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Ints
 from domains.core.errors import require
+from domains.core.features import LISTED, Feature
 from domains.core.model import is_tied
-from domains.core.problem import LISTED, Feature, Problem
+from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop
 from domains.tables.model import LANES, THRESHOLD_TOP, Slot, SlotDetail, StateRow, Tables
 

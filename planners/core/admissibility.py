@@ -6,7 +6,8 @@ is known not to be: for example `zero` on a problem with rewards.
 
 from typing import NamedTuple
 
-from domains.core.problem import Feature, Problem
+from domains.core.features import Feature
+from domains.core.problem import Problem
 from planners.core.planner import SearchPlanner
 from planners.core.setup import Setup
 

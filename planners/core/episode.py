@@ -7,8 +7,10 @@ from time import thread_time
 
 import numpy as np
 
+from domains.core.features import Feature
 from domains.core.model import GOAL, PLAYING
-from domains.core.problem import Feature, Packed, Problem, count_outcomes, status_of, take_step
+from domains.core.problem import Problem
+from domains.core.simulator import Packed, count_outcomes, status_of, take_step
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.policy import Policy, Step
 

@@ -6,7 +6,8 @@ from typing import Literal, get_args, get_origin, get_type_hints
 
 from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
-from domains.core.problem import MAX_HORIZON, Feature, Problem
+from domains.core.features import Feature
+from domains.core.problem import MAX_HORIZON, Problem
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.policy import Policy
 from planners.core.setup import Setup

@@ -4,7 +4,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from domains.core.problem import Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 
 

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.pointers import pointer_to
 from domains.core.errors import InputError, MemoryCapError, require
+from domains.core.features import Feature
 from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
 from planners.core.graph import MAX_MEMORY_MB, Graph, bellman_update
 from planners.core.search import Search

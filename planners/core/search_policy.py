@@ -8,8 +8,10 @@ from weakref import WeakValueDictionary
 from domains.compiled.jit import prepared
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, MemoryCapError
+from domains.core.features import Feature
 from domains.core.model import NOOP
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.base_policy import BudgetedPolicy
 from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
 from planners.core.expansion import abandon_expansion

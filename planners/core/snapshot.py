@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from domains.compiled.jit import kernel
 from domains.compiled.structs import Floats
+from domains.core.features import Feature
 from domains.core.model import Model
-from domains.core.problem import Feature
 from planners.core.graph import Graph
 from planners.core.search_policy import SearchPolicy
 

@@ -21,8 +21,13 @@ from domains.compiled.structs import Floats, Ints, Struct, Word, Words, method
 from domains.core.base_policies import BasePolicy
 from domains.core.errors import InputError
 from domains.core.model import PLAYING, TOO_MANY, Model, copy_state
-from domains.core.problem import Packed
-from domains.core.simulator import ANY_ACTION, ROLLOUTS_PER_CALL, RolloutMemory, rollouts_from
+from domains.core.simulator import (
+    ANY_ACTION,
+    ROLLOUTS_PER_CALL,
+    Packed,
+    RolloutMemory,
+    rollouts_from,
+)
 from planners.custom.budget import NEEDS_A_BUDGET
 from planners.custom.numba_errors import wrong_argument
 

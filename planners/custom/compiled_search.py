@@ -21,8 +21,10 @@ from domains.compiled.jit import allocating, kernel, prepared
 from domains.compiled.native import now
 from domains.compiled.rng import Rng, seed_for
 from domains.core.errors import InputError, require
+from domains.core.features import Feature
 from domains.core.model import Model
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.setup import loading_code
 from planners.custom.budget import Budget
 from planners.custom.compiled_problem import CompiledBudget, CompiledProblem

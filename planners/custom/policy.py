@@ -8,7 +8,9 @@ import numpy as np
 
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
-from domains.core.problem import Feature, Packed, Problem
+from domains.core.features import Feature
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.policy import Policy, Step
 from planners.core.setup import Setup, loading_code, working_time

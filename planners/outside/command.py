@@ -21,15 +21,18 @@ def placeholders(texts: Iterable[str]) -> list[str]:
 
 
 def fill(text: str, values: Mapping[str, object]) -> str:
-    """Replace each `{name}` that has a value, and expand a leading `~`. Other braces stay."""
+    """Replace each `{name}` that has a value, and expand `~/`. Other braces stay."""
 
     def value_of(match: re.Match[str]) -> str:
         if (value := values.get(match[1])) is None:
             return match[0]
-        return str(value).lower() if isinstance(value, bool) else str(value)
+        return str(value).lower() if isinstance(value, bool) else _with_home(str(value))
 
-    filled = _PLACEHOLDER.sub(value_of, text)
-    return os.path.expanduser(filled) if filled.startswith("~/") else filled  # noqa: PTH111
+    return _PLACEHOLDER.sub(value_of, _with_home(text))
+
+
+def _with_home(text: str) -> str:
+    return f"{Path.home()}{text[1:]}" if text.startswith("~/") else text
 
 
 def find_executable(name: str, directory: Path) -> Path | None:

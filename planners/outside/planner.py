@@ -179,9 +179,8 @@ class CommandPlanner(OutsidePlanner):
             return f"there is no {directory / name}; is the planner built?"
         for pattern in self._file_patterns():
             if not files_at(pattern, directory):
-                return f"there is no {directory / pattern}" + "; is the planner built?" * (
-                    "home" in self.own
-                )
+                hint = "; is the planner built?" if "home" in self.own else ""
+                return f"there is no {directory / pattern}{hint}"
         return None
 
     def describe_command(self) -> str:

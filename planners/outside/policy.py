@@ -7,7 +7,8 @@ from typing import Any
 
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
-from domains.core.problem import Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.policy import Policy, Step
 from planners.core.setup import Setup, working_time
@@ -97,6 +98,8 @@ class OutsidePolicy(Policy):
         window, scratch = self._setup.window_s or 0, new_scratch()
         times = {"window": f"{window:g}", "window_ms": f"{1000 * window:g}"}
         command = planner.command_line({**runtime, **times, "scratch": scratch})
+        if "/" in command[0]:  # with `links` it starts in another folder
+            command[0] = str(planner.working_directory() / command[0])
         self._launch(command, scratch, uses_pipes)
 
     def _allow_setup(self) -> None:

@@ -162,7 +162,8 @@ class Process:
         text = self._output.decode(errors="replace")
         lines = [_printable(line) for line in text.splitlines() if line.strip()][-_OUTPUT_LINES:]
         shown = "".join(f"\n  | {line}" for line in lines)
-        return PlannerFailure(f"the planner {what}" + (shown and f"; its output ends:{shown}"))
+        ending = f"; its output ends:{shown}" if shown else ""
+        return PlannerFailure(f"the planner {what}{ending}")
 
     def _signal(self, number: int) -> None:
         with suppress(OSError):
@@ -218,7 +219,7 @@ class Process:
 def excerpt(message: bytes | str) -> str:
     """Quote the start of something that a planner sent."""
     text = message[:200].decode(errors="replace") if isinstance(message, bytes) else message[:200]
-    return repr(text) + "…" * (len(message) > 200)
+    return f"{text!r}…" if len(message) > 200 else repr(text)
 
 
 def _printable(line: str) -> str:

@@ -194,7 +194,7 @@ class RddlsimPolicy(OutsidePolicy):
             raise self.process.failure(f"sent an action without a name or a value: {text}")
         arguments = [(it.text or "").strip() for it in element.findall("action-arg")]
         listed = ",".join(filter(None, arguments))
-        return name.strip() + (listed and f"({listed})"), value.strip()
+        return f"{name.strip()}({listed})" if listed else name.strip(), value.strip()
 
     def _time_left(self) -> int:
         steps = (self._rounds - max(self._round, 1) + 1) * self.problem.max_steps - self._turn

@@ -21,6 +21,7 @@ from runner.config.yaml_files import MAX_DEPTH
 _TEXT_KEYS = {"instances", "out", "data_dir", "data_url", "sweep_file", "name", "ray.address"}
 _TEXT_KEYS |= {"hydra.run.dir", "hydra.sweep.dir"}
 _PIECE = re.compile(r"""(?:(?<![^\s\[,])(?:"[^"]*"|'[^']*')|\[[^\]]*\]|\\.|[^,])+""")
+_PATH = re.compile(r"(~|\.{0,2}/)[^\[\]{},]*")
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ def _values(key: str, text: str) -> list[Any]:
             return list(islice(override.sweep_iterator(Transformer.identity), MAX_CHOICES + 1))
         return [override.value()]
     except HydraException as error:
+        if _PATH.fullmatch(text):  # Hydra's grammar has no ~ and no accents
+            return [text]
         raise InputError(f"cannot read {key}={text}: {str(error).splitlines()[0]}") from None
 
 

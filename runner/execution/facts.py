@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from domains import InputError, Problem
 from domains.core.domain import Facts
-from domains.core.problem import Feature
+from domains.core.features import Feature
 from planners import solve
 from planners.direct import DirectPolicies
 from runner.config.instances import Instance

@@ -11,7 +11,7 @@ from contextlib import suppress
 import cloudpickle
 
 from domains.core.imports import import_object
-from domains.core.problem import Packed
+from domains.core.simulator import Packed
 from planners.core.episode import play_episode
 from planners.core.policy import Step
 from planners.custom import CustomPolicy

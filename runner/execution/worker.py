@@ -8,7 +8,8 @@ import numpy as np
 
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, require
-from domains.core.problem import Feature, Packed, count_outcomes
+from domains.core.features import Feature
+from domains.core.simulator import Packed, count_outcomes
 from planners.core.episode import Episode, play_episode, warm_up
 from planners.core.policy import Policy, Step
 from planners.core.setup import Setup

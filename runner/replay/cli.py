@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from domains.core.errors import InputError, whole
-from domains.core.problem import Packed
+from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Decision, Step

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from domains.core.domain import Domain
 from domains.core.errors import InputError
-from domains.core.problem import Packed, Problem
+from domains.core.problem import Problem
+from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.policy import Decision, Policy, Step
 from planners.core.search_policy import SearchPolicy

@@ -153,10 +153,10 @@ def notes_from_planners(cells: Sequence[CellSummary]) -> list[str]:
         all_budgets = {cell.budget for cell in own}
         for note, noted in grouped((it for it in own if it.note), lambda cell: cell.note).items():
             budgets = grouped(noted, lambda cell: cell.budget)
-            places = {it: ", ".join(_instance_names(same)) for it, same in budgets.items()}
+            places = {it: tuple(_instance_names(same)) for it, same in budgets.items()}
             for place, same in grouped(places, places.__getitem__).items():
                 at = f" at {', '.join(map(str, same))}" if set(same) != all_budgets else ""
-                notes.append(f"{planner} on {place}{at}: {note}")
+                notes.append(f"{planner} on {_listed(list(place))}{at}: {note}")
     return notes
 
 

@@ -9,7 +9,7 @@ from domains.compiled.jit import JIT_OPTIONS
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, seed_for
 from domains.core.base_policies import BasePolicy, rollout
-from domains.core.problem import status_of, take_step
+from domains.core.simulator import status_of, take_step
 from domains.ctp.graph import Road, RoadGraph
 from tests.oracles import standard_error
 

@@ -120,3 +120,15 @@ def test_a_commands_words_reach_the_program_as_they_are():
     assert sorted(rows().planner) == ["noop(depth=1)", "noop(depth=2)"]
     assert Path("$(touch hacked); 2").exists()
     assert not Path("hacked").exists()
+
+
+@pytest.mark.parametrize("home", ["~/rivaux dé", "rivaux", "./rivaux"])
+def test_a_home_may_be_relative_or_under_a_tilde(home, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd() / "user"))
+    (built := Path(home).expanduser()).mkdir(parents=True)
+    script = f"#!{PYTHON[0]} -S\n{Path('client.py').read_text()}"
+    (built / "search").write_text(script)
+    (built / "search").chmod(0o755)
+    line = ["{home}/search", "{port}", "noop", "{scratch}/notes"]
+    planner = {"name": "rddlsim_client", "command": line, "links": {"parser": "{home}/search"}}
+    assert len(sweep(sweep_file(planner), f"planner.home={home}", "episodes=2")) == 2
