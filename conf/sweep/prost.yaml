@@ -65,4 +65,4 @@ instances:
   - Wildfire_MDP_ippc2014/10
 planners: [noop, random, recommended, aot_random, uct_random, prost]
 windows: [10ms]
-episodes: 30
+episodes: 15

@@ -39,6 +39,7 @@ from numpy.typing import NDArray
 
 from domains.compiled.digests import compiled_code_digest, is_users_code
 from domains.compiled.jit import Function, compiled
+from domains.compiled.memory import lazy_zeros
 from domains.compiled.pointers import (
     ADDRESS,
     AddressModel,
@@ -151,7 +152,7 @@ class Struct:
     @classmethod
     def rows(cls, count: int) -> NDArray[Any]:
         """Return zeroed records for an `ArrayOf`. They take memory only once they are written."""
-        return np.zeros(count, np.dtype(cls._layout))
+        return lazy_zeros(count, np.dtype(cls._layout))
 
     def array(self, field: str) -> NDArray[Any]:
         """Return the NumPy records behind a field of type `ArrayOf`."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled, inlined
+from domains.compiled.memory import lazy_zeros
 from domains.compiled.rng import HALF, STRIDE
 from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
 from domains.core.errors import MemoryCapError
@@ -97,10 +98,10 @@ class Graph(Struct):
             nodes=Node.rows(nodes),
             actions=Action.rows(capacity // _ACTION_BYTES + 1),
             edges=Edge.rows(capacity // _EDGE_BYTES + 1),
-            states=np.zeros(nodes * words, np.int64),
-            buckets=np.zeros(8 * nodes + _LEAST_BUCKETS, np.int32),
-            queue=np.zeros(nodes, np.int32),
-            steps_to_end=np.zeros(nodes),
+            states=lazy_zeros(nodes * words, np.int64),
+            buckets=lazy_zeros(8 * nodes + _LEAST_BUCKETS, np.int32),
+            queue=lazy_zeros(nodes, np.int32),
+            steps_to_end=lazy_zeros(nodes, np.float64),
         )
 
     def action_rows(self, node: int) -> NDArray[np.void]:
