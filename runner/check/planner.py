@@ -28,6 +28,7 @@ from runner.execution.worker import Slice
 from runner.report.timing import format_seconds, overruns_samples, overruns_window
 
 _HINTS = {f"{kind.__module__}:{kind.__name__}": kind.hint for kind in PROBLEMS}
+_HINT = ". An approximate planner may. If yours should not, note about this problem that {}"
 # A group of defaults is dropped if the user sets one of the keys that lead to it.
 _DEFAULTS = {
     ("domain", "domain.name", "instances", "sweep", "sweep_file"): [
@@ -206,7 +207,7 @@ def _shortfall(cell: Cell, result: _Result, optimum: float) -> str | None:
         mean, error = _mean_cost(result)
         if mean - optimum > _STANDARD_ERRORS * error + 1e-6 * abs(optimum):
             hints = [_HINTS[path] for path in cell.instance.import_paths if path in _HINTS]
-            return "falls short of the optimum" + "".join(f". Mind that {it}" for it in hints)
+            return "falls short of the optimum" + "".join(_HINT.format(it) for it in hints)
     return None
 
 

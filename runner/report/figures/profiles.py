@@ -17,7 +17,8 @@ from runner.report.summary import CellSummary, format_finished
 from runner.report.timing import format_count, format_seconds
 
 _PANELS_A_FIGURE = 12
-_PANEL_INCHES = (4.6, 3.4)
+_PANEL_INCHES = (4.6, 3.3)  # without its legend
+_TITLE_INCHES, _LABEL_INCHES, _LEGEND_LINE_INCHES = 0.35, 0.55, 0.17
 
 Panel = tuple[str, list[CellSummary]]
 
@@ -32,21 +33,24 @@ def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
 def _panels(results: ReportData) -> list[Panel]:
     cells = [c for c in results._cells if c.budget.kind and _spent(c) > 0 and c.has_mean]
     panels = []
-    places = grouped(
-        cells,
-        lambda c: (c.record.domain, c.record.instance, c.record.variant, c.seeds, _by_samples(c)),
-    )
+    unbudgeted = grouped((c for c in results._cells if not c.budget.kind and c.has_mean), _place)
+    places = grouped(cells, lambda cell: (*_place(cell), _by_samples(cell)))
     for (domain, instance, variant, *_), own in places.items():
         if len(own) == len({cell.record.planner for cell in own}):
             continue
         seeds = table_name(own[0], cells).removeprefix(domain)
         title = " ".join(filter(None, (domain, instance, variant))) + seeds
+        levels = unbudgeted.get(_place(own[0]), [])
         bases = grouped(own, lambda cell: cell.record.base)
         if all(len({cell.record.planner for cell in group}) > 1 for group in bases.values()):
-            panels += [(f"{title}, {base}".strip(", "), group) for base, group in bases.items()]
+            panels += [(f"{title}, {base}".strip(", "), it + levels) for base, it in bases.items()]
         else:  # a planner alone in its panel would be compared with nothing
-            panels.append((title, own))
+            panels.append((title, own + levels))
     return panels
+
+
+def _place(cell: CellSummary) -> tuple[Any, ...]:
+    return cell.record.domain, cell.record.instance, cell.record.variant, cell.seeds
 
 
 def _by_samples(cell: CellSummary) -> bool:
@@ -61,22 +65,41 @@ def _spent(cell: CellSummary) -> float:
 def _figure(panels: list[Panel], looks: Looks) -> Picture:
     columns = len(panels) if len(panels) < 4 else 2 if len(panels) < 9 else 3
     rows = -(-len(panels) // columns)
-    width, height = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]
+    # The legend stands under its panel, where it hides no point. One line is for the optimum.
+    lines = 1 + max(len({(c.record.planner, c.budget.kind) for c in own}) for _, own in panels)
+    legend = lines * _LEGEND_LINE_INCHES
+    width, height = columns * _PANEL_INCHES[0], rows * (_PANEL_INCHES[1] + legend)
+    axes_height = _PANEL_INCHES[1] - _TITLE_INCHES - _LABEL_INCHES
     figure = Picture(figsize=(width, height))
     # Margins in inches: an automatic layout would double the time to draw.
     margins = {
         "left": 0.75 / width,
         "right": 1 - 0.15 / width,
-        "bottom": 0.55 / height,
-        "top": 1 - 0.35 / height,
+        "bottom": (_LABEL_INCHES + legend) / height,
+        "top": 1 - _TITLE_INCHES / height,
     }
-    figure.subplots_adjust(wspace=0.22, hspace=0.38, **margins)
+    gap = (_TITLE_INCHES + _LABEL_INCHES + legend) / axes_height
+    figure.subplots_adjust(wspace=0.22, hspace=gap, **margins)
     for number, panel in enumerate(panels, 1):
-        _draw(figure.add_subplot(rows, columns, number), *panel, looks)
+        axes = figure.add_subplot(rows, columns, number)
+        axes.legend(
+            *_draw(axes, *panel, looks),
+            loc="upper left",
+            bbox_to_anchor=(-0.1, -_LABEL_INCHES / axes_height),
+            borderaxespad=0,
+            borderpad=0,
+            frameon=False,
+            handlelength=3,
+        )
     return figure
 
 
-def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> None:
+def _draw(
+    axes: Axes, title: str, cells: list[CellSummary], looks: Looks
+) -> tuple[list[Line2D], list[str]]:
+    """Draw a panel, and return the lines and labels of its legend."""
+    levels = [cell for cell in cells if not cell.budget.kind]
+    cells = [cell for cell in cells if cell.budget.kind]
     curves = []  # each line with its planner and its label
     series = {}
     for planner, own in grouped(cells, lambda cell: cell.record.planner).items():
@@ -92,6 +115,13 @@ def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> Non
             curves.append((line, planner, label))
         spent, mean, se = _points(own)
         series[planner] = Series(spent, mean, (mean - se, mean + se))
+    for cell in levels:  # a planner that takes no budget is a horizontal line
+        planner, level = cell.record.planner, np.array([cell.plain.mean])
+        line = axes.axhline(level[0], color=looks[planner].colour, ls=looks[planner].dashes, lw=1.2)
+        label = f"{label_of(planner, [cell])}, {format_seconds(cell.timing.decision_s)} a decision"
+        curves.append((line, planner, label))
+        left = np.array([min(map(_spent, cells))])
+        series.setdefault(planner, Series(left, level, (level, level)))
     means = [cell.plain.mean for cell in cells]
     best = max(means) if cells[0].rewards else min(means)
     if (optimal := cells[0].facts.get("optimal")) is not None:
@@ -110,8 +140,7 @@ def _draw(axes: Axes, title: str, cells: list[CellSummary], looks: Looks) -> Non
     axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
     axes.tick_params(labelsize=9)
     axes.grid(True)
-    lines, _, labels = zip(*curves, strict=True)
-    axes.legend(lines, labels, edgecolor="none", handlelength=3)
+    return [line for line, _, _ in curves], [label for _, _, label in curves]
 
 
 def _points(cells: list[CellSummary]) -> Column:

@@ -226,6 +226,21 @@ def test_a_profile_of_quality_against_samples():
     assert list(by_time.lines[0].get_xdata()) == pytest.approx([0.001, 0.01])
 
 
+def test_a_profile_shows_planners_without_a_budget_and_its_legend_hides_nothing():
+    cells = {
+        "few": sampled(9, 100, 100, planner="a"),
+        "many": sampled(1, 1000, 990, planner="a"),
+        "direct": cell(4, 0.001),
+    }
+    (figure,) = plot(write(cells))
+    (axes,) = figure.axes
+    assert list(axes.lines[-1].get_ydata()) == [4.5, 4.5]
+    assert axes.get_legend().texts[-1].get_text() == "direct, 1 ms a decision"
+    figure.draw_without_rendering()
+    legend = axes.get_legend().get_window_extent()
+    assert 0 <= legend.y0 < legend.y1 <= axes.xaxis.label.get_window_extent().y0
+
+
 @pytest.mark.parametrize(("cores", "is_shown"), [(1.05, False), (1.8, True)])
 def test_more_than_one_core_is_shown(cores, is_shown, capsys):
     busy = cell(1, 0.01, columns={"plan_cpu_s": STEPS * 0.01 * cores}, window_s=0.01)
