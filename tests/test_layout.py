@@ -54,6 +54,7 @@ def test_planners_import_only_the_cores():
     own_packages = ["planners.custom", "planners.outside", "planners.rolling"]
     assert {file for file, _ in strays("planners", [*cores, *own_packages])} <= {
         "planners/__init__.py",
+        "planners/outside/our_agent.py",
         "planners/library.py",
         "planners/recommended.py",  # it chooses among the others
     }

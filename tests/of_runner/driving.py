@@ -1,6 +1,7 @@
 """Ways to run the commands: in this process, or in one of their own."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -43,6 +44,8 @@ def command(module, *arguments, **options):
 @contextmanager
 def running(*line, **options):
     """A process in a group of its own, as a terminal's job is. Its output goes to a file."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as under `&`; children inherit that
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     with Path(f"log-{time.monotonic_ns()}").open("w+") as log:
         process = psutil.Popen(line, stdout=log, stderr=log, start_new_session=True, **options)
         process.output = Path(log.name).read_text

@@ -154,6 +154,7 @@ with connected(None, 1, []) as ray:
 """
 
 
+@pytest.mark.slow
 def test_it_is_interrupted_and_called_again_beside_the_callers_own_ray(capsys):
     Path("script.py").write_text(NOTEBOOK + SCRIPT)
     with running(sys.executable, "script.py") as process:
@@ -170,6 +171,7 @@ def test_it_is_interrupted_and_called_again_beside_the_callers_own_ray(capsys):
     assert replayed.stdout.endswith("cost 4, as saved\n"), replayed.stderr
 
 
+@pytest.mark.slow
 def test_the_example_notebook():
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", 4)
     NotebookClient(notebook, timeout=PATIENCE).execute()

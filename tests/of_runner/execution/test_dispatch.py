@@ -118,7 +118,7 @@ def test_a_measurement_that_kills_nodes_is_given_up(capsys):
 
 def test_an_instance_is_sent_once_to_each_worker():
     transitions = np.random.default_rng(0).dirichlet(np.ones(100), (2, 100))
-    path = ObjectNamer().pack(ArrayMdp(transitions, np.ones((100, 2)), discount=0.9)).path
+    path = ObjectNamer().register(ArrayMdp(transitions, np.ones((100, 2)), discount=0.9)).path
     budgets = f"iterations={list(range(1, 13))}".replace(" ", "")
     sweep = sweep_of("domain=python", f"instances=['{path}']", "planners=[uct_random]", budgets)
     for already_sent in (set(), set()):

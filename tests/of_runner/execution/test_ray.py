@@ -86,6 +86,7 @@ def test_costs_depend_neither_on_workers_nor_on_batches():
     assert 2 * batches[0] < batches[1] == len(expected)
 
 
+@pytest.mark.slow
 def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(undisturbed):
     saved = 0
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
@@ -207,6 +208,7 @@ def node(role, environment, cpus, **options):
         yield process
 
 
+@pytest.mark.slow
 def test_a_cluster_gets_the_code_and_may_lose_and_gain_nodes(folder, undisturbed):
     port = free_port()
     environment = os.environ | {

@@ -210,7 +210,8 @@ def test_a_folder_of_each_format_opens_whole_and_continues(fixture, capsys):
     assert schemas() == {tuple(after.columns)} == {tuple(SCHEMA.names)}
     assert manifest()["format"] == 3
     assert all("max_steps" in it["facts"] for it in manifest()["instances"].values())
-    assert {cell["setup_limit_s"] for cell in manifest()["cells"].values()} == {None}
+    limit = 10 if "setup_limit" in Path("out/sweep.yaml").read_text() else None
+    assert {cell["setup_limit_s"] for cell in manifest()["cells"].values()} == {limit}
 
 
 def values_in(content, keys=()):

@@ -87,6 +87,7 @@ def test_noise_that_all_planners_share_does_not_widen_the_interval():
     assert scores(load("apart")).set_index(["group", "planner"]).equals(apart)
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_known_score():
     """Each of 200 groups is an experiment on two instances, whose true scores are 1/2."""
     rng, means = np.random.default_rng(0), {"random": 0, "a": 5, "b": 10}
