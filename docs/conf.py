@@ -1,5 +1,10 @@
 """Settings for Sphinx, which `make docs` runs."""
 
+import inspect
+import re
+from typing import Any
+
+from domains import Problem
 from runner import __version__
 
 project = "mdp-runner"
@@ -16,3 +21,17 @@ autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 default_role = "code"
 napoleon_use_ivar = True
+
+_, _, _unpromised = inspect.getsource(Problem).partition("is not promised to users")
+assert _unpromised, "Problem no longer marks where its public members end"
+_INTERNAL = set(re.findall(r"def (\w+)", _unpromised))
+
+
+def _skip(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+    """Leave out the members of problems that are only for planners and the runner."""
+    is_of_a_problem = getattr(member, "__module__", "").endswith(".problem")
+    return True if is_of_a_problem and name in _INTERNAL else None
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _skip)

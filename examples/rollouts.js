@@ -11,18 +11,19 @@ async function exchange(message) {
   return done ? process.exit() : JSON.parse(value);
 }
 
-async function decide({ id, window, iterations, steps_left }, horizon) {
+async function decide({ id, window, iterations, samples, steps_left }, horizon) {
   const deadline = performance.now() + 1000 * (window ?? Infinity);
   const depth = Math.min(horizon, steps_left ?? horizon);
   const { actions } = await exchange({ type: "actions", id });
   const costs = actions.map(() => []);
-  let done = 0;
-  for (let left; left !== 0 && done !== iterations && performance.now() < deadline; done++) {
+  let [done, left] = [0, samples ?? Infinity];
+  for (; left >= depth && done !== iterations && performance.now() < deadline; done++) {
     const index = done % actions.length;
-    const request = { type: "rollouts", id, action: actions[index], count: batch, depth };
+    const count = Math.min(batch, Math.floor(left / depth)); // so as not to exceed the samples
+    const request = { type: "rollouts", id, action: actions[index], count, depth };
     const answer = await exchange(request);
     costs[index].push(...answer.costs);
-    left = answer.samples_left;
+    left = answer.samples_left ?? Infinity;
   }
   const means = costs.map((own) => (own.length ? own.reduce((a, b) => a + b) / own.length : Infinity));
   return { type: "act", action: actions[means.indexOf(Math.min(...means))], iterations: done };

@@ -114,3 +114,5 @@ def test_the_example_beats_the_random_policy(start):
     policies = start(example, lake), Direct(base="random").policy(lake)
     ours, random = (sum(play_episode(it, n, budget).cost for n in range(10)) for it in policies)
     assert ours < random / 2
+    episode = play_episode(policies[0], 0, DecisionBudget(samples=120))
+    assert 0 < episode.samples_done <= 120 * episode.steps

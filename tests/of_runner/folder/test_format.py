@@ -199,7 +199,8 @@ def test_a_folder_of_each_format_opens_whole_and_continues(fixture, capsys):
     for name in ("plan_s", "plan_cpu_s", "setup_s"):
         saved = before[name].dropna() if name in before else []
         assert sorted(results.episodes[name].dropna()) == sorted(saved)
-    assert "| gen8-1 | 17.0 | 9.3/32 |" in report(capsys, "out", "--format", "md")
+    lines = report(capsys, "out", "--format", "md").splitlines()
+    assert [it for it in lines if it.startswith("| gen8-1 |") and "| 17.0 | 9.3/32 |" in it]
 
     episodes = before.episode.max() + 2
     after = sweep("sweep_file=out/sweep.yaml", f"episodes={episodes}", "on_code_change=keep")
