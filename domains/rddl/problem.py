@@ -1,11 +1,13 @@
 """An RDDL instance as a problem."""
 
+import gc
 import hashlib
 import math
 import pickle
 import re
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Literal, cast, get_args
 
@@ -91,7 +93,8 @@ class Rddl(Problem, HasSource):
             self.domain_name = re.sub(r"_[0-9]+", "", self.domain_name)
         tokens = re.findall(r"[\w.-]+|\S", " ".join(text.contents for text in texts))
         self._identity = hashlib.sha256(" ".join(tokens).encode()).hexdigest()
-        program = ground(declared, texts, invariants or _default_invariants(texts[-1]), steps)
+        with _collection_paused():
+            program = ground(declared, texts, invariants or _default_invariants(texts[-1]), steps)
         self._features = _features_of(program, self._max_actions)
         self._best_reward = program.graph[program.reward].high
         # A sweep holds hundreds of problems, and a running one needs only its machine code.
@@ -99,7 +102,8 @@ class Rddl(Problem, HasSource):
         self._compressed_texts = zlib.compress(pickle.dumps(texts))
 
     def build(self) -> RddlModel:
-        return build_model(self._unpack, self._max_actions, self._sample_size, self._explain)
+        with _collection_paused():
+            return build_model(self._unpack, self._max_actions, self._sample_size, self._explain)
 
     def encode(self, state: Mapping[str, Value]) -> Packed:
         return np.frombuffer(bytearray(self._codec.pack_state(state)), np.int64)
@@ -246,6 +250,18 @@ class Rddl(Problem, HasSource):
     def state_feature_names(self) -> list[str]:
         """Name the features: one for each fluent, or for each value of an enumerated one."""
         return self._codec.feature_names()
+
+
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    """A large program is millions of objects, which the garbage collector would visit in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _features_of(program: Program, max_actions: int) -> list[Feature]:
