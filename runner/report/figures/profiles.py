@@ -34,8 +34,8 @@ def _panels(results: ReportData) -> list[Panel]:
     cells = [c for c in results._cells if c.budget.kind and _spent(c) > 0 and c.has_mean]
     panels = []
     unbudgeted = grouped((c for c in results._cells if not c.budget.kind and c.has_mean), _place)
-    places = grouped(cells, lambda cell: (*_place(cell), _by_samples(cell)))
-    for (domain, instance, variant, *_), own in places.items():
+    places = grouped(cells, lambda cell: (_place(cell), _by_samples(cell)))
+    for ((domain, instance, variant, _), _), own in places.items():
         if len(own) == len({cell.record.planner for cell in own}):
             continue
         seeds = table_name(own[0], cells).removeprefix(domain)
@@ -49,7 +49,7 @@ def _panels(results: ReportData) -> list[Panel]:
     return panels
 
 
-def _place(cell: CellSummary) -> tuple[Any, ...]:
+def _place(cell: CellSummary) -> tuple[str, str, str, object]:
     return cell.record.domain, cell.record.instance, cell.record.variant, cell.seeds
 
 
