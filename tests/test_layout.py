@@ -119,3 +119,12 @@ def test_no_package_touches_anothers_underscore_names(package):
         for it in imported(package)
         if it[1].startswith(PACKAGES) and re.search(r"\._[^_]", it[1])
     ]
+
+
+def test_one_module_starts_ray():
+    """Scripts that tests hold as text count too."""
+    sources = [
+        file for top in (*PACKAGES, "benchmarks", "examples", "tests") for file in files(top)
+    ]
+    callers = [it for it in sources if re.search(r"(?m)^\s*ray\.init\(", (ROOT / it).read_text())]
+    assert [Path(it).name for it in callers] == ["cluster.py"]

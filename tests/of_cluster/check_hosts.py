@@ -142,13 +142,12 @@ def test_a_planner_that_kills_its_node_fails_its_cell_after_three(network):
 # What `ray job submit` has the API server do. That server is never started here.
 SUBMIT = """
 import asyncio, sys
-from runner.execution.cluster import import_ray
-ray = import_ray(loopback=False)
+from runner.execution.cluster import connected, import_ray
+import_ray(loopback=False)
 from ray._private.runtime_env.working_dir import upload_working_dir_if_needed
 from ray.dashboard.modules.job.job_manager import JobManager
 
-async def main():
-    ray.init(address="head:6379", namespace="submitter")
+async def main(ray):
     worker = ray._private.worker.global_worker
     manager = JobManager(worker.gcs_client, worker.node.get_logs_dir_path())
     environment = {"working_dir": "job", "excludes": ["*.yaml"], "env_vars": {"GREETING": "hello"}}
@@ -160,7 +159,8 @@ async def main():
         await asyncio.sleep(0.5)
     print(status, await manager.get_job_info(job), manager.get_job_logs(job))
 
-asyncio.run(main())
+with connected("head:6379", 0, []) as ray:
+    asyncio.run(main(ray))
 """
 READER = """
 import os, pathlib
