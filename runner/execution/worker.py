@@ -221,9 +221,11 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     episode = play_episode(policy, seed, cell.budget, watch if is_watched else None)
     if check:
         check.end_episode()
-    recorded = policy.recorded()
-    for name in recorded.keys() & {*SCHEMA.names, *cell.instance.domain_object.columns}:
-        raise InputError(f"budget.record: the rows already have a column {name}; use another name")
+    for name in (recorded := policy.recorded()):
+        require(
+            name not in SCHEMA.names and name not in cell.instance.domain_object.columns,
+            f"budget.record: the rows already have a column {name}; use another name",
+        )
     return _Row(seed, episode, setup_s + policy.reset_s, met_chance, recorded)
 
 
