@@ -131,6 +131,13 @@ def pop(builder: IRBuilder, members: Value) -> Value:
     return cgutils.make_anonymous_struct(builder, (least, rest))
 
 
+@primitive(lambda members, _: types.int64(members, types.int64))
+def byte_of(builder: IRBuilder, members: Value, index: Value) -> Value:
+    """Return the members from 8 * index to 8 * index + 7, as the bits of a number."""
+    shift = _resize(builder, builder.mul(index, INT64(8)), members.type)
+    return builder.and_(_resize(builder, builder.lshr(members, shift), INT64), INT64(255))
+
+
 @primitive(lambda members: members(members))
 def complement(builder: IRBuilder, members: Value) -> Value:
     return builder.not_(members)

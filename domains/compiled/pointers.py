@@ -7,6 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -143,6 +144,15 @@ def pointer_to(typing: Any, array: Any) -> Any:
 def viewed_as(builder: ir.IRBuilder, pointer: ir.Value, example: ir.Value) -> ir.Value:
     """Cast a pointer to the type of the pointer `example`."""
     return pointer
+
+
+@primitive(lambda pointer: types.void(pointer))
+def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
+    """Start to bring an address into the processor's cache, without waiting for it."""
+    flags = [ir.IntType(32)(it) for it in (0, 3, 1)]  # to be read, and kept, and it is data
+    signature = ir.FunctionType(ir.VoidType(), [ADDRESS, *(it.type for it in flags)])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [pointer, *flags])
 
 
 @primitive(lambda _, kind, __: types.unliteral(kind)(types.boolean, *[types.unliteral(kind)] * 2))

@@ -5,11 +5,13 @@ jump into, and it is the same on every machine.
 """
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
-from domains.compiled.jit import compiled
-from domains.compiled.structs import Struct, Word, method
+from domains.compiled.jit import compiled, inlined
+from domains.compiled.structs import Struct, Word, Words, method
+from domains.compiled.vectors import Row, numbers_in
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 HALF = np.uint64(32)
@@ -42,6 +44,26 @@ def next_random(word: Word) -> Word:
     Use only the high half of the result, and start from a seed that has been through `mix`.
     """
     return word * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+
+
+@compiled
+@inlined
+def split_seeds(seeds: Words, count: int, rows: Any) -> tuple[Row, Row]:
+    """Put the low and the high halves of some seeds in the lanes of two rows, and return those."""
+    for lane in range(count):
+        seed = np.int64(mix(seeds[lane]))
+        numbers_in(rows)[lane], numbers_in(rows + 1)[lane] = seed, seed >> 32
+    return rows[0], rows[1]
+
+
+@compiled
+@inlined
+def words_at(low: Row, high: Row, position: int) -> Row:
+    """Do as `word_at` does for the seeds that `split_seeds` gave, with 32 bits in each lane."""
+    word = low + position * 0x9E3779B9
+    word = (word ^ (word >> 16)) * 0x21F0AAAD + high
+    word = (word ^ (word >> 15)) * 0x735A2D97
+    return word ^ (word >> 15)
 
 
 @compiled

@@ -24,7 +24,7 @@ def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
 def blocked_roads(problem: Ctp, seed: int) -> set[int]:
     """Return the roads that are blocked in an episode, as indices into `graph.roads`."""
     clairvoyant_costs(problem, [seed])
-    return set(unpack(problem.world_model().weather_words))
+    return set(unpack(problem.world_model().drawn_weather))
 
 
 @kernel
@@ -35,11 +35,10 @@ def _measure(
     states: Packed,
     costs: NDArray[np.float64],
 ) -> None:
-    """Write each episode's clairvoyant cost. Leave the last weather in `weather_words`."""
+    """Write each episode's clairvoyant cost. Leave the last weather in `drawn_weather`."""
     state = pointer_to(states)
     for index in range(len(seeds)):
         world.restart(seeds[index])
         sample_initial_state(model, world, state + model.WORDS, state)
-        model.weather_words[0] = weather_of(model, state, world.scenario)
-        measure_exactly(model, 0, complement(model.weather_words[0]))
+        measure_exactly(model, 0, complement(weather_of(model, state, world.scenario)))
         costs[index] = model.exact_distance[model.goal]

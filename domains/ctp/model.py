@@ -18,7 +18,7 @@ from domains.core.model import (
 )
 from domains.ctp.graph import MAX_NODES, MAX_ROADS, RoadGraph
 from domains.ctp.network import STATUS_SHIFT, Network
-from domains.ctp.paths import bounds_below, distance_to_goal, distances_to_goal, measure_exactly
+from domains.ctp.paths import distance_to_goal, distances_to_goal, measure_exactly, plan_routes
 from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_rollout
 from domains.ctp.weather import find_scenario, goal_side, pooled_routes, propagate_pool, weather_of
 
@@ -100,8 +100,8 @@ class CtpModel(Network):
 
     @method
     def heuristic(self, origin: Ints, state: Ints, depth: int) -> float:
-        bounds = bounds_below(self, origin)
-        return distance_to_goal(self, self.position(state), self.road_sets(state)[1], bounds)
+        plan_routes(self, origin)
+        return distance_to_goal(self, self.position(state), self.road_sets(state)[1])
 
     @method
     def optimistic_values(
@@ -131,14 +131,14 @@ class CtpModel(Network):
             return True
         if policy != OPTIMISTIC and policy != CLAIRVOYANT:
             return False
-        bounds = bounds_below(self, origin)
+        plan_routes(self, origin)
         for index in range(count):
             state = states + index * self.WORDS
             weather = find_scenario(self, state, seeds[index])[1]
             if policy == OPTIMISTIC:
-                costs[index] = optimistic_rollout(self, state, weather, depth, bounds)
+                costs[index] = optimistic_rollout(self, state, weather, depth)
             else:
-                distance = distance_to_goal(self, self.position(state), weather, bounds)
+                distance = distance_to_goal(self, self.position(state), weather)
                 costs[index] = distance if distance < np.inf else self.dead_end_cost
                 self.sample_count += 1
         return True

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from domains.compiled.alias import alias_tables
 from domains.compiled.bits import BitSet, BitSetType, pack, words_for
 from domains.compiled.pointers import Pointer, viewed_as
-from domains.compiled.structs import Float32s, Floats, Int32s, Ints, method
+from domains.compiled.structs import Float32s, Floats, Int32s, Ints, Word, method
 from domains.compiled.vectors import RowType, aligned
 from domains.core.model import Model
 from domains.ctp.graph import RoadGraph
@@ -48,6 +48,7 @@ class Network(Model):
     cost: Floats
     rough_cost: Float32s
     neighbours: NodeSets
+    neighbours_by_byte: NodeSets  # of each subset of nodes 0 to 7, then of 8 to 15, and so on
     incident: RoadSets
     touching: RoadSets  # by road: the roads at both its ends
     unit_rows: Rows  # 0 at the row's own node, infinity elsewhere
@@ -58,14 +59,19 @@ class Network(Model):
     pool: WeatherSets  # by road: the pool's weathers in which it is open
 
     # Working memory
-    weather_words: RoadSets
+    drawn_scenario: Word
+    drawn_weather: RoadSets
+    has_drawn: bool
     reach: WeatherSets
     exact_distance: Floats
     lengths: Rows  # of the direct road between two nodes, unless it is in `closed`
     closed: RoadSets
     bound_blocked: RoadSets
     bounds: Rows  # optimistic distances to the goal when `bound_blocked` are blocked
+    onward: Rows  # by node: the next one on such a shortest route
+    route_roads: RoadSets  # by node: the roads of that route
     came_from: Rows
+    plan: Rows  # like `onward`, with the detours of a rollout
     origin: Ints
     origin_distances: Rows
     distances: Rows
@@ -98,6 +104,11 @@ class Network(Model):
         self.neighbours = np.array(
             [pack(self.across[roads] ^ node, self.NODES) for node, roads in enumerate(at)]
         )
+        padded = np.pad(self.neighbours, ((0, self.NODES - graph.nodes), (0, 0)))
+        by_subset = np.zeros((self.NODES // 8, 1, self.NODE_WORDS), np.int64)
+        for bit in range(8):
+            by_subset = np.hstack([by_subset, by_subset | padded[bit::8, None]])
+        self.neighbours_by_byte = by_subset
 
     def _tabulate_weather(self) -> None:
         self.groups = -(-len(self.cost) // GROUP)
@@ -120,8 +131,9 @@ class Network(Model):
         self.unit_rows = _rows(np.where(diagonal, 0, np.inf))
         self.barrier_rows = _rows(np.where(diagonal, np.inf, 0))
         self.origin_distances, self.distances = _rows(lengths), _rows(lengths)
-        self.bounds, self.came_from = _rows(lengths[0]), _rows(lengths[0])
-        self.weather_words = np.zeros(self.ROAD_WORDS, np.int64)
+        self.bounds, self.onward, self.came_from, self.plan = _rows(lengths[[0] * 4])
+        self.route_roads = np.zeros((graph.nodes, self.ROAD_WORDS), np.int64)
+        self.drawn_weather = np.zeros(self.ROAD_WORDS, np.int64)
         self.closed = np.zeros(self.ROAD_WORDS, np.int64)
         self.bound_blocked = np.full(self.ROAD_WORDS, -1)
         self.origin = np.full(self.WORDS, -1)

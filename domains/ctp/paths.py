@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from domains.compiled.bits import BitSet, emptied, including, pop
-from domains.compiled.jit import compiled
+from domains.compiled.bits import BitSet, emptied, including, is_empty, pop
+from domains.compiled.jit import compiled, inlined
 from domains.compiled.pointers import pick, viewed_as
 from domains.compiled.structs import Ints
 from domains.compiled.vectors import Row, filled, least, minimum, where_less
 from domains.ctp.network import Network
-
-NOWHERE = -1
 
 
 @compiled
@@ -54,44 +52,67 @@ def close_roads(model: Network, blocked: BitSet) -> None:
 
 
 @compiled
-def search(model: Network, source: int, target: int, bounds: Row) -> Row:
-    """Run A* over `lengths`, relaxing all neighbours at once, and set `came_from`.
+@inlined
+def _settle(
+    model: Network, node: int, distances: Row, came_from: Row, bounds: Row
+) -> tuple[Row, Row, Row]:
+    """Take one step of A* over `lengths`, which relaxes all of a node's neighbours at once."""
+    through = model.lengths[node] + distances[node]
+    came_from = where_less(through, distances, filled(bounds, node), came_from)
+    return minimum(distances, through), came_from, bounds + model.barrier_rows[node]
 
-    Return the distances from `source`. They are exact for `target`, or for all nodes if `target`
-    is NOWHERE.
+
+@compiled
+def distances_to_goal(model: Network, blocked: BitSet) -> Row:
+    """Return each node's distance to the goal if all roads but `blocked` are open.
+
+    It sets `came_from` to each node's next one on the way there.
     """
-    distances = model.unit_rows[source]
-    came_from = filled(bounds, source)
-    node = source
-    while node != target:
-        through = model.lengths[node] + distances[node]
-        came_from = where_less(through, distances, filled(bounds, node), came_from)
-        distances = minimum(distances, through)
-        bounds = bounds + model.barrier_rows[node]  # never to be taken again
-        node, estimate = least(distances + bounds)
-        if estimate == np.inf:
-            break
+    close_roads(model, blocked)
+    distances, node, distance = model.unit_rows[model.goal], model.goal, np.float32(0)
+    came_from, bounds = filled(distances, node), filled(distances, 0.0)
+    while distance < np.inf:
+        distances, came_from, bounds = _settle(model, node, distances, came_from, bounds)
+        node, distance = least(distances + bounds)
     model.came_from[0] = came_from
     return distances
 
 
 @compiled
-def distances_to_goal(model: Network, blocked: BitSet) -> Row:
-    """Return each node's distance to the goal, if all roads but `blocked` are open."""
-    close_roads(model, blocked)
-    return search(model, model.goal, NOWHERE, filled(model.bounds[0], 0.0))
-
-
-@compiled
-def bounds_below(model: Network, origin: Ints) -> Row:
-    """Return lower bounds on the distances to the goal, in any state that can follow `origin`."""
+def plan_routes(model: Network, origin: Ints) -> None:
+    """Find each node's shortest route to the goal, once for all the states below `origin`."""
     blocked = model.road_sets(origin)[1]
-    if model.bound_blocked[0] ^ blocked:
-        model.bound_blocked[0], model.bounds[0] = blocked, distances_to_goal(model, blocked)
-    return model.bounds[0]
+    if is_empty(model.bound_blocked[0] ^ blocked):
+        return
+    model.bound_blocked[0], model.bounds[0] = blocked, distances_to_goal(model, blocked)
+    model.onward[0] = model.came_from[0]
+    onward = viewed_as(model.onward, model.rough_cost)
+    for first in range(model.nodes):
+        node, roads = first, emptied(blocked)
+        while node != model.goal:
+            ahead = int(onward[node])
+            node, roads = ahead, roads | (model.incident[node] & model.incident[ahead])
+        model.route_roads[first] = roads - blocked
 
 
 @compiled
-def distance_to_goal(model: Network, source: int, blocked: BitSet, bounds: Row) -> float:
+@inlined
+def find_detour(model: Network, source: int, blocked: BitSet) -> tuple[int, float]:
+    """Run A* as far as the first node whose planned route is still open. Call `plan_routes` first.
+
+    Returns:
+        That node, to which `came_from` leads, and the distance from `source` to the goal.
+    """
+    distances, bounds, node = model.unit_rows[source], model.bounds[0], source
+    came_from, distance = filled(bounds, source), viewed_as(model.bounds, model.rough_cost)[source]
     close_roads(model, blocked)
-    return float(search(model, source, model.goal, bounds)[model.goal])
+    while distance < np.inf and model.route_roads[node] & blocked:
+        distances, came_from, bounds = _settle(model, node, distances, came_from, bounds)
+        node, distance = least(distances + bounds)
+    model.came_from[0] = came_from
+    return node, float(distance)
+
+
+@compiled
+def distance_to_goal(model: Network, source: int, blocked: BitSet) -> float:
+    return find_detour(model, source, blocked)[1]

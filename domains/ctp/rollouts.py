@@ -3,53 +3,50 @@
 import numpy as np
 
 from domains.compiled.bits import BitSet, emptied, excluding, including, is_empty, pop
-from domains.compiled.jit import compiled
+from domains.compiled.jit import compiled, inlined
 from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import scale, word_at
 from domains.compiled.structs import Ints, Word
-from domains.compiled.vectors import Row, minimum
+from domains.compiled.vectors import minimum
 from domains.core.model import copy_state, same_state
 from domains.ctp.network import Network, Rows
-from domains.ctp.paths import close_roads, search
+from domains.ctp.paths import find_detour
 from domains.ctp.weather import goal_side
 
 
 @compiled
-def optimistic_rollout(
-    model: Network, state: Ints, weather: BitSet, depth: int, bounds: Row
-) -> float:
-    """Follow a shortest path, and look for another only when its next road is blocked."""
+def optimistic_rollout(model: Network, state: Ints, weather: BitSet, depth: int) -> float:
+    """Follow a shortest route, and look for another only when its next road is blocked."""
     node, total = model.position(state), 0.0
     visited, known = model.node_sets(state)[0], model.road_sets(state)[0]
     lengths = viewed_as(model.lengths, model.rough_cost)
     came_from = viewed_as(model.came_from, model.rough_cost)
-    close_roads(model, weather & known)
-    while search(model, node, model.goal, bounds)[model.goal] < np.inf:
+    plan = viewed_as(model.plan, model.rough_cost)
+    while True:
+        ahead, distance = find_detour(model, node, weather & known)
+        if distance == np.inf:
+            return total + model.dead_end_cost
         if depth == 0:
             return total
-        steps, ahead = 0, model.goal
+        model.plan[0], surprises = model.onward[0], weather - known
         while ahead != node:
             behind = int(came_from[ahead])
-            model.trail[steps] = ahead
-            model.trail_cost[steps] = lengths[behind * model.NODES + ahead]
-            steps, ahead = steps + 1, behind
+            plan[behind], ahead = ahead, behind
+        ahead = int(plan[node])
         while True:
-            steps -= 1
-            node = model.trail[steps]
-            total += model.trail_cost[steps]
+            total += lengths[node * model.NODES + ahead]
+            node, ahead = ahead, int(plan[ahead])
             model.sample_count += node not in visited
             if node == model.goal:
                 return total
             depth -= node not in visited
             visited, known = including(visited, node), known | model.incident[node]
-            onward = model.incident[node] & model.incident[model.trail[steps - 1]]
-            if depth == 0 or (onward & weather) - model.closed[0]:
+            if depth == 0 or model.incident[node] & model.incident[ahead] & surprises:
                 break
-        close_roads(model, weather & known)
-    return total + model.dead_end_cost
 
 
 @compiled
+@inlined
 def _visit(
     model: Network, distances: Rows, node: int, roads: BitSet, seen: BitSet, waiting: int
 ) -> tuple[BitSet, int]:
@@ -58,6 +55,8 @@ def _visit(
     Every path they shorten passes through the node, so one pass over the frontier's rows does.
     `model.waiting` lists the frontier; returns the nodes ever listed and the list's new length.
     """
+    if is_empty(roads):
+        return seen, waiting
     row, frontier = distances[node], model.waiting
     while roads:
         road, roads = pop(roads)

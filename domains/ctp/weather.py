@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from domains.compiled.bits import BitSet, complement, emptied, including, pop, size
+from domains.compiled.bits import (
+    BitSet,
+    byte_of,
+    complement,
+    emptied,
+    including,
+    is_empty,
+    pop,
+    size,
+)
 from domains.compiled.jit import compiled
 from domains.compiled.pointers import pick, viewed_as
 from domains.compiled.rng import word_at
@@ -16,7 +25,14 @@ _GROUPS_A_WORD = 64 // GROUP
 @compiled
 def weather_of(model: Network, state: Ints, scenario: Word) -> BitSet:
     """Return the blocked roads: the known ones from `state`, and the others from the scenario."""
-    words = viewed_as(model.weather_words, state)
+    if scenario != model.drawn_scenario or not model.has_drawn:  # a trial's steps share one
+        _draw_weather(model, scenario, viewed_as(model.drawn_weather, state))
+    known, blocked = model.road_sets(state)
+    return blocked | (model.drawn_weather[0] - known)
+
+
+@compiled
+def _draw_weather(model: Network, scenario: Word, words: Ints) -> None:
     for word in range(model.ROAD_WORDS):
         first, drawn = word * _GROUPS_A_WORD, 0
         for group in range(first, min(first + _GROUPS_A_WORD, model.groups)):
@@ -26,8 +42,7 @@ def weather_of(model: Network, state: Ints, scenario: Word) -> BitSet:
             is_kept = (draw >> GROUP) & ((1 << THRESHOLD_BITS) - 1) < entry >> GROUP
             drawn |= pick(is_kept, pattern, entry & (PATTERNS - 1)) << (GROUP * (group - first))
         words[word] = drawn
-    known, blocked = model.road_sets(state)
-    return blocked | (model.weather_words[0] - known)
+    model.drawn_scenario, model.has_drawn = scenario, True
 
 
 @compiled
@@ -62,15 +77,14 @@ def find_scenario(model: Network, state: Ints, seed: Word) -> tuple[Word, BitSet
 @compiled
 def goal_side(model: Network, visited: BitSet) -> BitSet:
     """Return the nodes that unknown roads alone join to the goal."""
-    side = pending = including(emptied(visited), model.goal)
-    while pending:
-        spreading, pending = pending, emptied(pending)
-        while spreading:
-            node, spreading = pop(spreading)
-            pending |= model.neighbours[node]
-        pending -= side | visited
-        side |= pending
-    return side
+    side = including(model.neighbours[model.goal] - visited, model.goal)
+    while True:
+        around = emptied(side)
+        for index in range(model.NODES // 8):
+            around |= model.neighbours_by_byte[256 * index + byte_of(side, index)]
+        if is_empty(around - visited - side):
+            return side
+        side |= around - visited
 
 
 @compiled

@@ -1,23 +1,32 @@
 """Racetrack's tables, with a random rollout whose own table is small enough to stay in cache."""
 
 from itertools import product
+from typing import Annotated, Any
 
 import numpy as np
+from numba import types
 
-from domains.compiled.pointers import pick, viewed_as
-from domains.compiled.rng import HALF, mix, next_random
-from domains.compiled.structs import Floats, Int32s, Ints, Words, method
-from domains.tables.model import LANES, Tables
+from domains.compiled.pointers import Pointer, pick
+from domains.compiled.rng import HALF, mix, next_random, split_seeds, words_at
+from domains.compiled.structs import Floats, Int32s, Ints, Word, Words, method
+from domains.compiled.vectors import RowType, filled, gather, is_zero, numbers_in, where_less
+from domains.tables.model import FEWEST_IN_A_VECTOR, Tables
 
 CHANGES = tuple(product((-1, 0, 1), repeat=2))
 COAST = CHANGES.index((0, 0))
 FINISHED = 0  # the line of `moves` that leads only to itself. It is that of the state off the track
 _walk_in_tables = Tables.walk
+_VECTOR = 16
+_FRACTION_BITS = 28
 
 
 class RacetrackModel(Tables):
     success: float
     moves: Int32s  # a line for each state: by change of speed, where the next state's line starts
+    rows: Annotated[Any, Pointer(RowType(_VECTOR, types.int32))]  # working memory
+
+    def __init__(self, **fields: Any) -> None:
+        super().__init__(rows=np.zeros((3, _VECTOR), np.int32), **fields)
 
     @method
     def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
@@ -25,24 +34,50 @@ class RacetrackModel(Tables):
             if states[lane] == FINISHED or self.discount != 1.0:
                 _walk_in_tables(self, states, seeds, count, depth, costs)
                 return
-        lines, draw = self.lanes, viewed_as(self.lanes + LANES, seeds)
-        # A draw above `success` gives a number past the last change: the throttle has failed.
-        stretch = len(CHANGES) / self.success * 2.0**-32
-        for lane in range(count):
-            lines[lane], draw[lane], costs[lane] = (
-                states[lane] * len(CHANGES),
-                mix(seeds[lane]),
-                0.0,
-            )
-        for _ in range(depth):
-            driving = 0
-            for lane in range(count):
-                draw[lane] = next_random(draw[lane])
-                change = np.int64(np.int64(draw[lane] >> HALF) * stretch)
-                costs[lane] += lines[lane] != FINISHED
-                lines[lane] = self.moves[lines[lane] + pick(change < len(CHANGES), change, COAST)]
-                driving |= lines[lane]
-            if driving == FINISHED:
-                break
+        done = 0
+        while count - done >= FEWEST_IN_A_VECTOR:
+            lanes = min(_VECTOR, count - done)
+            self._drive_together(states + done, seeds + done, lanes, depth, costs + done)
+            done += lanes
+        for lane in range(done, count):
+            costs[lane] = self._drive(states[lane], seeds[lane], depth)
         for lane in range(count):
             self.sample_count += int(costs[lane])
+
+    @method
+    def _drive(self, state: int, seed: Word, depth: int) -> int:
+        # A draw above `success` gives a number past the last change: the throttle has failed.
+        line, draw, stretch = (
+            state * len(CHANGES),
+            mix(seed),
+            len(CHANGES) / self.success * 2.0**-32,
+        )
+        for step in range(depth):
+            if line == FINISHED:
+                return step
+            draw = next_random(draw)
+            change = np.int64(np.int64(draw >> HALF) * stretch)
+            line = (self.moves + pick(change < len(CHANGES), change, COAST))[line]
+        return depth
+
+    @method
+    def _drive_together(
+        self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
+    ) -> None:
+        """Do as `_drive` does, in each lane of a vector. Spare lanes have finished."""
+        numbers, applied = numbers_in(self.rows), int(self.success * 2**_FRACTION_BITS)
+        for lane in range(_VECTOR):
+            numbers[lane] = states[lane] * len(CHANGES) if lane < count else FINISHED
+        lines, (low, high) = self.rows[0], split_seeds(seeds, count, self.rows + 1)
+        steps, zero = filled(lines, 0), filled(lines, 0)
+        for step in range(depth):
+            if is_zero(lines):
+                break
+            # The whole part picks the change, and the fraction says whether it applies.
+            draw = (words_at(low, high, step) >> 32 - _FRACTION_BITS) * len(CHANGES)
+            change, fraction = draw >> _FRACTION_BITS, draw & 2**_FRACTION_BITS - 1
+            steps += where_less(zero, lines, zero + 1, 0)
+            lines = gather(self.moves, lines + where_less(fraction, applied, change, COAST))
+        self.rows[0] = steps
+        for lane in range(count):
+            costs[lane] = numbers[lane]

@@ -1,61 +1,125 @@
 """The lake's winds and headings, and its tables."""
 
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from numba import types
 
-from domains.compiled.rng import mix, next_random, scale
-from domains.compiled.structs import Floats, Ints, Words, method
-from domains.tables.model import Tables
+from domains.compiled.pointers import Pointer
+from domains.compiled.rng import mix, next_random, scale, split_seeds, words_at
+from domains.compiled.structs import Floats, Ints, Word, Words, method
+from domains.compiled.vectors import RowType, filled, is_zero, numbers_in, where_less
+from domains.tables.model import FEWEST_IN_A_VECTOR, Tables
 
 MOVES = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
 WINDS = len(MOVES)
 # By wind: the probabilities that it turns by -1, 0 and +1.
 TURNS = ((0.3, 0.4, 0.3), *[(0.4, 0.3, 0.3)] * 3, (0.4, 0.2, 0.4), *[(0.3, 0.3, 0.4)] * 3)
-_CELLS = 70
-_SIGNS = 1 << 62 | 1 << 31
+_OFFSETS = range(-3, 4)  # heading - wind
+_WAYS, _CELLS = len(_OFFSETS), 10 * len(_OFFSETS)
+_SIGNS = 1 << 31 | 1 << 15  # of a place, which is x << 16 | y
+_FRACTION_BITS = 28
+_VECTOR = WINDS  # so one row also serves as a table by wind
+_STRIDES, _VEERS_LEFT, _VEERS_RIGHT, _PLACES, _WINDS, _SEEDS = range(6)  # the rows of `integers`
 
 
 class SailingModel(Tables):
-    """Tables, with a random rollout that computes each step: that is quicker than looking it up."""
+    """Tables, with random rollouts that compute each step: that is quicker than looking it up."""
 
     size: int
-    strides: Ints  # by heading, for a place that is x << 32 | y
+    goal: int  # its place
+    strides: Ints  # by heading
     # By cell, one for each way to sail and each tenth of the wind's probabilities:
-    offsets: Ints  # heading - wind
+    offsets: Ints
     step_costs: Floats
     next_winds: Ints  # a hexadecimal digit for each wind
+    # For a vector of rollouts:
+    integers: Annotated[Any, Pointer(RowType(_VECTOR, types.int32))]
+    floats: Annotated[Any, Pointer(RowType(_VECTOR))]  # the cost of each way, and working memory
 
     def __init__(self, *, size: int, **fields: Any) -> None:
-        cells = list(product(range(-3, 4), range(10)))
+        cells, strides = list(product(_OFFSETS, range(10))), [(x << 16) + y for x, y in MOVES]
         turns = [np.repeat((-1, 0, 1), np.rint(10 * np.array(row)).astype(int)) for row in TURNS]
+        edges = np.rint(np.cumsum(TURNS, axis=1).T[:2] * 2**_FRACTION_BITS)
         super().__init__(
             size=size,
-            strides=[(dx << 32) + dy for dx, dy in MOVES],
+            goal=(size - 1) << 16 | (size - 1),
+            strides=strides,
             offsets=[offset for offset, _ in cells],
             step_costs=[abs(offset) + 1 for offset, _ in cells],
             next_winds=[
                 sum((wind + turns[wind][tenth]) % WINDS << 4 * wind for wind in range(WINDS))
                 for _, tenth in cells
             ],
+            integers=np.vstack([strides, edges, np.zeros((4, _VECTOR))]).astype(np.int32),
+            floats=np.resize([abs(offset) + 1 for offset in _OFFSETS], 2 * _VECTOR).astype("f4"),
             **fields,
         )
 
     @method
     def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
-        goal = (self.size - 1) << 32 | (self.size - 1)
+        done = 0
+        while count - done >= FEWEST_IN_A_VECTOR:
+            lanes = min(_VECTOR, count - done)
+            self._sail_together(states + done, seeds + done, lanes, depth, costs + done)
+            done += lanes
+        for lane in range(done, count):
+            costs[lane] = self._sail(states[lane], seeds[lane], depth)
+
+    @method
+    def _place_and_wind(self, state: int) -> tuple[int, int]:
+        square = np.uint32(state >> 3)  # unsigned division is quicker
+        x = np.int64(square // np.uint32(self.size))
+        return int(x << 16 | (square - x * self.size)), state & (WINDS - 1)
+
+    @method
+    def _sail(self, state: int, seed: Word, depth: int) -> float:
+        (place, wind), goal = self._place_and_wind(state), self.goal
+        draw, steps, total, weight = mix(seed), depth, 0.0, 1.0
+        while steps and place != goal:
+            draw = next_random(draw)
+            cell = scale(draw, _CELLS)
+            ahead = place + self.strides[(wind + self.offsets[cell]) & (WINDS - 1)]
+            if (ahead | (goal - ahead)) & _SIGNS == 0:  # on the lake; else draw again
+                place, wind = ahead, (self.next_winds[cell] >> 4 * wind) & (WINDS - 1)
+                total += weight * self.step_costs[cell]
+                steps, weight = steps - 1, weight * self.discount
+        self.sample_count += depth - steps
+        return total
+
+    @method
+    def _sail_together(
+        self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
+    ) -> None:
+        """Do as `_sail` does, in each lane of a vector. Spare lanes lie at the goal."""
+        rows, goal = self.integers, self.goal
+        numbers = numbers_in(rows + _PLACES)
+        for lane in range(_VECTOR):
+            start = self._place_and_wind(states[lane]) if lane < count else (goal, 0)
+            numbers[lane], numbers[_VECTOR + lane] = start
+        low, high = split_seeds(seeds, count, rows + _SEEDS)
+        place, wind, way_costs = rows[_PLACES], rows[_WINDS], self.floats[0]
+        total, weight = filled(way_costs, 0.0), filled(way_costs, 1.0)
+        zero, one, steps, draws = filled(wind, 0), filled(wind, 1), filled(wind, 0), 0
+        while True:
+            is_sailing = where_less(steps, depth, place ^ goal, 0)
+            if is_zero(is_sailing):
+                break
+            # The whole part picks the way to sail, and the fraction turns the wind.
+            draw = (words_at(low, high, draws) >> 32 - _FRACTION_BITS) * _WAYS
+            way, fraction = draw >> _FRACTION_BITS, draw & 2**_FRACTION_BITS - 1
+            ahead = place + rows[_STRIDES][(wind + way - 3) & (WINDS - 1)]
+            aground = ((ahead | (filled(wind, goal) - ahead)) & _SIGNS) >> 1
+            moves = where_less(zero, aground, zero, is_sailing)
+            turn = where_less(fraction, rows[_VEERS_RIGHT][wind], zero, 1)
+            turn -= where_less(fraction, rows[_VEERS_LEFT][wind], one, 0)
+            place = where_less(zero, moves, ahead, place)
+            wind = where_less(zero, moves, (wind + turn) & (WINDS - 1), wind)
+            total += where_less(zero, moves, weight * way_costs[way], 0.0)
+            weight = where_less(zero, moves, weight * self.discount, weight)
+            steps, draws = steps + where_less(zero, moves, one, 0), draws + 1
+        rows[_PLACES], self.floats[1] = steps, total
         for lane in range(count):
-            square, wind = states[lane] // WINDS, states[lane] % WINDS
-            place = (square // self.size) << 32 | square % self.size
-            draw, steps, total, weight = mix(seeds[lane]), depth, 0.0, 1.0
-            while steps and place != goal:
-                draw = next_random(draw)
-                cell = scale(draw, _CELLS)
-                ahead = place + self.strides[(wind + self.offsets[cell]) & (WINDS - 1)]
-                if (ahead | (goal - ahead)) & _SIGNS == 0:  # on the lake; else draw again
-                    place, wind = ahead, (self.next_winds[cell] >> 4 * wind) & (WINDS - 1)
-                    total += weight * self.step_costs[cell]
-                    steps, weight = steps - 1, weight * self.discount
-            costs[lane] = total
-            self.sample_count += depth - steps
+            costs[lane] = numbers_in(self.floats + 1)[lane]
+            self.sample_count += numbers[lane]

@@ -28,6 +28,7 @@ from domains.core.model import GOAL, GREEDY, PLAYING, RANDOM, Model
 
 THRESHOLD_TOP = 2**31 - 1
 LANES = 32  # rollouts that advance together, so that their cache misses overlap
+FEWEST_IN_A_VECTOR = 3  # for a subclass that computes rollouts in the lanes of a vector
 TERMINAL, UNKNOWN = 0, -1  # the width of a row with no slots
 ASK_ROW, ASK_HEURISTIC, ASK_POLICY, ASK_SAMPLE = range(4)
 
@@ -81,7 +82,7 @@ class Tables(Model):
     is_heuristic_timed: bool  # it depends on the steps left, and so is asked for every time
     is_policy_timed: bool
     asked_steps: int
-    lanes: Ints  # working memory: two words a lane
+    lanes: Ints  # working memory
 
     @method
     @inlined

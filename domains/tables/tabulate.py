@@ -70,7 +70,7 @@ def empty_tables(states: int, slots: int, kind: type[Tables] = Tables, **fields:
         state_rows=StateRow.rows(states),
         slots=Slot.rows(slots),
         details=SlotDetail.rows(slots),
-        lanes=np.zeros(2 * LANES, np.int64),
+        lanes=np.zeros(LANES, np.int64),
         **fields,
     )
 

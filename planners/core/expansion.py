@@ -18,6 +18,8 @@ from planners.core.search import (
     put_default_first,
 )
 
+_CACHED_BUCKETS = 2**15  # a larger hash table drops out of the processor's nearest caches
+
 
 @compiled
 def expand(model: Model, search: Search, number: int) -> None:
@@ -36,6 +38,8 @@ def expand(model: Model, search: Search, number: int) -> None:
         action = graph.actions[index]
         outcomes = _list_outcomes(model, search, state, action, seed)
         action.first_edge, action.edge_count = graph.edge_count, outcomes
+        for outcome in range(outcomes if graph.bucket_count > _CACHED_BUCKETS else 0):
+            graph.expect(model, search.successors + outcome * model.WORDS, depth)
         for outcome in range(outcomes):
             child = graph.node_for(model, search.successors + outcome * model.WORDS, depth)
             graph.add_edge(index, child, search.probabilities[outcome])

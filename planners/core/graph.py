@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled, inlined
 from domains.compiled.memory import lazy_zeros
+from domains.compiled.pointers import prefetch
 from domains.compiled.rng import HALF, STRIDE
 from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
 from domains.core.errors import MemoryCapError
@@ -144,11 +145,7 @@ class Graph(Struct):
     @inlined
     def node_for(self, model: Model, state: Ints, depth: int) -> int:
         """Find or add the node of (state, depth). A new one has the highest number so far."""
-        word = np.uint64(depth) * _DEPTH_SALT
-        for index in range(model.WORDS):
-            word = (word ^ np.uint64(state[index])) * STRIDE
-            word ^= word >> HALF
-        code = int(np.int64(word)) & _HASH_MASK
+        code = _hash(model, state, depth)
         bucket = code & (self.bucket_count - 1)
         while self.buckets[bucket]:
             number = self.buckets[bucket] - 1
@@ -158,6 +155,12 @@ class Graph(Struct):
                 return int(number)
             bucket = (bucket + 1) & (self.bucket_count - 1)
         return self._add_node(model, state, depth, code, bucket)
+
+    @method
+    @inlined
+    def expect(self, model: Model, state: Ints, depth: int) -> None:
+        """Announce a call of `node_for`, so that several calls wait for memory together."""
+        prefetch(self.buckets + (_hash(model, state, depth) & (self.bucket_count - 1)))
 
     @method
     def _add_node(self, model: Model, state: Ints, depth: int, code: int, bucket: int) -> int:
@@ -224,6 +227,16 @@ class Graph(Struct):
         self.traversals += 1
         self.nodes[root].last_traversal = self.traversals
         self.queue[0] = root
+
+
+@compiled
+@inlined
+def _hash(model: Model, state: Ints, depth: int) -> int:
+    word = np.uint64(depth) * _DEPTH_SALT
+    for index in range(model.WORDS):
+        word = (word ^ np.uint64(state[index])) * STRIDE
+        word ^= word >> HALF
+    return int(np.int64(word)) & _HASH_MASK
 
 
 @compiled

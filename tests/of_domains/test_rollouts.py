@@ -15,19 +15,21 @@ from tests.oracles import standard_error
 
 
 @numba.jit(**JIT_OPTIONS)
-def both_ways(model, policy, rng, origin, states, seeds, depth, fast, generic):
+def both_ways(model, policy, rng, origin, states, seeds, depth, batch, fast, generic):
     starts, count = pointer_to(states), len(seeds)
     for index in range(count):
         rng.restart(seeds[index])
         model.sample_scenario(starts + index * model.WORDS, rng)
         generic[index] = rollout(model, policy, starts + index * model.WORDS, depth, rng)
-    below = pointer_to(origin)
-    return model.rollouts(
-        policy.kind, below, starts, pointer_to(seeds), count, depth, pointer_to(fast)
-    )
+    below, is_fast = pointer_to(origin), True
+    for first in range(0, count, batch):
+        own, costs = pointer_to(seeds) + first, pointer_to(fast) + first
+        size, states_left = min(batch, count - first), starts + first * model.WORDS
+        is_fast &= model.rollouts(policy.kind, below, states_left, own, size, depth, costs)
+    return is_fast
 
 
-def roll(problem, base, depth, count, given_route=False):
+def roll(problem, base, depth, count, given_route=False, batch=45):
     """From states up to three steps below an origin, itself one step into an episode."""
     model = problem.planning_model(heuristic_depth=depth, given_route=given_route)
     generator, rng = np.random.default_rng(0), Rng()
@@ -47,7 +49,7 @@ def roll(problem, base, depth, count, given_route=False):
     seeds = np.array([seed_for(index) for index in range(count)], np.uint64)
     fast, generic = np.empty(count), np.empty(count)
     assert both_ways(
-        model, BasePolicy(model, base, 1.0), rng, origin, states, seeds, depth, fast, generic
+        model, BasePolicy(model, base, 1.0), rng, origin, states, seeds, depth, batch, fast, generic
     )
     return fast, generic
 
@@ -80,8 +82,9 @@ def test_optimistic_rollouts_cost_the_same_in_every_weather(nodes, depth, given_
         (lambda: PythonProblem(Sailing(4), discount=0.9), "random", 20, 60_000),
     ],
 )
-def test_random_and_greedy_rollouts_have_the_same_distribution(make, base, depth, count):
-    fast, generic = roll(make(), base, depth, count)
+@pytest.mark.parametrize("batch", [1, 45])  # only several rollouts fill a vector
+def test_random_and_greedy_rollouts_have_the_same_distribution(make, base, depth, count, batch):
+    fast, generic = roll(make(), base, depth, count, batch=batch)
     assert generic.std() > 0
     for power in (1, 2):
         gaps = fast**power - generic**power
