@@ -52,10 +52,13 @@ def random_steps(problem: Rddl, batch: int) -> float:
     return steps / (time.perf_counter() - started)
 
 
-def uct_trials(problem: Rddl, state: State) -> float:
-    agent = Agent(problem, Uct())
+def uct_rates(problem: Rddl, state: State, leaf_rollouts: int) -> tuple[float, float]:
+    """Trials and steps a second."""
+    agent = Agent(problem, Uct(leaf_rollouts=leaf_rollouts))
     decisions = [agent.decide(state, window=WINDOW) for _ in range(ROUNDS + 1)][1:]
-    return sum(d.iterations for d in decisions) / sum(d.seconds for d in decisions)
+    seconds = sum(it.seconds for it in decisions)
+    trials, steps = sum(it.iterations for it in decisions), sum(it.samples for it in decisions)
+    return trials / seconds, steps / seconds
 
 
 def gym_steps(name: str, problem: Rddl) -> float:
@@ -79,14 +82,15 @@ def measure(name: str, prost: Path | None) -> dict[str, float]:
     problem = Rddl(name)
     # One step in, since Traffic's first state leaves no choice and PROST would not search it.
     state = problem.sample(problem.initial_state(), (), np.random.default_rng(0))[0]
-    gym, trials = gym_steps(name, problem), uct_trials(problem, state)
+    gym, (trials, steps) = gym_steps(name, problem), uct_rates(problem, state, 1)
     many, one = random_steps(problem, 32), random_steps(problem, 1)
     row = {
         "pyRDDLGym, steps/s": gym,
         "random, M steps/s": many / 1e6,
         "× pyRDDLGym": many / gym,
         "one at a time, ×": one / gym,
-        "in UCT, ×": trials * problem.horizon / gym,
+        "in UCT, ×": steps / gym,
+        "with 32 rollouts a leaf, ×": uct_rates(problem, state, 32)[1] / gym,
         "UCT, k trials/s": trials / 1e3,
     }
     if prost:

@@ -22,12 +22,19 @@ from domains.compiled.renamed import keeps_old_keywords, keeps_old_members
 from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word
 from domains.core.features import LISTED, Feature
-from domains.core.model import Model
+from domains.core.model import Model, copy_state
 from domains.core.problem import Problem
 from planners.core.graph import NONE, Graph, Node
 from planners.core.planner import Base, ReusingPlanner
 from planners.core.policy import Policy
-from planners.core.search import Search, estimate, list_actions, put_default_first, start_search
+from planners.core.search import (
+    TIPS_AT_ONCE,
+    Search,
+    estimate,
+    list_actions,
+    put_default_first,
+    start_search,
+)
 from planners.core.search_policy import SearchPolicy
 from planners.core.setup import Setup
 
@@ -35,6 +42,7 @@ SAMPLE, MEAN, MAX, BELLMAN = range(4)
 OWN_Q, CONSTANT, ROOT_MEAN = range(3)
 
 _CONFIDENCE = np.sqrt(2 * np.log(np.arange(4096).clip(min=1)))  # by visits
+_BARRIER = np.array([0.0, np.inf])
 _CERTAIN = 1 - 1e-12
 
 
@@ -55,6 +63,8 @@ class Uct(ReusingPlanner):
         prior_visits: Each action starts with so many visits at its optimistic value.
         common_random_numbers: Whether the k-th trial of every root action meets the same scenario.
         trial: Whether a trial stops at its "first_new" node, or adds nodes "to_the_end".
+        leaf_rollouts: A new node's value is the mean of so many rollouts, from 1 to 32. Many
+            problems run several rollouts at once much faster than one after another.
     """
 
     base: Literal[Base, "none"] = "random"
@@ -64,6 +74,7 @@ class Uct(ReusingPlanner):
     prior_visits: int = field(default=0, metadata={"most": 10_000})
     common_random_numbers: bool = False
     trial: Literal["first_new", "to_the_end"] = "first_new"
+    leaf_rollouts: int = field(default=1, metadata={"least": 1, "most": TIPS_AT_ONCE})
 
     def needs(self) -> set[Feature]:
         needs = super().needs()
@@ -87,6 +98,7 @@ class UctContext(Struct):
     scale: int
     exploration: float
     prior_visits: int
+    leaf_rollouts: int
     to_the_end: bool  # a trial adds every node it meets, and needs no rollout
     common_random_numbers: bool  # the k-th trial of each root action meets the same scenario
     root_mean: float
@@ -107,6 +119,7 @@ class UctContext(Struct):
             exploration=planner.exploration,
             common_random_numbers=planner.common_random_numbers,
             prior_visits=planner.prior_visits,
+            leaf_rollouts=1 if planner.base == "none" else planner.leaf_rollouts,
             to_the_end=planner.trial == "to_the_end",
         )
 
@@ -118,7 +131,7 @@ def uct(model: Model, search: Search, context: UctContext) -> None:
     context.root_mean, context.seed = 0.0, search.rng.word()
     while budget.has_iterations() and not root.solved:
         steps = descend(model, search, context)
-        cost = value_leaf(model, search, context.reached[steps - 1])
+        cost = value_leaf(model, search, context.reached[steps - 1], context.leaf_rollouts)
         cost = back_up(model, search, context, steps, cost)
         budget.iterations += 1
         context.root_mean += (cost - context.root_mean) / budget.iterations
@@ -201,19 +214,25 @@ def _least_bound(graph: Graph, node: Node, relative: float, absolute: float) -> 
     for index in graph.actions_of(node):
         action = graph.actions[index]
         bound = action.q - (relative * action.q + absolute) * action.inverse_sqrt_visits
-        is_better = (bound < least) & (not action.solved)
-        chosen, least = pick(is_better, index, chosen), pick(is_better, bound, least)
+        bound += _BARRIER[np.int64(action.solved)]  # a branch here could not be predicted
+        chosen, least = pick(bound < least, index, chosen), min(least, bound)
         least_q = min(least_q, action.q)
     return chosen, least_q
 
 
 @compiled
-def value_leaf(model: Model, search: Search, number: int) -> float:
-    leaf = search.graph.nodes[number]
+def value_leaf(model: Model, search: Search, number: int, count: int) -> float:
+    """Return the mean of `count` rollouts. The first goes on in the trial's scenario."""
+    leaf, state = search.graph.nodes[number], search.graph.state_of(model, number)
     if not leaf.solved:
-        search.tip_seeds[0] = search.rng.scenario
-        estimate(model, search, search.state, search.graph.state_of(model, number), 1, leaf.depth)
-        leaf.value = search.tip_values[0]
+        scenario, total = search.rng.scenario, 0.0
+        for index in range(count):
+            copy_state(model, state, search.tip_states + index * model.WORDS)
+            search.tip_seeds[index] = word_at(scenario, -index) if index else scenario
+        estimate(model, search, search.state, search.tip_states, count, leaf.depth)
+        for index in range(count):
+            total += search.tip_values[index]
+        leaf.value = total / count
     return float(leaf.value)
 
 

@@ -43,7 +43,8 @@ def digest(words: Ints, count: int) -> Any:
 class Actions(Struct):
     """The candidates of the state last given to `prepare`, counted by dynamic programming."""
 
-    masks: int  # two routines
+    write_masks: int  # three routines
+    write_useful: int
     check: int
     state_words: int
     words: int
@@ -57,7 +58,7 @@ class Actions(Struct):
     # What the last state allows
     state: Ints
     is_prepared: bool
-    useful: Ints  # then the allowed settings, and the needed ones
+    masks: Ints  # the allowed settings, and then the needed ones
     budget: int
     options: Ints
     option_starts: Ints
@@ -66,6 +67,8 @@ class Actions(Struct):
     completions: Floats  # the number of choices from each open group on, for each budget left
     total: float
 
+    new_masks: Ints
+    useful: Ints
     action: Ints  # the last one made
     label: int  # its label, if it is legal
     proposal: Ints
@@ -81,16 +84,27 @@ class Actions(Struct):
             difference |= self.state[word] ^ state[word]
             self.state[word] = state[word]
         if difference or not self.is_prepared:
-            self.budget = run(self.masks, state, state, self.useful, self.completions, NO_KEY)
-            self._find_options()
-            self._count_completions()
+            budget = run(self.write_masks, state, state, self.new_masks, self.completions, NO_KEY)
+            difference = budget ^ self.budget
+            for word in range(2 * self.words):
+                difference |= self.masks[word] ^ self.new_masks[word]
+                self.masks[word] = self.new_masks[word]
+            if difference or not self.is_prepared:
+                self.budget = budget
+                self._find_options()
+                self._count_completions()
             self.is_prepared, self.label = True, NO_ACTION
+
+    @method
+    def find_useful(self, state: Ints) -> None:
+        """Get ready for `is_useful` in a state."""
+        run(self.write_useful, state, state, self.useful, self.completions, NO_KEY)
 
     @method
     def is_legal(self, state: Ints, action: Ints) -> bool:
         """Test one action in any state, without counting that state's candidates."""
-        self.is_prepared, allowed, forbidden = False, self.useful + self.words, 0
-        if run(self.masks, state, state, self.useful, self.completions, NO_KEY) < 0:
+        allowed, forbidden = self.new_masks, 0
+        if run(self.write_masks, state, state, allowed, self.completions, NO_KEY) < 0:
             return False
         for word in range(self.words):
             forbidden |= action[word] & ~allowed[word]
@@ -100,7 +114,7 @@ class Actions(Struct):
 
     @method
     def _find_options(self) -> None:
-        allowed, needed = self.useful + self.words, self.useful + 2 * self.words
+        allowed, needed = self.masks, self.masks + self.words
         count = groups = 0
         for group in range(self.group_count):
             first, can_skip = count, not self.is_required[group]
@@ -262,6 +276,7 @@ class Actions(Struct):
         """
         if self.total <= MAX_NUMBERED:
             count = 0
+            self.find_useful(self.state)
             for label in range(int(self.total)):
                 if self.make(label) and (
                     not useful_only or self.is_useful(self.action, self.words)

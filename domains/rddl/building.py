@@ -11,7 +11,6 @@ from domains.compiled.rng import Rng
 from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
 from domains.rddl.grounded.constraints import Candidates
-from domains.rddl.grounded.graph import FALSE
 from domains.rddl.grounded.nodes import DRAWS
 from domains.rddl.grounded.program import Program
 from domains.rddl.machine.lanes import for_lanes
@@ -56,7 +55,7 @@ def build_model(
     routines = Routines(program, layout)
     needed, draws = routines.for_sampling(), routines.draws
     has_table = candidates.is_fixed and is_listable(candidates, max_actions)
-    if has_table and program.is_over == FALSE and (in_lanes := for_lanes(needed["step"])):
+    if in_lanes := for_lanes(needed["step"]):
         needed["step_lanes"] = in_lanes
     is_exact = program.why_only_sampled is None
     if is_exact and len(graph.nodes) <= _MAX_EAGER_NODES:
@@ -100,7 +99,10 @@ def build_model(
         rng=Rng(),
     )
     if has_table:
-        _tabulate(model, layout, code)
+        _tabulate(model, layout)
+    if address := code.addresses.get("step_lanes"):
+        legal = model.table[model.legal] if model.legal_count else None
+        model.has_lanes, model.lanes = True, Lanes(address, layout, legal)
     return model
 
 
@@ -110,7 +112,8 @@ def _actions(
     groups, words, row = candidates.groups, layout.action_words, candidates.max_budget + 1
     members = [layout.bit_of[setting] for group in groups for setting in group.settings]
     return Actions(
-        masks=code.addresses["masks"],
+        write_masks=code.addresses["masks"],
+        write_useful=code.addresses["useful"],
         check=code.addresses["check"],
         state_words=layout.state_words,
         words=words,
@@ -121,7 +124,9 @@ def _actions(
         prices=[candidates.prices[setting] for setting in layout.setting_at],
         row=row,
         state=np.zeros(layout.state_words),
-        useful=np.zeros(3 * words),
+        masks=np.zeros(2 * words),
+        new_masks=np.zeros(2 * words),
+        useful=np.zeros(words),
         options=np.zeros(len(members) + 1),
         option_starts=np.zeros(len(groups) + 1),
         can_skip=np.zeros(len(groups)),
@@ -134,7 +139,7 @@ def _actions(
     )
 
 
-def _tabulate(model: RddlModel, layout: Layout, code: MachineCode) -> None:
+def _tabulate(model: RddlModel, layout: Layout) -> None:
     """List the legal actions once and for all, where they are the same in every state."""
     labels, actions = legal_actions(model, model.first)
     if not len(labels):
@@ -145,5 +150,3 @@ def _tabulate(model: RddlModel, layout: Layout, code: MachineCode) -> None:
     model.table, model.table_words = table, layout.useful_words
     model.legal, model.legal_count = labels, len(labels)
     model.listed, model.listed_count = listed, len(listed)
-    if address := code.addresses.get("step_lanes"):
-        model.has_lanes, model.lanes = True, Lanes(address, layout.state_words, table[labels])

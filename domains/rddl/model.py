@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from domains.compiled.jit import kernel
+from domains.compiled.jit import compiled, inlined, kernel
 from domains.compiled.native import call_python
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, word_at
@@ -60,6 +60,7 @@ class RddlModel(Model):
     legal_count: int
     listed: Ints
     listed_count: int
+
     has_lanes: bool
     lanes: Lanes
 
@@ -137,8 +138,7 @@ class RddlModel(Model):
         """List the legal actions, but none that surely does the same as a part of itself."""
         space, count = self.space, 0
         if self.legal_count:
-            run(space.masks, state, state, space.useful, self.numbers, NO_KEY)
-            space.is_prepared = False
+            space.find_useful(state)
             for index in range(self.listed_count):
                 actions[count] = label = self.listed[index]
                 count += space.is_useful(self.table + label * self.table_words, self.table_words)
@@ -166,8 +166,7 @@ class RddlModel(Model):
         if not self.legal_count:
             return NO_ACTION
         space = self.space
-        run(space.masks, state, state, space.useful, self.numbers, NO_KEY)
-        space.is_prepared = False
+        space.find_useful(state)
         for _ in range(8 * self.listed_count):
             label = self.listed[rng.below(self.listed_count)]
             if space.is_useful(self.table + label * self.table_words, self.table_words):
@@ -306,13 +305,59 @@ class RddlModel(Model):
         done = 0
         while self.has_lanes and count - done >= _FEWEST_IN_LANES:
             batch, firsts = min(LANES, count - done), states + done * self.WORDS
-            if not self.lanes.roll(firsts, seeds + done, batch, depth, self.discount, costs + done):
+            if not self._roll_in_lanes(firsts, seeds + done, batch, depth, costs + done):
                 break  # the scalar path repeats these rollouts, and reports the error
             done += batch
-            self.sample_count += batch * depth
         for index in range(done, count):
             costs[index] = self._rollout(states + index * self.WORDS, seeds[index], depth)
         return True
+
+    @method
+    def _roll_in_lanes(
+        self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
+    ) -> bool:
+        """Write the costs of up to LANES rollouts. Return False if one of them meets an error."""
+        lanes, weight, steps = self.lanes, 1.0, 0
+        lanes.load(states, count)
+        for lane in range(count):
+            costs[lane] = 0.0
+        for step in range(depth):
+            playing = count
+            if self.legal_count and not self.is_over:
+                lanes.act_from_table(seeds, count, step)
+            elif _are_finite(costs, count):  # after an error, a state is unfit to choose in
+                playing = self._act_in_each_lane(seeds, count, step)
+            else:
+                return False
+            if playing == 0:
+                break
+            rewards = lanes.advance(count, playing)
+            for lane in range(count):
+                costs[lane] -= weight * rewards[lane]
+            weight, steps = weight * self.discount, steps + playing
+        self.sample_count += steps
+        return _are_finite(costs, count)
+
+    @method
+    def _act_in_each_lane(self, seeds: Words, count: int, step: int) -> int:
+        """Choose the actions one lane at a time, and return how many lanes are still playing."""
+        lanes, state, playing = self.lanes, self.here, 0
+        lanes.clear_actions()
+        for lane in range(count):
+            lanes.read_state(lane, state)
+            lanes.is_playing[lane] &= step == 0 or self.status(state) == PLAYING
+            if lanes.is_playing[lane]:
+                key, playing = word_at(seeds[lane], step), playing + 1
+                lanes.write_action(lane, self._random_settings(state, key), key)
+        return playing
+
+    @method
+    @inlined
+    def _random_settings(self, state: Ints, key: Any) -> Ints:
+        if self.legal_count:
+            return self.table + self.legal[random_place(key, self.legal_count)] * self.table_words
+        self.rng.restart(key)
+        return self.settings(state, self.random_action(state, self.rng))
 
     @method
     def _rollout(self, state: Ints, seed: Any, depth: int) -> float:
@@ -320,12 +365,7 @@ class RddlModel(Model):
         spare = self.here
         for step in range(depth):
             key = word_at(seed, step)
-            if self.legal_count:
-                action = self.legal[random_place(key, self.legal_count)]
-                settings = self.table + action * self.table_words
-            else:
-                self.rng.restart(key)
-                settings = self.settings(here, self.random_action(here, self.rng))
+            settings = self._random_settings(here, key)
             code = run(self.step, here, settings, there, self.numbers, key)
             total -= weight * self._checked(code, here)
             here, there, spare, weight = there, spare, there, weight * self.discount
@@ -333,6 +373,14 @@ class RddlModel(Model):
             if self.status(here) != PLAYING:
                 break
         return total
+
+
+@compiled
+def _are_finite(costs: Floats, count: int) -> bool:
+    total = 0.0
+    for lane in range(count):
+        total += costs[lane]
+    return math.isfinite(total)
 
 
 def legal_actions(model: RddlModel, state: Any) -> tuple[Any, Any]:

@@ -1,6 +1,8 @@
-"""Random rollouts on the vector path. A seed gives the same cost here as on the scalar path."""
+"""The buffers of random rollouts on the vector path.
 
-import math
+A seed gives the same cost there as on the scalar path.
+"""
+
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from domains.compiled.rng import next_random, scale, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Struct, Words, method
 from domains.compiled.vectors import aligned
 from domains.rddl.calls import LANES, NO_KEY, run
+from domains.rddl.machine.layout import Layout
 
 Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
 
@@ -24,14 +27,23 @@ def random_place(key: Any, count: int) -> Any:
 
 
 class Lanes(Struct):
-    """The buffers of LANES rollouts that advance together, laid out as machine/lanes.py says."""
+    """LANES rollouts that advance together, laid out as machine/lanes.py says.
 
-    step: int  # the routine
-    state_bytes: int
+    Args:
+        step: The address of the routine.
+        layout: How states and actions are packed.
+        actions: The legal actions, packed, if they are the same in every state.
+    """
+
+    step: int
+    state_words: int
+    is_whole: Bytes  # by word: whether one number fills it
     here: Bytes
     there: Bytes
     numbers: Floats
+    is_playing: Bytes
     settings: Bytes
+    action_words: int
     setting_bytes: int
 
     # Each legal action, as those of its bytes that are not zero
@@ -40,57 +52,90 @@ class Lanes(Struct):
     planes: Int32s
     contents: Bytes
 
-    def __init__(self, step: int, words: int, actions: NDArray[np.int64]) -> None:
-        contents = actions.view(np.int8)
-        entries = max(1, int(np.count_nonzero(contents, axis=1).max()))
-        planes = np.argsort(contents == 0, axis=1, kind="stable")[:, :entries]
-        setting_bytes = LANES * (int(planes.max()) + 1)
+    def __init__(self, step: int, layout: Layout, actions: NDArray[np.int64] | None) -> None:
+        words, whole = layout.state_words, {it.word for it in layout.fields if it.width == 64}
         super().__init__(
             step=step,
-            state_bytes=8 * words,
+            state_words=words,
+            is_whole=[word in whole for word in range(words)],
             here=aligned(np.zeros(8 * words * LANES, np.int8)),
             there=aligned(np.zeros(8 * words * LANES, np.int8)),
             numbers=aligned(np.zeros(2 * LANES)),
-            settings=aligned(np.zeros(contents.shape[1] * LANES, np.int8)),
-            setting_bytes=setting_bytes,
-            action_count=len(actions),
-            entries=entries,
-            planes=planes * LANES,
-            contents=np.take_along_axis(contents, planes, axis=1),
+            is_playing=np.zeros(LANES),
+            settings=aligned(np.zeros(8 * layout.useful_words * LANES, np.int8)),
+            action_words=layout.useful_words,
+            setting_bytes=8 * layout.useful_words * LANES,
         )
+        if actions is not None:
+            contents = actions.view(np.int8)
+            self.action_count = len(actions)
+            self.entries = max(1, int(np.count_nonzero(contents, axis=1).max()))
+            planes = np.argsort(contents == 0, axis=1, kind="stable")[:, : self.entries]
+            self.planes, self.contents = planes * LANES, np.take_along_axis(contents, planes, 1)
+            self.setting_bytes = LANES * (int(planes.max()) + 1)
 
     @method
-    def roll(
-        self, states: Ints, seeds: Words, count: int, depth: int, discount: float, costs: Floats
-    ) -> bool:
-        """Write the costs of up to LANES rollouts. Return False if one of them meets an error."""
-        here, there, rewards, weight = self.here, self.there, self.numbers, 1.0
-        packed, size = viewed_as(states, here), self.state_bytes
-        for lane in range(count):
-            costs[lane] = 0.0
-            for plane in range(size):
-                here[plane * LANES + lane] = packed[lane * size + plane]
-        for step in range(depth):
-            self._act(seeds, count, step)
-            run(self.step, here, self.settings, there, rewards, NO_KEY)
+    def load(self, states: Ints, count: int) -> None:
+        """Put packed states into the first lanes."""
+        for word in range(self.state_words):
+            planes = self.here + 8 * LANES * word
             for lane in range(count):
-                costs[lane] -= weight * rewards[lane]
-            here, there, weight = there, here, weight * discount
-        total = 0.0
+                bits = states[lane * self.state_words + word]
+                if self.is_whole[word]:
+                    viewed_as(planes, states)[lane] = bits
+                else:
+                    _scatter(bits, planes + lane)
         for lane in range(count):
-            total += costs[lane]
-        return math.isfinite(total)
+            self.is_playing[lane] = True
 
     @method
-    def _act(self, seeds: Words, count: int, step: int) -> None:
+    def read_state(self, lane: int, state: Ints) -> None:
+        """Write a lane's state, packed."""
+        for word in range(self.state_words):
+            planes, bits = self.here + 8 * LANES * word, 0
+            for byte in range(8):
+                bits |= (planes[byte * LANES + lane] & 0xFF) << 8 * byte
+            state[word] = viewed_as(planes, state)[lane] if self.is_whole[word] else bits
+
+    @method
+    def clear_actions(self) -> None:
+        settings = self.settings
+        for byte in range(self.setting_bytes):
+            settings[byte] = 0
+
+    @method
+    def write_action(self, lane: int, action: Ints, key: Any) -> None:
+        """Give a lane its packed action and its key for the next step, after `clear_actions`."""
+        viewed_as(self.numbers + LANES, action)[lane] = key
+        for word in range(self.action_words):
+            if action[word]:
+                _scatter(action[word], self.settings + 8 * LANES * word + lane)
+
+    @method
+    def act_from_table(self, seeds: Words, count: int, step: int) -> None:
         """Write each lane's key and random action for a step."""
         keys, settings = viewed_as(self.numbers + LANES, seeds), self.settings
         planes, contents, entries = self.planes, self.contents, self.entries
         action_count = self.action_count
-        for byte in range(self.setting_bytes):
-            settings[byte] = 0
+        self.clear_actions()
         for lane in range(count):
             keys[lane] = key = word_at(seeds[lane], step)
             first = random_place(key, action_count) * entries
             for entry in range(first, first + entries):
                 settings[planes[entry] + lane] = contents[entry]
+
+    @method
+    def advance(self, count: int, playing: int) -> Floats:
+        """Take a step, and return the rewards. Those of the lanes that have ended are 0."""
+        run(self.step, self.here, self.settings, self.there, self.numbers, NO_KEY)
+        self.here, self.there = self.there, self.here
+        for lane in range(count if playing < count else 0):
+            if not self.is_playing[lane]:
+                self.numbers[lane] = 0.0
+        return self.numbers
+
+
+@compiled
+def _scatter(bits: int, planes: Bytes) -> None:
+    for byte in range(8):
+        planes[byte * LANES] = bits >> 8 * byte

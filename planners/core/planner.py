@@ -21,7 +21,7 @@ class Planner:
     """An algorithm with its options, which are the fields of a subclass.
 
     The defaults are those behind the paper's numbers. No number may be negative, and a field's
-    metadata may give its largest value as `most`.
+    metadata may give its limits as `least` and `most`.
     """
 
     def __post_init__(self) -> None:
@@ -35,9 +35,9 @@ class Planner:
                 vars(self)[name] = flag(name, bool(value) if value in (0, 1) else value)
             else:
                 value = whole(name, value) if hint is int else number(name, value)
-                most = option.metadata.get("most", math.inf)
-                limits = "at least 0" if most == math.inf else f"in 0..{most:,}"
-                require(0 <= value <= most, f"{name} must be {limits}, not {value:g}")
+                least, most = option.metadata.get("least", 0), option.metadata.get("most", math.inf)
+                limits = f"at least {least}" if most == math.inf else f"in {least}..{most:,}"
+                require(least <= value <= most, f"{name} must be {limits}, not {value:g}")
                 vars(self)[name] = value
 
     def needs(self) -> set[Feature]:

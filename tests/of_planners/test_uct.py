@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from domains import InputError
 from planners import Agent, Uct
 from tests.oracles import Listed
 
@@ -31,3 +33,23 @@ def test_uct_explores_an_action_whose_q_is_zero():
     assert [agent.decide("root", iterations=100_000).action for _ in range(20)].count(
         "long shot"
     ) >= 15
+
+
+@pytest.mark.parametrize("count", [1, 16])
+def test_a_leaf_is_valued_by_the_mean_of_independent_rollouts(count):
+    """A rollout from `coin` costs 0 or 2, so its variance is 1."""
+    table = {
+        "root": {"go": (0, {"coin": 1})},
+        "coin": {"toss": (0, {"end": 0.5, "fine": 0.5})},
+        "fine": {"pay": (2, {"end": 1})},
+    }
+    agent = Agent(Listed(table), Uct(leaf_rollouts=count))
+    values = np.array([agent.decide("root", iterations=1).q["go"] for _ in range(1000)])
+    assert values.mean() == pytest.approx(1, abs=4 / (1000 * count) ** 0.5)
+    assert values.var() == pytest.approx(1 / count, rel=0.2)
+
+
+@pytest.mark.parametrize("count", [0, 33])
+def test_too_few_or_too_many_leaf_rollouts_are_refused(count):
+    with pytest.raises(InputError, match=rf"leaf_rollouts must be in 1\.\.32, not {count}"):
+        Uct(leaf_rollouts=count)

@@ -1,21 +1,24 @@
 """The vector path: a step for 32 states at once, each in one lane of a SIMD vector.
 
 It computes exactly what the step for one state does. States and actions lie in planes: the first
-byte of every lane, then the second. A boolean is a byte of all ones or all zeros, and an integer is
-as narrow as its range allows. `numbers` holds each lane's reward, and then each lane's key.
+byte of every lane, then the second. A number that fills a word has that word's eight planes as one
+vector. While computing, a boolean is a byte of all ones or all zeros, and an integer is as narrow
+as its range allows. `numbers` holds each lane's reward, and then each lane's key.
 """
 
 import copy
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from domains.rddl.calls import LANES, RESULT
 from domains.rddl.grounded.graph import BOOL, REAL
 from domains.rddl.grounded.nodes import Node
 from domains.rddl.machine.layout import Field
 from domains.rddl.machine.routines import Routine
-from domains.rddl.machine.writer import PREDICATES, Writer, literal, salt, signed
+from domains.rddl.machine.writer import INTRINSICS, PREDICATES, Writer, literal, salt, signed
 
 _MAX_NODES = 4000  # LLVM takes about a second for so many
 _MAX_COMPARED = 4  # a longer table is looked up lane by lane
@@ -23,17 +26,16 @@ _BYTES, _TESTS, _WORDS = (f"<{LANES} x i{bits}>" for bits in (8, 1, 32))
 
 
 def for_lanes(step: Routine) -> Routine | None:
-    """Adapt a step to lanes. Return None unless its state is all booleans and it calls no function.
+    """Adapt a step to lanes. Return None if it is too large, or calls a function that lanes lack.
 
     A lane that meets an error gets the reward NaN. Its rollout is then repeated alone to report it.
     """
-    if any(step.graph[node].kind != BOOL for _, node in step.words):
-        return None
     graph = copy.copy(step.graph)
     is_sound = graph.compare("le", step.returns, graph.number(0))
     reward = graph.select(is_sound, step.numbers[RESULT], graph.number(math.nan))
     used = graph.below([reward, *(node for _, node in step.words)])
-    if len(used) > _MAX_NODES or any(graph[node].op == "call" for node in used):
+    called = {graph[node].detail for node in used if graph[node].op == "call"}
+    if len(used) > _MAX_NODES or called - INTRINSICS.keys():
         return None
     return replace(step, graph=graph, numbers={RESULT: reward}, has_lanes=True)
 
@@ -53,20 +55,43 @@ def _vector(element: str) -> str:
     return f"<{LANES} x {element}>"
 
 
+class _Piece(NamedTuple):
+    """The bits of a field that lie in one plane."""
+
+    plane: int
+    shift: int  # of its first bit, within the plane
+    mask: int
+    offset: int  # of its first bit, within the field
+
+
+def _pieces(field: Field) -> Iterator[_Piece]:
+    first = bit = 64 * field.word + field.shift
+    while bit < first + field.width:
+        count = min(8 - bit % 8, first + field.width - bit)
+        yield _Piece(bit // 8, bit % 8, (2**count - 1) << bit % 8, bit - first)
+        bit += count
+
+
 class LaneWriter(Writer):
     """Writes a step that `for_lanes` has adapted."""
 
     def _write(self) -> str:
-        planes = defaultdict[int, list[tuple[int, int]]](list)
-        for field, node in self.routine.words:
-            planes[8 * field.word + field.shift // 8].append((field.shift % 8, node))
-        for plane, bits in planes.items():
-            kept = [shift for shift, node in bits if self._stays(node, plane, shift)]
-            parts = [self._masked(self._value(n), 1 << s) for s, n in bits if s not in kept]
-            if kept:
-                parts.append(self._masked(self._load("state", plane), sum(1 << s for s in kept)))
+        parts, kept = defaultdict[int, list[str]](list), defaultdict[int, int](int)
+        for field, number in self.routine.words:
+            node = self.graph[number]
+            if field.width == 64:
+                self._store_whole(field, number)
+                continue
+            for piece in _pieces(field):
+                if node.op == "field" and node.detail == ("state", field):  # needs no unpacking
+                    kept[piece.plane] |= piece.mask
+                else:
+                    parts[piece.plane].append(self._packed(number, field, piece))
+        for plane, mask in kept.items():
+            parts[plane].append(self._masked(self._load("state", plane), mask))
+        for plane, own in parts.items():
             self._store(
-                self._plane("successor", plane), _BYTES, self._fold(f"or {_BYTES}", parts, "")
+                self._plane("successor", plane), _BYTES, self._fold(f"or {_BYTES}", own, "")
             )
         self._store("%numbers", _vector("double"), self._value(self.routine.numbers[RESULT]))
         return "0"
@@ -74,10 +99,50 @@ class LaneWriter(Writer):
     def _store(self, address: str, vector: str, value: str) -> None:
         self.lines.append(f"store {vector} {value}, ptr {address}, align 1")
 
-    def _stays(self, number: int, plane: int, shift: int) -> bool:
-        """Return whether a node is the state's own bit at this place, which needs no unpacking."""
-        node, place = self.graph[number], Field(*divmod(8 * plane + shift, 64))
-        return node.op == "field" and node.detail == ("state", place)
+    def _store_whole(self, field: Field, number: int) -> None:
+        if self.graph[number].kind == REAL:
+            vector = _vector("double")
+            value = self._without_zero_sign(vector, self._value(number))
+        else:
+            vector, value = _vector("i64"), self._integer(number, 64)
+        self._store(self._plane("successor", 8 * field.word), vector, value)
+
+    def _packed(self, number: int, field: Field, piece: _Piece) -> str:
+        """Return a plane that holds a piece of a node's value, and zeros beside it."""
+        if self.graph[number].kind == BOOL:
+            return self._masked(self._value(number), piece.mask)
+        bits = next(it for it in (8, 16, 32, 64) if it >= field.width)
+        value = self._with("sub", bits, self._integer(number, bits), field.base)
+        value = self._cast(self._with("lshr", bits, value, piece.offset), bits, 8)
+        return self._masked(self._with("shl", 8, value, piece.shift), piece.mask)
+
+    def _unpacked(self, node: Node) -> str:
+        (buffer, field), bits = node.detail, _bits(node)
+        if field.width == 64:
+            address = self._plane(buffer, 8 * field.word)
+            return self._emit(f"load {_vector(_element(node))}, ptr {address}, align 1")
+        parts = []
+        for piece in _pieces(field):
+            part = self._masked(self._load(buffer, piece.plane), piece.mask)
+            if node.kind == BOOL:
+                return self._boolean(f"icmp eq {_BYTES} {part}, splat (i8 {signed(piece.mask, 8)})")
+            part = self._cast(self._with("lshr", 8, part, piece.shift), 8, bits, "zext")
+            parts.append(self._with("shl", bits, part, piece.offset))
+        return self._with(
+            "add", bits, self._fold(f"or {_vector(f'i{bits}')}", parts, ""), field.base
+        )
+
+    def _with(self, operation: str, bits: int, value: str, constant: int) -> str:
+        """Add, subtract or shift by a constant."""
+        operand = f"splat (i{bits} {signed(constant, bits)})"
+        instruction = f"{operation} {_vector(f'i{bits}')} {value}, {operand}"
+        return self._emit(instruction) if constant else value
+
+    def _cast(self, value: str, own: int, bits: int, extension: str = "sext") -> str:
+        if own == bits:
+            return value
+        cast = extension if own < bits else "trunc"
+        return self._emit(f"{cast} {_vector(f'i{own}')} {value} to {_vector(f'i{bits}')}")
 
     def _load(self, buffer: str, plane: int) -> str:
         return self._emit(f"load {_BYTES}, ptr {self._plane(buffer, plane)}, align 1")
@@ -93,11 +158,7 @@ class LaneWriter(Writer):
 
     def _resized(self, number: int, bits: int) -> str:
         """Convert an integer to another width. A boolean becomes -1 or 0."""
-        value, own = self._value(number), _bits(self.graph[number])
-        if own == bits:
-            return value
-        cast = "sext" if own < bits else "trunc"
-        return self._emit(f"{cast} {_vector(f'i{own}')} {value} to {_vector(f'i{bits}')}")
+        return self._cast(self._value(number), _bits(self.graph[number]), bits)
 
     def _integer(self, number: int, bits: int) -> str:
         value = self._resized(number, bits)
@@ -112,12 +173,7 @@ class LaneWriter(Writer):
             case "const":
                 return f"splat ({element} {-detail if kind == BOOL else literal(detail, kind)})"
             case "field":
-                buffer, field = detail
-                plane = self._load(buffer, 8 * field.word + field.shift // 8)
-                bit = self._masked(plane, 1 << field.shift % 8)
-                return self._boolean(
-                    f"icmp eq {_BYTES} {bit}, splat (i8 {signed(1 << field.shift % 8, 8)})"
-                )
+                return self._unpacked(node)
             case "random_word":
                 return self._stream(detail)
             case "not":
@@ -141,6 +197,13 @@ class LaneWriter(Writer):
                 return self._emit(f"sitofp {_vector(f'i{bits}')} {whole} to {vector}")
             case "table":
                 return self._look_up(node)
+            case "call" if kind == REAL:
+                return self._intrinsic(detail, vector, [self._value(arg) for arg in args])
+            case "call":
+                bits = max(_bits(it) for it in (node, *(self.graph[arg] for arg in args)))
+                values = [self._integer(arg, bits) for arg in args]
+                value = self._intrinsic(detail, _vector(f"i{bits}"), values)
+                return self._cast(value, bits, _bits(node))
             case "is_nan":
                 value = self._value(args[0])
                 return self._boolean(f"fcmp uno {_vector('double')} {value}, {value}")

@@ -50,7 +50,7 @@ class Routines:
 
     def for_sampling(self) -> dict[str, Routine]:
         """Make the routines that every planner needs, by name."""
-        program, wanted = self.program, [self.masks, self.check, self.step]
+        program, wanted = self.program, [self.masks, self.useful, self.check, self.step]
         if program.is_over != FALSE:
             wanted.append(self.is_over)
         if program.mean_reward is not None:
@@ -69,18 +69,23 @@ class Routines:
         return Routine(graph, copies[candidates.check], is_hot=not candidates.is_fixed)
 
     def masks(self) -> Routine:
-        """Write a state's useful, allowed and needed settings, and return its budget."""
-        candidates, layout = self.program.candidates, self.layout
-        sets = [candidates.useful, candidates.allowed, candidates.needed]
-        graph, copies = self._copy([candidates.budget, *(node for nodes in sets for node in nodes)])
+        """Write a state's allowed and needed settings, and return its budget."""
+        candidates = self.program.candidates
+        return self._sets_of_settings([candidates.allowed, candidates.needed], candidates.budget)
+
+    def useful(self) -> Routine:
+        """Write the settings that may affect a step from a state."""
+        return self._sets_of_settings([self.program.candidates.useful], FALSE)
+
+    def _sets_of_settings(self, sets: list[list[int]], returns: int) -> Routine:
+        layout = self.layout
+        graph, copies = self._copy([returns, *(node for nodes in sets for node in nodes)])
         words = [
             (Field(place * layout.action_words + bit // 64, bit % 64), copies[nodes[setting]])
             for place, nodes in enumerate(sets)
             for bit, setting in enumerate(layout.setting_at)
         ]
-        return Routine(
-            graph, copies[candidates.budget], words, 3 * layout.action_words, is_hot=True
-        )
+        return Routine(graph, copies[returns], words, len(sets) * layout.action_words, is_hot=True)
 
     def mean_reward(self) -> Routine:
         """Write the expected reward."""

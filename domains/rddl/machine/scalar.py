@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 from domains.rddl.grounded.graph import BOOL, INT, REAL, TRUE
 from domains.rddl.grounded.nodes import Kind, Node
 from domains.rddl.machine.layout import Field
-from domains.rddl.machine.writer import PREDICATES, Writer, literal, salt, signed
+from domains.rddl.machine.writer import INTRINSICS, PREDICATES, Writer, literal, salt, signed
 
 TYPES = ("i1", "i64", "double", "i64")  # by kind
 SPECIAL = "mdp_runner_special_"  # before the name of a function that SciPy has
 _STREAMS_A_VECTOR = 8
-_INTRINSICS = {"min": "minnum", "max": "maxnum", "abs": "fabs", "sqrt": "sqrt"}
 _C_LIBRARY = {
     **{name: name for name in ("pow", "hypot", "exp", "cos", "sin", "tan", "acos", "asin", "atan")},
     "cosh": "cosh",
@@ -38,11 +37,6 @@ class ScalarWriter(Writer):
         for word in range(routine.word_count):
             self._store("successor", word, "i64", self._pack(words[word]))
         return self._integer(routine.returns)
-
-    def _call(self, name: str, result: str, *typed: str) -> str:
-        types = ", ".join(argument.rsplit(" ", 1)[0] for argument in typed)
-        self.shared[name] = f"declare {result} @{name}({types})"
-        return self._emit(f"call {result} @{name}({', '.join(typed)})")
 
     def _store(self, buffer: str, word: int, type_name: str, value: str) -> None:
         address = self._emit(f"getelementptr i64, ptr %{buffer}, i64 {word}")
@@ -229,18 +223,13 @@ class ScalarWriter(Writer):
             return self._emit(f"sitofp i64 {sign} to double") if kind == REAL else sign
         if name in ("div", "mod"):
             return self._divide(name, *args)
-        if given == INT:
-            intrinsic = {"min": "smin", "max": "smax"}.get(name, name)
-            if name == "abs":
-                typed.append("i1 false")  # the least integer is a valid argument
-            return self._call(f"llvm.{intrinsic}.i64", "i64", *typed)
+        if name in INTRINSICS:
+            return self._intrinsic(name, TYPES[given], args)
         if kind == INT:
             first = self._emit(f"fadd double {first}, 0.5") if name == "round" else first
             rounding = "ceil" if name == "ceil" else "floor"
             whole = self._call(f"llvm.{rounding}.f64", "double", f"double {first}")
             return self._call("llvm.fptosi.sat.i64.f64", "i64", f"double {whole}")
-        if name in _INTRINSICS:
-            return self._call(f"llvm.{_INTRINSICS[name]}.f64", "double", *typed)
         if name == "pow":
             typed[0] = f"double {self._without_zero_sign('double', first)}"
         if name in _C_LIBRARY:

@@ -3,6 +3,7 @@
 Nothing from a user's file reaches this text but numbers.
 """
 
+import re
 import struct
 from collections.abc import Sequence
 
@@ -15,6 +16,13 @@ PREDICATES = {
     "eq": ("icmp eq", "fcmp oeq"),
     "le": ("icmp sle", "fcmp ole"),
     "lt": ("icmp slt", "fcmp olt"),
+}
+INTRINSICS = {  # LLVM's names for a function of integers and of reals
+    "min": ("smin", "minnum"),
+    "max": ("smax", "maxnum"),
+    "abs": ("abs", "fabs"),
+    "umin": ("umin", ""),
+    "sqrt": ("", "sqrt"),
 }
 METADATA = ("!0 = !{}", '!1 = !{!"branch_weights", i32 100000, i32 1}')
 _BLOCK = 600  # instructions
@@ -109,6 +117,20 @@ class Writer:
             options = f"{number_type} zeroinitializer, {number_type} {total}"
             return self._emit(f"select {test_type} {is_zero}, {options}")
         return total
+
+    def _call(self, name: str, result: str, *typed: str) -> str:
+        types = ", ".join(re.findall(r"<.*?>|\w+", argument)[0] for argument in typed)
+        self.shared[name] = f"declare {result} @{name}({types})"
+        return self._emit(f"call {result} @{name}({', '.join(typed)})")
+
+    def _intrinsic(self, name: str, number_type: str, values: Sequence[str]) -> str:
+        """Call one of INTRINSICS, on scalars or on vectors."""
+        intrinsic = INTRINSICS[name]["double" in number_type]
+        typed = [f"{number_type} {value}" for value in values]
+        if intrinsic == "abs":
+            typed.append("i1 false")  # the least integer is a valid argument
+        suffix = re.sub(r"<(\d+) x (\w+)>", r"v\1\2", number_type).replace("double", "f64")
+        return self._call(f"llvm.{intrinsic}.{suffix}", number_type, *typed)
 
     def _without_zero_sign(self, number_type: str, value: str) -> str:
         return self._emit(f"fadd {number_type} {value}, zeroinitializer")

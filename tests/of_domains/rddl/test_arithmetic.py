@@ -209,13 +209,15 @@ def test_random_programs_with_draws(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_random_programs_on_the_vector_path(tmp_path, seed):
-    program = RandomProgram(tmp_path, seed)
+@pytest.mark.parametrize("reals", [False, True])
+def test_random_programs_on_the_vector_path(tmp_path, seed, reals):
+    in_lanes = [it for it in FUNCTIONS if it[0].startswith(("max", "min", "abs", "sqrt"))]
+    program = RandomProgram(tmp_path, seed, reals=reals, functions=in_lanes if reals else ())
     problem, seeds = program.problem, np.arange(32, dtype=np.uint64)
     assert problem.model.has_lanes
     for state in program.states():
         first = program.step(state)
-        second = first and program.step(dict(zip("xyz", *first[0], strict=True)))
+        second = first and program.step(dict(zip(program.variables, *first[0], strict=True)))
         with fails_if(second is None):
             costs = rollouts(problem, np.tile(problem.encode(state), len(seeds)), seeds)
         if second:

@@ -13,6 +13,7 @@ from scipy import stats
 from domains import InputError
 from domains.compiled.rng import Rng
 from tests.of_domains.rddl.reference import column, draw, probability
+from tests.of_domains.rddl.test_planning import rollouts
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
 
 VALUES = {
@@ -263,6 +264,9 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
             outcomes = problem.transitions(state, action)
             assert {tuple(s.values()): p for s, p in outcomes} == pytest.approx(successors)
             assert -problem.cost(state, action) == pytest.approx(mean)
+        seeds = np.arange(32, dtype=np.uint64)
+        alone = [rollouts(problem, packed, seeds[lane : lane + 1])[0] for lane in range(32)]
+        assert rollouts(problem, np.tile(packed, 32), seeds).tolist() == alone
         label = problem.find_action(packed, action)[0]
         for successor, share in outcomes:
             assert probability(

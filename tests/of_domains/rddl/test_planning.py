@@ -206,11 +206,15 @@ def rollouts(problem, states, seeds):
         "TriangleTireworld_MDP_ippc2014/5",
         "PushYourLuck_ippc2018/4",
         "RedFinnedBlueEye_ippc2018/1",
+        "AcademicAdvising_ippc2018/3",
+        "ChromaticDice_ippc2018/2",
+        "EarthObservation_ippc2018/2",
+        "Manufacturer_ippc2018/5",
     ],
 )
 def test_a_rollout_is_the_same_in_a_lane_as_alone_and_costs_what_episodes_do(name):
     problem, visited = Rddl(name), []
-    assert problem.model.has_lanes == ("RedFinned" not in name)
+    assert problem.model.has_lanes
     policy = Direct().policy(problem)
     episodes = [
         play_episode(policy, seed, watch=lambda state, *_: visited.append(state.copy())).cost
@@ -222,6 +226,28 @@ def test_a_rollout_is_the_same_in_a_lane_as_alone_and_costs_what_episodes_do(nam
     assert rollouts(problem, states, seeds[: len(states)]).tolist() == alone
     costs = rollouts(problem, np.tile(states[0], len(seeds)), seeds)
     assert abs(costs.mean() - np.mean(episodes)) <= 4.5 * costs.std() / len(episodes) ** 0.5 + 1e-9
+
+
+def test_lanes_hold_integers_and_reals_and_end_one_by_one(tmp_path):
+    """A walk that may step down only from above -3, and ends at 300."""
+    problem = written(
+        tmp_path,
+        "at : {state-fluent, int, default = 0}; heat : {state-fluent, real, default = 0.5};"
+        f"down : {SWITCH};",
+        "at' = if (down) then at - 1 else min[300, at + 100 * Bernoulli(0.3)];"
+        "heat' = sqrt[abs[heat - at]];",
+        "max[heat, 2] + abs[at]",
+        domain="action-preconditions { down => at > -3; }; termination { at >= 300; };",
+        horizon=25,
+    )
+    assert problem.model.has_lanes
+    seeds = np.random.default_rng(0).bit_generator.random_raw(90)
+    states = np.array([problem.encode({"at": n - 3, "heat": n / 7}) for n in range(len(seeds))])
+    alone = [rollouts(problem, states[i], seeds[i : i + 1])[0] for i in range(len(seeds))]
+    steps = problem.model.sample_count
+    assert 0.3 < steps / (25 * len(seeds)) < 0.9
+    assert rollouts(problem, states, seeds).tolist() == alone
+    assert problem.model.sample_count == 2 * steps
 
 
 def test_a_reward_of_many_independent_draws_has_an_exact_mean(tmp_path):
