@@ -12,7 +12,7 @@ from planners.core.planner import Planner
 from planners.core.policy import Step
 from runner.config.files import InstanceFiles
 from runner.config.instances import domain_named
-from runner.execution.host import describe_host
+from runner.host import describe_host
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:

@@ -22,14 +22,15 @@ from runner.execution.actor import WorkerActor
 from runner.execution.cluster import connected
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
-from runner.execution.host import describe_host
 from runner.execution.pool import WorkerHandle
 from runner.execution.progress import ProgressDisplay
 from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
+from runner.execution.work import SweepWork
 from runner.execution.worker import Played, Slice, Worker
 from runner.folder.store import open_store
+from runner.host import describe_host
 
 ACTOR_MB = 130  # of private memory
 WARM_UP_SECONDS = 6  # in which batches find their size
@@ -88,7 +89,8 @@ def measure(pool: RayPool, seconds: float) -> list[float]:
     """Return batches, episodes, the driver's CPU time and the machine's idle time, per second."""
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
         sweep, stop, marks = sweep_into(folder), StopSignal(), []
-        dispatcher = Dispatcher(sweep, store, Schedule(enter_sweep(sweep, store, "")), stop)
+        work = SweepWork(sweep, store, Schedule(enter_sweep(sweep, store, "")))
+        dispatcher = Dispatcher(work, stop)
 
         def watch() -> None:
             for pause in (WARM_UP_SECONDS, seconds):

@@ -57,11 +57,11 @@ def main(arguments: list[str]) -> int:
 def _run(jobs: list[Job], command: str) -> int:
     sweeps = [build_sweep(compose_config(job), job.folder_name) for job in jobs]
 
-    from runner.execution.driver import run_sweep  # a refusal need not wait for its imports
+    from runner.execution.driver import Caller, run_sweep  # a refusal need not wait for it
 
     status = 0
     for sweep in sweeps:
-        status = max(status, run_sweep(sweep, command))
+        status = max(status, run_sweep(sweep, Caller(command)))
         if status > 128:  # stopped by a signal
             break
     return status

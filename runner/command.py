@@ -1,12 +1,15 @@
 """`mdp-runner`, and what its commands share: errors meant for the user, and how they are shown."""
 
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import NoReturn
 
 from runner import __version__
@@ -23,6 +26,7 @@ _COMMANDS = {
     "node": ("runner.node", "run one node of a cluster"),
 }
 _WITHOUT_USERS_CODE = ("report", "node")
+_ENDING_IN_REPORTS = ("run",)
 _PACKAGES = ("domains", "planners", "runner")
 _program = "python -m runner"
 
@@ -79,12 +83,28 @@ def _start(command: str, arguments: list[str]) -> int:
         return _print_version()
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     if command in _WITHOUT_USERS_CODE:
-        return import_module(_COMMANDS[command][0]).main(arguments)
-    enter(Path.cwd())
+        return import_quickly(_COMMANDS[command][0]).main(arguments)
+    with reporting_in_helper() if command in _ENDING_IN_REPORTS else nullcontext():
+        enter(Path.cwd())
+        try:
+            return import_quickly(_COMMANDS[command][0]).main(arguments)
+        except import_module("domains").InputError as error:
+            raise RunnerError(error) from None
+
+
+def import_quickly(name: str) -> ModuleType:
+    """Import a module while the garbage collector, which would find nothing, rests."""
+    gc.disable()
     try:
-        return import_module(_COMMANDS[command][0]).main(arguments)
-    except import_module("domains").InputError as error:
-        raise RunnerError(error) from None
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def reporting_in_helper() -> AbstractContextManager[None]:
+    """Have another process load what a report needs, while this one runs the sweep."""
+    return import_module("runner.forks").keeping_helper("runner.report.ending")
 
 
 def _show_warning(
@@ -111,6 +131,7 @@ def exit_after(work: Callable[[], int]) -> NoReturn:
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 141
+    gc.freeze()  # or Python would take half a second to free objects one by one
     sys.exit(status)
 
 

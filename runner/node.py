@@ -9,8 +9,8 @@ import time
 
 from runner.command import RunnerError, as_typed, run_as_module, say
 from runner.execution.cluster import cluster_node
-from runner.execution.host import cores
 from runner.execution.stop import StopSignal
+from runner.host import cores
 
 _HEAD_WAIT_SECONDS = 300
 _MIN_UPTIME_SECONDS = 10  # a node that stops sooner would only stop again

@@ -19,7 +19,7 @@ def main(arguments: list[str]) -> int:
     from runner.config.overrides import parse_command_line
     from runner.config.sweep import instances_of
     from runner.config.values import blaming
-    from runner.execution.host import free_memory_mb
+    from runner.host import free_memory_mb
 
     if not arguments or {"-h", "--help"} & set(arguments):
         print(USAGE.format(command=as_typed("solve")))

@@ -62,7 +62,9 @@ def test_planners_import_only_the_cores():
 
 def test_the_runner_imports_one_way():
     assert not strays("runner/folder", ["runner.command", "runner.credentials", "runner.folder"])
-    assert not strays("runner/report", ["runner.command", "runner.folder", "runner.report"])
+    assert not strays(
+        "runner/report", ["runner.command", "runner.forks", "runner.folder", "runner.report"]
+    )
     assert not [it for it in imported("runner/config") if re.match(r"runner\.(exec|rep)", it[1])]
 
 
@@ -128,3 +130,15 @@ def test_one_module_starts_ray():
     ]
     callers = [it for it in sources if re.search(r"(?m)^\s*ray\.init\(", (ROOT / it).read_text())]
     assert [Path(it).name for it in callers] == ["cluster.py"]
+
+
+def test_the_quick_reading_of_our_imports_misses_none():
+    """A missed import would leave compiled code in the cache after an edit."""
+    for path in files("domains", "planners"):
+        parsed = {
+            (node.module, alias.name) if isinstance(node, ast.ImportFrom) else (alias.name, "")
+            for node in nodes(path)
+            if isinstance(node, ast.Import | ast.ImportFrom)
+            for alias in node.names
+        }
+        assert parsed <= set(imports_of(path)), path

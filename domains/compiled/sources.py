@@ -3,6 +3,8 @@
 import ast
 import hashlib
 import inspect
+import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
@@ -10,6 +12,7 @@ from pathlib import Path
 
 LIBRARIES = ("domains", "planners")
 _ROOT = Path(__file__).resolve().parents[2]
+_FORMATTED_IMPORT = re.compile(rb"(?m)^ *((?:from \S+ )?import (?:\([^)]*\)|.*))")
 
 
 def file_of(thing: type) -> Path:
@@ -27,13 +30,19 @@ def library_digest(*files: Path) -> str:
     found = list(files)
     for file in found:
         found += {_home(*imported) for imported in imports_of(file)} - {*found, _ROOT}
-    own = (it for it in set(found) if any(it.is_relative_to(_ROOT / top) for top in LIBRARIES))
-    return digest_of_files(sorted(own))
+    return digest_of_files(sorted(filter(_is_ours, set(found))))
 
 
 def imports_of(file: Path) -> list[tuple[str, str]]:
     """List a file's absolute imports, each as a module and the name taken from it, if any."""
-    return _imports(file.read_bytes())
+    text = file.read_bytes()
+    # Parsing our own files whole would add a third of a second to every start.
+    pieces = _FORMATTED_IMPORT.findall(text) if _is_ours(file) else [text]
+    return [found for piece in pieces for found in _imports(piece)]
+
+
+def _is_ours(file: Path) -> bool:
+    return str(file).startswith(tuple(f"{_ROOT / top}{os.sep}" for top in LIBRARIES))
 
 
 @cache

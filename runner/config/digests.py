@@ -34,6 +34,12 @@ def is_local(module: str | None) -> bool:
     return "-packages" not in file and not any(map(Path(file).resolve().is_relative_to, INSTALLED))
 
 
+def has_local_modules() -> bool:
+    """Say whether this process has imported a file of the user's."""
+    loaded = [name for name, module in list(sys.modules.items()) if isinstance(module, ModuleType)]
+    return any(is_local(name) for name in loaded if not name.startswith("__"))
+
+
 class Digests(Hasher):
     """The two digests of an object.
 

@@ -95,6 +95,12 @@ def object_at(path: object) -> PickledObject | None:
     return _objects.get(path) if isinstance(path, str) else None
 
 
+def forget_objects() -> None:
+    for path in _objects:
+        sys.modules.pop(path.partition(":")[0], None)
+    _objects.clear()
+
+
 def pickled(value: object, objects: Collection[PickledObject]) -> bytes:
     by_name = {module for given in objects for module in given.by_name}
     if "__main__" in by_name:

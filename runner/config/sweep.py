@@ -84,8 +84,13 @@ class Sweep:
     file: Path | None
 
     @property
+    def known_cells(self) -> tuple[Cell, ...]:
+        """Cells that need all the problems and all the code that a run needs."""
+        return self.cells
+
+    @property
     def objects(self) -> set[PickledObject]:
-        return {given for cell in self.cells for given in cell.objects}
+        return {given for cell in self.known_cells for given in cell.objects}
 
 
 def build_sweep(config: Config, job_folder: str = "") -> Sweep:

@@ -4,10 +4,13 @@ import faulthandler
 import warnings
 from typing import Any
 
+import psutil
+
 from domains.compiled.cache import CacheWarning
-from runner.execution.host import describe_host
-from runner.execution.transfer import forget_instances
+from runner.config.digests import has_local_modules
+from runner.execution.transfer import forget_everything, forget_instances
 from runner.execution.worker import HOLD_SECONDS, Played, Slice, Worker
+from runner.host import describe_host
 
 _GRACE_SECONDS = 1.0
 _STDERR = 2
@@ -25,6 +28,7 @@ class WorkerActor(Worker):
 
     def __init__(self) -> None:
         super().__init__()
+        self._process = psutil.Process()
         warnings.simplefilter("ignore", CacheWarning)  # the driver says it, once
 
     def introduce(self) -> tuple[dict[str, Any], str]:
@@ -37,6 +41,13 @@ class WorkerActor(Worker):
         forget_instances(instances)
         return super().release(cells, instances)
 
+    def reset(self) -> bool:
+        """Forget all that was sent, and return whether that leaves this process as good as new."""
+        self.release(set(self._cells), set(self._instances))
+        forget_everything()
+        self._collector.collect()
+        return not has_local_modules()
+
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         """Play a batch. If a decision hangs, print where, and end this process.
 
@@ -45,6 +56,8 @@ class WorkerActor(Worker):
         if timeout:
             faulthandler.dump_traceback_later(batch_limit(batch, timeout), exit=True, file=_STDERR)
         try:
-            return super().play(batch, timeout)
+            played = super().play(batch, timeout)
         finally:
             faulthandler.cancel_dump_traceback_later()
+        played.memory_mb = self._process.memory_info().rss / 2**20
+        return played

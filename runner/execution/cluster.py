@@ -13,8 +13,10 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -27,6 +29,7 @@ from runner.own_folder import FOLDER_VARIABLE, is_entered
 NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online
 _NICENESS = "RAY_worker_niceness"
 _JOIN_SECONDS = 20
+_NODE_POLLS, _NODE_POLL_SECONDS = 250, 0.02
 _USER_FOLDER = "own"  # the subfolder for users' code, if their packages are named like ours
 _JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the entrypoint of a submitted job
 _LONGEST_TEMP = 107 - 68  # what a socket's path leaves for Ray's folder
@@ -85,6 +88,7 @@ def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Itera
             os.environ["PYTHONPATH"] = os.pathsep.join(
                 dict.fromkeys([*paths, *filter(None, sys.path)])
             )
+            _start_sooner()
             _init(
                 ray,
                 address="local",
@@ -134,6 +138,26 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
             yield node
         finally:
             node.kill_all_processes(check_alive=False, allow_graceful=True)
+
+
+def _start_sooner() -> None:
+    """Spare a private Ray its autoscaler, and a second's sleep before its node has registered."""
+    from ray._private import node, services
+    from ray._raylet import GcsClient
+
+    node.Node.start_monitor = lambda _: None  # type: ignore[method-assign]
+    ask = getattr(services.get_node, "__wrapped__", services.get_node)
+
+    @wraps(ask)
+    def get_node(address: str, node_id: str) -> Any:
+        head = GcsClient(address=address)
+        for _ in range(_NODE_POLLS):
+            if head.get_all_node_info():
+                break
+            time.sleep(_NODE_POLL_SECONDS)
+        return ask(address, node_id)
+
+    services.get_node = get_node
 
 
 def _ensure_token(*arguments: Any, **options: Any) -> None:

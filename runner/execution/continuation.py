@@ -5,8 +5,6 @@ from collections import defaultdict
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 
-import numpy as np
-
 from runner.command import RunnerError, say
 from runner.config.instances import Instance
 from runner.config.pickled_objects import save_objects
@@ -14,9 +12,10 @@ from runner.config.sweep import Cell, Sweep
 from runner.execution.cell_progress import CellProgress
 from runner.execution.facts import known_facts
 from runner.execution.groups import assign_groups
-from runner.execution.host import describe_host
+from runner.folder.arrays import numbers_in, rows_by
 from runner.folder.records import CellRecord, InstanceRecord, Labels, digest_of
 from runner.folder.store import SET_ASIDE, Store
+from runner.host import describe_host
 
 _PACKAGES = ("mdp-runner", "hydra-core", "numba", "numpy", "pandas", "pyarrow", "ray", "scipy")
 
@@ -136,13 +135,13 @@ def _count_saved(
     }
     codes, has_repeats = defaultdict[str, set[str]](set), False
     for _, table in store.read_parts():
-        rows = table.select(["cell", "code", "episode", "cost"]).to_pandas()
-        for (key, code), own in rows.groupby(["cell", "code"], observed=True):
+        numbers, costs = numbers_in(table["episode"]), numbers_in(table["cost"])
+        for (key, code), rows in rows_by(table, "cell", "code"):
             if key in progress:
                 codes[key].add(code)
-                episodes, is_done = np.asarray(own["episode"]), progress[key].is_done
+                episodes, is_done = numbers[rows], progress[key].is_done
                 has_repeats |= bool(is_done[episodes[episodes < len(is_done)]].any())
-                progress[key].record(episodes, np.asarray(own["cost"]))
+                progress[key].record(episodes, costs[rows])
     return progress, dict(codes), has_repeats
 
 

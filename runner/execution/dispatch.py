@@ -2,24 +2,19 @@
 
 import math
 import time
-from collections import Counter, deque
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from runner.command import RunnerError, say
-from runner.config.instances import Instance
-from runner.config.sweep import Sweep
 from runner.execution.actor import batch_limit
-from runner.execution.facts import wanted_facts
-from runner.execution.groups import Needs
 from runner.execution.pool import Pool, Reply, WorkerHandle
 from runner.execution.progress import ProgressDisplay
-from runner.execution.recorder import Recorder
-from runner.execution.schedule import ATTEMPTS, Schedule
+from runner.execution.schedule import ATTEMPTS
 from runner.execution.stop import StopSignal
+from runner.execution.work import Work
 from runner.execution.worker import Failure, Played, Slice, timed_out
-from runner.folder.store import Store
 
 _TICK_SECONDS = 0.2
 _FLUSH_SECONDS = 1.0
@@ -39,7 +34,7 @@ class Task:
 
 
 class Dispatcher:
-    """Gives workers their tasks, and saves the rows and facts that they return.
+    """Gives workers their tasks, and hands on the rows and facts that they return.
 
     Attributes:
         episodes: How many episodes this run has played.
@@ -50,17 +45,13 @@ class Dispatcher:
         last_batch_at: When the last one ended.
     """
 
-    def __init__(self, sweep: Sweep, store: Store, schedule: Schedule, stop: StopSignal) -> None:
-        self._sweep, self._store, self._schedule, self._stop = sweep, store, schedule, stop
-        self._cells = {cell.id: cell for cell in sweep.cells}
-        self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule.cells)
-        unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
-        self._outside = list({repr(it): it for it in unfinished if it.is_outside}.values())
-        self._checked_nodes: set[str] = set()  # they have those planners' programs
+    def __init__(self, work: Work, stop: StopSignal) -> None:
+        self._work, self._schedule, self._stop = work, work.schedule, stop
+        self._checked_nodes: set[str] = set()  # they have the outside planners' programs
         self._lacking: set[str] = set()  # what other nodes lack, in words
         self._tasks: dict[WorkerHandle, Task] = {}
         self._isolated: WorkerHandle | None = None  # it runs a suspect, alone on its node
-        self._facts = deque(self._missing_facts())
+        self._facts = {it.key: (it, names) for it, names in work.missing_facts()}
         self._failed_facts: Counter[str] = Counter()
         self.episodes = self.batches = self.max_workers = 0
         self.episode_seconds = 0.0
@@ -77,26 +68,27 @@ class Dispatcher:
             RunnerError: The folder cannot be written, the claim or the cluster is lost, or a node
                 lacks an outside planner's program.
         """
-        self._pool, flushed, shown = pool, time.monotonic(), 0.0
+        self._pool, flushed, shown = pool, time.monotonic(), time.monotonic()
+        self._update_pool_and_display(display, shown)
         try:
             while not self._stop.number and self.has_work():
-                self._store.claim.raise_if_lost()
                 self._start_tasks()
                 self._collect()
+                self._work.advance()
                 now = time.monotonic()
                 if now - flushed >= _FLUSH_SECONDS:
-                    self._recorder.flush(self._schedule.cells)
+                    self._work.save(waits=False)
                     flushed = now
                 if now - shown >= _TICK_SECONDS:
                     self._update_pool_and_display(display, now)
                     shown = now
             self._wait_for("play", _GRACE_SECONDS)
-            self._recorder.flush(self._schedule.cells)
+            self._work.save(waits=True)
             for handle in set(pool.workers()) - self._tasks.keys():
                 self._release(handle, set(handle.prepared), set())
             self._wait_for("release", _CLOSING_SECONDS)
         finally:
-            self._recorder.flush(self._schedule.cells)
+            self._work.save(waits=True)
 
     def _wait_for(self, method: str, seconds: float) -> None:
         """Let the calls of a method end, for up to that long, or briefly if a stop is asked for."""
@@ -105,17 +97,6 @@ class Dispatcher:
             if time.monotonic() - started > (_GRACE_SECONDS if self._stop.number else seconds):
                 return
             self._collect()
-
-    def _missing_facts(self) -> list[tuple[Instance, list[str]]]:
-        cells, records = self._sweep.cells, self._store.manifest.instances
-        budgets = Counter((cell.instance.key, cell.planner.label) for cell in cells)
-        profiled = {key for (key, _), count in budgets.items() if count > 1}
-        missing = []
-        for key, instance in {cell.instance.key: cell.instance for cell in cells}.items():
-            wanted = wanted_facts(instance, key in profiled)
-            if names := [name for name in wanted if name not in records[key].facts]:
-                missing.append((instance, names))
-        return missing
 
     def _start_tasks(self) -> None:
         workers = self._pool.workers()
@@ -126,19 +107,25 @@ class Dispatcher:
         for handle in ready:
             if handle in self._tasks or handle.node == reserved_node or self._stop.number:
                 continue
-            self._recorder.add_host(handle.host)
-            if self._release(handle, *self._needs.unneeded(handle)):
+            if self._measure(handle, handle.instances):
                 continue
-            # Facts wait for the first episodes, which show soonest that a sweep works.
-            if self._facts and (self.episodes or self._schedule.is_complete()):
-                instance, names = self._facts.popleft()
-                handle.instances.add(instance.key)
-                self._call(handle, Task("facts", subject=instance, facts=names), instance, names)
-            elif has_batches:
+            if self._release(handle, *self._work.unneeded(handle)):
+                continue
+            if has_batches:
                 others = [it.group for it in workers if it is not handle and it.group is not None]
                 if batch := self._schedule.next_batch(len(workers), handle.group, others):
                     self._start_batch(handle, batch)
                 has_batches = bool(batch)
+            if not has_batches:
+                self._measure(handle, self._facts)
+
+    def _measure(self, handle: WorkerHandle, keys: Iterable[str]) -> bool:
+        """Have a worker measure one of these instances, if any needs it. Return whether so."""
+        if key := min(self._facts.keys() & keys, default=None):
+            instance, names = self._facts.pop(key)
+            handle.instances.add(key)
+            self._call(handle, Task("facts", subject=instance, facts=names), instance, names)
+        return bool(key)
 
     def _call(self, handle: WorkerHandle, task: Task, *arguments: object) -> None:
         self._tasks[handle] = task
@@ -150,7 +137,7 @@ class Dispatcher:
         Raises:
             RunnerError: Some nodes lack a program.
         """
-        if not self._outside or handle.node in self._checked_nodes:
+        if not self._work.outside or handle.node in self._checked_nodes:
             return True
         asked = {it.node for it, task in self._tasks.items() if task.method == "missing"}
         if self._lacking and not asked:
@@ -159,7 +146,7 @@ class Dispatcher:
                 "path; install it there, and run the same command again"
             )
         if handle.node not in asked and not self._lacking:
-            self._call(handle, Task("missing"), self._outside)
+            self._call(handle, Task("missing"), self._work.outside)
         return False
 
     def _isolate_suspect(self, workers: list[WorkerHandle]) -> str | None:
@@ -176,14 +163,13 @@ class Dispatcher:
         handle = min(workers, key=lambda handle: load[handle.node])
         if not load[handle.node]:
             self._isolated = handle
-            self._recorder.add_host(handle.host)
             self._start_batch(handle, [self._schedule.suspects[0]])
         return handle.node
 
     def _start_batch(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         group = self._schedule.cells[batch[0].cell].group
         has_moved, handle.group = group != handle.group, group
-        if not (has_moved and self._release(handle, *self._needs.unneeded(handle), batch)):
+        if not (has_moved and self._release(handle, *self._work.unneeded(handle), batch)):
             self._advance(handle, batch)
 
     def _release(
@@ -199,11 +185,11 @@ class Dispatcher:
     def _advance(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         """Prepare the batch's next cell on the worker, or play the batch if all are prepared."""
         if key := next((part.cell for part in batch if part.cell not in handle.prepared), None):
-            cell, code = self._cells[key], self._store.manifest.cells[key].code[-1]
+            cell, code = self._work.cell(key)
             handle.instances.add(cell.instance.key)
             self._call(handle, Task("prepare", batch, key), cell, code)
         else:
-            self._call(handle, Task("play", batch), batch, self._sweep.episode_timeout)
+            self._call(handle, Task("play", batch), batch, self._work.episode_timeout)
 
     def _collect(self) -> None:
         replies = [
@@ -253,11 +239,11 @@ class Dispatcher:
     def _after_facts(self, task: Task, reply: Reply) -> None:
         error = "its node was lost" if reply.is_node_lost else reply.error
         if error is None:
-            self._recorder.add_facts(task.subject.key, reply.value)
+            self._work.add_facts(task.subject, reply.value)
             return
         self._failed_facts[task.subject.key] += 1
         if self._failed_facts[task.subject.key] < ATTEMPTS:
-            self._facts.append((task.subject, task.facts))
+            self._facts[task.subject.key] = task.subject, task.facts
         elif not self._stop.number:
             say(f"warning: {task.subject.name} was not measured, until the next run: {error}")
 
@@ -267,7 +253,6 @@ class Dispatcher:
                 self._schedule.lose_worker(task.batch, self._failure(task, reply.error, reply.at))
             return
         played: Played = reply.value
-        self._recorder.add_batch(played, reply.handle.host["host"])
         for key, columns, seconds in played.rows:
             progress = self._schedule.cells[key]
             progress.record(columns["episode"], columns["cost"])
@@ -276,23 +261,20 @@ class Dispatcher:
             self.episodes += len(columns["episode"])
             self.episode_seconds += seconds
         self._schedule.give_back(played.unplayed)
+        self._work.add_batch(played, reply.handle)
         if played.failure and not self._stop.number:  # the signal may have caused it
             self._schedule.fail(played.failure)
         self.first_batch_at = min(task.started, self.first_batch_at)
         self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
 
     def _failure(self, task: Task, error: str, at: float) -> Failure:
-        first, timeout = task.batch[0], self._sweep.episode_timeout
+        first, timeout = task.batch[0], self._work.episode_timeout
         if timeout and at - task.started >= batch_limit(task.batch, timeout):
             return timed_out(first.cell, first.episodes[0], timeout)
         return Failure(first.cell, first.episodes[0], error)
 
     def _update_pool_and_display(self, display: ProgressDisplay, now: float) -> None:
-        cells, left = self._schedule.cells.values(), self._schedule.seconds_left()
-        done = sum(progress.finished for progress in cells)
-        total = sum(
-            progress.finished if progress.error else progress.expected_total() for progress in cells
-        )
+        done, total, left = self._work.progress()
         measuring = sum(task.method == "facts" for task in self._tasks.values())
         self._pool.resize(total - done + len(self._facts) + measuring, left)
         waits = [now - task.started for task in self._tasks.values() if task.method == "prepare"]

@@ -3,18 +3,21 @@
 Building an instance and setting up a planner can take long, so a worker keeps both between batches.
 But it cannot keep those of a large sweep all at once. The instances are therefore split into
 groups, and a worker holds one group at a time. It releases a planner as soon as that has finished
-on an instance, and the rest when it moves to another group.
+on an instance, and the rest when it moves to another group. If a worker grows large before it has
+met all of its group, the instances that it has not met become a group of their own.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from runner.config.sweep import Cell
 from runner.execution.cell_progress import CellProgress
 from runner.execution.pool import WorkerHandle
+from runner.execution.schedule import Schedule
 
 GROUP_SIZE = 20  # instances
+FULL_MB = 360  # of a worker, which leaves room to build and solve one more instance
 
 
 def assign_groups(cells: Sequence[Cell]) -> dict[str, int]:
@@ -31,9 +34,11 @@ def assign_groups(cells: Sequence[Cell]) -> dict[str, int]:
 
 
 class Needs:
-    """Tells which of the things that a worker holds it will not need again."""
+    """Tells which of the things that a worker holds it will not need again, and limits them."""
 
-    def __init__(self, cells: Sequence[Cell], progress: Mapping[str, CellProgress]) -> None:
+    def __init__(self, cells: Sequence[Cell], schedule: Schedule) -> None:
+        self._schedule, progress = schedule, schedule.cells
+        self._instance_of = {cell.id: cell.instance.key for cell in cells}
         self._by_instance = defaultdict[str, list[CellProgress]](list)
         by_planner = defaultdict[tuple[str, str], list[CellProgress]](list)
         self._sharing_setup: dict[str, list[CellProgress]] = {}  # cells that differ in budget
@@ -41,6 +46,11 @@ class Needs:
             self._by_instance[cell.instance.key].append(progress[cell.id])
             self._sharing_setup[cell.id] = by_planner[cell.instance.key, cell.planner.label]
             self._sharing_setup[cell.id].append(progress[cell.id])
+
+    def limit_group(self, handle: WorkerHandle, memory_mb: float) -> None:
+        """If a worker is full, take the instances that it does not hold out of its group."""
+        if memory_mb > FULL_MB and handle.group is not None:
+            self._schedule.split(handle.group, lambda it: self._instance_of[it] in handle.instances)
 
     def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
         """Return the ids of the cells, and the keys of the instances, that a worker can release."""

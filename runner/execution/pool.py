@@ -13,10 +13,10 @@ from runner.config.instances import Instance
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.actor import batch_limit
-from runner.execution.host import describe_host
 from runner.execution.stop import StopSignal
 from runner.execution.transfer import Key
 from runner.execution.worker import Worker
+from runner.host import describe_host
 
 _REPEAT_SECONDS = 0.5  # between alarms, in case a planner catches one
 

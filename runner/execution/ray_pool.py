@@ -138,6 +138,20 @@ class RayPool:
     def is_waiting_for_cpus(self) -> bool:
         return not self.workers() and not (self._monitor.cpus and self._has_seen_free_cpu)
 
+    def reset(self) -> bool:
+        """Have the workers forget their sweep, and return whether all are as good as new."""
+        handles = self.workers()
+        if handles != self._idle():
+            return False
+        for handle in handles:
+            handle.prepared, handle.instances, handle.received = set(), set(), set()
+            handle.group = None
+        self._said.clear()
+        try:
+            return all(self._ray.get([handle.worker.reset.remote() for handle in handles]))
+        except self._ray.exceptions.RayError:
+            return False
+
     def _idle(self) -> list[WorkerHandle]:
         return [handle for handle, call in self._calls.items() if call is None]
 

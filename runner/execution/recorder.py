@@ -5,6 +5,7 @@ from typing import Any
 
 from runner.execution.cell_progress import CellProgress
 from runner.execution.worker import Played
+from runner.folder.background import BackgroundWriter
 from runner.folder.store import Store
 
 
@@ -12,14 +13,18 @@ class Recorder:
     """Collects rows and changes to the records, and writes them at each `flush`."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._manifest, self._writer = store, store.manifest, store.open_writer()
+        self._store, self._manifest, self._writer = (
+            store,
+            store.manifest,
+            BackgroundWriter(store.open_writer()),
+        )
         self._is_manifest_stale = False
 
     def add_batch(self, played: Played, host: str) -> None:
         """Add a batch's rows, and what its planners had to say."""
         for key, columns, _ in played.rows:
             record = self._manifest.cells[key]
-            self._store.add_columns(self._writer, columns)
+            self._writer.make_room_for(columns, self._store.ensure_columns)
             labels = vars(record) | {"cell": key, "code": record.code[-1], "host": host}
             self._writer.add(labels, columns)
         for key in played.notes.keys() | played.learners:
@@ -37,14 +42,14 @@ class Recorder:
             hosts.append(host)
             self._is_manifest_stale = True
 
-    def flush(self, cells: Mapping[str, CellProgress]) -> None:
-        """Save the new rows, and the records if they have changed."""
+    def flush(self, cells: Mapping[str, CellProgress], *, waits: bool) -> None:
+        """Start to save the new rows, and save the records if they have changed."""
         for key, progress in cells.items():
             record = self._manifest.cells[key]
             if (record.episodes, record.error) != (progress.wanted, progress.error):
                 record.episodes, record.error = progress.wanted, progress.error
                 self._is_manifest_stale = True
-        self._writer.flush()
+        self._writer.flush(waits=waits)
         if self._is_manifest_stale:
             self._store.save_manifest()
             self._is_manifest_stale = False

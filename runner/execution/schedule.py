@@ -6,7 +6,7 @@ is balanced. They travel in batches, whose size follows from the time that earli
 
 import random
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -103,6 +103,21 @@ class Schedule:
             if room <= 0:
                 break
         return batch
+
+    def split(self, number: int, stays: Callable[[str], bool]) -> None:
+        """Move a group's cells to a new group, but for those whose ids `stays` accepts."""
+        old = self._groups[number]
+        leaving = {key: it for key, it in old.cells.items() if not stays(key)}
+        if not any(progress.missing for progress in leaving.values()):
+            return
+        new = self._groups[new_number := len(self._groups)]
+        for key, progress in leaving.items():
+            new.cells[key], progress.group = old.cells.pop(key), new_number
+        queue, retries, old.queue, old.retries = old.queue, old.retries, deque(), deque()
+        for key, episodes in queue:
+            (new if key in leaving else old).queue.append((key, episodes))
+        for part in retries:
+            (new if part.cell in leaving else old).retries.append(part)
 
     def _group_of(self, part: Slice) -> _Group:
         return self._groups[self.cells[part.cell].group]

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from runner.config.instances import Instance
-from runner.config.pickled_objects import PickledObject
+from runner.config.pickled_objects import PickledObject, forget_objects
 from runner.config.sweep import Cell
 
 Key = tuple[str, str]  # an instance's key and name, or an object's import path and ""
@@ -38,6 +38,11 @@ def forget_instances(keys: set[str]) -> None:
     """Drop the instances with these keys from a worker's process."""
     for key in [key for key in _received if key[0] in keys]:
         del _received[key]
+
+
+def forget_everything() -> None:
+    _received.clear()
+    forget_objects()
 
 
 @dataclass(frozen=True)

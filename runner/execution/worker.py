@@ -52,6 +52,7 @@ class Played:
     failure: Failure | None = None
     notes: dict[str, str] = field(default_factory=dict)  # by cell, for under the table
     learners: set[str] = field(default_factory=set)  # cells whose episodes may not be independent
+    memory_mb: float = 0.0  # of the worker's process afterwards, if it has one of its own
 
 
 class _Prepared(NamedTuple):
@@ -144,7 +145,7 @@ class Worker:
                 self._policies.pop(key)[0].close()
             except Exception as error:
                 errors.append(describe_error(error))
-        self._collector.thaw()
+        self._collector.thaw(has_dropped_much=bool(instances))
         return errors
 
     def facts(self, instance: Instance, wanted: list[str]) -> dict[str, Any]:

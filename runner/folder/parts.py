@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from runner.command import RunnerError
+from runner.folder.arrays import CODED_TEXT, array_of, repeated
 from runner.folder.files import Place, list_files, read_if_present, unique_token, write_atomically
 
 Column = NDArray[Any]
@@ -120,18 +121,27 @@ def _is_part_schema(schema: pa.Schema) -> bool:
 def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) -> None:
     """Write rows to a file. Columns of `schema` that the table lacks are filled with nulls."""
     schema = schema or schema_with(table.column_names)
-    table, sink = _padded(table, schema), pa.BufferOutputStream()
-    repeating = [name for name in schema.names if name not in _ALL_DISTINCT]
+    table, sink = _padded(table, _coded(schema)).unify_dictionaries(), pa.BufferOutputStream()
     pq.write_table(
-        table, sink, compression="zstd", use_dictionary=repeating, write_page_checksum=True
+        table,
+        sink,
+        compression="zstd",
+        use_dictionary=[name for name in schema.names if name not in _ALL_DISTINCT],
+        write_page_checksum=True,
+        store_schema=False,  # so that coded text is read as plain text
     )
     write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def _coded(schema: pa.Schema) -> pa.Schema:
+    """Return a schema whose text is numbers into a dictionary, which are far quicker to write."""
+    return pa.schema([(it.name, CODED_TEXT) if it.type == pa.string() else it for it in schema])
 
 
 def _padded(table: pa.Table, schema: pa.Schema) -> pa.Table:
     own = set(table.column_names)
     columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
-    return pa.table(columns, schema.names).cast(schema)
+    return pa.Table.from_arrays(columns, schema.names).cast(schema)
 
 
 class PartWriter:
@@ -155,7 +165,8 @@ class PartWriter:
     ) -> None:
         parts = list_parts(folder)
         self._folder, self._before_write = folder, before_write
-        self._schema = schema or schema_with(read_part(parts[-1]).column_names if parts else [])
+        schema = schema or schema_with(read_part(parts[-1]).column_names if parts else [])
+        self._schema = _coded(schema)
         self._number = max(map(part_number, parts), default=0)
         self._saved: pa.Table  # the rows of the newest part
         self._fresh: list[pa.RecordBatch] = []
@@ -163,8 +174,16 @@ class PartWriter:
         if not parts:  # readers need one file, from which they take the columns
             self._write()
 
+    @property
+    def columns(self) -> list[str]:
+        return self._schema.names
+
+    @property
+    def unsaved_rows(self) -> int:
+        return sum(map(len, self._fresh.copy()))
+
     def add(self, constants: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
-        """Keep rows for the next flush.
+        """Keep a copy of some rows for the next flush. Another thread may be in `flush`.
 
         Args:
             constants: Values that all the rows share. Keys that are not in `SCHEMA` are ignored.
@@ -175,11 +194,11 @@ class PartWriter:
         for name in columns.keys() - set(schema.names):
             raise RunnerError(f"the rows in {self._folder} have no column {name!r}")
         self._fresh.append(
-            pa.record_batch(
+            pa.RecordBatch.from_arrays(
                 [
-                    pa.array(columns[name], kind)
+                    array_of(columns[name], kind)
                     if name in columns
-                    else pa.repeat(pa.scalar(constants.get(name), kind), count)
+                    else repeated(constants.get(name), kind, count)
                     for name, kind in zip(schema.names, schema.types, strict=True)
                 ],
                 schema=schema,
@@ -188,7 +207,7 @@ class PartWriter:
 
     def widen(self, schema: pa.Schema) -> None:
         """Write these columns from now on. They must include the present ones."""
-        fresh = pa.Table.from_batches(self._fresh, self._schema)
+        fresh, schema = pa.Table.from_batches(self._fresh, self._schema), _coded(schema)
         self._saved, self._fresh = _padded(self._saved, schema), _padded(fresh, schema).to_batches()
         self._schema = schema
 
@@ -200,15 +219,16 @@ class PartWriter:
                 self._begin_part()
 
     def _write(self) -> None:
-        fresh = pa.Table.from_batches(self._fresh, self._schema)
-        table = pa.concat_tables([self._saved, fresh])
+        fresh = self._fresh.copy()
+        table = pa.concat_tables([self._saved, pa.Table.from_batches(fresh, self._schema)])
         if len(table) < _FULL_ROWS:  # it will be written again
             table = table.combine_chunks()
         self._before_write(self._path)
         write_part(self._path, table)
-        self._saved, self._fresh = table, []
+        self._saved = table
+        del self._fresh[: len(fresh)]
 
     def _begin_part(self) -> None:
         self._number, self._begun = self._number + 1, time.monotonic()
         self._path = new_part_path(self._folder, self._number)
-        self._saved = self._schema.empty_table()
+        self._saved = pa.Table.from_batches([], self._schema)

@@ -2,7 +2,7 @@
 
 import fcntl
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from itertools import chain
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from runner.command import RunnerError, say
+from runner.folder.arrays import rows_by
 from runner.folder.claim import CLAIM_PREFIX, Claim
 from runner.folder.files import TEMPORARY, Place, list_files, move, remove, unique_token
 from runner.folder.parts import (
@@ -99,11 +100,6 @@ class Store:
         """Return a writer for new rows, with the columns that the folder has now."""
         return PartWriter(self.folder, self._schema or self.ensure_columns([]), self._before_write)
 
-    def add_columns(self, writer: PartWriter, names: Iterable[str]) -> None:
-        """Add any of these columns that are new, to all parts and to an open writer."""
-        if new := set(names).difference(self._schema.names if self._schema else ()):
-            writer.widen(self.ensure_columns(new))
-
     def read_parts(self) -> Iterator[tuple[Place, pa.Table]]:
         """Yield each part's path and rows. Move damaged files to `set-aside/`."""
         for path in list_parts(self.folder):
@@ -130,7 +126,7 @@ class Store:
 
         def is_repeat(table: pa.Table) -> pa.Array:
             episodes, found = table["episode"].to_numpy(), np.zeros(len(table), bool)
-            for cell, rows in _rows_by_cell(table).items():
+            for (cell,), rows in rows_by(table, "cell"):
                 found[rows] = np.isin(episodes[rows], seen[cell])
             return pa.array(found)
 
@@ -139,7 +135,7 @@ class Store:
             if repeats := is_repeat(table).true_count:
                 self._set_aside_rows(path, is_repeat, "repeated")
                 count += repeats
-            for cell, rows in _rows_by_cell(table).items():
+            for (cell,), rows in rows_by(table, "cell"):
                 seen[cell] = np.concatenate([seen[cell], table["episode"].to_numpy()[rows]])
         return count
 
@@ -220,10 +216,6 @@ class Store:
         self.claim.confirm()
         move(path, target)
         return target
-
-
-def _rows_by_cell(table: pa.Table) -> dict[str, Column]:
-    return table.select(["cell"]).to_pandas().groupby("cell", observed=True).indices
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from runner.config.compose import compose_config
 from runner.config.overrides import parse_command_line
 from runner.config.pickled_objects import ObjectNamer, object_at
 from runner.config.sweep import build_sweep
-from runner.execution.driver import run_sweep
+from runner.execution.driver import Caller, run_sweep
 from runner.execution.progress import announcing_compilation
 from runner.notebook.arguments import overrides_of
 from runner.notebook.driver_process import run_in_subprocess
@@ -46,13 +46,13 @@ def sweep(*overrides: str, **keys: Any) -> Results:
         *map(repr, overrides),
         *(f"{key}={_format_value(value)}" for key, value in given.items()),
     ]
-    call, is_watched = f"runner.sweep({', '.join(words)})", "ipykernel" in sys.modules
-    is_watched |= sys.stderr.isatty()
+    is_watching = "ipykernel" in sys.modules or sys.stderr.isatty()
+    caller = Caller(f"runner.sweep({', '.join(words)})", True, is_watching)
     with announcing_compilation():
         built = build_sweep(compose_config(job), job.folder_name)
         if built.workers != 0:
-            run_in_subprocess(built, call, is_watched)
-        elif (status := run_sweep(built, call, has_caller=True, is_watched=is_watched)) > 128:
+            run_in_subprocess(run_sweep, built, caller)
+        elif (status := run_sweep(built, caller)) > 128:
             signal.raise_signal(status - 128)  # the caller's own handler is back
     return load(built.out)
 

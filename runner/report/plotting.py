@@ -1,6 +1,5 @@
 """The kinds of figure. Matplotlib is loaded only when one is drawn."""
 
-from collections.abc import Iterator
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from runner.report.data import ReportData
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from runner.report.figures.style import Picture
+    from runner.report.figures.style import Sketch
 
 KINDS = ("differences", "distributions", "aggregates", "profiles", "scores")
 
@@ -43,17 +42,12 @@ def plot(results: ReportData, kind: str = "profiles") -> "list[Figure]":
     """
     if kind not in KINDS:
         raise RunnerError(f"no figure of the kind {kind!r}; there are: {', '.join(KINDS)}")
-    return _Figures(pictures(results, kind))
+    return _Figures(sketch() for sketch in sketches(results, kind))
 
 
-def pictures(results: ReportData, kind: str) -> "Iterator[Picture]":
-    """Yield the figures of one kind, drawing each only when it is asked for."""
+def sketches(results: ReportData, kind: str) -> "list[Sketch]":
+    """List the figures of one kind, each as a function that draws it."""
     from runner.report.figures.style import looks_of, styled
 
-    made = import_module(f"runner.report.figures.{kind}").draw(results, looks_of(results))
-    while True:
-        with styled():
-            picture = next(made, None)
-        if picture is None:
-            return
-        yield picture
+    module = import_module(f"runner.report.figures.{kind}")
+    return [styled()(sketch) for sketch in module.sketches(results, looks_of(results))]

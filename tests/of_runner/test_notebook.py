@@ -5,6 +5,7 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import psutil
 import pytest
 from nbclient import NotebookClient
 
@@ -16,12 +17,14 @@ from runner.report import RunnerError, load, summarise
 from tests.of_runner.driving import (
     PATIENCE,
     SMALL,
+    alive,
     command,
     costs,
     rows,
     running,
     sweep,
     wait_for_rows,
+    wait_until,
 )
 from tests.shared import ROOT
 
@@ -180,3 +183,30 @@ def test_the_example_notebook():
     assert any("<b>" in it.get("text/html", "") for it in shown)
     assert sum("image/png" in it for it in shown) == 3
     assert any(" episodes, " in output.get("text", "") for output in outputs)
+
+
+KEPT = """
+import os, pathlib, runner
+
+def marked(version):
+    class Marked:
+        def act(self, problem, state, budget, rng):
+            seen = version or __import__("edited").VERSION
+            pathlib.Path("mark").write_text(f"{os.getpid()} {seen}")
+            return problem.actions(state)[0]
+    return Marked
+
+for number, version in enumerate([1, 2, None, None]):
+    pathlib.Path("edited.py").write_text(f"VERSION = {10 ** number}")
+    planner, out = marked(version), str(number)
+    runner.sweep(instances="gen8-1", planners=planner, episodes=2, workers=1, out=out)
+    print(pathlib.Path("mark").read_text())
+"""
+
+
+def test_workers_serve_the_next_call_until_they_hold_a_users_module_and_end_with_the_caller():
+    Path("calls.py").write_text(KEPT)
+    pids, versions = np.loadtxt(command("calls").stdout.splitlines(), int).T.tolist()
+    assert versions == [1, 2, 100, 1000]
+    assert pids[0] == pids[1] == pids[2] != pids[3]
+    wait_until(lambda: not alive(psutil.Process(it) for it in pids if psutil.pid_exists(it)), 10)

@@ -100,7 +100,7 @@ def test_a_node_that_lacks_the_program_is_named(monkeypatch):
     from runner.config.compose import compose_config
     from runner.config.overrides import parse_command_line
     from runner.config.sweep import build_sweep
-    from runner.execution.driver import run_sweep
+    from runner.execution.driver import Caller, run_sweep
     from runner.execution.worker import Worker
 
     (job,) = parse_command_line([sweep_file(client("noop")), "workers=0", "out=out"])
@@ -112,7 +112,7 @@ def test_a_node_that_lacks_the_program_is_named(monkeypatch):
 
     monkeypatch.setattr(Worker, "missing", as_on_another_node)
     with pytest.raises(RunnerError, match=r"on the node \S+, noop: there is no .*client.py"):
-        run_sweep(built, "")
+        run_sweep(built, Caller(""))
 
 
 def test_a_commands_words_reach_the_program_as_they_are():

@@ -2,10 +2,11 @@
 
 import textwrap
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from runner.report.aggregates import BINS, Aggregate, aggregates, comparable_lines
+from runner.report.aggregates import BINS, aggregates, comparable_lines
 from runner.report.data import ReportData
 from runner.report.figures.axes import (
     CAPTION_WIDTH,
@@ -18,27 +19,26 @@ from runner.report.figures.axes import (
     shortened,
     zoom_in,
 )
-from runner.report.figures.style import GREY, WIDTH, Looks, Picture
+from runner.report.figures.style import GREY, WIDTH, Looks, Picture, Sketch
+from runner.report.grid import Line
 from runner.report.statistics import CONFIDENCE, LEAST_EPISODES
-from runner.report.summary import CellSummary, timing_of
+from runner.report.summary import timing_of
 
 _SCORE = "Score: 1 is an instance's best episode; 0 is its worst, or one truncated or over budget."
 _LEAST_SHARE = 0.95  # a zoomed profile begins where every close planner still has this share
 
 
-def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
-    """Draw a figure for each table and budget that has several instances."""
+def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
+    """Yield a figure for each table and budget that has several instances."""
     for grid in results._grids:
         for lines, planners in comparable_lines(grid):
             name = ", ".join(filter(None, (grid.name, lines[0].budget)))
-            rows = aggregates(lines, planners)
-            cells = {it.planner: [line.cells[it.planner][0] for line in lines] for it in rows}
-            yield _figure(f"{name}: across {len(lines)} instances", rows, cells, looks)
+            yield partial(_figure, f"{name}: across {len(lines)} instances", lines, planners, looks)
 
 
-def _figure(
-    title: str, rows: list[Aggregate], cells: dict[str, list[CellSummary]], looks: Looks
-) -> Picture:
+def _figure(title: str, lines: list[Line], planners: list[str], looks: Looks) -> Picture:
+    rows = aggregates(lines, planners)
+    cells = {it.planner: [line.cells[it.planner][0] for line in lines] for it in rows}
     figure = Picture(figsize=(WIDTH, max(2.9, 1.5 + 0.25 * len(rows))), layout="constrained")
     set_title(figure, title)
     middle, improvement, profile = figure.subplots(1, 3, width_ratios=[2, 2, 3])

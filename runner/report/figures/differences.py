@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from runner.report.figures.axes import (
     side_by_side,
     zoom_in,
 )
-from runner.report.figures.style import GREY, WIDTH, Looks, Picture
+from runner.report.figures.style import GREY, WIDTH, Looks, Picture, Sketch
 from runner.report.grid import Grid, Line, block_name, grouped, line_names
 from runner.report.notes import headline
 from runner.report.statistics import CONFIDENCE
@@ -29,12 +30,12 @@ from runner.report.timing import format_seconds
 from runner.report.verdicts import alpha_for_all_pairs
 
 
-def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
-    """Draw a figure for each block of the tables, headed by the block's last line or its total."""
+def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
+    """Yield a figure for each block of the tables, headed by the block's last line or its total."""
     for grid in results._grids:
         for block in grid.blocks:
             if best := block[-1].verdict.reference:
-                yield _figure(grid, block, best, looks)
+                yield partial(_figure, grid, block, best, looks)
 
 
 def _figure(grid: Grid, block: list[Line], best: str, looks: Looks) -> Picture:

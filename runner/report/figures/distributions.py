@@ -1,6 +1,7 @@
 """How the costs of the episodes are spread."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from runner.report.figures.axes import (
     side_by_side,
     zoom_in,
 )
-from runner.report.figures.style import GREY, WIDTH, Looks, Picture
+from runner.report.figures.style import GREY, WIDTH, Looks, Picture, Sketch
 from runner.report.grid import Line, block_name, cells_of, grouped, line_names
 from runner.report.summary import CellSummary
 
@@ -23,14 +24,14 @@ _SHARES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
 _WIDE = 20  # the ratio of the greatest value to the least beyond which the axis is logarithmic
 
 
-def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
-    """Draw a figure for each block of the tables."""
+def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
+    """Yield a figure for each block of the tables."""
     for grid in results._grids:
         for block in grid.blocks:
             lines = [line for line in block if not line.is_total]
             played = grouped((c for c in cells_of(lines) if c.has_mean), lambda c: c.record.planner)
             if cells := {name: played[name] for name in grid.budgets if name in played}:
-                yield _figure(block_name(grid, block), grid.rewards, lines, cells, looks)
+                yield partial(_figure, block_name(grid, block), grid.rewards, lines, cells, looks)
 
 
 def _figure(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.lines import Line2D
 from runner.folder.parts import Column
 from runner.report.data import ReportData
 from runner.report.figures.axes import Series, format_range, label_of, zoom_in
-from runner.report.figures.style import GREY, Look, Looks, Picture
+from runner.report.figures.style import GREY, Look, Looks, Picture, Sketch
 from runner.report.grid import grouped, table_name
 from runner.report.summary import CellSummary, format_finished
 from runner.report.timing import format_count, format_seconds
@@ -23,11 +24,11 @@ _TITLE_INCHES, _LABEL_INCHES, _LEGEND_LINE_INCHES = 0.35, 0.55, 0.17
 Panel = tuple[str, list[CellSummary]]
 
 
-def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
-    """Draw a panel for each instance and base policy, where some planner has several budgets."""
+def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
+    """Yield figures with a panel for each instance where some planner has several budgets."""
     panels = _panels(results)
     for start in range(0, len(panels), _PANELS_A_FIGURE):
-        yield _figure(panels[start : start + _PANELS_A_FIGURE], looks)
+        yield partial(_figure, panels[start : start + _PANELS_A_FIGURE], looks)
 
 
 def _panels(results: ReportData) -> list[Panel]:

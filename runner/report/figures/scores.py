@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from runner.report.data import ReportData
 from runner.report.figures.axes import label_of, name_rows, set_title, side_by_side
-from runner.report.figures.style import WIDTH, Looks, Picture
+from runner.report.figures.style import WIDTH, Looks, Picture, Sketch
 from runner.report.scoring import Score, scoreboards
 from runner.report.statistics import CONFIDENCE
 from runner.report.summary import timing_of
 from runner.report.timing import format_seconds, setup_matters
 
 
-def draw(results: ReportData, looks: Looks) -> Iterator[Picture]:
-    """Draw a figure for each table of scores."""
+def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
+    """Yield a figure for each table of scores."""
     for board in scoreboards(results):
         columns = [own for own in zip(*board.rows, strict=True) if not math.isnan(own[-1].score)]
         if columns:
-            yield _figure(board.name, sorted(columns, key=lambda own: -own[-1].score), looks)
+            yield partial(
+                _figure, board.name, sorted(columns, key=lambda own: -own[-1].score), looks
+            )
 
 
 def _figure(name: str, columns: list[tuple[Score, ...]], looks: Looks) -> Picture:

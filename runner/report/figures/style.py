@@ -1,12 +1,13 @@
 """What all figures share: a look for each planner, and print-ready files."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from itertools import cycle
 from typing import Any, NamedTuple
 
+from fontTools import subset
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
@@ -26,6 +27,8 @@ _SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "grid.color": "0.92",
     "text.parse_math": False,  # whatever a user named something, it stays text
     "text.usetex": False,
@@ -63,17 +66,41 @@ class Picture(Figure):
     """A figure that saves itself ready for print, and shows in a notebook under any backend."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with styled():
+        with styled(), _without_layout_tables():
             super().savefig(*arguments, **options)
 
     def content(self, form: str, dpi: int = 120) -> bytes:
         """Give the bytes of a file of the figure."""
+        if layout := self.get_layout_engine():  # with one, each file would be drawn twice
+            with styled():
+                layout.execute(self)
+                self.set_layout_engine(None)
         self.savefig(content := BytesIO(), format=form, dpi=dpi, metadata=_UNDATED.get(form))
-        self.set_layout_engine("none")  # or each further file would take as long again
         return content.getvalue()
 
     def _repr_png_(self) -> bytes:
         return self.content("png")
+
+
+Sketch = Callable[[], Picture]  # a figure that is yet to be drawn
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """Leave out of embedded fonts what no PDF viewer reads. It would double the time to save."""
+    usual = subset.load_font
+
+    def load_font(*arguments: Any, **options: Any) -> Any:
+        font = usual(*arguments, **options)
+        for table in {"GDEF", "GPOS", "GSUB", "MATH", "kern"}.intersection(font.keys()):
+            del font[table]
+        return font
+
+    subset.load_font = load_font
+    try:
+        yield
+    finally:
+        subset.load_font = usual
 
 
 @contextmanager

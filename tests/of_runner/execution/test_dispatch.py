@@ -13,11 +13,13 @@ from runner.config.pickled_objects import ObjectNamer
 from runner.config.sweep import build_sweep
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
+from runner.execution.groups import FULL_MB
 from runner.execution.pool import Reply, WorkerHandle
 from runner.execution.progress import ProgressDisplay
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
 from runner.execution.transfer import for_worker
+from runner.execution.work import SweepWork
 from runner.execution.worker import Worker
 from runner.folder.store import open_store
 from tests.of_runner.driving import manifest, rows
@@ -69,7 +71,7 @@ def run_on(cluster, sweep):
     """Return each cell's error, and how many rows it has."""
     with open_store(sweep.out) as store:
         schedule = Schedule(enter_sweep(sweep, store, ""))
-        Dispatcher(sweep, store, schedule, StopSignal()).run(cluster, ProgressDisplay())
+        Dispatcher(SweepWork(sweep, store, schedule), StopSignal()).run(cluster, ProgressDisplay())
     saved = rows()
     assert not saved.duplicated(["cell", "episode"]).any()
     return [(it["error"], (saved.cell == key).sum()) for key, it in manifest()["cells"].items()]
@@ -127,3 +129,31 @@ def test_an_instance_is_sent_once_to_each_worker():
         cells = [pickle.loads(message) for message in (first, *others)]
         assert [it.id for it in cells] == [it.id for it in sweep.cells]
         assert len({id(cell.instance) for cell in cells}) == 1
+
+
+@pytest.mark.parametrize("cpus", [1, 3])
+def test_a_full_worker_takes_no_more_instances_and_still_meets_few_twice(cpus):
+    held, built = [], []
+
+    class Heavy(FragileCluster):
+        """Each instance takes so much memory that a worker is full with three."""
+
+        def _new_node(self):
+            return [WorkerHandle(Worker(), {"host": "", "cpu": ""}) for _ in range(self._cpus)]
+
+        def wait(self, seconds):
+            calls, self._calls, replies = self._calls, {}, []
+            for handle, (method, arguments) in calls.items():
+                before = len(handle.worker._instances)
+                value = {} if method == "facts" else getattr(handle.worker, method)(*arguments)
+                held.append(len(handle.worker._instances))
+                built.append(max(0, held[-1] - before))
+                if method == "play":
+                    value.memory_mb = held[-1] * FULL_MB / 2.5
+                replies.append(Reply(handle, value))
+            return replies
+
+    sweep = sweep_of("instances=[gen8-1..18]", "planners=[random,optimistic]", "episodes=20")
+    assert run_on(Heavy(1, cpus, None), sweep) == [(None, 20)] * 36
+    assert max(held) <= 4
+    assert sum(built) <= 18 * cpus

@@ -295,7 +295,7 @@ def test_a_column_that_turns_up_in_mid_run_reaches_every_part():
         writer.flush()
         names = sorted(Path("out/episodes").iterdir())
         writer.add(constants, {"episode": [101], "samples_done": [7]})
-        store.add_columns(writer, ["cost", "episodes"])  # a cell's record has that name too
+        writer.widen(store.ensure_columns(["episodes"]))  # a cell's record has that name too
         assert len(schemas()) == 1
         writer.add(constants, {"episode": [102], "episodes": [2.5]})
         writer.add(constants, {"episode": [103]})

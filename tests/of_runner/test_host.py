@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from runner.execution import host
+from runner import host
 
 V1 = "30 25 0:26 {branch} {place} rw,nosuid shared:9 - cgroup cgroup rw,cpu,cpuacct"
 V2 = "31 25 0:27 {branch} {place} rw,nosuid - cgroup2 cgroup2 rw"
@@ -58,7 +58,7 @@ def test_each_worker_gets_a_whole_core(monkeypatch, quota, expected):
 def test_affinity_counts():
     script = (
         "import os; os.sched_setaffinity(0, {min(os.sched_getaffinity(0))}); "
-        "from runner.execution.host import cores; print(cores())"
+        "from runner.host import cores; print(cores())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
 

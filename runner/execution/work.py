@@ -1,0 +1,108 @@
+"""What a dispatcher works on: a sweep, or anything else that asks for episodes."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+
+from domains.core.domain import Facts
+from runner.config.instances import Instance
+from runner.config.presets import PlannerSpec
+from runner.config.sweep import Cell, Sweep
+from runner.execution.facts import wanted_facts
+from runner.execution.groups import Needs
+from runner.execution.pool import WorkerHandle
+from runner.execution.recorder import Recorder
+from runner.execution.schedule import Schedule
+from runner.execution.worker import Played
+from runner.folder.store import Store
+
+
+class Work(ABC):
+    """Asks for episodes through its schedule, and is given their rows.
+
+    Attributes:
+        schedule: The episodes that are wanted now.
+        episode_timeout: The seconds after which an episode fails, if there is a limit.
+        outside: The outside planners, whose programs every node must have.
+    """
+
+    schedule: Schedule
+    episode_timeout: float | None
+    outside: list[PlannerSpec]
+
+    @abstractmethod
+    def cell(self, key: str) -> tuple[Cell, str]:
+        """Return a cell of the schedule, and the fingerprint of its code."""
+
+    @abstractmethod
+    def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
+        """Return the ids of the cells, and the keys of the instances, that a worker can release."""
+
+    @abstractmethod
+    def add_batch(self, played: Played, handle: WorkerHandle) -> None:
+        """Take the rows that a worker has returned."""
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Act on what has come back, before workers get their next tasks."""
+
+    @abstractmethod
+    def save(self, *, waits: bool) -> None:
+        """Start to save what has come back, and perhaps wait until all of it is saved."""
+
+    @abstractmethod
+    def progress(self) -> tuple[int, int, float | None]:
+        """Return the episodes done, those expected in all, and one worker's time for the rest."""
+
+    def missing_facts(self) -> list[tuple[Instance, list[str]]]:
+        """List the instances that need measuring, each with the facts that it lacks."""
+        return []
+
+    def add_facts(self, instance: Instance, facts: Facts) -> None:
+        raise NotImplementedError
+
+
+class SweepWork(Work):
+    """The missing episodes and facts of a sweep that has been entered in its folder."""
+
+    def __init__(self, sweep: Sweep, store: Store, schedule: Schedule) -> None:
+        self.schedule, self.episode_timeout, self._store = schedule, sweep.episode_timeout, store
+        self._cells = {cell.id: cell for cell in sweep.cells}
+        self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule)
+        unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
+        self.outside = list({repr(it): it for it in unfinished if it.is_outside}.values())
+
+    def cell(self, key: str) -> tuple[Cell, str]:
+        return self._cells[key], self._store.manifest.cells[key].code[-1]
+
+    def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
+        return self._needs.unneeded(handle)
+
+    def add_batch(self, played: Played, handle: WorkerHandle) -> None:
+        self._recorder.add_host(handle.host)
+        self._recorder.add_batch(played, handle.host["host"])
+        self._needs.limit_group(handle, played.memory_mb)
+
+    def advance(self) -> None:
+        self._store.claim.raise_if_lost()
+
+    def save(self, *, waits: bool) -> None:
+        self._recorder.flush(self.schedule.cells, waits=waits)
+
+    def progress(self) -> tuple[int, int, float | None]:
+        cells = self.schedule.cells.values()
+        total = sum(it.finished if it.error else it.expected_total() for it in cells)
+        return sum(it.finished for it in cells), total, self.schedule.seconds_left()
+
+    def missing_facts(self) -> list[tuple[Instance, list[str]]]:
+        cells, records = self._cells.values(), self._store.manifest.instances
+        budgets = Counter((cell.instance.key, cell.planner.label) for cell in cells)
+        profiled = {key for (key, _), count in budgets.items() if count > 1}
+        missing = []
+        for key, instance in {cell.instance.key: cell.instance for cell in cells}.items():
+            wanted = wanted_facts(instance, key in profiled)
+            if names := [name for name in wanted if name not in records[key].facts]:
+                missing.append((instance, names))
+        return missing
+
+    def add_facts(self, instance: Instance, facts: Facts) -> None:
+        self._recorder.add_facts(instance.key, facts)

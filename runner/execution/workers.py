@@ -1,0 +1,67 @@
+"""A pool that opens when it is first needed, and may serve several sweeps."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from domains.compiled.cache import cache_warning
+from runner.command import say
+from runner.config.digests import has_local_modules
+from runner.config.sweep import Sweep
+from runner.config.user_code import sources_of
+from runner.execution.cluster import connected
+from runner.execution.pool import LocalPool, Pool
+from runner.execution.ray_pool import RayPool
+from runner.execution.stop import StopSignal
+from runner.forks import wait_for_helper
+from runner.host import cores
+
+
+class Workers:
+    """The workers that a sweep asks for."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._count, self._address, self._sources = sweep.workers, sweep.address, _sources(sweep)
+        self._stack = ExitStack()
+        self._pool: LocalPool | RayPool | None = None
+
+    def pool(self, stop: StopSignal, *, is_timed: bool) -> Pool:
+        """Return the pool, and start it if that has not been done."""
+        if not self._pool:
+            self._pool = self._open(stop)
+        if is_timed:
+            wait_for_helper()
+        if is_timed and not self._address and (self._count or 0) > cores():
+            say(
+                f"warning: {self._count} workers share {cores()} cores, so each time window "
+                "holds less search than it should"
+            )
+        return self._pool
+
+    def reset(self, sweep: Sweep) -> bool:
+        """Have the workers forget a sweep, and return whether they are as good as new.
+
+        They are not if any process has imported a user's module, which may change or keep state.
+        Nor are they on a cluster, whose CPUs others may be waiting for.
+        """
+        if self._address or _sources(sweep) or has_local_modules():
+            return False
+        return not self._pool or (isinstance(self._pool, RayPool) and self._pool.reset())
+
+    def close(self) -> None:
+        self._stack.close()
+        self._pool = None
+
+    def _open(self, stop: StopSignal) -> LocalPool | RayPool:
+        if warning := cache_warning():
+            say(f"warning: {warning}")
+        if self._count == 0:
+            return self._stack.enter_context(closing(LocalPool(stop)))
+        cpus = self._count or cores()
+        ray = self._stack.enter_context(connected(self._address, cpus, self._sources))
+        stop.listen()
+        return self._stack.enter_context(RayPool(ray, self._count if self._address else cpus))
+
+
+def _sources(sweep: Sweep) -> list[Path]:
+    paths = {path for cell in sweep.known_cells for path in cell.import_paths()}
+    return sorted({source for path in paths for source in sources_of(path)})
