@@ -73,7 +73,7 @@ def main() -> None:
         )
         judge = Judge(problem)
         for preset, estimates in regrets.items():
-            (spec,) = Entry(preset, "ctp").specs({}, {})
+            spec = Entry(preset, "ctp").spec({})
             estimates.append(mean_regret(spec.policy(problem), judge, options))
     print_row(["preset", "total above the optimum", "95% from", "to"])
     for preset, estimates in regrets.items():

@@ -57,7 +57,7 @@ def main() -> None:
     oracles = [(solve(it), Optimal().policy(it)) for it in problems]
     print_row(["options", "% above the optimum", "standard error", "ms a decision"])
     for changes in options.options:
-        (spec,) = Entry({"name": "recommended"} | json.loads(changes), "racetrack").specs({}, {})
+        spec = Entry("recommended", "racetrack").spec(json.loads(changes))
         excess, seconds = [], []
         for problem, (optimum, oracle) in zip(problems, oracles, strict=True):
             policy = spec.policy(problem)

@@ -15,6 +15,7 @@ windows: []
 setup_limit: null
 paper: null
 groups: []
+tune: null
 
 episodes: 30
 seed: 0

@@ -1,17 +1,19 @@
 """`python -m runner`: check every job first, then run them."""
 
+import pkgutil
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
 
 import yaml
 
 from domains import InputError
-from runner.command import as_typed
+from runner.command import Caller, as_typed
 from runner.config.catalogue import catalogue, installed
-from runner.config.compose import compose_config
+from runner.config.compose import Config, compose_config
 from runner.config.groups import resolved
-from runner.config.overrides import Job, parse_command_line
-from runner.config.sweep import build_sweep
+from runner.config.overrides import parse_command_line
+from runner.config.sweep import Sweep, build_sweep
 from runner.credentials import without_credentials
 from runner.execution.progress import announcing_compilation
 
@@ -22,7 +24,7 @@ usage: {run} [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [--multirun] [--cfg
 
 Running a command again continues it. --cfg prints the config and stops. --multirun runs a job
 for each of KEY=A,B in a folder of its own. --config-dir DIR adds your own DIR/sweep/*.yaml and
-DIR/planners/*.yaml. See also the commands report, replay, solve and check.
+DIR/planners/*.yaml. See also the commands tune, report, replay, solve and check.
 
 keys:
   episodes, seed         episodes for each cell; the root seed
@@ -44,26 +46,34 @@ def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
         print(help_text())
         return 0
-    jobs = parse_command_line(arguments, ("--multirun", "--run", "--cfg", "--resolve"))
+    return run_jobs("run", arguments, build_sweep, "runner.execution.driver:run_sweep")
+
+
+def run_jobs(
+    command: str, arguments: list[str], build: Callable[[Config, str], Sweep], driver: str
+) -> int:
+    """Check every job of a command line, then run them, and return the exit status.
+
+    Args:
+        command: The command's name.
+        arguments: Its arguments.
+        build: Checks a job's config, given the name of its folder.
+        driver: The `module:function` that runs a job. A refusal need not wait for its import.
+    """
+    switches = "--multirun", "--run", "--cfg", "--resolve"
+    jobs = parse_command_line(arguments, switches, takes_ranges=command == "tune")
     if jobs[0].is_only_shown:
         configs = [resolved(compose_config(job)) for job in jobs]
         text = yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True)
         print(without_credentials(text), end="")
         return 0
     with announcing_compilation():
-        return _run(jobs, f"{as_typed('run')} {shlex.join(arguments)}")
-
-
-def _run(jobs: list[Job], command: str) -> int:
-    sweeps = [build_sweep(compose_config(job), job.folder_name) for job in jobs]
-
-    from runner.execution.driver import Caller, run_sweep  # a refusal need not wait for it
-
-    status = 0
-    for sweep in sweeps:
-        status = max(status, run_sweep(sweep, Caller(command)))
-        if status > 128:  # stopped by a signal
-            break
+        sweeps = [build(compose_config(job), job.folder_name) for job in jobs]
+        status, caller = 0, Caller(f"{as_typed(command)} {shlex.join(arguments)}")
+        for sweep in sweeps:
+            status = max(status, pkgutil.resolve_name(driver)(sweep, caller))
+            if status > 128:  # stopped by a signal
+                break
     return status
 
 

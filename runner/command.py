@@ -10,7 +10,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from runner import __version__
 from runner.credentials import without_credentials
@@ -19,6 +19,7 @@ from runner.own_folder import enter
 
 _COMMANDS = {
     "run": ("runner.cli", "run a sweep, or continue it"),
+    "tune": ("runner.tuning.cli", "tune planners with equal effort, and test them"),
     "report": ("runner.report.__main__", "tables and figures from sweep folders"),
     "solve": ("runner.solve", "the optimal value of each instance"),
     "replay": ("runner.replay.cli", "play a saved episode again, and show a decision's search"),
@@ -26,13 +27,27 @@ _COMMANDS = {
     "node": ("runner.node", "run one node of a cluster"),
 }
 _WITHOUT_USERS_CODE = ("report", "node")
-_ENDING_IN_REPORTS = ("run",)
+_ENDING_IN_REPORTS = ("run", "tune")
 _PACKAGES = ("domains", "planners", "runner")
 _program = "python -m runner"
 
 
 class RunnerError(Exception):
     """A sweep's folder or cluster cannot be used. The message names the cause."""
+
+
+class Caller(NamedTuple):
+    """Who asked for a sweep, and how.
+
+    Attributes:
+        command: How the user started it, for the folder's record and for advice on continuing.
+        shows_tables: Whether it shows the tables itself, as Python code does.
+        is_watching: Whether to show progress by redrawing one line, as a notebook needs.
+    """
+
+    command: str
+    shows_tables: bool = False
+    is_watching: bool = False
 
 
 def say(message: str) -> None:
@@ -43,7 +58,7 @@ def as_typed(command: str) -> str:
     """Return how to type a command: with `mdp-runner` or `python -m`, as the user did."""
     if _program == "mdp-runner":
         return f"{_program} {command}"
-    return _program if command == "run" else f"{_program}.{command}"
+    return {"run": _program, "tune": f"{_program}.tuning"}.get(command, f"{_program}.{command}")
 
 
 def main() -> NoReturn:

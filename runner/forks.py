@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
-from importlib import import_module
 from multiprocessing import Pipe
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 from runner.command import RunnerError, import_quickly
@@ -85,8 +85,7 @@ def _serve(work: Callable[[], Any], pipe: Any) -> None:
 
 
 def _call(path: str, *arguments: object) -> Any:
-    module, _, name = path.partition(":")
-    return getattr(import_module(module), name)(*arguments)
+    return resolve_name(path)(*arguments)
 
 
 def _import(module: str) -> None:

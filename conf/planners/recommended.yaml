@@ -1,6 +1,9 @@
 description: The strongest found at equal time, by what a problem offers; see docs/choosing.md
 algorithm: Recommended
 iterations: 1000
+tune:
+  p: interval(0,1)
+  batch: tag(log,interval(0.02,1))
 domains:
   ctp:
     extends: ucto
@@ -15,5 +18,6 @@ domains:
     reuse: true
   rddl:
     iterations: 10000
+    tune: {p: null, batch: null, horizon: "tag(log,int(interval(2,40)))"}
   sailing:
     extends: aot_random

@@ -3,3 +3,5 @@ extends: uctb
 base: optimistic
 prior_visits: 20
 exploration: 0.07071067811865476
+tune:
+  prior_visits: tag(log,int(interval(1,200)))

@@ -16,7 +16,12 @@ _FORMATTED_IMPORT = re.compile(rb"(?m)^ *((?:from \S+ )?import (?:\([^)]*\)|.*))
 
 
 def file_of(thing: type) -> Path:
-    return Path(inspect.getfile(thing)).resolve()
+    return _resolved(inspect.getfile(thing))
+
+
+@cache
+def _resolved(file: str) -> Path:
+    return Path(file).resolve()
 
 
 def digest_of_files(files: Iterable[Path]) -> str:

@@ -210,7 +210,9 @@ class Ctp(Problem):
         return self._given_route if given_route else self.model
 
     def unshared(self) -> Problem:
-        return copy(self)  # without its models, which remember their last shortest paths
+        twin = copy(self)  # without the planners' models, which remember their last shortest paths
+        twin._world = self._world
+        return twin
 
     def condensed(self) -> Problem:
         if type(self.model) is not CtpModel or self.discount < 1:

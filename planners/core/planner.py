@@ -1,8 +1,10 @@
 """What a planner is: frozen and checked options, what it needs of a problem, and its policy."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Literal, get_args, get_origin, get_type_hints
+from functools import cache
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
@@ -13,6 +15,7 @@ from planners.core.policy import Policy
 from planners.core.setup import Setup
 
 Base = Literal["random", "optimistic", "greedy", "own"]
+_type_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 @keeps_old_members
@@ -25,7 +28,7 @@ class Planner:
     """
 
     def __post_init__(self) -> None:
-        hints = get_type_hints(type(self))
+        hints = _type_hints(type(self))
         for option in fields(self):
             name, hint, value = option.name, hints[option.name], vars(self)[option.name]
             if get_origin(hint) is Literal:

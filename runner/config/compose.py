@@ -28,7 +28,8 @@ from runner.config.yaml_files import read_yaml
 from runner.folder.records import digest_of
 
 BUDGET_KEYS = ("iterations", "samples", "windows")
-GROUP_KEYS = ("domain", "instances", "planners", "planner", *BUDGET_KEYS, "paper")
+GROUP_KEYS = ("domain", "instances", "planners", "planner", *BUDGET_KEYS, "tune", "paper")
+_TUNE_KEYS = ("instances", "episodes", "allow_overlap")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
 _ASIDE = "_aside"  # a temporary key, for values that are resolved along with the config
@@ -189,6 +190,9 @@ def _check_keys(values: dict[str, Any]) -> None:
             refuse_unknown("key in a group", mapping("groups", group), GROUP_KEYS)
         overlay = mapping("paper", group.get("paper"))
         refuse_unknown("key under paper", overlay, GROUP_KEYS[1:-1])
+        for place in (group, overlay):  # the effort is the same everywhere
+            known = _TUNE_KEYS if place is values else _TUNE_KEYS[:1]
+            refuse_unknown("key under tune", mapping("tune", place.get("tune")), known)
 
 
 def _default_entry(entry: object) -> tuple[str, str | None]:

@@ -15,6 +15,8 @@ def resolved(config: Config) -> dict[str, Any]:
             accepted_options(group["domain"]["name"], group["domain"]) | group["domain"]
         )
         del group["paper"]
+        if not group["tune"]:
+            del group["tune"]
     rest = {key: value for key, value in config.values.items() if key not in GROUP_KEYS}
     return rest | ({"groups": groups} if config.values["groups"] else groups[0])
 
@@ -30,7 +32,12 @@ def groups_of(config: Config) -> list[dict[str, Any]]:
         group |= {
             key: typed[key]
             for key in GROUP_KEYS
-            if key in typed and key not in ("domain", "planner")
+            if key in typed and key not in ("domain", "planner", "tune")
+        }
+        group["tune"] = {
+            key: value
+            for source in (values, group, typed)
+            for key, value in mapping("tune", source.get("tune")).items()
         }
         group["planner"] = mapping("planner", values["planner"]) | mapping(
             "planner", group["planner"]

@@ -1,10 +1,11 @@
 """Turns the names under `planners` into planners with all their options."""
 
 import inspect
-import operator
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Set as AbstractSet
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from domains.compiled.renamed import (
     with_old_names,
 )
 from domains.core.imports import check_arguments, import_object
+from planners.core.budget import DecisionBudget
 from planners.core.planner import Informed, Planner, SearchPlanner
 from planners.core.policy import Policy
 from planners.core.setup import Setup
@@ -27,6 +29,7 @@ from planners.custom import CustomPolicy, check_methods
 from planners.outside.agents import BaseAgent, is_agent
 from planners.outside.planner import OutsidePlanner
 from runner.config import outside
+from runner.config.budgets import budget_at, budget_keys
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import BUDGET_KEYS
 from runner.config.user_code import is_import_path, running_user_code
@@ -34,6 +37,7 @@ from runner.config.values import (
     blaming,
     combinations,
     format_options,
+    listed,
     mapping,
     refuse_unknown,
 )
@@ -45,7 +49,7 @@ _ALGORITHMS = {
     if isinstance(kind, type) and issubclass(kind, Planner)
 }
 _CLASSES: dict[str, type] = {**_ALGORITHMS, **outside.OUTSIDE}
-_NOT_OPTIONS = ("description", "algorithm", "extends", "domains", *BUDGET_KEYS)
+_NOT_OPTIONS = ("description", "algorithm", "extends", "domains", "by_budget", *BUDGET_KEYS)
 _ITERATIONS = 1000  # for a class of ours that is named in place of a preset
 Resolver = Callable[[dict[str, Any], str], dict[str, Any]]
 
@@ -59,11 +63,13 @@ class PlannerSpec:
         algorithm: The name of a class of ours, or the import path of a user's.
         options: For our searches, those not at their defaults, under their first names, so that
             cells keep their ids.
+        varies_by_budget: Whether its label stands for other options at other budgets.
     """
 
     label: str
     algorithm: str
     options: dict[str, Any]
+    varies_by_budget: bool = False
 
     @property
     def is_custom(self) -> bool:
@@ -158,6 +164,11 @@ class Entry:
         domain: The domain's name, since a preset may differ by domain.
         resolve: Resolves the `${...}` references in a preset.
         folder: The sweep file's folder, where an outside planner's program is looked for first.
+
+    Attributes:
+        kind: The planner's class.
+        ranges: The preset's ranges for tuning, as text, by option.
+        budget_options: The options that `at` has added.
     """
 
     def __init__(
@@ -177,6 +188,11 @@ class Entry:
         preset = resolve(_preset(self.name, domain), f"preset {self.name}")
         self.default_budgets = {k: v for k, v in preset.items() if k in BUDGET_KEYS}
         options = {key: value for key, value in preset.items() if key not in _NOT_OPTIONS}
+        ranges = options.pop("tune") if isinstance(options.get("tune"), dict) else {}
+        self.ranges = {name: str(text) for name, text in ranges.items() if text is not None}
+        with blaming(catalogue("planners").paths.get(self.name)):
+            self._by_budget = dict(map(_options_for_budget, listed(preset.get("by_budget"))))
+        self.budget_options: dict[str, Any] = {}
         with running_user_code(f"importing {preset['algorithm']}"):
             algorithm = own_import_path(preset["algorithm"])
             if is_import_path(algorithm) and is_agent(import_object(algorithm)):
@@ -187,50 +203,84 @@ class Entry:
                     options = with_new_names(options)
                     refuse_unknown("option", options, vars(_ALGORITHMS[algorithm]()))
                     _ALGORITHMS[algorithm](**options)
-            self._class = import_object(algorithm) if is_custom else _CLASSES[algorithm]
+            self.kind = import_object(algorithm) if is_custom else _CLASSES[algorithm]
         self._plain = PlannerSpec(self.name, algorithm, options)
         if is_custom:
-            check_methods(self._class, self._label or self.name)
+            check_methods(self.kind, self._label or self.name)
+
+    @property
+    def label(self) -> str:
+        """Its name in tables, without its options."""
+        return str(self._label or self._short_name())
 
     def names(self) -> set[str]:
         """Return the names that pick this entry in `planner.NAME.option`."""
-        return {self._short_name(), self._label or self._short_name()}
+        return {self._short_name(), self.label}
 
     def options(self) -> list[str]:
         """Return the options that `planner.option` sets: `weight` only with a heuristic."""
         if self._plain.is_outside:
             return outside.option_names(self._plain.algorithm, self._plain.options | self._given)
-        names = list(inspect.signature(self._class).parameters)
+        names = list(inspect.signature(self.kind).parameters)
         if not self._plain.is_custom:
             names += [old for old, new in RENAMED.items() if new in names]
         if not self._plain.base.endswith("base policy"):
             return names
         return [name for name in names if name not in ("heuristic", "weight")]
 
-    def specs(self, shared: dict[str, Any], typed: dict[str, Any]) -> Iterator[PlannerSpec]:
-        """Yield a planner for each combination of its options.
+    def at(self, budget: DecisionBudget) -> "Entry":
+        """Return the entry with the options that its preset has for one budget, if it has any.
+
+        Raises:
+            InputError: The preset has options only for other budgets.
+        """
+        if not self._by_budget:
+            return self
+        if budget not in self._by_budget:
+            known = ", ".join(format_options(budget_keys(it)) for it in self._by_budget)
+            raise InputError(f"preset {self.name} has options only for {known}")
+        entry, plain = copy(self), self._plain
+        entry.budget_options = self._by_budget[budget]
+        options = plain.options | (
+            entry.budget_options
+            if plain.is_custom or plain.is_outside
+            else with_new_names(entry.budget_options)
+        )
+        entry._plain = replace(plain, options=options, varies_by_budget=True)
+        return entry
+
+    def given_options(self, shared: dict[str, Any], typed: dict[str, Any]) -> dict[str, Any]:
+        """Return the options that the user has set. A list holds several choices.
 
         Later sources win: the sweep's `planner` key, this entry, the command line.
         """
-        plain = self._plain
-        merge = operator.or_ if plain.is_custom or plain.is_outside else overlaid
+        plain, merge = self._plain, self._merge
         options = merge(merge(self._picked_from(shared), self._given), self._picked_from(typed))
-        options = outside.as_choices(plain.algorithm, options) if plain.is_outside else options
-        swept = {
-            key for key, value in options.items() if isinstance(value, list) and len(value) > 1
-        }
+        return outside.as_choices(plain.algorithm, options) if plain.is_outside else options
+
+    def combinations(self, options: dict[str, Any]) -> Iterator[tuple[dict[str, Any], set[str]]]:
+        """Yield each choice among `given_options`, with the names of those that have several."""
+        swept = {key for key, it in options.items() if isinstance(it, list) and len(it) > 1}
         with blaming(f"planner {self._label or self.name}"):
-            for chosen in combinations(options):
-                if plain.is_outside:
-                    shown, kept = self._outside(chosen, swept)
-                else:
-                    shown, kept = (self._custom if plain.is_custom else self._built_in)(chosen)
-                if self._label:  # it stands for the entry's own options
-                    fixed = {k for k in self._given if chosen.get(k) == self._given[k]} - swept
-                    shown = {key: value for key, value in shown.items() if key not in fixed}
-                label = str(self._label or self._short_name())
-                label += f"({format_options(shown)})" if shown else ""
-                yield PlannerSpec(label, plain.algorithm, kept)
+            return ((chosen, swept) for chosen in combinations(options))
+
+    def spec(self, chosen: dict[str, Any], swept: AbstractSet[str] = frozenset()) -> PlannerSpec:
+        """Make the planner with one of the `combinations`."""
+        plain = self._plain
+        with blaming(f"planner {self._label or self.name}"):
+            if plain.is_outside:
+                shown, kept = self._outside(chosen, set(swept))
+            else:
+                shown, kept = (self._custom if plain.is_custom else self._built_in)(chosen)
+        if self._label:  # it stands for the entry's own options
+            fixed = {k for k in self._given if chosen.get(k) == self._given[k]} - swept
+            shown = {key: value for key, value in shown.items() if key not in fixed}
+        label = self.label + (f"({format_options(shown)})" if shown else "")
+        return replace(plain, label=label, options=kept)
+
+    def _merge(self, below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+        is_ours = not (self._plain.is_custom or self._plain.is_outside)
+        return overlaid(below, above) if is_ours else below | above
 
     def _short_name(self) -> str:
         return self.name.replace(":", ".").rpartition(".")[2]
@@ -244,9 +294,9 @@ class Entry:
     def _built_in(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the options that differ from the preset's, and those not at their default."""
         as_given = {new_name(key): key for key in chosen}
-        refuse_unknown("option", as_given, vars(self._class()))
-        values = vars(self._class(**self._plain.options | with_new_names(chosen)))
-        preset, default = vars(self._plain.planner()), vars(self._class())
+        refuse_unknown("option", as_given, vars(self.kind()))
+        values = vars(self.kind(**self._plain.options | with_new_names(chosen)))
+        preset, default = vars(self._plain.planner()), vars(self.kind())
         return (
             {
                 as_given.get(key, key): value
@@ -257,18 +307,33 @@ class Entry:
         )
 
     def _custom(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        check_arguments(self._class, options := self._plain.options | chosen)
+        check_arguments(self.kind, options := self._plain.options | chosen)
         with running_user_code("making it"):
-            self._class(**options)
+            self.kind(**options)
         return chosen, options
 
     def _outside(
         self, chosen: dict[str, Any], swept: set[str]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         algorithm, preset = self._plain.algorithm, self._plain.options
-        name = self._label or self._short_name()
-        kept = outside.checked_options(algorithm, preset | chosen, name, self._folder)
+        kept = outside.checked_options(algorithm, preset | chosen, self.label, self._folder)
         return outside.shown_options(chosen, preset, swept), kept
+
+
+def _options_for_budget(item: object) -> tuple[DecisionBudget, dict[str, Any]]:
+    options = mapping("each item of by_budget", item)
+    keys = [key for key in BUDGET_KEYS if key in options]
+    if len(keys) != 1:
+        raise InputError(f"each item of by_budget needs one of {', '.join(BUDGET_KEYS)}")
+    return budget_at(keys[0], options.pop(keys[0])), options
+
+
+def _extended(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """Put one preset's keys on top of another's. Their ranges add up."""
+    ranges = [it.get("tune") for it in (below, above)]
+    if isinstance(ranges[0], dict) and isinstance(ranges[1], dict):
+        above = above | {"tune": ranges[0] | ranges[1]}
+    return below | above
 
 
 def _preset(name: str, domain: str, extended_by: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -282,9 +347,9 @@ def _preset(name: str, domain: str, extended_by: tuple[str, ...] = ()) -> dict[s
     own = presets[name]
     with blaming(presets.paths[name]):
         special = mapping(domain, mapping("domains", own.get("domains")).get(domain))
-        own = special if "extends" in special else own | special
+        own = special if "extends" in special else _extended(own, special)
         if "extends" in own:
-            return _preset(str(own["extends"]), domain, (*extended_by, name)) | own
+            return _extended(_preset(str(own["extends"]), domain, (*extended_by, name)), own)
         if not isinstance(own.get("algorithm"), str):
             raise InputError("a preset needs `algorithm` or `extends`")
     return own

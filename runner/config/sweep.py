@@ -1,18 +1,19 @@
 """A config, checked once and turned into frozen cells."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from domains import InputError
-from domains.core.errors import number, whole
-from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, NO_BUDGET, DecisionBudget
+from domains.core.errors import number, require, whole
+from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import Episode
-from runner.command import say
+from runner.command import as_typed, say
+from runner.config.budgets import budget_at
 from runner.config.compose import BUDGET_KEYS, Config
 from runner.config.files import InstanceFiles
 from runner.config.groups import groups_of, resolved
@@ -27,6 +28,9 @@ from runner.folder.records import digest_of
 MAX_EPISODES = 10**9
 MAX_CELLS = 10**6
 MAX_WORKERS = 10_000
+_TOO_MANY_CELLS = f"the sweep has more cells than the limit of {MAX_CELLS:,}"
+
+Finder = Callable[[list[Any]], list[Instance]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +97,43 @@ class Sweep:
         return {given for cell in self.known_cells for given in cell.objects}
 
 
-def build_sweep(config: Config, job_folder: str = "") -> Sweep:
+@dataclass(frozen=True)
+class Group:
+    """A part of a sweep that has one domain.
+
+    Attributes:
+        keys: All its keys.
+        typed: The keys that the command line set.
+        find: Finds further instances of its domain, by their names.
+    """
+
+    keys: dict[str, Any]
+    typed: dict[str, Any]
+    instances: list[Instance]
+    entries: list[Entry]
+    find: Finder
+
+    @property
+    def typed_options(self) -> dict[str, Any]:
+        return mapping("planner", self.typed.get("planner"))
+
+
+def _plain_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
+    require(
+        not any(group["tune"] for group in groups_of(config)),
+        f"the keys under tune go with the command `{as_typed('tune')}`, or with runner.tune",
+    )
+    for group in groups_with_entries(config):
+        columns = [column for entry in group.entries for column in _columns(entry, group)]
+        yield from cells_of(group.instances, columns, seed, setup_limit_s)
+
+
+def build_sweep(
+    config: Config,
+    job_folder: str = "",
+    find_cells: Callable[[Config, int, float | None], Iterator[Cell]] = _plain_cells,
+) -> Sweep:
+    """Check a config. `find_cells` is given it, with the seed and the set-up limit."""
     values = config.values
     episodes = whole("episodes", values["episodes"], 1, MAX_EPISODES)
     target_error, max_episodes = values["target_error"], episodes
@@ -126,76 +166,100 @@ def build_sweep(config: Config, job_folder: str = "") -> Sweep:
         on_code_change=values["on_code_change"],
         config=resolved(config),
         file=config.file,
-        cells=_cells(config, whole("seed", values["seed"]), _setup_limit(values["setup_limit"])),
+        cells=_distinct(
+            find_cells(config, whole("seed", values["seed"]), _setup_limit(values["setup_limit"]))
+        ),
     )
+
+
+def _distinct(cells: Iterator[Cell]) -> tuple[Cell, ...]:
+    found = list(islice(cells, MAX_CELLS + 1))
+    require(len(found) <= MAX_CELLS, _TOO_MANY_CELLS)
+    return tuple({cell.id: cell for cell in found}.values())
 
 
 def instances_of(config: Config) -> Iterator[tuple[dict[str, Any], list[Instance]]]:
     """Yield each group of the sweep with its instances."""
+    return ((keys, instances) for keys, instances, _ in _groups_with_instances(config))
+
+
+def _groups_with_instances(
+    config: Config,
+) -> Iterator[tuple[dict[str, Any], list[Instance], Finder]]:
     values = config.values
     refuse_unknown("suite", [values["suite"]], ("generated", "paper"))
     folder = config.file.parent if config.file else None
     if folder:
         look_for_modules_in(folder)
     files = InstanceFiles(values["data_dir"], values["data_url"], folder or Path())
-    find = partial(find_instances, files=files, only_papers=values["suite"] == "paper")
+
+    def find(domain: dict[str, Any], names: list[Any], only_papers: bool = False) -> list[Instance]:
+        return [
+            instance
+            for options, name in product(variants(domain), names)
+            for instance in find_instances(domain["name"], str(name), options, files, only_papers)
+        ]
+
     for group in groups_of(config):
-        names = [str(name) for name in listed(group["instances"])]
-        if not names:
+        if not (names := listed(group["instances"])):
             raise InputError("no instances: set instances=[...], or pick a sweep with +sweep=NAME")
-        pairs = product(variants(group["domain"]), names)
-        domain = group["domain"]["name"]
-        yield group, [it for options, name in pairs for it in find(domain, name, options)]
+        instances = find(group["domain"], names, only_papers=values["suite"] == "paper")
+        yield group, instances, partial(find, group["domain"])
     if values["data_dir"] and values["suite"] != "paper" and not files.was_paper_used:
         say("warning: data_dir is set, but no instance comes from it; did you mean suite=paper?")
+
+
+def groups_with_entries(config: Config) -> Iterator[Group]:
+    """Yield each group of the sweep. At the end, refuse an option that no planner has."""
+    asked, offered = dict[str, Any](), dict[str, None]()
+    folder = config.file.parent if config.file else None
+    for keys, instances, find in _groups_with_instances(config):
+        domain = keys["domain"]["name"]
+        entries = [Entry(it, domain, config.resolve, folder) for it in listed(keys["planners"])]
+        if not entries:
+            raise InputError("no planners: set planners=[...]; --help lists the presets")
+        asked |= keys["planner"]
+        offered |= {key: None for entry in entries for key in [*entry.options(), *entry.names()]}
+        yield Group(keys, config.typed, instances, entries, find)
+    refuse_unknown("option of these planners", asked, offered)
 
 
 def _setup_limit(value: object) -> float | None:
     return None if value is None else duration("setup_limit", value)
 
 
-def _cells(config: Config, seed: int, setup_limit_s: float | None) -> tuple[Cell, ...]:
-    cells, typed = list[Cell](), mapping("planner", config.typed.get("planner"))
-    asked, offered = dict[str, Any](), dict[str, None]()
-    folder = config.file.parent if config.file else None
-    for group, instances in instances_of(config):
-        domain = group["domain"]["name"]
-        entries = [Entry(it, domain, config.resolve, folder) for it in listed(group["planners"])]
-        if not entries:
-            raise InputError("no planners: set planners=[...]; --help lists the presets")
-        asked |= group["planner"]
-        offered |= {key: None for entry in entries for key in [*entry.options(), *entry.names()]}
-        columns = [
-            (spec, budget)
-            for entry in entries
-            for spec in entry.specs(group["planner"], typed)
-            for budget in _budgets(entry, spec, group, config.typed)
-        ]
-        if len(cells) + len(instances) * len(columns) > MAX_CELLS:
-            raise InputError(f"the sweep has more cells than the limit of {MAX_CELLS:,}")
-        for instance, (spec, budget) in product(instances, columns):
-            with blaming(f"{spec.label} on {instance.name}"):
-                spec.check(instance.problem, budget.window_s)
-            cells.append(Cell(instance, spec, budget, seed, setup_limit_s))
-    refuse_unknown("option of these planners", asked, offered)
-    return tuple({cell.id: cell for cell in cells}.values())
+def cells_of(
+    instances: list[Instance],
+    columns: list[tuple[PlannerSpec, DecisionBudget]],
+    seed: int,
+    setup_limit_s: float | None,
+) -> list[Cell]:
+    """Make a cell of each instance and column, and check that its planner can play it."""
+    require(len(instances) * len(columns) <= MAX_CELLS, _TOO_MANY_CELLS)
+    cells = []
+    for instance, (spec, budget) in product(instances, columns):
+        with blaming(f"{spec.label} on {instance.name}"):
+            spec.check(instance.problem, budget.window_s)
+        cells.append(Cell(instance, spec, budget, seed, setup_limit_s))
+    return cells
 
 
-def _budgets(
-    entry: Entry, spec: PlannerSpec, group: dict[str, Any], typed: dict[str, Any]
-) -> list[DecisionBudget]:
+def _columns(entry: Entry, group: Group) -> Iterator[tuple[PlannerSpec, DecisionBudget]]:
+    options = entry.given_options(group.keys["planner"], group.typed_options)
+    for chosen, swept in entry.combinations(options):
+        spec = entry.spec(chosen, swept)
+        for budget in budgets_of(entry, spec, group):
+            own = entry.at(budget)
+            yield spec if own is entry else own.spec(chosen, swept), budget
+
+
+def budgets_of(entry: Entry, spec: PlannerSpec, group: Group) -> list[DecisionBudget]:
     """Take the first that gives budgets: the command line, the entry, the sweep, the preset."""
-    given = (entry.budgets or group) | {key: typed[key] for key in BUDGET_KEYS if key in typed}
-    for source in (given, entry.default_budgets):
-        budgets = [(key, _budget(key, it)) for key in BUDGET_KEYS for it in listed(source.get(key))]
+    typed = {key: group.typed[key] for key in BUDGET_KEYS if key in group.typed}
+    for source in ((entry.budgets or group.keys) | typed, entry.default_budgets):
+        budgets = [
+            (key, budget_at(key, it)) for key in BUDGET_KEYS for it in listed(source.get(key))
+        ]
         if usable := [budget for key, budget in budgets if key in spec.budget_kinds]:
             return usable
     return [NO_BUDGET]
-
-
-def _budget(key: str, value: object) -> DecisionBudget:
-    if key == "windows":
-        return DecisionBudget(window_s=duration(key, value))
-    if key == "samples":
-        return DecisionBudget(samples=whole(key, value, 1, MAX_SAMPLES))
-    return DecisionBudget(iterations=whole(key, value, 1, MAX_ITERATIONS))

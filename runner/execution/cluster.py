@@ -143,7 +143,7 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
 def _start_sooner() -> None:
     """Spare a private Ray its autoscaler, and a second's sleep before its node has registered."""
     from ray._private import node, services
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
     node.Node.start_monitor = lambda _: None  # type: ignore[method-assign]
     ask = getattr(services.get_node, "__wrapped__", services.get_node)

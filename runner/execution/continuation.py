@@ -55,7 +55,7 @@ def enter_sweep(sweep: Sweep, store: Store, command: str) -> dict[str, CellProgr
     labels, renamed = Labels(records.values()), dict[str, str]()
     for cell in sweep.cells:
         if cell.id not in records:
-            records[cell.id] = record = labels.assign(_record(cell))
+            records[cell.id] = record = labels.assign(record_of(cell))
             renamed |= {record.instance: cell.instance.name, record.planner: cell.planner.label}
         record = records[cell.id]
         record.code = [*sorted(saved_codes.get(cell.id, set()) - {codes[cell.id]}), codes[cell.id]]
@@ -145,7 +145,7 @@ def _count_saved(
     return progress, dict(codes), has_repeats
 
 
-def _record(cell: Cell) -> CellRecord:
+def record_of(cell: Cell) -> CellRecord:
     instance, planner = cell.instance, cell.planner
     return CellRecord(
         id=cell.id,
@@ -164,6 +164,7 @@ def _record(cell: Cell) -> CellRecord:
         episodes=0,
         code=[],
         setup_limit_s=cell.setup_limit_s,
+        varies_by_budget=planner.varies_by_budget,
     )
 
 

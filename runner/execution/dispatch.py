@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from runner.command import RunnerError, say
@@ -24,11 +25,11 @@ _CLOSING_SECONDS = 60.0  # for planners' `close` at the end of a sweep
 
 @dataclass
 class Task:
-    """What a worker is doing. A batch is played after its cells have been prepared, one by one."""
+    """What a worker is doing. A batch is played after its cells have been prepared."""
 
     method: str  # of `Worker`
     batch: list[Slice] = field(default_factory=list)
-    subject: Any = None  # the cell being prepared, or the instance being measured
+    subject: Any = None  # the cells being prepared, or the instance being measured
     facts: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
 
@@ -52,6 +53,7 @@ class Dispatcher:
         self._tasks: dict[WorkerHandle, Task] = {}
         self._isolated: WorkerHandle | None = None  # it runs a suspect, alone on its node
         self._facts = {it.key: (it, names) for it, names in work.missing_facts()}
+        self._unprepared: set[str] = set()  # cells of a call that failed; each gets its own next
         self._failed_facts: Counter[str] = Counter()
         self.episodes = self.batches = self.max_workers = 0
         self.episode_seconds = 0.0
@@ -74,6 +76,7 @@ class Dispatcher:
             while not self._stop.number and self.has_work():
                 self._start_tasks()
                 self._collect()
+                self._start_tasks()  # at once, since advancing may take a while
                 self._work.advance()
                 now = time.monotonic()
                 if now - flushed >= _FLUSH_SECONDS:
@@ -167,6 +170,11 @@ class Dispatcher:
         return handle.node
 
     def _start_batch(self, handle: WorkerHandle, batch: list[Slice]) -> None:
+        # A worker meets one new instance at a time, since that may fill its memory.
+        keys = [self._work.cell(part.cell)[0].instance.key for part in batch]
+        if later := [*dict.fromkeys(it for it in keys if it not in handle.instances)][1:]:
+            batch, rest = batch[: keys.index(later[0])], batch[keys.index(later[0]) :]
+            self._schedule.give_back(rest)
         group = self._schedule.cells[batch[0].cell].group
         has_moved, handle.group = group != handle.group, group
         if not (has_moved and self._release(handle, *self._work.unneeded(handle), batch)):
@@ -183,11 +191,12 @@ class Dispatcher:
         return True
 
     def _advance(self, handle: WorkerHandle, batch: list[Slice]) -> None:
-        """Prepare the batch's next cell on the worker, or play the batch if all are prepared."""
-        if key := next((part.cell for part in batch if part.cell not in handle.prepared), None):
-            cell, code = self._work.cell(key)
-            handle.instances.add(cell.instance.key)
-            self._call(handle, Task("prepare", batch, key), cell, code)
+        """Prepare the batch's cells on the worker, or play the batch if all are prepared."""
+        if keys := [*dict.fromkeys(it.cell for it in batch if it.cell not in handle.prepared)]:
+            keys = keys[:1] if self._unprepared.intersection(keys) else keys
+            cells = [self._work.cell(key) for key in keys]
+            handle.instances.update(cell.instance.key for cell, _ in cells)
+            self._call(handle, Task("prepare_all", batch, keys), *chain.from_iterable(cells))
         else:
             self._call(handle, Task("play", batch), batch, self._work.episode_timeout)
 
@@ -198,13 +207,13 @@ class Dispatcher:
         handlers = {
             "missing": self._after_missing,
             "release": self._after_release,
-            "prepare": self._after_prepare,
+            "prepare_all": self._after_prepare,
             "facts": self._after_facts,
             "play": self._after_play,
         }
         for task, reply in replies:
             is_isolated = reply.handle is self._isolated
-            if reply.is_node_lost and task.method in ("prepare", "play"):
+            if reply.is_node_lost and task.method in ("prepare_all", "play"):
                 self._schedule.lose_node(task.batch, reply.handle.node, is_isolated)
             else:
                 handlers[task.method](task, reply)
@@ -230,10 +239,11 @@ class Dispatcher:
     def _after_prepare(self, task: Task, reply: Reply) -> None:
         if message := reply.error or reply.value:
             self._schedule.give_back(task.batch)
-            if not self._stop.number:
-                self._schedule.fail(Failure(task.subject, -1, message))
+            self._unprepared.update(task.subject)
+            if not self._stop.number and len(task.subject) == 1:
+                self._schedule.fail(Failure(task.subject[0], -1, message))
         elif not self._stop.number:
-            reply.handle.prepared.add(task.subject)
+            reply.handle.prepared.update(task.subject)
             self._advance(reply.handle, task.batch)
 
     def _after_facts(self, task: Task, reply: Reply) -> None:
@@ -277,7 +287,7 @@ class Dispatcher:
         done, total, left = self._work.progress()
         measuring = sum(task.method == "facts" for task in self._tasks.values())
         self._pool.resize(total - done + len(self._facts) + measuring, left)
-        waits = [now - task.started for task in self._tasks.values() if task.method == "prepare"]
+        waits = [now - it.started for it in self._tasks.values() if it.method == "prepare_all"]
         display.show(
             done,
             total,

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from runner.command import say
+from runner.command import Caller, say
 from runner.config.sweep import Sweep
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
@@ -17,21 +17,6 @@ from runner.execution.work import SweepWork, Work
 from runner.execution.workers import Workers
 from runner.folder.store import Store, open_store
 from runner.forks import start_in_helper
-
-
-@dataclass(frozen=True)
-class Caller:
-    """Who asked for a sweep, and how.
-
-    Attributes:
-        command: How the user started it, for the folder's record and for advice on continuing.
-        shows_tables: Whether it shows the tables itself, as Python code does.
-        is_watching: Whether to show progress by redrawing one line, as a notebook needs.
-    """
-
-    command: str
-    shows_tables: bool = False
-    is_watching: bool = False
 
 
 @dataclass(frozen=True)

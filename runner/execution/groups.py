@@ -56,7 +56,7 @@ class Needs:
         """Return the ids of the cells, and the keys of the instances, that a worker can release."""
 
         def is_needed(users: list[CellProgress]) -> bool:
-            return users[0].group == (handle.group or 0) and any(it.missing for it in users)
+            return any(it.missing and it.group == (handle.group or 0) for it in users)
 
         return (
             {key for key in handle.prepared if not is_needed(self._sharing_setup[key])},

@@ -35,14 +35,21 @@ class _Group:
 class Schedule:
     """Hands out the missing episodes, and takes back those that could not be played.
 
+    Args:
+        cells: The progress of each cell, by its id.
+        keeps_batches_short: Whether to share out even few episodes among all workers, because
+            further ones are added only when these have been played.
+
     Attributes:
         cells: Each cell's progress, by its id.
         suspects: Episodes that may be killing nodes. They run one at a time, each alone on a node,
             and the other episodes of their cells wait for the outcome.
     """
 
-    def __init__(self, cells: dict[str, CellProgress]) -> None:
-        self.cells = cells
+    def __init__(
+        self, cells: dict[str, CellProgress], *, keeps_batches_short: bool = False
+    ) -> None:
+        self.cells, self._keeps_batches_short = cells, keeps_batches_short
         self._groups = defaultdict[int, _Group](_Group)
         for key, progress in cells.items():
             self._groups[progress.group].cells[key] = progress
@@ -51,6 +58,15 @@ class Schedule:
         self._lost_nodes = defaultdict[tuple[str, int], set[str]](set)  # by cell and episode
         self._attempts: Counter[tuple[str, int]] = Counter()
         self._shuffler = random.Random(0)
+
+    def add(self, key: str, progress: CellProgress) -> None:
+        """Add a cell, whose episodes run after all that are queued."""
+        self.cells[key] = self._groups[progress.group].cells[key] = progress
+        self._groups[progress.group].queue.append((key, progress.hand_out(progress.wanted)))
+
+    def remove(self, key: str) -> None:
+        """Forget a cell that has all its episodes."""
+        del self._groups[self.cells.pop(key).group].cells[key]
 
     def is_complete(self) -> bool:
         return not any(progress.missing for progress in self.cells.values())
@@ -69,6 +85,8 @@ class Schedule:
             others: The groups of the other workers.
         """
         seconds = max(BATCH_SECONDS, min(_LONGEST_SECONDS, _DRIVER_SECONDS * workers))
+        if self._keeps_batches_short:
+            seconds = min(seconds, (self.seconds_left() or seconds) / (2 * workers))
         crowds = Counter(others)
         for number in sorted(self._groups, key=lambda it: (it != own_group, crowds[it])):
             sharing = max(1, workers - len(others) + crowds[number])

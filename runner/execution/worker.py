@@ -131,6 +131,14 @@ class Worker:
             return describe_error(error)
         return None
 
+    def prepare_all(self, *cells_and_codes: Any) -> str | None:
+        """Prepare all these cells, each followed by its code, or else none of them."""
+        cells, codes = cells_and_codes[::2], cells_and_codes[1::2]
+        error = next(filter(None, map(self.prepare, cells, codes)), None)
+        if error:
+            self.release({cell.id for cell in cells}, set())
+        return error
+
     def release(self, cells: set[str], instances: set[str]) -> list[str]:
         """Forget cells and instances, and close the planners that no cell uses any more.
 

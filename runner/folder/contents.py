@@ -1,6 +1,6 @@
 """What one or more sweep folders hold: their records, and each episode once."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 
@@ -19,6 +19,7 @@ from runner.folder.parts import (
     schema_with,
 )
 from runner.folder.records import CellRecord, Labels, Manifest, read_manifest
+from runner.folder.studies import StudyRecord, read_studies
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "samples", "seed")
 NAMES = ("host", "code")
@@ -37,6 +38,7 @@ class Contents:
         manifest: The folders' records, merged.
         warnings: What could not be read, in words for the user.
         names: The text that each number in the columns `host` and `code` stands for.
+        studies: How the tuned planners were tuned.
     """
 
     manifest: Manifest
@@ -44,6 +46,7 @@ class Contents:
     names: list[str]
     _rows: ExternalSort
     _numbers: dict[str, int]  # the number that stands for each cell in `_rows`
+    studies: Sequence[StudyRecord] = ()
 
     def only(self, ids: Collection[str]) -> "Contents":
         """Return the contents of these cells alone, in the folder's order."""
@@ -86,6 +89,7 @@ class _Merger:
         self._manifest, self._labels, self._warnings = Manifest(), Labels(), list[str]()
         self._rows = ExternalSort()
         self._names: dict[str, int] = {}
+        self._studies: list[StudyRecord] = []
 
     def add(self, folder: Place) -> None:
         manifest = read_manifest(folder)
@@ -95,6 +99,7 @@ class _Merger:
             known = self._manifest.instances.setdefault(key, instance)
             known.facts = instance.facts | known.facts
         self._manifest.runs += [run for run in manifest.runs if run not in self._manifest.runs]
+        self._studies += [it for it in read_studies(folder) if it not in self._studies]
         numbers = {key: places[merged[key]] for key in merged}
         if unknown := sum(self._append(table, numbers) for table in self._tables(folder)):
             self._warnings.append(f"{folder}: {unknown:,} rows are of cells it has no record of")
@@ -102,7 +107,9 @@ class _Merger:
     def finish(self) -> Contents:
         self._rows.sort_pending()
         numbers = {key: number for number, key in enumerate(self._manifest.cells)}
-        return Contents(self._manifest, self._warnings, list(self._names), self._rows, numbers)
+        return Contents(
+            self._manifest, self._warnings, list(self._names), self._rows, numbers, self._studies
+        )
 
     def _merge_cell(self, cell: CellRecord) -> str:
         cells, key, edition = self._manifest.cells, cell.id, ""

@@ -23,6 +23,7 @@ FORMAT = 3
 MANIFEST = "sweep.json"
 RUNS = "runs"
 _LONGEST_NOTE = 500  # characters, after which no further note is added
+_Scope = tuple[object, ...]
 _BLANK_RUN: Run = {"name": "", "sweep_file": None, "config": {}, "versions": {}, "hosts": []}
 
 
@@ -62,6 +63,7 @@ class CellRecord:
     note: str | None = None  # a caveat, to follow the planner's name in a sentence
     learns: bool = False  # whether the planner may carry something from one episode to the next
     provenance: dict[str, str] = field(default_factory=dict)  # an outside planner's command, digest
+    varies_by_budget: bool = False  # whether its label stands for other options at other budgets
 
     @property
     def planner_key(self) -> str:
@@ -209,11 +211,16 @@ def _manifest_of(content: dict[str, Any], version: int) -> Manifest:
     return Manifest(cells, instances, runs, content["run_files"])
 
 
+def without_edition(label: str) -> str:
+    """Return a label without the `~2` that `Labels` may have added."""
+    return re.sub(r"~[0-9]+$", "", label)
+
+
 class Labels:
     """Gives different instances or planners different labels. A second `name` becomes `name~2`."""
 
     def __init__(self, cells: Iterable[CellRecord] = ()) -> None:
-        self._owners: dict[tuple[str, ...], str] = {}
+        self._owners: dict[tuple[_Scope, str], str] = {}
         for cell in cells:
             self.assign(cell)
 
@@ -224,14 +231,19 @@ class Labels:
             cell: The cell, with the labels that it asks for.
             edition: Tells apart cells that differ only in the code that ran them.
         """
-        scope = (cell.domain, "instance", cell.variant)
-        instance = self._reserve(scope, cell.instance, cell.instance_key)
-        planner = self._reserve((cell.domain, "planner"), cell.planner, cell.planner_key + edition)
-        return replace(cell, instance=instance, planner=planner)
+        instances, planners = (cell.domain, "instance", cell.variant), (cell.domain, "planner")
+        claims: dict[_Scope, str] = {planners: cell.planner_key + edition}
+        if cell.varies_by_budget:
+            at_its_budget = *planners, cell.iterations, cell.samples, cell.window_s
+            claims = {planners: cell.algorithm + edition, at_its_budget: claims[planners]}
+        instance = self._reserve(cell.instance, {instances: cell.instance_key})
+        return replace(cell, instance=instance, planner=self._reserve(cell.planner, claims))
 
-    def _reserve(self, scope: tuple[str, ...], name: str, owner: str) -> str:
+    def _reserve(self, name: str, claims: dict[_Scope, str]) -> str:
+        """Find a label that, in each scope, is free or has that owner already."""
         label, number = name, 1
-        while self._owners.setdefault((*scope, label), owner) != owner:
+        while any(self._owners.get((it, label), owner) != owner for it, owner in claims.items()):
             number += 1
-            label = f"{re.sub(r'~[0-9]+$', '', name)}~{number}"
+            label = f"{without_edition(name)}~{number}"
+        self._owners |= {(scope, label): owner for scope, owner in claims.items()}
         return label

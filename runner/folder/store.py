@@ -170,7 +170,7 @@ class Store:
         try:
             table = read_part(path)
         except DamagedPartError as error:
-            say(f"warning: {error}; moved to {self._set_aside(path)}, its episodes run again")
+            say(f"warning: {error}; moved to {self.set_aside(path)}, its episodes run again")
             return None
         self._columns[path.name] = table.column_names
         return table
@@ -197,7 +197,7 @@ class Store:
             if not PART_NAME.fullmatch(path.name):
                 raise RunnerError(f"{self.folder} is not a sweep's folder, but holds {path}")
         for path in list_files(self.folder, MANIFEST):
-            say(f"warning: {path} is damaged; moved to {self._set_aside(path)}, and rebuilt")
+            say(f"warning: {path} is damaged; moved to {self.set_aside(path)}, and rebuilt")
         manifest = Manifest()
         manifest.include_run_files(self.folder)
         return manifest
@@ -210,7 +210,8 @@ class Store:
                 if CLAIM_PREFIX not in path.name:  # another driver may be about to be refused
                     remove(path)
 
-    def _set_aside(self, path: Place) -> Place:
+    def set_aside(self, path: Place) -> Place:
+        """Move a file to `set-aside/`, and return its new path."""
         name = PurePath(path.name)
         target = self.folder / SET_ASIDE / f"{name.stem}-{unique_token()}{name.suffix}"
         self.claim.confirm()

@@ -17,10 +17,13 @@ def overrides_of(keys: Mapping[str, Any], namer: ObjectNamer) -> dict[str, Any]:
     """Convert the keys of a sweep, or of one of its groups. Objects become import paths."""
     overrides: dict[str, Any] = {}
     for key, value in keys.items():
-        if key == "instances":
+        if key in ("instances", "tune.instances"):
             overrides[key] = [_instance(*it, namer) for it in _labelled(value)]
         elif key == "planners":
             overrides[key] = [_planner(*it, namer) for it in _labelled(value)]
+        elif key == "tune" and isinstance(value, Mapping):
+            own = overrides_of({f"tune.{name}": it for name, it in value.items()}, namer)
+            overrides[key] = {name.removeprefix("tune."): it for name, it in own.items()}
         elif key == "groups":
             overrides[key] = [overrides_of(group, namer) for group in value]
         else:

@@ -1,16 +1,19 @@
-"""`runner.sweep`: a sweep as one call from Python."""
+"""`runner.sweep` and `runner.tune`: the commands as calls from Python."""
 
 import signal
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from domains import InputError
-from runner.config.compose import compose_config
+from runner.command import Caller
+from runner.config.compose import Config, compose_config
 from runner.config.overrides import parse_command_line
 from runner.config.pickled_objects import ObjectNamer, object_at
-from runner.config.sweep import build_sweep
-from runner.execution.driver import Caller, run_sweep
+from runner.config.sweep import Sweep, build_sweep
+from runner.config.tuning import build_tuning
+from runner.execution.driver import run_sweep
 from runner.execution.progress import announcing_compilation
 from runner.notebook.arguments import overrides_of
 from runner.notebook.driver_process import run_in_subprocess
@@ -35,11 +38,44 @@ def sweep(*overrides: str, **keys: Any) -> Results:
         RunnerError: The folder or the cluster cannot be used.
         KeyboardInterrupt: You interrupted it. The finished episodes are saved.
     """
+    return _call("sweep", overrides, keys, build_sweep, run_sweep)
+
+
+def tune(*overrides: str, **keys: Any) -> Results:
+    """Tune planners with equal effort, and test them on other instances. Or continue doing so.
+
+    Args:
+        *overrides: Keys as text, exactly as for `mdp-runner tune`, such as
+            `"planner.p=interval(0,1)"`.
+        **keys: Keys as Python values, as for `sweep`. A range is text, such as
+            `planner={"p": "interval(0,1)"}`. The keys of the tuning itself go in a dict, such as
+            `tune={"instances": ["gen20-11..20"], "episodes": 3000}`.
+
+    Returns:
+        The results of the test, in which each planner also appears as `NAME_tuned`.
+
+    Raises:
+        InputError: A key, a range, a file or a class is wrong, or the instances overlap.
+        RunnerError: The folder or the cluster cannot be used.
+        KeyboardInterrupt: You interrupted it. The finished episodes are saved.
+    """
+    from runner.tuning.driver import run_tuning  # Optuna is slow to import
+
+    return _call("tune", overrides, keys, build_tuning, run_tuning)
+
+
+def _call(
+    name: str,
+    overrides: tuple[str, ...],
+    keys: dict[str, Any],
+    build: Callable[[Config, str], Sweep],
+    run: Callable[..., int],
+) -> Results:
     if not all(isinstance(it, str) for it in overrides):
         raise InputError("give problems and planners by keyword: instances=[...], planners=[...]")
     config_dir = keys.pop("config_dir", None)
     flags = ["--config-dir", str(config_dir)] if config_dir else []
-    (job,) = parse_command_line([*overrides, *flags])
+    (job,) = parse_command_line([*overrides, *flags], takes_ranges=name == "tune")
     given = overrides_of(keys, ObjectNamer())
     job = replace(job, overrides=given | job.overrides | given)
     words = [
@@ -47,12 +83,12 @@ def sweep(*overrides: str, **keys: Any) -> Results:
         *(f"{key}={_format_value(value)}" for key, value in given.items()),
     ]
     is_watching = "ipykernel" in sys.modules or sys.stderr.isatty()
-    caller = Caller(f"runner.sweep({', '.join(words)})", True, is_watching)
+    caller = Caller(f"runner.{name}({', '.join(words)})", True, is_watching)
     with announcing_compilation():
-        built = build_sweep(compose_config(job), job.folder_name)
+        built = build(compose_config(job), job.folder_name)
         if built.workers != 0:
-            run_in_subprocess(run_sweep, built, caller)
-        elif (status := run_sweep(built, caller)) > 128:
+            run_in_subprocess(run, built, caller)
+        elif (status := run(built, caller)) > 128:
             signal.raise_signal(status - 128)  # the caller's own handler is back
     return load(built.out)
 

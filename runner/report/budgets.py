@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from runner.folder.records import CellRecord
+from runner.folder.studies import StudyRecord
 
 
 class BudgetKind(NamedTuple):
@@ -60,8 +61,8 @@ def largest_of(budgets: Iterable[Budget]) -> Budget:
     return max(budgets, key=Budget.sort_key)
 
 
-def budget_of(cell: CellRecord) -> Budget:
-    """Read a cell's budget from its record."""
+def budget_of(cell: CellRecord | StudyRecord) -> Budget:
+    """Read the budget of a cell, or of a study, from its record."""
     for kind in KINDS:
         if amount := getattr(cell, kind.column):
             return Budget(kind, amount)

@@ -9,7 +9,7 @@ from runner.report.budgets import budget_of
 from runner.report.grid import Grid, grouped, lay_out
 from runner.report.rows import CellRows
 from runner.report.selection import Selection
-from runner.report.summary import CellSummary
+from runner.report.summary import CellSummary, is_of_study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +73,7 @@ class ReportData:
 
     def _summary(self, records: list[CellRecord], seeds: list[int]) -> CellSummary:
         first = records[0]
+        instance = self._contents.manifest.instances[first.instance_key]
         shown = replace(
             first,
             id="+".join(record.id for record in records),
@@ -82,7 +83,9 @@ class ReportData:
             note=next((record.note for record in records if record.note), None),
             learns=any(record.learns for record in records),
         )
-        instance = self._contents.manifest.instances[first.instance_key]
+        studies = (it for it in self._contents.studies if instance.contents in it.instances)
+        if any(is_of_study(first, study, is_tuned=True) for study in studies):
+            shown.add_caveats("was also tuned there, which flatters it", learns=False)
         rows = CellRows(self._contents, records, seeds)
         return CellSummary(shown, rows, instance.facts, instance.rewards, budget_of(first))
 

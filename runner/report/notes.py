@@ -96,10 +96,10 @@ def _instance_names(cells: Sequence[CellSummary]) -> list[str]:
 
 
 def _instances(cells: Sequence[CellSummary]) -> str:
-    return _listed(_instance_names(cells))
+    return listed(_instance_names(cells))
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     if len(names) <= _MOST_NAMES:
         return ", ".join(names)
     return f"{', '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1} more"
@@ -130,7 +130,7 @@ def notes_on_winners(grid: Grid) -> list[str]:
         )
     for reason, own in grouped(lines, lambda line: line.verdict.reason).items():
         if reason:
-            notes.append(f"No winner on {_listed(list(map(_short_label, own)))}: {reason}.")
+            notes.append(f"No winner on {listed(list(map(_short_label, own)))}: {reason}.")
     if len(grid.blocks) == 1 and (last := grid.lines[-1]).verdict.best and _time_caveats(last):
         notes.append(f"On {_short_label(last)}, {headline(last)}.")
     if counts := [cell.count for cell in winners if cell.is_constant]:
@@ -156,7 +156,7 @@ def notes_from_planners(cells: Sequence[CellSummary]) -> list[str]:
             places = {it: tuple(_instance_names(same)) for it, same in budgets.items()}
             for place, same in grouped(places, places.__getitem__).items():
                 at = f" at {', '.join(map(str, same))}" if set(same) != all_budgets else ""
-                notes.append(f"{planner} on {_listed(list(place))}{at}: {note}")
+                notes.append(f"{planner} on {listed(list(place))}{at}: {note}")
     return notes
 
 
@@ -172,7 +172,7 @@ def headline(line: Line) -> str:
         return "; ".join(["no winner", *overruns])
     close = [name for name in verdict.ranking if name in verdict.best and name != verdict.reference]
     if close:
-        claim = f"{verdict.reference} leads, but is not significantly better than {_listed(close)}"
+        claim = f"{verdict.reference} leads, but is not significantly better than {listed(close)}"
     else:
         claim = f"{verdict.reference} is best" + (" within budget" if late else "")
     return "; ".join([claim, *_time_caveats(line), *overruns])

@@ -6,7 +6,8 @@ from pathlib import Path
 import jinja2
 
 from runner.report.data import ReportData
-from runner.report.tables import Table, failures, result_tables
+from runner.report.tables import Table, failures
+from runner.report.tuning import leading_tables
 
 _templates = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -46,5 +47,5 @@ def html(
 def html_tables(results: ReportData) -> str:
     """Write the tables alone, for a notebook, which has its own style."""
     return _templates.get_template("tables.html.jinja").render(
-        tables=result_tables(results), warnings=results.warnings, failures=failures(results)
+        tables=leading_tables(results), warnings=results.warnings, failures=failures(results)
     )

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from runner.report.figures.style import Sketch
 
-KINDS = ("differences", "distributions", "aggregates", "profiles", "scores")
+KINDS = ("differences", "distributions", "aggregates", "profiles", "scores", "tuning")
 
 
 class _Figures(list["Figure"]):
@@ -32,7 +32,8 @@ def plot(results: ReportData, kind: str = "profiles") -> "list[Figure]":
               score profile;
             - `"profiles"` of quality against the time or the samples of a decision, for planners
               that have several budgets;
-            - `"scores"` as the planning competitions normalise them.
+            - `"scores"` as the planning competitions normalise them;
+            - `"tuning"`: the best setting so far against effort, and quality against each option.
 
     Returns:
         A list of Matplotlib figures, which is empty if the kind does not apply to these results.

@@ -11,7 +11,8 @@ from runner.report.matrices import comparison_tables
 from runner.report.page import html
 from runner.report.plotting import KINDS
 from runner.report.selection import require_known
-from runner.report.tables import Table, result_tables
+from runner.report.tables import Table
+from runner.report.tuning import leading_tables, methods
 
 REPORT = "report"
 FORMATS = ("md", "csv", "tex", "html")
@@ -31,7 +32,7 @@ class Report:
         if baseline is not None:
             require_known("planner", baseline, results._planners)
         self.results, self._baseline = results, baseline
-        self.tables = result_tables(results, published=published, controls=controls)
+        self.tables = leading_tables(results, published=published, controls=controls)
 
     @cached_property
     def comparisons(self) -> list[Table]:
@@ -55,8 +56,12 @@ class Report:
         texts = {f"table.{form}": self.render(form) for form in FORMATS if form != "html"}
         texts["comparisons.md"] = markdown(self.comparisons)
         texts["comparisons.csv"] = csv(compare(self.results, baseline=self._baseline))
+        if paragraph := methods(self.results):
+            texts["methods.txt"] = f"{paragraph}\n"
         manifest = self.results._contents.manifest
-        source = repr([texts, manifest.cells, manifest.instances, KINDS])
+        source = repr(
+            [texts, manifest.cells, manifest.instances, self.results._contents.studies, KINDS]
+        )
         if not (drawings := saved_drawings(folder, source) if reuses else None):
             drawings = draw(self.results, KINDS, for_print=True)
             drawings.save(folder, source)
@@ -65,7 +70,7 @@ class Report:
         return folder / "report.html"
 
     def _page(self, drawings: Drawings) -> str:
-        everything = result_tables(self.results, published=True, controls=True)
+        everything = leading_tables(self.results, published=True, controls=True)
         return html(self.results, everything, self.comparisons, drawings.svgs(), drawings.left_out)
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from runner.folder.parts import Column
-from runner.folder.records import CellRecord
+from runner.folder.records import CellRecord, without_edition
+from runner.folder.studies import StudyRecord
 from runner.report import timing
 from runner.report.budgets import Budget, budget_of, largest_of
 from runner.report.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
@@ -257,6 +258,13 @@ class CellSummary:
                 self.rows.column("cut_off", page), values + stretch * stretches, values
             )
         return values, self.rows.column("episode", page)
+
+
+def is_of_study(cell: CellRecord, study: StudyRecord, is_tuned: bool) -> bool:
+    """Tell whether a cell is of the planner that a study chose, or of the one it began with."""
+    name, key = (study.tuned, study.tuned_key) if is_tuned else (study.planner, study.planner_key)
+    is_there = (cell.domain, budget_of(cell)) == (study.domain, budget_of(study))
+    return is_there and without_edition(cell.planner) == name and cell.planner_key == key
 
 
 def timing_of(cells: Sequence[CellSummary]) -> Timing:

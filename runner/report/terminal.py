@@ -15,7 +15,8 @@ from rich.text import Text as RichText
 from runner.command import say
 from runner.report.data import ReportData
 from runner.report.notes import BOLD
-from runner.report.tables import Table, Text, failures, result_tables
+from runner.report.tables import Table, Text, failures
+from runner.report.tuning import leading_tables
 
 _LOG_WIDTH = 120  # where there is no terminal, and COLUMNS is not set
 _GAP = 2
@@ -25,7 +26,7 @@ def print_tables(results: ReportData, tables: list[Table] | None = None) -> None
     """Print tables, by default those of the results, and then any warnings and failures."""
     width = shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
     console = Console(width=width, highlight=False)
-    for table in result_tables(results) if tables is None else tables:
+    for table in leading_tables(results) if tables is None else tables:
         _print_table(console, table)
     sys.stdout.flush()
     for warning in results.warnings:
@@ -38,7 +39,7 @@ def format_tables(results: ReportData) -> str:
     """Write the tables of the results as plain text."""
     text, width = StringIO(), shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
     console = Console(file=text, width=width, force_terminal=False, force_jupyter=False)
-    for table in result_tables(results):
+    for table in leading_tables(results):
         _print_table(console, table)
     return text.getvalue().strip()
 

@@ -15,7 +15,8 @@ def excess(problem, domain, instance, preset, iterations, episodes):
     """Our mean minus theirs, and the error of that."""
     wanted = {"instance": instance, "planner": preset, "iterations": str(iterations)}
     (theirs,) = [row for row in reference("authors-runs") if wanted.items() <= row.items()]
-    (spec,) = Entry(preset, domain).specs({}, {})
+    entry = Entry(preset, domain)
+    spec = entry.spec(entry.given_options({}, {}))
     costs = costs_of(problem, spec.planner(), episodes, iterations)
     return costs.mean() - float(theirs["mean"]), np.hypot(
         standard_error(costs), float(theirs["se"])

@@ -97,10 +97,11 @@ def test_what_is_missing_is_one_line_before_the_sweep_starts(planner, message, m
 
 
 def test_a_node_that_lacks_the_program_is_named(monkeypatch):
+    from runner.command import Caller
     from runner.config.compose import compose_config
     from runner.config.overrides import parse_command_line
     from runner.config.sweep import build_sweep
-    from runner.execution.driver import Caller, run_sweep
+    from runner.execution.driver import run_sweep
     from runner.execution.worker import Worker
 
     (job,) = parse_command_line([sweep_file(client("noop")), "workers=0", "out=out"])

@@ -85,7 +85,7 @@ def test_a_cell_that_kills_nodes_fails_and_its_neighbours_finish(nodes, cpus, wh
 
     def is_fatal(method, arguments):
         if when == "in set-up":
-            return method == "prepare" and arguments[0] is killer
+            return method == "prepare_all" and killer in arguments
         own = [it for it in arguments[0] if it.cell == killer.id] if method == "play" else []
         return any(when == "always" or 17 in part.episodes for part in own)
 

@@ -1,0 +1,218 @@
+"""The config of a tuning, checked once: what is tuned, in which ranges, on which instances."""
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from domains.compiled.renamed import new_name
+from domains.compiled.rng import seed_for
+from domains.core.errors import InputError, flag, require, whole
+from planners.core.budget import DecisionBudget
+from runner.config.compose import Config
+from runner.config.instances import Instance
+from runner.config.presets import Entry, PlannerSpec
+from runner.config.ranges import Range, is_range, parse_range
+from runner.config.sweep import (
+    MAX_EPISODES,
+    Cell,
+    Group,
+    Sweep,
+    budgets_of,
+    build_sweep,
+    cells_of,
+    groups_with_entries,
+)
+from runner.config.values import blaming, listed, mapping
+
+DEFAULT_EPISODES = 1000
+LEAST_EPISODES = 40
+SUFFIX = "_tuned"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The tuning of one planner, with one budget of a decision, on one domain.
+
+    Attributes:
+        entry: The planner's item under `planners`.
+        fixed: The options that the user has set. With the preset's, they are the present setting.
+        ranges: The options to tune.
+        instances: Those to tune on.
+        tests: The present setting's cells in the test.
+        seed: The seed of the tuning's episodes, which is not that of the test.
+    """
+
+    entry: Entry
+    fixed: dict[str, Any]
+    ranges: dict[str, Range]
+    instances: tuple[Instance, ...]
+    tests: tuple[Cell, ...]
+    seed: int
+
+    @property
+    def domain(self) -> str:
+        return self.instances[0].domain
+
+    @property
+    def budget(self) -> DecisionBudget:
+        return self.tests[0].budget
+
+    @property
+    def tuned_name(self) -> str:
+        return self.entry.label + SUFFIX
+
+    def planner(self, setting: dict[str, Any]) -> PlannerSpec:
+        """Return the planner with these values of the tuned options.
+
+        Raises:
+            InputError: It does not accept them.
+        """
+        return self.entry.spec(self.fixed | setting)
+
+    def cell(self, planner: PlannerSpec, instance: Instance) -> Cell:
+        return replace(self.tests[0], instance=instance, planner=planner, seed=self.seed)
+
+    def tuned_cells(self, setting: dict[str, Any]) -> list[Cell]:
+        """Return the cells that test a setting."""
+        planner = replace(self.planner(setting), label=self.tuned_name, varies_by_budget=True)
+        return [replace(cell, planner=planner) for cell in self.tests]
+
+    def present_values(self) -> dict[str, Any]:
+        """Return the present values of the tuned options, as far as they are plain and known."""
+        present = self.planner({})
+        values = {
+            it.name: it.default for it in inspect.signature(self.entry.kind).parameters.values()
+        }
+        values |= (
+            present.options if present.is_custom else vars(present.planner()) | present.options
+        )
+        plain = {name: values.get(name, values.get(new_name(name), ...)) for name in self.ranges}
+        return {k: v for k, v in plain.items() if isinstance(v, bool | int | float | str)}
+
+
+@dataclass(frozen=True)
+class Tuning(Sweep):
+    """Some studies, and the sweep that tests them. Its cells lack the tuned planners.
+
+    Attributes:
+        tuning_episodes: What each study may spend.
+    """
+
+    studies: tuple[Study, ...] = ()
+    tuning_episodes: int = DEFAULT_EPISODES
+
+    @property
+    def known_cells(self) -> tuple[Cell, ...]:
+        tuned = (s.cell(s.tests[0].planner, it) for s in self.studies for it in s.instances)
+        return *self.cells, *tuned
+
+
+def build_tuning(config: Config, job_folder: str = "") -> Tuning:
+    """Check the keys of a tuning, and find its instances.
+
+    Raises:
+        InputError: A key or a range is wrong, nothing has a range, or instances overlap unasked.
+    """
+    keys = mapping("tune", config.values["tune"])
+    episodes = keys.get("episodes", DEFAULT_EPISODES)
+    episodes = whole("tune.episodes", episodes, LEAST_EPISODES, MAX_EPISODES)
+    allows_overlap = flag("tune.allow_overlap", keys.get("allow_overlap", False))
+    studies: dict[tuple[object, ...], Study] = {}
+
+    def find_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
+        for group in groups_with_entries(config):
+            instances = _tuning_instances(group)
+            for entry in group.entries:
+                with blaming(f"planner {entry.label}"):
+                    fixed, ranges = _split_options(entry, group)
+                spec = entry.spec(fixed)
+                for budget in budgets_of(entry, spec, group):
+                    own = entry.at(budget)
+                    cells = cells_of(
+                        group.instances, [(own.spec(fixed), budget)], seed, setup_limit_s
+                    )
+                    if ranges:
+                        study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed))
+                        _add(studies, study)
+                    yield from cells
+
+    sweep = build_sweep(config, job_folder, find_cells)
+    require(
+        studies,
+        "no planner has an option to tune; give a range, such as 'planner.NAME=interval(0,1)'",
+    )
+    for study in studies.values():
+        _check(study, sweep, allows_overlap)
+    return Tuning(**vars(sweep), studies=(*studies.values(),), tuning_episodes=episodes)
+
+
+def _seed(seed: int) -> int:
+    return seed_for("tuning", seed) >> 12  # any JSON reader holds that exactly
+
+
+def _tuning_instances(group: Group) -> tuple[Instance, ...]:
+    names = listed(mapping("tune", group.keys["tune"]).get("instances"))
+    require(names, "no instances to tune on: set tune.instances=[...], beside those to test on")
+    with blaming("tune.instances"):
+        return tuple(group.find(names))
+
+
+def _split_options(entry: Entry, group: Group) -> tuple[dict[str, Any], dict[str, Range]]:
+    """Return a planner's fixed options and its ranges. Given ranges replace all of its preset's."""
+    given, texts = entry.given_options(group.keys["planner"], group.typed_options), {}
+    for name, value in list(given.items()):
+        if is_range(value):
+            texts[name] = given.pop(name)
+        elif isinstance(value, list):
+            listing = ",".join(map(str, value))
+            require(len(value) == 1, f"{name} is a list; to tune it, write 'choice({listing})'")
+            given[name] = value[0]
+    if not texts:
+        pinned = {*given, *map(new_name, given)}
+        texts = {name: text for name, text in entry.ranges.items() if name not in pinned}
+    return given, {name: parse_range(name, text) for name, text in texts.items()}
+
+
+def _add(studies: dict[tuple[object, ...], Study], study: Study) -> None:
+    """Add a study. If an earlier group has the same one, tune on the instances of both."""
+    key = study.domain, study.entry.label, study.budget
+    known = studies.setdefault(key, study)
+    require(
+        (known.planner({}), known.ranges) == (study.planner({}), study.ranges),
+        f"two different planners on {study.domain} would be called {study.tuned_name}; give each "
+        "a label, as in {name: NAME, label: LABEL}",
+    )
+    instances = {it.key: it for it in (*known.instances, *study.instances)}
+    tests = {cell.id: cell for cell in (*known.tests, *study.tests)}
+    studies[key] = replace(known, instances=(*instances.values(),), tests=(*tests.values(),))
+
+
+def _check(study: Study, sweep: Sweep, allows_overlap: bool) -> None:
+    tuned_on = {it.contents: it.name for it in study.instances}
+    for instance in (it.instance for it in study.tests if it.instance.contents in tuned_on):
+        twin = (
+            ""
+            if tuned_on[instance.contents] == instance.name
+            else f", as {tuned_on[instance.contents]},"
+        )
+        require(
+            allows_overlap,
+            f"{instance.name} is{twin} both in tune.instances and in instances, so the test would "
+            "flatter the tuned planners. Keep the two apart, or add tune.allow_overlap=true",
+        )
+    if any(
+        (it.instance.domain, it.planner.label) == (study.domain, study.tuned_name)
+        for it in sweep.cells
+    ):
+        raise InputError(f"another planner is called {study.tuned_name} already; give it a label")
+    instances = [*study.instances, *(cell.instance for cell in study.tests)]
+    cells_of(instances, [(study.planner({}), study.budget)], study.seed, None)
+    for name, own in study.ranges.items():
+        for value in own.examples():
+            try:
+                cells_of(instances, [(study.planner({name: value}), study.budget)], 0, None)
+            except InputError as error:
+                is_cast = "whole" in str(error) and not own.values
+                hint = "; int(interval(LOW,HIGH)) gives whole numbers" if is_cast else ""
+                raise InputError(f"{name}={own.text}: {error}{hint}") from None

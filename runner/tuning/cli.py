@@ -1,0 +1,34 @@
+"""`mdp-runner tune`."""
+
+from runner.cli import run_jobs
+from runner.command import as_typed
+from runner.config.tuning import DEFAULT_EPISODES, build_tuning
+
+USAGE = f"""\
+usage: {{tune}} [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [--cfg job]
+
+  {{tune}} 'tune.instances=[gen20-11..20]' 'instances=[gen20-1..10]' \\
+      'planners=[PRESET,mine:Mine]' 'planner.c=interval(0,5)' 'windows=[5ms]' out=DIR
+
+Tunes each planner on tune.instances, and then runs it on instances, both as it was and as
+NAME_tuned. DIR/tuned/NAME_tuned.yaml is its preset. Running a command again continues it.
+
+keys, beside those of a sweep:
+  tune.instances       the instances to tune on
+  tune.episodes        what each planner may play, for each domain and budget ({DEFAULT_EPISODES})
+  tune.allow_overlap   whether instances may be both tuned and tested on (false)
+  planner.KEY          a range. A preset has ranges of its own, which yours replace
+
+ranges:
+  interval(0,1)                 a number
+  tag(log,interval(0.01,10))    a number, where each factor of ten is as likely
+  int(interval(1,32))           a whole number; it takes the tag log too
+  range(0,100,10)               0, 10, ... 90
+  choice(mean,sample)           one of these"""
+
+
+def main(arguments: list[str]) -> int:
+    if not arguments or {"-h", "--help"} & set(arguments):
+        print(USAGE.format(tune=as_typed("tune")))
+        return 0
+    return run_jobs("tune", arguments, build_tuning, "runner.tuning.driver:run_tuning")

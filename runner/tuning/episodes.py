@@ -1,0 +1,92 @@
+"""The episodes of a tuning: saved as Parquet, and kept in memory for the races."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from runner.command import say
+from runner.config.sweep import Cell
+from runner.execution.continuation import record_of
+from runner.folder.arrays import rows_by
+from runner.folder.background import BackgroundWriter
+from runner.folder.parts import SCHEMA, DamagedPartError, PartWriter, list_parts, read_part
+from runner.folder.store import Store
+from runner.folder.studies import TUNING
+from runner.report.length import NEGLIGIBLE_WEIGHT
+from runner.report.timing import BUDGET_FACTOR, WINDOW_GRACE_S, overruns_samples
+
+_STALL_S = 0.05  # the machine itself may hold up the few episodes of one instance for so long
+
+
+class Row(NamedTuple):
+    """What a race needs of an episode."""
+
+    cost: float
+    cut_off: bool
+    steps: int
+    plan_s: float
+    samples_done: float
+    setup_s: float
+
+    def is_truncated(self, cell: Cell) -> bool:
+        """Whether it lacks so much of its discounted cost that a report would mark it."""
+        return self.cut_off and cell.instance.problem.discount**self.steps > NEGLIGIBLE_WEIGHT
+
+
+class Episodes:
+    """The rows of `tuning/episodes`.
+
+    Args:
+        store: The claimed folder.
+        codes: The fingerprints of the code whose saved rows count. With None, all do.
+    """
+
+    def __init__(self, store: Store, codes: set[str] | None) -> None:
+        self._rows, folder = defaultdict[str, dict[int, Row]](dict), store.folder / TUNING
+        for path in list_parts(folder):
+            try:
+                table = read_part(path)
+            except DamagedPartError as error:
+                say(f"warning: {error}; moved to {store.set_aside(path)}, its episodes run again")
+                continue
+            columns = {it: table[it].to_numpy() for it in ("episode", *Row._fields)}
+            for (key, code), rows in rows_by(table, "cell", "code"):
+                if codes is None or code in codes:
+                    self._keep(key, {name: column[rows] for name, column in columns.items()})
+        self.writer = BackgroundWriter(PartWriter(folder, SCHEMA, lambda _: store.claim.confirm()))
+
+    def of(self, cell: Cell) -> Mapping[int, Row]:
+        """Return a cell's rows, by the number of the episode."""
+        return self._rows[cell.id]
+
+    def add(self, cell: Cell, columns: Mapping[str, Any], code: str, host: str) -> None:
+        labels = vars(record_of(cell)) | {"cell": cell.id, "code": code, "host": host}
+        self.writer.add(labels, {it: columns[it] for it in SCHEMA.names if it in columns})
+        self._keep(cell.id, columns)
+
+    def _keep(self, key: str, columns: Mapping[str, Any]) -> None:
+        rows = map(Row, *(columns[name].tolist() for name in Row._fields))
+        for number, row in zip(columns["episode"].tolist(), rows, strict=True):
+            self._rows[key].setdefault(number, row)
+
+
+def overrun_of(cell: Cell, by_instance: Sequence[Sequence[Row]]) -> int:
+    """Return 0 if a candidate's episodes kept the cell's budget, as reports judge it.
+
+    Otherwise return a grade that grows by 1 with each further tenth that it took.
+    """
+    everything, ratios = [row for rows in by_instance for row in rows], [1.0]
+    for rows, stall_s in [(everything, 0.0), *((rows, _STALL_S) for rows in by_instance)]:
+        decisions = max(1, sum(row.steps for row in rows))
+        if window_s := cell.window_s:
+            seconds = sum(row.plan_s for row in rows) - stall_s
+            ratios.append(seconds / decisions / (BUDGET_FACTOR * window_s + WINDOW_GRACE_S))
+        samples = float(np.nansum([row.samples_done for row in rows])) / decisions
+        if cell.budget.samples and overruns_samples(samples, cell.budget.samples):
+            ratios.append(samples / cell.budget.samples)
+    if cell.setup_limit_s:
+        ratios.append(max(row.setup_s for row in everything) / cell.setup_limit_s)
+    return math.ceil(math.log(max(ratios), BUDGET_FACTOR))

@@ -1,0 +1,73 @@
+"""New settings to try, from Optuna's tree-structured Parzen estimator (TPE)."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+from domains.compiled.rng import seed_for
+from runner.config.ranges import Range
+from runner.tuning.race import Setting
+
+_RANDOM_RESULTS = 5  # until so many settings have results, new ones are drawn at random
+_INFORMED_TRIES, _RANDOM_TRIES = 5, 200  # to find a setting that is new
+
+
+def propose(
+    ranges: Mapping[str, Range], seed: int, ranking: list[Setting], tried: list[Setting]
+) -> Setting | None:
+    """Return a setting that has not been tried, or None if there seems to be none.
+
+    The answer depends only on the arguments, so a tuning that is continued asks for the same.
+
+    Args:
+        ranges: The range of each option.
+        seed: The seed of the tuning.
+        ranking: The settings that have results, the best first. TPE uses only their order.
+        tried: All settings so far.
+    """
+    space, seed = {it: _distribution(ranges[it]) for it in ranges}, seed_for(seed, len(tried))
+    with _quietly():
+        study = optuna.create_study(
+            sampler=optuna.samplers.TPESampler(
+                seed=seed % 2**32, multivariate=True, n_startup_trials=_RANDOM_RESULTS
+            )
+        )
+        for rank, setting in enumerate(ranking):
+            numbers = {name: ranges[name].number_of(value) for name, value in setting.items()}
+            study.add_trial(optuna.create_trial(params=numbers, distributions=space, value=rank))
+        for attempt in range(_INFORMED_TRIES + _RANDOM_TRIES):
+            if attempt == _INFORMED_TRIES:
+                study.sampler = optuna.samplers.RandomSampler(seed % 2**32)
+            numbers = study.ask(space).params
+            if (setting := {it: ranges[it].value_at(numbers[it]) for it in ranges}) not in tried:
+                return setting
+    return None
+
+
+def _distribution(of: Range) -> BaseDistribution:
+    if of.values and not of.is_ordered:
+        return CategoricalDistribution(range(len(of.values)))
+    if of.values:
+        return IntDistribution(0, len(of.values) - 1)
+    if of.is_whole:
+        return IntDistribution(int(of.low), int(of.high), log=of.is_log)
+    return FloatDistribution(of.low, of.high, log=of.is_log)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    usual = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        optuna.logging.set_verbosity(usual)

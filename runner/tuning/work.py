@@ -1,0 +1,145 @@
+"""Keeps the workers busy with the episodes that the races ask for."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+
+import numpy as np
+
+from runner.config.sweep import Cell
+from runner.execution.cell_progress import CellProgress
+from runner.execution.pool import WorkerHandle
+from runner.execution.schedule import Schedule
+from runner.execution.work import Work
+from runner.execution.worker import Played
+from runner.folder.store import Store
+from runner.tuning.contest import Contest
+from runner.tuning.episodes import Episodes
+
+
+class _Pace:
+    """The mean time of some episodes."""
+
+    seconds, episodes = 0.0, 0
+
+
+class TuningWork(Work):
+    """All the races of a tuning at once. Saved episodes are not played again.
+
+    Args:
+        store: The claimed folder.
+        contests: The studies that are not over.
+        episodes: The rows so far.
+        episode_timeout: The seconds after which an episode fails, if there is a limit.
+        on_finish: Called whenever a study has ended.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        contests: list[Contest],
+        episodes: Episodes,
+        episode_timeout: float | None,
+        on_finish: Callable[[], None],
+    ) -> None:
+        self.schedule, self.episode_timeout = (
+            Schedule({}, keeps_batches_short=True),
+            episode_timeout,
+        )
+        self.outside = [it for it in (c.study.planner({}) for c in contests) if it.is_outside]
+        self._store, self._episodes, self._on_finish = store, episodes, on_finish
+        self._contests, self._allowed = contests, sum(it.record.allowed for it in contests)
+        # For each contest and each of its requests, the cells that have been asked for.
+        self._asked = {contest: deque[list[str]]() for contest in contests}
+        self._cells: dict[str, tuple[Cell, Contest]] = {}
+        self._codes: dict[tuple[Contest, str], str] = {}
+        self._paces = defaultdict[tuple[Contest, str], _Pace](_Pace)  # by instance, or "" for all
+        self.advance()
+
+    def cell(self, key: str) -> tuple[Cell, str]:
+        cell, contest = self._cells[key]
+        if (contest, cell.instance.key) not in self._codes:
+            self._codes[contest, cell.instance.key] = cell.code()
+        return cell, self._codes[contest, cell.instance.key]
+
+    def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
+        """Keep the instances, which the next settings need, and the planners that may go on."""
+
+        def is_needed(key: str) -> bool:
+            progress = self.schedule.cells.get(key)
+            # An outside planner is a process, too many of which would fill the memory.
+            return bool(
+                progress and (progress.missing or not self._cells[key][0].planner.is_outside)
+            )
+
+        return {key for key in handle.prepared if not is_needed(key)}, set()
+
+    def add_batch(self, played: Played, handle: WorkerHandle) -> None:
+        for key, columns, seconds in played.rows:
+            (cell, code), contest = self.cell(key), self._cells[key][1]
+            self._episodes.add(cell, columns, code, handle.host["host"])
+            for scope in (cell.instance.key, ""):
+                self._paces[contest, scope].seconds += seconds
+                self._paces[contest, scope].episodes += len(columns["episode"])
+
+    def advance(self) -> None:
+        self._store.claim.raise_if_lost()
+        for contest, asked in list(self._asked.items()):
+            requests = contest.race.requests
+            while requests:
+                while len(asked) < len(requests):
+                    wanted = contest.wanted(requests[len(asked)])
+                    asked.append(
+                        [it for cell, own in wanted if (it := self._ask(contest, cell, own))]
+                    )
+                if not self._settle(contest, asked[0]):
+                    break
+                asked.popleft()
+            if not requests:
+                del self._asked[contest]
+                contest.finish()
+                self.save(waits=True)
+                self._on_finish()
+
+    def save(self, *, waits: bool) -> None:
+        self._episodes.writer.flush(waits=waits)
+
+    def progress(self) -> tuple[int, int, float | None]:
+        left = {it: it.record.allowed - it.race.spent for it in self._asked}
+        for key, progress in self.schedule.cells.items():
+            if progress.missing:
+                left[self._cells[key][1]] += progress.missing
+        paces = {contest: self._paces[contest, ""] for contest in left}
+        seconds = None
+        if all(pace.episodes for pace in paces.values()):
+            seconds = sum(left[it] * pace.seconds / pace.episodes for it, pace in paces.items())
+        return self._allowed - sum(left.values()), self._allowed, seconds
+
+    def _ask(self, contest: Contest, cell: Cell, numbers: list[int]) -> str | None:
+        """Schedule a cell's episodes that are not saved. If there are any, return its id."""
+        missing = [number for number in numbers if number not in self._episodes.of(cell)]
+        if not missing:
+            return None
+        if cell.id not in self.schedule.cells:
+            self._cells[cell.id] = cell, contest
+        progress = CellProgress(max(missing) + 1, max(missing) + 1, None, "")
+        unwanted = np.setdiff1d(np.arange(progress.wanted), missing)
+        progress.record(unwanted, np.zeros(len(unwanted)))
+        paces = (self._paces[contest, scope] for scope in (cell.instance.key, ""))
+        if pace := next((it for it in paces if it.episodes), None):
+            progress.seconds, progress.timed = pace.seconds / pace.episodes, 1
+        self.schedule.add(cell.id, progress)
+        return cell.id
+
+    def _settle(self, contest: Contest, keys: list[str]) -> bool:
+        """Report a contest's first request if it is complete or has failed. Return whether so."""
+        cells = [self.schedule.cells[key] for key in keys]
+        error = next((it.error for it in cells if it.error), None)
+        if not error and any(it.missing for it in cells):
+            return False
+        contest.report(error)
+        for key, progress in zip(keys, cells, strict=True):
+            if error:  # some of its episodes may still be under way
+                progress.error = error
+            else:
+                self.schedule.remove(key)
+        return True
