@@ -113,8 +113,10 @@ def main() -> None:
         "--actors", type=int, default=fitting, help="by default, what memory allows"
     )
     parser.add_argument("--seconds", type=float, default=16, help="of each measurement")
+    parser.add_argument("--direct-ms", type=float, help="a short episode; by default, as measured")
     options = parser.parse_args()
     columns, direct_seconds = real_rows()
+    direct_seconds = options.direct_ms / 1e3 if options.direct_ms else direct_seconds
     print(describe_host()["cpu"])
     heads = ["episode, ms", "actors", "busy, %", "batches/s", "rows/s", "driver, % of a core"]
     print_row([*heads, "actors at 100%", "idle cores"])
@@ -133,7 +135,7 @@ def main() -> None:
                 fed = rows * episode_seconds
                 figures = [100 * fed / pool.used, batches, rows, 100 * share, fed / share, idle]
                 print_row([1e3 * episode_seconds, pool.used, *figures])
-                while pool.wait(2.5):  # the batches that were under way
+                while pool.wait(2.0):  # the batches that were under way
                     pass
 
 

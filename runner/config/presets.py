@@ -32,6 +32,7 @@ from runner.config import outside
 from runner.config.budgets import budget_at, budget_keys
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import BUDGET_KEYS
+from runner.config.ranges import is_range
 from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
     blaming,
@@ -249,13 +250,19 @@ class Entry:
         entry._plain = replace(plain, options=options, varies_by_budget=True)
         return entry
 
-    def given_options(self, shared: dict[str, Any], typed: dict[str, Any]) -> dict[str, Any]:
+    def given_options(
+        self, shared: dict[str, Any], typed: dict[str, Any], *, without_ranges: bool = False
+    ) -> dict[str, Any]:
         """Return the options that the user has set. A list holds several choices.
 
         Later sources win: the sweep's `planner` key, this entry, the command line.
         """
-        plain, merge = self._plain, self._merge
-        options = merge(merge(self._picked_from(shared), self._given), self._picked_from(typed))
+        plain, options = self._plain, dict[str, Any]()
+        for source in (self._picked_from(shared), self._given, self._picked_from(typed)):
+            own = {key: it for key, it in source.items() if not (without_ranges and is_range(it))}
+            options = (
+                options | own if plain.is_custom or plain.is_outside else overlaid(options, own)
+            )
         return outside.as_choices(plain.algorithm, options) if plain.is_outside else options
 
     def combinations(self, options: dict[str, Any]) -> Iterator[tuple[dict[str, Any], set[str]]]:
@@ -277,10 +284,6 @@ class Entry:
             shown = {key: value for key, value in shown.items() if key not in fixed}
         label = self.label + (f"({format_options(shown)})" if shown else "")
         return replace(plain, label=label, options=kept)
-
-    def _merge(self, below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
-        is_ours = not (self._plain.is_custom or self._plain.is_outside)
-        return overlaid(below, above) if is_ours else below | above
 
     def _short_name(self) -> str:
         return self.name.replace(":", ".").rpartition(".")[2]

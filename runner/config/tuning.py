@@ -126,7 +126,8 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
             for entry in group.entries:
                 with blaming(f"planner {entry.label}"):
                     fixed, ranges = _split_options(entry, group)
-                spec = entry.spec(fixed)
+                with blaming("the present setting, which is always a candidate"):
+                    spec = entry.spec(fixed)
                 for budget in budgets_of(entry, spec, group):
                     own = entry.at(budget)
                     cells = cells_of(
@@ -160,11 +161,11 @@ def _tuning_instances(group: Group) -> tuple[Instance, ...]:
 
 def _split_options(entry: Entry, group: Group) -> tuple[dict[str, Any], dict[str, Range]]:
     """Return a planner's fixed options and its ranges. Given ranges replace all of its preset's."""
-    given, texts = entry.given_options(group.keys["planner"], group.typed_options), {}
-    for name, value in list(given.items()):
-        if is_range(value):
-            texts[name] = given.pop(name)
-        elif isinstance(value, list):
+    sources = group.keys["planner"], group.typed_options
+    texts = {name: it for name, it in entry.given_options(*sources).items() if is_range(it)}
+    given = entry.given_options(*sources, without_ranges=True)
+    for name, value in given.items():
+        if isinstance(value, list):
             listing = ",".join(map(str, value))
             require(len(value) == 1, f"{name} is a list; to tune it, write 'choice({listing})'")
             given[name] = value[0]

@@ -1,6 +1,7 @@
 """What a report says of tuned planners. Its figures of quality all come from the test."""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -76,7 +77,8 @@ def _gains(grid: Grid, pairs: list[_Pair], alpha: float) -> Table:
         if before[0].record.options == after[0].record.options:
             verdict = "the same setting"  # under a window, its runs still differ by chance
         place = " ".join(filter(None, (line.instance, line.variant)))
-        difference = Text(gain.format(decimals), bold=verdict == "better")
+        text = "–" if math.isnan(gain.difference) else gain.format(decimals)
+        difference = Text(text, bold=verdict == "better")
         names = map(Text, (untuned, str(after[0].budget), place))
         return [*names, mean(before), mean(after), difference, Text(verdict)]
 

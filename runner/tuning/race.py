@@ -159,6 +159,9 @@ class Race:
         """Let a candidate lead, go on or stop."""
         leader, (behind, error) = self.leader, (-math.inf, 0.0)
         if leader and candidate.fault == leader.fault:
+            if len(candidate.missing(self._disasters(leader))):  # it began under another leader
+                self._challenge(candidate, 0)
+                return
             behind, error = self.gap(candidate, leader)
         elif leader and candidate.fault > leader.fault:
             behind = math.inf

@@ -14,7 +14,8 @@ from tests.shared import DATA, ROOT, needs_shared
 
 GRAPH = "p 3 2\ne 1 2 0.5 1\ne 2 3 1 2\n"
 ONE = ["instances=[gen8-1]", "planners=[aot_random]"]
-SWEEPS = [it for it in catalogue("sweep") if not it.startswith("ippc")]  # RDDL tests those
+# The tests of RDDL and of tuning have the others.
+SWEEPS = [it for it in catalogue("sweep") if not it.startswith(("ippc", "tuned"))]
 WITHOUT_PEERS = {"prost": ["planners=[recommended]"]}
 
 

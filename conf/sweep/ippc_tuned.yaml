@@ -1,0 +1,69 @@
+# @package _global_
+defaults: [prost] # for the even instances, on which it tests
+description: For the command tune; AOT against UCT on the twelve domains, both tuned
+planners: [noop, random, aot_random, uct_random]
+windows: [2ms]
+episodes: 15
+tune:
+  episodes: 3000
+  instances:
+    - AcademicAdvising_MDP_ippc2014/1
+    - AcademicAdvising_MDP_ippc2014/3
+    - AcademicAdvising_MDP_ippc2014/5
+    - AcademicAdvising_MDP_ippc2014/7
+    - AcademicAdvising_MDP_ippc2014/9
+    - CooperativeRecon_MDP_ippc2011/1
+    - CooperativeRecon_MDP_ippc2011/3
+    - CooperativeRecon_MDP_ippc2011/5
+    - CooperativeRecon_MDP_ippc2011/7
+    - CooperativeRecon_MDP_ippc2011/9
+    - CrossingTraffic_MDP_ippc2011/1
+    - CrossingTraffic_MDP_ippc2011/3
+    - CrossingTraffic_MDP_ippc2011/5
+    - CrossingTraffic_MDP_ippc2011/7
+    - CrossingTraffic_MDP_ippc2011/9
+    - Elevators_MDP_ippc2011/1
+    - Elevators_MDP_ippc2011/3
+    - Elevators_MDP_ippc2011/5
+    - Elevators_MDP_ippc2011/7
+    - Elevators_MDP_ippc2011/9
+    - GameOfLife_MDP_ippc2011/1
+    - GameOfLife_MDP_ippc2011/3
+    - GameOfLife_MDP_ippc2011/5
+    - GameOfLife_MDP_ippc2011/7
+    - GameOfLife_MDP_ippc2011/9
+    - Navigation_MDP_ippc2011/1
+    - Navigation_MDP_ippc2011/3
+    - Navigation_MDP_ippc2011/5
+    - Navigation_MDP_ippc2011/7
+    - Navigation_MDP_ippc2011/9
+    - SkillTeaching_MDP_ippc2011/1
+    - SkillTeaching_MDP_ippc2011/3
+    - SkillTeaching_MDP_ippc2011/5
+    - SkillTeaching_MDP_ippc2011/7
+    - SkillTeaching_MDP_ippc2011/9
+    - SysAdmin_MDP_ippc2011/1
+    - SysAdmin_MDP_ippc2011/3
+    - SysAdmin_MDP_ippc2011/5
+    - SysAdmin_MDP_ippc2011/7
+    - SysAdmin_MDP_ippc2011/9
+    - Tamarisk_MDP_ippc2014/1
+    - Tamarisk_MDP_ippc2014/3
+    - Tamarisk_MDP_ippc2014/5
+    - Tamarisk_MDP_ippc2014/7
+    - Tamarisk_MDP_ippc2014/9
+    - Traffic_CTM_MDP_ippc2011/1
+    - Traffic_CTM_MDP_ippc2011/3
+    - Traffic_CTM_MDP_ippc2011/5
+    - Traffic_CTM_MDP_ippc2011/7
+    - Traffic_CTM_MDP_ippc2011/9
+    - TriangleTireworld_MDP_ippc2014/1
+    - TriangleTireworld_MDP_ippc2014/3
+    - TriangleTireworld_MDP_ippc2014/5
+    - TriangleTireworld_MDP_ippc2014/7
+    - TriangleTireworld_MDP_ippc2014/9
+    - Wildfire_MDP_ippc2014/1
+    - Wildfire_MDP_ippc2014/3
+    - Wildfire_MDP_ippc2014/5
+    - Wildfire_MDP_ippc2014/7
+    - Wildfire_MDP_ippc2014/9
