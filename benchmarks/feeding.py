@@ -49,6 +49,7 @@ class SleepingActor(WorkerActor):
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         played, started = Played(), time.monotonic()
+        self._collector.freeze()  # as a real worker does
         for part in batch:
             count = len(part.episodes)
             drawn = self._rng.integers(len(self._columns["episode"]), size=count)
@@ -135,7 +136,7 @@ def main() -> None:
                 fed = rows * episode_seconds
                 figures = [100 * fed / pool.used, batches, rows, 100 * share, fed / share, idle]
                 print_row([1e3 * episode_seconds, pool.used, *figures])
-                while pool.wait(2.0):  # the batches that were under way
+                while pool.wait(2.0) or psutil.cpu_percent(0.5) > 90:  # the calls under way
                     pass
 
 
