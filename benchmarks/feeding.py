@@ -5,6 +5,7 @@ an actor sleeps for as long as its episodes would take, and returns rows drawn f
 """
 
 import argparse
+import gc
 import tempfile
 import threading
 import time
@@ -49,7 +50,7 @@ class SleepingActor(WorkerActor):
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         played, started = Played(), time.monotonic()
-        self._collector.freeze()  # as a real worker does
+        gc.freeze()  # as a real worker does
         for part in batch:
             count = len(part.episodes)
             drawn = self._rng.integers(len(self._columns["episode"]), size=count)

@@ -3,9 +3,9 @@ defaults: [prost] # for the even instances, on which it tests
 description: For the command tune; AOT against UCT on the twelve domains, both tuned
 planners: [noop, random, aot_random, uct_random]
 windows: [2ms]
-episodes: 15
+episodes: 10
 tune:
-  episodes: 3000
+  episodes: 2000
   instances:
     - AcademicAdvising_MDP_ippc2014/1
     - AcademicAdvising_MDP_ippc2014/3

@@ -11,6 +11,7 @@ groups:
     tune: {instances: [80, 120]}
     instances: [100]
     planners: [aot_random, uct_random]
+    windows: [1ms]
   - domain: {name: racetrack}
     tune: {instances: [elbow, hairpin]}
     instances: [meander]

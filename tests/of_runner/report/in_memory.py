@@ -13,7 +13,7 @@ from tests.of_runner.folder.by_hand import BLANK, ROW
 class _Contents:
     """Stands for `Contents`, with each cell's costs on one page."""
 
-    schema = SCHEMA
+    schema, studies = SCHEMA, ()
 
     def __init__(self, manifest, costs):
         self.manifest, self._costs = manifest, costs
