@@ -20,6 +20,7 @@ from runner.config.overrides import parse_command_line
 from runner.config.presets import Entry
 from runner.config.ranges import parse_range
 from runner.config.tuning import build_tuning
+from runner.notebook.driver_process import end_idle_driver
 from runner.report import RunnerError, compare, load, plot, render
 from runner.tuning.cli import main
 from tests.of_runner.driving import PATIENCE, command, costs, rows, running, sweep, wait_until
@@ -169,6 +170,23 @@ def test_an_option_that_does_nothing_is_rarely_said_to_gain():
             it["gap"] < 0 for it in study["trials"] if it["setting"] == study["chosen"]
         )
     assert claims <= 0.05 * seeds < 0.5 * seeds < flattered
+
+
+def test_a_notebooks_classes_are_tuned_on_workers_as_in_its_own_process():
+    def chosen(workers):
+        runner.tune(
+            instances=[Shop(6)],
+            planners=[Rule],
+            planner={"quantity": "int(interval(1,30))"},
+            tune={"instances": [Shop(5)], "episodes": 60},
+            episodes=2,
+            workers=workers,
+            out=f"with{workers}",
+        )
+        return studies(f"with{workers}")[0]["chosen"]
+
+    assert chosen(2) == chosen(0) != {}
+    end_idle_driver()
 
 
 def test_a_real_gain_is_claimed():
