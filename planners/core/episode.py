@@ -67,9 +67,10 @@ def play_episode(
         try:
             problem.make_room(state)
             steps_left = problem.max_steps - episode.steps if is_finite else None
-            episode.plan_cpu_s -= thread_time()
+            cpu_started = thread_time()
             step = policy.step(state, budget, steps_left)
-            episode.plan_cpu_s += thread_time()
+            # One thread cannot use more. The rest went on work outside the decision.
+            episode.plan_cpu_s += min(thread_time() - cpu_started, step.seconds)
             problem.make_room(state)
             residual, status, terminal_cost = take_step(model, state, step.action, world, successor)
             if watch:

@@ -23,6 +23,7 @@ class Workers:
         self._count, self._address, self._sources = sweep.workers, sweep.address, _sources(sweep)
         self._stack = ExitStack()
         self._pool: LocalPool | RayPool | None = None
+        self._has_warned = False
 
     def pool(self, stop: StopSignal, *, is_timed: bool) -> Pool:
         """Return the pool, and start it if that has not been done."""
@@ -30,7 +31,9 @@ class Workers:
             self._pool = self._open(stop)
         if is_timed:
             wait_for_helper()
-        if is_timed and not self._address and (self._count or 0) > cores():
+        is_crowded = not self._address and (self._count or 0) > cores()
+        if is_timed and is_crowded and not self._has_warned:
+            self._has_warned = True
             say(
                 f"warning: {self._count} workers share {cores()} cores, so each time window "
                 "holds less search than it should"
@@ -43,6 +46,7 @@ class Workers:
         They are not if any process has imported a user's module, which may change or keep state.
         Nor are they on a cluster, whose CPUs others may be waiting for.
         """
+        self._has_warned = False
         if self._address or _sources(sweep) or has_local_modules():
             return False
         return not self._pool or (isinstance(self._pool, RayPool) and self._pool.reset())

@@ -44,6 +44,7 @@ class StudyRecord:
         instances: The name of each instance that it is tuned on, by the digest of its contents.
         definition: A digest of all that decides the outcome, but for the code.
         allowed: The episodes that it may play.
+        preset: The keys that, with the chosen setting, make the tuned planner's preset.
         chosen: The setting that won, once the study is over. It is empty for the present one.
         error: Why none won, if every setting failed.
         seconds: The time that the planner spent on decisions and set-up in all.
@@ -63,6 +64,7 @@ class StudyRecord:
     allowed: int
     seed: int
     code: list[str]
+    preset: dict[str, Any] = field(default_factory=dict)
     chosen: dict[str, Any] | None = None
     tuned_key: str | None = None
     error: str | None = None

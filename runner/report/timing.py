@@ -72,9 +72,14 @@ class Timing(NamedTuple):
         return ", ".join(remarks)
 
 
+def allowed_decision_s(window_s: float | None) -> float:
+    """Return the longest mean time of a decision that is within budget."""
+    return BUDGET_FACTOR * (window_s or math.inf) + WINDOW_GRACE_S
+
+
 def overruns_window(decision_s: float, window_s: float | None) -> bool:
     """Tell whether the mean time of a decision is over budget."""
-    return decision_s > BUDGET_FACTOR * (window_s or math.inf) + WINDOW_GRACE_S
+    return decision_s > allowed_decision_s(window_s)
 
 
 def overruns_samples(samples: float, allowed: float | None) -> bool:

@@ -11,7 +11,7 @@ from runner.folder.records import digest_of
 from runner.folder.studies import StudyRecord, read_studies, save_studies
 from runner.tuning.contest import Contest
 from runner.tuning.episodes import Episodes
-from runner.tuning.presets import save_presets
+from runner.tuning.presets import preset_of, save_presets
 from runner.tuning.work import TuningWork
 
 
@@ -26,7 +26,7 @@ def run_tuning(tuning: Tuning, caller: Caller, kept: Workers | None = None) -> i
         if driver.stop.number:
             return driver.say_how_to_continue()
         chosen = {it: record.chosen for it, record in records.items() if record.chosen is not None}
-        save_presets(tuning.out, chosen)
+        save_presets(tuning.out, read_studies(tuning.out))
         tuned = {
             cell.id: twin
             for study, setting in chosen.items()
@@ -79,6 +79,7 @@ def _record(study: Study, tuning: Tuning) -> StudyRecord:
         allowed=tuning.tuning_episodes,
         seed=study.seed,
         code=sorted({cell.code() for cell in cells}),
+        preset=preset_of(study),
     )
 
 
@@ -112,5 +113,5 @@ def _enter(
         if tuning.on_code_change == "afresh":
             record = saved[fresh.place] = fresh
         record.code = sorted({*record.code, *fresh.code})
-    record.error = None
+    record.error, record.preset = None, fresh.preset
     return record

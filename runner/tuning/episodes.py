@@ -16,7 +16,7 @@ from runner.folder.parts import SCHEMA, DamagedPartError, PartWriter, list_parts
 from runner.folder.store import Store
 from runner.folder.studies import TUNING
 from runner.report.length import NEGLIGIBLE_WEIGHT
-from runner.report.timing import BUDGET_FACTOR, WINDOW_GRACE_S, overruns_samples
+from runner.report.timing import BUDGET_FACTOR, allowed_decision_s, overruns_samples
 
 _STALL_S = 0.05  # the machine itself may hold up the few episodes of one instance for so long
 
@@ -41,10 +41,10 @@ class Episodes:
 
     Args:
         store: The claimed folder.
-        codes: The fingerprints of the code whose saved rows count. With None, all do.
+        codes: The fingerprints of the code whose saved rows count.
     """
 
-    def __init__(self, store: Store, codes: set[str] | None) -> None:
+    def __init__(self, store: Store, codes: set[str]) -> None:
         self._rows, folder = defaultdict[str, dict[int, Row]](dict), store.folder / TUNING
         for path in list_parts(folder):
             try:
@@ -54,7 +54,7 @@ class Episodes:
                 continue
             columns = {it: table[it].to_numpy() for it in ("episode", *Row._fields)}
             for (key, code), rows in rows_by(table, "cell", "code"):
-                if codes is None or code in codes:
+                if code in codes:
                     self._keep(key, {name: column[rows] for name, column in columns.items()})
         self.writer = BackgroundWriter(PartWriter(folder, SCHEMA, lambda _: store.claim.confirm()))
 
@@ -74,16 +74,15 @@ class Episodes:
 
 
 def overrun_of(cell: Cell, by_instance: Sequence[Sequence[Row]]) -> int:
-    """Return 0 if a candidate's episodes kept the cell's budget, as reports judge it.
+    """Return 0 if a candidate's episodes kept the cell's budget, overall and on each instance.
 
     Otherwise return a grade that grows by 1 with each further tenth that it took.
     """
     everything, ratios = [row for rows in by_instance for row in rows], [1.0]
     for rows, stall_s in [(everything, 0.0), *((rows, _STALL_S) for rows in by_instance)]:
         decisions = max(1, sum(row.steps for row in rows))
-        if window_s := cell.window_s:
-            seconds = sum(row.plan_s for row in rows) - stall_s
-            ratios.append(seconds / decisions / (BUDGET_FACTOR * window_s + WINDOW_GRACE_S))
+        seconds = sum(row.plan_s for row in rows) - stall_s
+        ratios.append(seconds / decisions / allowed_decision_s(cell.window_s))
         samples = float(np.nansum([row.samples_done for row in rows])) / decisions
         if cell.budget.samples and overruns_samples(samples, cell.budget.samples):
             ratios.append(samples / cell.budget.samples)

@@ -45,7 +45,8 @@ class TuningWork(Work):
             Schedule({}, keeps_batches_short=True),
             episode_timeout,
         )
-        self.outside = [it for it in (c.study.planner({}) for c in contests) if it.is_outside]
+        planners = {repr(it): it for it in (contest.study.planner({}) for contest in contests)}
+        self.outside = [it for it in planners.values() if it.is_outside]
         self._store, self._episodes, self._on_finish = store, episodes, on_finish
         self._contests, self._allowed = contests, sum(it.record.allowed for it in contests)
         # For each contest and each of its requests, the cells that have been asked for.

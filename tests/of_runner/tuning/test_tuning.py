@@ -107,6 +107,13 @@ def test_each_planner_gets_the_same_effort_and_is_tested_apart(capsys):
     assert costs(again) == costs(test[test.planner.str.endswith("_tuned")])
 
 
+def test_a_budget_that_is_added_later_joins_the_preset():
+    tune(*RULE, "iterations=[1]", "tune.episodes=40", "episodes=2")
+    first, second = tune(*RULE, "iterations=[2]", "tune.episodes=40", "episodes=2")
+    expected = [{"iterations": 1} | first["chosen"], {"iterations": 2} | second["chosen"]]
+    assert preset("Rule")["by_budget"] == expected
+
+
 def test_each_budget_and_domain_has_its_own_setting_under_one_name():
     Path("both.yaml").write_text(
         """
