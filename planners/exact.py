@@ -49,10 +49,12 @@ class Optimal(Planner):
 class OptimalPolicy(Policy):
     """The solved problem."""
 
-    def __init__(self, problem: Problem, memory_mb: float, setup: Setup) -> None:
+    def __init__(
+        self, problem: Problem, memory_mb: float, setup: Setup, *, gives_up_early: bool = False
+    ) -> None:
         self.problem, self._layers = problem, list[Values]()
         horizon = problem.max_steps if problem.has_finite_horizon() else None
-        self._space = Reachable(problem, horizon, memory_mb, setup)
+        self._space = Reachable(problem, horizon, memory_mb, setup, gives_up_early=gives_up_early)
         try:
             if horizon:
                 self._layers = self._space.backward_induction(horizon, keep_all=True)

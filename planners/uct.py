@@ -12,7 +12,7 @@ and Helmert (AAAI 2010) for UCTB and UCTO.
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from domains.compiled.renamed import keeps_old_keywords, keeps_old_members
 from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word
 from domains.core.features import LISTED, Feature
-from domains.core.model import Model, copy_state
+from domains.core.model import GOAL, Model, copy_state
 from domains.core.problem import Problem
 from planners.core.graph import NONE, Graph, Node
 from planners.core.planner import Base, ReusingPlanner
@@ -33,6 +33,7 @@ from planners.core.search import (
     estimate,
     list_actions,
     put_default_first,
+    sort_actions,
     start_search,
 )
 from planners.core.search_policy import SearchPolicy
@@ -40,6 +41,8 @@ from planners.core.setup import Setup
 
 SAMPLE, MEAN, MAX, BELLMAN = range(4)
 OWN_Q, CONSTANT, ROOT_MEAN = range(3)
+Untried = Literal["random", "first", "last", "cheapest", "optimistic", "goal"]
+SHUFFLED, FIRST, LAST, CHEAPEST, OPTIMISTIC, GOAL_FIRST = range(6)
 
 _CONFIDENCE = np.sqrt(2 * np.log(np.arange(4096).clip(min=1)))  # by visits
 _BARRIER = np.array([0.0, np.inf])
@@ -65,6 +68,9 @@ class Uct(ReusingPlanner):
         trial: Whether a trial stops at its "first_new" node, or adds nodes "to_the_end".
         leaf_rollouts: A new node's value is the mean of so many rollouts, from 1 to 32. Many
             problems run several rollouts at once much faster than one after another.
+        untried: Which untried action goes next: a "random" one, the "first" or the "last" that
+            the problem lists, the "cheapest", the one with the best "optimistic" value, or one
+            that reaches a "goal" in a sampled step. Ties are broken at random.
     """
 
     base: Literal[Base, "none"] = "random"
@@ -75,12 +81,13 @@ class Uct(ReusingPlanner):
     common_random_numbers: bool = False
     trial: Literal["first_new", "to_the_end"] = "first_new"
     leaf_rollouts: int = field(default=1, metadata={"least": 1, "most": TIPS_AT_ONCE})
+    untried: Untried = "random"
 
     def needs(self) -> set[Feature]:
         needs = super().needs()
         if self.backup == "bellman":
             needs |= LISTED
-        if self.prior_visits:
+        if self.prior_visits or self.untried == "optimistic":
             needs.add(Feature.MINMIN)
         return needs
 
@@ -99,6 +106,7 @@ class UctContext(Struct):
     exploration: float
     prior_visits: int
     leaf_rollouts: int
+    untried: int
     to_the_end: bool  # a trial adds every node it meets, and needs no rollout
     common_random_numbers: bool  # the k-th trial of each root action meets the same scenario
     root_mean: float
@@ -120,6 +128,7 @@ class UctContext(Struct):
             common_random_numbers=planner.common_random_numbers,
             prior_visits=planner.prior_visits,
             leaf_rollouts=1 if planner.base == "none" else planner.leaf_rollouts,
+            untried=get_args(Untried).index(planner.untried),
             to_the_end=planner.trial == "to_the_end",
         )
 
@@ -170,6 +179,9 @@ def _add_actions(model: Model, search: Search, context: UctContext, number: int)
     graph, node = search.graph, search.graph.nodes[number]
     state = graph.state_of(model, number)
     count = list_actions(model, search, state)
+    if context.untried != SHUFFLED:
+        _rank_untried(model, search, context.untried, state, node.depth, count)
+        sort_actions(search, search.policy.values, count)
     if number == search.root:
         put_default_first(search, count)
     first = graph.add_actions(number, count, search.actions, search.costs)
@@ -180,6 +192,23 @@ def _add_actions(model: Model, search: Search, context: UctContext, number: int)
             action.q, action.visits = search.costs[index], context.prior_visits
             action.inverse_sqrt_visits = 1.0 / math.sqrt(context.prior_visits)
     node.first_action, node.action_count, node.visits = first, count, count * context.prior_visits
+
+
+@compiled
+def _rank_untried(
+    model: Model, search: Search, order: int, state: Ints, depth: int, count: int
+) -> None:
+    """Write a key for each listed action into `policy.values`. The least is tried first."""
+    keys = search.policy.values
+    for index in range(count):
+        label = search.actions[index]
+        keys[index] = label if order == FIRST else -label if order == LAST else search.costs[index]
+        if order == GOAL_FIRST:
+            search.budget.count_samples(1)
+            model.sample(state, label, search.rng, search.successors)
+            keys[index] = model.status(search.successors) != GOAL
+    if order == OPTIMISTIC:
+        model.optimistic_values(state, depth, count, search.actions, keys)
 
 
 @compiled

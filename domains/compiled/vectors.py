@@ -1,8 +1,8 @@
 """Rows of 32-bit numbers, held in the processor's vector registers.
 
-A row holds non-negative floats, or integers that wrap around. Arithmetic works lane by lane, with
-another row or with a number. `row[i]` and `row[indices]` mean what they do in NumPy, and `>>`
-shifts zeros in.
+A row holds floats, or integers that wrap around. Arithmetic works lane by lane, with another row or
+with a number. `row[i]` and `row[indices]` mean what they do in NumPy, and `>>` shifts zeros in. Of
+two floats that are compared, at most one may be negative.
 """
 
 import operator
@@ -24,6 +24,7 @@ class Row(Protocol):
     def __add__(self, other: "Row | float") -> "Row": ...
     def __sub__(self, other: "Row | float") -> "Row": ...
     def __mul__(self, other: "Row | float") -> "Row": ...
+    def __truediv__(self, other: "Row | float") -> "Row": ...
     def __and__(self, other: "Row | int") -> "Row": ...
     def __or__(self, other: "Row | int") -> "Row": ...
     def __xor__(self, other: "Row | int") -> "Row": ...
@@ -98,7 +99,7 @@ def _as_integers(builder: IRBuilder, piece: Value) -> Value:
 
 def _call(builder: IRBuilder, name: str, result: ir.Type, *vectors: Value) -> Value:
     signature = ir.FunctionType(result, [vector.type for vector in vectors])
-    full_name = f"llvm.{name}.v{vectors[0].type.count}i32"
+    full_name = f"llvm.{name}.v{vectors[0].type.count}{vectors[0].type.element.intrinsic_name}"
     return builder.call(
         cgutils.get_or_insert_function(builder.module, signature, full_name), vectors
     )
@@ -120,7 +121,7 @@ def _define_arithmetic(name: str, instruction: str) -> None:
 
 for _name in ("add", "sub", "mul", "xor"):
     _define_arithmetic(_name, _name)
-for _name, _instruction in (("and", "and_"), ("or", "or_"), ("rshift", "lshr")):
+for _name, _instruction in (("and", "and_"), ("or", "or_"), ("rshift", "lshr"), ("truediv", "div")):
     _define_arithmetic(_name, _instruction)
 
 
@@ -180,6 +181,21 @@ def where_less(builder: IRBuilder, left: Value, right: Value, yes: Value, no: Va
         return builder.select(builder.icmp_signed("<", first, second), yes, no)
 
     return _by_piece(builder, choose, left, right, yes, no)
+
+
+@primitive(lambda row: row(row))
+def square_root(builder: IRBuilder, row: Value) -> Value:
+    return _by_piece(builder, lambda piece: _call(builder, "sqrt", piece.type, piece), row)
+
+
+@primitive(lambda row: types.float32(row))
+def total(builder: IRBuilder, row: Value) -> Value:
+    """Add up the floats of a row, half to half, which gives the same sum on every processor."""
+    (piece,) = _pieces(builder, row, row)
+    while (half := piece.type.count // 2) > 0:
+        lanes = (ir.VectorType(INT32, half)([*range(it, it + half)]) for it in (0, half))
+        piece = builder.fadd(*(builder.shuffle_vector(piece, piece, it) for it in lanes))
+    return builder.extract_element(piece, INT32(0))
 
 
 @primitive(lambda row: types.boolean(row))

@@ -16,6 +16,7 @@ class Feature(Enum):
     TIMED_HEURISTIC = "a heuristic that depends on the steps left"
     POSITIVE_COSTS = "a positive cost on every loop, and no negative cost"  # known without a scan
     FIXED_ACTIONS = "the same actions in every state"
+    FACTORED = "states that are packed variable by variable, as in RDDL or a compiled Model"
     MANY_OUTCOMES = "steps that may have too many outcomes to list"
     CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"

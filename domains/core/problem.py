@@ -413,7 +413,7 @@ class Problem:
     def features(self) -> set[Feature]:
         kind = type(self.model)
         has_policy = (kind.policy, kind.timed_policy) != (Model.policy, Model.timed_policy)
-        features = {*LISTED, Feature.TIMED_HEURISTIC}
+        features = {*LISTED, Feature.TIMED_HEURISTIC, Feature.FACTORED}
         if kind.heuristic is not Model.heuristic:
             features.add(Feature.HEURISTIC)
         if has_policy:

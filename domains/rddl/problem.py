@@ -265,7 +265,7 @@ def _collection_paused() -> Iterator[None]:
 
 
 def _features_of(program: Program, max_actions: int) -> list[Feature]:
-    features = [Feature.CHECKED, Feature.NOOP, Feature.MANY_OUTCOMES]
+    features = [Feature.CHECKED, Feature.NOOP, Feature.MANY_OUTCOMES, Feature.FACTORED]
     if program.why_only_sampled is None:
         features.append(Feature.TRANSITIONS)
         if program.joint_outcomes(program.hidden_draws) <= MAX_JOINT_OUTCOMES:

@@ -34,6 +34,8 @@ def check_pruning(
         is_table_complete: False if the set-up limit cut the heuristic's table short.
         stationary: Whether the search ignores the steps to go.
     """
+    if planner.heuristic == "learnt":
+        return Pruning(True, "prunes with a learnt heuristic, which is not admissible")
     signs, features = problem.cost_signs(setup.should_stop), problem.features()
     is_own = planner.heuristic == "own"
     is_zero = planner.heuristic == "zero" or planner.weight == 0

@@ -10,6 +10,7 @@ from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
 from domains.core.features import Feature
 from domains.core.problem import MAX_HORIZON, Problem
+from planners.core.budget import MAX_SAMPLES
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.policy import Policy
 from planners.core.setup import Setup
@@ -75,9 +76,16 @@ class Planner:
 class Informed(Planner):
     """A planner that can use a heuristic: for the greedy base policy, or in place of a policy."""
 
-    heuristic: Literal["zero", "minmin", "own"] = "minmin"
+    heuristic: Literal["zero", "minmin", "own", "learnt"] = "minmin"
     weight: float = 1.0
     base = "none"  # becomes an option in the planners that have a base policy
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.heuristic_in_use() == "learnt":
+            fault = "the learnt heuristic only values the tips of a search, with base=none"
+            require(self.base == "none", fault)
+            require(self.weight == 1, "the learnt heuristic takes no weight")
 
     def heuristic_in_use(self) -> str | None:
         """Return the heuristic's name, or None if the base policy makes no use of it."""
@@ -89,6 +97,7 @@ class Informed(Planner):
             Feature.TRANSITIONS: base == "greedy" and heuristic != "zero",
             Feature.MINMIN: heuristic == "minmin" or base == "optimistic",
             Feature.HEURISTIC: heuristic == "own",
+            Feature.FACTORED: heuristic == "learnt",
             Feature.POLICY: base == "own",
             Feature.NOOP: base == "noop",
         }
@@ -109,9 +118,11 @@ class SearchPlanner(Informed):
 
 @dataclass(frozen=True, kw_only=True)
 class ReusingPlanner(SearchPlanner):
-    """A search that can keep its graph from one decision to the next."""
+    """A search that builds a graph. It can keep that, and learn a heuristic for its tips."""
 
     reuse: bool = False
+    training: int = field(default=10_000_000, metadata={"most": MAX_SAMPLES})
+    practice: float = field(default=0.5, metadata={"most": 1})
 
 
 @dataclass(frozen=True, kw_only=True)

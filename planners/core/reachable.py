@@ -27,6 +27,7 @@ Values = NDArray[np.float64]
 SOLVER_MEMORY_MB = 256.0
 _NO_DEPTH = -1  # the depth of every node, so that each state has one node
 _RESIDUAL = 1e-11
+_SHARE_FOR_A_PACE = 0.1  # of the time allowed. Before that, a short stall could mislead
 _MAX_EDGE_UPDATES = 5 * 10**9
 _MAX_SWEEPS = 10**4  # of value iteration, before policy iteration takes over
 
@@ -44,6 +45,8 @@ class Reachable:
         steps: How many steps to follow from the start, or None for all.
         memory_mb: The cap on the graph and its values. Beyond it, TooLargeError is raised.
         setup: The time allowed. Beyond it, SetupLimitError is raised.
+        gives_up_early: Whether to raise that as soon as the states that are already known could
+            not be expanded in time, at the pace so far.
 
     Attributes:
         distances: By node, the fewest steps from the first decision.
@@ -51,7 +54,13 @@ class Reachable:
     """
 
     def __init__(
-        self, problem: Problem, steps: int | None, memory_mb: float, setup: Setup | None = None
+        self,
+        problem: Problem,
+        steps: int | None,
+        memory_mb: float,
+        setup: Setup | None = None,
+        *,
+        gives_up_early: bool = False,
     ) -> None:
         problem.require_features([Feature.TRANSITIONS], "an exact solver")
         require(0 < memory_mb <= MAX_MEMORY_MB, f"memory_mb must be in 0..{MAX_MEMORY_MB}")
@@ -62,15 +71,15 @@ class Reachable:
         self.graph = graph = Graph(self._model.WORDS, memory_mb)
         self.version = problem.tables_version()
         self.distances = np.zeros(len(graph.array("nodes")), np.int32)
-        self._explore(_NO_DEPTH if steps is None else steps)
+        self._explore(_NO_DEPTH if steps is None else steps, gives_up_early)
         self.nodes = graph.array("nodes")[: graph.node_count]
         self.is_complete = bool((self.nodes["solved"] | (self.nodes["action_count"] > 0)).all())
         self._terminal_costs = self.nodes["value"].copy()
 
-    def _explore(self, steps: int) -> None:
+    def _explore(self, steps: int, gives_up_early: bool) -> None:
         setup, budget = self._setup, SearchBudget(self._setup.clock)
         search = Search(self._model, budget, graph=self.graph)
-        explore = prepared(_explore, self._model, search, steps, self.distances)
+        explore = prepared(_explore, self._model, search, steps, self.distances, gives_up_early)
         seconds = None if setup.limit_s is None else setup.time_left()
         budget.start(DecisionBudget(window_s=seconds), budget.now_in_python())
         try:
@@ -147,9 +156,11 @@ class Reachable:
 
 
 @kernel
-def _explore(model: Model, search: Search, steps: int, distances: NDArray[np.int32]) -> None:
+def _explore(
+    model: Model, search: Search, steps: int, distances: NDArray[np.int32], gives_up_early: bool
+) -> None:
     """Expand the nodes breadth first, up to a distance of `steps`."""
-    graph = search.graph
+    graph, budget, found, expanded = search.graph, search.budget, 1, 0
     graph.clear()
     has_random_start = model.start(search.state)
     distances[graph.node_for(model, search.state, _NO_DEPTH)] = -1 if has_random_start else 0
@@ -164,7 +175,11 @@ def _explore(model: Model, search: Search, steps: int, distances: NDArray[np.int
             _add_children(model, search, number, count)
         for child in range(known, graph.node_count):
             distances[child] = distances[number] + 1
-        number += 1
+            found += not graph.nodes[child].solved and distances[child] != steps
+        expanded += graph.nodes[number].action_count > 0
+        share, number = budget.share_spent(), number + 1
+        if gives_up_early and share > _SHARE_FOR_A_PACE and share * found > expanded:
+            raise BudgetSpentError
 
 
 @compiled

@@ -12,6 +12,7 @@ from domains.core.model import Model, is_tied
 from planners.core.base_policy import BudgetedPolicy
 from planners.core.budget import SearchBudget
 from planners.core.graph import NONE, Graph
+from planners.core.network import Network
 
 TIPS_AT_ONCE = 32
 HEURISTIC_WORK = 8  # of one heuristic value, in the units of `SearchBudget`
@@ -28,6 +29,8 @@ class Search(Struct):
     rng: Rng
     policy: BudgetedPolicy
     uses_rollouts: bool  # tips are valued by the base policy, not by the heuristic
+    uses_network: bool  # the heuristic is learnt
+    network: Network
 
     state: Ints
     horizon: int
@@ -113,6 +116,12 @@ def estimate(
     if search.uses_rollouts:
         rollouts(model, policy, origin, states, search.tip_seeds, count, depth, values, search.rng)
         search.budget.rollouts += count
+    elif search.uses_network:
+        inputs = search.network.inputs(model, origin, depth)
+        for index in range(count):
+            state = states + index * model.WORDS
+            values[index] = search.network.value_near(model, inputs, origin, state, depth)
+        search.budget.work += count
     elif policy.weight == 0.0:
         for index in range(count):
             values[index] = 0.0
@@ -131,6 +140,18 @@ def list_actions(model: Model, search: Search, state: Ints) -> int:
         _swap_actions(search, index, search.rng.below(index + 1))
     search.budget.work += count
     return count
+
+
+@compiled
+def sort_actions(search: Search, keys: Floats, count: int) -> None:
+    """Sort the listed actions, and their keys, from the least key up. Ties keep their order."""
+    for end in range(1, count):
+        place = end
+        while place and keys[place] < keys[place - 1]:
+            keys[place], keys[place - 1] = keys[place - 1], keys[place]
+            _swap_actions(search, place, place - 1)
+            place -= 1
+        search.budget.work += (end - place) // 16
 
 
 @compiled

@@ -16,6 +16,7 @@ from planners.core.base_policy import BudgetedPolicy
 from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
 from planners.core.expansion import abandon_expansion
 from planners.core.graph import NONE, Graph
+from planners.core.learnt_heuristic import LearntHeuristic
 from planners.core.planner import ExpandingPlanner, Informed, ReusingPlanner, SearchPlanner
 from planners.core.policy import Policy, Step
 from planners.core.search import Search, follow_policy, pick_best
@@ -45,7 +46,7 @@ class DirectPolicy(Policy):
     ) -> None:
         self.problem, self.horizon = problem, horizon or problem.horizon
         self.model = model = problem.planning_model(given_route=given_route)
-        weight = 0.0 if planner.heuristic_in_use() in (None, "zero") else planner.weight
+        weight = 0.0 if planner.heuristic_in_use() in (None, "zero", "learnt") else planner.weight
         uses_rollouts, budget = planner.base != "none", SearchBudget(setup.clock)
         policy = BudgetedPolicy(model, planner.base if uses_rollouts else "greedy", weight, budget)
         self.search = Search(model, budget, policy=policy, uses_rollouts=uses_rollouts, root=NONE)
@@ -110,6 +111,13 @@ class SearchPolicy(DirectPolicy):
             self.add_note("searches only a sample of the actions, so it is not optimal")
         self._version = problem.tables_version()
         self._uses_heuristic = planner.base == "clairvoyant" or bool(planner.needs() & _HEURISTICS)
+        self._learnt: LearntHeuristic | None = None
+        if isinstance(planner, ReusingPlanner) and planner.heuristic_in_use() == "learnt":
+            self._learnt = LearntHeuristic(problem, self.model, self.search, self.horizon)
+            self._learnt.train(planner.training, setup)
+            self._uses_heuristic, self._practice = True, planner.practice
+            if planner.training:
+                self.add_note("learnt a heuristic during set-up, which no decision's budget counts")
         self._is_capped = self._is_root_partial = self.ran_out_of_time = False
         self._tie_breaking_s = 0.0  # a moving average, which is held back from each window
 
@@ -144,6 +152,11 @@ class SearchPolicy(DirectPolicy):
         if breaks_ties and can_idle:
             self._break_ties = prepared(break_ties, search, problem.rewards)
         return self
+
+    def reset(self, seed: int) -> None:
+        super().reset(seed)
+        if self._learnt:
+            self._learnt.forget_practice()
 
     def use_own_memory(self, owner: Hashable) -> None:
         if not self._reuses:
@@ -190,6 +203,8 @@ class SearchPolicy(DirectPolicy):
     def _search(self, state: Packed, steps_left: int | None) -> None:
         self._prepare_graph(state, steps_left)
         self._is_capped = self._is_root_partial = self.ran_out_of_time = False
+        if self._learnt:
+            self._learnt.practise(self._practice)
         try:
             self._run()
         except BudgetSpentError:

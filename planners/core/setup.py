@@ -93,6 +93,14 @@ class Setup:
         if self.should_stop():
             raise SetupLimitError(self.limit_s)
 
+    def share(self, share: float) -> "Setup":
+        """Return a set-up that stops once this share of the time left has passed."""
+        if self.limit_s is None or share == 1:
+            return self
+        return self.with_limit(
+            self.limit_s - (1 - share) * max(0.0, self.time_left()) / _USABLE_SHARE
+        )
+
     def with_limit(self, limit_s: float | None) -> "Setup":
         """Return a set-up with the same stopwatch and another limit."""
         other = copy(self)

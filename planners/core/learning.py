@@ -1,0 +1,243 @@
+"""Learning a heuristic from simulated trials, by temporal differences.
+
+A trial mostly takes the action that is greedy on the network, and sometimes a random one. Each of
+its states gets a lambda-return as a target, and the network is fitted to recent targets in random
+order. The first trials are wholly random, which is far cheaper. Many trials start from an archive
+that holds a state for each bit, so that rare states are visited as often as common ones.
+
+Sources: Tesauro, *Temporal Difference Learning and TD-Gammon* (CACM 1995); Ecoffet and others,
+*First Return, Then Explore* (Nature 2021), for the archive.
+"""
+
+import math
+
+import numpy as np
+
+from domains.compiled.bits import pop
+from domains.compiled.jit import compiled, kernel
+from domains.compiled.memory import lazy_zeros
+from domains.compiled.structs import Floats, Ints, Struct
+from domains.core.model import PLAYING, Model, copy_state
+from planners.core.budget import UNLIMITED
+from planners.core.lookahead import Lookahead, greedy_action, random_action
+from planners.core.search import Search
+
+_LAMBDA = 0.6
+_BATCH = 32
+_FITS_PER_GREEDY_STEP = 8  # a random step gets one, since it is so much cheaper
+_REMEMBERED = 4096  # targets
+_ARCHIVED = 1024  # states
+_FIRST_TRIALS = 16  # they only measure the scale of the costs
+
+# Training. Epsilon is the probability of a random action, and the rate is Adam's.
+_RANDOM_SHARE, _FALLING_SHARE = 0.15, 0.5  # of the training: epsilon is 1, and then it falls
+_FIRST_EPSILON, _LAST_EPSILON = 0.6, 0.05
+_FIRST_RATE, _LAST_RATE = 0.01, 0.0003
+_FROM_ARCHIVE = 0.6  # the share of the trials that start there
+_SHORTENED = 0.3  # the share of those that get a random number of steps to go
+
+_PRACTICE_EPSILON, _PRACTICE_RATE = 0.1, 0.001
+
+
+class Learner(Struct):
+    """The working memory of learning.
+
+    Args:
+        model: The problem's model.
+        starts: Some initial states, one a row.
+        horizon: The most steps of a trial.
+        last_step: The furthest that a trial may go from the start of an episode.
+    """
+
+    starts: Ints
+    start_count: int
+    last_step: int
+    lookahead: Lookahead
+
+    share: float  # of the budget
+    steps: int  # within that share
+    trials: int
+    mean_cost: float  # of the first trials
+    mean_square: float
+    largest_cost: float  # of one of their steps
+    owed_fits: int
+
+    # The trial in progress, by step
+    states: Ints
+    backups: Floats  # the value by one step of look-ahead
+    next_values: Floats  # the network's value of the state that came next
+
+    target_count: int
+    target_states: Ints
+    target_depths: Ints
+    targets: Floats
+
+    archive_count: int
+    archive_slots: Ints  # those in use
+    archive_states: Ints
+    archive_steps: Ints  # from the start of the episode, or 0 in an unused slot
+
+    def __init__(self, model: Model, starts: Ints, horizon: int, last_step: int) -> None:
+        super().__init__(
+            starts=starts,
+            start_count=len(starts),
+            last_step=last_step,
+            lookahead=Lookahead(),
+            states=np.zeros((horizon + 1) * model.WORDS),
+            backups=np.zeros(horizon),
+            next_values=np.zeros(horizon),
+            target_states=lazy_zeros(_REMEMBERED * model.WORDS, np.int64),
+            target_depths=np.zeros(_REMEMBERED),
+            targets=np.zeros(_REMEMBERED),
+            archive_slots=np.zeros(_ARCHIVED),
+            archive_states=lazy_zeros(_ARCHIVED * model.WORDS, np.int64),
+            archive_steps=np.zeros(_ARCHIVED),
+        )
+
+
+@kernel
+def learn(model: Model, search: Search, learner: Learner, is_training: bool) -> None:
+    """Spend the learner's share of the budget on trials.
+
+    Training covers the whole problem. Otherwise this is practice, from the search's own state.
+    """
+    budget, learner.steps = search.budget, 0
+    while _has_budget(search, learner):
+        budget.count_samples(1)  # a trial from a terminal state takes no step
+        start, step, depth = search.state, 0, search.horizon
+        epsilon, rate = _PRACTICE_EPSILON, _PRACTICE_RATE
+        if is_training:
+            start, step, depth = _choose_start(model, search, learner)
+            epsilon, rate = _schedule(
+                max(budget.samples / budget.sample_limit, budget.share_spent())
+            )
+        steps = _run_trial(model, search, learner, start, depth, epsilon)
+        if is_training:
+            _archive(model, search, learner, step, steps)
+        _add_targets(model, learner, depth, steps)
+        _fit(model, search, learner, rate)
+
+
+@compiled
+def _has_budget(search: Search, learner: Learner) -> bool:
+    """Under a limit on iterations, a step of a trial is taken to be worth one."""
+    budget = search.budget
+    if budget.iteration_limit != UNLIMITED:
+        return learner.steps < learner.share * budget.iteration_limit
+    return budget.share_spent() < learner.share
+
+
+@compiled
+def _schedule(progress: float) -> tuple[float, float]:
+    """Return epsilon and the rate, once this share of the training is done."""
+    fall = min(1.0, (progress - _RANDOM_SHARE) / _FALLING_SHARE)
+    epsilon = 1.0 if fall < 0 else _FIRST_EPSILON + (_LAST_EPSILON - _FIRST_EPSILON) * fall
+    return epsilon, _FIRST_RATE + (_LAST_RATE - _FIRST_RATE) * progress
+
+
+@compiled
+def _choose_start(model: Model, search: Search, learner: Learner) -> tuple[Ints, int, int]:
+    """Return a state, the steps that led to it, and the steps to go."""
+    rng, horizon = search.rng, search.network.horizon
+    has_archive = learner.trials >= _FIRST_TRIALS and learner.archive_count > 0
+    if not has_archive or rng.uniform() >= _FROM_ARCHIVE:
+        start = learner.starts + rng.below(learner.start_count) * model.WORDS
+        return start, 0, min(horizon, learner.last_step)
+    slot = learner.archive_slots[rng.below(learner.archive_count)]
+    step = learner.archive_steps[slot]
+    depth = min(horizon, learner.last_step - step)
+    if rng.uniform() < _SHORTENED:
+        depth = 1 + rng.below(depth)
+    return learner.archive_states + slot * model.WORDS, step, depth
+
+
+@compiled
+def _run_trial(
+    model: Model, search: Search, learner: Learner, start: Ints, depth: int, epsilon: float
+) -> int:
+    """Follow the epsilon-greedy policy, and return the number of steps."""
+    rng, state, steps, total = search.rng, learner.states, 0, 0.0
+    copy_state(model, start, state)
+    rng.scenario = rng.word()
+    model.sample_scenario(state, rng)
+    while steps < depth and model.status(state) == PLAYING and _has_budget(search, learner):
+        successor, depth_after = state + model.WORDS, depth - steps - 1
+        is_random = learner.trials < _FIRST_TRIALS or rng.uniform() < epsilon
+        if is_random:
+            action, cost, q = *random_action(model, search, state), 0.0
+        else:
+            action, cost, q = greedy_action(model, search, learner.lookahead, state, depth_after)
+        search.budget.count_samples(1)
+        cost += model.sample(state, action, rng, successor)
+        learner.next_values[steps] = value = search.network.value(model, successor, depth_after)
+        learner.backups[steps] = cost + model.discount * value if is_random else q
+        learner.owed_fits += 1 if is_random else _FITS_PER_GREEDY_STEP
+        learner.largest_cost = max(learner.largest_cost, abs(cost))
+        learner.steps += 1
+        state, steps, total = successor, steps + 1, total + cost
+    if learner.trials < _FIRST_TRIALS:
+        has_ended = model.status(state) != PLAYING
+        _measure_scale(search, learner, total + (model.terminal_cost(state) if has_ended else 0.0))
+    learner.trials += 1
+    return steps
+
+
+@compiled
+def _measure_scale(search: Search, learner: Learner, cost: float) -> None:
+    """After the first trials, set the scale to their deviation or to their dearest step."""
+    learner.mean_cost += cost / _FIRST_TRIALS
+    learner.mean_square += cost**2 / _FIRST_TRIALS
+    if learner.trials + 1 == _FIRST_TRIALS:
+        deviation = math.sqrt(max(0.0, learner.mean_square - learner.mean_cost**2))
+        scale = max(learner.largest_cost, deviation)
+        search.network.scale = scale if 0.0 < scale < np.inf else 1.0
+
+
+@compiled
+def _archive(model: Model, search: Search, learner: Learner, first_step: int, steps: int) -> None:
+    """Keep each state in which a bit has just changed. Early ones are likelier to stay."""
+    for step in range(1, min(steps, learner.last_step - first_step - 1) + 1):
+        state = learner.states + step * model.WORDS
+        before = learner.states + (step - 1) * model.WORDS
+        for word in range(model.WORDS):
+            bits = (state[word] ^ before[word]) & (state[word] ^ search.network.origin[word])
+            while bits:
+                bit, bits = pop(bits)
+                slot = (64 * word + bit) % _ARCHIVED
+                known = learner.archive_steps[slot]
+                if not known:
+                    learner.archive_slots[learner.archive_count] = slot
+                    learner.archive_count += 1
+                if not known or first_step + step <= known or search.rng.below(16) == 0:
+                    learner.archive_steps[slot] = first_step + step
+                    copy_state(model, state, learner.archive_states + slot * model.WORDS)
+
+
+@compiled
+def _add_targets(model: Model, learner: Learner, depth: int, steps: int) -> None:
+    """Work out the trial's lambda-returns, from its last step to its first."""
+    surprise = 0.0
+    for step in range(steps - 1, -1, -1):
+        target, surprise = learner.backups[step] + _LAMBDA * model.discount * surprise, 0.0
+        if math.isfinite(target):
+            slot = learner.target_count % _REMEMBERED
+            learner.target_count += 1
+            learner.targets[slot], learner.target_depths[slot] = target, depth - step
+            state = learner.states + step * model.WORDS
+            copy_state(model, state, learner.target_states + slot * model.WORDS)
+            surprise = target - learner.next_values[max(0, step - 1)]
+
+
+@compiled
+def _fit(model: Model, search: Search, learner: Learner, rate: float) -> None:
+    network, known = search.network, min(learner.target_count, _REMEMBERED)
+    while network.scale and known and learner.owed_fits >= _BATCH:
+        learner.owed_fits -= _BATCH
+        for _ in range(_BATCH):
+            slot = search.rng.below(known)
+            state, depth = learner.target_states + slot * model.WORDS, learner.target_depths[slot]
+            network.add_gradient(model, state, depth, learner.targets[slot], rate)
+        network.update(model, rate)
+        search.budget.count_work(_BATCH)
+        if not _has_budget(search, learner):
+            return
