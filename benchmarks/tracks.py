@@ -1,15 +1,14 @@
 """Planners on generated racetracks, beside the optimum: the place to tune them."""
 
-import argparse
 import json
 
 import numpy as np
 
-from benchmarks.common import print_row, use_one_core
-from domains import Racetrack
+from benchmarks.common import arguments, paper_instance, print_row, use_one_core
+from domains import Problem, Racetrack
 from domains.core.simulator import Packed
 from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
-from planners import Optimal, solve
+from planners import Optimal, Setup, solve
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Policy, Step
@@ -46,27 +45,44 @@ def play(policy: Policy, oracle: Policy, seed: int, window: float) -> tuple[floa
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = arguments(__doc__)
     parser.add_argument("options", nargs="*", default=["{}"], help="for `recommended`, as JSON")
     parser.add_argument("--tracks", type=int, default=4)
+    parser.add_argument("--first", type=int, default=0, help="tune on 0 to 3, and test on others")
+    parser.add_argument("--paper", help="a track of the paper, in place of the generated ones")
+    parser.add_argument("--setup-limit", type=float, help="in seconds")
     parser.add_argument("--episodes", type=int, default=50)
     parser.add_argument("--window", type=float, default=0.002, help="in seconds")
     options = parser.parse_args()
     use_one_core()
-    problems = [Racetrack(generated_track(number)) for number in range(options.tracks)]
+    numbers = range(options.first, options.first + options.tracks)
+    problems: list[Problem] = (
+        [paper_instance(options, "racetrack", options.paper)[0]]
+        if options.paper
+        else [Racetrack(generated_track(number)) for number in numbers]
+    )
     oracles = [(solve(it), Optimal().policy(it)) for it in problems]
-    print_row(["options", "% above the optimum", "standard error", "ms a decision"])
+    print_row(["options", "% above the optimum", "standard error", "ms a decision", "set-up, s"])
     for changes in options.options:
         spec = Entry("recommended", "racetrack").spec(json.loads(changes))
-        excess, seconds = [], []
+        excess, seconds, setups = [], [], []
         for problem, (optimum, oracle) in zip(problems, oracles, strict=True):
-            policy = spec.policy(problem)
+            policy = spec.policy(
+                problem.unshared(), setup := Setup(options.setup_limit, options.window)
+            )
+            setups.append(setup.elapsed())
             for seed in range(options.episodes):
                 regret, decision_s = play(policy, oracle, seed, options.window)
                 excess.append(100 * regret / optimum)
                 seconds.append(decision_s)
         print_row(
-            [changes, np.mean(excess), np.std(excess) / len(excess) ** 0.5, 1e3 * np.mean(seconds)]
+            [
+                changes,
+                np.mean(excess),
+                np.std(excess) / len(excess) ** 0.5,
+                1e3 * np.mean(seconds),
+                max(setups),
+            ]
         )
 
 

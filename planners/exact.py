@@ -1,28 +1,18 @@
 """The optimal policy: solve the whole MDP during set-up, and look each decision up.
 
-The solvers are in planners/core/reachable.py.
+The solvers are in planners/core/reachable.py, and the look-up is in planners/core/optimal.py.
 """
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 
-import numpy as np
-
-from domains.compiled.jit import kernel
-from domains.compiled.native import now
-from domains.core.errors import InputError, require
 from domains.core.features import Feature
-from domains.core.model import TIE, is_tied
 from domains.core.problem import Problem
-from domains.core.simulator import Packed
-from planners.core.budget import DecisionBudget
 from planners.core.graph import MAX_MEMORY_MB
+from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Planner
-from planners.core.policy import Policy, Step
-from planners.core.reachable import SOLVER_MEMORY_MB, Reachable, TooLargeError, Values
-from planners.core.setup import Setup, SetupLimitError
+from planners.core.policy import Policy
+from planners.core.reachable import SOLVER_MEMORY_MB
+from planners.core.setup import Setup
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,90 +34,3 @@ class Optimal(Planner):
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         return OptimalPolicy(problem, self.memory_mb, setup)
-
-
-class OptimalPolicy(Policy):
-    """The solved problem."""
-
-    def __init__(
-        self, problem: Problem, memory_mb: float, setup: Setup, *, gives_up_early: bool = False
-    ) -> None:
-        self.problem, self._layers = problem, list[Values]()
-        horizon = problem.max_steps if problem.has_finite_horizon() else None
-        self._space = Reachable(problem, horizon, memory_mb, setup, gives_up_early=gives_up_early)
-        try:
-            if horizon:
-                self._layers = self._space.backward_induction(horizon, keep_all=True)
-        except TooLargeError as error:
-            self.note_departure(
-                f"plays the infinite-horizon policy, as all {horizon:,} steps are {error}"
-            )
-        try:
-            if self.note and not self._space.is_complete:
-                self._space = Reachable(problem, None, memory_mb, setup)
-            later = self._layers[0] if self._layers else self._space.stationary_solution[0]
-        except SetupLimitError:
-            raise
-        except InputError as error:
-            context = f"Optimal {self.note}; but " if self.note else ""
-            hint = "" if horizon else " (here: finite_horizon)"
-            raise InputError(f"{context}{error}{hint}") from None
-        self._space.end_setup()
-        _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
-        self._space.number_of(self._space.graph.states[: problem.model.WORDS])
-
-    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
-        started, space = now(), self._space
-        require(
-            space.version == self.problem.tables_version(),
-            "Optimal needs the problem's tables to last: double the problem's memory_mb",
-        )
-        if (number := space.number_of(state)) is None:
-            raise InputError("Optimal knows only states that the start leads to")
-        self._actions = space.graph.action_rows(number)
-        if not self._layers or (steps_left is None and self._has_stationary_policy):
-            action = self._actions[self._stationary_choice(number)]
-        else:
-            action = self._actions[self._finite_horizon_choice(number, steps_left)]
-        return Step(int(action["label"]), float(action["cost"]), now() - started)
-
-    def root_values(self) -> Iterable[tuple[int, float]]:
-        return zip(self._actions["label"].tolist(), self._q.tolist(), strict=True)
-
-    def _stationary_choice(self, number: int) -> int:
-        values, policy = self._space.stationary_solution
-        if policy is None:
-            self._q = self._actions["q"].copy()
-            return _first_best(self._q)
-        self._q = self._space.q_values(number, values)
-        return int(policy[number] - self._space.nodes[number]["first_action"])
-
-    def _finite_horizon_choice(self, number: int, steps_left: int | None) -> int:
-        """Return the best action. Among ties, take the one that earns as much in fewest steps."""
-        space, most = self._space, self.problem.max_steps
-        if not space.is_complete:
-            most -= int(space.distances[number])
-        steps_left = most if steps_left is None else steps_left
-        require(1 <= steps_left <= most, f"at most {most} steps can be left here")
-        steps = min(steps_left, len(self._layers)) - 1
-        self._q = q = space.q_values(number, self._layers[steps])
-        is_best, margin = q - q.min() <= TIE * abs(q.min()), TIE * abs(q.min())
-        while (
-            is_best.sum() > 1 and steps > 0 and abs(self._layers[steps][number] - q.min()) <= margin
-        ):
-            steps -= 1
-        return _first_best(np.where(is_best, space.q_values(number, self._layers[steps]), np.inf))
-
-    @cached_property
-    def _has_stationary_policy(self) -> bool:
-        with suppress(InputError):
-            return self._space.is_complete and bool(self._space.stationary_solution)
-        return False
-
-
-@kernel
-def _first_best(q: Values) -> int:
-    best = 0
-    for index in range(len(q)):
-        best = best if is_tied(q[best], q[index]) else index
-    return best

@@ -8,23 +8,21 @@ the comparisons behind that choice.
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from domains.core.errors import InputError
 from domains.core.features import Feature
 from domains.core.problem import Problem
 from planners.aot import Aot
 from planners.core.graph import MAX_MEMORY_MB
+from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Base, ReusingPlanner, SearchPlanner
 from planners.core.policy import Policy
-from planners.core.race import race
-from planners.core.setup import Setup, SetupLimitError
-from planners.exact import OptimalPolicy
+from planners.core.race import rival_wins
+from planners.core.setup import Setup
+from planners.direct import Direct
 from planners.rolling import RollingPlan
 from planners.uct import Uct
 
-_LONGEST_DEFAULT_SETUP_S = 10.0
-_SOLVING_SHARE = 0.6  # of the set-up's limit
-_PREPARING_SHARE = 0.7  # of what solving leaves. The race has the rest
-_ALWAYS_USED = ("solver_mb", "training", "practice")
+_TRAINING_SHARE = 0.7  # of the set-up that solving leaves. The race has the rest
+_ALWAYS_USED = {"solver_mb", "training", "practice"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +31,9 @@ class Recommended(ReusingPlanner):
 
     The first search is `RollingPlan` if every state has the same actions, else `Aot` if outcomes
     are few enough to list, and else `Uct`. Its rival searches on a learnt heuristic where the
-    problem allows that, and is else `RollingPlan`. The one that does better in simulated episodes
-    is played. The options of `Aot` are passed on. An option that was set, and that the chosen
-    planner does not use, is named in a note.
+    problem allows that, and is else `RollingPlan`. The rival is played if it does clearly better
+    in simulated episodes. The options of `Aot` are passed on. An option that was set, and that
+    the chosen planner does not use, is named in a note.
 
     Under a time window with no set-up limit, it allows itself `max_steps` windows of set-up, and
     at most 10 seconds.
@@ -53,48 +51,31 @@ class Recommended(ReusingPlanner):
     resample: Literal["expansion", "update"] = "expansion"
     solver_mb: float = field(default=256.0, metadata={"most": MAX_MEMORY_MB})
 
+    def idle_options(self) -> set[str]:
+        return super().idle_options() - _ALWAYS_USED
+
+    def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
+        policy = super().policy(problem, setup)
+        if isinstance(policy, OptimalPolicy):
+            self._note_unused(policy, "the exact solver", None)
+        return policy
+
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        if setup.limit_s is None and setup.window_s is not None:
-            windows_s = setup.window_s * problem.max_steps
-            setup = setup.with_limit(min(windows_s, _LONGEST_DEFAULT_SETUP_S))
-        searches, note = self._searches_for(problem, setup), None
-        needs_time = len(searches) > 1 or self.needs() & {Feature.MINMIN, Feature.HEURISTIC}
-        try:
-            if solved := self._solve(problem, setup.share(_SOLVING_SHARE if needs_time else 1)):
-                self._note_unused(solved, "the exact solver", {})
-                return solved
-        except SetupLimitError:
-            note = f"searches, as solving takes longer than a set-up limit of {setup.limit_s:.3g} s"
-        preparing = setup.share(_PREPARING_SHARE if len(searches) > 1 else 1)
-        policies = [search.policy(problem, preparing) for search in searches]
-        policy = race(policies, setup) if len(searches) > 1 else policies[0]
-        policy.add_note(note)
-        search = searches[policies.index(policy)]
-        if len(searches) > 1:
+        setup = setup.or_windows(problem.max_steps)
+        search, rival = self._searches_for(problem, setup)
+        policy = search.policy(problem, setup)
+        if rival:
+            contender = rival.policy(problem, setup.share(_TRAINING_SHARE))
+            if rival_wins(policy, contender, Direct().policy(problem, setup), setup):
+                search, policy = rival, contender
             policy.add_note(f"chose {type(search).__name__} by a race during set-up")
-        self._note_unused(policy, type(search).__name__, _options_in_use(search))
+        self._note_unused(policy, type(search).__name__, search)
         return policy
 
-    def _solve(self, problem: Problem, setup: Setup) -> Policy | None:
-        """Return the optimal policy, or None if the problem is too large or has none."""
-        if not self.solver_mb or Feature.TRANSITIONS not in problem.features():
-            return None
-        # A problem that is too large for the reachability scan may take Python minutes to list.
-        if not problem.cost_signs(setup.should_stop).is_certain:
-            setup.check_limit()
-            return None
-        try:
-            policy = OptimalPolicy(problem, self.solver_mb, setup, gives_up_early=True)
-        except SetupLimitError:
-            raise
-        except InputError:
-            return None
-        if not policy.is_as_asked:
-            return None
-        policy.add_note("solved the problem during set-up, which no decision's budget counts")
-        return policy
-
-    def _searches_for(self, problem: Problem, setup: Setup) -> list[SearchPlanner]:
+    def _searches_for(
+        self, problem: Problem, setup: Setup
+    ) -> tuple[SearchPlanner, SearchPlanner | None]:
+        """Return the first search and its rival. Neither races if it ignores an option."""
         features = problem.features()
         kind: type[SearchPlanner] = Uct
         if Feature.FIXED_ACTIONS in features:
@@ -104,30 +85,27 @@ class Recommended(ReusingPlanner):
         has_policy = Feature.POLICY in features and self.base == "random"
         first = self._as(kind, base="own" if has_policy else self.base)
         if not self.training or self.base != "random":
-            return [first]
+            return first, None
         if Feature.FACTORED in features:
             kind = Aot if Feature.TRANSITIONS in features else Uct
             rival = self._as(kind, base="none", heuristic="learnt", weight=1)
         elif setup.limit_s is not None:  # a class in Python could take minutes to race
             rival = self._as(RollingPlan)
         else:
-            return [first]
-        searches = [first, rival]
-        return [it for it in searches if not self._unused(_options_in_use(it))] or [first]
+            return first, None
+        return first, None if self._unused(first) or self._unused(rival) else rival
 
     def _as(self, kind: type[SearchPlanner], **changes: Any) -> SearchPlanner:
-        options = vars(self) | changes
+        options: dict[str, Any] = vars(self) | {"solver_mb": 0} | changes
         return kind(**{it.name: options[it.name] for it in fields(kind) if it.name in options})
 
-    def _unused(self, used: dict[str, Any]) -> list[str]:
+    def _unused(self, search: SearchPlanner | None) -> list[str]:
+        """Name the options that were set, and that a search does not follow."""
+        idle = search.idle_options() if search else set()
+        used = {name: it for name, it in vars(search).items() if name not in idle} if search else {}
         changed = [it.name for it in fields(self) if vars(self)[it.name] != it.default]
         return [it for it in changed if it not in _ALWAYS_USED and used.get(it) != vars(self)[it]]
 
-    def _note_unused(self, policy: Policy, chosen: str, used: dict[str, Any]) -> None:
-        if unused := self._unused(used):
+    def _note_unused(self, policy: Policy, chosen: str, search: SearchPlanner | None) -> None:
+        if unused := self._unused(search):
             policy.note_departure(f"chose {chosen}, which does not use {', '.join(unused)}")
-
-
-def _options_in_use(search: SearchPlanner) -> dict[str, Any]:
-    idle = () if search.heuristic_in_use() else ("heuristic", "weight")
-    return {name: value for name, value in vars(search).items() if name not in idle}

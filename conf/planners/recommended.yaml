@@ -16,6 +16,7 @@ domains:
     weight: 1.5
     relax: 0.15
     reuse: true
+    solver_mb: 256
   rddl:
     iterations: 10000
     tune: {p: null, batch: null, horizon: "tag(log,int(interval(2,40)))"}

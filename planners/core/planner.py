@@ -12,10 +12,12 @@ from domains.core.features import Feature
 from domains.core.problem import MAX_HORIZON, Problem
 from planners.core.budget import MAX_SAMPLES
 from planners.core.graph import MAX_MEMORY_MB
+from planners.core.optimal import solved_policy
 from planners.core.policy import Policy
-from planners.core.setup import Setup
+from planners.core.setup import Setup, SetupLimitError
 
 Base = Literal["random", "optimistic", "greedy", "own"]
+_SOLVING_SHARE = 0.6  # of a set-up. The search may need the rest
 _type_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
@@ -91,6 +93,10 @@ class Informed(Planner):
         """Return the heuristic's name, or None if the base policy makes no use of it."""
         return self.heuristic if self.base in ("greedy", "none") else None
 
+    def idle_options(self) -> set[str]:
+        """Return the options that do not apply, given the others."""
+        return set() if self.heuristic_in_use() else {"heuristic", "weight", "training", "practice"}
+
     def needs(self) -> set[Feature]:
         base, heuristic = self.base, self.heuristic_in_use()
         is_needed = {
@@ -111,6 +117,24 @@ class SearchPlanner(Informed):
     horizon: int = field(default=0, metadata={"most": MAX_HORIZON})  # 0 is the problem's own
     memory_mb: float = field(default=256.0, metadata={"most": MAX_MEMORY_MB})
     given_route: bool = False
+    solver_mb: float = field(default=0.0, metadata={"most": MAX_MEMORY_MB})
+
+    def idle_options(self) -> set[str]:
+        return super().idle_options() | (set() if self.solver_mb else {"solver_mb"})
+
+    def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
+        """Set the search up, unless `solver_mb` and the set-up allow solving the problem."""
+        setup, note = setup or Setup(), None
+        allowed = setup.or_windows(problem.max_steps)
+        try:
+            solving = allowed.share(_SOLVING_SHARE)
+            if self.solver_mb and (solved := solved_policy(problem, self.solver_mb, solving)):
+                return solved
+        except SetupLimitError:
+            note = f"searches, as solving does not fit in a set-up limit of {allowed.limit_s:.3g} s"
+        policy = super().policy(problem, setup)
+        policy.add_note(note)
+        return policy
 
     def needs(self) -> set[Feature]:
         return super().needs() | ({Feature.ROUTES} if self.given_route else set())
@@ -122,7 +146,7 @@ class ReusingPlanner(SearchPlanner):
 
     reuse: bool = False
     training: int = field(default=10_000_000, metadata={"most": MAX_SAMPLES})
-    practice: float = field(default=0.5, metadata={"most": 1})
+    practice: float = field(default=0.7, metadata={"most": 1})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
-"""Choosing among policies during set-up, by their costs in the same simulated episodes."""
+"""Choosing between two policies during set-up, by their costs in the same simulated episodes."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -14,22 +13,27 @@ from planners.core.setup import Setup, SetupLimitError
 _EPISODES, _MOST_EPISODES = 8, 24  # more are played only if they turn out short
 _SAMPLES = 2000  # for each decision, where the set-up has no limit
 
+# The race's windows are far shorter than the real ones, which favours what was learnt beforehand.
+_MARGIN = 0.3
 
-def race(policies: Sequence[Policy], setup: Setup) -> Policy:
-    """Return the policy with the least mean cost, or the first if no episode could be played.
 
-    Each decision gets the same short window, such that all the episodes fit in the set-up.
+def rival_wins(first: Policy, rival: Policy, baseline: Policy, setup: Setup) -> bool:
+    """Return whether the rival is clearly better than the first policy.
+
+    The rival's lead over the first must exceed `_MARGIN` times its lead over the baseline. Each
+    decision gets the same short window, such that all the episodes fit in the set-up.
     """
     budget, episodes = DecisionBudget(samples=_SAMPLES), _EPISODES
     if setup.limit_s is not None:
-        window_s = setup.time_left() / (_EPISODES * len(policies) * policies[0].problem.max_steps)
+        window_s = setup.time_left() / (2 * _EPISODES * first.problem.max_steps)
         budget = DecisionBudget(window_s=min(window_s, setup.window_s or window_s))
-        episodes = 0 if setup.should_stop() else _MOST_EPISODES
-    totals = np.zeros(len(policies))
+        episodes = _MOST_EPISODES if window_s > 0 else 0
+    leads = np.zeros(2)
     with suppress(SetupLimitError):
         for seed in (seed_for("race", number) for number in range(episodes)):
-            totals += [
+            *others, own = (
                 play_episode(policy, seed, budget, lambda *_: setup.check_limit()).cost
-                for policy in policies
-            ]
-    return policies[int(totals.argmin())]
+                for policy in (first, baseline, rival)
+            )
+            leads += np.subtract(others, own)
+    return bool(leads[0] > _MARGIN * max(0.0, leads[1]))

@@ -19,9 +19,10 @@ from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
 from domains.core.problem import Problem
 from domains.core.simulator import Packed
 from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
-from planners.core.graph import MAX_MEMORY_MB, Graph, bellman_update
+from planners.core.graph import MAX_MEMORY_MB, Graph
 from planners.core.search import Search
 from planners.core.setup import Setup, SetupLimitError, loading_code
+from planners.core.value_iteration import ValueIteration, sweep
 
 Values = NDArray[np.float64]
 SOLVER_MEMORY_MB = 256.0
@@ -125,10 +126,11 @@ class Reachable:
         mdp = cache(lambda: policy_iteration.SparseMdp(graph, self._terminal_costs))
         costs = graph.array("actions")["cost"][self._start_steps : graph.action_count]
         if discount < 1 or (costs > 0).all() or not policy_iteration.has_nonpositive_loop(mdp()):
+            sweeps = ValueIteration(graph, discount)
             for _ in range(min(_MAX_SWEEPS, _MAX_EDGE_UPDATES // max(1, graph.edge_count))):
                 self._setup.check_limit()
-                if _sweep(graph, discount) <= _RESIDUAL:
-                    return self.nodes["value"].copy(), None
+                if sweep(sweeps) <= _RESIDUAL:
+                    return sweeps.values, None
         try:
             return policy_iteration.best_policy(mdp(), discount, self._setup)
         except policy_iteration.UnboundedError as error:
@@ -198,19 +200,6 @@ def _add_children(model: Model, search: Search, number: int, count: int) -> None
             child = graph.node_for(model, search.successors + outcome * model.WORDS, _NO_DEPTH)
             graph.add_edge(index, child, search.probabilities[outcome])
         search.budget.count_work(outcomes)
-
-
-@kernel
-def _sweep(graph: Graph, discount: float) -> float:
-    """Update every node, last to first; return the largest change, relative to large values."""
-    residual = 0.0
-    for number in range(graph.node_count - 1, -1, -1):
-        node = graph.nodes[number]
-        if node.action_count:
-            before = node.value
-            bellman_update(graph, node, discount)
-            residual = max(residual, abs(node.value - before) / max(1.0, abs(before)))
-    return residual
 
 
 @kernel

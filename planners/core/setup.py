@@ -15,6 +15,7 @@ Clock = Callable[[], float]
 # Work that can stop does so at this share of the limit. The rest is a margin for the piece of work
 # in hand, which cannot be interrupted, and for freeing its memory.
 _USABLE_SHARE = 0.8
+_LONGEST_OWN_LIMIT_S = 10.0
 _LOADING_CODE = "mdp-runner:compile"  # a kernel also reports this while it waits for its lock
 
 
@@ -92,6 +93,12 @@ class Setup:
         """Raise SetupLimitError if interruptible work must stop now."""
         if self.should_stop():
             raise SetupLimitError(self.limit_s)
+
+    def or_windows(self, count: int) -> "Setup":
+        """Return this set-up, with a limit of so many windows if it has a window and no limit."""
+        if self.limit_s is not None or self.window_s is None:
+            return self
+        return self.with_limit(min(count * self.window_s, _LONGEST_OWN_LIMIT_S))
 
     def share(self, share: float) -> "Setup":
         """Return a set-up that stops once this share of the time left has passed."""

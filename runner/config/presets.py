@@ -225,9 +225,9 @@ class Entry:
         names = list(inspect.signature(self.kind).parameters)
         if not self._plain.is_custom:
             names += [old for old, new in RENAMED.items() if new in names]
-        if not self._plain.base.endswith("base policy"):
+        if self._plain.is_custom or not isinstance(planner := self._plain.planner(), Informed):
             return names
-        return [name for name in names if name not in ("heuristic", "weight")]
+        return [name for name in names if name not in planner.idle_options()]
 
     def at(self, budget: DecisionBudget) -> "Entry":
         """Return the entry with the options that its preset has for one budget, if it has any.

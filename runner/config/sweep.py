@@ -114,24 +114,29 @@ class Group:
     find: Finder
 
     @property
+    def setup_limit_s(self) -> float | None:
+        limit = self.keys["setup_limit"]
+        return None if limit is None else duration("setup_limit", limit)
+
+    @property
     def typed_options(self) -> dict[str, Any]:
         return mapping("planner", self.typed.get("planner"))
 
 
-def _plain_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
+def _plain_cells(config: Config, seed: int) -> Iterator[Cell]:
     require(
         not any(group["tune"] for group in groups_of(config)),
         f"the keys under tune go with the command `{as_typed('tune')}`, or with runner.tune",
     )
     for group in groups_with_entries(config):
         columns = [column for entry in group.entries for column in _columns(entry, group)]
-        yield from cells_of(group.instances, columns, seed, setup_limit_s)
+        yield from cells_of(group.instances, columns, seed, group.setup_limit_s)
 
 
 def build_sweep(
     config: Config,
     job_folder: str = "",
-    find_cells: Callable[[Config, int, float | None], Iterator[Cell]] = _plain_cells,
+    find_cells: Callable[[Config, int], Iterator[Cell]] = _plain_cells,
 ) -> Sweep:
     """Check a config. `find_cells` is given it, with the seed and the set-up limit."""
     values = config.values
@@ -166,9 +171,7 @@ def build_sweep(
         on_code_change=values["on_code_change"],
         config=resolved(config),
         file=config.file,
-        cells=_distinct(
-            find_cells(config, whole("seed", values["seed"]), _setup_limit(values["setup_limit"]))
-        ),
+        cells=_distinct(find_cells(config, whole("seed", values["seed"]))),
     )
 
 
@@ -222,10 +225,6 @@ def groups_with_entries(config: Config) -> Iterator[Group]:
         offered |= {key: None for entry in entries for key in [*entry.options(), *entry.names()]}
         yield Group(keys, config.typed, instances, entries, find)
     refuse_unknown("option of these planners", asked, offered)
-
-
-def _setup_limit(value: object) -> float | None:
-    return None if value is None else duration("setup_limit", value)
 
 
 def cells_of(

@@ -120,7 +120,7 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
     allows_overlap = flag("tune.allow_overlap", keys.get("allow_overlap", False))
     studies: dict[tuple[object, ...], Study] = {}
 
-    def find_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
+    def find_cells(config: Config, seed: int) -> Iterator[Cell]:
         for group in groups_with_entries(config):
             instances = _tuning_instances(group)
             for entry in group.entries:
@@ -131,7 +131,7 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
                 for budget in budgets_of(entry, spec, group):
                     own = entry.at(budget)
                     cells = cells_of(
-                        group.instances, [(own.spec(fixed), budget)], seed, setup_limit_s
+                        group.instances, [(own.spec(fixed), budget)], seed, group.setup_limit_s
                     )
                     if ranges:
                         study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed))

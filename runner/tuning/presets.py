@@ -31,7 +31,8 @@ def save_presets(folder: Place, studies: list[StudyRecord]) -> None:
     for name, domains in by_name.items():
         own = {domain: _keys(studies) for domain, studies in domains.items()}
         first = next(iter(own.values()))
-        preset = {"description": f"{name.removesuffix(SUFFIX)}, tuned on {', '.join(domains)}"}
+        description = f"{name.removesuffix(SUFFIX)}, tuned on {', '.join(domains)}"
+        preset: dict[str, Any] = {"description": description}
         preset |= first if len(own) == 1 else {"extends": first["extends"], "domains": own}
         remarks = [
             f"Tuned on {domain}: {', '.join(_instance_names(studies))}."
