@@ -52,11 +52,12 @@ def test_planners_import_only_the_cores():
     cores = ["domains.compiled", "domains.core", "planners.core"]
     assert not strays("planners/core", cores)
     own_packages = ["planners.custom", "planners.outside", "planners.rolling"]
-    assert {file for file, _ in strays("planners", [*cores, *own_packages])} <= {
+    found = {file for file, _ in strays("planners", [*cores, *own_packages])}
+    # `recommended` chooses among the others.
+    assert {file for file in found if not file.startswith("planners/recommended/")} <= {
         "planners/__init__.py",
         "planners/outside/our_agent.py",
         "planners/library.py",
-        "planners/recommended.py",  # it chooses among the others
     }
 
 

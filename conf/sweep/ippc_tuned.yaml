@@ -3,6 +3,7 @@ defaults: [prost] # for the even instances, on which it tests
 description: For the command tune; AOT against UCT on the twelve domains, both tuned
 planners: [noop, random, aot_random, uct_random]
 windows: [2ms]
+setup_limit: null
 episodes: 10
 tune:
   episodes: 2000

@@ -63,6 +63,19 @@ instances:
   - Wildfire_MDP_ippc2014/6
   - Wildfire_MDP_ippc2014/8
   - Wildfire_MDP_ippc2014/10
-planners: [noop, random, recommended, aot_random, uct_random, prost]
+planners:
+  - noop
+  - random
+  - recommended
+  - rolling_plan
+  - aot_learnt
+  - aot_random
+  - uct_random
+  # These two have the settings that `mdp-runner tune +sweep=ippc_tuned` chose.
+  - {name: aot_random, label: aot_tuned, p: 0.21, batch: 0.527, reuse: true, horizon: 13, outcomes: 6}
+  - {name: uct_random, label: uct_tuned, exploration: 2.59, leaf_rollouts: 2, reuse: true, horizon: 9,
+     common_random_numbers: true}
+  - {name: prost, setup_limit: null}
 windows: [10ms]
-episodes: 15
+setup_limit: 1s
+episodes: 10

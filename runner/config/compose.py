@@ -28,16 +28,7 @@ from runner.config.yaml_files import read_yaml
 from runner.folder.records import digest_of
 
 BUDGET_KEYS = ("iterations", "samples", "windows")
-GROUP_KEYS = (
-    "domain",
-    "instances",
-    "planners",
-    "planner",
-    *BUDGET_KEYS,
-    "setup_limit",
-    "tune",
-    "paper",
-)
+GROUP_KEYS = ("domain", "instances", "planners", "planner", *BUDGET_KEYS, "tune", "paper")
 _TUNE_KEYS = ("instances", "episodes", "allow_overlap")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"

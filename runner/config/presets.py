@@ -29,7 +29,7 @@ from planners.custom import CustomPolicy, check_methods
 from planners.outside.agents import BaseAgent, is_agent
 from planners.outside.planner import OutsidePlanner
 from runner.config import outside
-from runner.config.budgets import budget_at, budget_keys
+from runner.config.budgets import budget_at, budget_keys, setup_limit_at
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import BUDGET_KEYS
 from runner.config.ranges import is_range
@@ -208,6 +208,13 @@ class Entry:
         self._plain = PlannerSpec(self.name, algorithm, options)
         if is_custom:
             check_methods(self.kind, self._label or self.name)
+        self._setup_limits: list[float | None] = []
+        if "setup_limit" in self._given and not (is_custom and "setup_limit" in self.options()):
+            self._setup_limits = [setup_limit_at(self._given.pop("setup_limit"))]
+
+    def setup_limit_s(self, of_sweep: float | None) -> float | None:
+        """Return the entry's own limit on set-up, if it has one, and else the sweep's."""
+        return next(iter(self._setup_limits), of_sweep)
 
     @property
     def label(self) -> str:

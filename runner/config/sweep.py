@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from domains import InputError
 from domains.core.errors import number, require, whole
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import Episode
 from runner.command import as_typed, say
-from runner.config.budgets import budget_at
+from runner.config.budgets import budget_at, setup_limit_at
 from runner.config.compose import BUDGET_KEYS, Config
 from runner.config.files import InstanceFiles
 from runner.config.groups import groups_of, resolved
@@ -114,29 +114,28 @@ class Group:
     find: Finder
 
     @property
-    def setup_limit_s(self) -> float | None:
-        limit = self.keys["setup_limit"]
-        return None if limit is None else duration("setup_limit", limit)
-
-    @property
     def typed_options(self) -> dict[str, Any]:
         return mapping("planner", self.typed.get("planner"))
 
 
-def _plain_cells(config: Config, seed: int) -> Iterator[Cell]:
+def _plain_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
     require(
         not any(group["tune"] for group in groups_of(config)),
         f"the keys under tune go with the command `{as_typed('tune')}`, or with runner.tune",
     )
     for group in groups_with_entries(config):
-        columns = [column for entry in group.entries for column in _columns(entry, group)]
-        yield from cells_of(group.instances, columns, seed, group.setup_limit_s)
+        columns = [
+            Column(spec, budget, entry.setup_limit_s(setup_limit_s))
+            for entry in group.entries
+            for spec, budget in _columns(entry, group)
+        ]
+        yield from cells_of(group.instances, columns, seed)
 
 
 def build_sweep(
     config: Config,
     job_folder: str = "",
-    find_cells: Callable[[Config, int], Iterator[Cell]] = _plain_cells,
+    find_cells: Callable[[Config, int, float | None], Iterator[Cell]] = _plain_cells,
 ) -> Sweep:
     """Check a config. `find_cells` is given it, with the seed and the set-up limit."""
     values = config.values
@@ -171,7 +170,9 @@ def build_sweep(
         on_code_change=values["on_code_change"],
         config=resolved(config),
         file=config.file,
-        cells=_distinct(find_cells(config, whole("seed", values["seed"]))),
+        cells=_distinct(
+            find_cells(config, whole("seed", values["seed"]), setup_limit_at(values["setup_limit"]))
+        ),
     )
 
 
@@ -227,16 +228,19 @@ def groups_with_entries(config: Config) -> Iterator[Group]:
     refuse_unknown("option of these planners", asked, offered)
 
 
-def cells_of(
-    instances: list[Instance],
-    columns: list[tuple[PlannerSpec, DecisionBudget]],
-    seed: int,
-    setup_limit_s: float | None,
-) -> list[Cell]:
+class Column(NamedTuple):
+    """A planner, and what it may spend."""
+
+    planner: PlannerSpec
+    budget: DecisionBudget
+    setup_limit_s: float | None = None
+
+
+def cells_of(instances: list[Instance], columns: list[Column], seed: int) -> list[Cell]:
     """Make a cell of each instance and column, and check that its planner can play it."""
     require(len(instances) * len(columns) <= MAX_CELLS, _TOO_MANY_CELLS)
     cells = []
-    for instance, (spec, budget) in product(instances, columns):
+    for instance, (spec, budget, setup_limit_s) in product(instances, columns):
         with blaming(f"{spec.label} on {instance.name}"):
             spec.check(instance.problem, budget.window_s)
         cells.append(Cell(instance, spec, budget, seed, setup_limit_s))

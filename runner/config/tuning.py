@@ -16,6 +16,7 @@ from runner.config.ranges import Range, is_range, parse_range
 from runner.config.sweep import (
     MAX_EPISODES,
     Cell,
+    Column,
     Group,
     Sweep,
     budgets_of,
@@ -120,7 +121,7 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
     allows_overlap = flag("tune.allow_overlap", keys.get("allow_overlap", False))
     studies: dict[tuple[object, ...], Study] = {}
 
-    def find_cells(config: Config, seed: int) -> Iterator[Cell]:
+    def find_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
         for group in groups_with_entries(config):
             instances = _tuning_instances(group)
             for entry in group.entries:
@@ -130,9 +131,8 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
                     spec = entry.spec(fixed)
                 for budget in budgets_of(entry, spec, group):
                     own = entry.at(budget)
-                    cells = cells_of(
-                        group.instances, [(own.spec(fixed), budget)], seed, group.setup_limit_s
-                    )
+                    column = Column(own.spec(fixed), budget, entry.setup_limit_s(setup_limit_s))
+                    cells = cells_of(group.instances, [column], seed)
                     if ranges:
                         study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed))
                         _add(studies, study)
@@ -208,11 +208,11 @@ def _check(study: Study, sweep: Sweep, allows_overlap: bool) -> None:
     ):
         raise InputError(f"another planner is called {study.tuned_name} already; give it a label")
     instances = [*study.instances, *(cell.instance for cell in study.tests)]
-    cells_of(instances, [(study.planner({}), study.budget)], study.seed, None)
+    cells_of(instances, [Column(study.planner({}), study.budget)], study.seed)
     for name, own in study.ranges.items():
         for value in own.examples():
             try:
-                cells_of(instances, [(study.planner({name: value}), study.budget)], 0, None)
+                cells_of(instances, [Column(study.planner({name: value}), study.budget)], 0)
             except InputError as error:
                 is_cast = "whole" in str(error) and not own.values
                 hint = "; int(interval(LOW,HIGH)) gives whole numbers" if is_cast else ""

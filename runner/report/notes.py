@@ -110,7 +110,11 @@ def notes_on_setup(cells: Sequence[CellSummary]) -> list[str]:
     limits = sorted(
         {it.record.setup_limit_s for it in cells if it.record.setup_limit_s is not None}
     )
-    notes = [f"Set-up limit: {', '.join(map(format_seconds, limits))}."] if limits else []
+    free = list(dict.fromkeys(it.record.planner for it in cells if not it.record.setup_limit_s))
+    exceptions = f"; none for {listed(free)}" if free else ""
+    notes = (
+        [f"Set-up limit: {', '.join(map(format_seconds, limits))}{exceptions}."] if limits else []
+    )
     played = [cell for cell in cells if cell.count]
     if played and all(math.isnan(cell.timing.setup_s) for cell in played):
         notes.append("Set-up: unknown, since these episodes did not record it.")

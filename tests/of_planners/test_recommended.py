@@ -3,7 +3,8 @@ import pytest
 
 from domains import GymnasiumMdp, PythonProblem, Rddl
 from examples.inventory import Inventory
-from planners import Agent, Direct, Optimal, Recommended
+from planners import Agent, Direct, Optimal, Recommended, Setup, Uct
+from planners.recommended.race import rival_wins
 from tests.oracles import costs_of, play_episode, seeds_of
 
 
@@ -66,3 +67,39 @@ def test_other_problems_are_searched(walk):
 def test_large_rddl_problems_are_searched(name):
     problem = Rddl(name)
     assert costs_of(problem, Recommended(), 5, 500).mean() < costs_of(problem, Direct(), 5).mean()
+
+
+@pytest.mark.parametrize(
+    ("name", "winner"),
+    [("CrossingTraffic_MDP_ippc2011/5", "Aot"), ("SysAdmin_MDP_ippc2011/5", "RollingPlan")],
+)
+def test_the_race_picks_a_closed_loop_only_where_it_matters(name, winner):
+    policy = Recommended(solver_mb=0, training=2_000_000).policy(Rddl(name))
+    assert f"chose {winner} by a race" in policy.note
+
+
+def test_without_training_there_is_no_race():
+    policy = Recommended(solver_mb=0, training=0).policy(Rddl("CrossingTraffic_MDP_ippc2011/5"))
+    assert policy.note is None
+
+
+def test_a_rival_needs_a_clear_lead():
+    problem, setup = PythonProblem(Inventory()), Setup()
+    best, random = Optimal().policy(problem), Direct().policy(problem)
+    assert rival_wins(random, best, setup, learns=False)
+    assert not rival_wins(best, random, setup, learns=True)
+    assert not rival_wins(best, best, setup, learns=True)
+    assert not rival_wins(random, random, setup, learns=False)
+    assert not rival_wins(random, best, Setup(1e-9), learns=True)
+
+
+def test_a_rival_that_learns_replaces_a_search_that_achieves_nothing():
+    problem = Rddl("AcademicAdvising_MDP_ippc2014/9")
+    idle, random = Direct(base="noop").policy(problem), Direct().policy(problem)
+    assert rival_wins(idle, random, Setup(), learns=True)
+    assert not rival_wins(idle, random, Setup(), learns=False)
+
+
+def test_any_search_may_solve_a_problem_first():
+    problem = PythonProblem(Inventory())
+    assert list(costs_of(problem, Uct(solver_mb=64), 5, 1)) == list(costs_of(problem, Optimal(), 5))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from domains import InputError
+from domains import ArrayMdp, InputError
 from planners import Agent, Uct
 from tests.oracles import Listed
 
@@ -53,3 +53,17 @@ def test_a_leaf_is_valued_by_the_mean_of_independent_rollouts(count):
 def test_too_few_or_too_many_leaf_rollouts_are_refused(count):
     with pytest.raises(InputError, match=rf"leaf_rollouts must be in 1\.\.32, not {count}"):
         Uct(leaf_rollouts=count)
+
+
+@pytest.mark.parametrize(
+    ("untried", "expected"),
+    [("first", "a"), ("last", "e"), ("cheapest", "b"), ("optimistic", "c"), ("goal", "d")],
+)
+def test_the_order_of_untried_actions(untried, expected):
+    """State 3 is the goal. From state 1 it costs 9, and from state 2 it costs 1."""
+    targets, costs = [1, 1, 2, 3, 1], [3, 1, 2, 8, 4]
+    transitions, table = np.zeros((5, 4, 4)), np.zeros((4, 5))
+    transitions[:, 1:, 3], table[0], table[1], table[2] = 1, costs, 9, 1
+    transitions[range(5), 0, targets] = 1
+    agent = Agent(ArrayMdp(transitions, -table, terminal=[3]), Uct(untried=untried))
+    assert {"abcde"[agent.decide(0, iterations=1).action] for _ in range(10)} == {expected}

@@ -16,7 +16,7 @@ GRAPH = "p 3 2\ne 1 2 0.5 1\ne 2 3 1 2\n"
 ONE = ["instances=[gen8-1]", "planners=[aot_random]"]
 # The tests of RDDL and of tuning have the others.
 SWEEPS = [it for it in catalogue("sweep") if not it.startswith(("ippc", "tuned"))]
-WITHOUT_PEERS = {"prost": ["planners=[recommended]"]}
+WITHOUT_PEERS = {it: ["planners=[recommended]"] for it in SWEEPS if it.startswith("prost")}
 
 
 def build(*arguments):
@@ -32,6 +32,21 @@ def columns(*arguments):
 def instances(*arguments):
     cells = build(*arguments).cells
     return list(dict.fromkeys(f"{c.instance.name} {c.instance.variant}".strip() for c in cells))
+
+
+def test_a_planner_may_have_its_own_limit_on_set_up():
+    own = "{name:uct_random,setup_limit:null},{name:aot_zero,setup_limit:3s}"
+    cells = build("instances=[gen8-1]", f"planners=[aot_random,{own}]", "setup_limit=1s").cells
+    limits = {cell.planner.label: cell.setup_limit_s for cell in cells}
+    assert limits == {"aot_random": 1, "uct_random": None, "aot_zero": 3}
+
+
+def test_an_option_reaches_only_the_planners_that_it_applies_to():
+    keys = "domain=rddl", "instances=[SysAdmin_MDP_ippc2011/1]", "iterations=[5]"
+    options = "planner.training=9", "planner.solver_mb=0"
+    found = columns(*keys, "planners=[aot_random,aot_learnt,recommended]", *options)
+    labels = ["aot_random", "aot_learnt(training=9)", "recommended(training=9,solver_mb=0)"]
+    assert [sorted(label) for label, *_ in found] == list(map(sorted, labels))
 
 
 def test_ctp20_is_the_papers_table():

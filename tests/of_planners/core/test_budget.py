@@ -113,7 +113,7 @@ def test_recommended_gives_up_solving_at_the_limit():
     setup = Setup(0.01, clock=Ticks())
     policy = Recommended().policy(Racetrack("hairpin"), setup)
     assert setup.elapsed() <= 0.015
-    assert "searches, as solving takes longer" in policy.note
+    assert "searches, as solving does not fit" in policy.note
     assert play_episode(policy, 0, iterations=100).reached_goal
 
 

@@ -15,9 +15,8 @@ from planners.core.graph import MAX_MEMORY_MB
 from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Base, ReusingPlanner, SearchPlanner
 from planners.core.policy import Policy
-from planners.core.race import rival_wins
 from planners.core.setup import Setup
-from planners.direct import Direct
+from planners.recommended.race import rival_wins
 from planners.rolling import RollingPlan
 from planners.uct import Uct
 
@@ -66,7 +65,7 @@ class Recommended(ReusingPlanner):
         policy = search.policy(problem, setup)
         if rival:
             contender = rival.policy(problem, setup.share(_TRAINING_SHARE))
-            if rival_wins(policy, contender, Direct().policy(problem, setup), setup):
+            if rival_wins(policy, contender, setup, learns=rival.heuristic_in_use() == "learnt"):
                 search, policy = rival, contender
             policy.add_note(f"chose {type(search).__name__} by a race during set-up")
         self._note_unused(policy, type(search).__name__, search)
