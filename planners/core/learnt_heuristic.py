@@ -11,6 +11,7 @@ from domains.core.model import Model
 from domains.core.problem import Problem
 from planners.core.budget import BudgetSpentError, DecisionBudget
 from planners.core.learning import Learner, learn
+from planners.core.lookahead import follow_network
 from planners.core.network import Network
 from planners.core.search import Search
 from planners.core.setup import Setup
@@ -22,7 +23,11 @@ _LEARNER = "trials", "mean_cost", "mean_square", "largest_cost", "owed_fits", "t
 
 
 class LearntHeuristic:
-    """Gives a search a network, which then values its tips."""
+    """Gives a search a network, which then values its tips.
+
+    Attributes:
+        follow: Has the search decide on the action that is greedy on the network.
+    """
 
     def __init__(self, problem: Problem, model: Model, search: Search, horizon: int) -> None:
         seeds = (seed_for("training", number) for number in range(_STARTS))
@@ -32,6 +37,7 @@ class LearntHeuristic:
         search.network, search.uses_network = Network(starts[0], horizon), True
         self._train = prepared(learn, model, search, self._learner, True)
         self._practise = prepared(learn, model, search, self._learner, False)
+        self.follow = prepared(follow_network, model, search, self._learner.lookahead)
 
     def train(self, samples: int, setup: Setup) -> None:
         """Learn from so many samples, or until the set-up's limit. Call this once, and first."""

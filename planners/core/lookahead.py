@@ -5,7 +5,7 @@ Both are quick rather than exact. Where a state has many actions or outcomes, th
 
 import numpy as np
 
-from domains.compiled.jit import compiled
+from domains.compiled.jit import compiled, kernel
 from domains.compiled.structs import Ints, Struct
 from domains.core.model import TOO_MANY, Model
 from planners.core.search import Search
@@ -19,6 +19,15 @@ class Lookahead(Struct):
     """What the greedy policy remembers from one step to the next."""
 
     had_many_actions: bool  # the last state did, and so probably the next one has
+
+
+@kernel
+def follow_network(model: Model, search: Search, lookahead: Lookahead) -> None:
+    """Decide on the greedy action."""
+    depth_after = search.horizon - 1
+    search.action, search.cost, _ = greedy_action(
+        model, search, lookahead, search.state, depth_after
+    )
 
 
 @compiled

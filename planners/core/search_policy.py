@@ -247,7 +247,10 @@ class SearchPolicy(DirectPolicy):
     def _fall_back(self, state: Packed) -> None:
         """Take the base policy's action, since the search valued none."""
         search, policy = self.search, self.search.policy
-        if not self.ran_out_of_time:
+        if self._learnt:
+            search.budget.lift_limits()
+            self._learnt.follow()
+        elif not self.ran_out_of_time:
             self.problem.make_room(state)
             search.state[:] = state
             search.budget.lift_limits()

@@ -77,12 +77,17 @@ def test_nothing_passes_from_one_episode_to_the_next(name, training):
     assert actions[0] == actions[2] != actions[1]
 
 
-@pytest.mark.parametrize("samples", [1, 7, 300])
-def test_practice_keeps_a_budget_of_samples(crossing, samples):
-    agent = Agent(crossing, Aot(**LEARNT, training=1000, practice=1))
-    decision = agent.decide(state := crossing.initial_state(), samples=samples)
-    assert decision.samples <= samples
-    assert decision.action in crossing.actions(state)
+def test_practice_and_search_share_a_budget_of_samples(crossing):
+    agent = Agent(crossing, Aot(**LEARNT, training=1000))
+    decision = agent.decide(crossing.initial_state(), samples=300)
+    assert decision.iterations > 0
+    assert decision.samples == 300
+
+
+def test_with_no_budget_to_search_it_is_greedy_on_the_network(crossing):
+    policy = Aot(**LEARNT, training=2_000_000, practice=0).policy(crossing)
+    assert play_episode(policy, 0, DecisionBudget(samples=1)).fallback_decisions > 0
+    assert mean_regret(policy, DecisionBudget(samples=1), 20) < 0.1 * (solve(crossing) + 40)
 
 
 def test_training_stops_at_the_limit_on_set_up(crossing):
