@@ -14,7 +14,7 @@ from planners.core.budget import MAX_SAMPLES
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.optimal import solved_policy
 from planners.core.policy import Policy
-from planners.core.setup import Setup, SetupLimitError
+from planners.core.setup import Setup, SetupLimitError, or_windows, share_of
 
 Base = Literal["random", "optimistic", "greedy", "own"]
 _SOLVING_SHARE = 0.6  # of a set-up. The search may need the rest
@@ -125,9 +125,9 @@ class SearchPlanner(Informed):
     def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
         """Set the search up, unless `solver_mb` and the set-up allow solving the problem."""
         setup, note = setup or Setup(), None
-        allowed = setup.or_windows(problem.max_steps)
+        allowed = or_windows(setup, problem.max_steps)
         try:
-            solving = allowed.share(_SOLVING_SHARE)
+            solving = share_of(allowed, _SOLVING_SHARE)
             if self.solver_mb and (solved := solved_policy(problem, self.solver_mb, solving)):
                 return solved
         except SetupLimitError:

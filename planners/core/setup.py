@@ -94,22 +94,23 @@ class Setup:
         if self.should_stop():
             raise SetupLimitError(self.limit_s)
 
-    def or_windows(self, count: int) -> "Setup":
-        """Return this set-up, with a limit of so many windows if it has a window and no limit."""
-        if self.limit_s is not None or self.window_s is None:
-            return self
-        return self.with_limit(min(count * self.window_s, _LONGEST_OWN_LIMIT_S))
-
-    def share(self, share: float) -> "Setup":
-        """Return a set-up that stops once this share of the time left has passed."""
-        if self.limit_s is None or share == 1:
-            return self
-        return self.with_limit(
-            self.limit_s - (1 - share) * max(0.0, self.time_left()) / _USABLE_SHARE
-        )
-
     def with_limit(self, limit_s: float | None) -> "Setup":
         """Return a set-up with the same stopwatch and another limit."""
         other = copy(self)
         other.limit_s = limit_s
         return other
+
+
+def or_windows(setup: Setup, count: int) -> Setup:
+    """Return the set-up, with a limit of so many windows if it has a window and no limit."""
+    if setup.limit_s is not None or setup.window_s is None:
+        return setup
+    return setup.with_limit(min(count * setup.window_s, _LONGEST_OWN_LIMIT_S))
+
+
+def share_of(setup: Setup, share: float) -> Setup:
+    """Return a set-up that stops once this share of the time left has passed."""
+    if setup.limit_s is None:
+        return setup
+    spared_s = (1 - share) * max(0.0, setup.time_left())
+    return setup.with_limit(setup.limit_s - spared_s / _USABLE_SHARE)

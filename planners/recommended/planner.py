@@ -15,7 +15,7 @@ from planners.core.graph import MAX_MEMORY_MB
 from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Base, ReusingPlanner, SearchPlanner
 from planners.core.policy import Policy
-from planners.core.setup import Setup
+from planners.core.setup import Setup, or_windows, share_of
 from planners.recommended.race import rival_wins
 from planners.rolling import RollingPlan
 from planners.uct import Uct
@@ -60,11 +60,11 @@ class Recommended(ReusingPlanner):
         return policy
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        setup = setup.or_windows(problem.max_steps)
+        setup = or_windows(setup, problem.max_steps)
         search, rival = self._searches_for(problem, setup)
         policy = search.policy(problem, setup)
         if rival:
-            contender = rival.policy(problem, setup.share(_TRAINING_SHARE))
+            contender = rival.policy(problem, share_of(setup, _TRAINING_SHARE))
             if rival_wins(policy, contender, setup, learns=rival.heuristic_in_use() == "learnt"):
                 search, policy = rival, contender
             policy.add_note(f"chose {type(search).__name__} by a race during set-up")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from domains import InputError, PythonProblem
+from planners.core.episode import play_episode as play_policy
 from planners.core.setup import Setup
 from planners.custom import Budget, CustomPolicy, check_methods
 from tests.oracles import play_episode
@@ -17,6 +18,16 @@ LEASE = PythonProblem(Lease())  # four steps to an episode
 class Holds:
     def act(self, problem, state, budget, rng):
         return "hold"
+
+
+def test_cpu_time_outside_a_decision_is_not_counted():
+    class SlowToDecode(PythonProblem):
+        def decode(self, packed):
+            sum(range(100_000))
+            return super().decode(packed)
+
+    episode = play_policy(CustomPolicy(SlowToDecode(Lease()), Holds), 0)
+    assert 0 < episode.plan_cpu_s <= episode.plan_s
 
 
 class Logs(Holds):
