@@ -60,6 +60,7 @@ def test_the_values_are_close_to_the_exact_ones(crossing):
     assert "learnt a heuristic during set-up" in agent.note
 
 
+@pytest.mark.slow
 def test_practice_alone_learns_within_the_decisions(crossing):
     policy = Aot(**LEARNT, training=0).policy(crossing)
     regret = mean_regret(policy, DecisionBudget(samples=200_000), 3)

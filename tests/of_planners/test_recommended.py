@@ -66,9 +66,13 @@ def test_other_problems_are_searched(walk):
 @pytest.mark.parametrize("name", ["Wildfire_MDP_ippc2014/5", "EarthObservation_ippc2018/1"])
 def test_large_rddl_problems_are_searched(name):
     problem = Rddl(name)
-    assert costs_of(problem, Recommended(), 5, 500).mean() < costs_of(problem, Direct(), 5).mean()
+    assert (
+        costs_of(problem, Recommended(training=500_000), 5, 500).mean()
+        < costs_of(problem, Direct(), 5).mean()
+    )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "winner"),
     [("CrossingTraffic_MDP_ippc2011/5", "Aot"), ("SysAdmin_MDP_ippc2011/5", "RollingPlan")],

@@ -332,6 +332,7 @@ def test_every_preset_accepts_its_own_ranges(domain):
     assert searches >= 20
 
 
+@pytest.mark.slow
 def test_the_outcome_depends_on_neither_workers_nor_stops():
     keys = [*RULE, "tune.episodes=1200", "episodes=3"]
     (alone,) = tune(*keys, out="alone")
