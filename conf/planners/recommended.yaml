@@ -19,6 +19,10 @@ domains:
     solver_mb: 256
   rddl:
     iterations: 10000
-    tune: {p: null, batch: null, horizon: "tag(log,int(interval(2,40)))"}
+    tune:
+      p: null
+      batch: null
+      horizon: tag(log,int(interval(2,40)))
+      practice: interval(0,0.9)
   sailing:
     extends: aot_random
