@@ -19,7 +19,14 @@ from domains.core.problem import Problem
 from planners.core.graph import Action
 from planners.core.planner import Base, SearchPlanner
 from planners.core.policy import Policy
-from planners.core.search import Search, estimate, list_actions, put_default_first, start_search
+from planners.core.search import (
+    Search,
+    draw_scenario,
+    estimate,
+    list_actions,
+    put_default_first,
+    start_search,
+)
 from planners.core.search_policy import SearchPolicy
 from planners.core.setup import Setup
 
@@ -47,15 +54,13 @@ class FlatMonteCarlo(SearchPlanner):
 @kernel
 def flat_monte_carlo(model: Model, search: Search) -> None:
     start_search(model, search)
-    graph, rng, budget, costs = search.graph, search.rng, search.budget, search.costs
+    graph, budget, costs = search.graph, search.budget, search.costs
     root, count = graph.nodes[search.root], list_actions(model, search, search.state)
     put_default_first(search, count)
     root.first_action = graph.add_actions(search.root, count, search.actions, costs)
     root.action_count, actions = count, graph.actions + root.first_action
     while budget.has_iterations():
-        rng.scenario = rng.word()
-        model.sample_scenario(search.state, rng)
-        scenario = rng.scenario
+        scenario = draw_scenario(model, search)
         for index in range(count):
             costs[index] = _sample_cost(model, search, actions[index], scenario)
             if budget.iterations == 0:  # a part of the first scenario is better than nothing

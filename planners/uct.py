@@ -68,8 +68,8 @@ class Uct(ReusingPlanner):
         trial: Whether a trial stops at its "first_new" node, or adds nodes "to_the_end".
         leaf_rollouts: A new node's value is the mean of so many rollouts, from 1 to 32. Many
             problems run several rollouts at once much faster than one after another.
-        untried: Which untried action goes next: a "random" one, the "first" or the "last" that
-            the problem lists, the "cheapest", the one with the best "optimistic" value, or one
+        untried: Which untried action goes next: a "random" one, the "first" or the "last" by the
+            model's numbering, the "cheapest", the one with the best "optimistic" value, or one
             that reaches a "goal" in a sampled step. Ties are broken at random.
     """
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from domains.compiled.native import call_python, clock, now
 from domains.compiled.structs import Struct, method
-from planners.core.setup import Clock, working_time
+from planners.core.setup import Clock, Setup, working_time
 
 MAX_ITERATIONS = 10**9
 MAX_SAMPLES = 10**12
@@ -90,6 +90,11 @@ class SearchBudget(Struct):
         self.deadline = math.inf if seconds is None else started + seconds
         self.started = self.last_reading = started
         self.gap_s = max((seconds or 0.0) / _READINGS_PER_WINDOW, _SHORTEST_GAP_S)
+
+    def start_within(self, setup: Setup, samples: int | None = None) -> None:
+        """Begin a search that is part of a set-up, and so must end by its limit."""
+        seconds = None if setup.limit_s is None else setup.time_left()
+        self.start(DecisionBudget(samples=samples, window_s=seconds), self.now_in_python())
 
     def lift_limits(self) -> None:
         """Keep counting, but interrupt nothing from now on."""

@@ -9,7 +9,7 @@ from domains.compiled.jit import prepared
 from domains.compiled.rng import seed_for
 from domains.core.model import Model
 from domains.core.problem import Problem
-from planners.core.budget import BudgetSpentError, DecisionBudget
+from planners.core.budget import BudgetSpentError
 from planners.core.learning import Learner, learn
 from planners.core.lookahead import follow_network
 from planners.core.network import Network
@@ -41,11 +41,11 @@ class LearntHeuristic:
 
     def train(self, samples: int, setup: Setup) -> None:
         """Learn from so many samples, or until the set-up's limit. Call this once, and first."""
-        search, seconds = self._search, None if setup.limit_s is None else setup.time_left()
+        search = self._search
         if samples and not setup.should_stop():
             search.rng.restart(seed_for("training"))
-            limits, self._learner.share = DecisionBudget(samples=samples, window_s=seconds), 1.0
-            search.budget.start(limits, search.budget.now_in_python())
+            self._learner.share = 1.0
+            search.budget.start_within(setup, samples)
             with suppress(BudgetSpentError):
                 self._train()
         self._learner.target_count = self._learner.owed_fits = 0

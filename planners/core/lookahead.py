@@ -8,7 +8,7 @@ import numpy as np
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.structs import Ints, Struct
 from domains.core.model import TOO_MANY, Model
-from planners.core.search import Search
+from planners.core.search import Search, list_into
 
 _SAMPLED_ACTIONS = 8
 _LISTED_ACTIONS = 16
@@ -36,7 +36,7 @@ def random_action(model: Model, search: Search, state: Ints) -> tuple[int, float
     action = _draw_action(model, search, state)
     if action >= 0:
         return action, model.action_cost(state, action)
-    index = search.rng.below(_list_actions(model, search, state))
+    index = search.rng.below(list_into(model, search, state, search.actions, search.costs))
     return search.actions[index], search.costs[index]
 
 
@@ -47,7 +47,7 @@ def greedy_action(
     """Return the best action by one step of look-ahead, its cost, and its Q-value."""
     count = _sample_actions(model, search, state) if lookahead.had_many_actions else 0
     if not count:
-        count = _list_actions(model, search, state)
+        count = list_into(model, search, state, search.actions, search.costs)
         lookahead.had_many_actions = count > _LISTED_ACTIONS
     network, rng, successors = search.network, search.rng, search.successors
     inputs, seed = network.inputs(model, state, depth_after), rng.word()
@@ -59,12 +59,13 @@ def greedy_action(
             outcomes = model.outcomes(state, action, successors, search.probabilities)
         else:  # and so for the other actions, which then meet common random numbers
             outcomes = TOO_MANY
+        written = outcomes
         if outcomes == TOO_MANY:
             rng.restart(seed)
             q += model.sample(state, action, rng, successors)
-            search.probabilities[0] = 1.0
-        search.budget.count_samples(abs(outcomes))
-        for outcome in range(abs(outcomes)):
+            search.probabilities[0], written = 1.0, 1
+        search.budget.count_samples(written)
+        for outcome in range(written):
             successor = successors + outcome * model.WORDS
             value = network.value_near(model, inputs, state, successor, depth_after)
             q += model.discount * search.probabilities[outcome] * value
@@ -72,13 +73,6 @@ def greedy_action(
             best, least = index, q
     rng.counter, rng.scenario = counter, scenario
     return search.actions[best], search.costs[best], least
-
-
-@compiled
-def _list_actions(model: Model, search: Search, state: Ints) -> int:
-    count = model.actions(state, search.actions, search.costs)
-    search.budget.work += count
-    return count
 
 
 @compiled

@@ -128,7 +128,9 @@ class SearchPlanner(Informed):
         allowed = or_windows(setup, problem.max_steps)
         try:
             solving = share_of(allowed, _SOLVING_SHARE)
-            if self.solver_mb and (solved := solved_policy(problem, self.solver_mb, solving)):
+            if self.solver_mb and self.given_route:
+                note = "searches, as the solver cannot follow given_route"
+            elif self.solver_mb and (solved := solved_policy(problem, self.solver_mb, solving)):
                 return solved
         except SetupLimitError:
             note = f"searches, as solving does not fit in a set-up limit of {allowed.limit_s:.3g} s"

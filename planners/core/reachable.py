@@ -18,7 +18,7 @@ from domains.core.features import Feature
 from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
 from domains.core.problem import Problem
 from domains.core.simulator import Packed
-from planners.core.budget import BudgetSpentError, DecisionBudget, SearchBudget
+from planners.core.budget import BudgetSpentError, SearchBudget
 from planners.core.graph import MAX_MEMORY_MB, Graph
 from planners.core.search import Search
 from planners.core.setup import Setup, SetupLimitError, loading_code
@@ -81,8 +81,7 @@ class Reachable:
         setup, budget = self._setup, SearchBudget(self._setup.clock)
         search = Search(self._model, budget, graph=self.graph)
         explore = prepared(_explore, self._model, search, steps, self.distances, gives_up_early)
-        seconds = None if setup.limit_s is None else setup.time_left()
-        budget.start(DecisionBudget(window_s=seconds), budget.now_in_python())
+        budget.start_within(setup)
         try:
             explore()
         except MemoryCapError as error:

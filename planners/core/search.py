@@ -6,7 +6,7 @@ import numpy as np
 
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.rng import Rng
-from domains.compiled.structs import Floats, Ints, Struct, Words
+from domains.compiled.structs import Floats, Ints, Struct, Word, Words
 from domains.core.base_policies import choose, rollouts
 from domains.core.model import Model, is_tied
 from planners.core.base_policy import BudgetedPolicy
@@ -133,13 +133,36 @@ def estimate(
 
 
 @compiled
-def list_actions(model: Model, search: Search, state: Ints) -> int:
-    """List a state's actions in random order, so that taking the first of several ties is fair."""
-    count = model.actions(state, search.actions, search.costs)
-    for index in range(1, count):
-        _swap_actions(search, index, search.rng.below(index + 1))
+def list_into(model: Model, search: Search, state: Ints, actions: Ints, costs: Floats) -> int:
+    """List a state's actions in the model's order. Each counts as work for the clock."""
+    count = model.actions(state, actions, costs)
     search.budget.work += count
     return count
+
+
+@compiled
+def list_actions(model: Model, search: Search, state: Ints) -> int:
+    """List a state's actions in random order, so that taking the first of several ties is fair."""
+    count = list_into(model, search, state, search.actions, search.costs)
+    for index in range(1, count):
+        _swap_actions(search, index, search.rng.below(index + 1))
+    return count
+
+
+@compiled
+def draw_scenario(model: Model, search: Search) -> Word:
+    """Draw what is hidden, for rollouts from the search's state."""
+    search.rng.scenario = search.rng.word()
+    model.sample_scenario(search.state, search.rng)
+    return search.rng.scenario
+
+
+@compiled
+def count_rollout(search: Search) -> None:
+    """Count an iteration, and watch the clock even if it simulated no step."""
+    search.budget.iterations += 1
+    search.budget.rollouts += 1
+    search.budget.count_work(1)
 
 
 @compiled

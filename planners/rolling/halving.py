@@ -12,8 +12,8 @@ from domains.compiled.jit import compiled
 from domains.compiled.structs import Ints
 from domains.core.model import Model, is_tied
 from planners.core.graph import NONE, Node
-from planners.core.search import Search
-from planners.rolling.plan import Plan, candidate_cost, draw_scenario, lead_with
+from planners.core.search import Search, draw_scenario
+from planners.rolling.plan import Plan, candidate_cost, lead_with
 
 
 @compiled

@@ -7,16 +7,8 @@ so a candidate is dropped as soon as a few scenarios show that it is not ahead.
 
 from domains.compiled.jit import compiled
 from domains.core.model import PLAYING, Model, copy_state, same_state
-from planners.core.search import Search
-from planners.rolling.plan import (
-    ANY,
-    CHEAPEST,
-    Plan,
-    any_action,
-    count_rollout,
-    draw_scenario,
-    simulate_step,
-)
+from planners.core.search import Search, count_rollout, draw_scenario
+from planners.rolling.plan import ANY, CHEAPEST, Plan, any_action, simulate_step
 
 _FIRST_TEST = 4  # the scenarios after which a candidate must first be ahead
 

@@ -12,8 +12,8 @@ import numpy as np
 from domains.compiled.jit import compiled
 from domains.compiled.structs import Floats, Ints, Struct
 from domains.core.model import PLAYING, Model, copy_state
-from planners.core.search import Search
-from planners.rolling.plan import CHEAPEST, Plan, count_rollout, simulate_step
+from planners.core.search import Search, count_rollout
+from planners.rolling.plan import CHEAPEST, Plan, simulate_step
 
 _WIDEST = 24  # the actions that are tried in a state
 

@@ -12,7 +12,7 @@ from domains.compiled.jit import compiled
 from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word, Words
 from domains.core.model import PLAYING, Model, copy_state
-from planners.core.search import Search
+from planners.core.search import Search, count_rollout, list_into
 
 ANY, CHEAPEST = -1, -2  # in a plan: a random action, and the one that costs least at that step
 MOST_SCENARIOS = 512
@@ -97,13 +97,13 @@ def simulate_step(
         action = any_action(model, search, state)
     elif action == CHEAPEST:
         chosen = 0
-        for index in range(_list_actions(model, search, state)):
+        for index in range(list_into(model, search, state, policy.actions, policy.costs)):
             chosen = index if policy.costs[index] < policy.costs[chosen] else chosen
         action = policy.actions[chosen]
     rng.counter = seed
     cost = model.try_step(state, action, rng, successor)
     if math.isnan(cost):
-        count = _list_actions(model, search, state)
+        count = list_into(model, search, state, policy.actions, policy.costs)
         chosen = rng.below(count)
         for index in range(count):
             chosen = index if policy.actions[index] == action else chosen
@@ -119,27 +119,5 @@ def any_action(model: Model, search: Search, state: Ints) -> int:
     action, policy = model.listed_action(state, search.rng), search.policy
     if action >= 0:
         return action
-    return int(policy.actions[search.rng.below(_list_actions(model, search, state))])
-
-
-@compiled
-def _list_actions(model: Model, search: Search, state: Ints) -> int:
-    """List a state's actions into the base policy's arrays. Each counts as work for the clock."""
-    count = model.actions(state, search.policy.actions, search.policy.costs)
-    search.budget.work += count
-    return count
-
-
-@compiled
-def draw_scenario(model: Model, search: Search) -> Word:
-    search.rng.scenario = search.rng.word()
-    model.sample_scenario(search.state, search.rng)
-    return search.rng.scenario
-
-
-@compiled
-def count_rollout(search: Search) -> None:
-    """Count an iteration, and watch the clock even if it simulated no step."""
-    search.budget.iterations += 1
-    search.budget.rollouts += 1
-    search.budget.count_work(1)
+    count = list_into(model, search, state, policy.actions, policy.costs)
+    return int(policy.actions[search.rng.below(count)])

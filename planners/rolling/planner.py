@@ -16,13 +16,13 @@ from domains.core.problem import Problem
 from planners.core.graph import NONE, Node
 from planners.core.planner import SearchPlanner
 from planners.core.policy import Policy
-from planners.core.search import Search, start_search
+from planners.core.search import Search, draw_scenario, list_into, start_search
 from planners.core.search_policy import SearchPolicy
 from planners.core.setup import Setup
 from planners.rolling.halving import halve
 from planners.rolling.local_search import draw_scenarios, propose_mutation, try_candidate
 from planners.rolling.novelty import Frontier, propose_novelty
-from planners.rolling.plan import MOST_SCENARIOS, Plan, candidate_cost, draw_scenario, lead_with
+from planners.rolling.plan import MOST_SCENARIOS, Plan, candidate_cost, lead_with
 
 _TRIES_PER_SCENARIO = 150  # after so many the scenarios are doubled, lest the plan overfit them
 _FIRST_SCENARIOS_SHARE = 1 / 8  # of a budget of samples, at the most
@@ -160,11 +160,13 @@ def _are_costs_noisy(model: Model, search: Search, plan: Plan) -> bool:
 
 @compiled
 def _add_root_actions(model: Model, search: Search, plan: Plan) -> Node:
-    graph, count = search.graph, model.actions(search.state, search.actions, search.costs)
+    graph, count = (
+        search.graph,
+        list_into(model, search, search.state, search.actions, search.costs),
+    )
     root = graph.nodes[search.root]
     root.first_action = graph.add_actions(search.root, count, search.actions, search.costs)
     root.action_count = count
-    search.budget.work += count
     _put_plan_first(search, plan, root)
     return root
 
