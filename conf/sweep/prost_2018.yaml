@@ -7,8 +7,8 @@ groups:
       - AcademicAdvising_ippc2018/8
       - CooperativeRecon_ippc2018/4
       - CooperativeRecon_ippc2018/8
-      - Manufacturer_ippc2018/4
-      - Manufacturer_ippc2018/8
+      - Manufacturer_ippc2018/2 # PROST does not get past its parser on 4 and 8
+      - Manufacturer_ippc2018/6
       - RedFinnedBlueEye_ippc2018/4
       - RedFinnedBlueEye_ippc2018/8
     planners: [noop, random, recommended, {name: prost, setup_limit: null}]
