@@ -5,12 +5,14 @@ import sys
 from domains.arrays.problem import ArrayMdp
 from domains.core import errors, model, problem
 from domains.core.batch import StateBatch
+from domains.core.box import Box
 from domains.core.domain import Domain, Found
 from domains.core.errors import InputError
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
 from domains.core.problem import Problem
 from domains.ctp.problem import Ctp
 from domains.gymnasium.problem import GymnasiumMdp
+from domains.gymnasium.simulator import GymnasiumSimulator
 from domains.python.check import check
 from domains.python.problem import PythonProblem
 from domains.python.problem import as_problem as as_problem
@@ -26,10 +28,12 @@ __all__ = [
     "GOAL",
     "PLAYING",
     "ArrayMdp",
+    "Box",
     "Ctp",
     "Domain",
     "Found",
     "GymnasiumMdp",
+    "GymnasiumSimulator",
     "InputError",
     "Model",
     "Problem",

@@ -1,6 +1,7 @@
 """Online planners for Markov decision problems."""
 
 from planners.aot import AoStar, Aot
+from planners.cem import Cem
 from planners.core.policy import Decision
 from planners.core.setup import Setup
 from planners.custom.budget import Budget
@@ -21,6 +22,7 @@ __all__ = [
     "AoStar",
     "Aot",
     "Budget",
+    "Cem",
     "CompiledBudget",
     "CompiledProblem",
     "Decision",

@@ -18,6 +18,7 @@ import numpy as np
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Int32s, Struct
+from domains.core.features import Feature
 from domains.core.model import Model, is_tied
 from domains.core.problem import Problem
 from planners.core.admissibility import check_pruning
@@ -70,6 +71,13 @@ class Aot(_Batching):
     p: float = field(default=0.5, metadata={"most": 1})
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
+
+    def check_fit(self, problem: Problem) -> None:
+        """With continuous actions it samples the outcomes too, and so needs no transitions."""
+        needs = self.needs()
+        if Feature.CONTINUOUS in problem.features() and self.base != "greedy":
+            needs.remove(Feature.TRANSITIONS)
+        problem.require_features(needs, type(self).__name__)
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         return self._use_aot(

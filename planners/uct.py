@@ -7,7 +7,7 @@ exploration constant, the first values and the length of a trial.
 
 Sources: Kocsis and Szepesvari, *Bandit Based Monte-Carlo Planning* (ECML 2006), as in figure 2 of
 Bonet and Geffner (AAAI 2012); Keller and Helmert (ICAPS 2013) for MaxUCT and UCT*; Eyerich, Keller
-and Helmert (AAAI 2010) for UCTB and UCTO.
+and Helmert (AAAI 2010) for UCTB and UCTO; Couëtoux et al. (LION 2011) for progressive widening.
 """
 
 import math
@@ -20,9 +20,11 @@ from domains.compiled.jit import compiled, inlined, kernel, prepared
 from domains.compiled.pointers import pick
 from domains.compiled.renamed import keeps_old_keywords, keeps_old_members
 from domains.compiled.rng import word_at
-from domains.compiled.structs import Floats, Ints, Struct, Word
+from domains.compiled.structs import Floats, Ints, Struct, Word, method
+from domains.core.base_policies import choose
+from domains.core.box import AT_REST
 from domains.core.features import LISTED, Feature
-from domains.core.model import GOAL, Model, copy_state
+from domains.core.model import GOAL, OWN, Model, copy_state
 from domains.core.problem import Problem
 from planners.core.graph import NONE, Graph, Node
 from planners.core.planner import Base, ReusingPlanner
@@ -71,6 +73,10 @@ class Uct(ReusingPlanner):
         untried: Which untried action goes next: a "random" one, the "first" or the "last" by the
             model's numbering, the "cheapest", the one with the best "optimistic" value, or one
             that reaches a "goal" in a sampled step. Ties are broken at random.
+        widen_actions: For continuous actions: after n visits, a node has n to this power of them.
+            With 0 it has the model's fixed sample.
+        widen_outcomes: After n visits, an action has sampled n to this power of its outcomes, and
+            has revisited those at its other visits. With 0 it samples at every visit.
     """
 
     base: Literal[Base, "none"] = "random"
@@ -82,9 +88,14 @@ class Uct(ReusingPlanner):
     trial: Literal["first_new", "to_the_end"] = "first_new"
     leaf_rollouts: int = field(default=1, metadata={"least": 1, "most": TIPS_AT_ONCE})
     untried: Untried = "random"
+    widen_actions: float = field(default=0.0, metadata={"most": 1})
+    widen_outcomes: float = field(default=0.0, metadata={"most": 1})
+
+    def idle_options(self) -> set[str]:
+        return super().idle_options() | ({"untried"} if self.widen_actions else set())
 
     def needs(self) -> set[Feature]:
-        needs = super().needs()
+        needs = super().needs() | ({Feature.CONTINUOUS} if self.widen_actions else set())
         if self.backup == "bellman":
             needs |= LISTED
         if self.prior_visits or self.untried == "optimistic":
@@ -92,8 +103,9 @@ class Uct(ReusingPlanner):
         return needs
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        policy = SearchPolicy(problem, self, setup)
-        context = UctContext(policy.horizon, self)
+        policy = SearchPolicy(problem, self, setup, lists_actions=not self.widen_actions)
+        kind = WideningContext if self.widen_actions or self.widen_outcomes else UctContext
+        context = kind(policy.horizon, self)
         run = prepared(uct, policy.model, policy.search, context)
         return policy.use_kernels(run, breaks_ties=context.backup >= MAX)
 
@@ -132,6 +144,90 @@ class UctContext(Struct):
             to_the_end=planner.trial == "to_the_end",
         )
 
+    @method
+    @inlined
+    def choose_action(self, model: Model, search: Search, number: int) -> int:
+        node = search.graph.nodes[number]
+        if node.action_count == 0:
+            _add_actions(model, search, self, number)
+        return _select(search.graph, self, node)
+
+    @method
+    @inlined
+    def take_step(self, model: Model, search: Search, step: int, number: int) -> int:
+        """Take the trial's action in a node. Note its cost, and return the next node."""
+        graph = search.graph
+        action, state = graph.actions[self.taken[step]], graph.state_of(model, number)
+        residual = model.sample(state, action.label, search.rng, search.successors)
+        self.step_costs[step] = action.cost + residual
+        return graph.node_for(model, search.successors, graph.nodes[number].depth - 1)
+
+    @method
+    @inlined
+    def record_step(self, model: Model, search: Search, step: int) -> None:
+        if self.backup >= MAX or search.keeps_edges:
+            _record_outcome(model, search.graph, self, step)
+
+
+_choose_listed, _sample_step = UctContext.choose_action, UctContext.take_step
+
+
+class WideningContext(UctContext):
+    """UCT with progressive widening, whose tree can grow deep although no two samples are alike."""
+
+    action_power: float
+    outcome_power: float
+
+    def __init__(self, horizon: int, planner: Uct) -> None:
+        super().__init__(horizon, planner)
+        self.action_power, self.outcome_power = planner.widen_actions, planner.widen_outcomes or 1.0
+
+    @method
+    def choose_action(self, model: Model, search: Search, number: int) -> int:
+        graph, node = search.graph, search.graph.nodes[number]
+        if not self.action_power:
+            return _choose_listed(self, model, search, number)
+        newest = node.first_action + node.action_count - 1
+        if node.action_count and not graph.actions[newest].visits:  # its trial was cut short
+            return int(newest)
+        if node.action_count >= (node.visits + 1.0) ** self.action_power:
+            return _select(graph, self, node)
+        state = graph.state_of(model, number)
+        label = model.random_action(state, search.rng)
+        if node.action_count == 0 and search.policy.kind == OWN:
+            label = choose(model, search.policy, state, node.depth, search.rng)[0]
+        elif node.action_count == 0:
+            label = AT_REST
+        return graph.append_action(number, label, model.action_cost(state, label))
+
+    @method
+    def take_step(self, model: Model, search: Search, step: int, number: int) -> int:
+        graph, action = search.graph, search.graph.actions[self.taken[step]]
+        sampled = self._samples_after(action.visits)
+        if sampled < self._samples_after(action.visits + 1):
+            return _sample_step(self, model, search, step, number)
+        place, left = action.first_edge, search.rng.below(sampled)
+        while left >= graph.edges[place].visits:
+            place, left = graph.edges[place].next, left - graph.edges[place].visits
+        self.step_costs[step] = action.cost + action.cost_residual
+        return int(graph.edges[place].child)
+
+    @method
+    def record_step(self, model: Model, search: Search, step: int) -> None:
+        """Count only the outcomes that were sampled, so that revisits keep their proportions."""
+        action = search.graph.actions[self.taken[step]]
+        sampled = self._samples_after(action.visits + 1)
+        if sampled > self._samples_after(action.visits):
+            if self.outcome_power < 1.0 or self.backup >= MAX or search.keeps_edges:
+                _record_outcome(model, search.graph, self, step)
+            if self.backup != MAX:  # that backup keeps this mean itself
+                residual = self.step_costs[step] - action.cost
+                action.cost_residual += (residual - action.cost_residual) / sampled
+
+    @method
+    def _samples_after(self, visits: int) -> int:
+        return math.ceil(float(visits - self.prior_visits) ** self.outcome_power)
+
 
 @kernel
 def uct(model: Model, search: Search, context: UctContext) -> None:
@@ -153,10 +249,7 @@ def descend(model: Model, search: Search, context: UctContext) -> int:
     """Walk from the root to a node that is new or solved; return the number of steps."""
     graph, rng, number, steps = search.graph, search.rng, search.root, 0
     while True:
-        node, state = graph.nodes[number], graph.state_of(model, number)
-        if node.action_count == 0:
-            _add_actions(model, search, context, number)
-        index = _select(graph, context, node)
+        context.taken[steps] = index = context.choose_action(model, search, number)
         action, known = graph.actions[index], graph.node_count
         if steps == 0:
             rng.scenario = (
@@ -164,11 +257,9 @@ def descend(model: Model, search: Search, context: UctContext) -> int:
                 if context.common_random_numbers
                 else rng.word()
             )
-            model.sample_scenario(state, rng)
-        cost_residual = model.sample(state, action.label, rng, search.successors)
-        number = graph.node_for(model, search.successors, node.depth - 1)
-        context.taken[steps], context.reached[steps] = index, number
-        context.step_costs[steps], steps = action.cost + cost_residual, steps + 1
+            model.sample_scenario(graph.state_of(model, number), rng)
+        context.reached[steps] = number = context.take_step(model, search, steps, number)
+        steps += 1
         search.budget.count_samples(1)
         if graph.nodes[number].solved or (number >= known and not context.to_the_end):
             return steps
@@ -269,10 +360,9 @@ def value_leaf(model: Model, search: Search, number: int, count: int) -> float:
 @inlined
 def back_up(model: Model, search: Search, context: UctContext, steps: int, cost: float) -> float:
     """Update the trial's actions from the last to the first; return what the root was passed."""
-    graph, keeps_edges = search.graph, context.backup >= MAX or search.keeps_edges
+    graph = search.graph
     for step in range(steps - 1, -1, -1):
-        if keeps_edges:
-            _record_outcome(model, graph, context, step)
+        context.record_step(model, search, step)
         action = graph.actions[context.taken[step]]
         node = graph.nodes[action.node]
         node.visits += 1

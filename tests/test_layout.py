@@ -45,6 +45,7 @@ def strays(folder, allowed):
 @pytest.mark.parametrize("folder", [*SHARED, *sorted(DOMAINS)])
 def test_a_domain_imports_only_what_lies_below_it(folder):
     below = SHARED[: SHARED.index(folder)] if folder in SHARED else SHARED
+    below += ("python",) if folder == "gymnasium" else ()  # an environment becomes such a class
     assert not strays(f"domains/{folder}", [f"domains.{it}" for it in (*below, folder)])
 
 

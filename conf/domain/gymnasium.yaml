@@ -1,5 +1,5 @@
 name: gymnasium
-description: "A Gymnasium environment with a table P: an instance is its id, such as Taxi-v4"
+description: "A Gymnasium environment: an instance is its id, such as Taxi-v4 or Pendulum-v1"
 class: domains.gymnasium.domain:GymnasiumDomain
 args: {}
 discount: 1.0

@@ -21,6 +21,7 @@ class Feature(Enum):
     CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"
     UNLISTED_ACTIONS = "a model that lists only a sample of the actions"
+    CONTINUOUS = "continuous actions"
     SAMPLED_START = "initial states that can be sampled but not listed"
 
 

@@ -16,6 +16,7 @@ from domains.compiled.structs import Floats, Ints, Struct, Words, method
 PLAYING, GOAL, DEAD_END = 0, 1, 2
 RANDOM, OPTIMISTIC, GREEDY, OWN, CLAIRVOYANT, NOOP = range(6)
 TOO_MANY = -1  # what `outcomes` returns if there are more than `max_outcomes`
+HELD = -2  # the label of the last action that a model was given by value, or as a point
 TIE = 1e-10  # values within this relative distance are tied, since sums of probabilities round
 NEGLIGIBLE = 1e-15  # a probability this small is a rounding error of zero
 
@@ -121,6 +122,14 @@ class Model(Struct):
         """Draw a uniform action, in a model whose `actions` lists only a sample of them.
 
         The default, -1, has the planner draw from those that `actions` lists.
+        """
+        return -1
+
+    @method
+    def action_at(self, state: Ints, point: Floats) -> int:
+        """Return the legal action at a point of the unit cube, if actions are continuous.
+
+        The result holds only until the next call. The default, -1, is for discrete actions.
         """
         return -1
 

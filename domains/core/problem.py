@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from domains.compiled.renamed import keeps_old_members, new_name, old_name
 from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
 from domains.core.batch import StateBatch
+from domains.core.box import Cube
 from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.features import HEURISTIC_NEEDS, LISTED, POLICY_NEEDS, Feature
 from domains.core.model import PLAYING, Model
@@ -22,6 +23,7 @@ from domains.core.simulator import (
     Packed,
     Simulator,
     initial_state_of,
+    label_at,
     outcomes_of,
     status_of,
 )
@@ -103,10 +105,34 @@ class Problem:
         return bool(status_of(self.model, self.pack_state(state)) != PLAYING)
 
     def actions(self, state: Any) -> list[Any]:
-        """List the actions that are applicable in a state. A terminal state has none."""
+        """List a state's actions, or a sample if they are continuous. A terminal state has none."""
         packed = self.pack_state(state)
         actions = self._simulator.actions(packed)[0]
         return list(self.names_of_actions(packed, actions)) if len(actions) else []
+
+    def action_dimensions(self) -> int:
+        """Return the number of coordinates that `action_at` takes, or 0 if actions are discrete."""
+        return len(self.action_cube().rest) if Feature.CONTINUOUS in self._offered else 0
+
+    def action_at(self, state: Any, point: ArrayLike) -> Any:
+        """Return the continuous action at a point of the unit cube. It is always legal.
+
+        Args:
+            state: A state that is not terminal.
+            point: `action_dimensions()` numbers. 0 stands for an action's lower bound in this
+                state, and 1 for its upper bound. Where it has no bound, it goes on beyond them.
+
+        Raises:
+            InputError: The actions are discrete, the state is terminal, or the point is not one.
+        """
+        self.require_features([Feature.CONTINUOUS], "action_at()")
+        packed, size = self.pack_state(state), self.action_dimensions()
+        coordinates = np.array(point, float).ravel()
+        if len(coordinates) != size or not np.isfinite(coordinates).all():
+            raise InputError(f"a point must be {size} finite numbers, not {point!r:.200}")
+        if status_of(self.model, packed) != PLAYING:
+            raise InputError(f"no action is applicable in the terminal state {state!r}")
+        return self.action_name(packed, label_at(self.model, packed, coordinates))
 
     def cost(self, state: Any, action: Any) -> float:
         """Return the expected cost of an action in a state. A reward is a negative cost.
@@ -419,6 +445,10 @@ class Problem:
         if has_policy:
             features.add(Feature.POLICY)
         return features
+
+    def action_cube(self) -> Cube:
+        """Describe the points of a problem that has continuous actions."""
+        raise NotImplementedError
 
     def explain_lack(self, feature: Feature) -> str:
         return f"{feature.value}, which this problem does not have"

@@ -136,6 +136,11 @@ def status_of(model: Model, state: Packed) -> int:
 
 
 @kernel
+def label_at(model: Model, state: Packed, point: Floats) -> int:
+    return model.action_at(pointer_to(state), pointer_to(point))
+
+
+@kernel
 def take_step(
     model: Model, state: Packed, action: int, rng: Rng, successor: Packed
 ) -> tuple[float, int, float]:

@@ -14,26 +14,13 @@ from domains.core.errors import InputError, require
 from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import ROUNDING, SUM_TOLERANCE
 from domains.core.simulator import Packed
+from domains.gymnasium.making import made, unwrap
 from domains.tables.listed import ListedProblem, distribution
 from domains.tables.tabulate import Outcome, compress
 
 _TERMINATED = "terminated"
-_NO_TABLE = (
-    "has no table of transitions, P, and planners cannot set an environment's hidden state. "
-    "Write its rules as a class with initial_state(rng), actions(state), is_terminal(state) and "
-    "sample(state, action, rng), and run that with domain=python. examples/blackjack.py does so "
-    "for Blackjack-v1: mdp-runner run sweep_file=examples/blackjack.yaml"
-)
+_NO_TABLE = "has no table of transitions, P: use GymnasiumSimulator"
 _TRIAL_RESETS, _TRIAL_STEPS = 100, 20
-# These watch an episode, and change nothing in it.
-_PASSIVE_WRAPPERS = (
-    "HumanRendering",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "RecordEpisodeStatistics",
-    "RecordVideo",
-    "RenderCollection",
-)
 
 
 @keeps_old_keywords
@@ -66,11 +53,7 @@ class GymnasiumMdp(ListedProblem):
         finite_horizon: bool | None = None,
         **make_options: Any,
     ) -> None:
-        if isinstance(environment, str):
-            environment = _make(environment, make_options)
-        else:
-            require(not make_options, f"{', '.join(make_options)}: only an id takes such options")
-        inner, time_limit, reward_wrappers = _unwrap(environment)
+        inner, time_limit, reward_wrappers = unwrap(made(environment, make_options))
         require(hasattr(inner, "P"), f"{type(inner).__name__} {_NO_TABLE}")
         require(
             not getattr(inner, "fickle_passenger", False),
@@ -170,46 +153,6 @@ def _keyed(entries: Any) -> dict[Any, Any]:
         return dict(enumerate(entries))
     is_numbered = all(isinstance(key, int | np.integer) for key in entries)
     return {int(key): entries[key] for key in sorted(entries)} if is_numbered else dict(entries)
-
-
-def _import_gymnasium() -> Any:
-    try:
-        import gymnasium
-    except ImportError:
-        raise InputError("Gymnasium is not installed: install the 'gymnasium' extra") from None
-    return gymnasium
-
-
-def _make(name: str, options: dict[str, Any]) -> Any:
-    gymnasium = _import_gymnasium()
-    try:
-        return gymnasium.make(name, **options)
-    except Exception as error:
-        given = "".join(f", {key}={value!r}" for key, value in options.items())
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
-        raise InputError(f"Gymnasium cannot make {name!r}{given} ({cause})") from None
-
-
-def _unwrap(environment: Any) -> tuple[Any, int | None, list[Any]]:
-    """Return the bare environment, its time limit, and its reward wrappers, innermost first."""
-    require(hasattr(environment, "unwrapped"), f"{environment!r:.100} is not an environment")
-    limits, reward_wrappers = [], list[Any]()
-    while environment is not environment.unwrapped:
-        gymnasium, kind = _import_gymnasium(), type(environment)
-        wrappers = gymnasium.wrappers
-        is_passive = kind.reset in (gymnasium.Wrapper.reset, gymnasium.ObservationWrapper.reset)
-        is_passive &= kind.step in (gymnasium.Wrapper.step, gymnasium.ObservationWrapper.step)
-        if kind is wrappers.TimeLimit:
-            limits.append(environment._max_episode_steps)  # its `spec` is None unless registered
-        elif kind in (wrappers.TransformReward, wrappers.ClipReward):
-            reward_wrappers.insert(0, environment)
-        elif not is_passive and kind not in [getattr(wrappers, it) for it in _PASSIVE_WRAPPERS]:
-            raise InputError(
-                f"the wrapper {kind.__name__} may change what the table P says; put the change "
-                "into P, or pass the environment without it"
-            )
-        environment = environment.env
-    return environment, min(limits, default=None), reward_wrappers
 
 
 def _verify_by_playing(inner: Any, table: dict[Any, dict[Any, Any]]) -> set[Hashable]:

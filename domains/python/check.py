@@ -72,7 +72,9 @@ def _try_python(
     rules.repeatable("actions", lambda: len(rules.actions(state)), tries, state)
     if rules.has("heuristic"):
         rules.heuristic(state, 1)
-    if rules.has("policy"):
+    if rules.has("policy") and rules.first_box:
+        rules.repeatable("policy", lambda: rules.continuous_policy(state), tries, state)
+    elif rules.has("policy"):
         rules.repeatable("policy", lambda: actions[rules.policy(state, actions, 1)], tries, state)
     successors: list[Hashable] = []
     for action in actions:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.structs import Ints
 from domains.core.batch import StateBatch
-from domains.core.errors import require
+from domains.core.box import Cube
+from domains.core.errors import InputError, require
 from domains.core.features import LISTED, Feature
-from domains.core.model import Model
+from domains.core.model import PLAYING, Model
 from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
-from domains.core.simulator import Packed
+from domains.core.simulator import Packed, status_of
+from domains.python.continuous import ContinuousStore
 from domains.python.rules import Rules
 from domains.python.states import thawed
 from domains.python.store import Store
@@ -32,7 +34,9 @@ class PythonProblem(Problem):
     """A problem that is written as a plain Python class.
 
     The class needs `initial_state` and `actions`, and either `sample`, or `transitions` with `cost`
-    or `reward`. Its other public attributes can be read from this object too. A `UserWarning` names
+    or `reward`. With `sample` alone, `actions` may return a `Box` of continuous actions.
+
+    Its other public attributes can be read from this object too. A `UserWarning` names
     any of its methods or parameters that would go unused.
 
     Args:
@@ -94,7 +98,22 @@ class PythonProblem(Problem):
         return self._store.states[packed.item(0)]
 
     def action_name(self, packed: Packed, action: int) -> Any:
-        return self._store.actions_of(int(packed[0]))[action]
+        return self._store.action(int(packed[0]), action)
+
+    def actions(self, state: Any) -> list[Any]:
+        actions = super().actions(state)
+        return list(dict.fromkeys(actions)) if self._rules.first_box else actions
+
+    def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
+        if not isinstance(self._store, ContinuousStore):
+            return super().find_action(packed, name)
+        state = self.decode(packed)
+        if status_of(self.model, packed) != PLAYING:
+            raise InputError(f"no action is applicable in the terminal state {state!r}")
+        return self._store.hold(self._rules.action_in_box(state, name)), 0.0
+
+    def action_cube(self) -> Cube:
+        return cast(ContinuousStore, self._store).cube
 
     def cost(self, state: Any, action: Any) -> float:
         require(
@@ -116,6 +135,8 @@ class PythonProblem(Problem):
         )
 
     def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
+        if self._rules.first_box:
+            return super().names_of_actions(packed, actions)
         return self._store.actions_of(packed.item(0))
 
     def sampling_model(self) -> Model:
@@ -132,7 +153,8 @@ class PythonProblem(Problem):
 
     @cached_property
     def _store(self) -> Store:
-        return Store(self._rules, int(self.memory_mb * 2**20))
+        kind = ContinuousStore if self._rules.first_box else Store
+        return kind(self._rules, int(self.memory_mb * 2**20))
 
     def identity(self) -> object:
         return type(self.mdp).__qualname__
@@ -170,6 +192,8 @@ class PythonProblem(Problem):
             Feature.POLICY: rules.has("policy"),
             Feature.SAMPLED_START: not rules.starts,
         }
+        if rules.first_box:
+            has |= dict.fromkeys((Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS, Feature.NOOP), True)
         return {feature for feature in has if has[feature]}
 
     def explain_lack(self, feature: Feature) -> str:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from domains.compiled.renamed import old_name
+from domains.core.box import Box, action_at, action_in
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
 from domains.python.members import Members, with_extra
@@ -61,14 +63,26 @@ class Rules:
         self._timed = {it for it in ("heuristic", "policy") if it in self.members.extras}
         self.members.require_callable()
         self.starts = self._starts()
+        if self.first_box:
+            fault = f"{self.name} has a Box of actions, so "
+            require(self.is_simulator, f"{fault}it needs sample() in place of transitions()")
+            require(not self.is_timed("policy"), f"{fault}its policy() cannot take steps_left")
 
     @cached_property
     def members(self) -> Members:
         return Members(self.mdp)
 
+    @cached_property
+    def first_box(self) -> Box | None:
+        """The actions of an initial state, if they are continuous."""
+        with suppress(Exception):  # `check`, or the search that meets the fault, will report it
+            state = next(it for it in self.first_states() if not self.is_terminal(it))
+            return box if isinstance(box := self.mdp.actions(thawed(state)), Box) else None
+        return None
+
     def __getstate__(self) -> dict[str, Any]:
-        """Leave `members` out. The rest is part of cell ids, and must stay as it is."""
-        return {name: value for name, value in vars(self).items() if name != "members"}
+        """Leave out what is found on demand. The rest is part of cell ids, so it must stay."""
+        return {name: it for name, it in vars(self).items() if name not in ("members", "first_box")}
 
     def has(self, method: str) -> bool:
         return method in self.members.used
@@ -100,7 +114,13 @@ class Rules:
         return self.has("is_terminal") and bool(self.mdp.is_terminal(thawed(state)))
 
     def actions(self, state: Hashable) -> list[Any]:
+        """List the actions. Of a box, list the one at rest and two corners."""
+        if self.first_box:
+            box = self.box(state)
+            return [action_at(box, it) for it in (None, [0] * box.low.size, [1] * box.low.size)]
         answer = self.mdp.actions(thawed(state))
+        if isinstance(answer, Box):
+            raise self.fault("actions() gave a Box here, but a list in the initial state", state)
         actions = [] if answer is None else list(answer)
         if isinstance(answer, set | frozenset):  # whose order differs from process to process
             actions.sort(key=repr)
@@ -111,6 +131,21 @@ class Rules:
         if not all(map(_is_hashable, actions)) or len(set(actions)) < len(actions):
             raise self.fault(f"actions must be hashable and distinct: {actions!r:.200}", state)
         return actions
+
+    def box(self, state: Hashable) -> Box:
+        box, first = self.mdp.actions(thawed(state)), cast(Box, self.first_box)
+        if not isinstance(box, Box) or box.low.shape != first.low.shape:
+            fault = f"actions() gave {box!r:.100}, and not a Box shaped like {first!r:.100}"
+            raise self.fault(fault, state)
+        return box
+
+    def action_in_box(self, state: Hashable, given: Any, giver: str = "the action") -> Any:
+        if (action := action_in(box := self.box(state), given)) is None:
+            raise self.fault(f"{giver} is not in {box!r:.200}", state, given)
+        return action
+
+    def continuous_policy(self, state: Hashable) -> Any:
+        return self.action_in_box(state, self.mdp.policy(thawed(state)), "the action of policy()")
 
     def outcomes(self, state: Hashable, action: Any) -> Outcomes:
         """Map each next state to its probability and to the cost of the step that leads there."""
@@ -130,7 +165,8 @@ class Rules:
     def sample(
         self, state: Hashable, action: Any, rng: np.random.Generator
     ) -> tuple[Hashable, float]:
-        answer = self.mdp.sample(thawed(state), action, rng)
+        given = np.array(action) if type(action) is tuple and self.first_box else action
+        answer = self.mdp.sample(thawed(state), given, rng)
         successor, amount = self._pair(answer, "(next state, cost)", state, action)
         return successor, self._amount(amount, "", state, action)
 

@@ -65,7 +65,10 @@ class Store:
         version: The number of times that the tables have started afresh.
     """
 
-    def __init__(self, rules: Rules, capacity: int) -> None:
+    def __init__(
+        self, rules: Rules, capacity: int, kind: type[Tables] = SampledTables, **fields: Any
+    ) -> None:
+        """`kind` and its `fields` are for a class that can only be sampled."""
         self.rules, self.capacity = rules, capacity
         self.states: list[Hashable] = []
         self.version = 0
@@ -87,9 +90,10 @@ class Store:
             "is_policy_timed": rules.is_timed("policy"),
             "has_dummy_start": len(rules.starts) != 1,
         }
-        kind = SampledTables if rules.is_simulator else Tables
-        own: dict[str, Any] = {"samples_steps": True} if rules.is_simulator else {}
-        self.model: Any = empty_tables(states, capacity // _SLOT_BYTES + 1, kind, **shared, **own)
+        kind, own = (
+            (kind, {"samples_steps": True, **fields}) if rules.is_simulator else (Tables, {})
+        )
+        self.model: Any = empty_tables(states, capacity // _SLOT_BYTES + 1, kind, **shared | own)
         self.world: Any = self.model
         if not rules.is_simulator and (rules.has("sample") or not rules.starts):
             arrays: dict[str, Any] = {
@@ -130,6 +134,9 @@ class Store:
             self._actions[number] = actions
         return self._actions[number]
 
+    def action(self, number: int, label: int) -> Any:
+        return self.actions_of(number)[label]
+
     def make_room(self) -> bool:
         if self._used < self.capacity // 2:
             return False
@@ -164,7 +171,7 @@ class Store:
             if state is _DUMMY_START:
                 successor = self.rules.sample_start(self._rng)
             else:
-                action = self.actions_of(number)[model.asked_action]
+                action = self.action(number, model.asked_action)
                 successor, model.answer_cost = self.rules.sample(state, action, self._rng)
             model.answer_state = self.number(successor)
 

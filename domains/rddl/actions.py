@@ -19,6 +19,7 @@ NO_ACTION = -1
 _SEEDS = 2**31 - 1
 _TRIES = 256
 _HUGE = 1e200
+_BELOW_ONE = 1 - 1e-9
 
 
 @compiled
@@ -63,6 +64,7 @@ class Actions(Struct):
     options: Ints
     option_starts: Ints
     can_skip: Ints
+    opened: Ints  # the number of each open group, among all the groups
     open_groups: int
     completions: Floats  # the number of choices from each open group on, for each budget left
     total: float
@@ -71,6 +73,7 @@ class Actions(Struct):
     useful: Ints
     action: Ints  # the last one made
     label: int  # its label, if it is legal
+    places: Floats  # for each open group, a number below 1 that picks its option
     proposal: Ints
     digests: Ints
     seeded: Rng
@@ -126,7 +129,7 @@ class Actions(Struct):
                 self.options[count] = bit
                 count += _has(allowed, bit)
             if count > first or not can_skip:
-                self.can_skip[groups] = can_skip
+                self.can_skip[groups], self.opened[groups] = can_skip, group
                 groups += 1
                 self.option_starts[groups] = count
         self.open_groups = groups
@@ -159,13 +162,13 @@ class Actions(Struct):
 
     @method
     def _build(self, place: float, is_drawn: bool) -> int:
-        """Make the candidate at an index, or a random one. Return how many settings it has."""
+        """Make the candidate at an index, or the one at `places`. Return its settings' count."""
         self._clear()
         left, count = self.budget, 0
         for group in range(self.open_groups):
             later = self.completions + (group + 1) * self.row
             if is_drawn:
-                place = self.seeded.uniform() * self._completions_from(group, later, left)
+                place = self.places[group] * self._completions_from(group, later, left)
             share = later[left] * self.can_skip[group]
             if place < share:
                 continue
@@ -224,13 +227,31 @@ class Actions(Struct):
 
     @method
     def _draw(self, seed: int) -> bool:
-        """Draw a legal action by rejection. If that fails, keep a legal part of one candidate."""
+        """Draw a legal action by rejection. If that fails, repair the last candidate."""
         self.seeded.restart(mix(np.uint64(seed)))
         count = 0
         for _ in range(_TRIES):
+            for group in range(self.open_groups):
+                self.places[group] = self.seeded.uniform()
             count = self._build(0.0, True)
             if self._passes():
                 return True
+        return self._keep_legal_part(count)
+
+    @method
+    def make_at(self, point: Floats) -> bool:
+        """Make the action at a point with a coordinate for each group, or a legal part of it."""
+        for group in range(self.open_groups):
+            self.places[group] = min(max(point[self.opened[group]], 0.0), _BELOW_ONE)
+        count = self._build(0.0, True) if self.budget >= 0 else 0
+        if self.budget >= 0 and self._passes():
+            return True
+        self.seeded.restart(digest(self.action, self.words))
+        return self._keep_legal_part(count)
+
+    @method
+    def _keep_legal_part(self, count: int) -> bool:
+        """Add the proposal's settings to noop in random order, but none that does not fit."""
         is_legal = self.allows_noop()
         for left in range(count, 0, -1):
             index = self.seeded.below(left)

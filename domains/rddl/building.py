@@ -2,26 +2,32 @@
 
 from collections.abc import Callable
 from itertools import accumulate
+from typing import cast
 
 import numpy as np
 from numba.core import event
 
 from domains.compiled.jit import COMPILE_EVENT
 from domains.compiled.rng import Rng
+from domains.core.box import AT_REST
 from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
+from domains.rddl.continuous import ContinuousModel
 from domains.rddl.grounded.constraints import Candidates
 from domains.rddl.grounded.nodes import DRAWS
 from domains.rddl.grounded.program import Program
+from domains.rddl.grounded.reals import Reals
 from domains.rddl.machine.lanes import for_lanes
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.machine.loading import MachineCode
 from domains.rddl.machine.routines import Routines
+from domains.rddl.mixed_actions import MixedActions
 from domains.rddl.model import EXACT_ROUTINES, NOT_COMPILED, RddlModel, legal_actions
 from domains.rddl.rollouts import Lanes
 
 MAX_OUTCOMES = 4096  # every planner keeps room for so many states
 MAX_JOINT_OUTCOMES = 2**20  # of the draws, of which several may give one successor
+_MAX_SAMPLED_OUTCOMES = 64  # of a real action
 _OUTCOMES_FOR_A_MEAN = 4096  # enumerated for each cost, if the mean reward has no formula
 _MAX_EAGER_NODES = 20_000  # a larger program compiles its exact routines only if they are needed
 
@@ -54,9 +60,10 @@ def build_model(
     graph, candidates, words = program.graph, program.candidates, layout.state_words
     routines = Routines(program, layout)
     needed, draws = routines.for_sampling(), routines.draws
-    has_table = candidates.is_fixed and is_listable(candidates, max_actions)
-    if in_lanes := for_lanes(needed["step"]):
-        needed["step_lanes"] = in_lanes
+    has_table = candidates.is_fixed and is_listable(candidates, max_actions) and not program.reals
+    in_lanes = {f"{it}_lanes": for_lanes(needed[it]) for it in ("step", "is_over") if it in needed}
+    if all(in_lanes.values()):
+        needed |= {name: routine for name, routine in in_lanes.items() if routine}
     is_exact = program.why_only_sampled is None
     if is_exact and len(graph.nodes) <= _MAX_EAGER_NODES:
         needed |= {name: getattr(routines, name)() for name in EXACT_ROUTINES}
@@ -69,12 +76,15 @@ def build_model(
             loaded.append(MachineCode({name: getattr(Routines(again, Layout(again)), name)()}))
         return loaded[-1].addresses[name]
 
-    max_actions = max(1, min(max_actions, candidates.most(useful_only=False)))
-    sample_size = min(sample_size, max_actions)
     max_outcomes = min(program.joint_outcomes(draws), MAX_OUTCOMES) if is_exact else 1
+    if program.reals:
+        max_actions, max_outcomes = sample_size, _MAX_SAMPLED_OUTCOMES if draws else 1
+    else:
+        max_actions = max(1, min(max_actions, candidates.most(useful_only=False)))
+        sample_size = min(sample_size, max_actions)
     max_joint_outcomes = MAX_JOINT_OUTCOMES if program.hidden_draws else max_outcomes
     edges = (edge for draw in draws for edge in graph.options(draw)[0])
-    model = RddlModel(
+    model = (ContinuousModel if program.reals else RddlModel)(
         explain,
         compile_routine,
         WORDS=words,
@@ -85,7 +95,7 @@ def build_model(
         first=layout.pack_state([variable.initial for variable in program.variables]),
         space=_actions(candidates, layout, code, sample_size),
         sample_size=sample_size,
-        held=np.zeros(layout.action_words),
+        held=np.zeros(layout.action_words + layout.real_count),
         is_reward_random=bool(graph[program.reward].reads & DRAWS),
         draws=len(draws),
         hidden_draws=len(program.hidden_draws),
@@ -100,10 +110,36 @@ def build_model(
     )
     if has_table:
         _tabulate(model, layout)
+    if isinstance(model, ContinuousModel):
+        _add_reals(model, program, code)
     if address := code.addresses.get("step_lanes"):
         legal = model.table[model.legal] if model.legal_count else None
-        model.has_lanes, model.lanes = True, Lanes(address, layout, legal)
+        is_over = code.addresses.get("is_over_lanes", 0)
+        model.has_lanes, model.lanes = True, Lanes(address, is_over, layout, legal)
     return model
+
+
+def _add_reals(model: ContinuousModel, program: Program, code: MachineCode) -> None:
+    reals = cast(Reals, program.reals)
+    count, size = len(reals.fluents), len(reals.fluents) + len(program.candidates.groups)
+    model.made = np.zeros_like(model.held)
+    model.mixed = MixedActions(
+        space=model.space,
+        write_bounds=code.addresses["real_bounds"],
+        check=code.addresses["real_check"],
+        is_box=reals.is_box,
+        count=count,
+        size=size,
+        words=len(model.held),
+        defaults=[fluent.default for fluent in reals.fluents],
+        bounds=np.zeros(2 * count),
+        point=np.zeros(size),
+        wanted=np.zeros(count),
+        anchor=np.zeros(count),
+    )
+    if reals.is_fixed and program.candidates.is_fixed:
+        model.packed_action(model.first, AT_REST)  # prepares the bounds, once and for all
+        model.mixed.is_fixed = True
 
 
 def _actions(
@@ -130,6 +166,8 @@ def _actions(
         options=np.zeros(len(members) + 1),
         option_starts=np.zeros(len(groups) + 1),
         can_skip=np.zeros(len(groups)),
+        opened=np.zeros(len(groups)),
+        places=np.zeros(len(groups)),
         completions=np.zeros((len(groups) + 1) * row),
         action=np.zeros(words),
         proposal=np.zeros(len(groups)),

@@ -14,11 +14,18 @@ _MAX_TRIED = 50
 
 
 def broken_rules(
-    program: Program, values: Sequence[float], settings: Collection[int]
+    program: Program,
+    values: Sequence[float],
+    settings: Collection[int],
+    reals: Sequence[float] = (),
 ) -> list[Rule]:
-    """List the constraints that an action's settings break, given the state's values."""
+    """List the constraints that an action breaks in a state. Its reals may be left at default."""
+    if program.reals and not reals:
+        reals = [fluent.default for fluent in program.reals.fluents]
 
     def leaf(node: Node) -> float:
+        if node.op == "action":
+            return reals[node.detail]
         return values[node.detail] if node.op == "state" else node.detail in settings
 
     verdicts = evaluate(program.graph, [rule.holds for rule in program.rules], leaf)
@@ -49,7 +56,9 @@ def explain_illegal(
     values, state = layout.unpack_state(packed), Codec(program, layout).state(packed.tobytes())
     if code := _error_of_state(program, values):
         return explain(program, layout, code, packed)
-    broken = broken_rules(program, values, layout.unpack_action(action))
+    broken = broken_rules(
+        program, values, layout.unpack_action(action), layout.unpack_reals(action)
+    )
     return f"in state {state}, {name!r} breaks {listed(broken)}"
 
 

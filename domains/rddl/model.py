@@ -15,13 +15,12 @@ from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
 from domains.core.errors import InputError
-from domains.core.model import GOAL, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
+from domains.core.model import GOAL, HELD, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
 from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
 from domains.rddl.calls import LANES, NO_KEY, RESULT, run
 from domains.rddl.outcomes import first_outcome, next_outcome, outcome_probability
 from domains.rddl.rollouts import Lanes, random_place
 
-HELD = -2  # the label of the action that Python has put in `held`
 STUCK, NO_NOOP, NOT_FINITE = -1, -2, -3  # error codes; those of checks are positive
 EXACT_ROUTINES = ("joint_outcome", "likelihood", "count")  # only exact probabilities need these
 NOT_COMPILED = -1  # the address of such a routine until it is first needed
@@ -46,7 +45,7 @@ class RddlModel(Model):
     first: Ints
     space: Actions
     sample_size: int
-    held: Ints
+    held: Ints  # the action with the label HELD
     is_reward_random: bool
     draws: int
     hidden_draws: int
@@ -123,6 +122,10 @@ class RddlModel(Model):
         return self.space.action
 
     @method
+    def is_legal(self, state: Ints, action: Ints) -> bool:
+        return self.space.is_legal(state, action)
+
+    @method
     def start(self, state: Ints) -> bool:
         copy_state(self, self.first, state)
         return False
@@ -188,6 +191,10 @@ class RddlModel(Model):
 
     @method
     def action_cost(self, state: Ints, action: int) -> float:
+        return self.mean_cost(state, action)
+
+    @method
+    def mean_cost(self, state: Ints, action: int) -> float:
         settings, numbers = self.settings(state, action), self.numbers
         if self.mean_reward:
             code = run(self.mean_reward, state, settings, self.there, numbers, NO_KEY)
@@ -322,15 +329,11 @@ class RddlModel(Model):
         for lane in range(count):
             costs[lane] = 0.0
         for step in range(depth):
-            playing = count
-            if self.legal_count and not self.is_over:
-                lanes.act_from_table(seeds, count, step)
-            elif _are_finite(costs, count):  # after an error, a state is unfit to choose in
-                playing = self._act_in_each_lane(seeds, count, step)
-            else:
-                return False
+            playing = lanes.count_playing(count) if step and self.is_over else count
             if playing == 0:
                 break
+            if not self.act_in_lanes(seeds, count, step, costs):
+                return False
             rewards = lanes.advance(count, playing)
             for lane in range(count):
                 costs[lane] -= weight * rewards[lane]
@@ -339,17 +342,25 @@ class RddlModel(Model):
         return _are_finite(costs, count)
 
     @method
-    def _act_in_each_lane(self, seeds: Words, count: int, step: int) -> int:
-        """Choose the actions one lane at a time, and return how many lanes are still playing."""
-        lanes, state, playing = self.lanes, self.here, 0
+    def act_in_lanes(self, seeds: Words, count: int, step: int, costs: Floats) -> bool:
+        """Give each lane a random action. Return False if an error has left a state unfit."""
+        lanes, state = self.lanes, self.here
+        if self.legal_count:
+            lanes.act_from_table(seeds, count, step)
+            return True
+        if not _are_finite(costs, count):
+            return False
         lanes.clear_actions()
         for lane in range(count):
-            lanes.read_state(lane, state)
-            lanes.is_playing[lane] &= step == 0 or self.status(state) == PLAYING
             if lanes.is_playing[lane]:
-                key, playing = word_at(seeds[lane], step), playing + 1
-                lanes.write_action(lane, self._random_settings(state, key), key)
-        return playing
+                lanes.read_state(lane, state)
+                self._act_in_lane(lane, state, word_at(seeds[lane], step))
+        return True
+
+    @method
+    @inlined
+    def _act_in_lane(self, lane: int, state: Ints, key: Any) -> None:
+        self.lanes.write_action(lane, self._random_settings(state, key), key)
 
     @method
     @inlined

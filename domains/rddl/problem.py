@@ -14,6 +14,7 @@ from typing import Literal, cast, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.core.box import Cube
 from domains.core.errors import InputError, require, whole
 from domains.core.features import Feature
 from domains.core.problem import MAX_HORIZON, Problem
@@ -23,6 +24,7 @@ from domains.core.source import HasSource
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.building import MAX_JOINT_OUTCOMES, build_model, is_listable
+from domains.rddl.continuous import ContinuousModel
 from domains.rddl.explanations import explain, explain_illegal
 from domains.rddl.grounded.program import Program, ground
 from domains.rddl.language.declarations import MAX_STEPS, Declarations
@@ -32,7 +34,7 @@ from domains.rddl.machine.layout import Layout
 from domains.rddl.model import NO_NOOP, STUCK, RddlModel, legal_actions, settings_of
 from domains.rddl.source import RddlSource
 from domains.rddl.states import Action, Codec, State, Value
-from domains.rddl.stepper import Stepper
+from domains.rddl.stepper import ContinuousStepper, Stepper
 
 Invariants = Literal["fail", "end"]
 
@@ -41,8 +43,8 @@ class Rddl(Problem, HasSource):
     """An RDDL instance, compiled to machine code.
 
     A state maps each ground state fluent, such as `"running(c1)"`, to its value. An action is a
-    tuple of the action fluents that are not at their defaults, such as `("reboot(c3)",)`. A cost is
-    the negated reward.
+    tuple of the action fluents that are not at their defaults, such as `("reboot(c3)",)` or
+    `("release(t1)=12.5",)`. A cost is the negated reward.
 
     Args:
         instance: A file, `FILE/INSTANCE` for one of several instances in a file, or a name in
@@ -51,7 +53,8 @@ class Rddl(Problem, HasSource):
             then in the files beside it.
         horizon: The number of steps in an episode. By default it is the instance's own.
         max_actions: The most actions of one state that a search lists.
-        sampled_actions: How many actions a search sees in a state that has more than that.
+        sampled_actions: How many actions a search sees in a state that has more than that, or
+            that has real actions.
         invariants: What happens in a state that breaks a state invariant: `"fail"` raises an
             error, and `"end"` ends the episode. The default is `"end"` for rddlrepository's
             problems other than those of 2011 to 2018, and `"fail"` for all others.
@@ -112,6 +115,8 @@ class Rddl(Problem, HasSource):
         return self._codec.state(np.asarray(packed, np.int64).tobytes())
 
     def action_name(self, packed: Packed, action: int) -> Action:
+        if isinstance(self._model, ContinuousModel):
+            return self._codec.action(self._model.packed_action(packed, action))
         return self._codec.action(settings_of(self._model, packed, np.array([action])).tobytes())
 
     def initial_state(self, seed: int = 0) -> State:
@@ -123,7 +128,7 @@ class Rddl(Problem, HasSource):
         return self._stepper.is_terminal(self._codec.pack_state(state))
 
     def actions(self, state: Mapping[str, Value]) -> list[Action]:
-        """List the legal actions of a state, or a sample of them if it has over 65,536."""
+        """List the legal actions of a state, or a sample if they are real or over 65,536."""
         if self.is_terminal(state):
             return []
         return self._fixed_actions.copy() or self._list_actions(self.encode(state))
@@ -131,7 +136,7 @@ class Rddl(Problem, HasSource):
     def cost(self, state: Mapping[str, Value], action: object) -> float:
         """Return the expected cost of a legal action, which is its negated expected reward."""
         packed, settings = self._codec.pack_state(state), self._codec.pack_action(action)
-        cost = self._stepper.cost(packed, settings)
+        cost = self._stepper.mean_cost(packed, settings)
         if math.isnan(cost):
             raise self._refusal(packed, settings, action)
         return cost
@@ -149,6 +154,9 @@ class Rddl(Problem, HasSource):
         return codec.state(successor), cost
 
     def _list_actions(self, packed: Packed) -> list[Action]:
+        if isinstance(self._model, ContinuousModel):
+            named = (self.action_name(packed, label) for label in range(self._sample_size))
+            return list(dict.fromkeys(named))
         found = legal_actions(self._model, packed)[1]
         if not len(found):
             raise InputError(self._explain(STUCK, packed))
@@ -189,7 +197,15 @@ class Rddl(Problem, HasSource):
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return Stepper(self._model)
+        is_continuous = isinstance(self._model, ContinuousModel)
+        return (ContinuousStepper if is_continuous else Stepper)(self._model)
+
+    @cached_property
+    def _cube(self) -> Cube:
+        return cast(ContinuousModel, self.model).cube()
+
+    def action_cube(self) -> Cube:
+        return self._cube
 
     @property
     def _model(self) -> RddlModel:
@@ -270,7 +286,9 @@ def _features_of(program: Program, max_actions: int) -> list[Feature]:
         features.append(Feature.TRANSITIONS)
         if program.joint_outcomes(program.hidden_draws) <= MAX_JOINT_OUTCOMES:
             features.append(Feature.PROBABILITIES)
-    if not is_listable(program.candidates, max_actions):
+    if program.reals:
+        features += [Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS]
+    elif not is_listable(program.candidates, max_actions):
         features.append(Feature.UNLISTED_ACTIONS)
     elif program.candidates.is_fixed:
         features.append(Feature.FIXED_ACTIONS)

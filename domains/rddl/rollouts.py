@@ -14,7 +14,7 @@ from domains.compiled.pointers import Pointer, viewed_as
 from domains.compiled.rng import next_random, scale, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Struct, Words, method
 from domains.compiled.vectors import aligned
-from domains.rddl.calls import LANES, NO_KEY, run
+from domains.rddl.calls import LANES, run
 from domains.rddl.machine.layout import Layout
 
 Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
@@ -31,11 +31,13 @@ class Lanes(Struct):
 
     Args:
         step: The address of the routine.
+        is_over: That of the test for a terminal state, or 0 if none is.
         layout: How states and actions are packed.
         actions: The legal actions, packed, if they are the same in every state.
     """
 
     step: int
+    is_over: int
     state_words: int
     is_whole: Bytes  # by word: whether one number fills it
     here: Bytes
@@ -52,17 +54,21 @@ class Lanes(Struct):
     planes: Int32s
     contents: Bytes
 
-    def __init__(self, step: int, layout: Layout, actions: NDArray[np.int64] | None) -> None:
+    def __init__(
+        self, step: int, is_over: int, layout: Layout, actions: NDArray[np.int64] | None
+    ) -> None:
+        action_words = layout.action_words + layout.real_count
         words, whole = layout.state_words, {it.word for it in layout.fields if it.width == 64}
         super().__init__(
             step=step,
+            is_over=is_over,
             state_words=words,
             is_whole=[word in whole for word in range(words)],
             here=aligned(np.zeros(8 * words * LANES, np.int8)),
             there=aligned(np.zeros(8 * words * LANES, np.int8)),
             numbers=aligned(np.zeros(2 * LANES)),
             is_playing=np.zeros(LANES),
-            settings=aligned(np.zeros(8 * layout.useful_words * LANES, np.int8)),
+            settings=aligned(np.zeros(8 * action_words * LANES, np.int8)),
             action_words=layout.useful_words,
             setting_bytes=8 * layout.useful_words * LANES,
         )
@@ -112,6 +118,23 @@ class Lanes(Struct):
                 _scatter(action[word], self.settings + 8 * LANES * word + lane)
 
     @method
+    def write_reals(self, lane: int, reals: Floats, first_word: int, count: int) -> None:
+        """Give a lane its real actions."""
+        places = viewed_as(self.settings, reals) + (first_word * LANES + lane)
+        for index in range(count):
+            places[index * LANES] = reals[index]
+
+    @method
+    def count_playing(self, count: int) -> int:
+        """End the lanes whose states are terminal, and return how many go on."""
+        run(self.is_over, self.here, self.settings, self.there, self.numbers, np.uint64(count))
+        playing = 0
+        for lane in range(count):
+            self.is_playing[lane] &= self.numbers[lane] == 0.0
+            playing += self.is_playing[lane]
+        return playing
+
+    @method
     def act_from_table(self, seeds: Words, count: int, step: int) -> None:
         """Write each lane's key and random action for a step."""
         keys, settings = viewed_as(self.numbers + LANES, seeds), self.settings
@@ -127,7 +150,7 @@ class Lanes(Struct):
     @method
     def advance(self, count: int, playing: int) -> Floats:
         """Take a step, and return the rewards. Those of the lanes that have ended are 0."""
-        run(self.step, self.here, self.settings, self.there, self.numbers, NO_KEY)
+        run(self.step, self.here, self.settings, self.there, self.numbers, np.uint64(count))
         self.here, self.there = self.there, self.here
         for lane in range(count if playing < count else 0):
             if not self.is_playing[lane]:

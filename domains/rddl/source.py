@@ -8,9 +8,9 @@ from domains.core.errors import InputError, require
 from domains.core.source import Source
 from domains.rddl.grounded.program import FIRST_STEP
 from domains.rddl.language.blocks import blocks_of, choose_blocks
-from domains.rddl.language.declarations import Declarations
+from domains.rddl.language.declarations import NUMBERS, Declarations
 from domains.rddl.language.syntax import Block, Fluent, Text
-from domains.rddl.states import Action, Value
+from domains.rddl.states import Action, Value, real_value
 
 _HORIZON = re.compile(r"(?<![\w-])horizon\s*=[^;]*;")
 _PRECONDITIONS = re.compile(r"(?<![\w-])action-preconditions\s*\{")
@@ -49,7 +49,7 @@ class RddlSource(Source):
         return {name: value for name, value in state.items() if name != FIRST_STEP}
 
     def action(self, values: Iterable[tuple[str, object]]) -> Action:
-        declared, settings, given = self._declared, list[str](), dict[str, int]()
+        declared, settings, given = self._declared, list[str](), dict[str, float]()
         for ground_name, value in values:
             fluent, arguments = self._find(ground_name)
             name, number = declared.name_of(fluent.name, arguments), self._number(fluent, value)
@@ -59,7 +59,7 @@ class RddlSource(Source):
                 if fluent.type == "bool":
                     settings.append(name if number else f"~{name}")
                 else:
-                    shown = number if fluent.type == "int" else declared.symbols[number]
+                    shown = number if fluent.type in NUMBERS else declared.symbols[int(number)]
                     settings.append(f"{name}={shown}")
             given[name] = number
         return tuple(settings)
@@ -71,7 +71,10 @@ class RddlSource(Source):
             if not text:
                 values[name.removeprefix("~")] = not name.startswith("~")
             else:
-                values[name] = int(text) if self._find(name)[0].type == "int" else text
+                kind = self._find(name)[0].type
+                values[name] = (
+                    int(text) if kind == "int" else float(text) if kind == "real" else text
+                )
         return values
 
     def _find(self, ground_name: str) -> tuple[Fluent, tuple[int, ...]]:
@@ -84,8 +87,10 @@ class RddlSource(Source):
                 return fluent, tuple(found)
         raise InputError(f"there is no action fluent {ground_name!r:.200}")
 
-    def _number(self, fluent: Fluent, value: object) -> int:
+    def _number(self, fluent: Fluent, value: object) -> float:
         text = str(value)
+        if fluent.type == "real":
+            return real_value(fluent.name, text)
         with suppress(KeyError, ValueError):
             if fluent.type == "bool":
                 return _BOOLEANS[text.lower()]

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
+from contextlib import suppress
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -16,7 +17,7 @@ from domains.rddl.grounded.program import Program, Variable
 from domains.rddl.machine.layout import Layout, Words
 
 Value = bool | int | float | str
-Action = tuple[str, ...]  # such as ("reboot(c1)", "speed=3"); noop is ()
+Action = tuple[str, ...]  # such as ("reboot(c1)", "speed=3", "force=0.25"); noop is ()
 
 _MAX_REMEMBERED = 2**16  # actions, in each direction
 _BITS_OF_BYTE = [bytes(byte >> bit & 1 for bit in range(8)) for byte in range(256)]
@@ -104,6 +105,8 @@ class Codec:
         self._variables = {variable.name: variable for variable in program.variables}
         self.names = tuple(self._variables)
         self._settings = {name: setting for setting, name in enumerate(program.settings)}
+        self._reals = program.reals.fluents if program.reals else []
+        self._real_places = {fluent.name: place for place, fluent in enumerate(self._reals)}
         self._actions: dict[bytes, Action] = {}
         self._packed_actions: dict[object, bytes] = {}
 
@@ -167,8 +170,10 @@ class Codec:
     def action(self, packed: bytes) -> Action:
         """Return the names of a packed action's settings."""
         if (action := self._actions.get(packed)) is None:
-            settings = self._layout.unpack_action(np.frombuffer(packed, np.int64))
-            action = tuple(self._program.settings[setting] for setting in settings)
+            layout, words = self._layout, np.frombuffer(packed, np.int64)
+            action = tuple(self._program.settings[it] for it in layout.unpack_action(words))
+            reals = zip(self._reals, layout.unpack_reals(words), strict=True)
+            action += tuple(f"{it.name}={value!r}" for it, value in reals if value != it.default)
             _remember(self._actions, packed, action)
             _remember(self._packed_actions, action, packed)
         return action
@@ -178,23 +183,26 @@ class Codec:
         try:
             return self._packed_actions[action]
         except (KeyError, TypeError):  # a list cannot be a key
-            packed = self._layout.pack_action(self._settings_of(action)).tobytes()
+            packed = self._pack(action)
         if isinstance(action, tuple | str):
             _remember(self._packed_actions, action, packed)
         return packed
 
-    def _settings_of(self, action: object) -> list[int]:
+    def _pack(self, action: object) -> bytes:
         names = [action] if isinstance(action, str) else action
         if not isinstance(names, Iterable) or isinstance(names, Mapping):
             raise InputError(f"an action is a tuple of names, unlike {action!r}")
-        names = list(names)
+        names, settings, reals = list(names), list[int](), [it.default for it in self._reals]
         for name in names:
-            require(
-                isinstance(name, str) and name in self._settings, f"there is no action {name!r}"
-            )
+            fluent, _, text = name.partition("=") if isinstance(name, str) else ("", "", "")
+            if fluent in self._real_places:
+                reals[self._real_places[fluent]] = real_value(fluent, text)
+            else:
+                require(fluent and name in self._settings, f"there is no action {name!r}")
+                settings.append(self._settings[name])
         fluents = {name.split("=")[0] for name in names}
         require(len(fluents) == len(names), f"{action!r} sets a fluent twice")
-        return [self._settings[name] for name in names]
+        return self._layout.pack_action(settings).tobytes() + np.array(reals, float).tobytes()
 
     def feature_names(self) -> list[str]:
         """Name the columns of `features`."""
@@ -224,6 +232,14 @@ class Codec:
         ]
         *fields, kinds = np.array(columns, np.int64).reshape(-1, 5).T
         return *fields, np.flatnonzero(kinds == INT), np.flatnonzero(kinds == REAL)
+
+
+def real_value(name: str, text: str) -> float:
+    """Read the value of a real action."""
+    with suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value + 0.0
+    raise InputError(f"{text!r:.200} is not a value of {name}")
 
 
 def _remember(cache: dict[Any, Any], key: object, value: object) -> None:

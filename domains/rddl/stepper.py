@@ -11,9 +11,10 @@ import numpy as np
 
 from domains.compiled.jit import kernel
 from domains.compiled.structs import Ints, Struct, Words, method
-from domains.core.model import PLAYING
+from domains.core.model import HELD, PLAYING
 from domains.rddl.actions import MAX_NUMBERED
-from domains.rddl.model import HELD, RddlModel
+from domains.rddl.continuous import ContinuousModel
+from domains.rddl.model import RddlModel
 
 
 class Stepper(Struct):
@@ -42,9 +43,13 @@ class Stepper(Struct):
         return _is_terminal(self)
 
     def cost(self, state: bytes, action: bytes) -> float:
-        """Return the expected cost of an action."""
+        """Return the cost of an action as the model lists it."""
         self._state[:], self._action[:] = state, action
         return _cost(self)
+
+    def mean_cost(self, state: bytes, action: bytes) -> float:
+        """Return the expected cost of an action."""
+        return self.cost(state, action)
 
     def label(self, state: bytes, action: bytes) -> int:
         """Return a legal action's label. If that is HELD, it is valid only until the next call."""
@@ -60,9 +65,27 @@ class Stepper(Struct):
     @method
     def expected_cost(self) -> float:
         model, state = self.model, self.state
-        if model.status(state) != PLAYING or not model.space.is_legal(state, model.held):
+        if model.status(state) != PLAYING or not model.is_legal(state, model.held):
             return math.nan
         return model.action_cost(state, HELD)
+
+
+class ContinuousStepper(Stepper):
+    """The same for real actions. Their model counts a step's whole cost as its residual."""
+
+    model: ContinuousModel
+
+    def label(self, state: bytes, action: bytes) -> int:
+        self._action[:] = action
+        return HELD
+
+    def mean_cost(self, state: bytes, action: bytes) -> float:
+        return self.cost(state, action) or _mean_cost(self)  # the first is 0, or NaN
+
+
+@kernel
+def _mean_cost(stepper: Stepper) -> float:
+    return stepper.model.mean_cost(stepper.state, HELD)
 
 
 @kernel

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled, inlined
 from domains.compiled.memory import lazy_zeros
-from domains.compiled.pointers import prefetch
+from domains.compiled.pointers import prefetch, viewed_as
 from domains.compiled.rng import HALF, STRIDE
 from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
 from domains.core.errors import MemoryCapError
@@ -191,12 +191,36 @@ class Graph(Struct):
         first = self.action_count
         self.action_count += count
         for index in range(count):
-            action = self.actions[first + index]
-            action.node, action.label, action.cost = node, labels[index], costs[index]
-            action.q, action.cost_residual, action.first_edge = 0.0, 0.0, NONE
-            action.visits = action.edge_count = 0
-            action.solved = action.stale = False
+            self._write_action(first + index, node, labels[index], costs[index])
         return first
+
+    @method
+    def append_action(self, number: int, label: int, cost: float) -> int:
+        """Give a node one more action, and return its number. Use this for all of its actions.
+
+        They stay adjacent: whenever their count is a power of two, they move to twice the room.
+        """
+        node, next_free = self.nodes[number], self.action_count
+        count, first = node.action_count, node.first_action
+        if count & (count - 1) == 0:
+            self._claim(max(1, 2 * count) * _ACTION_BYTES)
+            source = viewed_as(self.actions + first, self.states)
+            target = viewed_as(self.actions + next_free, self.states)
+            for word in range(count * _ACTION_BYTES // 8):
+                target[word] = source[word]
+            first, next_free = next_free, next_free + max(1, 2 * count)
+        self._write_action(first + count, number, label, cost)
+        node.first_action, node.action_count, self.action_count = first, count + 1, next_free
+        return int(first + count)
+
+    @method
+    @inlined
+    def _write_action(self, index: int, node: int, label: int, cost: float) -> None:
+        action = self.actions[index]
+        action.node, action.label, action.cost = node, label, cost
+        action.q, action.cost_residual, action.first_edge = 0.0, 0.0, NONE
+        action.visits = action.edge_count = 0
+        action.solved = action.stale = False
 
     @method
     def add_edge(self, action: int, child: int, probability: float) -> int:

@@ -98,7 +98,13 @@ class SearchPolicy(DirectPolicy):
     mark_deltas: Callable[[], None] | None = None
 
     def __init__(
-        self, problem: Problem, planner: SearchPlanner, setup: Setup, *, stationary: bool = False
+        self,
+        problem: Problem,
+        planner: SearchPlanner,
+        setup: Setup,
+        *,
+        stationary: bool = False,
+        lists_actions: bool = True,
     ) -> None:
         super().__init__(problem, planner, setup, planner.horizon, planner.given_route)
         self._planner, self._stationary = planner, stationary
@@ -107,7 +113,10 @@ class SearchPolicy(DirectPolicy):
         self._take_graph(object() if self._reuses else None)
         if isinstance(planner, ExpandingPlanner):
             self.search.sample_size = max(1, planner.outcomes)
-        if Feature.UNLISTED_ACTIONS in problem.features():
+        features = problem.features()
+        if Feature.UNLISTED_ACTIONS in features and (
+            lists_actions or Feature.CONTINUOUS not in features
+        ):
             self.add_note("searches only a sample of the actions, so it is not optimal")
         self._version = problem.tables_version()
         self._uses_heuristic = planner.base == "clairvoyant" or bool(planner.needs() & _HEURISTICS)

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from domains.core.features import Feature
 from domains.core.problem import Problem
 from planners.aot import Aot
+from planners.cem import Cem
 from planners.core.graph import MAX_MEMORY_MB
 from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Base, ReusingPlanner, SearchPlanner
@@ -76,6 +77,8 @@ class Recommended(ReusingPlanner):
     ) -> tuple[SearchPlanner, SearchPlanner | None]:
         """Return the first search and its rival. Neither races if it ignores an option."""
         features = problem.features()
+        if Feature.CONTINUOUS in features:
+            return self._as(Cem), None
         kind: type[SearchPlanner] = Uct
         if Feature.FIXED_ACTIONS in features:
             kind = RollingPlan

@@ -1,9 +1,9 @@
-"""The range of values of each integer action, read from the preconditions.
+"""The range of values of each numeric action, read from the preconditions.
 
 A bound may be a number, as in `sell <= 3`, or depend on the state, as in `sell <= stock`. In the
 second case the range must hold in every reachable state, so interval arithmetic follows the state
 variables from the initial state to the horizon. A run-time check backs that estimate up: no legal
-value is ever left out in silence.
+value is ever left out in silence. A real action's bounds simply stay expressions of the state.
 """
 
 import math
@@ -71,6 +71,19 @@ def action_bounds(
         if wide := [action for action in integers if not _fits(ranges[action])]:
             found |= _StateBounds(graph, wide, parts, ranges).follow(dynamics)
     return found
+
+
+def real_bounds(
+    graph: Graph, actions: Iterable[int], conditions: Sequence[int]
+) -> dict[int, tuple[int, int]]:
+    """Return the nodes of each real action's lower and upper bound, which may be infinite."""
+    ranges = {action: [graph[action].low, graph[action].high] for action in actions}
+    if not (reals := [action for action in ranges if graph[action].kind == REAL]):
+        return {}
+    parts = [part for condition in conditions for part in conjuncts(graph, condition)]
+    _narrow(graph, [form for part in parts for form in inequalities(graph, part)], ranges)
+    limits = _StateBounds(graph, reals, parts, ranges).tightest
+    return {it: (graph.multiply(graph.number(-1.0), limits[it, -1]), limits[it, 1]) for it in reals}
 
 
 def _fits(ends: Range) -> bool:

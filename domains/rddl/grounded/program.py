@@ -6,10 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
+from domains.core.errors import InputError
 from domains.rddl.grounded.analysis import evaluate, transplant
-from domains.rddl.grounded.bounds import MAX_ACTION_VALUES, Bounds, Dynamics, action_bounds
+from domains.rddl.grounded.bounds import (
+    MAX_ACTION_VALUES,
+    Bounds,
+    Dynamics,
+    action_bounds,
+    real_bounds,
+)
 from domains.rddl.grounded.checks import Check
 from domains.rddl.grounded.constraints import Candidates, conjuncts, find_candidates
 from domains.rddl.grounded.graph import (
@@ -26,11 +34,16 @@ from domains.rddl.grounded.grounding import KINDS, Grounder
 from domains.rddl.grounded.marginals import mean
 from domains.rddl.grounded.nodes import ACTION, DRAWS, STATE, Kind
 from domains.rddl.grounded.progress import Progress
+from domains.rddl.grounded.reals import Real, Reals, split_rules, ties_reals
 from domains.rddl.language.declarations import MAX_GROUND_FLUENTS, Declarations
 from domains.rddl.language.syntax import Expression, Fluent, Place, Text
 
 FIRST_STEP = "(first step)"  # a state variable of our own; see `_Builder._broken_invariant`
 _INVARIANT_ADVICE = "a state invariant fails (domain.invariants=end would end the episode instead)"
+_EQUATION_ADVICE = (
+    "an equation among real actions is not supported. Work one of them out from the others, as an "
+    "interm-fluent"
+)
 _MAX_DEPTH = 30_000  # Python frames. A level of an expression takes up to eight
 
 
@@ -69,7 +82,8 @@ class Program:
         checks: The errors that a step can meet.
         reward_checks: For some of the reward's checks, by index in `checks`: whether they can fail.
         rules: The conditions that a legal action meets.
-        candidates: The structure of the legal actions.
+        candidates: The structure of the legal sets of settings.
+        reals: The real actions, if there are any.
     """
 
     graph: Graph
@@ -85,6 +99,11 @@ class Program:
     reward_checks: dict[int, int]
     rules: list[Rule]
     candidates: Candidates
+    reals: Reals | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out `reals` if there are none. The rest is part of cell ids."""
+        return {name: it for name, it in vars(self).items() if name != "reals" or it}
 
     @property
     def effects(self) -> list[int]:
@@ -106,6 +125,8 @@ class Program:
     def why_only_sampled(self) -> str | None:
         """The reason why outcomes can only be sampled, or None if they can be enumerated."""
         graph = self.graph
+        if self.reals:
+            return f"{self.reals.fluents[0].name} is a real action"
         for variable in self.variables:
             if variable.kind == REAL:
                 return f"{variable.name} is real-valued"
@@ -208,15 +229,20 @@ class _Builder:
         dynamics = Dynamics([variable.initial for variable in self.variables], successors, horizon)
         known = [condition.holds for condition in (*rules, *invariants)]
         bounds = action_bounds(graph, self.actions, known, dynamics)
-        final = Graph()
-        encoded = {node: self._encode(final, node, bounds[node]) for node in self.actions}
+        ends, final = real_bounds(graph, self.actions, known), Graph()
+        discrete = [node for node in self.actions if node not in ends]
+        encoded = {node: self._encode(final, node, bounds[node]) for node in discrete}
+        values = {node: value for node, (value, _) in encoded.items()} | {
+            node: final.node("action", REAL, (), index, (-math.inf, math.inf), ACTION)
+            for index, node in enumerate(ends)
+        }
         roots = [*successors, reward, is_over, *(rule.holds for rule in rules)]
-        copies = transplant(
-            graph,
-            final,
-            [*roots, *(check.fails for check in grounder.checks)],
-            lambda number, _: encoded[number][0] if number in encoded else None,
-        )
+        roots += [*chain(*ends.values()), *(check.fails for check in grounder.checks)]
+        copies = transplant(graph, final, roots, lambda number, _: values.get(number))
+        real_fluents = [
+            Real(self.actions[node].name, self.actions[node].default, copies[low], copies[high])
+            for node, (low, high) in ends.items()
+        ]
         checks, reward_checks = list[Check](), {}
         for index, (fails, message, _) in enumerate(grounder.checks):
             if copies[fails] != FALSE:
@@ -229,9 +255,15 @@ class _Builder:
         final_rules = [
             Rule(_waived(final, copies[rule.holds], failures), rule.description)
             for rule, failures in zip(rules, of_rules, strict=True)
-        ] + self._concurrency(final, fluents)
+        ] + self._concurrency(final, fluents, {values[it]: self.actions[it].default for it in ends})
         successors, reward = [copies[node] for node in successors], copies[reward]
         effects = [*successors, reward, *(fails for some in of_rules for fails in some)]
+        of_settings, reals = [rule.holds for rule in final_rules], None
+        if real_fluents:
+            for rule in (rule for rule in final_rules if ties_reals(final, rule.holds)):
+                raise InputError(f"{rule.description}: {_EQUATION_ADVICE}")
+            of_settings, reals = split_rules(final, real_fluents, of_settings)
+            effects.append(reals.check)
         return Program(
             graph=final,
             symbols=declared.symbols,
@@ -245,7 +277,8 @@ class _Builder:
             checks=checks,
             reward_checks=reward_checks,
             rules=final_rules,
-            candidates=find_candidates(final, fluents, [r.holds for r in final_rules], effects),
+            candidates=find_candidates(final, fluents, of_settings, effects),
+            reals=reals,
         )
 
     def _make_leaves(self) -> None:
@@ -319,14 +352,20 @@ class _Builder:
         more = " ..." if len(line) > 100 or not line.endswith(";") else ""
         return f"`{line[:100]}{more}` ({place})"
 
-    def _concurrency(self, final: Graph, fluents: list[list[int]]) -> list[Rule]:
-        """Return max-nondef-actions as a rule, if the instance sets it."""
+    def _concurrency(
+        self, final: Graph, fluents: list[list[int]], defaults: dict[int, float]
+    ) -> list[Rule]:
+        """Return max-nondef-actions as a rule, if it is set. `defaults` has each real action's."""
         instance = self.declared.instance
         most = instance.sections.get("max_nondef_actions")
         if not isinstance(most, int):
             return []
         count = final.add(setting for settings in fluents for setting in settings)
         holds = final.compare("le", count, final.number(min(most, MAX_GROUND_FLUENTS)))
+        if defaults:  # the limit on the settings alone stays too, since it shapes the candidates
+            moved = (final.compare("eq", it, final.number(float(defaults[it]))) for it in defaults)
+            count = final.add((count, *map(final.negate, moved)))
+            holds = final.all((holds, final.compare("le", count, final.number(most))))
         return [Rule(holds, self._quote(instance.places["max_nondef_actions"]))]
 
     def _encode(self, final: Graph, node: int, bounds: Bounds) -> tuple[int, list[int]]:

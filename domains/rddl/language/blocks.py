@@ -107,8 +107,6 @@ def _unlinked(text: Text, domain_names: Sequence[str | None]) -> list[Block]:
 
 
 def _refuse_what_cannot_run(domain: Block) -> None:
-    for name, role, type_name, _, _, place in domain.entries("pvariables"):
+    for name, role, _, _, _, place in domain.entries("pvariables"):
         if role == "observ-fluent":
             raise place.error(f"partial observation is not supported; {name} is an observ-fluent")
-        if (role, type_name) == ("action-fluent", "real"):
-            raise place.error(f"continuous actions are not supported; {name} is a real action")

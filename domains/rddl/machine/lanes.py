@@ -3,7 +3,8 @@
 It computes exactly what the step for one state does. States and actions lie in planes: the first
 byte of every lane, then the second. A number that fills a word has that word's eight planes as one
 vector. While computing, a boolean is a byte of all ones or all zeros, and an integer is as narrow
-as its range allows. `numbers` holds each lane's reward, and then each lane's key.
+as its range allows. `numbers` holds each lane's result, and then each lane's key. The argument
+`key` is the number of lanes in use: a function that has no vector form is called for each of those.
 """
 
 import copy
@@ -15,9 +16,10 @@ from typing import NamedTuple
 
 from domains.rddl.calls import LANES, RESULT
 from domains.rddl.grounded.graph import BOOL, REAL
-from domains.rddl.grounded.nodes import Node
+from domains.rddl.grounded.nodes import Kind, Node
 from domains.rddl.machine.layout import Field
 from domains.rddl.machine.routines import Routine
+from domains.rddl.machine.scalar import TYPES, ScalarWriter
 from domains.rddl.machine.writer import INTRINSICS, PREDICATES, Writer, literal, salt, signed
 
 _MAX_NODES = 4000  # LLVM takes about a second for so many
@@ -25,19 +27,21 @@ _MAX_COMPARED = 4  # a longer table is looked up lane by lane
 _BYTES, _TESTS, _WORDS = (f"<{LANES} x i{bits}>" for bits in (8, 1, 32))
 
 
-def for_lanes(step: Routine) -> Routine | None:
-    """Adapt a step to lanes. Return None if it is too large, or calls a function that lanes lack.
+def for_lanes(routine: Routine) -> Routine | None:
+    """Adapt a step, or a test of a state, to lanes. Return None if it is too large.
 
-    A lane that meets an error gets the reward NaN. Its rollout is then repeated alone to report it.
+    A test's result is 0 or 1, and a step's is its reward. A lane that meets an error gets the
+    reward NaN. Its rollout is then repeated alone to report it.
     """
-    graph = copy.copy(step.graph)
-    is_sound = graph.compare("le", step.returns, graph.number(0))
-    reward = graph.select(is_sound, step.numbers[RESULT], graph.number(math.nan))
-    used = graph.below([reward, *(node for _, node in step.words)])
-    called = {graph[node].detail for node in used if graph[node].op == "call"}
-    if len(used) > _MAX_NODES or called - INTRINSICS.keys():
+    graph = copy.copy(routine.graph)
+    if routine.numbers:
+        is_sound = graph.compare("le", routine.returns, graph.number(0))
+        result = graph.select(is_sound, routine.numbers[RESULT], graph.number(math.nan))
+    else:
+        result = graph.widen(routine.returns, REAL)
+    if len(graph.below([result, *(node for _, node in routine.words)])) > _MAX_NODES:
         return None
-    return replace(step, graph=graph, numbers={RESULT: reward}, has_lanes=True)
+    return replace(routine, graph=graph, numbers={RESULT: result}, has_lanes=True)
 
 
 def _bits(node: Node) -> int:
@@ -73,7 +77,7 @@ def _pieces(field: Field) -> Iterator[_Piece]:
 
 
 class LaneWriter(Writer):
-    """Writes a step that `for_lanes` has adapted."""
+    """Writes a routine that `for_lanes` has adapted."""
 
     def _write(self) -> str:
         parts, kept = defaultdict[int, list[str]](list), defaultdict[int, int](int)
@@ -197,6 +201,8 @@ class LaneWriter(Writer):
                 return self._emit(f"sitofp {_vector(f'i{bits}')} {whole} to {vector}")
             case "table":
                 return self._look_up(node)
+            case "call" if detail not in INTRINSICS:
+                return self._call_in_each_lane(node)
             case "call" if kind == REAL:
                 return self._intrinsic(detail, vector, [self._value(arg) for arg in args])
             case "call":
@@ -209,6 +215,47 @@ class LaneWriter(Writer):
                 return self._boolean(f"fcmp uno {_vector('double')} {value}, {value}")
         values = [self._value(a) if kind == REAL else self._integer(a, _bits(node)) for a in args]
         return self._arithmetic(node, vector, _TESTS, values)
+
+    def _call_in_each_lane(self, node: Node) -> str:
+        given = self.graph[node.args[0]].kind
+        values = [self._value(it) if given == REAL else self._integer(it, 64) for it in node.args]
+        name = f"lanes_{node.detail}_{TYPES[given]}"
+        if name not in self.shared:
+            self.shared[name] = self._loop_over_lanes(name, node, given)
+        typed = ", ".join(f"{_vector(TYPES[given])} {value}" for value in values)
+        result = self._emit(f"call {_vector(TYPES[node.kind])} @{name}({typed}, i64 %key)")
+        return result if node.kind == REAL else self._cast(result, 64, _bits(node))
+
+    def _loop_over_lanes(self, name: str, node: Node, given: Kind) -> str:
+        """Define a function of vectors, which does in each lane as the scalar path does."""
+        scalar, places = ScalarWriter(self.routine, self.shared), range(len(node.args))
+        value = scalar.function(node.detail, node.kind, given, *(f"%x{it}" for it in places))
+        taken, made = TYPES[given], TYPES[node.kind]
+        parameters = "".join(f"{_vector(taken)} %all{it}, " for it in places)
+        lines = [
+            f"define internal {_vector(made)} @{name}({parameters}i64 %count) noinline nounwind {{",
+            "entry:",
+            f"%out = alloca {_vector(made)}, align 64",
+            f"store {_vector(made)} zeroinitializer, ptr %out, align 64",
+            *(f"%in{it} = alloca {_vector(taken)}, align 64" for it in places),
+            *(f"store {_vector(taken)} %all{it}, ptr %in{it}, align 64" for it in places),
+            "br label %loop",
+            "loop:",
+            "%lane = phi i64 [0, %entry], [%next, %loop]",
+            *(f"%at{it} = getelementptr {taken}, ptr %in{it}, i64 %lane" for it in places),
+            *(f"%x{it} = load {taken}, ptr %at{it}" for it in places),
+            *scalar.lines,
+            f"%to = getelementptr {made}, ptr %out, i64 %lane",
+            f"store {made} {value}, ptr %to",
+            "%next = add i64 %lane, 1",
+            "%more = icmp ult i64 %next, %count",
+            "br i1 %more, label %loop, label %done",
+            "done:",
+            f"%result = load {_vector(made)}, ptr %out, align 64",
+            f"ret {_vector(made)} %result",
+            "}",
+        ]
+        return "\n".join(lines)
 
     def _stream(self, stream: int) -> str:
         vector = _vector("i64")

@@ -23,7 +23,9 @@ class Field(NamedTuple):
 
 
 class Layout:
-    """How states and actions are packed into 64-bit words. An action has a bit for each setting.
+    """How states and actions are packed into 64-bit words.
+
+    An action has a bit for each setting, in `action_words` words, and then a word for each real.
 
     Attributes:
         fields: The bits of each state variable.
@@ -50,6 +52,7 @@ class Layout:
         self.setting_at = sorted(range(len(useful)), key=lambda setting: useful[setting] == FALSE)
         self.bit_of = {setting: bit for bit, setting in enumerate(self.setting_at)}
         self.action_words = max(1, -(-len(useful) // 64))
+        self.real_count = len(program.reals.fluents) if program.reals else 0
         self.useless = [setting for setting, node in enumerate(useful) if node == FALSE]
         self.useful_words = max(1, -(-(len(useful) - len(self.useless)) // 64))
 
@@ -75,8 +78,12 @@ class Layout:
         return np.packbits(bits, bitorder="little").view(np.int64)
 
     def unpack_action(self, packed: Words) -> list[int]:
-        bits = np.flatnonzero(np.unpackbits(packed.view(np.uint8), bitorder="little"))
-        return sorted(self.setting_at[bit] for bit in bits)
+        """Return an action's settings."""
+        bits = np.unpackbits(packed[: self.action_words].view(np.uint8), bitorder="little")
+        return sorted(self.setting_at[bit] for bit in np.flatnonzero(bits))
+
+    def unpack_reals(self, packed: Words) -> list[float]:
+        return packed[self.action_words :].view(np.float64).tolist()
 
 
 def _width(variable: Variable) -> int:

@@ -55,6 +55,8 @@ class Routines:
             wanted.append(self.is_over)
         if program.mean_reward is not None:
             wanted.append(self.mean_reward)
+        if program.reals:
+            wanted += [self.real_bounds, self.real_check]
         return {routine.__name__: routine() for routine in wanted}
 
     def is_over(self) -> Routine:
@@ -67,6 +69,19 @@ class Routines:
         candidates, graph = self.program.candidates, self._new_graph()
         copies = self._copy_into(graph, [candidates.check], None, sees_all=True)
         return Routine(graph, copies[candidates.check], is_hot=not candidates.is_fixed)
+
+    def real_bounds(self) -> Routine:
+        """Write the lower bounds of the real actions in a state, and then the upper ones."""
+        fluents = self.program.reals.fluents if self.program.reals else []
+        ends = [*(it.low for it in fluents), *(it.high for it in fluents)]
+        graph, copies = self._copy(ends)
+        return Routine(graph, numbers=dict(enumerate(copies[it] for it in ends)), is_hot=True)
+
+    def real_check(self) -> Routine:
+        """Return whether an action meets the constraints that read a real."""
+        check = self.program.reals.check if self.program.reals else TRUE
+        graph, copies = self._copy([check])
+        return Routine(graph, copies[check], is_hot=True)
 
     def masks(self) -> Routine:
         """Write a state's allowed and needed settings, and return its budget."""
@@ -218,6 +233,9 @@ class Routines:
                     return FALSE
                 place = Field(*divmod(self.layout.bit_of[node.detail], 64))
                 return _field(graph, BOOL, "action", place, (0, 1))
+            if node.op == "action":
+                place = Field(self.layout.action_words + node.detail, 0, 64)
+                return _field(graph, REAL, "action", place, (node.low, node.high))
             if decide and node.op in ("draw", "choice", "uniform"):
                 return decide(number, args[: len(args) // 2], args[len(args) // 2 :])
             return None

@@ -124,7 +124,7 @@ class ScalarWriter(Writer):
             case "table":
                 return self._look_up(kind, detail, self._integer(args[0]))
             case "call":
-                return self._function(
+                return self.function(
                     detail, kind, self.graph[args[0]].kind, *map(self._value, args)
                 )
             case "is_nan":
@@ -211,7 +211,8 @@ class ScalarWriter(Writer):
         address = self._emit(f"getelementptr {TYPES[kind]}, ptr {name}, i64 {index}")
         return self._emit(f"load {TYPES[kind]}, ptr {address}")
 
-    def _function(self, name: str, kind: Kind, given: Kind, *args: str) -> str:
+    def function(self, name: str, kind: Kind, given: Kind, *args: str) -> str:
+        """Write a call whose arguments are of the kind `given`."""
         typed, first = [f"{TYPES[given]} {arg}" for arg in args], args[0]
         if name == "sgn":
             less, zero = PREDICATES["lt"][given == REAL], literal(0, given)

@@ -15,7 +15,7 @@ from tests.oracles import play_episode
 
 NAMES = [f"{name}/{n}" for name in repository_folders() for n in repository_numbers(name)]
 # The reasons in docs/rddl.md, "What is refused".
-REFUSALS = re.compile("partial observation|continuous action|matri|the limit|bound it above")
+REFUSALS = re.compile("partial observation|matri|the limit|bound it above")
 WINDOW = 0.001
 
 

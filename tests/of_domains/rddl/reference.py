@@ -8,6 +8,7 @@ import itertools
 import math
 import re
 import warnings
+from ast import literal_eval
 from collections import defaultdict
 
 import numpy as np
@@ -17,6 +18,7 @@ from pyRDDLGym.core.parser.reader import RDDLReader
 from pyRDDLGym.core.simulator import RDDLSimulator
 from scipy.stats import ks_2samp
 
+from domains import InputError
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
@@ -101,8 +103,8 @@ class Reference(RDDLSimulator):
         values = {}
         for setting in action:
             name, _, value = setting.partition("=")
-            is_number = re.fullmatch(r"-?\d+", value)
-            values[name.lstrip("~")] = int(value) if is_number else value or name[0] != "~"
+            is_number = re.match(r"-?\d", value)
+            values[name.lstrip("~")] = literal_eval(value) if is_number else value or name[0] != "~"
         self.subs.update(self.tensors(values, self.rddl.action_fluents))
 
     def allows(self, action):
@@ -195,6 +197,28 @@ def hold_actions(problem, reference, state, rng):
             is_legal = reference.allows(action)
             if is_whole or frozenset(action) in known:
                 assert (frozenset(action) in known) == is_legal, (state, action)
+
+
+def hold_real_actions(problem, reference, state, rng):
+    """The corners and some points are legal. Just outside a corner, both agree on what is."""
+    size = problem.action_dimensions()
+    for point in (np.zeros(size), np.ones(size), *rng.random((4, size))):
+        action = problem.action_at(state, point)
+        assert reference.allows(action), (state, action)
+        for place in rng.permutation(len(action))[:4]:
+            name, _, value = action[place].partition("=")
+            if name in {fluent.name for fluent in problem.program.reals.fluents}:
+                moved = f"{name}={float(value) + (2 * point[0] - 1) * 1e-6}"
+                other = (*action[:place], moved, *action[place + 1 :])
+                assert is_legal(problem, state, other) == reference.allows(other), (state, other)
+
+
+def is_legal(problem, state, action):
+    try:
+        problem.find_action(problem.encode(state), action)
+    except InputError:
+        return False
+    return True
 
 
 def hold_step(problem, reference, state, action, stream):
@@ -303,7 +327,9 @@ def hold(name, problem, steps=8):
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
     actions = {setting.lstrip("~").split("=")[0] for setting in problem.program.settings}
-    assert len(problem.initial_state()) + len(actions) == len(reference.places)
+    assert len(problem.initial_state()) + len(actions) + problem.layout.real_count == len(
+        reference.places
+    )
     for episode in range(2):
         stream.restart(episode)
         state = problem.initial_state()
@@ -325,7 +351,8 @@ def hold(name, problem, steps=8):
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)
-                hold_actions(problem, reference, state, rng)
+                hold_legal = hold_real_actions if problem.program.reals else hold_actions
+                hold_legal(problem, reference, state, rng)
                 if "ippc201" in name and hold_step(problem, reference, state, action, stream):
                     weighed += 1
                 else:

@@ -211,8 +211,7 @@ def test_random_programs_with_draws(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(25))
 @pytest.mark.parametrize("reals", [False, True])
 def test_random_programs_on_the_vector_path(tmp_path, seed, reals):
-    in_lanes = [it for it in FUNCTIONS if it[0].startswith(("max", "min", "abs", "sqrt"))]
-    program = RandomProgram(tmp_path, seed, reals=reals, functions=in_lanes if reals else ())
+    program = RandomProgram(tmp_path, seed, reals=reals, functions=FUNCTIONS if reals else ())
     problem, seeds = program.problem, np.arange(32, dtype=np.uint64)
     assert problem.model.has_lanes
     for state in program.states():

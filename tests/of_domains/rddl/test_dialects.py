@@ -213,7 +213,6 @@ def test_invariants_follow_the_simulator_that_a_problem_was_written_for(name, de
     ("parts", "what"),
     [
         ({"pvariables": "seen : {observ-fluent, bool};"}, "partial observation is"),
-        ({"pvariables": "turn : {action-fluent, real, default = 0.0};"}, "continuous actions are"),
         ({"types": "point : <@x : real, @y : real>;"}, "tuples are"),
         ({"types": "point : [two]<? : real>;"}, "tuples are"),
         ({"reward": "(< @a : 1, @b : 2 >)"}, "tuples are"),

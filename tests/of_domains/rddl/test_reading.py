@@ -111,11 +111,6 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
         ("on(?l);\n}", "on(?l);\n reward = 1;}", "line 17: this repeats the section of line 16"),
         ("on(?l);\n}", "on(?l);", "rules.rddl, line 16: the file ends in the middle"),
         ("sum_", "total_", "rules.rddl, line 16: there is no aggregate total"),
-        (
-            "action-fluent, bool, default = false",
-            "action-fluent, real, default = 0.0",
-            "line 8: continuous actions",
-        ),
         ("on(lamp) :", "seen : {observ-fluent, bool}; on(lamp) :", "line 6: partial observation"),
         ("glow = @bright", "glow = @blinding", "first.rddl, line 10: glow must be of type shade"),
         ("on(a);", "on(a) = 3;", "first.rddl, line 10: on must be of type bool, which 3 is not"),
@@ -160,7 +155,7 @@ def test_an_integer_action_needs_bounds(tmp_path):
     ("name", "message"),
     [
         ("SysAdmin_POMDP_ippc2011/1", "partial observation"),
-        ("Reservoir_Continuous/1", "continuous actions"),
+        ("RecSim_ippc2023/5", "too large to ground"),
         ("SysAdmin_MDP_ipc2011/1", "did you mean SysAdmin_MDP_ippc2011"),
         ("SysAdmin_MDP_ippc2011/11", "has no instance 11"),
     ],

@@ -1,0 +1,94 @@
+"""How far planners are from the optimum on a linear system with quadratic costs.
+
+Two carts are coupled by a spring, and each has a force of its own. The Riccati equation gives the
+optimal Q-values, so the regret of each decision is exact, and only their sum is sampled.
+"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchmarks.common import print_row, use_one_core
+from domains import Rddl
+from domains.rddl.language.syntax import Text
+from planners import Agent, Aot, Cem, Recommended, Uct
+
+STEPS = 30
+START = np.array([2.0, 0.0, -1.0, 0.0])  # each cart's position and speed
+A = np.array([[1, 0.5, 0, 0], [-0.1, 1, 0.1, 0], [0, 0, 1, 0.5], [0.1, 0, -0.1, 1]])
+B = np.array([[0, 0], [0.5, 0], [0, 0], [0, 0.5]])
+_STATES, _FORCES = ["x0", "x1", "x2", "x3"], ["u0", "u1"]
+
+
+def linear_system(noise: float) -> Rddl:
+    """Return the system. `noise` is the standard deviation of a normal push on each variable."""
+    declared = [
+        f"{x} : {{state-fluent, real, default = {v}}};" for x, v in zip(_STATES, START, strict=True)
+    ]
+    declared += [f"{u} : {{action-fluent, real, default = 0.0}};" for u in _FORCES]
+    names, push = [*_STATES, *_FORCES], f" + Normal(0, {noise**2})" if noise else ""
+    rules = [
+        f"{x}' = {' + '.join(f'({k}) * {it}' for k, it in zip(row, names, strict=True))}{push};"
+        for x, row in zip(_STATES, np.hstack([A, B]), strict=True)
+    ]
+    text = f"""domain carts {{
+        pvariables {{ {" ".join(declared)} }};
+        cpfs {{ {" ".join(rules)} }};
+        reward = -({" + ".join(f"{it} * {it}" for it in names)});
+        action-preconditions {{ abs[u0] <= 5; abs[u1] <= 5; }};
+    }}
+    instance two {{ domain = carts; horizon = {STEPS}; discount = 1.0; }}"""
+    return Rddl([Text("carts.rddl", text)])
+
+
+def _riccati() -> list[NDArray[np.float64]]:
+    """Return the matrix of the optimal cost to go, by the steps left."""
+    values = [np.zeros((4, 4))]
+    for _ in range(STEPS):
+        p = values[-1]
+        gain = np.linalg.solve(np.eye(2) + B.T @ p @ B, B.T @ p @ A)
+        values.append(np.eye(4) + A.T @ p @ (A - B @ gain))
+    return values
+
+
+def excess_cost(agent: Agent, noise: float, episodes: int, **budget: Any) -> float:
+    """Return the agent's mean cost above the optimum, as a share of the optimum."""
+    problem, values, regret = agent.problem, _riccati(), 0.0
+    for episode in range(episodes):
+        agent.reset(episode)
+        state, rng = problem.initial_state(), np.random.default_rng(episode)
+        for left in range(STEPS, 0, -1):
+            action = agent.decide(state, steps_left=left, **budget).action
+            given = dict(setting.split("=") for setting in action)
+            x = np.array([state[it] for it in _STATES])
+            u = np.array([float(given.get(it, 0)) for it in _FORCES])
+            after = A @ x + B @ u
+            regret += x @ x + u @ u + after @ values[left - 1] @ after - x @ values[left] @ x
+            state = problem.sample(state, action, rng)[0]
+    optimum = START @ values[-1] @ START + noise**2 * sum(map(np.trace, values[:-1]))
+    return float(regret / episodes / optimum)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--window", type=float, default=0.01, help="in seconds")
+    parser.add_argument("--episodes", type=int, default=10)
+    options = parser.parse_args()
+    use_one_core()
+    planners = {
+        "recommended": Recommended(),
+        "cem": Cem(),
+        "uct_widening": Uct(widen_actions=0.4, widen_outcomes=0.2),
+        "aot_random": Aot(),
+    }
+    print_row(["% above the optimum", *planners])
+    for noise in (0.0, 0.1):
+        agents = [Agent(linear_system(noise), planner) for planner in planners.values()]
+        shares = [excess_cost(it, noise, options.episodes, window=options.window) for it in agents]
+        print_row([f"noise {noise}", *(100 * share for share in shares)])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""Continuous actions, which fill a box.
+
+Planners see every box as the unit cube, whose points a model stretches to the bounds of the state
+at hand. So a plan made of points stays legal where bounds move. A continuous action's label is the
+seed of a uniform point, but label 0 is the action at rest: the one nearest to doing nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from domains.compiled.jit import compiled
+from domains.compiled.rng import Rng, mix, word_at
+from domains.compiled.structs import Floats
+from domains.core.errors import InputError, require
+
+AT_REST = 0
+REACH = 10.0  # where a bound is missing, the cube ends so far from the action at rest
+_NO_BOUND = 1e30  # Gymnasium writes the largest float32 for infinity
+_FIRST_DRAWN, _DRAWN = 2, 2**31 - 2  # label 1 is left for a problem's own policy
+
+Vector = NDArray[np.float64]
+
+
+class Cube(NamedTuple):
+    """What a planner knows of a problem's points. Each array has an entry for each coordinate.
+
+    Attributes:
+        rest: The point of the action at rest.
+        least: 0, or minus infinity where the action has no lower bound.
+        most: 1, or infinity where it has no upper bound.
+    """
+
+    rest: Vector
+    least: Vector
+    most: Vector
+
+
+class Box:
+    """The continuous actions of a state: all numbers, or all vectors, between two bounds.
+
+    Args:
+        low: The least value: a number, or a sequence with a number for each coordinate. It may be
+            minus infinity.
+        high: The greatest value, likewise. It may be infinity.
+
+    Raises:
+        InputError: The bounds are not numbers of one shape, or some `low` is above its `high`.
+    """
+
+    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+        try:
+            self.low, self.high = np.broadcast_arrays(np.array(low, float), np.array(high, float))
+        except (TypeError, ValueError):
+            fault = f"a Box needs numbers of one shape, not {low!r:.100} and {high!r:.100}"
+            raise InputError(fault) from None
+        self._bounds = list(zip(self.low.ravel().tolist(), self.high.ravel().tolist(), strict=True))
+        require(self.low.ndim < 2 and self._bounds, "a Box's bounds are numbers, or flat sequences")
+        if not all(np.inf > low <= high > -np.inf for low, high in self._bounds):
+            raise InputError(f"{self!r:.200} is empty")
+
+    def __repr__(self) -> str:
+        return f"Box({self.low.tolist()}, {self.high.tolist()})"
+
+
+def action_at(box: Box, point: list[float] | None) -> Any:
+    """Return the number, or the tuple of numbers, at a point of the cube. None is at rest."""
+    if point is None:
+        values = [min(max(0.0, low), high) for low, high in box._bounds]
+    else:
+        values = [stretched(it, *ends, 0.0) for it, ends in zip(point, box._bounds, strict=True)]
+    return tuple(values) if box.low.ndim else values[0]
+
+
+def action_in(box: Box, given: Any) -> Any:
+    """Return an action in the form of `action_at`, or None if the box does not hold it."""
+    values = np.asarray(given) if np.isscalar(given) or np.iterable(given) else np.array(None)
+    if values.dtype.kind not in "fiu" or values.size != box.low.size or values.ndim > 1:
+        return None
+    if not (np.isfinite(values) & (box.low <= values) & (values <= box.high)).all():
+        return None
+    return tuple(values.astype(float).ravel().tolist()) if box.low.ndim else float(values.item())
+
+
+def cube_of(box: Box, defaults: ArrayLike = 0.0) -> Cube:
+    """Return the cube of a box whose action at rest is the one nearest to `defaults`."""
+    low, high = box.low.ravel(), box.high.ravel()
+    rest = np.clip(defaults, low, high)
+    start, end = np.array([_ends(*it) for it in zip(low, high, rest, strict=True)]).T
+    place = np.divide(rest - start, end - start, out=np.zeros_like(rest), where=start < end)
+    return Cube(place, np.where(start == low, 0.0, -np.inf), np.where(end == high, 1.0, np.inf))
+
+
+@compiled
+def stretched(coordinate: float, low: float, high: float, default: float) -> float:
+    """Return the value at a coordinate. Beyond 0..1 it goes on as far as the bounds allow."""
+    start, end = _ends(low, high, min(max(default, low), high))
+    return min(max(start + coordinate * (end - start), low), high)
+
+
+@compiled
+def _ends(low: float, high: float, rest: float) -> tuple[float, float]:
+    return low if low > -_NO_BOUND else rest - REACH, high if high < _NO_BOUND else rest + REACH
+
+
+@compiled
+def draw_label(rng: Rng) -> int:
+    """Return the label of a uniform point."""
+    return _FIRST_DRAWN + rng.below(_DRAWN)
+
+
+@compiled
+def write_point(label: int, attempt: int, size: int, point: Floats) -> None:
+    """Write a label's point. Later attempts are for a model that rejects the earlier ones."""
+    seed = mix(np.uint64(label))
+    for index in range(size):
+        point[index] = np.int64(word_at(seed, attempt * size + index) >> np.uint64(11)) * 2.0**-53

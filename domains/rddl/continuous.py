@@ -1,0 +1,117 @@
+"""The compiled model of an instance that has real actions.
+
+It never lists outcomes. So it does not work out expected costs either: a sample brings its own.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from domains.compiled.jit import inlined, kernel
+from domains.compiled.pointers import pointer_to, viewed_as
+from domains.compiled.rng import Rng, word_at
+from domains.compiled.structs import Floats, Ints, Words, method
+from domains.core.box import AT_REST, Box, Cube, cube_of, draw_label
+from domains.core.model import HELD
+from domains.rddl.actions import NO_ACTION
+from domains.rddl.calls import run
+from domains.rddl.mixed_actions import MixedActions
+from domains.rddl.model import NO_NOOP, STUCK, RddlModel
+
+_act_in_each_state = RddlModel.act_in_lanes
+
+
+class ContinuousModel(RddlModel):
+    """An instance whose actions are points of a cube. `building.build_model` fills it in."""
+
+    mixed: MixedActions
+    made: Ints  # the action of the last label
+
+    def packed_action(self, state: Any, label: int) -> bytes:
+        _copy_action(self, state, label, action := np.empty_like(self.made))
+        return action.tobytes()
+
+    def cube(self) -> Cube:
+        """Describe the points by the initial state's bounds. A group of settings rests on none."""
+        mixed, groups = self.mixed, np.diff(self.space.group_starts)
+        self.packed_action(self.first, AT_REST)
+        reals = cube_of(Box(*mixed.bounds.reshape(2, -1)), mixed.defaults)
+        of_groups = 0.5 / (groups + 1), np.zeros(len(groups)), np.ones(len(groups))
+        return Cube(*map(np.concatenate, zip(reals, of_groups, strict=True)))
+
+    @method
+    def settings(self, state: Ints, action: int) -> Ints:
+        if action == HELD:
+            return self.held
+        if action == NO_ACTION:
+            self._fail(NO_NOOP, state)
+        if not self.mixed.make(state, action, self.made):
+            self._fail(STUCK, state)
+        return self.made
+
+    @method
+    def is_legal(self, state: Ints, action: Ints) -> bool:
+        return self.mixed.is_legal(state, action)
+
+    @method
+    def action_at(self, state: Ints, point: Floats) -> int:
+        if not self.mixed.make_at(state, point, self.held):
+            self._fail(STUCK, state)
+        return HELD
+
+    @method
+    def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
+        for label in range(self.sample_size):
+            actions[label], costs[label] = label, 0.0
+        return self.sample_size
+
+    @method
+    def random_action(self, state: Ints, rng: Rng) -> int:
+        return draw_label(rng)
+
+    @method
+    def listed_action(self, state: Ints, rng: Rng) -> int:
+        return draw_label(rng)
+
+    @method
+    def noop(self, state: Ints) -> int:
+        return AT_REST if self.mixed.allows_noop(state, self.made) else NO_ACTION
+
+    @method
+    def action_cost(self, state: Ints, action: int) -> float:
+        return 0.0
+
+    @method
+    def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
+        settings = self.settings(state, action)
+        code = run(self.step, state, settings, successor, self.numbers, rng.word())
+        return 0.0 - self._checked(code, state)
+
+    @method
+    def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
+        return self.sample(state, action, rng, successor)
+
+    @method
+    def act_in_lanes(self, seeds: Words, count: int, step: int, costs: Floats) -> bool:
+        if not self.mixed.is_fixed:
+            return _act_in_each_state(self, seeds, count, step, costs)
+        self.lanes.clear_actions()
+        for lane in range(count):
+            self._act_in_lane(lane, self.first, word_at(seeds[lane], step))
+        return True
+
+    @method
+    @inlined
+    def _act_in_lane(self, lane: int, state: Ints, key: Any) -> None:
+        action, first = self._random_settings(state, key), self.space.words
+        self.lanes.write_action(lane, action, key)
+        self.lanes.write_reals(
+            lane, viewed_as(action + first, self.numbers), first, self.mixed.count
+        )
+
+
+@kernel
+def _copy_action(model: ContinuousModel, state: Any, label: int, action: Any) -> None:
+    made = model.settings(pointer_to(state), label)
+    for word in range(len(action)):
+        action[word] = made[word]

@@ -1,0 +1,67 @@
+"""The real actions of an instance: their bounds in each state, and their other constraints."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from domains.rddl.grounded.analysis import transplant
+from domains.rddl.grounded.constraints import conjuncts
+from domains.rddl.grounded.graph import REAL, TRUE, Graph
+from domains.rddl.grounded.nodes import ACTION, STATE
+
+
+class Real(NamedTuple):
+    """A ground action fluent of type real. `low` and `high` are nodes that read only the state."""
+
+    name: str
+    default: float
+    low: int
+    high: int
+
+
+class Reals(NamedTuple):
+    """All the real actions.
+
+    Attributes:
+        fluents: The fluents. A node "action" has its index here as its detail.
+        check: The node that says whether an action meets the constraints that read a real.
+        is_box: Whether every value within the bounds meets them.
+        is_fixed: Whether they, and the bounds, are the same in every state.
+    """
+
+    fluents: list[Real]
+    check: int
+    is_box: bool
+    is_fixed: bool
+
+
+def reals_read(graph: Graph, root: int) -> list[int]:
+    """List the nodes of the real actions that an expression reads."""
+    return [node for node in graph.below([root], ACTION) if graph[node].op == "action"]
+
+
+def split_rules(graph: Graph, fluents: list[Real], rules: Sequence[int]) -> tuple[list[int], Reals]:
+    """Return the conditions that read no real action, and what is known of the others."""
+    parts = [part for rule in rules for part in conjuncts(graph, rule)]
+    mixed = {part for part in parts if reals_read(graph, part)}
+    check, scratch = graph.all(mixed), Graph()
+
+    def within_bounds(number: int, _: list[int]) -> int | None:
+        if graph[number].op != "action":
+            return None
+        fluent = fluents[graph[number].detail]
+        span = graph[fluent.low].low, graph[fluent.high].high
+        return scratch.node("action", REAL, (), graph[number].detail, span, ACTION)
+
+    is_box = transplant(graph, scratch, [check], within_bounds)[check] == TRUE
+    read = [check, *(end for fluent in fluents for end in (fluent.low, fluent.high))]
+    is_fixed = not any(graph[node].reads & STATE for node in read)
+    return [part for part in parts if part not in mixed], Reals(fluents, check, is_box, is_fixed)
+
+
+def ties_reals(graph: Graph, rule: int) -> bool:
+    """Return whether a rule is an equation among several reals, which no drawn action meets."""
+    equations = (part for part in conjuncts(graph, rule) if graph[part].op == "eq")
+    return any(
+        graph[graph[part].args[0]].kind == REAL and len(reals_read(graph, part)) > 1
+        for part in equations
+    )

@@ -1,0 +1,149 @@
+"""The legal actions of an instance that has real ones, as the points of a cube.
+
+A point has a coordinate for each real action, and then one for each group of settings (see
+grounded/constraints.py). A packed action is its settings, and then a word for each real.
+"""
+
+import numpy as np
+
+from domains.compiled.pointers import viewed_as
+from domains.compiled.structs import Floats, Ints, Struct, method
+from domains.core.box import AT_REST, stretched, write_point
+from domains.rddl.actions import Actions, digest
+from domains.rddl.calls import NO_KEY, run
+
+_DRAWS = 32  # of a label's point, before the last is repaired
+_ANCHOR_TRIES = 1024
+_BISECTIONS = 12
+
+
+class MixedActions(Struct):
+    """Makes the action of a label or of a point. A method that returns False found no legal one."""
+
+    space: Actions  # the settings
+    write_bounds: int  # two routines
+    check: int
+    is_box: bool
+    is_fixed: bool  # the same actions are legal in every state, and those have been prepared
+    count: int  # of the reals
+    size: int  # of a point
+    words: int  # of a packed action
+    defaults: Floats
+    bounds: Floats  # all the lower ones, and then all the upper ones
+    point: Floats
+    wanted: Floats
+    anchor: Floats
+
+    @method
+    def prepare(self, state: Ints) -> None:
+        if not self.is_fixed:
+            self.space.prepare(state)
+            run(self.write_bounds, state, state, state, self.bounds, NO_KEY)
+
+    @method
+    def is_legal(self, state: Ints, action: Ints) -> bool:
+        return self.space.is_legal(state, action) and self._passes(state, action)
+
+    @method
+    def allows_noop(self, state: Ints, action: Ints) -> bool:
+        """Make noop, and return whether it is legal."""
+        for word in range(self.space.words):
+            action[word] = 0
+        for index in range(self.count):
+            self._reals(action)[index] = self.defaults[index]
+        return self.is_legal(state, action)
+
+    @method
+    def make(self, state: Ints, label: int, action: Ints) -> bool:
+        """Make a label's action. Drawing again keeps it uniform among the legal ones."""
+        self.prepare(state)
+        if label == AT_REST:
+            for index in range(self.size):
+                self.point[index] = 0.0
+            has_settings = self._place(self.point, action)
+            self._put_at_rest(action)
+            return (has_settings and self._passes(state, action)) or self._repair(state, action)
+        for attempt in range(_DRAWS):
+            write_point(label, attempt, self.size, self.point)
+            if self._place(self.point, action) and (self.is_box or self._passes(state, action)):
+                return True
+        return self._repair(state, action)
+
+    @method
+    def make_at(self, state: Ints, point: Floats, action: Ints) -> bool:
+        """Make a point's action, or a legal one near it."""
+        self.prepare(state)
+        if self._place(point, action) and (self.is_box or self._passes(state, action)):
+            return True
+        return self._repair(state, action)
+
+    @method
+    def _reals(self, action: Ints) -> Floats:
+        return viewed_as(action + self.space.words, self.bounds)
+
+    @method
+    def _passes(self, state: Ints, action: Ints) -> bool:
+        return bool(run(self.check, state, action, state, self.bounds, NO_KEY))
+
+    @method
+    def _place(self, point: Floats, action: Ints) -> bool:
+        """Write a point's action, and return whether its settings alone are legal."""
+        reals, space, count = self._reals(action), self.space, self.count
+        lows, highs, defaults = self.bounds, self.bounds + count, self.defaults
+        for index in range(count):
+            reals[index] = stretched(point[index], lows[index], highs[index], defaults[index])
+        if self.size == count:
+            return space.budget >= 0
+        is_legal = space.make_at(point + count)
+        for word in range(space.words):
+            action[word] = space.action[word]
+        return is_legal
+
+    @method
+    def _put_at_rest(self, action: Ints) -> None:
+        for index in range(self.count):
+            low, high = self.bounds[index], self.bounds[self.count + index]
+            self._reals(action)[index] = min(max(self.defaults[index], low), high)
+
+    @method
+    def _repair(self, state: Ints, action: Ints) -> bool:
+        """Go from a legal action toward this one, and then take over single values that fit."""
+        reals, wanted, anchor, count = self._reals(action), self.wanted, self.anchor, self.count
+        first = np.int64(digest(action, self.words) >> np.uint64(1))  # so that none is favoured
+        for index in range(count):
+            wanted[index] = reals[index]
+        if not self._find_anchor(state, action):
+            return False
+        for index in range(count):
+            anchor[index] = reals[index]
+        reached, stride = 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            stride /= 2
+            self._go_between(reals, reached + stride)
+            reached += stride if self._passes(state, action) else 0.0
+        self._go_between(reals, reached)
+        for turn in range(count):
+            index = (first % count + turn) % count
+            kept, reals[index] = reals[index], wanted[index]
+            if not self._passes(state, action):
+                reals[index] = kept
+        return True
+
+    @method
+    def _go_between(self, reals: Floats, share: float) -> None:
+        for index in range(self.count):
+            reals[index] = self.anchor[index] + share * (self.wanted[index] - self.anchor[index])
+
+    @method
+    def _find_anchor(self, state: Ints, action: Ints) -> bool:
+        """Make some legal action: at rest, or noop, or in a corner, or else anywhere."""
+        self._put_at_rest(action)
+        if self.is_legal(state, action) or self.allows_noop(state, action):
+            return True
+        for attempt in range(_ANCHOR_TRIES):
+            write_point(AT_REST, attempt, self.size, self.point)
+            for index in range(self.count if attempt % 4 < 2 else 0):
+                self.point[index] = attempt % 4
+            if self._place(self.point, action) and self._passes(state, action):
+                return True
+        return False
