@@ -19,6 +19,7 @@ from domains.rddl.language.files import repository_file
 from domains.rddl.problem import Rddl
 from domains.rddl.states import State
 from planners import Agent, Uct
+from planners.outside.agent_host import their_name
 
 DOMAINS = {
     "ippc2011": "CooperativeRecon CrossingTraffic Elevators GameOfLife Navigation SkillTeaching "
@@ -27,6 +28,8 @@ DOMAINS = {
 }
 PROBLEMS = [f"{name}_MDP_{year}" for year, names in DOMAINS.items() for name in names.split()]
 INSTANCES = [f"{problem}/{number}" for problem in PROBLEMS for number in (1, 5, 10)]
+CONTINUOUS = "HVAC MarsRover MountainCar PowerGen RaceCar Reservoir UAV"
+OF_2023 = [f"{name}_ippc2023/{number}" for name in CONTINUOUS.split() for number in (1, 3, 5)]
 WINDOW, ROUNDS = 0.1, 2
 SECONDS = 0.1
 
@@ -45,11 +48,10 @@ def random_steps(problem: Rddl, batch: int) -> float:
     seeds = np.random.default_rng(0).bit_generator.random_raw(1024)
     arguments = problem.model, states, seeds, np.empty(len(seeds)), batch, problem.horizon
     _play(*arguments)
-    steps, started = 0, time.perf_counter()
+    before, started = problem.model.sample_count, time.perf_counter()
     while time.perf_counter() - started < SECONDS:
         _play(*arguments)
-        steps += len(seeds) * problem.horizon
-    return steps / (time.perf_counter() - started)
+    return (problem.model.sample_count - before) / (time.perf_counter() - started)
 
 
 def uct_rates(problem: Rddl, state: State, leaf_rollouts: int) -> tuple[float, float]:
@@ -66,15 +68,17 @@ def gym_steps(name: str, problem: Rddl) -> float:
     path, rng = repository_file(name), np.random.default_rng(0)
     gym = importlib.import_module("pyRDDLGym")
     environment = gym.RDDLEnv(str(path.with_name("domain.rddl")), str(path))
-    legal = problem.actions(problem.initial_state())
+    legal, source = problem.actions(problem.initial_state()), problem.source()
     steps, seconds = 0, 0.0
     while seconds < 2 * SECONDS:
         environment.reset(seed=steps)
         for index in rng.integers(len(legal), size=problem.horizon):
-            names = (n.replace("(", "___").replace(",", "__").rstrip(")") for n in legal[index])
-            action, started = dict.fromkeys(names, True), time.perf_counter()
-            environment.step(action)
+            action = {their_name(k): it for k, it in source.action_values(legal[index]).items()}
+            started = time.perf_counter()
+            has_ended = any(environment.step(action)[2:4])
             steps, seconds = steps + 1, seconds + time.perf_counter() - started
+            if has_ended:
+                break
     return steps / seconds
 
 
@@ -102,11 +106,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prost", type=Path, help="a checkout of PROST, built for release")
     parser.add_argument("instances", nargs="*", help="by default, all 36")
+    parser.add_argument("--continuous", action="store_true", help="2023's instances 1, 3 and 5")
     options = parser.parse_args()
     use_one_core()
     warnings.simplefilter("ignore")
     rows: list[dict[str, float]] = []
-    for name in options.instances or INSTANCES:
+    for name in options.instances or (OF_2023 if options.continuous else INSTANCES):
         rows.append(measure(name, options.prost))
         if len(rows) == 1:
             print_row(["instance", *rows[0]])

@@ -80,12 +80,14 @@ def main() -> None:
     planners = {
         "recommended": Recommended(),
         "cem": Cem(),
-        "uct_widening": Uct(widen_actions=0.4, widen_outcomes=0.2),
-        "aot_random": Aot(),
+        "cem, horizon 8": Cem(horizon=8),
+        "uct_widening, horizon 8": Uct(horizon=8, widen_actions=0.4, widen_outcomes=0.2),
+        "aot_random, horizon 8": Aot(horizon=8),
     }
     print_row(["% above the optimum", *planners])
     for noise in (0.0, 0.1):
-        agents = [Agent(linear_system(noise), planner) for planner in planners.values()]
+        limit = STEPS * options.window  # what `recommended` allows itself in a sweep
+        agents = [Agent(linear_system(noise), it, setup_limit=limit) for it in planners.values()]
         shares = [excess_cost(it, noise, options.episodes, window=options.window) for it in agents]
         print_row([f"noise {noise}", *(100 * share for share in shares)])
 

@@ -10,7 +10,7 @@ spec:
   securityContext: {runAsNonRoot: true, runAsUser: 1000}
   containers:
     - name: reader
-      image: mdp-runner:2.2.0
+      image: mdp-runner:2.3.0
       args: [sleep, "3600"]
       volumeMounts:
         - {name: outputs, mountPath: /outputs, readOnly: true}

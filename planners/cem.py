@@ -2,7 +2,7 @@
 
 A plan is a point of the unit cube for each step ahead. Each generation draws plans around a mean,
 simulates them, and fits the mean and the spread to the best few, the elites. The best plan's first
-action is played, and the rest of it starts the next decision.
+action is played, or the mean's if steps are random. The rest of it starts the next decision.
 
 Sources: Rubinstein (1999) for the method; Pinneri et al., *Sample-efficient Cross-Entropy Method
 for Real-time Planning* (CoRL 2020), for correlated noise and kept elites.
@@ -29,7 +29,8 @@ from planners.core.setup import Setup
 
 _LEAST_GENERATIONS = 8  # under a small budget, generations shrink so that this many fit
 _LEAST_POPULATION = 6
-_SMALLEST_SCALE = 1 / 64
+_LEAST_SPREAD = 1 / 64  # of the usual one
+_WIDE_SHARE = 1 / 8  # of the plans have the first spread, lest the search settle too soon
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +55,11 @@ class Cem(SearchPlanner):
     base = "random"
     population: int = field(default=32, metadata={"least": 2, "most": 10_000})
     elites: float = field(default=0.2, metadata={"most": 1})
-    spread: float = 0.5
-    smoothing: float = field(default=0.3, metadata={"most": 1})
+    spread: float = 0.25
+    smoothing: float = field(default=0.2, metadata={"most": 1})
     correlated: bool = True
     keep_elites: bool = True
-    scenarios: int = field(default=4, metadata={"most": 1000})
+    scenarios: int = field(default=1, metadata={"most": 1000})
     warm_start: bool = True
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
@@ -77,7 +78,7 @@ class CemContext(Struct):
 
     population: int
     elite_share: float
-    first_spread: float
+    usual_spread: float
     smoothing: float
     correlated: bool
     keep_elites: bool
@@ -92,6 +93,7 @@ class CemContext(Struct):
     depth: int  # the steps of a plan in this decision
     room: int  # for one plan
     mean: Floats
+    first_spread: Floats  # these two by coordinate
     spread: Floats
     plans: Floats
     costs: Floats  # by plan
@@ -100,6 +102,7 @@ class CemContext(Struct):
     best_cost: float  # infinite until a plan has been simulated in this decision
     is_random: bool  # the same plan has been seen to have two costs
     scenarios: Words
+    scales: Floats
     noise: Floats
     states: Ints  # two
 
@@ -108,7 +111,7 @@ class CemContext(Struct):
         super().__init__(
             population=planner.population,
             elite_share=planner.elites,
-            first_spread=planner.spread,
+            usual_spread=planner.spread,
             smoothing=planner.smoothing,
             correlated=planner.correlated,
             keep_elites=planner.keep_elites,
@@ -117,12 +120,15 @@ class CemContext(Struct):
             size=len(cube.rest),
             **cube._asdict(),
             room=room,
-            **{name: np.zeros(room) for name in ("mean", "spread", "best")},
+            mean=np.zeros(room),
+            best=np.zeros(room),
             plans=np.zeros(room * planner.population),
             costs=np.zeros(planner.population),
             order=np.arange(planner.population),
             scenarios=np.zeros(max(1, planner.scenarios)),
-            noise=np.zeros(len(cube.rest)),
+            **{
+                it: np.zeros_like(cube.rest) for it in ("first_spread", "spread", "scales", "noise")
+            },
             states=np.zeros(2 * policy.model.WORDS),
         )
 
@@ -132,12 +138,14 @@ def cem(model: Model, search: Search, context: CemContext) -> None:
     _move_plan_on(search, context)
     start_search(model, search)
     _probe(model, search, context)
-    kept = 0
+    kept = generations = 0
     while search.budget.has_iterations():
         count = _play_generation(model, search, context, kept)
         elites = max(1, round(context.elite_share * count))
-        _follow(context, context.order[0])
         _fit(context, elites)
+        if context.is_random:  # the best plan was lucky, so follow the average of the later means
+            _follow(context, context.mean, 3.0 / (generations + 3.0))
+            context.best_cost, generations = context.costs[context.order[0]], generations + 1
         search.budget.count_work(elites * context.depth // 8)
         kept = min(elites, count // 2) if context.keep_elites else 0
 
@@ -169,7 +177,10 @@ def _move_plan_on(search: Search, context: CemContext) -> None:
             best[index] = best[index + size]
         elif index >= known:
             best[index] = best[index - size]
-        context.mean[index], context.spread[index] = best[index], context.first_spread
+        context.mean[index] = best[index]
+    for axis in range(size):  # without a bound, a plan may have gone far outside the cube
+        spread = context.usual_spread * max(1.0, abs(best[axis]))
+        context.first_spread[axis] = context.spread[axis] = spread
     for plan in range(context.population):
         context.order[plan] = plan
 
@@ -195,8 +206,10 @@ def _play_generation(model: Model, search: Search, context: CemContext, kept: in
     while count < min(context.population, max(affordable, _LEAST_POPULATION, kept + 2)):
         number = order[count]
         plan, total = context.plans + number * context.room, 0.0
-        if count >= kept:
-            _draw_plan(search.rng, context, plan, count > kept)
+        if count > kept:
+            _draw_plan(search.rng, context, plan)
+        for index in range(context.depth * context.size if count == kept else 0):
+            plan[index] = context.mean[index]
         for index in range(scenarios):
             if not budget.has_iterations():
                 raise BudgetSpentError
@@ -207,32 +220,35 @@ def _play_generation(model: Model, search: Search, context: CemContext, kept: in
         while place and costs[number] < costs[order[place - 1]]:
             order[place], place = order[place - 1], place - 1
         order[place], count = number, count + 1
-        if not context.is_random:
-            _follow(context, number)
+        if not context.is_random and costs[number] < context.best_cost:
+            context.best_cost = costs[number]
+            _follow(context, plan, 1.0)
     return count
 
 
 @compiled
-def _follow(context: CemContext, number: int) -> None:
-    """Make a plan the one to follow, unless a better one is known for certain."""
-    if context.is_random or context.costs[number] < context.best_cost:
-        plan, context.best_cost = context.plans + number * context.room, context.costs[number]
-        for index in range(context.depth * context.size):
-            context.best[index] = plan[index]
+def _follow(context: CemContext, plan: Floats, weight: float) -> None:
+    """Move the plan to follow toward another."""
+    best = context.best
+    for index in range(context.depth * context.size):
+        best[index] = weight * plan[index] + (1.0 - weight) * best[index]
 
 
 @compiled
-def _draw_plan(rng: Rng, context: CemContext, plan: Floats, is_noisy: bool) -> None:
-    """Write the mean plus noise, whose size and whose time scale are drawn too."""
-    noise, size, mean, spread = context.noise, context.size, context.mean, context.spread
-    scale = _SMALLEST_SCALE ** (rng.uniform() ** 2) if is_noisy else 0.0
+def _draw_plan(rng: Rng, context: CemContext, plan: Floats) -> None:
+    """Write the mean plus noise. Which coordinates move, and how smoothly, is drawn too."""
+    noise, size, mean, scales = context.noise, context.size, context.mean, context.scales
+    spread = context.first_spread if rng.uniform() < _WIDE_SHARE else context.spread
+    share, surely = min(1.0, float(size) ** (1.0 - 2.0 * rng.uniform())), rng.below(size)
+    for axis in range(size):
+        scales[axis] = spread[axis] if axis == surely or rng.uniform() < share else 0.0
     memory = 1.0 - float(context.depth) ** -rng.uniform() if context.correlated else 0.0
     seed, old, new = rng.word(), 0.0, 1.0
     for first in range(0, context.depth * size, size):
         for axis in range(size):
             index = first + axis
             noise[axis] = old * noise[axis] + new * _nearly_normal(word_at(seed, index))
-            value = mean[index] + scale * spread[index] * noise[axis]
+            value = mean[index] + scales[axis] * noise[axis]
             plan[index] = min(max(value, context.least[axis]), context.most[axis])
         old, new = memory, math.sqrt(1.0 - memory * memory)
 
@@ -247,16 +263,22 @@ def _nearly_normal(word: Word) -> float:
 
 @compiled
 def _fit(context: CemContext, elites: int) -> None:
-    plans, order, room, old = context.plans, context.order, context.room, context.smoothing
-    for index in range(context.depth * context.size):
-        total = squares = 0.0
-        for place in range(elites):
-            offset = plans[order[place] * room + index] - context.mean[index]
-            total, squares = total + offset, squares + offset * offset
-        context.mean[index] += (1.0 - old) * total / elites
-        # Measured from the old mean, the spread stays wide for as long as the mean moves.
-        spread = math.sqrt(squares / elites)
-        context.spread[index] = old * context.spread[index] + (1.0 - old) * spread
+    """Fit each coordinate to the elites that moved it. All steps share one spread.
+
+    That is measured from the old mean, so it stays wide for as long as the mean is on its way.
+    """
+    plans, order, room, new = context.plans, context.order, context.room, 1.0 - context.smoothing
+    for axis in range(context.size):
+        squares, moves = 0.0, 0
+        for index in range(axis, context.depth * context.size, context.size):
+            total, moved = 0.0, 0
+            for place in range(elites):
+                offset = plans[order[place] * room + index] - context.mean[index]
+                total, squares, moved = total + offset, squares + offset**2, moved + (offset != 0)
+            context.mean[index] += new * total / max(1, moved)
+            moves += moved
+        fitted = max(math.sqrt(squares / max(1, moves)), _LEAST_SPREAD * context.usual_spread)
+        context.spread[axis] += new * (fitted - context.spread[axis])
 
 
 @compiled

@@ -10,8 +10,6 @@ groups:
       - CooperativeRecon_ippc2018/8
       - Manufacturer_ippc2018/2 # PROST does not get past its parser on 4 and 8
       - Manufacturer_ippc2018/6
-      - ${planner.prost.home}/testbed/benchmarks/red-finned-blue-eye-2018/red-finned-blue-eye_inst_mdp__04.rddl
-      - ${planner.prost.home}/testbed/benchmarks/red-finned-blue-eye-2018/red-finned-blue-eye_inst_mdp__08.rddl
     planners: [noop, random, recommended, {name: prost, setup_limit: null}]
   - instances: # noop is illegal in these
       - ChromaticDice_ippc2018/4
@@ -22,6 +20,8 @@ groups:
       - ${planner.prost.home}/testbed/benchmarks/push-your-luck-2018/push-your-luck_inst_mdp__08.rddl
       - ${planner.prost.home}/testbed/benchmarks/wildlife-preserve-2018/wildlife-preserve_inst_mdp__04.rddl
       - ${planner.prost.home}/testbed/benchmarks/wildlife-preserve-2018/wildlife-preserve_inst_mdp__08.rddl
+      - ${planner.prost.home}/testbed/benchmarks/red-finned-blue-eye-2018/red-finned-blue-eye_inst_mdp__04.rddl
+      - ${planner.prost.home}/testbed/benchmarks/red-finned-blue-eye-2018/red-finned-blue-eye_inst_mdp__08.rddl
     planners: [random, recommended, {name: prost, setup_limit: null}]
 windows: [100ms]
 setup_limit: 1s

@@ -18,6 +18,7 @@ from domains.core.errors import InputError, require
 AT_REST = 0
 REACH = 10.0  # where a bound is missing, the cube ends so far from the action at rest
 _NO_BOUND = 1e30  # Gymnasium writes the largest float32 for infinity
+_ROUNDING = 5e-7
 _FIRST_DRAWN, _DRAWN = 2, 2**31 - 2  # label 1 is left for a problem's own policy
 
 Vector = NDArray[np.float64]
@@ -78,9 +79,11 @@ def action_in(box: Box, given: Any) -> Any:
     values = np.asarray(given) if np.isscalar(given) or np.iterable(given) else np.array(None)
     if values.dtype.kind not in "fiu" or values.size != box.low.size or values.ndim > 1:
         return None
-    if not (np.isfinite(values) & (box.low <= values) & (values <= box.high)).all():
+    pairs = zip(values.astype(float).ravel().tolist(), box._bounds, strict=True)
+    action = tuple(snapped(value, *ends) for value, ends in pairs)
+    if not (np.isfinite(action) & (box.low <= action) & (action <= box.high)).all():
         return None
-    return tuple(values.astype(float).ravel().tolist()) if box.low.ndim else float(values.item())
+    return action if box.low.ndim else action[0]
 
 
 def cube_of(box: Box, defaults: ArrayLike = 0.0) -> Cube:
@@ -97,6 +100,14 @@ def stretched(coordinate: float, low: float, high: float, default: float) -> flo
     """Return the value at a coordinate. Beyond 0..1 it goes on as far as the bounds allow."""
     start, end = _ends(low, high, min(max(default, low), high))
     return min(max(start + coordinate * (end - start), low), high)
+
+
+@compiled
+def snapped(value: float, low: float, high: float) -> float:
+    """Put a value on a bound if it is beyond that only by the rounding of a float32."""
+    size = max(abs(low) if low > -_NO_BOUND else 0.0, abs(high) if high < _NO_BOUND else 0.0)
+    inside = min(max(value, low), high)
+    return inside if abs(value - inside) <= _ROUNDING * size else value
 
 
 @compiled

@@ -50,8 +50,9 @@ class ContinuousModel(RddlModel):
         return self.made
 
     @method
-    def is_legal(self, state: Ints, action: Ints) -> bool:
-        return self.mixed.is_legal(state, action)
+    def allows_held(self, state: Ints) -> bool:
+        self.mixed.snap(state, self.held)
+        return self.mixed.is_legal(state, self.held)
 
     @method
     def action_at(self, state: Ints, point: Floats) -> int:

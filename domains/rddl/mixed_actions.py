@@ -8,7 +8,7 @@ import numpy as np
 
 from domains.compiled.pointers import viewed_as
 from domains.compiled.structs import Floats, Ints, Struct, method
-from domains.core.box import AT_REST, stretched, write_point
+from domains.core.box import AT_REST, snapped, stretched, write_point
 from domains.rddl.actions import Actions, digest
 from domains.rddl.calls import NO_KEY, run
 
@@ -43,6 +43,14 @@ class MixedActions(Struct):
     @method
     def is_legal(self, state: Ints, action: Ints) -> bool:
         return self.space.is_legal(state, action) and self._passes(state, action)
+
+    @method
+    def snap(self, state: Ints, action: Ints) -> None:
+        """Undo the rounding by which a planner's values may have passed their bounds."""
+        self.prepare(state)
+        reals, lows, highs = self._reals(action), self.bounds, self.bounds + self.count
+        for index in range(self.count):
+            reals[index] = snapped(reals[index], lows[index], highs[index])
 
     @method
     def allows_noop(self, state: Ints, action: Ints) -> bool:

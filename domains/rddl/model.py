@@ -122,8 +122,8 @@ class RddlModel(Model):
         return self.space.action
 
     @method
-    def is_legal(self, state: Ints, action: Ints) -> bool:
-        return self.space.is_legal(state, action)
+    def allows_held(self, state: Ints) -> bool:
+        return self.space.is_legal(state, self.held)
 
     @method
     def start(self, state: Ints) -> bool:

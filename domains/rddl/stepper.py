@@ -65,7 +65,7 @@ class Stepper(Struct):
     @method
     def expected_cost(self) -> float:
         model, state = self.model, self.state
-        if model.status(state) != PLAYING or not model.is_legal(state, model.held):
+        if model.status(state) != PLAYING or not model.allows_held(state):
             return math.nan
         return model.action_cost(state, HELD)
 
@@ -76,7 +76,7 @@ class ContinuousStepper(Stepper):
     model: ContinuousModel
 
     def label(self, state: bytes, action: bytes) -> int:
-        self._action[:] = action
+        self.cost(state, action)  # holds the action
         return HELD
 
     def mean_cost(self, state: bytes, action: bytes) -> float:

@@ -75,6 +75,8 @@ class Host:
         settings, limit = self._start["jaxplan"], self._start["setup_limit"]
         planning, _, training = jaxplan.load_config(settings["config"])
         planning.pop("dashboard", None)  # it would listen on the network
+        if rate := settings["learning_rate"]:
+            planning.setdefault("optimizer_kwargs", {})["learning_rate"] = rate
         planner = jaxplan.JaxBackpropPlanner(rddl=self._env.model, **planning)
         training |= {"key": jax.random.PRNGKey(seed), "print_progress": False}
         if settings["method"] == "replan":

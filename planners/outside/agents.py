@@ -111,11 +111,13 @@ class JaxPlan(_Hosted):
         config: A file of JaxPlan's settings, or the name of one that comes with it. By default
             it is JaxPlan's own default for the method.
         train_s: The seconds of training. `setup_limit` can shorten them.
+        learning_rate: Replaces the one in `config`.
     """
 
     method: str = "slp"
     config: str | None = None
     train_s: float = 10.0
+    learning_rate: float | None = None
     setup_timeout_s: float = 600.0
 
     packages = ("pyRDDLGym-jax", "pyRDDLGym")
@@ -130,6 +132,8 @@ class JaxPlan(_Hosted):
         choices = ", ".join(_JAXPLAN_METHODS)
         require(self.method in _JAXPLAN_METHODS, f"method must be one of {choices}")
         self._require_positive("train_s")
+        if self.learning_rate is not None:
+            self._require_positive("learning_rate")
         vars(self)["setup_timeout_s"] += self.train_s
 
     def missing(self) -> str | None:
@@ -144,7 +148,7 @@ class JaxPlan(_Hosted):
         return f"pyRDDLGym-jax {version('pyRDDLGym-jax')}, {self._config_file().name}"
 
     def instructions(self) -> dict[str, Any]:
-        settings = {"method": self.method, "train_s": self.train_s}
+        settings = {name: vars(self)[name] for name in ("method", "train_s", "learning_rate")}
         return {"jaxplan": {"config": str(self._config_file()), **settings}}
 
     def _config_file(self) -> Path:

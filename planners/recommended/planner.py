@@ -17,11 +17,12 @@ from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Base, ReusingPlanner, SearchPlanner
 from planners.core.policy import Policy
 from planners.core.setup import Setup, or_windows, share_of
-from planners.recommended.race import rival_wins
+from planners.recommended.race import best_horizon, rival_wins
 from planners.rolling import RollingPlan
 from planners.uct import Uct
 
 _TRAINING_SHARE = 0.7  # of the set-up that solving leaves. The race has the rest
+_HORIZONS = (8, 24)  # that race the problem's own, with continuous actions
 _ALWAYS_USED = {"solver_mb", "training", "practice"}
 
 
@@ -34,6 +35,8 @@ class Recommended(ReusingPlanner):
     problem allows that, and is else `RollingPlan`. The rival is played if it does clearly better
     in simulated episodes. The options of `Aot` are passed on. An option that was set, and that
     the chosen planner does not use, is named in a note.
+
+    With continuous actions it plays `Cem`, and races some horizons instead.
 
     Under a time window with no set-up limit, it allows itself `max_steps` windows of set-up, and
     at most 10 seconds.
@@ -62,6 +65,8 @@ class Recommended(ReusingPlanner):
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         setup = or_windows(setup, problem.max_steps)
+        if Feature.CONTINUOUS in problem.features():
+            return self._continuous_policy(problem, setup)
         search, rival = self._searches_for(problem, setup)
         policy = search.policy(problem, setup)
         if rival:
@@ -72,13 +77,24 @@ class Recommended(ReusingPlanner):
         self._note_unused(policy, type(search).__name__, search)
         return policy
 
+    def _continuous_policy(self, problem: Problem, setup: Setup) -> Policy:
+        """Set CEM up. Its horizon matters most, so where steps are quick a race chooses that."""
+        horizons = [self.horizon]
+        if self.training and not self.horizon and Feature.FACTORED in problem.features():
+            horizons = [*(it for it in _HORIZONS if it < problem.horizon), problem.horizon]
+        policies = [self._as(Cem, horizon=it).policy(problem, setup) for it in horizons]
+        place = best_horizon(policies, setup) if len(horizons) > 1 else 0
+        if len(horizons) > 1:
+            note = f"chose Cem with a horizon of {horizons[place]} by a race during set-up"
+            policies[place].add_note(note)
+        self._note_unused(policies[place], "Cem", self._as(Cem))
+        return policies[place]
+
     def _searches_for(
         self, problem: Problem, setup: Setup
     ) -> tuple[SearchPlanner, SearchPlanner | None]:
         """Return the first search and its rival. Neither races if it ignores an option."""
         features = problem.features()
-        if Feature.CONTINUOUS in features:
-            return self._as(Cem), None
         kind: type[SearchPlanner] = Uct
         if Feature.FIXED_ACTIONS in features:
             kind = RollingPlan

@@ -1,4 +1,4 @@
-"""Choosing between two policies during set-up, by their costs in the same simulated episodes."""
+"""Choosing between policies during set-up, by their costs in the same simulated episodes."""
 
 from contextlib import suppress
 
@@ -8,15 +8,17 @@ from numpy.typing import NDArray
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
 from domains.core.features import Feature
+from domains.core.problem import Problem
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Policy
 from planners.core.setup import Setup, SetupLimitError
 from planners.direct import Direct
 
-_EPISODES, _MOST_EPISODES = 8, 24  # the windows are sized for the first number
+_EPISODES, _MOST_EPISODES = 16, 24  # windows are sized for the first number, of all the searches
 _SEEDS = [seed_for("race", number) for number in range(_MOST_EPISODES)]
-_SAMPLES = 1000  # for each decision, where the set-up has no limit
+# Where the set-up has no limit: the samples of a decision, and the episodes of each search
+_OF_RIVALS, _OF_HORIZONS = (1000, _MOST_EPISODES), (5000, 3)
 
 # The race's windows are far shorter than the real ones, which favours what was learnt beforehand.
 _MARGIN = 0.25
@@ -30,7 +32,7 @@ def rival_wins(first: Policy, rival: Policy, setup: Setup, *, learns: bool) -> b
     doing nothing. The lead of any other rival must be statistically significant.
     """
     problem = first.problem
-    costs = _play([first, rival, Direct().policy(problem, setup)], setup)
+    costs = _play([first, rival, Direct().policy(problem, setup)], setup, *_OF_RIVALS)
     if len(costs) < 2:
         return False
     leads, gains = costs[:, 0] - costs[:, 1], costs[:, 2] - costs[:, 1]
@@ -38,21 +40,38 @@ def rival_wins(first: Policy, rival: Policy, setup: Setup, *, learns: bool) -> b
     if not learns:
         error = leads.std(ddof=1) / len(leads) ** 0.5
         return is_ahead and bool(leads.mean() > _STANDARD_ERRORS * error)
-    if not is_ahead and Feature.NOOP in problem.features():
+    return is_ahead or _gains_nothing(problem, costs[:, 0], setup)
+
+
+def best_horizon(policies: list[Policy], setup: Setup) -> int:
+    """Return the place of the best of some policies, which are in the order of their horizons.
+
+    If none is better than doing nothing, rewards must lie far ahead, and the last is chosen.
+    """
+    costs, last = _play(policies, setup, *_OF_HORIZONS), len(policies) - 1
+    if not len(costs):
+        return last // 2
+    best = last - int(costs.mean(axis=0)[::-1].argmin())
+    return last if _gains_nothing(policies[0].problem, costs[:, best], setup) else best
+
+
+def _gains_nothing(problem: Problem, costs: NDArray[np.float64], setup: Setup) -> bool:
+    """Return whether doing nothing is at least as good as the costs of the first episodes."""
+    if Feature.NOOP in problem.features():
         with suppress(InputError):  # doing nothing may be illegal
             idle = Direct(base="noop").policy(problem, setup)
             idle_cost = sum(play_episode(idle, seed).cost for seed in _SEEDS[: len(costs)])
-            return bool(idle_cost <= sum(costs[:, 0]))
-    return is_ahead
+            return bool(idle_cost <= sum(costs))
+    return False
 
 
-def _play(policies: list[Policy], setup: Setup) -> NDArray[np.float64]:
-    """Return a row of costs for each episode. Windows are so short that two searches fit in."""
-    budget, episodes, costs = DecisionBudget(samples=_SAMPLES), _MOST_EPISODES, []
+def _play(policies: list[Policy], setup: Setup, samples: int, episodes: int) -> NDArray[np.float64]:
+    """Return a row of costs for each episode. Windows are so short that the searches fit in."""
+    budget, costs = DecisionBudget(samples=samples), []
     if setup.limit_s is not None:
-        window_s = setup.time_left() / (2 * _EPISODES * policies[0].problem.max_steps)
+        window_s = setup.time_left() / (_EPISODES * policies[0].problem.max_steps)
         budget = DecisionBudget(window_s=min(window_s, setup.window_s or window_s))
-        episodes *= window_s > 0
+        episodes = _MOST_EPISODES if window_s > 0 else 0
     with suppress(SetupLimitError):
         for seed in _SEEDS[:episodes]:
             played = (

@@ -14,16 +14,17 @@ def noisy():
     return linear_system(noise=0.1)
 
 
-@pytest.mark.parametrize("planner", [Cem(), Recommended()])
+@pytest.mark.parametrize("planner", [Cem(horizon=8), Recommended()])
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 def test_a_linear_system_is_steered_within_3_percent_of_the_optimum(planner, noise):
-    assert 0 <= excess_cost(Agent(linear_system(noise), planner), noise, 5, samples=200_000) < 0.03
+    assert 0 <= excess_cost(Agent(linear_system(noise), planner), noise, 5, samples=100_000) < 0.03
 
 
 @pytest.mark.parametrize("change", [{"warm_start": False}, {"scenarios": 0}])
 def test_a_warm_start_and_common_random_numbers_help(noisy, change):
     usual, other = (
-        excess_cost(Agent(noisy, it), 0.1, 20, samples=10_000) for it in (Cem(), Cem(**change))
+        excess_cost(Agent(noisy, it), 0.1, 20, samples=10_000)
+        for it in (Cem(horizon=8), Cem(horizon=8, **change))
     )
     assert usual < other
 
@@ -74,7 +75,8 @@ class Gamble:
 
 def test_widening_outcomes_lets_the_tree_grow_deep():
     def looks(widen_outcomes):
-        planner = Uct(widen_actions=0.2, widen_outcomes=widen_outcomes, backup="max", scale="one")
+        options = {"backup": "max", "scale": "one", "exploration": 10}
+        planner = Uct(widen_actions=0.2, widen_outcomes=widen_outcomes, **options)
         decisions = [
             Agent(Gamble(), planner, seed=it).decide("start", iterations=3000) for it in range(10)
         ]

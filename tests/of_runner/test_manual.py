@@ -53,6 +53,11 @@ def test_the_extending_pages_examples():
     assert names["decision"].action == 0
 
 
+def test_the_continuous_pages_example():
+    """The Riccati equation gives a gain of 0.65 on the position."""
+    assert run_snippets("docs/continuous.md")["force"] == pytest.approx(-1.3, abs=0.15)
+
+
 def test_the_planner_pages_examples():
     names = run_snippets("docs/planners.md")
     assert names["decision"].action in names["lake"].actions((0, 0, 0))

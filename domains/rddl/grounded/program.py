@@ -238,7 +238,14 @@ class _Builder:
         }
         roots = [*successors, reward, is_over, *(rule.holds for rule in rules)]
         roots += [*chain(*ends.values()), *(check.fails for check in grounder.checks)]
-        copies = transplant(graph, final, roots, lambda number, _: values.get(number))
+
+        def replace(number: int, args: list[int]) -> int | None:
+            # A product is far faster. It may round differently, so other instances keep `pow`.
+            if ends and graph[number].detail == "pow" and args[1] == final.number(2.0):
+                return final.multiply(args[0], args[0])
+            return values.get(number)
+
+        copies = transplant(graph, final, roots, replace)
         real_fluents = [
             Real(self.actions[node].name, self.actions[node].default, copies[low], copies[high])
             for node, (low, high) in ends.items()

@@ -208,7 +208,7 @@ def hold_real_actions(problem, reference, state, rng):
         for place in rng.permutation(len(action))[:4]:
             name, _, value = action[place].partition("=")
             if name in {fluent.name for fluent in problem.program.reals.fluents}:
-                moved = f"{name}={float(value) + (2 * point[0] - 1) * 1e-6}"
+                moved = f"{name}={float(value) + (2 * point[0] - 1) * 0.01}"
                 other = (*action[:place], moved, *action[place + 1 :])
                 assert is_legal(problem, state, other) == reference.allows(other), (state, other)
 

@@ -101,6 +101,14 @@ def test_a_wrong_action_is_refused(tmp_path, action, message):
         problem.sample(problem.initial_state(), action, np.random.default_rng(0))
 
 
+def test_a_bound_that_float32_rounds_past_is_played_as_the_bound(tmp_path):
+    problem = tank(tmp_path, "x >= 0; x <= 0.1;")
+    state = problem.initial_state()
+    assert problem.cost(state, f"x={float(np.float32(0.1))}") == -0.1
+    with pytest.raises(InputError, match="breaks"):
+        problem.cost(state, "x=0.100001")
+
+
 def test_what_cannot_work_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"line 6\): an equation among real actions"):
         tank(tmp_path, f"{BOX} x + y == 1;")
