@@ -29,6 +29,8 @@ from planners.core.setup import Setup
 
 _LEAST_GENERATIONS = 8  # under a small budget, generations shrink so that this many fit
 _LEAST_POPULATION = 6
+# Elites win in most scenarios, so a rare disaster counts only once a generation has many of them.
+_GENERATIONS_TO_DOUBLE, _MOST_SCENARIOS = 32, 1024
 _LEAST_SPREAD = 1 / 64  # of the usual one
 _WIDE_SHARE = 1 / 8  # of the plans have the first spread, lest the search settle too soon
 
@@ -48,7 +50,7 @@ class Cem(SearchPlanner):
         correlated: Whether a plan's noise is correlated from step to step.
         keep_elites: Whether the elites join the next generation.
         scenarios: The scenarios in which all the plans of a generation are simulated, if steps
-            are random. With 0, each plan has a scenario of its own.
+            are random. Their number doubles as the search goes on. With 0, each plan has its own.
         warm_start: Whether to start from the last decision's plan.
     """
 
@@ -59,7 +61,7 @@ class Cem(SearchPlanner):
     smoothing: float = field(default=0.2, metadata={"most": 1})
     correlated: bool = True
     keep_elites: bool = True
-    scenarios: int = field(default=1, metadata={"most": 1000})
+    scenarios: int = field(default=1, metadata={"most": _MOST_SCENARIOS})
     warm_start: bool = True
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
@@ -107,7 +109,8 @@ class CemContext(Struct):
     states: Ints  # two
 
     def __init__(self, policy: SearchPolicy, cube: Cube, planner: Cem) -> None:
-        room = policy.horizon * len(cube.rest)
+        size = len(cube.rest)
+        room = policy.horizon * size
         super().__init__(
             population=planner.population,
             elite_share=planner.elites,
@@ -117,7 +120,7 @@ class CemContext(Struct):
             keep_elites=planner.keep_elites,
             scenario_count=planner.scenarios,
             warm_start=planner.warm_start,
-            size=len(cube.rest),
+            size=size,
             **cube._asdict(),
             room=room,
             mean=np.zeros(room),
@@ -125,10 +128,11 @@ class CemContext(Struct):
             plans=np.zeros(room * planner.population),
             costs=np.zeros(planner.population),
             order=np.arange(planner.population),
-            scenarios=np.zeros(max(1, planner.scenarios)),
-            **{
-                it: np.zeros_like(cube.rest) for it in ("first_spread", "spread", "scales", "noise")
-            },
+            scenarios=np.zeros(_MOST_SCENARIOS),
+            first_spread=np.zeros(size),
+            spread=np.zeros(size),
+            scales=np.zeros(size),
+            noise=np.zeros(size),
             states=np.zeros(2 * policy.model.WORDS),
         )
 
@@ -137,10 +141,13 @@ class CemContext(Struct):
 def cem(model: Model, search: Search, context: CemContext) -> None:
     _move_plan_on(search, context)
     start_search(model, search)
-    _probe(model, search, context)
+    context.best_cost = _cost(model, search, context, context.best, draw_scenario(model, search))
     kept = generations = 0
     while search.budget.has_iterations():
-        count = _play_generation(model, search, context, kept)
+        if not context.is_random:  # so far
+            again = _cost(model, search, context, context.best, draw_scenario(model, search))
+            context.is_random = again != context.best_cost
+        count = _play_generation(model, search, context, kept, generations)
         elites = max(1, round(context.elite_share * count))
         _fit(context, elites)
         if context.is_random:  # the best plan was lucky, so follow the average of the later means
@@ -186,19 +193,13 @@ def _move_plan_on(search: Search, context: CemContext) -> None:
 
 
 @compiled
-def _probe(model: Model, search: Search, context: CemContext) -> None:
-    """Value the plan at hand. Until steps are known to be random, see whether its cost repeats."""
-    context.best_cost = _cost(model, search, context, context.best, draw_scenario(model, search))
-    if not context.is_random and search.budget.has_iterations():
-        again = _cost(model, search, context, context.best, draw_scenario(model, search))
-        context.is_random = again != context.best_cost
-
-
-@compiled
-def _play_generation(model: Model, search: Search, context: CemContext, kept: int) -> int:
+def _play_generation(
+    model: Model, search: Search, context: CemContext, kept: int, earlier: int
+) -> int:
     """Rank the kept elites, the mean and new plans. Return how many those are."""
     budget, order, costs = search.budget, context.order, context.costs
-    scenarios = max(1, context.scenario_count) if context.is_random else 1
+    grown = max(1, context.scenario_count) << min(earlier // _GENERATIONS_TO_DOUBLE, 10)
+    scenarios = min(grown, _MOST_SCENARIOS) if context.is_random else 1
     for index in range(scenarios):
         context.scenarios[index] = draw_scenario(model, search)
     affordable = int(min(budget.expected_iterations(), 1e9)) // (_LEAST_GENERATIONS * scenarios)

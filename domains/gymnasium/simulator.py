@@ -96,7 +96,13 @@ class _Restored:
         self._generators = [k for k, it in attributes.items() if type(it) is np.random.Generator]
         self._usual = {k: it for k, it in attributes.items() if _is_scalar(it)}
         self._opaque = {*_NOT_STATE, *(k for k, it in attributes.items() if not _is_plain(it))}
+        self._first = deepcopy(self._saved(self.environment))
         self._try_against(original)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Put the environment back as it was, since a cell's id is a digest of the result."""
+        self._restore(deepcopy(self._first), np.random.default_rng(0))
+        return vars(self)
 
     def initial_state(self, rng: np.random.Generator) -> State:
         self._restore({}, rng)

@@ -50,6 +50,27 @@ def test_cem_picks_among_discrete_actions():
     assert np.mean(costs) < 1.1 * solve(lake) + 4 * np.std(costs) / len(costs) ** 0.5
 
 
+@pytest.mark.parametrize(("prize", "best"), [(2, 0), (50, 1)])
+def test_cem_goes_by_the_mean_and_not_by_luck_or_the_usual_outcome(prize, best):
+    class Raffle:
+        """A ticket costs 1, and wins one time in ten. So two tries seldom differ."""
+
+        max_steps = 1
+
+        def initial_state(self):
+            return 0
+
+        def actions(self, state):
+            return Box(0, 1)
+
+        def sample(self, state, tickets, rng):
+            return 0, tickets * (1 - prize * (rng.random() < 0.1))
+
+    for seed in range(3):
+        decision = Agent(Raffle(), Cem(population=8), seed=seed).decide(0, iterations=20_000)
+        assert decision.action == pytest.approx(best, abs=0.4)
+
+
 class Gamble:
     """Pay 0.2 to see a noisy sign and then guess it, at a mean cost of about 0.2. Or pay 0.7.
 
@@ -76,7 +97,7 @@ class Gamble:
 def test_widening_outcomes_lets_the_tree_grow_deep():
     def looks(widen_outcomes):
         options = {"backup": "max", "scale": "one", "exploration": 10}
-        planner = Uct(widen_actions=0.2, widen_outcomes=widen_outcomes, **options)
+        planner = Uct(widen_actions=0.4, widen_outcomes=widen_outcomes, **options)
         decisions = [
             Agent(Gamble(), planner, seed=it).decide("start", iterations=3000) for it in range(10)
         ]

@@ -4,10 +4,11 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import runner
-from domains import InputError
+from domains import GymnasiumSimulator, InputError
 from runner.replay.cli import main as replay
 from tests.of_runner.driving import sweep
 from tests.shared import ROOT
@@ -55,6 +56,16 @@ def test_all_kinds_of_planner_play_and_replay(domain, instance, corner, capsys):
     capsys.readouterr()
     assert replay(["out", "planner=cem", "episode=1", "--trust"]) == 0
     assert capsys.readouterr().out.endswith("as saved\n")
+
+
+def test_a_sweep_on_an_environment_goes_on_after_the_object_was_used():
+    problem = GymnasiumSimulator("CartPole-v1")
+    for _ in range(2):
+        results = runner.sweep(
+            instances=[problem], planners="random", episodes=2, workers=0, out="out"
+        )
+        problem.rollouts(problem.initial_state(), np.random.default_rng(1))
+    assert len(results.episodes) == 2
 
 
 def test_a_planner_that_needs_probabilities_is_refused_before_the_sweep():
