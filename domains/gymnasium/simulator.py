@@ -105,7 +105,7 @@ class _Restored:
         return vars(self)
 
     def initial_state(self, rng: np.random.Generator) -> State:
-        self._restore({}, rng)
+        self._restore(deepcopy(self._first), rng)
         self.environment.reset()
         return self._without_hidden_card(self._saved(self.environment))
 
@@ -113,7 +113,7 @@ class _Restored:
         return self._actions
 
     def is_terminal(self, state: State) -> bool:
-        return _TERMINATED in state
+        return state.get(_TERMINATED) is True
 
     def sample(self, state: State, action: Any, rng: np.random.Generator) -> tuple[State, float]:
         self._restore(state, rng)
@@ -155,7 +155,7 @@ class _Restored:
 
     def _restore(self, state: State, rng: np.random.Generator) -> None:
         attributes = vars(self.environment)
-        for name in attributes.keys() - self._usual.keys() - self._opaque if state else ():
+        for name in attributes.keys() - self._usual.keys() - self._opaque:
             del attributes[name]
         attributes.update(self._usual)
         attributes.update(state)

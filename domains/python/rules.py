@@ -117,7 +117,8 @@ class Rules:
         """List the actions. Of a box, list the one at rest and two corners."""
         if self.first_box:
             box = self.box(state)
-            return [action_at(box, it) for it in (None, [0] * box.low.size, [1] * box.low.size)]
+            points = None, [0.0] * box.low.size, [1.0] * box.low.size
+            return [action_at(box, point) for point in points]
         answer = self.mdp.actions(thawed(state))
         if isinstance(answer, Box):
             raise self.fault("actions() gave a Box here, but a list in the initial state", state)

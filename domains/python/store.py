@@ -90,9 +90,8 @@ class Store:
             "is_policy_timed": rules.is_timed("policy"),
             "has_dummy_start": len(rules.starts) != 1,
         }
-        kind, own = (
-            (kind, {"samples_steps": True, **fields}) if rules.is_simulator else (Tables, {})
-        )
+        kind = kind if rules.is_simulator else Tables
+        own = {"samples_steps": True, **fields} if rules.is_simulator else {}
         self.model: Any = empty_tables(states, capacity // _SLOT_BYTES + 1, kind, **shared | own)
         self.world: Any = self.model
         if not rules.is_simulator and (rules.has("sample") or not rules.starts):

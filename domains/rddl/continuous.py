@@ -106,9 +106,8 @@ class ContinuousModel(RddlModel):
     def _act_in_lane(self, lane: int, state: Ints, key: Any) -> None:
         action, first = self._random_settings(state, key), self.space.words
         self.lanes.write_action(lane, action, key)
-        self.lanes.write_reals(
-            lane, viewed_as(action + first, self.numbers), first, self.mixed.count
-        )
+        reals = viewed_as(action + first, self.numbers)
+        self.lanes.write_reals(lane, reals, first, self.mixed.count)
 
 
 @kernel

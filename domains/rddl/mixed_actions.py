@@ -4,9 +4,8 @@ A point has a coordinate for each real action, and then one for each group of se
 grounded/constraints.py). A packed action is its settings, and then a word for each real.
 """
 
-import numpy as np
-
 from domains.compiled.pointers import viewed_as
+from domains.compiled.rng import scale
 from domains.compiled.structs import Floats, Ints, Struct, method
 from domains.core.box import AT_REST, snapped, stretched, write_point
 from domains.rddl.actions import Actions, digest
@@ -117,7 +116,7 @@ class MixedActions(Struct):
     def _repair(self, state: Ints, action: Ints) -> bool:
         """Go from a legal action toward this one, and then take over single values that fit."""
         reals, wanted, anchor, count = self._reals(action), self.wanted, self.anchor, self.count
-        first = np.int64(digest(action, self.words) >> np.uint64(1))  # so that none is favoured
+        first = scale(digest(action, self.words), count)  # so that none is favoured
         for index in range(count):
             wanted[index] = reals[index]
         if not self._find_anchor(state, action):
@@ -131,7 +130,7 @@ class MixedActions(Struct):
             reached += stride if self._passes(state, action) else 0.0
         self._go_between(reals, reached)
         for turn in range(count):
-            index = (first % count + turn) % count
+            index = (first + turn) % count
             kept, reals[index] = reals[index], wanted[index]
             if not self._passes(state, action):
                 reals[index] = kept
