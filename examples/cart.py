@@ -10,7 +10,7 @@ State = tuple[float, float]
 class Cart:
     """Push the cart to position 0, in a gusty wind. A state is its position and its speed."""
 
-    horizon = 10  # steps that a search looks ahead
+    horizon = 7  # steps that a search looks ahead
     max_steps = 30
     forces = Box(-3.0, 3.0)
 

@@ -17,10 +17,10 @@ from domains.rddl.grounded.constraints import Candidates
 from domains.rddl.grounded.nodes import DRAWS
 from domains.rddl.grounded.program import Program
 from domains.rddl.grounded.reals import Reals
-from domains.rddl.machine.lanes import for_lanes
+from domains.rddl.machine.lanes import calls_lane_by_lane, for_lanes
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.machine.loading import MachineCode
-from domains.rddl.machine.routines import Routines
+from domains.rddl.machine.routines import Routine, Routines
 from domains.rddl.mixed_actions import MixedActions
 from domains.rddl.model import EXACT_ROUTINES, NOT_COMPILED, RddlModel, legal_actions
 from domains.rddl.rollouts import Lanes
@@ -61,9 +61,7 @@ def build_model(
     routines = Routines(program, layout)
     needed, draws = routines.for_sampling(), routines.draws
     has_table = candidates.is_fixed and is_listable(candidates, max_actions) and not program.reals
-    in_lanes = {f"{it}_lanes": for_lanes(needed[it]) for it in ("step", "is_over") if it in needed}
-    if all(in_lanes.values()):
-        needed |= {name: routine for name, routine in in_lanes.items() if routine}
+    needed |= _in_lanes(needed, program)
     is_exact = program.why_only_sampled is None
     if is_exact and len(graph.nodes) <= _MAX_EAGER_NODES:
         needed |= {name: getattr(routines, name)() for name in EXACT_ROUTINES}
@@ -117,6 +115,18 @@ def build_model(
         is_over = code.addresses.get("is_over_lanes", 0)
         model.has_lanes, model.lanes = True, Lanes(address, is_over, layout, legal)
     return model
+
+
+def _in_lanes(routines: dict[str, Routine], program: Program) -> dict[str, Routine]:
+    """Return the routines of the vector path, or none if it cannot be used or would not pay."""
+    adapted = {}
+    for name in (it for it in ("step", "is_over") if it in routines):
+        if not (routine := for_lanes(routines[name])):
+            return {}
+        adapted[f"{name}_lanes"] = routine
+    # A lane that has ended still makes its calls, and a small problem such as CartPole ends soon.
+    is_wasteful = "is_over" in routines and calls_lane_by_lane(adapted["step_lanes"])
+    return {} if is_wasteful and not program.reals else adapted
 
 
 def _add_reals(model: ContinuousModel, program: Program, code: MachineCode) -> None:

@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -14,8 +15,8 @@ from tests.shared import DATA, ROOT, needs_shared
 
 GRAPH = "p 3 2\ne 1 2 0.5 1\ne 2 3 1 2\n"
 ONE = ["instances=[gen8-1]", "planners=[aot_random]"]
-# The tests of RDDL and of tuning have the others.
-SWEEPS = [it for it in catalogue("sweep") if not it.startswith(("ippc", "tuned"))]
+# The tests of RDDL and of tuning have the others, and `prost_2018` reads files of PROST's checkout.
+SWEEPS = [it for it in catalogue("sweep") if not re.search("^ippc|tuned$|^prost_2018$", it)]
 WITHOUT_PEERS = {it: ["planners=[recommended]"] for it in SWEEPS if it.startswith("prost")}
 
 

@@ -44,6 +44,13 @@ def for_lanes(routine: Routine) -> Routine | None:
     return replace(routine, graph=graph, numbers={RESULT: result}, has_lanes=True)
 
 
+def calls_lane_by_lane(routine: Routine) -> bool:
+    """Return whether a routine that `for_lanes` gave calls a function that has no vector form."""
+    graph = routine.graph
+    used = graph.below([routine.numbers[RESULT], *(node for _, node in routine.words)])
+    return any(graph[it].op == "call" and graph[it].detail not in INTRINSICS for it in used)
+
+
 def _bits(node: Node) -> int:
     """Return the width of the narrowest lane that holds an integer node."""
     return next(
