@@ -1,7 +1,12 @@
 # @package _global_
-description: CEM on Gymnasium's CartPole and Pendulum; needs the extra [gymnasium]
-domain: {name: gymnasium, horizon: 20}
-instances: [CartPole-v1, Pendulum-v1]
-planners: [random, cem]
-samples: [600]
+description: Gymnasium's CartPole and Pendulum; needs the extra [gymnasium]
+groups:
+  - domain: {name: gymnasium}
+    instances: [CartPole-v1]
+    planners: [random, uct_random]
+    samples: [2000]
+  - domain: {name: gymnasium, horizon: 20}
+    instances: [Pendulum-v1]
+    planners: [random, cem]
+    samples: [600]
 episodes: 10

@@ -281,9 +281,10 @@ def test_a_wrong_key_is_refused_before_anything_runs(key, message):
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize(("name", "count"), [("tuned", 10), ("ippc_tuned", 2)])
+@pytest.mark.parametrize(("name", "count"), [("tuned", 10), ("ippc_tuned", 2), ("prost_tuned", 3)])
 def test_the_packaged_tunings(name, count):
-    keys = ["instances=[SysAdmin_MDP_ippc2011/2]"] if "ippc" in name else []
+    keys = ["instances=[SysAdmin_MDP_ippc2011/2]"] if name != "tuned" else []
+    keys += ["planners=[recommended,aot_random,uct_random]"] if "prost" in name else []
     tuning = build_tuning(compose_config(parse_command_line([f"+sweep={name}", *keys])[0]))
     assert len(tuning.studies) == count
     if keys:
