@@ -3,7 +3,8 @@
 A trial mostly takes the action that is greedy on the network, and sometimes a random one. Each of
 its states gets a lambda-return as a target, and the network is fitted to recent targets in random
 order. The first trials are wholly random, which is far cheaper. Many trials start from an archive
-that holds a state for each bit, so that rare states are visited as often as common ones.
+that holds a state for each bit, so that rare states are visited as often as common ones. Some first
+venture far from the start, since random actions never meet a goal that needs many successes.
 
 Sources: Tesauro, *Temporal Difference Learning and TD-Gammon* (CACM 1995); Ecoffet and others,
 *First Return, Then Explore* (Nature 2021), for the archive.
@@ -13,7 +14,7 @@ import math
 
 import numpy as np
 
-from domains.compiled.bits import pop
+from domains.compiled.bits import pop, size
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.memory import lazy_zeros
 from domains.compiled.structs import Floats, Ints, Struct
@@ -36,7 +37,12 @@ _FIRST_RATE, _LAST_RATE = 0.01, 0.0003
 _FROM_ARCHIVE = 0.6  # the share of the trials that start there
 _SHORTENED = 0.3  # the share of those that get a random number of steps to go
 
-_PRACTICE_EPSILON, _PRACTICE_RATE = 0.1, 0.001
+_VENTURING = 0.2  # the share of the trials that venture
+_VENTURE_SAMPLES = 8  # for each step
+
+# Practice. The longer it is, the more it ventures and the higher its rate starts, as in training.
+_PRACTICE_EPSILON, _PRACTICE_RATE, _EXTRA_RATE = 0.1, 0.001, 0.004
+_LONG_PRACTICE = 40_000  # steps
 
 
 class Learner(Struct):
@@ -101,17 +107,24 @@ def learn(model: Model, search: Search, learner: Learner, is_training: bool) -> 
 
     Training covers the whole problem. Otherwise this is practice, from the search's own state.
     """
-    budget, learner.steps = search.budget, 0
+    budget, rng, learner.steps = search.budget, search.rng, 0
     while _has_budget(search, learner):
         budget.count_samples(1)  # a trial from a terminal state takes no step
         start, step, depth = search.state, 0, search.horizon
-        epsilon, rate = _PRACTICE_EPSILON, _PRACTICE_RATE
         if is_training:
             start, step, depth = _choose_start(model, search, learner)
-            epsilon, rate = _schedule(
+            epsilon, rate, venturing = _training_schedule(
                 max(budget.samples / budget.sample_limit, budget.share_spent())
             )
-        steps = _run_trial(model, search, learner, start, depth, epsilon)
+        else:
+            epsilon, rate, venturing = _practice_schedule(_progress(search, learner), learner.steps)
+        copy_state(model, start, learner.states)
+        rng.scenario = rng.word()
+        model.sample_scenario(learner.states, rng)
+        if learner.trials >= _FIRST_TRIALS and rng.uniform() < venturing:
+            ventured = _venture(model, search, learner.states, rng.below(depth))
+            step, depth = step + ventured, depth - ventured
+        steps = _run_trial(model, search, learner, depth, epsilon)
         if is_training:
             _archive(model, search, learner, step, steps)
         _add_targets(model, learner, depth, steps)
@@ -120,19 +133,32 @@ def learn(model: Model, search: Search, learner: Learner, is_training: bool) -> 
 
 @compiled
 def _has_budget(search: Search, learner: Learner) -> bool:
-    """Under a limit on iterations, a step of a trial is taken to be worth one."""
-    budget = search.budget
-    if budget.iteration_limit != UNLIMITED:
-        return learner.steps < learner.share * budget.iteration_limit
-    return budget.share_spent() < learner.share
+    return learner.share > 0 and _progress(search, learner) < 1.0
 
 
 @compiled
-def _schedule(progress: float) -> tuple[float, float]:
-    """Return epsilon and the rate, once this share of the training is done."""
+def _progress(search: Search, learner: Learner) -> float:
+    """Return how much of its share is spent. A step of a trial is worth one iteration."""
+    budget = search.budget
+    if budget.iteration_limit != UNLIMITED:
+        return learner.steps / (learner.share * budget.iteration_limit)
+    return budget.share_spent() / learner.share
+
+
+@compiled
+def _training_schedule(progress: float) -> tuple[float, float, float]:
+    """Return epsilon, the rate and the share that ventures, once so much training is done."""
     fall = min(1.0, (progress - _RANDOM_SHARE) / _FALLING_SHARE)
     epsilon = 1.0 if fall < 0 else _FIRST_EPSILON + (_LAST_EPSILON - _FIRST_EPSILON) * fall
-    return epsilon, _FIRST_RATE + (_LAST_RATE - _FIRST_RATE) * progress
+    return epsilon, _FIRST_RATE + (_LAST_RATE - _FIRST_RATE) * progress, _VENTURING
+
+
+@compiled
+def _practice_schedule(progress: float, steps: int) -> tuple[float, float, float]:
+    """Return the same for practice, of which so much is done in so many steps."""
+    length = min(1.0, steps / (_LONG_PRACTICE * max(progress, 0.01)))
+    rate = _PRACTICE_RATE + length * _EXTRA_RATE * (1.0 - progress)
+    return _PRACTICE_EPSILON, rate, length * _VENTURING
 
 
 @compiled
@@ -152,14 +178,34 @@ def _choose_start(model: Model, search: Search, learner: Learner) -> tuple[Ints,
 
 
 @compiled
-def _run_trial(
-    model: Model, search: Search, learner: Learner, start: Ints, depth: int, epsilon: float
-) -> int:
-    """Follow the epsilon-greedy policy, and return the number of steps."""
+def _venture(model: Model, search: Search, state: Ints, steps: int) -> int:
+    """Move a state on by up to so many steps, and return how many. It stays short of any end.
+
+    Each step is the one of a few random ones that leads furthest from the network's origin, in
+    bits. That picks lucky outcomes, so nothing is learnt from these steps.
+    """
+    successor, furthest = search.successors, state + model.WORDS
+    for step in range(steps if model.status(state) == PLAYING else 0):
+        most = -1
+        for _ in range(_VENTURE_SAMPLES):
+            search.budget.count_samples(1)
+            model.sample(state, random_action(model, search, state)[0], search.rng, successor)
+            distance = 0
+            for word in range(model.WORDS):
+                distance += size(successor[word] ^ search.network.origin[word])
+            if distance > most and model.status(successor) == PLAYING:
+                most = distance
+                copy_state(model, successor, furthest)
+        if most < 0:
+            return step
+        copy_state(model, furthest, state)
+    return steps
+
+
+@compiled
+def _run_trial(model: Model, search: Search, learner: Learner, depth: int, epsilon: float) -> int:
+    """Follow the epsilon-greedy policy from the first of the states. Return the number of steps."""
     rng, state, steps, total = search.rng, learner.states, 0, 0.0
-    copy_state(model, start, state)
-    rng.scenario = rng.word()
-    model.sample_scenario(state, rng)
     while steps < depth and model.status(state) == PLAYING and _has_budget(search, learner):
         successor, depth_after = state + model.WORDS, depth - steps - 1
         is_random = learner.trials < _FIRST_TRIALS or rng.uniform() < epsilon

@@ -68,6 +68,22 @@ def test_practice_alone_learns_within_the_decisions(crossing):
     assert "set-up" not in (policy.note or "")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("training", "first_samples"), [(4_000_000, 2000), (0, 3_000_000)])
+def test_training_or_long_practice_finds_a_goal_that_random_play_misses(training, first_samples):
+    """Eight courses of twenty must be passed. Doing nothing costs 200, and a failure no less."""
+    problem, rng = Rddl("AcademicAdvising_MDP_ippc2014/5"), np.random.default_rng(0)
+    assert costs_of(problem, Direct(), 100).min() > 200
+    agent = Agent(problem, Aot(**LEARNT, training=training))
+    state, total = problem.initial_state(), 0
+    for left in range(40, 0, -1):
+        samples = first_samples if left > 38 else 2000
+        action = agent.decide(state, samples=samples, steps_left=left).action
+        state, cost = problem.sample(state, action, rng)
+        total += cost
+    assert total < 200
+
+
 @pytest.mark.parametrize("training", [0, 50_000])
 @pytest.mark.parametrize("name", ["SysAdmin_MDP_ippc2011/3", "AcademicAdvising_ippc2018/9"])
 def test_nothing_passes_from_one_episode_to_the_next(name, training):
