@@ -19,6 +19,7 @@ from runner.report.frames import Row, frame_of, length_columns, seed_of, timing_
 from runner.report.grid import grouped, table_name
 from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, ROUNDING
 from runner.report.summary import CellSummary
+from runner.report.verdicts import alpha_for_all_pairs
 
 OVERALL = "overall"
 _RESAMPLES = 2000
@@ -27,8 +28,11 @@ _CLOSE = 3  # standard errors: means that are closer than this may be truly equa
 _COLUMNS = (
     *("domain", "seed", "variant", "group", "instances", "planner", *Budget().columns),
     *("score", "low", "high", "failed", "score_ignoring_budget"),
+    *("gap", "gap_low", "gap_high"),
     *(*timing_columns([]), *length_columns([])),
 )
+
+_Interval = tuple[float, float, float]  # a value and the two ends
 
 
 class Entrant(NamedTuple):
@@ -42,7 +46,10 @@ class Entrant(NamedTuple):
 
 
 class Score(NamedTuple):
-    """An entrant's mean score on a group of instances, its interval, and the cells behind it."""
+    """An entrant's mean score on a group of instances, its interval, and the cells behind it.
+
+    Its `gap` is its score minus the group's best, with a paired interval. A baseline has none.
+    """
 
     group: str
     instances: int
@@ -52,6 +59,9 @@ class Score(NamedTuple):
     high: float
     score_ignoring_budget: float
     cells: list[CellSummary]
+    gap: float = math.nan
+    gap_low: float = math.nan
+    gap_high: float = math.nan
 
     @property
     def failed(self) -> int:
@@ -201,23 +211,26 @@ class Scoreboard:
         scores = {it: it.scores() for it in self._instances if it.is_baseline.any()}
         if not scores:
             return []
-        rows = []
-        for group, instances in [
-            *grouped(scores, lambda it: it.group).items(),
-            (OVERALL, [*scores]),
-        ]:
-            counts = [min(cell.count for cell in it.compared) for it in instances]
-            row = []
-            for entrant in self.entrants:
-                cells = [it.cells[entrant] for it in instances if entrant in it.cells]
-                figures = math.nan, math.nan, math.nan, math.nan
-                if all(entrant in scores[it] for it in instances):
-                    mean = np.mean([scores[it][entrant] for it in instances], axis=0)
-                    lenient = fmean(it.scores_ignoring_budgets[entrant] for it in instances)
-                    figures = (*_with_interval(mean, counts), lenient)
-                row.append(Score(group, len(instances), entrant, *figures, cells))
-            rows.append(row)
-        return rows
+        groups = [*grouped(scores, lambda it: it.group).items(), (OVERALL, [*scores])]
+        return [self._row(group, {it: scores[it] for it in own}) for group, own in groups]
+
+    def _row(self, group: str, scores: dict[_Instance, dict[Entrant, Column]]) -> list[Score]:
+        counts = [min(cell.count for cell in it.compared) for it in scores]
+        means = {
+            entrant: np.mean([own[entrant] for own in scores.values()], axis=0)
+            for entrant in self.entrants
+            if all(entrant in own for own in scores.values())
+        }
+        rivals = {it: means[it] for it in means if not _is_baseline(self.entrants[it][0])}
+        gaps, row = _gaps(rivals, counts), []
+        for entrant in self.entrants:
+            cells = [it.cells[entrant] for it in scores if entrant in it.cells]
+            figures = math.nan, math.nan, math.nan, math.nan
+            if entrant in means:
+                lenient = fmean(it.scores_ignoring_budgets[entrant] for it in scores)
+                figures = (*_with_interval(means[entrant], counts), lenient)
+            row.append(Score(group, len(scores), entrant, *figures, cells, *gaps.get(entrant, ())))
+        return row
 
     @property
     def notes(self) -> list[str]:
@@ -239,7 +252,17 @@ class Scoreboard:
         return notes
 
 
-def _with_interval(scores: Column, counts: list[int]) -> tuple[float, float, float]:
+def _gaps(means: dict[Entrant, Column], counts: list[int]) -> dict[Entrant, _Interval]:
+    """Give each score minus the best. That was picked by its result, so all pairs are counted."""
+    if len(means) < 2:
+        return {}
+    best, alpha = max(means.values(), key=lambda it: it[0, 0]), alpha_for_all_pairs(len(means))
+    return {it: _with_interval(means[it] - best, counts, alpha, least=-1.0) for it in means}
+
+
+def _with_interval(
+    scores: Column, counts: list[int], alpha: float = 1 - CONFIDENCE, least: float = 0.0
+) -> _Interval:
     """Turn the mean of the instances' `scores` into a score and the ends of its interval.
 
     The interval is the union of the percentile interval and of the basic bootstrap interval under
@@ -250,10 +273,11 @@ def _with_interval(scores: Column, counts: list[int]) -> tuple[float, float, flo
         return score, math.nan, math.nan
     errors = scores[:, 1:] - scores[:, :1]
     bias = errors.mean(axis=1)
-    student = stdtrit(sum(counts) - len(counts), tail) / ndtri(tail)
+    student = stdtrit(sum(counts) - len(counts), alpha / 2) / ndtri(tail)
     ends = bias + student * (np.quantile(errors, [tail, 1 - tail], axis=1) - bias)
     reaches = np.concatenate([[0], ends[:, 0], -ends.ravel()])
-    return score, max(0.0, score + float(reaches.min())), min(1.0, score + float(reaches.max()))
+    low, high = (score + np.array([reaches.min(), reaches.max()])).clip(least, 1).tolist()
+    return score, low, high
 
 
 def scoreboards(results: ReportData) -> list[Scoreboard]:

@@ -219,6 +219,9 @@ def _score_table(board: Scoreboard) -> Table:
     if any(math.isnan(it.low) and not math.isnan(it.score) for it in board.rows[-1]):
         own_notes.append(f"An interval takes {LEAST_EPISODES} episodes or more in every cell.")
     last = [overall]
+    if any(not math.isnan(score.gap_low) for score in board.rows[-1]):
+        texts = list(map(_format_gap, board.rows[-1]))
+        last.append([Text(it, is_minor=True) for it in (f"{OVERALL}, minus the best", "", *texts)])
     if any(cell.timing.is_over_budget for cell in board.cells):
         # Or a rival that is a little late would seem no better than the baselines.
         texts = [_format_score(score.score_ignoring_budget) for score in board.rows[-1]]
@@ -230,6 +233,12 @@ def _score_table(board: Scoreboard) -> Table:
 
 def _format_score(score: float) -> str:
     return "–" if math.isnan(score) else f"{score:.3f}"
+
+
+def _format_gap(score: Score) -> str:
+    if math.isnan(score.gap) or score.gap_low == score.gap_high == 0:
+        return ""
+    return f"{score.gap:+.3f} ({score.gap_low:+.3f} to {score.gap_high:+.3f})"
 
 
 def _score_figure(score: Score) -> Text:

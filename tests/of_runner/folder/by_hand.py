@@ -38,7 +38,8 @@ def write_folder(name, cells, *, rewards=False, facts=None, runs=()):
         known = facts(instance) if callable(facts) else facts or {}
         manifest.instances[instance] = InstanceRecord(None, {}, instance, rewards, known)
         constants = ROW | {"cell": record.id, "code": record.code[0]}
-        writer.widen(schema_with(further := further | set(columns)))
+        if not further >= set(columns):
+            writer.widen(schema_with(further := further | set(columns)))
         writer.add(vars(record) | constants, {"episode": range(count)} | columns)
     writer.flush()
     manifest.save(Path(name))

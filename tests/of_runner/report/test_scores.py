@@ -2,6 +2,7 @@
 
 import csv
 import io
+from itertools import product
 
 import numpy as np
 import pytest
@@ -87,6 +88,35 @@ def test_noise_that_all_planners_share_does_not_widen_the_interval():
     assert scores(load("apart")).set_index(["group", "planner"]).equals(apart)
 
 
+def test_the_gap_to_the_best_is_paired(capsys):
+    """The baseline is noisy, so the two scores are too. But b is always 1 below a."""
+    rng = np.random.default_rng(0)
+    line = {"random": rng.normal(0, 5, 300), "a": (a := rng.normal(10, 5, 300)), "b": a - 1}
+    table = write("out", {"p1": line}).loc["overall"]
+    span = a.mean() - line["random"].mean()
+    assert table.gap["b"] == pytest.approx(-1 / span)
+    # By the delta method, the error of 1 / span is that of span over its square.
+    reach = 1.96 * np.std(a - line["random"]) / 300**0.5 / span**2
+    assert table.gap_high["b"] - table.gap_low["b"] == pytest.approx(2 * reach, rel=0.2)
+    assert table.gap["a"] == 0
+    assert np.isnan(table.gap["random"])
+    assert f"{-1 / span:+.3f} (-0." in report(capsys, "out")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("planners", ["ab", "abcd"])
+def test_equal_planners_are_seldom_found_to_have_a_gap(planners):
+    """Each of 200 groups is an experiment on three instances, one of them nearly hopeless."""
+    rng, rewards = np.random.default_rng(0), {}
+    for group, (number, lead) in product(range(200), enumerate([10, 3, 0.5])):
+        world = rng.normal(0, 5, 8)
+        line = {name: lead + world + rng.normal(0, 2, 8) for name in planners}
+        rewards[f"{chr(256 + group)}{number}"] = line | {"random": world + rng.normal(0, 2, 8)}
+    table = write("out", rewards).drop("overall", level="group")
+    assert (table.gap_high < 0).groupby("group").any().mean() <= 0.05
+    assert table.gap_high.notna().sum() == 200 * len(planners)
+
+
 @pytest.mark.slow
 def test_intervals_cover_a_known_score():
     """Each of 200 groups is an experiment on two instances, whose true scores are 1/2."""
@@ -97,3 +127,5 @@ def test_intervals_cover_a_known_score():
         rewards[name] = {key: mean + world + rng.normal(0, 2, 10) for key, mean in means.items()}
     table = write("out", rewards).xs("a", level="planner").drop("overall")
     assert ((table.low < 0.5) & (table.high > 0.5)).mean() == pytest.approx(0.95, abs=0.035)
+    covers = (table.gap_low < -0.5) & (table.gap_high > -0.5)
+    assert covers.mean() == pytest.approx(0.95, abs=0.035)
