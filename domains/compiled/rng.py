@@ -67,6 +67,12 @@ def words_at(low: Row, high: Row, position: int) -> Row:
 
 
 @compiled
+def unit(word: Word) -> float:
+    """Turn a random word into a uniform number in [0, 1)."""
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@compiled
 def scale(word: Word, count: int) -> int:
     """Turn the high half of a random word into a uniform integer below `count`."""
     return int(np.int64(((word >> HALF) * np.uint64(count)) >> HALF))
@@ -99,7 +105,7 @@ class Rng(Struct):
     @method
     def uniform(self) -> float:
         """Draw a uniform number in [0, 1)."""
-        return float(np.int64(self.word() >> np.uint64(11))) * 2.0**-53
+        return unit(self.word())
 
     @method
     def below(self, count: int) -> int:

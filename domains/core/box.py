@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from domains.compiled.jit import compiled
-from domains.compiled.rng import Rng, mix, word_at
-from domains.compiled.structs import Floats
+from domains.compiled.rng import Rng, mix, unit, word_at
+from domains.compiled.structs import Floats, Ints, method
 from domains.core.errors import InputError, require
+from domains.core.model import Model
 
 AT_REST = 0
 REACH = 10.0  # where a bound is missing, the cube ends so far from the action at rest
@@ -63,6 +64,32 @@ class Box:
 
     def __repr__(self) -> str:
         return f"Box({self.low.tolist()}, {self.high.tolist()})"
+
+
+class PointLabels(Model):
+    """What the models of continuous actions share. `sample` must return a step's whole cost."""
+
+    @method
+    def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
+        for label in range(self.max_actions):
+            actions[label], costs[label] = label, 0.0
+        return self.max_actions
+
+    @method
+    def random_action(self, state: Ints, rng: Rng) -> int:
+        return _FIRST_DRAWN + rng.below(_DRAWN)
+
+    @method
+    def listed_action(self, state: Ints, rng: Rng) -> int:
+        return self.random_action(state, rng)
+
+    @method
+    def action_cost(self, state: Ints, action: int) -> float:
+        return 0.0
+
+    @method
+    def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
+        return self.sample(state, action, rng, successor)
 
 
 def action_at(box: Box, point: list[float] | None) -> Any:
@@ -116,14 +143,8 @@ def _ends(low: float, high: float, rest: float) -> tuple[float, float]:
 
 
 @compiled
-def draw_label(rng: Rng) -> int:
-    """Return the label of a uniform point."""
-    return _FIRST_DRAWN + rng.below(_DRAWN)
-
-
-@compiled
 def write_point(label: int, attempt: int, size: int, point: Floats) -> None:
     """Write a label's point. Later attempts are for a model that rejects the earlier ones."""
     seed = mix(np.uint64(label))
     for index in range(size):
-        point[index] = np.int64(word_at(seed, attempt * size + index) >> np.uint64(11)) * 2.0**-53
+        point[index] = unit(word_at(seed, attempt * size + index))

@@ -130,8 +130,7 @@ class Problem:
         coordinates = np.array(point, float).ravel()
         if len(coordinates) != size or not np.isfinite(coordinates).all():
             raise InputError(f"a point must be {size} finite numbers, not {point!r:.200}")
-        if status_of(self.model, packed) != PLAYING:
-            raise InputError(f"no action is applicable in the terminal state {state!r}")
+        self._refuse_terminal(packed)
         return self.action_name(packed, label_at(self.model, packed, coordinates))
 
     def cost(self, state: Any, action: Any) -> float:
@@ -241,8 +240,7 @@ class Problem:
         """
         depth, packed = self._prepare_policy(policy, depth), self.pack_state(state)
         require(depth, "depth must be at least 1")
-        if status_of(self.model, packed) != PLAYING:
-            raise InputError(f"no action is applicable in the terminal state {state!r}")
+        self._refuse_terminal(packed)
         action = self._simulator.base_action(policy, packed, depth, rng.bit_generator.random_raw())
         if policy == "noop" and action < 0:
             raise InputError(self.explain_noop(packed))
@@ -460,6 +458,11 @@ class Problem:
         if not self._offered.issuperset(needs):
             lacking = next(it for it in Feature if it in needs and it not in self._offered)
             raise InputError(f"{user} needs {self.explain_lack(lacking)}")
+
+    def _refuse_terminal(self, packed: Packed) -> None:
+        if status_of(self.model, packed) != PLAYING:
+            state = self.decode(packed)
+            raise InputError(f"no action is applicable in the terminal state {state!r}")
 
     def _prepare_policy(self, policy: str, depth: int | None) -> int:
         """Check a base policy's name and depth, and tabulate what it needs. Return the depth."""

@@ -8,7 +8,7 @@ from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, method
-from domains.core.box import AT_REST, action_at, cube_of, draw_label, write_point
+from domains.core.box import AT_REST, PointLabels, action_at, cube_of, write_point
 from domains.core.model import HELD
 from domains.python.rules import Rules
 from domains.python.store import SampledTables, Store
@@ -17,7 +17,7 @@ _OWN_POLICY = 1  # the label of the action that the class's `policy` takes, if i
 _SAMPLED_ACTIONS = 64
 
 
-class ContinuousTables(SampledTables):
+class ContinuousTables(PointLabels, SampledTables):
     """Labels go to Python as they are. The one that is HELD may stand for `point`."""
 
     size: int
@@ -32,20 +32,6 @@ class ContinuousTables(SampledTables):
         return HELD
 
     @method
-    def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
-        for label in range(self.max_actions):
-            actions[label], costs[label] = label, 0.0
-        return self.max_actions
-
-    @method
-    def random_action(self, state: Ints, rng: Rng) -> int:
-        return draw_label(rng)
-
-    @method
-    def listed_action(self, state: Ints, rng: Rng) -> int:
-        return draw_label(rng)
-
-    @method
     def noop(self, state: Ints) -> int:
         return AT_REST
 
@@ -54,16 +40,8 @@ class ContinuousTables(SampledTables):
         return _OWN_POLICY
 
     @method
-    def action_cost(self, state: Ints, action: int) -> float:
-        return 0.0
-
-    @method
     def outcome_count(self, state: Ints, action: int) -> int:
         return 2**31 - 1
-
-    @method
-    def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        return self.sample(state, action, rng, successor)
 
 
 class ContinuousStore(Store):

@@ -14,13 +14,13 @@ from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.structs import Ints
 from domains.core.batch import StateBatch
 from domains.core.box import Cube
-from domains.core.errors import InputError, require
+from domains.core.errors import require
 from domains.core.features import LISTED, Feature
-from domains.core.model import PLAYING, Model
+from domains.core.model import Model
 from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
-from domains.core.simulator import Packed, status_of
+from domains.core.simulator import Packed
 from domains.python.continuous import ContinuousStore
 from domains.python.rules import Rules
 from domains.python.states import thawed
@@ -107,10 +107,8 @@ class PythonProblem(Problem):
     def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
         if not isinstance(self._store, ContinuousStore):
             return super().find_action(packed, name)
-        state = self.decode(packed)
-        if status_of(self.model, packed) != PLAYING:
-            raise InputError(f"no action is applicable in the terminal state {state!r}")
-        return self._store.hold(self._rules.action_in_box(state, name)), 0.0
+        self._refuse_terminal(packed)
+        return self._store.hold(self._rules.action_in_box(self.decode(packed), name)), 0.0
 
     def action_cube(self) -> Cube:
         return cast(ContinuousStore, self._store).cube

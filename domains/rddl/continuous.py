@@ -11,17 +11,17 @@ from domains.compiled.jit import inlined, kernel
 from domains.compiled.pointers import pointer_to, viewed_as
 from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Ints, Words, method
-from domains.core.box import AT_REST, Box, Cube, cube_of, draw_label
+from domains.core.box import AT_REST, Box, Cube, PointLabels, cube_of
 from domains.core.model import HELD
 from domains.rddl.actions import NO_ACTION
 from domains.rddl.calls import run
 from domains.rddl.mixed_actions import MixedActions
-from domains.rddl.model import NO_NOOP, STUCK, RddlModel
+from domains.rddl.model import STUCK, RddlModel
 
 _act_in_each_state = RddlModel.act_in_lanes
 
 
-class ContinuousModel(RddlModel):
+class ContinuousModel(PointLabels, RddlModel):
     """An instance whose actions are points of a cube. `building.build_model` fills it in."""
 
     mixed: MixedActions
@@ -30,6 +30,10 @@ class ContinuousModel(RddlModel):
     def packed_action(self, state: Any, label: int) -> bytes:
         _copy_action(self, state, label, action := np.empty_like(self.made))
         return action.tobytes()
+
+    def packed_actions(self, state: Any) -> list[bytes]:
+        sample = (self.packed_action(state, label) for label in range(self.sample_size))
+        return list(dict.fromkeys(sample))
 
     def cube(self) -> Cube:
         """Describe the points by the initial state's bounds. A group of settings rests on none."""
@@ -40,11 +44,7 @@ class ContinuousModel(RddlModel):
         return Cube(*map(np.concatenate, zip(reals, of_groups, strict=True)))
 
     @method
-    def settings(self, state: Ints, action: int) -> Ints:
-        if action == HELD:
-            return self.held
-        if action == NO_ACTION:
-            self._fail(NO_NOOP, state)
+    def _settings_of_label(self, state: Ints, action: int) -> Ints:
         if not self.mixed.make(state, action, self.made):
             self._fail(STUCK, state)
         return self.made
@@ -61,36 +61,14 @@ class ContinuousModel(RddlModel):
         return HELD
 
     @method
-    def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
-        for label in range(self.sample_size):
-            actions[label], costs[label] = label, 0.0
-        return self.sample_size
-
-    @method
-    def random_action(self, state: Ints, rng: Rng) -> int:
-        return draw_label(rng)
-
-    @method
-    def listed_action(self, state: Ints, rng: Rng) -> int:
-        return draw_label(rng)
-
-    @method
     def noop(self, state: Ints) -> int:
         return AT_REST if self.mixed.allows_noop(state, self.made) else NO_ACTION
-
-    @method
-    def action_cost(self, state: Ints, action: int) -> float:
-        return 0.0
 
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         settings = self.settings(state, action)
         code = run(self.step, state, settings, successor, self.numbers, rng.word())
         return 0.0 - self._checked(code, state)
-
-    @method
-    def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        return self.sample(state, action, rng, successor)
 
     @method
     def act_in_lanes(self, seeds: Words, count: int, step: int, costs: Floats) -> bool:

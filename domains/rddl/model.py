@@ -95,6 +95,14 @@ class RddlModel(Model):
         for index in range(len(EXACT_ROUTINES)):
             self._compile_at(index, 0)
 
+    def packed_action(self, state: Any, label: int) -> bytes:
+        return _settings_of(self, state, np.array([label])).tobytes()
+
+    def packed_actions(self, state: Any) -> list[bytes]:
+        """List the legal actions, or a sample of them."""
+        found = legal_actions(self, state)[1]
+        return found.view(f"V{found.strides[0]}").ravel().tolist() if len(found) else []
+
     @method
     def _fail(self, code: int, state: Ints) -> None:
         copy_state(self, state, self.failed_state)
@@ -115,6 +123,10 @@ class RddlModel(Model):
             return self.held
         if action == NO_ACTION:
             self._fail(NO_NOOP, state)
+        return self._settings_of_label(state, action)
+
+    @method
+    def _settings_of_label(self, state: Ints, action: int) -> Ints:
         if self.legal_count:
             return self.table + action * self.table_words
         self.space.prepare(state)
@@ -398,10 +410,10 @@ def legal_actions(model: RddlModel, state: Any) -> tuple[Any, Any]:
     """Return the labels and packed settings of the legal actions, or of a sample of them."""
     labels = np.empty(max(model.sample_size, _count_numbered(model, state)), np.int64)
     labels = labels[: _list_legal(model, state, labels)]
-    return labels, settings_of(model, state, labels)
+    return labels, _settings_of(model, state, labels)
 
 
-def settings_of(model: RddlModel, state: Any, labels: Any) -> Any:
+def _settings_of(model: RddlModel, state: Any, labels: Any) -> Any:
     """Return the packed settings of the actions with some labels, one to a row."""
     actions = np.empty((len(labels), model.space.words), np.int64)
     _write_settings(model, state, labels, len(labels), actions)

@@ -31,7 +31,7 @@ from domains.rddl.language.declarations import MAX_STEPS, Declarations
 from domains.rddl.language.files import is_wildlife_preserve, read_instance, repository_place
 from domains.rddl.language.syntax import Text
 from domains.rddl.machine.layout import Layout
-from domains.rddl.model import NO_NOOP, STUCK, RddlModel, legal_actions, settings_of
+from domains.rddl.model import NO_NOOP, STUCK, RddlModel
 from domains.rddl.source import RddlSource
 from domains.rddl.states import Action, Codec, State, Value
 from domains.rddl.stepper import ContinuousStepper, Stepper
@@ -115,9 +115,7 @@ class Rddl(Problem, HasSource):
         return self._codec.state(np.asarray(packed, np.int64).tobytes())
 
     def action_name(self, packed: Packed, action: int) -> Action:
-        if isinstance(self._model, ContinuousModel):
-            return self._codec.action(self._model.packed_action(packed, action))
-        return self._codec.action(settings_of(self._model, packed, np.array([action])).tobytes())
+        return self._codec.action(self._model.packed_action(packed, action))
 
     def initial_state(self, seed: int = 0) -> State:
         """Return the instance's initial state, which does not depend on the seed."""
@@ -154,14 +152,9 @@ class Rddl(Problem, HasSource):
         return codec.state(successor), cost
 
     def _list_actions(self, packed: Packed) -> list[Action]:
-        if isinstance(self._model, ContinuousModel):
-            named = (self.action_name(packed, label) for label in range(self._sample_size))
-            return list(dict.fromkeys(named))
-        found = legal_actions(self._model, packed)[1]
-        if not len(found):
+        if not (found := self._model.packed_actions(packed)):
             raise InputError(self._explain(STUCK, packed))
-        rows = found.view(f"V{found.strides[0]}").ravel().tolist()  # each as bytes
-        return list(map(self._codec.action, rows))
+        return list(map(self._codec.action, found))
 
     @cached_property
     def _fixed_actions(self) -> list[Action]:
@@ -248,7 +241,7 @@ class Rddl(Problem, HasSource):
         if math.isnan(cost):
             raise self._refusal(state, action, name)
         label = self._fixed_labels.get(action)
-        return self._stepper.label(state, action) if label is None else label, cost
+        return self._stepper.label() if label is None else label, cost
 
     @cached_property
     def _fixed_labels(self) -> dict[bytes, int]:

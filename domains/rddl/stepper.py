@@ -51,9 +51,8 @@ class Stepper(Struct):
         """Return the expected cost of an action."""
         return self.cost(state, action)
 
-    def label(self, state: bytes, action: bytes) -> int:
-        """Return a legal action's label. If that is HELD, it is valid only until the next call."""
-        self._state[:], self._action[:] = state, action
+    def label(self) -> int:
+        """Return the label of the action that `cost` last found legal. HELD lasts for one call."""
         return _label(self)
 
     def sample(self, state: bytes, action: bytes, seed: Any) -> tuple[bytes, float]:
@@ -75,8 +74,7 @@ class ContinuousStepper(Stepper):
 
     model: ContinuousModel
 
-    def label(self, state: bytes, action: bytes) -> int:
-        self.cost(state, action)  # holds the action
+    def label(self) -> int:
         return HELD
 
     def mean_cost(self, state: bytes, action: bytes) -> float:
