@@ -24,14 +24,13 @@ planners:
   # JaxPlan trains for as long as `recommended` takes in all, with its set-up. It ships settings for
   # two domains. The other learning rates were the best of a few on instance 3.
   - name: jaxplan
-    label: jaxplan
-    by_domain:
-      hvac: {config: HVAC_ippc2023_slp, train_s: 40}
-      mars_rover_science_mission: {learning_rate: 1, train_s: 40}
-      mountain_car: {config: MountainCar_ippc2023_slp, train_s: 70}
-      power_gen: {learning_rate: 1, train_s: 40}
-      racecar: {learning_rate: 0.01, train_s: 70}
-      reservoir_control_cont: {learning_rate: 1, train_s: 40}
-      kinematic_UAVs_con: {learning_rate: 0.01, train_s: 40}
+    by_instance:
+      HVAC_*: {config: HVAC_ippc2023_slp, train_s: 40}
+      MarsRover_*: {learning_rate: 1, train_s: 40}
+      MountainCar_*: {config: MountainCar_ippc2023_slp, train_s: 70}
+      PowerGen_*: {learning_rate: 1, train_s: 40}
+      RaceCar_*: {learning_rate: 0.01, train_s: 70}
+      Reservoir_*: {learning_rate: 1, train_s: 40}
+      UAV_*: {learning_rate: 0.01, train_s: 40}
 windows: [100ms]
 episodes: 3

@@ -7,7 +7,7 @@ clock and limits as any outside planner, and its libraries stay out of the worke
 import base64
 import inspect
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, distribution, version
 from pathlib import Path
 from typing import Any, ClassVar
@@ -26,7 +26,6 @@ from planners.outside.policy import new_scratch
 from planners.outside.program import ProgramPolicy
 
 _JAXPLAN_METHODS = ("slp", "drp", "replan")
-_BY_DOMAIN = ("method", "config", "train_s", "learning_rate")
 
 
 def is_agent(kind: object) -> bool:
@@ -113,14 +112,12 @@ class JaxPlan(_Hosted):
             it is JaxPlan's own default for the method.
         train_s: The seconds of training. `setup_limit` can shorten them.
         learning_rate: Replaces the one in `config`.
-        by_domain: Maps each RDDL domain's name to the values that those four options take there.
     """
 
     method: str = "slp"
     config: str | None = None
     train_s: float = 10.0
     learning_rate: float | None = None
-    by_domain: dict[str, dict[str, Any]] | None = field(default=None, hash=False)
     setup_timeout_s: float = 600.0
 
     packages = ("pyRDDLGym-jax", "pyRDDLGym")
@@ -138,44 +135,17 @@ class JaxPlan(_Hosted):
         if self.learning_rate is not None:
             self._require_positive("learning_rate")
         vars(self)["setup_timeout_s"] += self.train_s
-        self._variants()  # checks them
-
-    def _variants(self) -> dict[str, "JaxPlan"]:
-        """Return the planner of each domain in `by_domain`."""
-        fault = f"by_domain must map each domain's name to some of {', '.join(_BY_DOMAIN)}"
-        require(isinstance(given := self.by_domain or {}, dict), fault)
-        require(
-            all(isinstance(it, dict) and set(it) <= set(_BY_DOMAIN) for it in given.values()), fault
-        )
-        return {name: replace(self, by_domain=None, **it) for name, it in given.items()}
-
-    def _on(self, problem: Problem) -> "JaxPlan":
-        name, variants = getattr(problem, "domain_name", ""), self._variants()
-        require(not variants or name in variants, f"by_domain has no entry for the domain {name}")
-        return variants.get(name, self)
-
-    def check_fit(self, problem: Problem) -> None:
-        super().check_fit(problem)
-        self._on(problem)
-
-    def policy(self, problem: Problem, setup: Setup | None = None) -> "HostedPolicy":
-        return HostedPolicy(self._on(problem), problem, setup)
 
     def missing(self) -> str | None:
         if reason := super().missing():
             return reason
-        absent = (it.config for it in self._in_use() if not it._config_file().is_file())
-        return next((f"there is no config {config}" for config in absent), None)
-
-    def _in_use(self) -> list["JaxPlan"]:
-        return list(self._variants().values()) or [self]
+        return None if self._config_file().is_file() else f"there is no config {self.config}"
 
     def own_files(self) -> list[Path]:
-        return list(dict.fromkeys(it._config_file() for it in self._in_use()))
+        return [self._config_file()]
 
     def describe_command(self) -> str:
-        files = ", ".join(file.name for file in self.own_files())
-        return f"pyRDDLGym-jax {version('pyRDDLGym-jax')}, {files}"
+        return f"pyRDDLGym-jax {version('pyRDDLGym-jax')}, {self._config_file().name}"
 
     def instructions(self) -> dict[str, Any]:
         settings = {name: vars(self)[name] for name in ("method", "train_s", "learning_rate")}

@@ -20,6 +20,7 @@ from domains.compiled.renamed import (
     with_new_names,
     with_old_names,
 )
+from domains.core.errors import require
 from domains.core.imports import check_arguments, import_object
 from planners.core.budget import DecisionBudget
 from planners.core.planner import Informed, Planner, SearchPlanner
@@ -65,12 +66,14 @@ class PlannerSpec:
         options: For our searches, those not at their defaults, under their first names, so that
             cells keep their ids.
         varies_by_budget: Whether its label stands for other options at other budgets.
+        varies_by_instance: Whether it does on other instances.
     """
 
     label: str
     algorithm: str
     options: dict[str, Any]
     varies_by_budget: bool = False
+    varies_by_instance: bool = False
 
     @property
     def is_custom(self) -> bool:
@@ -170,6 +173,8 @@ class Entry:
         kind: The planner's class.
         ranges: The preset's ranges for tuning, as text, by option.
         budget_options: The options that `at` has added.
+        by_instance: Further options, by a pattern of the names of instances. The entry itself
+            then has the first pattern's, since a planner may be incomplete without any.
     """
 
     def __init__(
@@ -211,6 +216,22 @@ class Entry:
         self._setup_limits: list[float | None] = []
         if "setup_limit" in self._given and not (is_custom and "setup_limit" in self.options()):
             self._setup_limits = [setup_limit_at(self._given.pop("setup_limit"))]
+        self.by_instance: dict[str, dict[str, Any]] = {}
+        if "by_instance" in self._given and not (is_custom and "by_instance" in self.options()):
+            with blaming(f"planner {self.label}"):
+                self._read_by_instance(self._given.pop("by_instance"))
+
+    def _read_by_instance(self, given: object) -> None:
+        for pattern, item in mapping("by_instance", given).items():
+            self.by_instance[str(pattern)] = options = mapping(f"by_instance.{pattern}", item)
+            for name in sorted({*map(new_name, options)} & {*map(new_name, self._given)}):
+                raise InputError(f"set {name} under by_instance or beside it, not in both places")
+            if not (self._plain.is_custom or self._plain.is_outside):
+                with blaming(f"by_instance.{pattern}"):
+                    self._built_in(options)  # checks them
+        require(self.by_instance, "by_instance is empty")
+        self._without_patterns = copy(self)
+        self._plain = self._with_options(next(iter(self.by_instance.values())))._plain
 
     def setup_limit_s(self, of_sweep: float | None) -> float | None:
         """Return the entry's own limit on set-up, if it has one, and else the sweep's."""
@@ -247,14 +268,28 @@ class Entry:
         if budget not in self._by_budget:
             known = ", ".join(format_options(budget_keys(it)) for it in self._by_budget)
             raise InputError(f"preset {self.name} has options only for {known}")
-        entry, plain = copy(self), self._plain
+        entry = self._with_options(self._by_budget[budget], varies_by_budget=True)
         entry.budget_options = self._by_budget[budget]
-        options = plain.options | (
-            entry.budget_options
-            if plain.is_custom or plain.is_outside
-            else with_new_names(entry.budget_options)
-        )
-        entry._plain = replace(plain, options=options, varies_by_budget=True)
+        return entry
+
+    def specs_by_instance(
+        self, chosen: dict[str, Any], budget: DecisionBudget
+    ) -> dict[str, PlannerSpec]:
+        """Make the planner with one of the `combinations`, for each pattern of `by_instance`."""
+        specs = {}
+        for pattern, options in self.by_instance.items():
+            entry = self._without_patterns.at(budget)._with_options(
+                options, varies_by_instance=True
+            )
+            with blaming(f"by_instance.{pattern}"):
+                specs[pattern] = entry.spec(chosen)
+        return specs
+
+    def _with_options(self, options: dict[str, Any], **marks: Any) -> "Entry":
+        """Return a copy whose preset has these options too, so that no label shows them."""
+        entry, plain = copy(self), self._plain
+        added = options if plain.is_custom or plain.is_outside else with_new_names(options)
+        entry._plain = replace(plain, options=plain.options | added, **marks)
         return entry
 
     def given_options(

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from itertools import islice, product
 from pathlib import Path
@@ -124,11 +125,7 @@ def _plain_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iter
         f"the keys under tune go with the command `{as_typed('tune')}`, or with runner.tune",
     )
     for group in groups_with_entries(config):
-        columns = [
-            Column(spec, budget, entry.setup_limit_s(setup_limit_s))
-            for entry in group.entries
-            for spec, budget in _columns(entry, group)
-        ]
+        columns = [it for entry in group.entries for it in _columns(entry, group, setup_limit_s)]
         yield from cells_of(group.instances, columns, seed)
 
 
@@ -229,31 +226,42 @@ def groups_with_entries(config: Config) -> Iterator[Group]:
 
 
 class Column(NamedTuple):
-    """A planner, and what it may spend."""
+    """A planner, what it may spend, and any versions of it by a pattern of instances' names."""
 
     planner: PlannerSpec
     budget: DecisionBudget
     setup_limit_s: float | None = None
+    by_instance: dict[str, PlannerSpec] | None = None
+
+    def planner_on(self, instance: Instance) -> PlannerSpec:
+        if not self.by_instance:
+            return self.planner
+        for pattern, spec in self.by_instance.items():
+            if fnmatchcase(instance.name, pattern):
+                return replace(spec, label=self.planner.label)
+        raise InputError(f"by_instance has options only for {', '.join(self.by_instance)}")
 
 
 def cells_of(instances: list[Instance], columns: list[Column], seed: int) -> list[Cell]:
     """Make a cell of each instance and column, and check that its planner can play it."""
     require(len(instances) * len(columns) <= MAX_CELLS, _TOO_MANY_CELLS)
     cells = []
-    for instance, (spec, budget, setup_limit_s) in product(instances, columns):
-        with blaming(f"{spec.label} on {instance.name}"):
-            spec.check(instance.problem, budget.window_s)
-        cells.append(Cell(instance, spec, budget, seed, setup_limit_s))
+    for instance, column in product(instances, columns):
+        with blaming(f"{column.planner.label} on {instance.name}"):
+            (spec := column.planner_on(instance)).check(instance.problem, column.budget.window_s)
+        cells.append(Cell(instance, spec, column.budget, seed, column.setup_limit_s))
     return cells
 
 
-def _columns(entry: Entry, group: Group) -> Iterator[tuple[PlannerSpec, DecisionBudget]]:
+def _columns(entry: Entry, group: Group, setup_limit_s: float | None) -> Iterator[Column]:
     options = entry.given_options(group.keys["planner"], group.typed_options)
     for chosen, swept in entry.combinations(options):
         spec = entry.spec(chosen, swept)
         for budget in budgets_of(entry, spec, group):
             own = entry.at(budget)
-            yield spec if own is entry else own.spec(chosen, swept), budget
+            planner = spec if own is entry else own.spec(chosen, swept)
+            by_instance = entry.specs_by_instance(chosen, budget)
+            yield Column(planner, budget, entry.setup_limit_s(setup_limit_s), by_instance)
 
 
 def budgets_of(entry: Entry, spec: PlannerSpec, group: Group) -> list[DecisionBudget]:

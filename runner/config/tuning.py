@@ -131,7 +131,9 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
                     spec = entry.spec(fixed)
                 for budget in budgets_of(entry, spec, group):
                     own = entry.at(budget)
-                    column = Column(own.spec(fixed), budget, entry.setup_limit_s(setup_limit_s))
+                    limit_s = entry.setup_limit_s(setup_limit_s)
+                    by_instance = entry.specs_by_instance(fixed, budget)
+                    column = Column(own.spec(fixed), budget, limit_s, by_instance)
                     cells = cells_of(group.instances, [column], seed)
                     if ranges:
                         study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed))
@@ -172,6 +174,8 @@ def _split_options(entry: Entry, group: Group) -> tuple[dict[str, Any], dict[str
     if not texts:
         pinned = {*given, *map(new_name, given)}
         texts = {name: text for name, text in entry.ranges.items() if name not in pinned}
+    fault = "a tuning finds one setting for all instances, so it cannot take by_instance"
+    require(not (texts and entry.by_instance), fault)
     return given, {name: parse_range(name, text) for name, text in texts.items()}
 
 

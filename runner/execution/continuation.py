@@ -165,6 +165,7 @@ def record_of(cell: Cell) -> CellRecord:
         code=[],
         setup_limit_s=cell.setup_limit_s,
         varies_by_budget=planner.varies_by_budget,
+        varies_by_instance=planner.varies_by_instance,
     )
 
 

@@ -64,6 +64,7 @@ class CellRecord:
     learns: bool = False  # whether the planner may carry something from one episode to the next
     provenance: dict[str, str] = field(default_factory=dict)  # an outside planner's command, digest
     varies_by_budget: bool = False  # whether its label stands for other options at other budgets
+    varies_by_instance: bool = False  # whether it does on other instances
 
     @property
     def planner_key(self) -> str:
@@ -233,9 +234,11 @@ class Labels:
         """
         instances, planners = (cell.domain, "instance", cell.variant), (cell.domain, "planner")
         claims: dict[_Scope, str] = {planners: cell.planner_key + edition}
-        if cell.varies_by_budget:
-            at_its_budget = *planners, cell.iterations, cell.samples, cell.window_s
-            claims = {planners: cell.algorithm + edition, at_its_budget: claims[planners]}
+        budget = (cell.iterations, cell.samples, cell.window_s) if cell.varies_by_budget else None
+        place = cell.instance_key if cell.varies_by_instance else None
+        if budget or place:  # planners that vary in different ways never share a label
+            kind = f"{cell.algorithm} {bool(budget)} {bool(place)} {edition}"
+            claims = {planners: kind, (*planners, budget, place): claims[planners]}
         instance = self._reserve(cell.instance, {instances: cell.instance_key})
         return replace(cell, instance=instance, planner=self._reserve(cell.planner, claims))
 

@@ -86,6 +86,8 @@ class ReportData:
         studies = (it for it in self._contents.studies if instance.contents in it.instances)
         if any(is_of_study(first, study, is_tuned=True) for study in studies):
             shown.add_caveats("was also tuned there, which flatters it", learns=False)
+        if first.varies_by_instance:
+            shown.add_caveats("has options that depend on the instance", learns=False)
         rows = CellRows(self._contents, records, seeds)
         return CellSummary(shown, rows, instance.facts, instance.rewards, budget_of(first))
 

@@ -8,7 +8,7 @@ from planners import Cem, Direct, Optimal, Uct, pyrddlgym_agent, solve
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import play_episode
 from planners.custom import CustomPolicy
-from planners.outside.agents import BaseAgent, JaxPlan
+from planners.outside.agents import BaseAgent
 from tests.of_planners.outside.conftest import LAMPS
 
 pytestmark = pytest.mark.slow  # each process imports pyRDDLGym
@@ -73,18 +73,6 @@ def test_an_environment_of_another_problem_is_refused(lamps, tmp_path):
     agent = pyrddlgym_agent(Rddl("SysAdmin_MDP_ippc2011/1"), Direct())
     with pytest.raises(InputError, match="other fluents"):
         agent.evaluate(environment(lamps, tmp_path))
-
-
-def test_jaxplan_takes_settings_for_each_domain():
-    planner = JaxPlan(train_s=5, by_domain={"hvac": {"learning_rate": 0.5}})
-    chosen = planner._on(Rddl("HVAC_ippc2023/1"))
-    assert (chosen.learning_rate, chosen.train_s) == (0.5, 5)
-    with pytest.raises(InputError, match="no entry for the domain power_gen"):
-        planner.check_fit(Rddl("PowerGen_ippc2023/1"))
-    with pytest.raises(InputError, match="by_domain must map"):
-        JaxPlan(by_domain={"hvac": {"rate": 0.5}})
-    with pytest.raises(InputError, match="train_s must be above 0"):
-        JaxPlan(by_domain={"hvac": {"train_s": 0}})
 
 
 def test_agents_with_real_actions_play_here_and_in_pyrddlgym(start, tmp_path):
