@@ -18,4 +18,4 @@ planners:
   - {name: sogbofa, setup_limit: null}
 windows: [1s]
 setup_limit: 1s
-episodes: 5
+episodes: 10
