@@ -21,16 +21,16 @@ planners:
   - noop
   - random
   - recommended
-  # JaxPlan trains for as long as `recommended` takes in all, with its set-up. It ships settings for
-  # two domains. The other learning rates were the best of a few on instance 3.
+  # JaxPlan ships settings for HVAC and MountainCar. The others were the best in the sweep
+  # ippc2023_jaxplan. It trains for as long as `recommended` takes in all, or replans in each window.
   - name: jaxplan
     by_instance:
-      HVAC_*: {config: HVAC_ippc2023_slp, train_s: 40}
-      MarsRover_*: {learning_rate: 1, train_s: 40}
-      MountainCar_*: {config: MountainCar_ippc2023_slp, train_s: 70}
-      PowerGen_*: {learning_rate: 1, train_s: 40}
-      RaceCar_*: {learning_rate: 0.01, train_s: 70}
-      Reservoir_*: {learning_rate: 1, train_s: 40}
-      UAV_*: {learning_rate: 0.01, train_s: 40}
+      HVAC_*: {config: HVAC_ippc2023_slp, train_s: 60}
+      MarsRover_*: {method: drp, learning_rate: 0.01, train_s: 60}
+      MountainCar_*: {config: MountainCar_ippc2023_slp, train_s: 110}
+      PowerGen_*: {method: replan, learning_rate: 3}
+      RaceCar_*: {method: drp, learning_rate: 0.001, train_s: 110}
+      Reservoir_*: {method: replan, config: Reservoir_Continuous_replan, learning_rate: 1}
+      UAV_*: {config: UAV_Continuous_slp, learning_rate: 0.03, train_s: 60}
 windows: [100ms]
-episodes: 3
+episodes: 5

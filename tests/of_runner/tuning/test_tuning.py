@@ -269,6 +269,7 @@ def test_a_copy_under_another_name_is_an_overlap():
         ("planner.pp=interval(0,1)", "unknown option of these planners 'pp'"),
         ("planners=[random]", "no planner has an option to tune"),
         ("planners=[aot_random,{name:aot_random,horizon:3}]", "give each a label"),
+        ("planners=[{name:aot_random,by_instance:{x:{p:0.1}}}]", "cannot take by_instance"),
         ("tune.instances=[]", "no instances to tune on"),
         ("tune.episodes=10", r"tune\.episodes must be"),
         ("tune.episode=100", "did you mean 'episodes'"),
