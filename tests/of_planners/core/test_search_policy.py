@@ -19,8 +19,8 @@ def test_a_window_too_short_for_any_search_still_gives_a_legal_action(search):
 
 @pytest.mark.parametrize("search", SEARCHES)
 def test_a_window_is_used_up(search):
-    decision = Agent(Sailing(100), search(heuristic="zero")).decide((0, 0, 0), window=0.05)
-    assert decision.seconds >= 0.025
+    decision = Agent(Sailing(100), search(heuristic="zero")).decide((0, 0, 0), window=0.3)
+    assert decision.seconds >= 0.15
     assert decision.q
 
 
