@@ -211,9 +211,15 @@ class CellSummary:
             "long_setup": self.timing.long_setup_s > 0,
             "many_cores": self.timing.many_cores > 0,
             "learns": self.record.learns,
-            "starved": self.core_share < LEAST_CORE_SHARE,
+            "starved": self._is_starved,
         }
         return {name for name, applies in reasons.items() if applies}
+
+    @property
+    def _is_starved(self) -> bool:
+        """A planner that answers at once cannot have lost much of its window, so it never is."""
+        bearable_s = (1 - LEAST_CORE_SHARE) * (self.budget.window_s or 0)
+        return self.core_share < LEAST_CORE_SHARE and self.timing.decision_s > bearable_s
 
     @cached_property
     def _moments(self) -> Moments:

@@ -244,10 +244,11 @@ def test_windows_that_got_too_little_of_a_core_are_marked(capsys):
         ("x", "fed"): cell(0.1, 0.09, window_s=0.1),
         ("x", "old"): cell(None, 0.1, window_s=0.1),
         ("x", "counted"): cell(0.01, 0.01, iterations=5),
+        ("x", "quick"): cell(0.05, 0.05, window_s=2),
     }
     write_folder("out", cells)
     text = report(capsys, "out", "--format", "md")
-    assert ["¶" in it for it in text.splitlines()[4].split("|")[2:-1]] == [1, 0, 0, 0]
+    assert ["¶" in it for it in text.splitlines()[4].split("|")[2:-1]] == [1, 0, 0, 0, 0]
     assert "¶ its time windows got under 90% of a core" in text
     assert list(summarise(load("out")).core_share[:3]) == pytest.approx([0.85, 0.95, 1])
 
