@@ -25,6 +25,7 @@ from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.pool import WorkerHandle
 from runner.execution.progress import ProgressDisplay
+from runner.execution.present_code import PresentCode
 from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
@@ -42,7 +43,7 @@ class SleepingActor(WorkerActor):
         self._columns, self._episode_seconds = columns, episode_seconds
         self._rng = np.random.default_rng()
 
-    def prepare(self, cell: Cell, code: str) -> None:
+    def prepare(self, cell: Cell, parts: dict[str, str]) -> None:
         pass
 
     def facts(self, *_: Any, **__: Any) -> dict[str, Any]:
@@ -80,7 +81,7 @@ def sweep_into(folder: str) -> Sweep:
 def real_rows() -> tuple[dict[str, Any], float]:
     """Return rows of the random policy on a 10-node graph, and the seconds that one takes."""
     cell, worker = sweep_into("unused").cells[0], Worker()
-    worker.prepare(cell, cell.code())
+    worker.prepare(cell, cell.code().parts)
     worker.play([Slice(cell.id, [0])], None)
     started = time.process_time()
     ((_, columns, _),) = worker.play([Slice(cell.id, list(range(2000)))], None).rows
@@ -91,7 +92,8 @@ def measure(pool: RayPool, seconds: float) -> list[float]:
     """Return batches, episodes, the driver's CPU time and the machine's idle time, per second."""
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
         sweep, stop, marks = sweep_into(folder), StopSignal(), []
-        work = SweepWork(sweep, store, Schedule(enter_sweep(sweep, store, "")))
+        present = PresentCode()
+        work = SweepWork(sweep, store, Schedule(enter_sweep(sweep, store, present, "")), present)
         dispatcher = Dispatcher(work, stop)
 
         def watch() -> None:

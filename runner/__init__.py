@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from runner.notebook.calling import sweep, tune
 
 __all__ = ["sweep", "tune"]
-__version__ = "2.3.0"
+__version__ = "3.0.0"
 
 if own_folder.FOLDER_VARIABLE in os.environ:
     own_folder.enter(own_folder.ROOT / os.environ[own_folder.FOLDER_VARIABLE])

@@ -63,10 +63,12 @@ def test_planners_import_only_the_cores():
 
 
 def test_the_runner_imports_one_way():
-    assert not strays("runner/folder", ["runner.command", "runner.credentials", "runner.folder"])
-    assert not strays(
-        "runner/report", ["runner.command", "runner.forks", "runner.folder", "runner.report"]
-    )
+    below = ["runner.command", "runner.identity", "runner.folder"]
+    libraries = ["domains", "planners"]
+    assert not strays("runner/identity", ["runner.identity", "runner.own_folder", *libraries])
+    found = strays("runner/folder", [*below, "runner.credentials"])
+    assert {Path(file).parent.name for file, _ in found} == {"migration"}  # it recognises problems
+    assert not strays("runner/report", [*below, "runner.forks", "runner.report"])
     assert not [it for it in imported("runner/config") if re.match(r"runner\.(exec|rep)", it[1])]
 
 

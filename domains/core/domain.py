@@ -104,6 +104,13 @@ class Domain(Generic[Kind]):
         """
         return []
 
+    def definition(self, source: Any) -> object:
+        """Return what a source stands for, if a notebook can define that anew, and else None.
+
+        A change to it counts as a change of code.
+        """
+        return None
+
     def runs_foreign_code(self, source: Any) -> bool:
         """Say whether `make` would run code that is not ours, so that a replay needs `--trust`."""
         return bool(self.import_paths(source))

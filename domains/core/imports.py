@@ -9,16 +9,19 @@ from domains.compiled.sources import LIBRARIES
 from domains.core.errors import InputError
 
 
-def import_object(path: str) -> Callable[..., Any]:
-    """Import `module:Name` or `module.Name`.
-
-    A public name of ours is found even if it has moved to another module of its package.
-    """
+def usual_spelling(path: str) -> str:
+    """Write `module.Name` as `module:Name`, and a public name of ours as that of its package."""
     module, _, name = path.rpartition(":" if ":" in path else ".")
     if not all(part.isidentifier() for part in [*module.split("."), name]) or name == "py":
         raise InputError(f"{path!r} is not an import path such as my_module:MyClass")
     if (top := module.partition(".")[0]) in LIBRARIES and name in import_module(top).__all__:
         module = top
+    return f"{module}:{name}"
+
+
+def import_object(path: str) -> Callable[..., Any]:
+    """Import `module:Name` or `module.Name`."""
+    module, _, name = usual_spelling(path).partition(":")
     try:
         imported = import_module(module)
     except ModuleNotFoundError as error:

@@ -3,12 +3,12 @@
 import hashlib
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from domains.compiled.renamed import keeps_old_members, new_name, old_name
+from domains.compiled.renamed import keeps_old_members
 from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
 from domains.core.batch import StateBatch
@@ -352,22 +352,19 @@ class Problem:
         return self.features()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out what was built on demand.
-
-        The cell ids of a problem that is given as an object are digests of the result. So its
-        names, order and values must stay as they are from release to release.
-        """
+        """Leave out what was built on demand."""
         return {
-            old_name(name) if hasattr(Problem, name) else name: value
+            name: value
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            vars(self)[new_name(name) if hasattr(Problem, name) else name] = value
+        vars(self).update(state)
 
     # The rest is for planners and the runner, and is not promised to users.
+
+    derived_attributes: ClassVar[tuple[str, ...]] = ()  # they follow from `identity`
 
     def set_limits(
         self,
@@ -433,6 +430,18 @@ class Problem:
 
     def identity_digest(self) -> str:
         return hashlib.sha256(repr(self.identity()).encode()).hexdigest()[:16]
+
+    def arguments(self) -> dict[str, Any]:
+        """Return all that was chosen for the problem, beside what `identity` covers."""
+        limits = {"discount": self.discount, "horizon": self.horizon}
+        return limits | {"max_steps": int(self.max_steps), "finite": self.has_finite_horizon()}
+
+    def essence(self) -> object:
+        """Return what the problem shares with its copies under other names or in other orders."""
+        return self
+
+    def derive_anew(self) -> None:
+        """Make `derived_attributes` again, since the pickle that they came from may be old."""
 
     def features(self) -> set[Feature]:
         kind = type(self.model)

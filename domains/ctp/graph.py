@@ -14,6 +14,7 @@ from domains.core.text import FilePath, Line, read_lines
 MAX_NODES = 256
 MAX_ROADS = 1024
 MAX_COST = 1e12
+_REFINEMENTS = 20
 _COMMENT = re.compile(r"^\s*c(\s.*)?$|(#|(?<!\S)%|//).*")
 
 
@@ -54,6 +55,20 @@ class RoadGraph:
                 reached[road.one_end] |= crossed
                 reached[road.other_end] |= crossed
         return np.array(reached[-1])
+
+    def shape(self) -> list[int]:
+        """Describe the graph in a way that no order of its roads or its inner nodes changes.
+
+        Each node gets a colour, which is refined by the colours of its neighbours.
+        """
+        colours = [1, *[0] * (self.nodes - 2), 2]
+        for _ in range(_REFINEMENTS):
+            seen: list[list[tuple[int, float, float]]] = [[] for _ in colours]
+            for one, other, probability, cost in self.roads:
+                seen[one].append((colours[other], probability, cost))
+                seen[other].append((colours[one], probability, cost))
+            colours = [hash((colour, *sorted(seen[node]))) for node, colour in enumerate(colours)]
+        return sorted(colours)
 
     def route_probability(self, weathers: int) -> float:
         """Estimate the probability that the goal can be reached, from this many weathers."""

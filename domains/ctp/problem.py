@@ -169,6 +169,12 @@ class Ctp(Problem):
         roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.graph.roads]
         return self.graph.nodes, roads
 
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"dead_end_cost": float(self.dead_end_cost)}
+
+    def essence(self) -> object:
+        return self.graph.shape()
+
     @cached_property
     def _busiest_node(self) -> tuple[int, int]:
         """The node, the goal apart, with the most uncertain roads, and how many it has."""

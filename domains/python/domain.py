@@ -1,12 +1,11 @@
 """Users' problems for the runner. An instance is the import path of a class or a function."""
 
-import re
 from collections.abc import Iterator
 
 from domains.compiled.renamed import with_new_names
 from domains.core.domain import Domain, Files, Found, Options, split_arguments
 from domains.core.errors import require
-from domains.core.imports import check_arguments, import_object
+from domains.core.imports import check_arguments, import_object, usual_spelling
 from domains.core.problem import Problem
 from domains.python.check import check
 from domains.python.problem import PythonProblem
@@ -14,7 +13,8 @@ from domains.python.problem import PythonProblem
 
 class PythonDomain(Domain[Problem]):
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
-        yield Found(re.split("[:.]", name)[-1], name, name)
+        path = usual_spelling(name)
+        yield Found(path.partition(":")[2], path, name)
 
     def make(self, source: str, options: Options) -> Problem:
         factory, (limits, arguments) = import_object(source), split_arguments(options)
@@ -31,3 +31,6 @@ class PythonDomain(Domain[Problem]):
 
     def import_paths(self, source: str) -> list[str]:
         return [source]
+
+    def definition(self, source: str) -> object:
+        return import_object(source) if source.startswith("__main__:") else None

@@ -88,6 +88,8 @@ class PythonProblem(Problem):
             return object.__getattribute__(self, name)
         return getattr(self.mdp, name)
 
+    derived_attributes = ("_rules",)
+
     def build(self) -> Model:
         return self._store.model
 
@@ -156,6 +158,12 @@ class PythonProblem(Problem):
 
     def identity(self) -> object:
         return type(self.mdp).__qualname__
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"mdp": self.mdp, "memory_mb": float(self.memory_mb)}
+
+    def essence(self) -> object:
+        return self.mdp
 
     def _never_ends(self) -> bool:
         rules = self._rules

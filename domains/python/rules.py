@@ -81,7 +81,7 @@ class Rules:
         return None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out what is found on demand. The rest is part of cell ids, so it must stay."""
+        """Leave out what is found on demand."""
         return {name: it for name, it in vars(self).items() if name not in ("members", "first_box")}
 
     def has(self, method: str) -> bool:

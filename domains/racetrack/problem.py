@@ -133,6 +133,9 @@ class Racetrack(TabularProblem):
     def identity(self) -> object:
         return self.track.rows
 
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"success": float(self.success)}
+
     @cached_property
     def _cells(self) -> NDArray[np.str_]:
         return np.array([list(row) for row in self.track.rows])

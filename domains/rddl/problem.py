@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Literal, cast, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from domains.core.box import Cube
 from domains.core.errors import InputError, require, whole
 from domains.core.features import Feature
+from domains.core.pickles import Unpickler
 from domains.core.problem import MAX_HORIZON, Problem
 from domains.core.reachability import Signs
 from domains.core.simulator import Packed
@@ -28,6 +29,7 @@ from domains.rddl.continuous import ContinuousModel
 from domains.rddl.explanations import explain, explain_illegal
 from domains.rddl.grounded.program import Program, ground
 from domains.rddl.language.declarations import MAX_STEPS, Declarations
+from domains.rddl.language.essence import essence_of
 from domains.rddl.language.files import is_wildlife_preserve, read_instance, repository_place
 from domains.rddl.language.syntax import Text
 from domains.rddl.machine.layout import Layout
@@ -69,6 +71,7 @@ class Rddl(Problem, HasSource):
     rewards = True
     finite_horizon = True
     solves_to_the_end = True
+    derived_attributes = ("_compressed", "_compressed_texts", "_features", "_best_reward")
 
     def __init__(
         self,
@@ -96,13 +99,25 @@ class Rddl(Problem, HasSource):
             self.domain_name = re.sub(r"_[0-9]+", "", self.domain_name)
         tokens = re.findall(r"[\w.-]+|\S", " ".join(text.contents for text in texts))
         self._identity = hashlib.sha256(" ".join(tokens).encode()).hexdigest()
+        self._invariants = invariants or _default_invariants(texts[-1])
+        self._compressed_texts = zlib.compress(pickle.dumps(texts))
+        self._ground(declared, texts)
+
+    def _ground(self, declared: Declarations, texts: list[Text]) -> None:
         with _collection_paused():
-            program = ground(declared, texts, invariants or _default_invariants(texts[-1]), steps)
+            program = ground(declared, texts, self._invariants, self.max_steps)
         self._features = _features_of(program, self._max_actions)
         self._best_reward = program.graph[program.reward].high
         # A sweep holds hundreds of problems, and a running one needs only its machine code.
         self._compressed = zlib.compress(pickle.dumps(program))
-        self._compressed_texts = zlib.compress(pickle.dumps(texts))
+
+    def _texts(self) -> list[Text]:
+        return Unpickler(zlib.decompress(self._compressed_texts)).load()
+
+    def derive_anew(self) -> None:
+        texts = self._texts()
+        vars(self).setdefault("_invariants", _default_invariants(texts[-1]))
+        self._ground(Declarations(texts), texts)
 
     def build(self) -> RddlModel:
         with _collection_paused():
@@ -205,11 +220,18 @@ class Rddl(Problem, HasSource):
         return cast(RddlModel, self.model)
 
     def source(self) -> RddlSource:
-        return RddlSource(pickle.loads(zlib.decompress(self._compressed_texts)), self.max_steps)
+        return RddlSource(self._texts(), self.max_steps)
 
     def identity(self) -> object:
         """Return a digest of the files' tokens. Comments, spacing and encodings do not count."""
         return self._identity
+
+    def arguments(self) -> dict[str, Any]:
+        actions = {"max_actions": self._max_actions, "sampled_actions": self._sample_size}
+        return super().arguments() | actions | {"invariants": self._invariants}
+
+    def essence(self) -> object:
+        return essence_of(self._texts()), self.discount
 
     def features(self) -> set[Feature]:
         return set(self._features)

@@ -22,7 +22,7 @@ class ListedProblem(TabularProblem):
     rewards = True
 
     def __init__(self, rows: Rows, action_names: ArrayLike, start: NDArray[np.float64]) -> None:
-        # `_prelude` is the dummy start's number. Cell ids depend on the attribute's name.
+        # `_prelude` is the dummy start's number.
         self._prelude, self._action_names = len(rows.action_bounds) - 1, np.asarray(action_names)
         starts = np.flatnonzero(start)
         self._rows = Rows(
@@ -52,6 +52,9 @@ class ListedProblem(TabularProblem):
 
     def identity(self) -> object:
         return hashlib.sha256(b"".join(array.tobytes() for array in self._rows)).hexdigest()
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"actions": self._action_names.tolist()}
 
     def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
         rows = self._rows

@@ -20,7 +20,7 @@ from domains.core.problem import Problem
 from domains.core.source import source_of
 from planners.core.setup import Setup, loading_code
 from planners.outside import agent_host
-from planners.outside.command import digest_of_program
+from planners.outside.command import digest_of_files
 from planners.outside.planner import OutsidePlanner
 from planners.outside.policy import new_scratch
 from planners.outside.program import ProgramPolicy
@@ -46,11 +46,8 @@ class _Hosted(OutsidePlanner):
                 return f"{package} is not installed: pip install {self.installing}"
         return super().missing()
 
-    def program_digest(self) -> str:
-        return digest_of_program(self.own_files(), map(version, self.packages))
-
-    def own_files(self) -> list[Path]:
-        return []
+    def program_digests(self) -> dict[str, str]:
+        return {package: version(package) for package in self.packages}
 
     def check_fit(self, problem: Problem) -> None:
         source_of(problem, "a pyRDDLGym agent")
@@ -141,8 +138,9 @@ class JaxPlan(_Hosted):
             return reason
         return None if self._config_file().is_file() else f"there is no config {self.config}"
 
-    def own_files(self) -> list[Path]:
-        return [self._config_file()]
+    def program_digests(self) -> dict[str, str]:
+        config = {self.config or self._config_file().name: digest_of_files([self._config_file()])}
+        return super().program_digests() | config
 
     def describe_command(self) -> str:
         return f"pyRDDLGym-jax {version('pyRDDLGym-jax')}, {self._config_file().name}"

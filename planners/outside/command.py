@@ -71,10 +71,10 @@ def files_at(pattern: str, directory: Path) -> list[Path]:
     return sorted({file for file in inside if file.is_file() and file.suffix != ".pyc"})
 
 
-def digest_of_program(files: Iterable[Path], versions: Iterable[str] = ()) -> str:
-    """Return a digest of the files' contents, wherever they lie, and of libraries' versions."""
+def digest_of_files(files: Iterable[Path]) -> str:
+    """Return a digest of the files' contents, wherever they lie."""
     digests = [_digest(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    return hashlib.sha256(" ".join([*digests, *versions]).encode()).hexdigest()[:12]
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()[:12]
 
 
 @cache

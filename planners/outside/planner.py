@@ -12,7 +12,7 @@ from domains.core.problem import Problem
 from planners.core.policy import Policy
 from planners.core.setup import Setup
 from planners.outside.command import (
-    digest_of_program,
+    digest_of_files,
     files_at,
     fill,
     find_executable,
@@ -80,8 +80,8 @@ class OutsidePlanner:
         """Return what is run, for people to read."""
         raise NotImplementedError
 
-    def program_digest(self) -> str:
-        """Return a digest that changes when the planner is rebuilt or upgraded."""
+    def program_digests(self) -> dict[str, str]:
+        """Digest each file or package that changes when the planner is rebuilt or upgraded."""
         raise NotImplementedError
 
     def check_fit(self, problem: Problem) -> None:
@@ -186,12 +186,16 @@ class CommandPlanner(OutsidePlanner):
     def describe_command(self) -> str:
         return shlex.join(self.command_line({}))
 
-    def program_digest(self) -> str:
-        directory = self.working_directory()
-        files = [file for pattern in self._file_patterns() for file in files_at(pattern, directory)]
-        executable = find_executable(self.command_line({})[0], directory)
-        is_planner = executable and not is_interpreter(executable)
-        return digest_of_program([executable, *files] if executable and is_planner else files)
+    def program_digests(self) -> dict[str, str]:
+        directory, name = self.working_directory(), self.command_line({})[0]
+        files = {pattern: files_at(pattern, directory) for pattern in self._file_patterns()}
+        if (executable := find_executable(name, directory)) and not is_interpreter(executable):
+            files[name] = [executable]
+        return {self._same_everywhere(name): digest_of_files(own) for name, own in files.items()}
+
+    def _same_everywhere(self, path: str) -> str:
+        """Shorten a path by the folders that may differ from one machine to the next."""
+        return path.removeprefix(f"{self.working_directory()}/").replace(f"{Path.home()}/", "~/")
 
     def _file_patterns(self) -> list[str]:
         return [

@@ -135,7 +135,7 @@ def _play_cells(sweep: Sweep, wanted: dict[str, list[int]]) -> dict[str, _Result
 
 def _play_cell(pool: LocalPool, cell: Cell, episodes: list[int], timeout: float | None) -> _Result:
     (handle,), result, parts = pool.workers(), _Result(), []
-    pool.call(handle, "prepare", cell, cell.code())
+    pool.call(handle, "prepare", cell, cell.code().parts)
     (reply,) = pool.wait(0)
     error, batch = reply.error or reply.value, [Slice(cell.id, episodes)]
     while batch and not error:

@@ -25,11 +25,11 @@ from runner.config.hydra_keys import not_offered, without_hydra_keys
 from runner.config.overrides import Job
 from runner.config.values import blaming, listed, mapping, refuse_unknown
 from runner.config.yaml_files import read_yaml
-from runner.folder.records import digest_of
+from runner.identity.cells import digest_of
 
 BUDGET_KEYS = ("iterations", "samples", "windows")
 GROUP_KEYS = ("domain", "instances", "planners", "planner", *BUDGET_KEYS, "tune", "paper")
-_TUNE_KEYS = ("instances", "episodes", "allow_overlap")
+_TUNE_KEYS = ("instances", "study", "episodes", "allow_overlap")
 _MAX_CALLS = 3_000_000
 _USER_FILE = "_sweep_file"
 _ASIDE = "_aside"  # a temporary key, for values that are resolved along with the config
@@ -191,7 +191,7 @@ def _check_keys(values: dict[str, Any]) -> None:
         overlay = mapping("paper", group.get("paper"))
         refuse_unknown("key under paper", overlay, GROUP_KEYS[1:-1])
         for place in (group, overlay):  # the effort is the same everywhere
-            known = _TUNE_KEYS if place is values else _TUNE_KEYS[:1]
+            known = _TUNE_KEYS if place is values else _TUNE_KEYS[:2]
             refuse_unknown("key under tune", mapping("tune", place.get("tune")), known)
 
 

@@ -7,11 +7,27 @@ from pathlib import Path
 
 from domains import InputError
 from domains.compiled.jit import cache_root
+from planners.outside.command import files_at
 from runner.command import say
+from runner.config.values import listed
 
 REPOSITORY = "https://github.com/bonetblai/mdp-engine"
 COMMIT = "0e614fa406c521bef11f9b4271d5d979ac470d4a"
 DATA_URL = f"https://raw.githubusercontent.com/bonetblai/mdp-engine/{COMMIT}/"
+
+
+def declared_files(given: object, beside: Path | None) -> tuple[str, ...]:
+    """Check the key `files`. A pattern starts from the working folder, or the sweep file's."""
+    patterns = []
+    for name in listed(given):
+        choices = [
+            str(folder / Path(str(name)).expanduser()) for folder in (Path(), beside) if folder
+        ]
+        found = [pattern for pattern in choices if files_at(pattern, Path())]
+        if not found:
+            raise InputError(f"files: there is no {name}")
+        patterns.append(found[0])
+    return tuple(patterns)
 
 
 class InstanceFiles:

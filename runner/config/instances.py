@@ -1,11 +1,11 @@
 """Turns the names under `instances` into problems."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
-from domains.compiled.renamed import new_name, with_old_names
+from domains.compiled.renamed import new_name
 from domains.compiled.sources import LIBRARIES
 from domains.core.domain import Domain, Files, Options
 from domains.core.errors import InputError, flag, number, require, whole
@@ -13,9 +13,13 @@ from domains.core.imports import import_object
 from domains.core.problem import Problem
 from runner.config.catalogue import NOT_OPTIONS, catalogue, installed
 from runner.config.pickled_objects import object_at
-from runner.config.user_code import running_user_code
+from runner.config.user_code import code_behind, running_user_code
 from runner.config.values import blaming, combinations, format_options, mapping, refuse_unknown
-from runner.folder.records import digest_of
+from runner.identity.history import Parts
+from runner.identity.instances import contents_of, key_of, plain_arguments
+from runner.identity.labels import value_differences
+from runner.identity.objects import Digests
+from runner.identity.reads import Reads
 from runner.own_folder import own_import_path
 
 _KINDS = {
@@ -27,23 +31,41 @@ _KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """A problem, with what the user wrote to get it.
+
+    Attributes:
+        options: The domain's options that are not at their defaults.
+        domain_object: Measures and draws it. `domain` is the name in the config.
+        import_paths: Those of the code behind it that is not ours.
+        contents: The digest that seeds its episodes.
+        key: What no other instance has.
+        reads: The files that making it read.
+        files: The patterns of further files that it reads.
+    """
+
     domain: str
     name: str
     source: object
-    options: Options  # without the defaults
+    options: Options
     problem: Problem
-    domain_object: Domain[Any]  # measures and draws it; `domain` is the name in the config
-    import_paths: list[str]  # of the code behind it that is not ours
-    contents: str  # a digest
-
-    @cached_property
-    def key(self) -> str:
-        options = self.options if foreign_class(self.domain) else with_old_names(self.options)
-        return digest_of(self.domain, self.contents, options)
+    domain_object: Domain[Any]
+    import_paths: list[str]
+    contents: str
+    key: str
+    reads: Reads
+    files: tuple[str, ...] = ()
 
     @property
     def variant(self) -> str:
         return format_options({key.removeprefix("args."): v for key, v in self.options.items()})
+
+    def definition(self) -> Parts:
+        """Digest what its name stands for in this process, if no module's source says that."""
+        if (defined := domain_named(self.domain).definition(self.source)) is None:
+            return {}
+        with running_user_code(f"digesting {self.name}"):
+            digests = Digests(defined)
+        return digests.code | {f"definition:{self.name}": digests.state}
 
 
 def domain_options(name: str) -> Options:
@@ -89,6 +111,7 @@ def _domain_at(path: str) -> Domain[Any]:
 
 def variants(domain: Options) -> Iterator[Options]:
     """Yield each combination of a domain's swept options, without those at their default."""
+    known = domain_options(domain["name"])
     defaults = accepted_options(domain["name"], domain)
     given = {key: value for key, value in domain.items() if key != "name"}
     refuse_unknown(f"option of domain {domain['name']}", given, defaults)
@@ -101,7 +124,8 @@ def variants(domain: Options) -> Iterator[Options]:
             for key, value in chosen.items()
             if value is not None or key not in defaults
         }
-        yield {k: v for k, v in typed.items() if k not in defaults or v != defaults[k]}
+        chosen = {k: v for k, v in typed.items() if k not in defaults or v != defaults[k]}
+        yield {key if key in known else new_name(key): value for key, value in chosen.items()}
 
 
 def _typed_like(default: object, key: str, value: object) -> object:
@@ -128,11 +152,32 @@ def find_instances(
 
 def make_instance(domain: str, name: str, source: object, options: Options) -> Instance:
     maker = domain_named(domain)
-    with running_user_code("making it"):
+    reads = Reads()
+    with running_user_code("making it", reads):
         problem = maker.make(source, options)
-    paths, contents = foreign_class(domain) + maker.import_paths(source), problem.identity_digest()
+    paths = foreign_class(domain) + maker.import_paths(source)
+    reads = code_behind(paths, {}).with_kept(reads)  # the driver may be another process
     classes = [str(entry.get("class")) for entry in installed("domain").values()]
     own = [maker, *(_domain_at(path) for path in classes if not _is_foreign(path))]
     domain_object = next((d for d in own if isinstance(problem, d.problem_type or ())), maker)
-    contents = digest_of(source, contents) if paths else contents
-    return Instance(domain, name, source, options, problem, domain_object, paths, contents)
+    contents = contents_of(problem, source, is_users_code=bool(paths))
+    own_name = source if isinstance(source, str) and not paths else None
+    key = key_of(domain, contents, options, own_name)
+    return Instance(
+        domain, name, source, options, problem, domain_object, paths, contents, key, reads
+    )
+
+
+def require_distinct(instances: Iterable[Instance]) -> None:
+    """Refuse two problems of one key, since only one of them would be played."""
+    known: dict[str, Instance] = {}
+    for instance in instances:
+        first = known.setdefault(instance.key, instance)
+        if first is not instance:
+            arguments = map(plain_arguments, (instance.problem, first.problem))
+            differences = ", ".join(value_differences(*arguments))
+            require(
+                not differences,
+                f"{instance.name} has the contents and options of {first.name}, but differs from "
+                f"it in {differences}; set that as an option of the domain, or run them apart",
+            )

@@ -15,12 +15,11 @@ from planners.outside.program import Program
 from planners.outside.rddlsim import RddlsimClient
 from runner.config.user_code import running_user_code
 from runner.config.values import listed
+from runner.identity.cells import NOT_IN_IDS
 
 OUTSIDE: dict[str, type[OutsidePlanner]] = {
     kind.__name__: kind for kind in (RddlsimClient, Program, BaseAgent, JaxPlan)
 }
-# These change no result. So a cell that failed at a limit goes on when the limit is raised.
-NOT_IN_IDS = ("directory", "memory_mb", "timeout_s", "setup_timeout_s")
 # These say where a planner is, and would make its label too long for a table.
 _NOT_IN_LABELS = (*NOT_IN_IDS, "command", "files", "links", "home")
 

@@ -18,11 +18,14 @@ from typing import Any
 
 import cloudpickle
 
-from domains import InputError, Problem
-from runner.config.digests import Digests, is_local
+from domains import InputError
 from runner.config.values import format_options
-from runner.folder.files import Place, write_atomically
-from runner.folder.records import digest_of
+from runner.folder.files import Place, read_if_present, write_atomically
+from runner.folder.migration.pickles import load_pickle
+from runner.identity.cells import digest_of
+from runner.identity.history import Parts
+from runner.identity.modules import is_local
+from runner.identity.objects import Digests
 
 OBJECTS = "objects"
 _PATH = re.compile(r"(object_[0-9a-f]{16}):\w+")
@@ -36,7 +39,7 @@ class PickledObject:
 
     path: str  # it holds a digest of the object's state
     label: str
-    code: str
+    code: Parts
     thing: Any
     by_value: tuple[str, ...]  # modules, so that what runs is what the caller has, file or no file
     by_name: tuple[str, ...]  # modules with compiled classes, which workers must import
@@ -67,19 +70,24 @@ def _restore(*fields: Any) -> PickledObject:
 
 
 class ObjectNamer:
-    """Gives import paths and labels to the objects of one sweep."""
+    """Gives import paths and labels to the objects of one sweep.
+
+    Attributes:
+        modules: The local modules that they lead to.
+    """
 
     def __init__(self) -> None:
-        self._codes: dict[str, str] = {}
+        self._codes: dict[str, Parts] = {}
+        self.modules: set[str] = set()
 
     def register(self, thing: Any, label: str | None = None) -> PickledObject:
         name = thing.__name__ if _is_factory(thing) else type(thing).__name__
         try:
-            if isinstance(thing := thing if _is_factory(thing) else deepcopy(thing), Problem):
-                thing.has_finite_horizon()  # or its digest would depend on whether it has been used
+            thing = thing if _is_factory(thing) else deepcopy(thing)
             digests = Digests(thing)
         except (TypeError, ValueError, pickle.PicklingError, RecursionError) as error:
             raise InputError(f"{name} cannot be copied for each worker: {error}") from None
+        self.modules |= digests.modules
         by_name = {kind.__module__ for kind in digests.compiled}
         by_name |= digests.modules - {"__main__"} if by_name else set()
         identifier = re.sub(r"\W", "", name)
@@ -153,16 +161,12 @@ def load_object(folder: Place, path: object) -> None:
     if isinstance(path, str) and _PATH.fullmatch(path):
         if not _file(folder, path).is_file():
             raise InputError(f"{_file(folder, path)} is missing, and {path} is known only from it")
-        _Unpickler(BytesIO(_file(folder, path).read_bytes())).load()
+        load_pickle(_file(folder, path).read_bytes())
 
 
-class _Unpickler(pickle.Unpickler):
-    """Also reads the pickles of format 2, which name this module and its function differently."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        if module == "runner.config.parcels":
-            module, name = __name__, _restore.__name__ if name == "_unpacked" else name
-        return super().find_class(module, name)
+def saved_pickle(folder: Place, path: str) -> bytes | None:
+    """Read the folder's pickle of the object with this path, without loading it."""
+    return read_if_present(_file(folder, path)) if _PATH.fullmatch(path) else None
 
 
 def _file(folder: Place, path: str) -> Place:

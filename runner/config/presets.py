@@ -1,27 +1,19 @@
 """Turns the names under `planners` into planners with all their options."""
 
 import inspect
-import re
 from collections.abc import Callable, Iterator
 from collections.abc import Set as AbstractSet
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import planners
 from domains import InputError, Problem
-from domains.compiled.renamed import (
-    RENAMED,
-    new_name,
-    old_name,
-    overlaid,
-    with_new_names,
-    with_old_names,
-)
+from domains.compiled.renamed import RENAMED, new_name, overlaid, with_new_names
 from domains.core.errors import require
-from domains.core.imports import check_arguments, import_object
+from domains.core.imports import check_arguments, import_object, usual_spelling
 from planners.core.budget import DecisionBudget
 from planners.core.planner import Informed, Planner, SearchPlanner
 from planners.core.policy import Policy
@@ -33,6 +25,7 @@ from runner.config import outside
 from runner.config.budgets import budget_at, budget_keys, setup_limit_at
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import BUDGET_KEYS
+from runner.config.files import declared_files
 from runner.config.ranges import is_range
 from runner.config.user_code import is_import_path, running_user_code
 from runner.config.values import (
@@ -43,6 +36,10 @@ from runner.config.values import (
     mapping,
     refuse_unknown,
 )
+from runner.identity.cells import digest_of
+from runner.identity.history import Parts
+from runner.identity.objects import library_parts
+from runner.identity.reads import Reads
 from runner.own_folder import own_import_path
 
 _ALGORITHMS = {
@@ -63,10 +60,11 @@ class PlannerSpec:
     Attributes:
         label: Its name in tables.
         algorithm: The name of a class of ours, or the import path of a user's.
-        options: For our searches, those not at their defaults, under their first names, so that
-            cells keep their ids.
+        options: For our searches, those that are not at their defaults.
         varies_by_budget: Whether its label stands for other options at other budgets.
         varies_by_instance: Whether it does on other instances.
+        reads: The files that the constructor of a user's class read.
+        files: The patterns of further files that a user's class reads.
     """
 
     label: str
@@ -74,6 +72,8 @@ class PlannerSpec:
     options: dict[str, Any]
     varies_by_budget: bool = False
     varies_by_instance: bool = False
+    reads: Reads = field(default_factory=Reads, compare=False, repr=False)
+    files: tuple[str, ...] = ()
 
     @property
     def is_custom(self) -> bool:
@@ -94,17 +94,6 @@ class PlannerSpec:
         return [] if path.startswith("pyRDDLGym.") else [path]
 
     @property
-    def identity(self) -> tuple[str, dict[str, Any], str]:
-        """Its algorithm, options and label, whichever name an option was given under."""
-        label = self.label
-        if self.is_outside:
-            options = {k: v for k, v in self.options.items() if k not in outside.NOT_IN_IDS}
-            return self.algorithm, options, label
-        if not self.is_custom:
-            label = re.sub(r"(?<=[(,])\w+(?==)", lambda name: old_name(name[0]), label)
-        return self.algorithm, self.options, label
-
-    @property
     def budget_kinds(self) -> tuple[str, ...]:
         """The keys whose budgets it can be given."""
         if self.is_outside:
@@ -119,11 +108,6 @@ class PlannerSpec:
             return ""
         heuristic = planner.heuristic_in_use()
         return f"{heuristic} heuristic" if heuristic else f"{planner.base} base policy"
-
-    @property
-    def policy_class(self) -> type:
-        """The class of ours whose source code decides the results."""
-        return CustomPolicy if self.is_custom else type(self.planner())
 
     def planner(self) -> Planner | OutsidePlanner:
         if self.is_outside:
@@ -147,7 +131,14 @@ class PlannerSpec:
         """Return an outside planner's command and the digest of its program, as they are now."""
         if not (planner := self._outside()):
             return {}
-        return {"command": planner.describe_command(), "program": planner.program_digest()}
+        return {"command": planner.describe_command(), "program": digest_of(self.own_parts())}
+
+    def own_parts(self) -> Parts:
+        """Digest our class that decides its results, and an outside planner's program."""
+        planner = self._outside()
+        program = planner.program_digests() if planner else {}
+        kind = CustomPolicy if self.is_custom else type(self.planner())
+        return library_parts(kind) | {f"program:{name}": one for name, one in program.items()}
 
     def _outside(self) -> OutsidePlanner | None:
         kind = outside.OUTSIDE.get(self.algorithm)
@@ -201,6 +192,7 @@ class Entry:
         self.budget_options: dict[str, Any] = {}
         with running_user_code(f"importing {preset['algorithm']}"):
             algorithm = own_import_path(preset["algorithm"])
+            algorithm = usual_spelling(algorithm) if is_import_path(algorithm) else algorithm
             if is_import_path(algorithm) and is_agent(import_object(algorithm)):
                 algorithm, options = BaseAgent.__name__, {"agent": algorithm} | options
             if not (is_custom := is_import_path(algorithm)) and algorithm not in outside.OUTSIDE:
@@ -213,6 +205,10 @@ class Entry:
         self._plain = PlannerSpec(self.name, algorithm, options)
         if is_custom:
             check_methods(self.kind, self._label or self.name)
+        if self._plain.import_paths and "files" not in self.options_of_class():
+            patterns = self._given.pop("files", options.pop("files", None))
+            with blaming(f"planner {self.label}"):
+                self._plain = replace(self._plain, files=declared_files(patterns, folder))
         self._setup_limits: list[float | None] = []
         if "setup_limit" in self._given and not (is_custom and "setup_limit" in self.options()):
             self._setup_limits = [setup_limit_at(self._given.pop("setup_limit"))]
@@ -256,6 +252,11 @@ class Entry:
         if self._plain.is_custom or not isinstance(planner := self._plain.planner(), Informed):
             return names
         return [name for name in names if name not in planner.idle_options()]
+
+    def options_of_class(self) -> list[str]:
+        """Return the arguments of a user's constructor."""
+        (path,) = self._plain.import_paths
+        return list(inspect.signature(import_object(path)).parameters)
 
     def at(self, budget: DecisionBudget) -> "Entry":
         """Return the entry with the options that its preset has for one budget, if it has any.
@@ -315,17 +316,19 @@ class Entry:
 
     def spec(self, chosen: dict[str, Any], swept: AbstractSet[str] = frozenset()) -> PlannerSpec:
         """Make the planner with one of the `combinations`."""
-        plain = self._plain
+        plain, reads = self._plain, Reads()
         with blaming(f"planner {self._label or self.name}"):
             if plain.is_outside:
                 shown, kept = self._outside(chosen, set(swept))
+            elif plain.is_custom:
+                shown, kept = self._custom(chosen, reads)
             else:
-                shown, kept = (self._custom if plain.is_custom else self._built_in)(chosen)
+                shown, kept = self._built_in(chosen)
         if self._label:  # it stands for the entry's own options
             fixed = {k for k in self._given if chosen.get(k) == self._given[k]} - swept
             shown = {key: value for key, value in shown.items() if key not in fixed}
         label = self.label + (f"({format_options(shown)})" if shown else "")
-        return replace(plain, label=label, options=kept)
+        return replace(plain, label=label, options=kept, reads=reads)
 
     def _short_name(self) -> str:
         return self.name.replace(":", ".").rpartition(".")[2]
@@ -348,12 +351,14 @@ class Entry:
                 for key, value in values.items()
                 if value != preset[key]
             },
-            with_old_names({key: value for key, value in values.items() if value != default[key]}),
+            {key: value for key, value in values.items() if value != default[key]},
         )
 
-    def _custom(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _custom(
+        self, chosen: dict[str, Any], reads: Reads
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         check_arguments(self.kind, options := self._plain.options | chosen)
-        with running_user_code("making it"):
+        with running_user_code("making it", reads):
             self.kind(**options)
         return chosen, options
 

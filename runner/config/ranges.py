@@ -72,6 +72,7 @@ def parse_range(name: str, text: str) -> Range:
             if isinstance(sweep, IntervalSweep):
                 return _interval(text, sweep)
             require(not sweep.tags, "log goes with an interval, as in tag(log,int(interval(1,64)))")
+            sweep.shuffle = False  # Hydra would draw the order from a generator with no seed
             values = list(islice(override.sweep_iterator(Transformer.identity), MAX_CHOICES + 1))
         except HydraException as error:
             raise InputError(str(error).splitlines()[0]) from None

@@ -12,19 +12,27 @@ from typing import Any, NamedTuple
 from domains import InputError
 from domains.core.errors import number, require, whole
 from planners.core.budget import NO_BUDGET, DecisionBudget
-from planners.core.episode import Episode
 from runner.command import as_typed, say
 from runner.config.budgets import budget_at, setup_limit_at
 from runner.config.compose import BUDGET_KEYS, Config
-from runner.config.files import InstanceFiles
+from runner.config.files import InstanceFiles, declared_files
 from runner.config.groups import groups_of, resolved
-from runner.config.instances import Instance, find_instances, variants
+from runner.config.instances import (
+    Instance,
+    domain_options,
+    find_instances,
+    require_distinct,
+    variants,
+)
 from runner.config.pickled_objects import PickledObject, object_at
 from runner.config.presets import Entry, PlannerSpec
-from runner.config.user_code import code_fingerprint, look_for_modules_in
+from runner.config.user_code import code_behind, look_for_modules_in
 from runner.config.values import blaming, duration, listed, mapping, refuse_unknown
 from runner.folder.files import Place, place_of
-from runner.folder.records import digest_of
+from runner.identity.cells import CellIdentity
+from runner.identity.code import Code
+from runner.identity.objects import library_parts
+from runner.identity.reads import Reads
 
 MAX_EPISODES = 10**9
 MAX_CELLS = 10**6
@@ -36,13 +44,18 @@ Finder = Callable[[list[Any]], list[Instance]]
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One planner on one instance, with one budget and one seed."""
+    """One planner on one instance, with one budget and one seed.
+
+    Attributes:
+        saved_id: Its id in a folder that knows it by another than its own.
+    """
 
     instance: Instance
     planner: PlannerSpec
     budget: DecisionBudget
     seed: int
     setup_limit_s: float | None = None
+    saved_id: str | None = None
     objects: tuple[PickledObject, ...] = field(init=False)  # so that workers get them with the cell
 
     def __post_init__(self) -> None:
@@ -54,23 +67,46 @@ class Cell:
 
     @cached_property
     def id(self) -> str:
-        """A digest of all that decides the cell's results, and of what it is called."""
-        instance, (algorithm, options, label) = self.instance, self.planner.identity
-        identity = instance.key, algorithm, options, self.budget.iterations, self.window_s
-        # Keys that came after the first release count only when set, so that cells keep their ids.
-        later = {"setup_limit": self.setup_limit_s, "samples": self.budget.samples}
-        given = [[key, value] for key, value in later.items() if value is not None]
-        return digest_of(*identity, self.seed, instance.name, label, *given)
+        return self.saved_id or self.identity().digest()
+
+    def identity(self) -> CellIdentity:
+        return CellIdentity(
+            domain=self.instance.domain,
+            instance=self.instance.name,
+            variant=self.instance.variant,
+            planner=self.planner.label,
+            iterations=self.budget.iterations,
+            samples=self.budget.samples,
+            window_s=self.window_s,
+            seed=self.seed,
+            instance_key=self.instance.key,
+            algorithm=self.planner.algorithm,
+            options=self.planner.options,
+            setup_limit_s=self.setup_limit_s,
+            varies_by_budget=self.planner.varies_by_budget,
+            varies_by_instance=self.planner.varies_by_instance,
+        )
 
     def import_paths(self) -> list[str]:
         """Return the import paths of the user's classes in this cell."""
         return self.instance.import_paths + self.planner.import_paths
 
-    def code(self) -> str:
-        """Return a digest of the source code that the cell's results depend on."""
-        classes = [*type(self.instance.problem).__mro__, self.planner.policy_class, Episode]
-        code = code_fingerprint(classes, self.import_paths())
-        return f"{code}+{self.planner.provenance()['program']}" if self.planner.is_outside else code
+    def code(self) -> Code:
+        """Find the code that the cell's results depend on."""
+        ours = library_parts(*type(self.instance.problem).__mro__) | self.planner.own_parts()
+        return code_behind(self.import_paths(), ours)
+
+    @property
+    def code_key(self) -> tuple[object, ...]:
+        """What cells have in common whose `code` is the same."""
+        program = repr(self.planner.options) if self.planner.is_outside else None
+        return type(self.instance.problem), self.planner.algorithm, program, *self.import_paths()
+
+    def declared_reads(self) -> Reads:
+        """Digest the files that the user has named under `files`."""
+        reads = Reads()
+        reads.declare(self.instance.files + self.planner.files)
+        return reads
 
 
 @dataclass(frozen=True)
@@ -176,6 +212,7 @@ def build_sweep(
 def _distinct(cells: Iterator[Cell]) -> tuple[Cell, ...]:
     found = list(islice(cells, MAX_CELLS + 1))
     require(len(found) <= MAX_CELLS, _TOO_MANY_CELLS)
+    require_distinct(dict.fromkeys(cell.instance for cell in found))
     return tuple({cell.id: cell for cell in found}.values())
 
 
@@ -195,8 +232,11 @@ def _groups_with_instances(
     files = InstanceFiles(values["data_dir"], values["data_url"], folder or Path())
 
     def find(domain: dict[str, Any], names: list[Any], only_papers: bool = False) -> list[Instance]:
+        domain, declared = dict(domain), tuple[str, ...]()
+        if domain_options(domain["name"]).get("files") == []:  # it changes no result
+            declared = declared_files(domain.pop("files", None), folder)
         return [
-            instance
+            replace(instance, files=declared)
             for options, name in product(variants(domain), names)
             for instance in find_instances(domain["name"], str(name), options, files, only_papers)
         ]

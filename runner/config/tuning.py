@@ -1,16 +1,18 @@
 """The config of a tuning, checked once: what is tuned, in which ranges, on which instances."""
 
 import inspect
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from domains.compiled.renamed import new_name
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, flag, require, whole
 from planners.core.budget import DecisionBudget
 from runner.config.compose import Config
-from runner.config.instances import Instance
+from runner.config.instances import Instance, require_distinct
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.ranges import Range, is_range, parse_range
 from runner.config.sweep import (
@@ -25,10 +27,12 @@ from runner.config.sweep import (
     groups_with_entries,
 )
 from runner.config.values import blaming, listed, mapping
+from runner.identity.instances import likeness_of
 
 DEFAULT_EPISODES = 1000
 LEAST_EPISODES = 40
 SUFFIX = "_tuned"
+_likenesses = WeakKeyDictionary[Instance, str | None]()  # many studies share an instance
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,8 @@ class Study:
         instances: Those to tune on.
         tests: The present setting's cells in the test.
         seed: The seed of the tuning's episodes, which is not that of the test.
+        name: Groups of one domain share a study, unless `tune.study` gives them different names.
+        twins: The test's instances that are among `instances`, or are copies of one.
     """
 
     entry: Entry
@@ -50,6 +56,8 @@ class Study:
     instances: tuple[Instance, ...]
     tests: tuple[Cell, ...]
     seed: int
+    name: str = ""
+    twins: tuple[Instance, ...] = ()
 
     @property
     def domain(self) -> str:
@@ -72,12 +80,17 @@ class Study:
         return self.entry.spec(self.fixed | setting)
 
     def cell(self, planner: PlannerSpec, instance: Instance) -> Cell:
-        return replace(self.tests[0], instance=instance, planner=planner, seed=self.seed)
+        return Cell(instance, planner, self.budget, self.seed, self.tests[0].setup_limit_s)
 
     def tuned_cells(self, setting: dict[str, Any]) -> list[Cell]:
         """Return the cells that test a setting."""
-        planner = replace(self.planner(setting), label=self.tuned_name, varies_by_budget=True)
-        return [replace(cell, planner=planner) for cell in self.tests]
+        planner = replace(
+            self.planner(setting),
+            label=self.tuned_name,
+            varies_by_budget=True,
+            varies_by_instance=bool(self.name),
+        )
+        return [replace(cell, planner=planner, saved_id=None) for cell in self.tests]
 
     def present_values(self) -> dict[str, Any]:
         """Return the present values of the tuned options, as far as they are plain and known."""
@@ -124,6 +137,8 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
     def find_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
         for group in groups_with_entries(config):
             instances = _tuning_instances(group)
+            name = str(group.keys["tune"].get("study") or "")
+            require(re.fullmatch(r"[\w-]*", name), f"tune.study must be one word, not {name!r}")
             for entry in group.entries:
                 with blaming(f"planner {entry.label}"):
                     fixed, ranges = _split_options(entry, group)
@@ -136,7 +151,7 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
                     column = Column(own.spec(fixed), budget, limit_s, by_instance)
                     cells = cells_of(group.instances, [column], seed)
                     if ranges:
-                        study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed))
+                        study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed), name)
                         _add(studies, study)
                     yield from cells
 
@@ -145,9 +160,12 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
         studies,
         "no planner has an option to tune; give a range, such as 'planner.NAME=interval(0,1)'",
     )
-    for study in studies.values():
-        _check(study, sweep, allows_overlap)
-    return Tuning(**vars(sweep), studies=(*studies.values(),), tuning_episodes=episodes)
+    checked = [_with_twins(study, allows_overlap) for study in studies.values()]
+    for study in checked:
+        _check(study, sweep)
+    tests = [(study.tuned_name, cell.id) for study in checked for cell in study.tests]
+    require(len(set(tests)) == len(tests), "two studies of one planner test on the same instance")
+    return Tuning(**vars(sweep), studies=tuple(checked), tuning_episodes=episodes)
 
 
 def _seed(seed: int) -> int:
@@ -176,42 +194,60 @@ def _split_options(entry: Entry, group: Group) -> tuple[dict[str, Any], dict[str
         texts = {name: text for name, text in entry.ranges.items() if name not in pinned}
     fault = "a tuning finds one setting for all instances, so it cannot take by_instance"
     require(not (texts and entry.by_instance), fault)
-    return given, {name: parse_range(name, text) for name, text in texts.items()}
+    # Sorted, or the proposals would depend on the order in which the ranges were typed.
+    return given, {name: parse_range(name, texts[name]) for name in sorted(texts)}
 
 
 def _add(studies: dict[tuple[object, ...], Study], study: Study) -> None:
     """Add a study. If an earlier group has the same one, tune on the instances of both."""
-    key = study.domain, study.entry.label, study.budget
+    key = study.domain, study.entry.label, study.budget, study.name
     known = studies.setdefault(key, study)
     require(
         (known.planner({}), known.ranges) == (study.planner({}), study.ranges),
         f"two different planners on {study.domain} would be called {study.tuned_name}; give each "
-        "a label, as in {name: NAME, label: LABEL}",
+        "a label, as in {name: NAME, label: LABEL}, or give each group a tune.study",
     )
     instances = {it.key: it for it in (*known.instances, *study.instances)}
     tests = {cell.id: cell for cell in (*known.tests, *study.tests)}
     studies[key] = replace(known, instances=(*instances.values(),), tests=(*tests.values(),))
 
 
-def _check(study: Study, sweep: Sweep, allows_overlap: bool) -> None:
-    tuned_on = {it.contents: it.name for it in study.instances}
-    for instance in (it.instance for it in study.tests if it.instance.contents in tuned_on):
-        twin = (
-            ""
-            if tuned_on[instance.contents] == instance.name
-            else f", as {tuned_on[instance.contents]},"
-        )
-        require(
-            allows_overlap,
-            f"{instance.name} is{twin} both in tune.instances and in instances, so the test would "
-            "flatter the tuned planners. Keep the two apart, or add tune.allow_overlap=true",
-        )
+def _with_twins(study: Study, allows_overlap: bool) -> Study:
+    """Find the test's instances that are tuned on, and refuse them unless that is allowed."""
+    tuned_on = {mark: one.name for one in study.instances for mark in _marks(one)}
+    twins = []
+    for instance in dict.fromkeys(cell.instance for cell in study.tests):
+        for name in {tuned_on[mark] for mark in _marks(instance) if mark in tuned_on}:
+            twins.append(instance)
+            alias = "" if name == instance.name else f", as {name},"
+            require(
+                allows_overlap,
+                f"{instance.name} is{alias} both in tune.instances and in instances, so the test "
+                "would flatter the tuned planners. Keep the two apart, or add "
+                "tune.allow_overlap=true",
+            )
+    return replace(study, twins=tuple(twins))
+
+
+def _marks(instance: Instance) -> list[str]:
+    """List the digests by which an instance's variants and copies are known."""
+    return [instance.contents, *filter(None, [_likeness(instance)])]
+
+
+def _likeness(instance: Instance) -> str | None:
+    if instance not in _likenesses:
+        _likenesses[instance] = likeness_of(instance.problem)
+    return _likenesses[instance]
+
+
+def _check(study: Study, sweep: Sweep) -> None:
     if any(
         (it.instance.domain, it.planner.label) == (study.domain, study.tuned_name)
         for it in sweep.cells
     ):
         raise InputError(f"another planner is called {study.tuned_name} already; give it a label")
     instances = [*study.instances, *(cell.instance for cell in study.tests)]
+    require_distinct(instances)
     cells_of(instances, [Column(study.planner({}), study.budget)], study.seed)
     for name, own in study.ranges.items():
         for value in own.examples():

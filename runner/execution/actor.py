@@ -7,10 +7,11 @@ from typing import Any
 import psutil
 
 from domains.compiled.cache import CacheWarning
-from runner.config.digests import has_local_modules
 from runner.execution.transfer import forget_everything, forget_instances
 from runner.execution.worker import HOLD_SECONDS, Played, Slice, Worker
 from runner.host import describe_host
+from runner.identity.modules import local_modules
+from runner.identity.reads import forget_kept
 
 _GRACE_SECONDS = 1.0
 _STDERR = 2
@@ -45,8 +46,9 @@ class WorkerActor(Worker):
         """Forget all that was sent, and return whether that leaves this process as good as new."""
         self.release(set(self._cells), set(self._instances))
         forget_everything()
+        forget_kept()
         self._collector.collect()
-        return not has_local_modules()
+        return not local_modules()
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         """Play a batch. If a decision hangs, print where, and end this process.

@@ -22,8 +22,8 @@ from types import ModuleType
 from typing import Any
 
 from runner.command import ROOT, RunnerError, say
-from runner.config.digests import OWN_PACKAGES
 from runner.folder.files import list_files
+from runner.identity.modules import OWN_PACKAGES
 from runner.own_folder import FOLDER_VARIABLE, is_entered
 
 NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online

@@ -171,7 +171,7 @@ class Dispatcher:
 
     def _start_batch(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         # A worker meets one new instance at a time, since that may fill its memory.
-        keys = [self._work.cell(part.cell)[0].instance.key for part in batch]
+        keys = [self._work.cell(part.cell).instance.key for part in batch]
         if later := [*dict.fromkeys(it for it in keys if it not in handle.instances)][1:]:
             batch, rest = batch[: keys.index(later[0])], batch[keys.index(later[0]) :]
             self._schedule.give_back(rest)
@@ -195,8 +195,9 @@ class Dispatcher:
         if keys := [*dict.fromkeys(it.cell for it in batch if it.cell not in handle.prepared)]:
             keys = keys[:1] if self._unprepared.intersection(keys) else keys
             cells = [self._work.cell(key) for key in keys]
-            handle.instances.update(cell.instance.key for cell, _ in cells)
-            self._call(handle, Task("prepare_all", batch, keys), *chain.from_iterable(cells))
+            handle.instances.update(cell.instance.key for cell in cells)
+            pairs = ((cell, self._work.present.code(cell).parts) for cell in cells)
+            self._call(handle, Task("prepare_all", batch, keys), *chain.from_iterable(pairs))
         else:
             self._call(handle, Task("play", batch), batch, self._work.episode_timeout)
 
@@ -263,6 +264,7 @@ class Dispatcher:
                 self._schedule.lose_worker(task.batch, self._failure(task, reply.error, reply.at))
             return
         played: Played = reply.value
+        self._refuse_strange_files(played, reply.handle.host["host"])
         for key, columns, seconds in played.rows:
             progress = self._schedule.cells[key]
             progress.record(columns["episode"], columns["cost"])
@@ -276,6 +278,14 @@ class Dispatcher:
             self._schedule.fail(played.failure)
         self.first_batch_at = min(task.started, self.first_batch_at)
         self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
+
+    def _refuse_strange_files(self, played: Played, host: str) -> None:
+        """Fail the cells for which a worker has read other data than the driver has."""
+        work = self._work
+        for key, (read, written) in played.reads.items():
+            if fault := work.present.admit(work.history(key), work.cell(key), read, written, host):
+                self._schedule.fail(Failure(key, -1, fault, is_final=True))
+                played.rows = [row for row in played.rows if row[0] != key]
 
     def _failure(self, task: Task, error: str, at: float) -> Failure:
         first, timeout = task.batch[0], self._work.episode_timeout

@@ -3,14 +3,16 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from runner.command import Caller, say
 from runner.config.sweep import Sweep
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
+from runner.execution.present_code import PresentCode
 from runner.execution.progress import ProgressDisplay, format_duration
+from runner.execution.recognition import recognise
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
 from runner.execution.work import SweepWork, Work
@@ -28,6 +30,7 @@ class Driver:
     stop: StopSignal
     caller: Caller
     keeps_workers: bool
+    present: PresentCode
 
     def play(self, work: Work, *, is_timed: bool) -> dict[str, Any] | None:
         """Play until the work is done or a stop is asked for. Return a record of that."""
@@ -56,14 +59,19 @@ class Driver:
     def run_sweep(self, sweep: Sweep) -> int:
         """Do as the function `run_sweep` does."""
         store, stop = self.store, self.stop
-        schedule = Schedule(enter_sweep(sweep, store, self.caller.command))
+        sweep = replace(sweep, cells=recognise(sweep.cells, store))
+        schedule = Schedule(enter_sweep(sweep, store, self.present, self.caller.command))
         progress = schedule.cells.values()
         saved, missing = sum(it.finished for it in progress), sum(it.missing for it in progress)
         cells = "1 cell" if len(progress) == 1 else f"{len(progress)} cells"
         say(f"{sweep.out}: {cells}, {saved:,} episodes saved and {missing:,} to run")
         is_timed = any(cell.window_s for cell in sweep.cells)
-        if record := self.play(SweepWork(sweep, store, schedule), is_timed=is_timed):
+        work = SweepWork(sweep, store, schedule, self.present)
+        if record := self.play(work, is_timed=is_timed):
             store.manifest.runs[-1]["work"] = record
+            for cell in sweep.cells:
+                history = store.manifest.history(store.manifest.cells[cell.id])
+                self.present.note_own_writes(history, cell)
             store.save_manifest()
 
         store.claim.confirm()
@@ -92,7 +100,8 @@ def driving(sweep: Sweep, caller: Caller, workers: Workers, *, keeps: bool) -> I
     with open_store(sweep.out) as store, StopSignal() as stop, ExitStack() as stack:
         if not keeps:
             stack.enter_context(closing(workers))
-        yield Driver(store, workers, stop, caller, keeps)
+        present = PresentCode(accepts_changes=sweep.on_code_change == "keep")
+        yield Driver(store, workers, stop, caller, keeps, present)
 
 
 def run_sweep(sweep: Sweep, caller: Caller, kept: Workers | None = None) -> int:

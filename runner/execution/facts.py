@@ -8,17 +8,21 @@ from domains.core.features import Feature
 from planners import solve
 from planners.direct import DirectPolicies
 from runner.config.instances import Instance
+from runner.folder.records import InstanceRecord
 
 
-def known_facts(instance: Instance) -> Facts:
-    """Return the facts that need no measuring."""
+def instance_record(instance: Instance) -> InstanceRecord:
+    """Make an instance's record, with the facts that need no measuring."""
     problem = instance.problem
-    return instance.domain_object.known_facts(problem, instance.options) | {
+    facts = instance.domain_object.known_facts(problem, instance.options) | {
         "discount": problem.discount,
         "max_steps": problem.max_steps,
         "default_max_steps": problem.has_default_max_steps(),
         "real_end": problem.has_finite_horizon(),
     }
+    return InstanceRecord(
+        instance.source, instance.options, instance.contents, problem.rewards, facts
+    )
 
 
 def wanted_facts(instance: Instance, has_profile: bool) -> list[str]:

@@ -15,9 +15,9 @@ from domains.core.simulator import Packed
 from planners.core.episode import play_episode
 from planners.core.policy import Step
 from planners.custom import CustomPolicy
-from runner.config.digests import Digests
 from runner.config.pickled_objects import object_at
 from runner.config.sweep import Cell
+from runner.identity.objects import Digests
 
 _CHECK_AFTER = (1, 8)  # episodes on this worker; a planner that learns slowly needs the second
 _LONGEST_REPEAT_S = 2.0
@@ -98,7 +98,7 @@ class IndependenceCheck:
             return hashlib.sha256(cloudpickle.dumps(self._policy.kept_planner)).digest()
         return None
 
-    def _shared_state(self) -> tuple[str, str] | None:
+    def _shared_state(self) -> object:
         path = self._cell.planner.algorithm
         with suppress(Exception):  # a global may be anything, even something with no digest
             digests = Digests(given.thing if (given := object_at(path)) else import_object(path))

@@ -19,6 +19,7 @@ class Recorder:
             BackgroundWriter(store.open_writer()),
         )
         self._is_manifest_stale = False
+        self._codes = {key: cell.code[-1] for key, cell in store.manifest.cells.items()}
 
     def add_batch(self, played: Played, host: str) -> None:
         """Add a batch's rows, and what its planners had to say."""
@@ -27,6 +28,8 @@ class Recorder:
             self._writer.make_room_for(columns, self._store.ensure_columns)
             labels = vars(record) | {"cell": key, "code": record.code[-1], "host": host}
             self._writer.add(labels, columns)
+            self._is_manifest_stale |= self._codes[key] != labels["code"]
+            self._codes[key] = labels["code"]
         for key in played.notes.keys() | played.learners:
             caveats = played.notes.get(key), key in played.learners
             self._is_manifest_stale |= self._manifest.cells[key].add_caveats(*caveats)
@@ -49,7 +52,7 @@ class Recorder:
             if (record.episodes, record.error) != (progress.wanted, progress.error):
                 record.episodes, record.error = progress.wanted, progress.error
                 self._is_manifest_stale = True
-        self._writer.flush(waits=waits)
-        if self._is_manifest_stale:
+        if self._is_manifest_stale:  # first, since rows must not name code that it lacks
             self._store.save_manifest()
             self._is_manifest_stale = False
+        self._writer.flush(waits=waits)

@@ -15,6 +15,7 @@ import cloudpickle
 from runner.config.instances import Instance
 from runner.config.pickled_objects import PickledObject, forget_objects
 from runner.config.sweep import Cell
+from runner.identity.reads import Reads, watching
 
 Key = tuple[str, str]  # an instance's key and name, or an object's import path and ""
 _received: dict[Key, Any] = {}  # in a worker's process
@@ -79,5 +80,6 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _receive(new_objects: dict[Key, bytes], content: bytes) -> Any:
-    _received.update({key: pickle.loads(pickled) for key, pickled in new_objects.items()})
-    return _Unpickler(BytesIO(content)).load()
+    with watching(Reads()):  # this imports the user's modules, which keep what they read
+        _received.update({key: pickle.loads(pickled) for key, pickled in new_objects.items()})
+        return _Unpickler(BytesIO(content)).load()

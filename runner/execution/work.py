@@ -10,10 +10,12 @@ from runner.config.sweep import Cell, Sweep
 from runner.execution.facts import wanted_facts
 from runner.execution.groups import Needs
 from runner.execution.pool import WorkerHandle
+from runner.execution.present_code import PresentCode
 from runner.execution.recorder import Recorder
 from runner.execution.schedule import Schedule
 from runner.execution.worker import Played
 from runner.folder.store import Store
+from runner.identity.history import History
 
 
 class Work(ABC):
@@ -23,15 +25,21 @@ class Work(ABC):
         schedule: The episodes that are wanted now.
         episode_timeout: The seconds after which an episode fails, if there is a limit.
         outside: The outside planners, whose programs every node must have.
+        present: The code of its cells.
     """
 
     schedule: Schedule
     episode_timeout: float | None
     outside: list[PlannerSpec]
+    present: PresentCode
 
     @abstractmethod
-    def cell(self, key: str) -> tuple[Cell, str]:
-        """Return a cell of the schedule, and the fingerprint of its code."""
+    def cell(self, key: str) -> Cell:
+        """Return a cell of the schedule."""
+
+    @abstractmethod
+    def history(self, key: str) -> History:
+        """Return the history of a cell's code."""
 
     @abstractmethod
     def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
@@ -64,15 +72,21 @@ class Work(ABC):
 class SweepWork(Work):
     """The missing episodes and facts of a sweep that has been entered in its folder."""
 
-    def __init__(self, sweep: Sweep, store: Store, schedule: Schedule) -> None:
+    def __init__(
+        self, sweep: Sweep, store: Store, schedule: Schedule, present: PresentCode
+    ) -> None:
+        self.present = present
         self.schedule, self.episode_timeout, self._store = schedule, sweep.episode_timeout, store
         self._cells = {cell.id: cell for cell in sweep.cells}
         self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule)
         unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
         self.outside = list({repr(it): it for it in unfinished if it.is_outside}.values())
 
-    def cell(self, key: str) -> tuple[Cell, str]:
-        return self._cells[key], self._store.manifest.cells[key].code[-1]
+    def cell(self, key: str) -> Cell:
+        return self._cells[key]
+
+    def history(self, key: str) -> History:
+        return self._store.manifest.history(self._store.manifest.cells[key])
 
     def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
         return self._needs.unneeded(handle)

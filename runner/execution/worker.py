@@ -1,12 +1,12 @@
 """A worker plays batches of episodes and returns their rows. It touches no file of the sweep."""
 
 import time
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, require
 from domains.core.features import Feature
 from domains.core.simulator import Packed, count_outcomes
@@ -23,6 +23,10 @@ from runner.execution.facts import measure_facts
 from runner.execution.garbage import Collector
 from runner.execution.independence import IndependenceCheck
 from runner.folder.parts import SCHEMA
+from runner.identity.code import Code
+from runner.identity.history import Parts, disagreements, name_parts
+from runner.identity.instances import episode_seed
+from runner.identity.reads import Reads, watching
 
 HOLD_SECONDS = 2.0  # a batch that runs this long returns, so that finished episodes get saved
 
@@ -52,6 +56,7 @@ class Played:
     failure: Failure | None = None
     notes: dict[str, str] = field(default_factory=dict)  # by cell, for under the table
     learners: set[str] = field(default_factory=set)  # cells whose episodes may not be independent
+    reads: dict[str, tuple[Parts, set[str]]] = field(default_factory=dict)  # as by `Code.read`
     memory_mb: float = 0.0  # of the worker's process afterwards, if it has one of its own
 
 
@@ -60,6 +65,8 @@ class _Prepared(NamedTuple):
     policy: Policy
     setup_s: float
     check: IndependenceCheck | None  # for a user's planner
+    code: Code
+    reads: Reads
 
 
 class _Row(NamedTuple):
@@ -72,11 +79,6 @@ class _Row(NamedTuple):
 
 class _TimedOutError(Exception):
     pass
-
-
-def episode_seed(seed: int, contents: str, episode: int) -> int:
-    """Leave planners and options out of the seed, so that all meet common random numbers."""
-    return seed_for("world", seed, contents, episode)
 
 
 def timed_out(cell: str, episode: int, timeout: float) -> Failure:
@@ -105,7 +107,8 @@ class Worker:
 
     def __init__(self) -> None:
         self._instances: dict[str, Instance] = {}
-        self._policies: dict[tuple[object, ...], tuple[Policy, float]] = {}
+        self._policies: dict[tuple[object, ...], tuple[Policy, float, Reads]] = {}
+        self._instance_reads: dict[str, Reads] = {}
         self._cells: dict[str, _Prepared] = {}
         self._collector = Collector()
 
@@ -113,20 +116,26 @@ class Worker:
         """Say what this machine lacks to start these outside planners."""
         return [reason for planner in planners if (reason := planner.missing())]
 
-    def prepare(self, cell: Cell, code: str) -> str | None:
+    def prepare(self, cell: Cell, parts: Parts) -> str | None:
         """Build and compile what a cell needs. Return what went wrong, if anything did."""
         try:
-            fault = "this worker's code is not the driver's; was it edited during the sweep?"
-            require(cell.code() == code, fault)
+            code = cell.code()
+            strange = disagreements(parts, dict.fromkeys(parts, "") | code.parts)
+            require(
+                not strange,
+                f"this worker's code is not the driver's, in {name_parts(strange)}; was it edited "
+                "during the sweep?",
+            )
             planner = cell.planner.algorithm, repr(cell.planner.options)
             key = cell.instance.key, planner, _window_of_setup(cell), cell.setup_limit_s
             if key not in self._policies:
                 instance = self._known(cell.instance)
                 self._collector.freeze()
-                self._policies[key] = set_up(cell, instance)
-            policy, setup_s = self._policies[key]
+                with _watching(cell, reads := cell.declared_reads()):
+                    self._policies[key] = *set_up(cell, instance), reads
+            policy, setup_s, reads = self._policies[key]
             check = IndependenceCheck(cell, policy) if isinstance(policy, CustomPolicy) else None
-            self._cells[cell.id] = _Prepared(cell, policy, setup_s, check)
+            self._cells[cell.id] = _Prepared(cell, policy, setup_s, check, code, reads)
         except Exception as error:
             return describe_error(error)
         return None
@@ -148,7 +157,7 @@ class Worker:
         self._cells = {key: it for key, it in self._cells.items() if key not in cells}
         self._instances = {key: it for key, it in self._instances.items() if key not in instances}
         in_use, errors = {id(it.policy) for it in self._cells.values()}, []
-        for key in [key for key, (it, _) in self._policies.items() if id(it) not in in_use]:
+        for key in [key for key, (it, *_) in self._policies.items() if id(it) not in in_use]:
             try:
                 self._policies.pop(key)[0].close()
             except Exception as error:
@@ -166,42 +175,65 @@ class Worker:
         # A single episode is timed from the start of its batch, which leaves no room for a check.
         may_check = not timeout or sum(len(part.episodes) for part in batch) > 1
         for part in batch:
-            cell, policy, _, check = prepared = self._cells[part.cell]
-            started, rows = time.monotonic(), list[_Row]()
-            for number in part.episodes:
-                if played.failure or time.monotonic() > closing_time:
-                    break
-                if check and may_check and check.is_due():
-                    check.run()
-                    if time.monotonic() > closing_time:
-                        break
-                try:
-                    rows.append(_play(prepared, number, timeout))
-                except _TimedOutError:
-                    played.failure = timed_out(cell.id, number, timeout or 0)
-                except Exception as error:
-                    error.add_note(f"in episode {number}")
-                    # A second try would let a planner that broke a rule drop a bad episode.
-                    is_final = isinstance(error, InputError)
-                    played.failure = Failure(cell.id, number, describe_error(error), is_final)
-            if rows:
-                columns = _columns(self._known(cell.instance), part.episodes[: len(rows)], rows)
-                played.rows.append((cell.id, columns, time.monotonic() - started))
-            if notes := list(filter(None, [policy.note, check.warning if check else None])):
-                played.notes[cell.id] = "; ".join(notes)
-            if policy.learns or (check and check.may_learn):
-                played.learners.add(cell.id)
-            if rest := part.episodes[len(rows) :]:
-                played.unplayed.append(Slice(cell.id, rest))
+            cell, *_, code, reads = prepared = self._cells[part.cell]
+            with _watching(cell, reads):
+                self._play_slice(prepared, part, played, closing_time, timeout, may_check)
+            read, written = code.read(self._instance_reads[cell.instance.key], reads)
+            if read:
+                played.reads[cell.id] = read, written
         return played
+
+    def _play_slice(
+        self,
+        prepared: _Prepared,
+        part: Slice,
+        played: Played,
+        closing_time: float,
+        timeout: float | None,
+        may_check: bool,
+    ) -> None:
+        cell, policy, _, check, *_ = prepared
+        started, rows = time.monotonic(), list[_Row]()
+        for number in part.episodes:
+            if played.failure or time.monotonic() > closing_time:
+                break
+            if check and may_check and check.is_due():
+                check.run()
+                if time.monotonic() > closing_time:
+                    break
+            try:
+                rows.append(_play(prepared, number, timeout))
+            except _TimedOutError:
+                played.failure = timed_out(cell.id, number, timeout or 0)
+            except Exception as error:
+                error.add_note(f"in episode {number}")
+                # A second try would let a planner that broke a rule drop a bad episode.
+                is_final = isinstance(error, InputError)
+                played.failure = Failure(cell.id, number, describe_error(error), is_final)
+        if rows:
+            columns = _columns(self._known(cell.instance), part.episodes[: len(rows)], rows)
+            played.rows.append((cell.id, columns, time.monotonic() - started))
+        if notes := list(filter(None, [policy.note, check.warning if check else None])):
+            played.notes[cell.id] = "; ".join(notes)
+        if policy.learns or (check and check.may_learn):
+            played.learners.add(cell.id)
+        if rest := part.episodes[len(rows) :]:
+            played.unplayed.append(Slice(cell.id, rest))
 
     def _known(self, instance: Instance) -> Instance:
         """Return this worker's copy of an instance, whose problem is built."""
         if instance.key not in self._instances:
-            warm_up(instance.problem)
-            _columns(instance, [], [])
+            reads = self._instance_reads[instance.key] = Reads()
+            with _watching(instance, reads):
+                warm_up(instance.problem)
+                _columns(instance, [], [])
             self._instances[instance.key] = instance
         return self._instances[instance.key]
+
+
+def _watching(owner: Cell | Instance, reads: Reads) -> AbstractContextManager[None]:
+    paths = owner.import_paths() if isinstance(owner, Cell) else owner.import_paths
+    return watching(reads) if paths else nullcontext()
 
 
 def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
@@ -210,7 +242,7 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     In episode 0, `met_chance` says whether any step had several outcomes, and otherwise it is NaN.
     A report needs it to tell a deterministic cost from costs that merely happened to be equal.
     """
-    cell, policy, setup_s, check = prepared
+    cell, policy, setup_s, check, *_ = prepared
     problem, deadline = policy.problem, time.monotonic() + (timeout or np.inf)
     seed = episode_seed(cell.seed, cell.instance.contents, number)
     met_chance = 0.0 if number == 0 and Feature.TRANSITIONS in problem.features() else np.nan

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from domains.compiled.cache import cache_warning
 from runner.command import say
-from runner.config.digests import has_local_modules
 from runner.config.sweep import Sweep
-from runner.config.user_code import sources_of
+from runner.config.user_code import modules_behind
 from runner.execution.cluster import connected
 from runner.execution.pool import LocalPool, Pool
 from runner.execution.ray_pool import RayPool
 from runner.execution.stop import StopSignal
 from runner.forks import wait_for_helper
 from runner.host import cores
+from runner.identity.modules import find_sources, local_modules
 
 
 class Workers:
@@ -47,7 +47,7 @@ class Workers:
         Nor are they on a cluster, whose CPUs others may be waiting for.
         """
         self._has_warned = False
-        if self._address or _sources(sweep) or has_local_modules():
+        if self._address or _sources(sweep) or local_modules():
             return False
         return not self._pool or (isinstance(self._pool, RayPool) and self._pool.reset())
 
@@ -68,4 +68,4 @@ class Workers:
 
 def _sources(sweep: Sweep) -> list[Path]:
     paths = {path for cell in sweep.known_cells for path in cell.import_paths()}
-    return sorted({source for path in paths for source in sources_of(path)})
+    return sorted(find_sources(modules_behind(paths)).values())

@@ -5,25 +5,24 @@ therefore also saves what it added in a file of its own, under `runs/`. `sweep.j
 files that it includes, and reading it adds the records of any others.
 """
 
-import hashlib
 import json
-import re
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from runner.command import RunnerError
 from runner.credentials import without_credentials
 from runner.folder.files import Place, list_files, read_if_present, write_atomically
-from runner.folder.migration import upgrade_format_1
+from runner.folder.migration.records import upgrade_manifest
 from runner.folder.validation import InvalidValueError, Run, check_facts, check_type
+from runner.identity.cells import CellIdentity
+from runner.identity.history import History
+from runner.identity.labels import Labels, value_differences
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST = "sweep.json"
 RUNS = "runs"
 _LONGEST_NOTE = 500  # characters, after which no further note is added
-_Scope = tuple[object, ...]
 _BLANK_RUN: Run = {"name": "", "sweep_file": None, "config": {}, "versions": {}, "hosts": []}
 
 
@@ -31,44 +30,29 @@ class DamagedManifestError(RunnerError):
     """A manifest is missing, or nothing can be read from it."""
 
 
-def digest_of(*parts: Any) -> str:
-    """Return a hash of JSON values, as 16 hexadecimal digits."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+@dataclass(kw_only=True)
+class CellRecord(CellIdentity):
+    """What a folder records of one cell. Its labels, budget and seed are also columns of its rows.
 
-
-@dataclass
-class CellRecord:
-    """What a folder records of one cell.
-
-    The fields from `domain` to `seed`, and `samples`, are also columns of its rows.
+    Attributes:
+        episodes: How many are wanted.
+        code: The ids of the `History` of its code.
+        note: A caveat, to follow the planner's name in a sentence.
+        learns: Whether the planner may carry something from one episode to the next.
+        provenance: An outside planner's command, and the digest of its program.
+        differs: For its `planner` or `instance`, if that is called `name~2`: from what it
+            differs, and in what.
     """
 
     id: str
-    domain: str
-    instance: str
-    variant: str
-    planner: str
-    iterations: int | None
-    window_s: float | None
-    seed: int
-    instance_key: str
-    algorithm: str
-    options: dict[str, Any]
     base: str
-    episodes: int  # how many are wanted
-    code: list[str]  # the fingerprints of the code whose rows count; the last is the newest
+    episodes: int
+    code: list[str]
     error: str | None = None
-    setup_limit_s: float | None = None
-    samples: int | None = None
-    note: str | None = None  # a caveat, to follow the planner's name in a sentence
-    learns: bool = False  # whether the planner may carry something from one episode to the next
-    provenance: dict[str, str] = field(default_factory=dict)  # an outside planner's command, digest
-    varies_by_budget: bool = False  # whether its label stands for other options at other budgets
-    varies_by_instance: bool = False  # whether it does on other instances
-
-    @property
-    def planner_key(self) -> str:
-        return digest_of(self.algorithm, self.options)
+    note: str | None = None
+    learns: bool = False
+    provenance: dict[str, str] = field(default_factory=dict)
+    differs: dict[str, str] = field(default_factory=dict)
 
     def add_caveats(self, note: str | None, learns: bool) -> bool:
         """Add what a worker or another folder says of this cell, and return whether it was new."""
@@ -84,13 +68,35 @@ class CellRecord:
 
 @dataclass
 class InstanceRecord:
-    """What a folder records of one instance: enough to report on it, and to make it again."""
+    """What a folder records of one instance: enough to report on it, and to make it again.
+
+    Attributes:
+        contents: The digest that seeds its episodes.
+        present_key: The key that this version gives it, once a sweep has recognised it. The
+            folder keeps the key that it had first.
+        code: A digest of the user's code with which its `facts` were measured.
+    """
 
     source: Any
     options: dict[str, Any]
-    contents: str  # the digest that seeds its episodes
+    contents: str
     rewards: bool
     facts: dict[str, Any] = field(default_factory=dict)
+    present_key: str | None = None
+    code: str = ""
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """What decides the meaning of its rows' figures, as far as that is recorded."""
+        names = {"max_steps": "max_steps", "discount": "discount", "real_end": "finite_horizon"}
+        known = {names[fact]: self.facts[fact] for fact in names if fact in self.facts}
+        return known | {"rewards": self.rewards}
+
+    def other_limits(self, other: "InstanceRecord") -> list[str]:
+        """Say in which of the limits that both record it differs from another."""
+        shared = self.limits.keys() & other.limits.keys()
+        limits = ({name: record.limits[name] for name in shared} for record in (self, other))
+        return value_differences(*limits)
 
 
 @dataclass
@@ -102,12 +108,19 @@ class Manifest:
         instances: The instances, by the cells' `instance_key`.
         runs: For each run, its command, config, package versions and hosts.
         run_files: The names of the files under `runs/` whose records are included here.
+        codes: The parts that each id in a cell's `code` stands for.
+        dropped: In a run's file, the ids of the cells that the run has set aside altogether.
     """
 
     cells: dict[str, CellRecord] = field(default_factory=dict)
     instances: dict[str, InstanceRecord] = field(default_factory=dict)
     runs: list[dict[str, Any]] = field(default_factory=list)
     run_files: list[str] = field(default_factory=list)
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    dropped: list[str] = field(default_factory=list)
+
+    def history(self, cell: CellRecord) -> History:
+        return History(cell.code, self.codes)
 
     def save(self, folder: Place, name: str = MANIFEST) -> None:
         """Write the records to a file in a folder, without any credentials.
@@ -128,18 +141,23 @@ class Manifest:
         """Add the records of a folder's runs that are missing here."""
         included = set(self.run_files)
         paths = [it for it in list_files(folder / RUNS, "[!.]*.json") if it.name not in included]
-        labels = Labels(self.cells.values() if paths else [])
         for path in paths:
             with suppress(DamagedManifestError):  # reports name any rows that then lack a record
-                added = _read_file(path)
-                self.cells |= {
-                    key: labels.assign(cell)
-                    for key, cell in added.cells.items()
-                    if key not in self.cells
-                }
-                self.instances |= added.instances | self.instances
-                self.runs += added.runs
+                self._include(_read_file(path))
                 self.run_files.append(path.name)
+
+    def _include(self, added: "Manifest") -> None:
+        for key in added.dropped:
+            self.cells.pop(key, None)
+        labels = Labels(self.cells.values())
+        for key, cell in added.cells.items():
+            if key in self.cells:
+                self.cells[key].code = cell.code
+            else:
+                self.cells[key] = labels.assign(cell)
+        self.instances = self.instances | added.instances
+        self.codes |= added.codes
+        self.runs += added.runs
 
 
 def _without_credentials(value: object) -> object:
@@ -188,9 +206,9 @@ def _read_file(path: Place) -> Manifest:
 
 def _manifest_of(content: dict[str, Any], version: int) -> Manifest:
     """Check the contents of a manifest, and turn them into records."""
-    content = {key: content.get(key) for key in ("cells", "instances", "runs")} | {
-        "run_files": content.get("run_files", [])
-    }
+    needed = {key: content.get(key) for key in ("cells", "instances", "runs")}
+    optional: dict[str, Any] = {"run_files": [], "codes": {}, "dropped": []}
+    content = needed | {key: content.get(key, empty) for key, empty in optional.items()}
     check_type(content, Manifest, "")
     check_type(content["runs"], list[Run], "runs")
     for key, cell in content["cells"].items():
@@ -200,53 +218,10 @@ def _manifest_of(content: dict[str, Any], version: int) -> Manifest:
             raise InvalidValueError(f"cells.{key}.instance_key must be a key of instances")
         if not cell["code"]:
             raise InvalidValueError(f"cells.{key}.code must not be empty")
-    instances = {key: InstanceRecord(**it) for key, it in content["instances"].items()}
-    cells = {key: CellRecord(**cell) for key, cell in content["cells"].items()}
-    domains = {cell.instance_key: cell.domain for cell in cells.values()}
-    for key, instance in instances.items():
-        place = f"instances.{key}.facts"
-        if version == 1:
-            upgrade_format_1(instance.facts, domains.get(key, ""), instance.options, place)
-        check_facts(instance.facts, place)
-    runs = [_BLANK_RUN | run for run in content["runs"]]
-    return Manifest(cells, instances, runs, content["run_files"])
-
-
-def without_edition(label: str) -> str:
-    """Return a label without the `~2` that `Labels` may have added."""
-    return re.sub(r"~[0-9]+$", "", label)
-
-
-class Labels:
-    """Gives different instances or planners different labels. A second `name` becomes `name~2`."""
-
-    def __init__(self, cells: Iterable[CellRecord] = ()) -> None:
-        self._owners: dict[tuple[_Scope, str], str] = {}
-        for cell in cells:
-            self.assign(cell)
-
-    def assign(self, cell: CellRecord, edition: str = "") -> CellRecord:
-        """Return the cell with labels that mean nothing else.
-
-        Args:
-            cell: The cell, with the labels that it asks for.
-            edition: Tells apart cells that differ only in the code that ran them.
-        """
-        instances, planners = (cell.domain, "instance", cell.variant), (cell.domain, "planner")
-        claims: dict[_Scope, str] = {planners: cell.planner_key + edition}
-        budget = (cell.iterations, cell.samples, cell.window_s) if cell.varies_by_budget else None
-        place = cell.instance_key if cell.varies_by_instance else None
-        if budget or place:  # planners that vary in different ways never share a label
-            kind = f"{cell.algorithm} {bool(budget)} {bool(place)} {edition}"
-            claims = {planners: kind, (*planners, budget, place): claims[planners]}
-        instance = self._reserve(cell.instance, {instances: cell.instance_key})
-        return replace(cell, instance=instance, planner=self._reserve(cell.planner, claims))
-
-    def _reserve(self, name: str, claims: dict[_Scope, str]) -> str:
-        """Find a label that, in each scope, is free or has that owner already."""
-        label, number = name, 1
-        while any(self._owners.get((it, label), owner) != owner for it, owner in claims.items()):
-            number += 1
-            label = f"{without_edition(name)}~{number}"
-        self._owners |= {(scope, label): owner for scope, owner in claims.items()}
-        return label
+    upgrade_manifest(content, version)
+    content["instances"] = {key: InstanceRecord(**one) for key, one in content["instances"].items()}
+    content["cells"] = {key: CellRecord(**cell) for key, cell in content["cells"].items()}
+    content["runs"] = [_BLANK_RUN | run for run in content["runs"]]
+    for key, instance in content["instances"].items():
+        check_facts(instance.facts, f"instances.{key}.facts")
+    return Manifest(**content)

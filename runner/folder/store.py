@@ -55,10 +55,7 @@ class Store:
             self.manifest = read_manifest(folder)
         except DamagedManifestError:
             self.manifest = self._rebuild_manifest()
-        self._recorded_cells, self._recorded_runs = (
-            set(self.manifest.cells),
-            len(self.manifest.runs),
-        )
+        self._note_as_recorded()
         self._remove_unfinished_writes()
 
     def save_manifest(self) -> None:
@@ -115,7 +112,7 @@ class Store:
         self.save_manifest()
         for path, table in self.read_parts():
             if pc.any(is_chosen(table)).as_py():
-                self._set_aside_rows(path, is_chosen, "old-code")
+                self.set_aside_rows(path, is_chosen, "old-code")
 
     def set_aside_repeats(self) -> int:
         """Keep one row for each episode, and move the others to `set-aside/`. Return their count.
@@ -133,7 +130,7 @@ class Store:
         self.save_manifest()
         for path, table in self.read_parts():
             if repeats := is_repeat(table).true_count:
-                self._set_aside_rows(path, is_repeat, "repeated")
+                self.set_aside_rows(path, is_repeat, "repeated")
                 count += repeats
             for (cell,), rows in rows_by(table, "cell"):
                 seen[cell] = np.concatenate([seen[cell], table["episode"].to_numpy()[rows]])
@@ -143,21 +140,26 @@ class Store:
         self.claim.confirm()
         self._own_parts.add(path.name)
 
-    def _set_aside_rows(self, path: Place, is_chosen: _RowFilter, reason: str) -> None:
-        """Move some of a part's rows to a new file. A crash may copy rows, but loses none."""
-        own_path, table = self._adopt(path)
+    def set_aside_rows(
+        self, path: Place, is_chosen: _RowFilter, reason: str, folder: Place | None = None
+    ) -> None:
+        """Move some of a part's rows to a new file. A crash may copy rows, but loses none.
+
+        `folder` holds the part's `episodes/`, if the sweep's own folder does not.
+        """
+        own_path, table = self._adopt(path, folder)
         chosen = is_chosen(table)
         write_part(self.folder / SET_ASIDE / f"{reason}-{own_path.name}", table.filter(chosen))
         write_part(own_path, table.filter(pc.invert(chosen)))
 
-    def _adopt(self, path: Place) -> tuple[Place, pa.Table]:
+    def _adopt(self, path: Place, folder: Place | None = None) -> tuple[Place, pa.Table]:
         """Rename a part to a name of this driver's, which it may rewrite, and only then read it.
 
         If the part's writer is still running after all, its next flush makes the old name again.
         Some rows are then in the folder twice, but none is lost.
         """
         is_own = path.name in self._own_parts
-        own_path = path if is_own else new_part_path(self.folder, part_number(path))
+        own_path = path if is_own else new_part_path(folder or self.folder, part_number(path))
         self._before_write(own_path)
         if not is_own:
             move(path, own_path)
@@ -176,20 +178,33 @@ class Store:
         return table
 
     def _write_manifest(self) -> None:
-        """Write any new cells and runs to a run file of their own, and then `sweep.json`."""
+        """Write what is new to a run file of its own, and then `sweep.json`."""
         self.claim.confirm()
-        manifest = self.manifest
-        cells = {key: it for key, it in manifest.cells.items() if key not in self._recorded_cells}
-        runs = manifest.runs[self._recorded_runs :]
-        if cells or runs:
-            instances = {
-                it.instance_key: manifest.instances[it.instance_key] for it in cells.values()
-            }
-            name = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{unique_token()}.json"
-            Manifest(cells, instances, runs).save(self.folder / RUNS, name)
+        manifest, recorded = self.manifest, self._recorded_codes
+        cells = {key: one for key, one in manifest.cells.items() if one.code != recorded.get(key)}
+        added = Manifest(
+            cells=cells,
+            instances={
+                cell.instance_key: manifest.instances[cell.instance_key] for cell in cells.values()
+            },
+            runs=manifest.runs[self._recorded_runs :],
+            codes={
+                key: manifest.codes[key]
+                for key in {key for cell in cells.values() for key in cell.code}
+                if key in manifest.codes
+            },
+            dropped=sorted(recorded.keys() - manifest.cells.keys()),
+        )
+        if added.cells or added.runs or added.dropped:
+            name = f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}-{unique_token()}.json"
+            added.save(self.folder / RUNS, name)
             manifest.run_files.append(name)
-            self._recorded_cells, self._recorded_runs = set(manifest.cells), len(manifest.runs)
+            self._note_as_recorded()
         manifest.save(self.folder)
+
+    def _note_as_recorded(self) -> None:
+        self._recorded_codes = {key: list(one.code) for key, one in self.manifest.cells.items()}
+        self._recorded_runs = len(self.manifest.runs)
 
     def _rebuild_manifest(self) -> Manifest:
         """Start from the run files. Rows name their cells, so a sweep finds its own in any case."""

@@ -1,14 +1,19 @@
 """`tuning/studies.json`: how each tuned planner was tuned. `tuning/episodes` holds the rows."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from runner.command import RunnerError
 from runner.folder.files import Place, read_if_present, write_atomically
+from runner.folder.migration.records import upgrade_studies
 from runner.folder.validation import InvalidValueError, check_type
+from runner.identity.cells import CellIdentity, without_edition
+from runner.identity.history import History
 
 TUNING = "tuning"
+TUNED = "tuned"
 _FILE = "studies.json"
 
 
@@ -42,8 +47,13 @@ class StudyRecord:
         ranges: The range of each option, as it was written.
         present: The values that those options had, where they are known.
         instances: The name of each instance that it is tuned on, by the digest of its contents.
-        definition: A digest of all that decides the outcome, but for the code.
+        definition: A digest of all that decides the outcome, but for the code; None if not known.
         allowed: The episodes that it may play.
+        code: The ids of the `History` of its code. `codes` has their parts.
+        name: The `tune.study` of its groups, if they give one.
+        tested_on: With a name, the keys of the instances on which its choice is tested.
+        twins: The contents of the test's instances that are copies of those in `instances`.
+        proposals: The settings that were proposed, in order.
         preset: The keys that, with the chosen setting, make the tuned planner's preset.
         chosen: The setting that won, once the study is over. It is empty for the present one.
         error: Why none won, if every setting failed.
@@ -60,10 +70,15 @@ class StudyRecord:
     ranges: dict[str, str]
     present: dict[str, Any]
     instances: dict[str, str]
-    definition: str
+    definition: str | None
     allowed: int
     seed: int
     code: list[str]
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    name: str = ""
+    tested_on: list[str] = field(default_factory=list)
+    twins: list[str] = field(default_factory=list)
+    proposals: list[dict[str, Any]] = field(default_factory=list)
     preset: dict[str, Any] = field(default_factory=dict)
     chosen: dict[str, Any] | None = None
     tuned_key: str | None = None
@@ -74,11 +89,32 @@ class StudyRecord:
     @property
     def place(self) -> tuple[object, ...]:
         """What no other study of its folder has in common with it."""
-        return self.domain, self.tuned, self.iterations, self.samples, self.window_s
+        return self.domain, self.tuned, self.name, self.iterations, self.samples, self.window_s
+
+    @property
+    def history(self) -> History:
+        return History(self.code, self.codes)
+
+    @property
+    def preset_name(self) -> str:
+        return "_".join(filter(None, [self.tuned, self.name])).replace("/", "_")
+
+    def has_cell(self, cell: CellIdentity, *, is_tuned: bool) -> bool:
+        """Tell whether a cell is of the planner that the study chose, or that it began with."""
+        name, key = (self.tuned, self.tuned_key) if is_tuned else (self.planner, self.planner_key)
+        budget = cell.iterations, cell.samples, cell.window_s
+        return (
+            (cell.domain, *budget) == (self.domain, self.iterations, self.samples, self.window_s)
+            and (without_edition(cell.planner), cell.planner_key) == (name, key)
+            and (not self.name or cell.instance_key in self.tested_on)
+        )
+
+    def was_tuned_on(self, contents: str) -> bool:
+        return contents in self.instances or contents in self.twins
 
 
-def read_studies(folder: Place) -> list[StudyRecord]:
-    """Read a folder's studies. An ordinary sweep has none.
+def read_studies(folder: Place, cells: Iterable[CellIdentity]) -> list[StudyRecord]:
+    """Read the studies of a folder that has these cells. An ordinary sweep has none.
 
     Raises:
         RunnerError: The file cannot be read, or is damaged.
@@ -93,6 +129,7 @@ def read_studies(folder: Place) -> list[StudyRecord]:
             f"{path} is damaged: {error}. Move it away and run the tuning again, which rebuilds "
             "it from the saved episodes"
         ) from None
+    upgrade_studies([study for study in studies if "codes" not in study], cells)
     return [
         StudyRecord(**it | {"trials": [Trial(**t) for t in it.get("trials", [])]}) for it in studies
     ]

@@ -22,13 +22,18 @@ def overrides_of(keys: Mapping[str, Any], namer: ObjectNamer) -> dict[str, Any]:
         elif key == "planners":
             overrides[key] = [_planner(*it, namer) for it in _labelled(value)]
         elif key == "tune" and isinstance(value, Mapping):
-            own = overrides_of({f"tune.{name}": it for name, it in value.items()}, namer)
-            overrides[key] = {name.removeprefix("tune."): it for name, it in own.items()}
+            overrides[key] = {
+                name: _plain(key, it) for name, it in value.items() if name != "instances"
+            }
+            if "instances" in value:
+                labelled = _labelled(value["instances"])
+                overrides[key]["instances"] = [_instance(*it, namer) for it in labelled]
         elif key == "groups":
             overrides[key] = [overrides_of(group, namer) for group in value]
         else:
             overrides[key] = _plain(key, value)
-    if any(map(object_at, overrides.get("instances", []))):
+    tuned_on = (overrides.get("tune") or {}).get("instances", overrides.get("tune.instances", []))
+    if any(map(object_at, [*overrides.get("instances", []), *tuned_on])):
         domain = overrides.get("domain") or {}
         domain = {"name": domain} if isinstance(domain, str) else domain
         if domain.get("name", "python") != "python":

@@ -1,8 +1,10 @@
 """`runner.sweep` and `runner.tune`: the commands as calls from Python."""
 
+import importlib
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +17,8 @@ from runner.config.sweep import Sweep, build_sweep
 from runner.config.tuning import build_tuning
 from runner.execution.driver import run_sweep
 from runner.execution.progress import announcing_compilation
+from runner.identity.modules import local_modules
+from runner.identity.reads import forget_kept
 from runner.notebook.arguments import overrides_of
 from runner.notebook.driver_process import run_in_subprocess
 from runner.report.results import Results, load
@@ -76,7 +80,8 @@ def _call(
     config_dir = keys.pop("config_dir", None)
     flags = ["--config-dir", str(config_dir)] if config_dir else []
     (job,) = parse_command_line([*overrides, *flags], takes_ranges=name == "tune")
-    given = overrides_of(keys, ObjectNamer())
+    namer = ObjectNamer()
+    given = overrides_of(keys, namer)
     job = replace(job, overrides=given | job.overrides | given)
     words = [
         *map(repr, overrides),
@@ -84,13 +89,38 @@ def _call(
     ]
     is_watching = "ipykernel" in sys.modules or sys.stderr.isatty()
     caller = Caller(f"runner.{name}({', '.join(words)})", True, is_watching)
-    with announcing_compilation():
+    with announcing_compilation(), _importing_afresh(namer):
         built = build(compose_config(job), job.folder_name)
         if built.workers != 0:
             run_in_subprocess(run, built, caller)
         elif (status := run(built, caller)) > 128:
             signal.raise_signal(status - 128)  # the caller's own handler is back
     return load(built.out)
+
+
+@contextmanager
+def _importing_afresh(namer: ObjectNamer) -> Iterator[None]:
+    """Hide the user's modules for a while, so that a name stands for what its file says now.
+
+    The modules of the objects that were given stay, since those run as the caller has them.
+    """
+
+    def hide() -> dict[str, Any]:
+        names = local_modules()
+        # A compiled extension cannot be imported twice.
+        compiled = [name for name in names if str(sys.modules[name].__file__).endswith(".so")]
+        staying = {name.partition(".")[0] for name in [*namer.modules, *compiled]}
+        names = [name for name in names if name.partition(".")[0] not in staying]
+        return {name: sys.modules.pop(name) for name in names}
+
+    hidden = hide()
+    forget_kept()
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        hide()
+        sys.modules |= hidden
 
 
 def _format_value(value: object) -> str:

@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from runner.command import ROOT, RunnerError
-from runner.config.digests import OWN_PACKAGES
 from runner.config.pickled_objects import pickled
 from runner.config.sweep import Sweep
+from runner.identity.modules import OWN_PACKAGES
 
 _POLL_SECONDS = 0.1
 _idle: dict[int, "_DriverProcess"] = {}  # by the caller's pid, since a fork must not share it

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable
 from contextlib import closing
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -26,10 +27,13 @@ from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
 from runner.config.values import duration, format_options, refuse_unknown
-from runner.execution.worker import episode_seed, set_up
+from runner.execution.present_code import PresentCode
+from runner.execution.worker import set_up
 from runner.folder.contents import read_folders
 from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
+from runner.identity.history import name_parts
+from runner.identity.instances import episode_seed
 from runner.replay.search import SearchRecorder
 from runner.report.figures.style import COLOURS
 from runner.report.grid import format_budget
@@ -78,8 +82,11 @@ def main(arguments: list[str]) -> int:
     policy = SearchRecorder(policy, instance.domain_object, watched) if watched else policy
     if cell.window_s:
         say("note: the random numbers are the same, but a timed search cannot be repeated exactly")
-    if cell.code() not in record.code:
-        say("note: the code has changed since this episode was saved")
+    row_code = saved.names[
+        saved.column(record, "code")[saved.column(record, "episode") == number][0]
+    ]
+    if changes := PresentCode().changes(saved.manifest.history(record).up_to(row_code), cell):
+        say(f"note: the code has changed since this episode was saved: {name_parts(changes)}")
 
     def watch(state: Packed, step: Step, successor: Packed) -> None:
         states[-1:] = problem.decode(state), problem.decode(successor)
@@ -87,7 +94,7 @@ def main(arguments: list[str]) -> int:
         print(f"{len(states) - 1:>3}. {place} -> {_format_decision(policy.describe(state, step))}")
 
     print(f"{_describe(record)}, episode {number}")
-    seed = episode_seed(cell.seed, saved.manifest.instances[record.instance_key].contents, number)
+    seed = episode_seed(cell.seed, instance.contents, number)
     with closing(policy):
         cost = play_episode(policy, seed, cell.budget, watch).cost
     measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
@@ -128,6 +135,7 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     if reason := planner.missing():
         raise InputError(reason)
     instance = make_instance(record.domain, record.instance, saved.source, saved.options)
+    instance = replace(instance, contents=saved.contents)
     budget = DecisionBudget(
         iterations=record.iterations, samples=record.samples, window_s=record.window_s
     )

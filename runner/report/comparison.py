@@ -13,7 +13,14 @@ import pandas as pd
 
 from runner.command import RunnerError
 from runner.report.data import ReportData
-from runner.report.frames import Row, frame_of, length_columns, seed_of, timing_columns
+from runner.report.frames import (
+    Row,
+    code_columns,
+    frame_of,
+    length_columns,
+    seed_of,
+    timing_columns,
+)
 from runner.report.grid import Grid, Line, grouped
 from runner.report.selection import require_known
 from runner.report.statistics import CONFIDENCE
@@ -26,6 +33,7 @@ _COLUMNS = (
     *timing_columns([]),
     *(f"versus_{name}" for name in timing_columns([])),
     *length_columns([]),
+    *code_columns([]),
 )
 
 
@@ -133,4 +141,5 @@ def _row(comparison: Comparison) -> Row:
         **timing_columns(ours),
         **{f"versus_{name}": value for name, value in timing_columns(theirs).items()},
         **length_columns(ours + theirs),
+        **code_columns(ours + theirs),
     }

@@ -1,5 +1,6 @@
 """The cells that a report is made from. Tables, comparisons and figures all start here."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from runner.report.budgets import budget_of
 from runner.report.grid import Grid, grouped, lay_out
 from runner.report.rows import CellRows
 from runner.report.selection import Selection
-from runner.report.summary import CellSummary, is_of_study
+from runner.report.summary import CellSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +44,7 @@ class ReportData:
         chosen = [it for it in self._cells_of_all_planners if self._is_chosen(it)]
         if self._chosen:
             chosen.sort(key=self._place_in_selection)
+        chosen = _with_other_code(chosen)
         peers = grouped(chosen, _instance_key)
         return [cell.beside(peers[_instance_key(cell)]) for cell in chosen]
 
@@ -83,8 +85,8 @@ class ReportData:
             note=next((record.note for record in records if record.note), None),
             learns=any(record.learns for record in records),
         )
-        studies = (it for it in self._contents.studies if instance.contents in it.instances)
-        if any(is_of_study(first, study, is_tuned=True) for study in studies):
+        studies = (one for one in self._contents.studies if one.was_tuned_on(instance.contents))
+        if any(study.has_cell(first, is_tuned=True) for study in studies):
             shown.add_caveats("was also tuned there, which flatters it", learns=False)
         if first.varies_by_instance:
             shown.add_caveats("has options that depend on the instance", learns=False)
@@ -103,6 +105,20 @@ class ReportData:
     def _instance_places(self) -> dict[str, int]:
         names = dict.fromkeys(cell.record.instance for cell in self._cells_of_all_planners)
         return {name: place for place, name in enumerate(names)}
+
+
+def _with_other_code(cells: list[CellSummary]) -> list[CellSummary]:
+    """Tell each cell the parts of its code on which the cells of its table disagree."""
+    versions = defaultdict[tuple[object, ...], set[frozenset[str]]](set)
+    for cell in cells:
+        for part, digests in cell.rows.code.items():
+            versions[cell.record.domain, cell.seeds, part].add(frozenset(digests))
+
+    def disputed(cell: CellSummary) -> tuple[str, ...]:
+        table = cell.record.domain, cell.seeds
+        return tuple(part for part in cell.rows.code if len(versions[*table, part]) > 1)
+
+    return [replace(cell, other_code=disputed(cell)) for cell in cells]
 
 
 def _instance_key(cell: CellSummary) -> tuple[object, ...]:

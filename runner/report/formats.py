@@ -23,6 +23,8 @@ _LATEX = {
     "¶": r"\P{}",
     "°": r"$\circ$",
     "×": r"$\times$",
+    "≠": r"$\neq$",
+    "…": r"\dots{}",
     "µ": r"$\mu$",
     "–": "--",
     **{special: "\\" + special for special in "&%$#_{}"},

@@ -8,8 +8,10 @@ import pandas as pd
 
 from runner.folder.contents import LABELS
 from runner.folder.parts import SCHEMA
+from runner.identity.history import name_parts
 from runner.report import budgets, timing
 from runner.report.data import ReportData
+from runner.report.notes import editions_of
 from runner.report.statistics import total_of
 from runner.report.summary import CellSummary, finished_share, timing_of
 
@@ -68,6 +70,7 @@ def summary_row(cells: list[CellSummary]) -> Row:
         **length_columns(cells),
         "note": "; ".join(dict.fromkeys(cell.note for cell in cells if cell.note)) or None,
         "learns": any(cell.record.learns for cell in cells),
+        **code_columns(cells),
         **({} if is_total else _further_means(first)),
     }
 
@@ -94,6 +97,15 @@ def timing_columns(cells: Sequence[CellSummary]) -> Row:
         "setup_s": spent.setup_s,
         "over_budget": spent.is_over_budget,
         "long_setup": spent.long_setup_s > 0,
+    }
+
+
+def code_columns(cells: Sequence[CellSummary]) -> Row:
+    """Say what differs within these cells, from the cells beside them, and from their namesakes."""
+    return {
+        "mixed_code": name_parts(part for cell in cells for part in cell.mixed_code) or None,
+        "other_code": name_parts(part for cell in cells for part in cell.other_code) or None,
+        "differs": " ".join(dict.fromkeys(n for cell in cells for n in editions_of(cell))) or None,
     }
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from runner.identity.history import name_parts
 from runner.report.grid import TOTAL, Grid, Line, grouped
 from runner.report.length import EpisodeLength
 from runner.report.statistics import CONFIDENCE
@@ -38,6 +39,7 @@ _MARKS = {
         "some episodes were truncated at the step limit, and count only their steps so far; "
         "where every step has a cost, the mean is a lower bound on cost",
     ),
+    "mixed_code": ("≠", "its rows come from different code"),
     "capped": ("‡", "some searches reached the memory cap"),
     "fallback": ("§", "some decisions had no search, and fell to the base policy"),
     "starved": ("¶", f"its time windows got under {LEAST_CORE_SHARE:.0%} of a core"),
@@ -162,6 +164,30 @@ def notes_from_planners(cells: Sequence[CellSummary]) -> list[str]:
                 at = f" at {', '.join(map(str, same))}" if set(same) != all_budgets else ""
                 notes.append(f"{planner} on {listed(list(place))}{at}: {note}")
     return notes
+
+
+def notes_on_code(cells: Sequence[CellSummary]) -> list[str]:
+    """Say where rows come from different code, and what tells each `name~2` from `name`."""
+    notes = []
+    for parts, own in grouped(cells, lambda cell: name_parts(cell.mixed_code)).items():
+        if parts:
+            notes.append(f"Different code within {_places(own)}: {parts} changed between rows.")
+    for parts, own in grouped(cells, lambda cell: name_parts(cell.other_code)).items():
+        if parts:
+            notes.append(
+                f"Different code side by side: {parts} is not the same for {_places(own)}."
+            )
+    return notes + list(dict.fromkeys(note for cell in cells for note in editions_of(cell)))
+
+
+def editions_of(cell: CellSummary) -> list[str]:
+    record = cell.record
+    return [f"{getattr(record, noun)} differs from {how}." for noun, how in record.differs.items()]
+
+
+def _places(cells: Sequence[CellSummary]) -> str:
+    planners = listed(list(dict.fromkeys(cell.record.planner for cell in cells)))
+    return f"{planners} on {_instances(cells)}"
 
 
 def headline(line: Line) -> str:

@@ -59,7 +59,7 @@ class Results(ReportData):
                 such as `"mine_*"`. By default all are kept.
             instances: The instances to keep, in the same way.
             rename: A new name for each of some planners, by its present name. `planners` takes
-                the present names too.
+                the present names too. Two labels of one planner merge if they get one name.
             pool_seeds: Whether to merge cells that differ only in their seed. Episodes stay
                 paired, by seed and number. By default this stays as it is: off after `load`.
 
@@ -67,7 +67,7 @@ class Results(ReportData):
             The chosen results.
 
         Raises:
-            RunnerError: If a name is unknown, or two planners would share a name.
+            RunnerError: If a name is unknown, or two different planners would share a name.
         """
         selection = self._selection
         if planners is not None:
@@ -79,7 +79,12 @@ class Results(ReportData):
             selection = selection.renamed(rename)
         if pool_seeds is not None:
             selection = replace(selection, pool_seeds=pool_seeds)
-        chosen = Results(self._contents, selection)
+        contents, firsts = self._contents, dict[str, str]()
+        for saved, shown in selection.planners.items():
+            if firsts.setdefault(shown, saved) != saved:
+                contents = contents.with_one_planner(firsts[shown], saved)
+        selection = replace(selection, planners={saved: shown for shown, saved in firsts.items()})
+        chosen = Results(contents, selection)
         if self._cells and not chosen._cells:
             raise RunnerError("none of the chosen planners ran on the chosen instances")
         return chosen

@@ -1,6 +1,7 @@
 """The rows of one cell, read a page at a time so that they need not fit in memory."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 from runner.folder.contents import Contents
 from runner.folder.parts import Column
 from runner.folder.records import CellRecord
+from runner.identity.history import Versions
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,20 @@ class CellRows:
     def pages(self) -> list[int]:
         """The pages that hold rows. A page covers the same episodes in every cell."""
         return sorted({page for record in self.records for page in self.contents.pages(record)})
+
+    @cached_property
+    def code(self) -> Versions:
+        """The digests that each part of the code had when the rows were played."""
+        found = defaultdict[str, set[str]](set)
+        for record in (record for record in self.records if self.contents.pages(record)):
+            ids = record.code
+            if len(ids) > 1:
+                pages = self.contents.pages(record)
+                columns = (self.contents.column(record, "code", page) for page in pages)
+                ids = [self.contents.names[n] for column in columns for n in np.unique(column)]
+            for part, digests in self.contents.manifest.history(record).versions(ids).items():
+                found[part] |= digests
+        return dict(found)
 
     def column(self, name: str, page: int) -> Column:
         """Read one page of a column, in the order of the episodes."""

@@ -12,10 +12,17 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from runner.folder.parts import Column
-from runner.folder.records import digest_of
+from runner.identity.cells import digest_of
 from runner.report.budgets import Budget
 from runner.report.data import ReportData
-from runner.report.frames import Row, frame_of, length_columns, seed_of, timing_columns
+from runner.report.frames import (
+    Row,
+    code_columns,
+    frame_of,
+    length_columns,
+    seed_of,
+    timing_columns,
+)
 from runner.report.grid import grouped, table_name
 from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, ROUNDING
 from runner.report.summary import CellSummary
@@ -29,7 +36,7 @@ _COLUMNS = (
     *("domain", "seed", "variant", "group", "instances", "planner", *Budget().columns),
     *("score", "low", "high", "failed", "score_ignoring_budget"),
     *("gap", "gap_low", "gap_high"),
-    *(*timing_columns([]), *length_columns([])),
+    *(*timing_columns([]), *length_columns([]), *code_columns([])),
 )
 
 _Interval = tuple[float, float, float]  # a value and the two ends
@@ -325,4 +332,5 @@ def _row(board: Scoreboard, score: Score) -> Row:
         "failed": score.failed,
         **timing_columns(score.cells),
         **length_columns(score.cells),
+        **code_columns(score.cells),
     }

@@ -1,6 +1,5 @@
 """Choosing, ordering and renaming the planners and instances that a report shows."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -43,15 +42,12 @@ class Selection:
         return replace(self, instances=_choose("instance", wanted, known))
 
     def renamed(self, new_names: Mapping[str, str]) -> "Selection":
-        """Show planners under new names."""
+        """Show planners under new names. Several may then share one."""
         for old, new in new_names.items():
             require_known("planner", old, list(self.planners.values()))
             if not isinstance(new, str) or not new.strip():
                 raise RunnerError(f"the new name of {old!r} must be some text, not {new!r}")
         planners = {saved: new_names.get(shown, shown) for saved, shown in self.planners.items()}
-        for name, count in Counter(planners.values()).items():
-            if count > 1:
-                raise RunnerError(f"{count} planners would be called {name!r}; names must differ")
         return replace(self, planners=planners)
 
 

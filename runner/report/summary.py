@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from runner.folder.parts import Column
-from runner.folder.records import CellRecord, without_edition
-from runner.folder.studies import StudyRecord
+from runner.folder.records import CellRecord
+from runner.identity.history import mixed_parts
 from runner.report import timing
 from runner.report.budgets import Budget, budget_of, largest_of
 from runner.report.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
@@ -40,6 +40,7 @@ class CellSummary:
         rewards: Whether the instance's values are rewards rather than costs.
         held_to: The budget that it must keep. For a planner that takes no budget, it is that of
             the planners beside it.
+        other_code: The parts of its code that other cells of its table have otherwise.
     """
 
     record: CellRecord
@@ -47,6 +48,7 @@ class CellSummary:
     facts: dict[str, Any]
     rewards: bool
     held_to: Budget
+    other_code: tuple[str, ...] = ()
     _differences: dict[tuple[str, bool], Estimate] = field(default_factory=dict)
 
     def beside(self, cells: Sequence["CellSummary"]) -> "CellSummary":
@@ -204,6 +206,11 @@ class CellSummary:
         }
 
     @property
+    def mixed_code(self) -> list[str]:
+        """The parts of its code that were not the same for all its rows."""
+        return mixed_parts(self.rows.code)
+
+    @property
     def marks(self) -> set[str]:
         """The reasons for which its figure is marked."""
         reasons = self.caveats | {
@@ -211,6 +218,7 @@ class CellSummary:
             "long_setup": self.timing.long_setup_s > 0,
             "many_cores": self.timing.many_cores > 0,
             "learns": self.record.learns,
+            "mixed_code": bool(self.mixed_code),
             "starved": self._is_starved,
         }
         return {name for name, applies in reasons.items() if applies}
@@ -264,13 +272,6 @@ class CellSummary:
                 self.rows.column("cut_off", page), values + stretch * stretches, values
             )
         return values, self.rows.column("episode", page)
-
-
-def is_of_study(cell: CellRecord, study: StudyRecord, is_tuned: bool) -> bool:
-    """Tell whether a cell is of the planner that a study chose, or of the one it began with."""
-    name, key = (study.tuned, study.tuned_key) if is_tuned else (study.planner, study.planner_key)
-    is_there = (cell.domain, budget_of(cell)) == (study.domain, budget_of(study))
-    return is_there and without_edition(cell.planner) == name and cell.planner_key == key
 
 
 def timing_of(cells: Sequence[CellSummary]) -> Timing:

@@ -54,6 +54,7 @@ def make_table(
         *notes.notes_on_length(cells),
         *own_notes,
         *notes.notes_on_marks(cells),
+        *notes.notes_on_code(cells),
         *notes.notes_on_setup(cells),
         *notes.notes_from_planners(cells),
     ]

@@ -12,7 +12,7 @@ from runner.report.data import ReportData
 from runner.report.grid import Grid, Line, grouped
 from runner.report.notes import listed, marks_of
 from runner.report.statistics import CONFIDENCE, total_of
-from runner.report.summary import CellSummary, is_of_study
+from runner.report.summary import CellSummary
 from runner.report.tables import Table, Text, decimals_of, make_table, result_tables
 from runner.report.timing import format_seconds
 
@@ -44,15 +44,17 @@ def studies_of(results: ReportData) -> list[StudyRecord]:
 
 
 def tested_cells(results: ReportData, study: StudyRecord) -> list[CellSummary]:
-    return [it for it in results._cells if is_of_study(it.rows.records[0], study, is_tuned=True)]
+    return [it for it in results._cells if study.has_cell(it.rows.records[0], is_tuned=True)]
 
 
 def _pairs(grid: Grid, study: StudyRecord) -> Iterator[_Pair]:
     """Yield the totals on which both planners stand, or the single lines of a block without one."""
 
     def name_on(line: Line, is_tuned: bool) -> str | None:
-        records = {name: cells[0].rows.records[0] for name, cells in line.cells.items()}
-        return next((n for n, it in records.items() if is_of_study(it, study, is_tuned)), None)
+        for name, cells in line.cells.items():
+            if all(study.has_cell(cell.rows.records[0], is_tuned=is_tuned) for cell in cells):
+                return name
+        return None
 
     for block in grid.blocks:
         names = ((line, name_on(line, False), name_on(line, True)) for line in block)
@@ -96,7 +98,8 @@ def _gains(grid: Grid, pairs: list[_Pair], alpha: float) -> Table:
 
 def _choices(results: ReportData, studies: list[StudyRecord]) -> Table:
     def rows(study: StudyRecord) -> Iterator[list[Text]]:
-        lead = [tested_cells(results, study)[0].record.planner, study.domain, str(budget_of(study))]
+        place = f"{study.domain} {study.name}".strip()
+        lead = [tested_cells(results, study)[0].record.planner, place, str(budget_of(study))]
         for name, text in study.ranges.items():
             before = format_option(study.present[name]) if name in study.present else ""
             after = format_option((study.chosen or {})[name]) if study.chosen else "unchanged"
@@ -117,8 +120,9 @@ def methods(results: ReportData) -> str:
     if not (studies := studies_of(results)):
         return ""
     efforts = " or ".join(f"{it:,}" for it in sorted({study.allowed for study in studies}))
+    scope = "group of instances" if any(study.name for study in studies) else "domain"
     sentences = [
-        f"Each tuned planner was given {efforts} episodes of tuning for each domain and each "
+        f"Each tuned planner was given {efforts} episodes of tuning for each {scope} and each "
         "budget of a decision. Optuna's tree-structured Parzen estimator proposed settings, and "
         "the default setting was always a candidate. Candidates raced on the same instances and "
         "random numbers, by their mean cost, with each instance's costs divided by their typical "
@@ -135,7 +139,7 @@ def methods(results: ReportData) -> str:
             cell.record.planner
             for cell in cells
             if not any(
-                is_of_study(cell.rows.records[0], s, it) for s in own for it in (True, False)
+                s.has_cell(cell.rows.records[0], is_tuned=it) for s in own for it in (True, False)
             )
         )
         if untuned:
@@ -158,7 +162,8 @@ def _split(results: ReportData, domain: str, studies: list[StudyRecord]) -> list
         f"On {domain}, tuning used {_counted(tuned_on)}, and the reported results come from "
         f"{_counted(tested_on)}, with other random numbers."
     ]
-    if shared := [name for key, name in tested_on.items() if key in tuned_on]:
+    overlap = [key for key in tested_on if any(study.was_tuned_on(key) for study in studies)]
+    if shared := [tested_on[key] for key in overlap]:
         sentences.append(f"The two sets overlap in {listed(shared)}, which favours tuned planners.")
     return sentences
 

@@ -15,6 +15,7 @@ NAME_tuned. DIR/tuned/NAME_tuned.yaml is its preset. Running a command again con
 
 keys, beside those of a sweep:
   tune.instances       the instances to tune on
+  tune.study           in a group: a name, to give the group a setting of its own
   tune.episodes        what each planner may play, for each domain and budget ({DEFAULT_EPISODES})
   tune.allow_overlap   whether instances may be both tuned and tested on (false)
   planner.KEY          a range. A preset has ranges of its own, which yours replace

@@ -4,7 +4,6 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from runner.execution.continuation import record_of
 from runner.folder.studies import StudyRecord, Trial
 from runner.tuning.episodes import Episodes, Row, overrun_of
 from runner.tuning.proposals import propose
-from runner.tuning.race import Candidate, Outcome, Pairs, Race, Request
+from runner.tuning.race import Candidate, Outcome, Pairs, Race, Request, Setting
 
 
 class Contest:
@@ -31,8 +30,15 @@ class Contest:
         random.Random(study.seed).shuffle(self._instances)  # a short series must be a fair sample
         self._cells: dict[Candidate, list[Cell]] = {}
         self.error: str | None = None
-        proposer = partial(propose, study.ranges, study.seed)
-        self.race = Race(len(self._instances), record.allowed, proposer)
+        self.race = Race(len(self._instances), record.allowed, self._propose)
+
+    def _propose(self, ranking: list[Setting], tried: list[Setting]) -> Setting | None:
+        """Repeat the saved proposals first, since another version of Optuna would make others."""
+        proposals = self.record.proposals
+        if len(tried) == len(proposals):
+            setting = propose(self.study.ranges, self.study.seed, ranking, tried)
+            proposals += [setting] if setting else []
+        return proposals[len(tried)] if len(tried) < len(proposals) else None
 
     def wanted(self, request: Request) -> list[tuple[Cell, list[int]]]:
         """List a request's cells, each with its episodes. A setting that is refused has none."""

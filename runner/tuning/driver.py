@@ -3,12 +3,17 @@
 from dataclasses import replace
 
 from runner.command import Caller, RunnerError, say
+from runner.config.sweep import Cell
 from runner.config.tuning import Study, Tuning
 from runner.execution.continuation import record_of
 from runner.execution.driver import Driver, driving
+from runner.execution.outdated import set_aside_under_names
+from runner.execution.recognition import recognise
 from runner.execution.workers import Workers
-from runner.folder.records import digest_of
+from runner.folder.migration.names import earlier_planner_keys
 from runner.folder.studies import StudyRecord, read_studies, save_studies
+from runner.identity.cells import digest_of
+from runner.identity.history import Parts, name_parts
 from runner.tuning.contest import Contest
 from runner.tuning.episodes import Episodes
 from runner.tuning.presets import preset_of, save_presets
@@ -22,11 +27,12 @@ def run_tuning(tuning: Tuning, caller: Caller, kept: Workers | None = None) -> i
         The exit status: 0, 1 if a study or a cell failed, or 128 plus the signal that stopped it.
     """
     with driving(tuning, caller, kept or Workers(tuning), keeps=bool(kept)) as driver:
+        tuning = _as_saved(tuning, driver)
         records = _race(tuning, driver)
         if driver.stop.number:
             return driver.say_how_to_continue()
         chosen = {it: record.chosen for it, record in records.items() if record.chosen is not None}
-        save_presets(tuning.out, read_studies(tuning.out))
+        save_presets(tuning.out, read_studies(tuning.out, driver.store.manifest.cells.values()))
         tuned = {
             cell.id: twin
             for study, setting in chosen.items()
@@ -39,10 +45,24 @@ def run_tuning(tuning: Tuning, caller: Caller, kept: Workers | None = None) -> i
     return max(status, len(chosen) < len(records))
 
 
+def _as_saved(tuning: Tuning, driver: Driver) -> Tuning:
+    """Give the test's cells the ids that the folder has for them."""
+    cells = recognise(tuning.cells, driver.store)
+    known = {cell.id: twin for cell, twin in zip(tuning.cells, cells, strict=True)}
+    studies = [replace(one, tests=tuple(known[c.id] for c in one.tests)) for one in tuning.studies]
+    return replace(tuning, cells=cells, studies=tuple(studies))
+
+
 def _race(tuning: Tuning, driver: Driver) -> dict[Study, StudyRecord]:
     """Run the studies that are not over, and return the records of all."""
-    store, saved = driver.store, {it.place: it for it in read_studies(tuning.out)}
-    records = {study: _enter(_record(study, tuning), saved, tuning) for study in tuning.studies}
+    store = driver.store
+    fresh = {study: _record(study, tuning) for study in tuning.studies}
+    _settle_changes(tuning, driver, fresh)
+    saved = {one.place: one for one in read_studies(tuning.out, store.manifest.cells.values())}
+    records = {study: _enter(study, fresh[study], saved, tuning) for study in tuning.studies}
+    for study, record in records.items():
+        for cell in _first_cells(study):
+            driver.present.bring_up_to_date(record.history, cell)
 
     def save() -> None:
         store.claim.confirm()
@@ -53,17 +73,26 @@ def _race(tuning: Tuning, driver: Driver) -> dict[Study, StudyRecord]:
     if open_studies := [study for study, record in records.items() if record.chosen is None]:
         count = "1 study" if len(open_studies) == 1 else f"{len(open_studies)} studies"
         say(f"{tuning.out}: tuning, {count} of up to {tuning.tuning_episodes:,} episodes")
-        episodes = Episodes(store, {code for it in records.values() for code in it.code})
+        episodes = Episodes(store, {code for record in saved.values() for code in record.code})
         contests = [Contest(study, records[study], episodes) for study in open_studies]
-        work = TuningWork(store, contests, episodes, tuning.episode_timeout, save)
+        work = TuningWork(store, contests, episodes, tuning.episode_timeout, driver.present, save)
         driver.play(work, is_timed=any(study.budget.window_s for study in open_studies))
+        for study in open_studies:
+            driver.present.note_own_writes(records[study].history, _first_cells(study)[0])
+        save()
     return records
 
 
+def _first_cells(study: Study) -> list[Cell]:
+    """List the cells in which the present setting is tuned."""
+    planner = study.planner({})
+    return [study.cell(planner, instance) for instance in study.instances]
+
+
 def _record(study: Study, tuning: Tuning) -> StudyRecord:
-    cells = [study.cell(study.planner({}), instance) for instance in study.instances]
-    first, ranges = record_of(cells[0]), {name: it.text for name, it in study.ranges.items()}
-    meanings = {name: repr(replace(it, text="")) for name, it in study.ranges.items()}
+    cells = _first_cells(study)
+    first = record_of(cells[0])
+    meanings = {name: repr(replace(own, text="")) for name, own in study.ranges.items()}
     return StudyRecord(
         domain=study.domain,
         planner=first.planner,
@@ -72,46 +101,76 @@ def _record(study: Study, tuning: Tuning) -> StudyRecord:
         samples=first.samples,
         window_s=first.window_s,
         planner_key=first.planner_key,
-        ranges=ranges,
+        ranges={name: own.text for name, own in study.ranges.items()},
         present=study.present_values(),
-        instances={it.contents: it.name for it in study.instances},
+        instances={instance.contents: instance.name for instance in study.instances},
         definition=digest_of(sorted(cell.id for cell in cells), meanings),
         allowed=tuning.tuning_episodes,
         seed=study.seed,
-        code=sorted({cell.code() for cell in cells}),
+        code=[],
+        name=study.name,
         preset=preset_of(study),
     )
 
 
+def _settle_changes(tuning: Tuning, driver: Driver, fresh: dict[Study, StudyRecord]) -> None:
+    """Do as `on_code_change` says with the saved studies whose code has changed."""
+    cells = driver.store.manifest.cells.values()
+    saved = {record.place: record for record in read_studies(tuning.out, cells)}
+    changes: dict[tuple[object, ...], Parts] = {}
+    for study, place in ((study, record.place) for study, record in fresh.items()):
+        for cell in _first_cells(study) if place in saved else ():
+            if changed := driver.present.changes(saved[place].history, cell):
+                changes[place] = changes.get(place, {}) | changed
+    if changes and tuning.on_code_change == "stop":
+        lines = {
+            f"\n  {name_parts(parts)}, for {saved[place].planner} on {saved[place].domain}": None
+            for place, parts in changes.items()
+        }
+        raise RunnerError(
+            f"the code has changed since planners were tuned in {tuning.out}. What has "
+            f"changed:{''.join(lines)}\nAdd one of:\n"
+            "  on_code_change=keep     keep what was played, and go on\n"
+            "  on_code_change=afresh   tune them afresh"
+        )
+    if tuning.on_code_change == "afresh":
+        set_aside_under_names(
+            tuning.cells, driver.store, driver.present, set(), lambda one: one.place in changes
+        )
+
+
 def _enter(
-    fresh: StudyRecord, saved: dict[tuple[object, ...], StudyRecord], tuning: Tuning
+    study: Study, fresh: StudyRecord, saved: dict[tuple[object, ...], StudyRecord], tuning: Tuning
 ) -> StudyRecord:
-    """Return the saved record of a study if it still holds, and else put the fresh one there.
+    """Return the saved record of a study if there is one, and else put the fresh one there.
 
     Raises:
         RunnerError: The folder holds a tuning that this one must not be mixed with.
     """
-    for other in (it for it in saved.values() if it.allowed != fresh.allowed):
+    for other in (other for other in saved.values() if other.allowed != fresh.allowed):
         raise RunnerError(
             f"{other.planner} in {tuning.out} was given tune.episodes={other.allowed}, and all "
             "planners of a folder get the same. Use that number, or set another out="
         )
     record = saved.setdefault(fresh.place, fresh)
+    if record.definition is None and _is_alike(record, fresh, _first_cells(study)[0]):
+        record.definition = fresh.definition
+        record.planner_key = fresh.planner_key
     if record.definition != fresh.definition:
         raise RunnerError(
             f"{tuning.out} holds another tuning of {record.planner} on {record.domain}, with other "
             "ranges, options, instances or seed. Set another out="
         )
-    if not set(fresh.code) <= set(record.code):
-        if tuning.on_code_change == "stop":
-            raise RunnerError(
-                f"the planner or domain code has changed since {record.planner} was tuned in "
-                f"{tuning.out}. Add one of:\n"
-                "  on_code_change=keep     keep what was played, and go on\n"
-                "  on_code_change=afresh   tune it afresh"
-            )
-        if tuning.on_code_change == "afresh":
-            record = saved[fresh.place] = fresh
-        record.code = sorted({*record.code, *fresh.code})
-    record.error, record.preset = None, fresh.preset
+    record.error = None
+    record.preset = fresh.preset
+    record.twins = sorted({*record.twins, *(instance.contents for instance in study.twins)})
+    if study.name:
+        record.tested_on = sorted({*record.tested_on, *(cell.instance.key for cell in study.tests)})
     return record
+
+
+def _is_alike(record: StudyRecord, fresh: StudyRecord, cell: Cell) -> bool:
+    """Compare with a study whose definition is not known, by what its record shows."""
+    keys = {fresh.planner_key, *earlier_planner_keys(cell.identity())}
+    shown = [(one.ranges, one.seed, sorted(one.instances.values())) for one in (record, fresh)]
+    return record.planner_key in keys and shown[0] == shown[1]

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from runner.command import say
 from runner.config.sweep import Cell
@@ -41,11 +43,15 @@ class Episodes:
 
     Args:
         store: The claimed folder.
-        codes: The fingerprints of the code whose saved rows count.
+        codes: The ids of the code whose saved rows count. Other rows are set aside.
     """
 
     def __init__(self, store: Store, codes: set[str]) -> None:
         self._rows, folder = defaultdict[str, dict[int, Row]](dict), store.folder / TUNING
+
+        def is_outdated(table: pa.Table) -> pa.Array:
+            return pc.invert(pc.is_in(table["code"], pa.array(list(codes), pa.string())))
+
         for path in list_parts(folder):
             try:
                 table = read_part(path)
@@ -56,6 +62,8 @@ class Episodes:
             for (key, code), rows in rows_by(table, "cell", "code"):
                 if code in codes:
                     self._keep(key, {name: column[rows] for name, column in columns.items()})
+            if pc.any(is_outdated(table)).as_py():
+                store.set_aside_rows(path, is_outdated, "old-tuning", folder)
         self.writer = BackgroundWriter(PartWriter(folder, SCHEMA, lambda _: store.claim.confirm()))
 
     def of(self, cell: Cell) -> Mapping[int, Row]:

@@ -11,9 +11,7 @@ from runner.config.budgets import budget_keys
 from runner.config.compose import BUDGET_KEYS
 from runner.config.tuning import SUFFIX, Study
 from runner.folder.files import Place, write_atomically
-from runner.folder.studies import StudyRecord
-
-TUNED = "tuned"
+from runner.folder.studies import TUNED, StudyRecord
 
 
 def preset_of(study: Study) -> dict[str, Any]:
@@ -27,11 +25,12 @@ def save_presets(folder: Place, studies: list[StudyRecord]) -> None:
     """Write `tuned/NAME_tuned.yaml` for each planner, from all of its studies that are over."""
     by_name = defaultdict[str, dict[str, list[StudyRecord]]](dict)
     for study in (it for it in studies if it.chosen is not None and it.preset):
-        by_name[study.tuned].setdefault(study.domain, []).append(study)
+        by_name[study.preset_name].setdefault(study.domain, []).append(study)
     for name, domains in by_name.items():
         own = {domain: _keys(studies) for domain, studies in domains.items()}
         first = next(iter(own.values()))
-        description = f"{name.removesuffix(SUFFIX)}, tuned on {', '.join(domains)}"
+        planner = next(iter(domains.values()))[0].tuned.removesuffix(SUFFIX)
+        description = f"{planner}, tuned on {', '.join(domains)}"
         preset: dict[str, Any] = {"description": description}
         preset |= first if len(own) == 1 else {"extends": first["extends"], "domains": own}
         remarks = [
@@ -41,9 +40,7 @@ def save_presets(folder: Place, studies: list[StudyRecord]) -> None:
         remark = " ".join([*remarks, "Results on those instances flatter it."])
         comment = textwrap.fill(remark, 100, initial_indent="# ", subsequent_indent="# ")
         text = yaml.safe_dump(preset, sort_keys=False, allow_unicode=True, default_flow_style=None)
-        write_atomically(
-            folder / TUNED / f"{name.replace('/', '_')}.yaml", f"{comment}\n{text}".encode()
-        )
+        write_atomically(folder / TUNED / f"{name}.yaml", f"{comment}\n{text}".encode())
 
 
 def _instance_names(studies: list[StudyRecord]) -> list[str]:

@@ -8,10 +8,12 @@ import numpy as np
 from runner.config.sweep import Cell
 from runner.execution.cell_progress import CellProgress
 from runner.execution.pool import WorkerHandle
+from runner.execution.present_code import PresentCode
 from runner.execution.schedule import Schedule
 from runner.execution.work import Work
 from runner.execution.worker import Played
 from runner.folder.store import Store
+from runner.identity.history import History
 from runner.tuning.contest import Contest
 from runner.tuning.episodes import Episodes
 
@@ -30,7 +32,8 @@ class TuningWork(Work):
         contests: The studies that are not over.
         episodes: The rows so far.
         episode_timeout: The seconds after which an episode fails, if there is a limit.
-        on_finish: Called whenever a study has ended.
+        present: The code of the cells.
+        save_records: Saves the studies' records.
     """
 
     def __init__(
@@ -39,28 +42,30 @@ class TuningWork(Work):
         contests: list[Contest],
         episodes: Episodes,
         episode_timeout: float | None,
-        on_finish: Callable[[], None],
+        present: PresentCode,
+        save_records: Callable[[], None],
     ) -> None:
+        self.present = present
         self.schedule, self.episode_timeout = (
             Schedule({}, keeps_batches_short=True),
             episode_timeout,
         )
         planners = {repr(it): it for it in (contest.study.planner({}) for contest in contests)}
         self.outside = [it for it in planners.values() if it.is_outside]
-        self._store, self._episodes, self._on_finish = store, episodes, on_finish
+        self._store, self._episodes, self._save_records = store, episodes, save_records
+        self._saved_size = 0  # of the records' lists that grow
         self._contests, self._allowed = contests, sum(it.record.allowed for it in contests)
         # For each contest and each of its requests, the cells that have been asked for.
         self._asked = {contest: deque[list[str]]() for contest in contests}
         self._cells: dict[str, tuple[Cell, Contest]] = {}
-        self._codes: dict[tuple[Contest, str], str] = {}
         self._paces = defaultdict[tuple[Contest, str], _Pace](_Pace)  # by instance, or "" for all
         self.advance()
 
-    def cell(self, key: str) -> tuple[Cell, str]:
-        cell, contest = self._cells[key]
-        if (contest, cell.instance.key) not in self._codes:
-            self._codes[contest, cell.instance.key] = cell.code()
-        return cell, self._codes[contest, cell.instance.key]
+    def cell(self, key: str) -> Cell:
+        return self._cells[key][0]
+
+    def history(self, key: str) -> History:
+        return self._cells[key][1].record.history
 
     def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
         """Keep the instances, which the next settings need, and the planners that may go on."""
@@ -76,8 +81,8 @@ class TuningWork(Work):
 
     def add_batch(self, played: Played, handle: WorkerHandle) -> None:
         for key, columns, seconds in played.rows:
-            (cell, code), contest = self.cell(key), self._cells[key][1]
-            self._episodes.add(cell, columns, code, handle.host["host"])
+            cell, contest = self._cells[key]
+            self._episodes.add(cell, columns, contest.record.code[-1], handle.host["host"])
             for scope in (cell.instance.key, ""):
                 self._paces[contest, scope].seconds += seconds
                 self._paces[contest, scope].episodes += len(columns["episode"])
@@ -99,9 +104,14 @@ class TuningWork(Work):
                 del self._asked[contest]
                 contest.finish()
                 self.save(waits=True)
-                self._on_finish()
+                self._save_records()
 
     def save(self, *, waits: bool) -> None:
+        records = [contest.record for contest in self._contests]
+        size = sum(len(record.proposals) + len(record.code) for record in records)
+        if size != self._saved_size:  # first, since the rows mean nothing without them
+            self._save_records()
+            self._saved_size = size
         self._episodes.writer.flush(waits=waits)
 
     def progress(self) -> tuple[int, int, float | None]:

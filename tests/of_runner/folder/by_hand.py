@@ -7,7 +7,17 @@ from runner.folder.parts import PartWriter, schema_with
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
 from runner.report.__main__ import main
 
-BLANK = CellRecord("", "toy", "", "", "", None, None, 0, "", "", {}, "", 0, ["code"])
+BLANK = CellRecord(
+    **dict.fromkeys(["id", "instance", "variant", "planner", "instance_key", "algorithm"], ""),
+    domain="toy",
+    iterations=None,
+    window_s=None,
+    seed=0,
+    options={},
+    base="",
+    episodes=0,
+    code=["code"],
+)
 ROW = {
     "host": "here",
     "steps": 1,

@@ -1,9 +1,6 @@
 """Digests that identify the problems and planners that are given as objects."""
 
-import sys
-import sysconfig
 from collections.abc import Iterator
-from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -12,10 +9,10 @@ import numpy as np
 from domains.compiled.digests import Hasher, without_dunders
 from domains.compiled.sources import LIBRARIES, file_of, library_digest
 from domains.compiled.structs import Struct
-from domains.core.problem import DefaultSteps
+from domains.core.problem import DefaultSteps, Problem
+from runner.identity.history import Parts
+from runner.identity.modules import is_local
 
-OWN_PACKAGES = (*LIBRARIES, "runner")
-INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _DESCRIPTORS = ("builtins", "collections", "enum")  # modules whose descriptors hold no state
 _BOOKKEEPING = {
     *("__dict__", "__doc__", "__firstlineno__", "__module__", "__slotnames__", "__weakref__"),
@@ -24,29 +21,23 @@ _BOOKKEEPING = {
 }
 
 
-def is_local(module: str | None) -> bool:
-    """Say whether a module is a notebook, a script or a user's file, and not a library."""
-    if module == "__main__" or module not in sys.modules:
-        return True
-    file = vars(sys.modules[module]).get("__file__")
-    if not file or module.partition(".")[0] in OWN_PACKAGES:
-        return False
-    return "-packages" not in file and not any(map(Path(file).resolve().is_relative_to, INSTALLED))
+def is_ours(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in LIBRARIES
 
 
-def has_local_modules() -> bool:
-    """Say whether this process has imported a file of the user's."""
-    loaded = [name for name, module in list(sys.modules.items()) if isinstance(module, ModuleType)]
-    return any(is_local(name) for name in loaded if not name.startswith("__"))
+def library_parts(*kinds: type) -> Parts:
+    """Digest those of some classes that are ours, each with the files that it imports."""
+    ours = filter(is_ours, kinds)
+    return {f"library:{kind.__qualname__}": library_digest(file_of(kind)) for kind in ours}
 
 
 class Digests(Hasher):
-    """The two digests of an object.
+    """What an object holds, and the code that it leads to.
 
     Attributes:
         state: The digest of what the object holds, with classes taken by name. It is part of the
             ids of the object's cells and seeds their episodes, so it is the same in every release.
-        code: The digest of those classes, and of all that their methods read.
+        code: A part for each of those classes, which covers all that its methods read.
         modules: The local modules that the object leads to.
         compiled: The local `Struct` classes that it leads to, which cannot be pickled by value.
     """
@@ -58,10 +49,13 @@ class Digests(Hasher):
         self.modules: set[str] = set()
         self.compiled: list[type] = []
         self._classes: dict[type, None] = {}
-        self.state, done = self.digest(thing), dict[type, str]()
+        self.state = self.digest(thing)
+        self.code: Parts = {}
+        done: set[type] = set()
         while pending := [kind for kind in self._classes if kind not in done]:
-            done |= {kind: self._digest_class(kind) for kind in pending}
-        self.code = self.digest(sorted(done.values()))
+            done.update(pending)
+            for kind in pending:
+                self._add_class(kind)
 
     def parts(self, value: Any) -> Iterator[str]:
         if isinstance(value, type):
@@ -74,10 +68,18 @@ class Digests(Hasher):
             self.modules.add(module)
         return is_local(module)
 
+    def function_contents(self, function: FunctionType) -> list[object]:
+        contents = super().function_contents(function)
+        if not is_local(function.__module__):  # a library may move it to another of its modules
+            contents[0] = function.__module__.partition(".")[0]
+        return contents
+
     def object_contents(self, value: Any) -> list[object]:
         if isinstance(value, ModuleType):
             name = value.__name__
             return [name, self.reads_code_of(name) and without_dunders(vars(value))]
+        if isinstance(value, Problem):
+            return _as_written(value)
         if isinstance(value, np.ufunc) or (
             hasattr(type(value), "__get__") and type(value).__module__.endswith(_DESCRIPTORS)
         ):
@@ -87,13 +89,25 @@ class Digests(Hasher):
             return [reduced]
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
-    def _digest_class(self, kind: type) -> str:
+    def _add_class(self, kind: type) -> None:
         if not self.reads_code_of(kind.__module__):
-            is_ours = kind.__module__.partition(".")[0] in LIBRARIES
-            return library_digest(file_of(kind)) if is_ours else kind.__qualname__
-        members = {name: it for name, it in vars(kind).items() if name not in _BOOKKEEPING}
+            self.code |= library_parts(kind)
+            return
+        members = {name: value for name, value in vars(kind).items() if name not in _BOOKKEEPING}
         if issubclass(kind, Struct):
             self.compiled.append(kind)
             self._classes |= dict.fromkeys(kind.held_classes())
-            members = {n: it for n, it in members.items() if isinstance(it, FunctionType | int)}
-        return self.digest([kind.__qualname__, kind.__bases__, sorted(members.items())])
+            compiled = FunctionType | int
+            members = {name: one for name, one in members.items() if isinstance(one, compiled)}
+        part = f"class:{kind.__module__}.{kind.__qualname__}".replace("__main__.", "")
+        namesake = self.code.get(part)
+        self.code[part] = self.digest([namesake, kind.__bases__, sorted(members.items())])
+
+
+def _as_written(problem: Problem) -> list[object]:
+    """List a problem's contents and arguments, and not the attributes that we keep them in."""
+    written = [type(problem), problem.identity_digest(), sorted(problem.arguments().items())]
+    if is_ours(type(problem)):
+        return written
+    attributes = problem.__getstate__().items()
+    return [*written, [pair for pair in attributes if pair[0] not in problem.derived_attributes]]
