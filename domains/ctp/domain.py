@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from domains.compiled.rng import seed_for
 from domains.core.domain import Axes, BasePolicies, Domain, Facts, Files, Found, Legend, Options
+from domains.core.ranges import names_in_range
 from domains.ctp.clairvoyant import clairvoyant_costs
 from domains.ctp.graph import Road, RoadGraph, read_graph
 from domains.ctp.problem import Belief, Ctp
 
 PAPER = json.loads(Path(__file__).with_name("paper.json").read_text())
-_RANGE = re.compile(r"((?:gen)?\d+-)(\d{1,4})\.\.(\d{1,4})")
 _GENERATED = re.compile(r"gen(\d+)-(\d+)")
 _BRANCHING_EPISODES = 50
 
@@ -27,9 +27,9 @@ class CtpDomain(Domain[Ctp]):
 
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
         is_file = Path(name).is_file()
-        if (span := _RANGE.fullmatch(name)) and int(span[2]) <= int(span[3]):
-            for index in range(int(span[2]), int(span[3]) + 1):
-                yield from self.find(f"{span[1]}{index}", options, files)
+        if names := names_in_range(name, r"(?:gen)?\d+-"):
+            for one in names:
+                yield from self.find(one, options, files)
         elif (entry := PAPER["instances"].get(name)) and not is_file:
             yield _read(name, files.from_the_paper(name, entry["path"], entry["sha256"]))
         elif (match := _GENERATED.fullmatch(name)) and not is_file:

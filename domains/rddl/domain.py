@@ -1,11 +1,11 @@
 """RDDL for the runner. A sweep's folder stores the text of each instance's files."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from domains.core.domain import Domain, Facts, Files, Found, Options
 from domains.core.errors import require
+from domains.core.ranges import names_in_range
 from domains.rddl.language.files import (
     SUFFIXES,
     instance_names,
@@ -16,8 +16,6 @@ from domains.rddl.language.files import (
 from domains.rddl.language.syntax import Text
 from domains.rddl.problem import Rddl
 
-_RANGE = re.compile(r"([\w-]+/)([0-9]{1,4})\.\.([0-9]{1,4})")
-
 
 class RddlDomain(Domain[Rddl]):
     problem_type = Rddl
@@ -27,10 +25,7 @@ class RddlDomain(Domain[Rddl]):
         if options.get("file"):
             domain_file, *others = files.matching(options["file"], SUFFIXES)
             require(not others, f"domain.file={options['file']} must be one file")
-        if span := _RANGE.fullmatch(name):
-            numbers = range(int(span[2]), int(span[3]) + 1)
-            require(numbers, f"{name} is an empty range")
-            names = [f"{span[1]}{number}" for number in numbers]
+        if names := names_in_range(name, r"[\w-]+/"):
             yield from (Found(one, _source(one, domain_file)) for one in names)
             return
         if is_in_repository(name):
