@@ -3,19 +3,14 @@
 A function either passes a NaN on, or refuses it. None may turn a NaN into a number.
 """
 
-import math
 from collections.abc import Sequence
 
 from domains.rddl.grounded.checks import Checks
-from domains.rddl.grounded.graph import REAL, Graph
+from domains.rddl.grounded.graph import REAL
 from domains.rddl.grounded.nodes import FUNCTIONS, GIVE_INTEGERS
 from domains.rddl.language.syntax import Place
 
-ARITIES = {name: count for name, (_, count) in FUNCTIONS.items()} | {
-    "log": 2,
-    "fmod": 2,
-    "gamma": 1,
-}
+ARITIES = {name: count for name, (_, count) in FUNCTIONS.items()} | {"log": 2}
 _REFUSE_NAN = ("min", "max", "sgn", "pow", "hypot", *GIVE_INTEGERS)  # pow[1, NaN] would be 1
 
 
@@ -26,10 +21,6 @@ def apply_function(
     graph = checks.graph
     if name == "log":
         return graph.divide(graph.call("ln", args[0]), graph.call("ln", args[1]))
-    if name == "gamma":
-        return graph.call("exp", graph.call("lngamma", *args))
-    if name == "fmod":
-        return _remainder(graph, *args)
     if name in _REFUSE_NAN:
         checks.forbid_nan(args, place, reader or name)
     if name in GIVE_INTEGERS and graph[args[0]].kind == REAL:
@@ -53,13 +44,3 @@ def first_extreme(
         winner = graph.select(is_better, member, winner)
         best = graph.call(name.removeprefix("arg"), best, value)
     return winner
-
-
-def _remainder(graph: Graph, dividend: int, divisor: int) -> int:
-    """Return the remainder of a floored division, or NaN if the quotient is not finite."""
-    quotient = graph.divide(dividend, divisor)
-    times = graph.widen(graph.call("floor", quotient), REAL)
-    remainder = graph.minus(dividend, graph.multiply(times, divisor))
-    is_bounded = graph.compare("lt", graph.call("abs", quotient), graph.number(math.inf))
-    is_finite = graph.all((is_bounded, graph.negate(graph.is_nan(quotient))))
-    return graph.select(is_finite, remainder, graph.number(math.nan))

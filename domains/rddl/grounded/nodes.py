@@ -118,6 +118,22 @@ def _quotient(left: Any, right: Any) -> Any:
     return np.sign(left) * np.sign(right) * (np.abs(left) // np.maximum(np.abs(right), 1))
 
 
+def _round(number: Any) -> Any:
+    """Round halves up, as rddlsim does. Adding 0.5 first would itself round."""
+    below = np.floor(number)
+    return below + (number - below >= 0.5)
+
+
+def _gamma(number: float) -> float:
+    """Return what the C library does, also where Python raises an error."""
+    try:
+        return math.gamma(number)
+    except OverflowError:
+        return math.copysign(math.inf, number)
+    except ValueError:
+        return math.nan if number else math.inf
+
+
 def _log_gamma(number: Any) -> Any:
     from scipy.special import gammaln  # slow to import
 
@@ -134,8 +150,9 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "mod": (lambda left, right: left - right * _quotient(left, right), 2),
     "floor": (np.floor, 1),
     "ceil": (np.ceil, 1),
-    "round": (lambda number: np.floor(number + 0.5), 1),
+    "round": (_round, 1),
     "pow": (lambda base, power: np.power(base + 0.0, power), 2),
+    "fmod": (np.mod, 2),
     "hypot": (np.hypot, 2),
     "sqrt": (np.sqrt, 1),
     "exp": (np.exp, 1),
@@ -149,6 +166,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "cosh": (np.cosh, 1),
     "sinh": (np.sinh, 1),
     "tanh": (np.tanh, 1),
+    "gamma": (np.vectorize(_gamma, [float]), 1),
     "lngamma": (_log_gamma, 1),
 }
 KEEP_INTEGERS = ("min", "max", "abs", "sgn", "div", "mod")

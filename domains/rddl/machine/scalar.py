@@ -17,6 +17,7 @@ _C_LIBRARY = {
     "sinh": "sinh",
     "tanh": "tanh",
     "ln": "log",
+    "gamma": "tgamma",
     "lngamma": "lgamma",
 }
 
@@ -227,15 +228,35 @@ class ScalarWriter(Writer):
         if name in INTRINSICS:
             return self._intrinsic(name, TYPES[given], args)
         if kind == INT:
-            first = self._emit(f"fadd double {first}, 0.5") if name == "round" else first
-            rounding = "ceil" if name == "ceil" else "floor"
-            whole = self._call(f"llvm.{rounding}.f64", "double", f"double {first}")
-            return self._call("llvm.fptosi.sat.i64.f64", "i64", f"double {whole}")
-        if name == "pow":
+            return self._call(
+                "llvm.fptosi.sat.i64.f64", "i64", f"double {self._whole(name, first)}"
+            )
+        if name == "fmod":
+            return self._remainder(*args)
+        if name in ("pow", "gamma"):
             typed[0] = f"double {self._without_zero_sign('double', first)}"
         if name in _C_LIBRARY:
             return self._call(_C_LIBRARY[name], "double", *typed)
         return self._call(SPECIAL + name, "double", *typed, "i32 0")
+
+    def _whole(self, name: str, value: str) -> str:
+        """Write `floor`, `ceil` or `round`, with a real result."""
+        if name != "round":
+            return self._call(f"llvm.{name}.f64", "double", f"double {value}")
+        below = self._whole("floor", value)
+        fraction = self._emit(f"fsub double {value}, {below}")
+        goes_up = self._emit(f"fcmp oge double {fraction}, 0.5")
+        return self._select(REAL, goes_up, self._whole("ceil", value), below)
+
+    def _remainder(self, dividend: str, divisor: str) -> str:
+        """Write a remainder that has the divisor's sign. The C library's has the dividend's."""
+        remainder = self._call("fmod", "double", f"double {dividend}", f"double {divisor}")
+        signed_like = self._call(
+            "llvm.copysign.f64", "double", f"double {remainder}", f"double {divisor}"
+        )
+        has_sign = self._emit(f"fcmp oeq double {remainder}, {signed_like}")
+        moved = self._emit(f"fadd double {remainder}, {divisor}")
+        return self._select(REAL, has_sign, remainder, moved)
 
     def _divide(self, name: str, left: str, right: str) -> str:
         """Divide integers without ever trapping, since both sides of an `if` are computed."""
