@@ -1,7 +1,8 @@
 """A script that runs a pyRDDLGym agent as a program of JSON lines.
 
 pyRDDLGym reads the instance only to give the agent its model and its spaces. That environment is
-never stepped: each state comes from the runner, in the form that the environment would give it.
+never stepped: each state comes from the runner, in the form that the environment would give it,
+and an agent that holds the environment finds it in that state.
 The script imports nothing of ours, and imports pyRDDLGym only when it is run.
 """
 
@@ -44,6 +45,7 @@ class Host:
             self._make, uses_tensors = self._make_own, getattr(self._class, "use_tensor_obs", False)
         self._env = pyRDDLGym.RDDLEnv(*map(str, files), vectorized=bool(uses_tensors))
         self._first_state = self._env.reset(seed=start["seed"])[0]
+        self._shares_env = False
         self._agent = None if start.get("remake") else self._make(start["seed"])
 
     def begin_episode(self, seed: int) -> None:
@@ -51,14 +53,47 @@ class Host:
         np.random.seed(seed)
         if self._start.get("remake"):
             self._env.action_space.seed(seed)
+            self._env.reset(seed=seed)
+            self._env.trial = 0  # a new agent learns nothing of earlier episodes
             self._agent = self._make(seed)
         getattr(self._agent, "reset", lambda: None)()
-        self._is_first_step = True
+        self._env.reset(seed=seed)
+        self._steps = 0
+        self._last_action = self._env.sampler.noop_actions
 
     def decide(self, values: Message) -> Message:
         assert self._agent is not None
-        state, self._is_first_step = self._observation(values), False
-        return self._action_values(self._agent.sample_action(state))
+        ground = {
+            their_name(name): value.lstrip("@") if isinstance(value, str) else value
+            for name, value in values.items()
+        }
+        state = self._observation(ground)
+        if self._shares_env and self._steps:
+            self._move_env(ground, state)
+        action = self._agent.sample_action(state)
+        self._last_action = self._env.sampler.prepare_actions_for_sim(action)
+        self._steps += 1
+        return self._action_values(self._last_action)
+
+    def _move_env(self, ground: Message, state: Message) -> None:
+        """Leave the environment as its `step` would have, had it drawn this state."""
+        env = self._env
+        model = env.model
+        simulator = env.sampler
+        simulator.subs = simulator.init_values | self._last_action
+        simulator.state = dict(state)
+        for name, primed in model.next_state.items():
+            values = [ground[fluent] for fluent in model.variable_groundings[name]]
+            if model.state_ranges[name] in model.type_to_objects:
+                values = [model.object_to_index[value] for value in values]
+            first = simulator.init_values[name]
+            tensor = _like(values, first).reshape(np.shape(first))[()]
+            simulator.subs[name] = simulator.subs[primed] = tensor
+            if env.vectorized:  # only in an observation does a scalar have an axis
+                simulator.state[name] = state[name].reshape(np.shape(first))[()]
+        env.state = simulator.states
+        env.timestep = self._steps
+        env.done = False
 
     def _make_own(self, seed: int) -> Any:
         env = self._env
@@ -66,6 +101,7 @@ class Host:
         values = env, env.model, *spaces, env.max_allowed_actions, seed, self._start["window"]
         wanted = inspect.signature(self._class).parameters
         supplied = {name: it for name, it in zip(SUPPLIED, values, strict=True) if name in wanted}
+        self._shares_env = "env" in supplied
         return self._class(**supplied | self._options)
 
     def _make_jaxplan(self, seed: int) -> Any:
@@ -95,23 +131,19 @@ class Host:
         agent.sample_action({name: np.atleast_1d(it) for name, it in self._first_state.items()})
         return agent
 
-    def _observation(self, values: Message) -> Message:
-        ground = {
-            their_name(name): value.lstrip("@") if isinstance(value, str) else value
-            for name, value in values.items()
-        }
+    def _observation(self, ground: Message) -> Message:
         if not self._env.vectorized:
             return {name: _like(ground[name], it)[()] for name, it in self._first_state.items()}
         state = {}
         for name, first in self._first_state.items():
             tensor = _like([ground[it] for it in self._env.model.variable_groundings[name]], first)
             tensor = tensor.reshape(np.shape(first))
-            state[name] = tensor if self._is_first_step else np.atleast_1d(tensor)  # as `step` does
+            state[name] = np.atleast_1d(tensor) if self._steps else tensor  # as `step` does
         return state
 
-    def _action_values(self, action: Any) -> Message:
+    def _action_values(self, tensors: Message) -> Message:
         model, simulator, values = self._env.model, self._env.sampler, {}
-        for name, tensor in simulator.prepare_actions_for_sim(action).items():
+        for name, tensor in tensors.items():
             flat, objects = np.ravel(tensor), model.type_to_objects.get(model.action_ranges[name])
             for index in np.flatnonzero(flat != np.ravel(simulator.noop_actions[name])):
                 _, arguments = model.parse_grounded(model.variable_groundings[name][index])

@@ -1,6 +1,7 @@
 """Agents for pyRDDLGym, which hold what they are given against that library's own environment."""
 
 import numpy as np
+from pyRDDLGym import RDDLEnv
 from pyRDDLGym.core.policy import BaseAgent
 
 
@@ -38,3 +39,34 @@ class Tensors(Scripted):
         if state["dial"] == "low":
             return {"turn": 1}
         return {"press": np.array([False, not state["lit"][1]])}
+
+
+class Watcher(BaseAgent):
+    """Hold the environment against a twin that is really stepped, and then disturb it."""
+
+    def __init__(self, env):
+        self.env = env
+        self.twin = RDDLEnv(env.model, None, vectorized=env.vectorized)
+        assert env.timestep == 0
+
+    def reset(self):
+        self.twin.reset()
+
+    def sample_action(self, state):
+        for name in ("state", "timestep", "done", "trial"):
+            np.testing.assert_equal(getattr(self.env, name), getattr(self.twin, name))
+        for name in ("states", "subs"):
+            ours = getattr(self.env.sampler, name)
+            theirs = getattr(self.twin.sampler, name)
+            assert ours.keys() == theirs.keys()
+            for fluent in theirs:
+                np.testing.assert_array_equal(ours[fluent], theirs[fluent], strict=True)
+        action = {"turn": 1} if self.env.timestep == 1 else {"press___b": True}
+        self.twin.step(action)
+        while not self.env.done:
+            self.env.step({"press___a": True})
+        return action
+
+
+class TensorWatcher(Watcher):
+    use_tensor_obs = True

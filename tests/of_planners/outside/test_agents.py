@@ -33,6 +33,15 @@ def test_an_agent_gets_states_as_its_environment_gives_them(lamps, start, name, 
     assert not policies[0].learns
 
 
+@pytest.mark.parametrize("name", ["Watcher", "TensorWatcher"])
+def test_an_agents_environment_is_in_the_present_state(start, tmp_path, name):
+    (tmp_path / "sure.rddl").write_text(LAMPS.read_text().replace("Bernoulli(0.5)", "lit(?l)"))
+    agent = BaseAgent(agent=f"tests.of_planners.outside.agents:{name}")
+    policy = start(agent, Rddl(tmp_path / "sure.rddl"))
+    costs = [play_episode(policy, seed, NO_BUDGET).cost for seed in range(2)]
+    assert costs == [-21, -21]  # one lamp is lit, and then the dial is high: 0 + 1 + 10 + 10
+
+
 def test_the_random_agent_depends_only_on_the_episodes_seed(lamps, start):
     policy = start(BaseAgent(agent="pyRDDLGym.core.policy:RandomAgent"), lamps)
     costs = [play_episode(policy, seed % 10, NO_BUDGET).cost for seed in range(20)]
