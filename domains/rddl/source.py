@@ -97,8 +97,12 @@ class RddlSource(Source):
             if fluent.type == "int":
                 return int(text.removesuffix(".0"))
             symbol = self._declared.symbol(text)
-            if symbol is not None and symbol in self._declared.types[fluent.type]:
+            members = self._declared.types[fluent.type]
+            if symbol is not None and symbol in members:
                 return symbol
+            # pyRDDLGym's agents give a value's place, which must not pass for a name such as `@1`.
+            if not any(self._declared.symbols[member].lstrip("@").isdigit() for member in members):
+                return dict(enumerate(members))[int(text)]
         raise InputError(f"{value!r:.200} is not a value of {fluent.name}")
 
 

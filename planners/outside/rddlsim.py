@@ -11,9 +11,11 @@ Source: PROTOCOL.txt of github.com/ssanner/rddlsim, and what its clients expect.
 import base64
 import re
 import socket
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from threading import Event, Thread
 from typing import Any
 from xml.etree import ElementTree
 
@@ -34,7 +36,9 @@ _MOST_MS = 2**31 - 1  # clients read times into 32 bits
 _NUL, _NEWLINES = b"\0", b"\n\n\n"  # rddlsim's clients end a message one way, pyRDDLGym's the other
 _ENDINGS = {_NUL: re.compile(_NUL), _NEWLINES: re.compile(_NEWLINES)}
 _EITHER_ENDING = re.compile(b"\0|\n\n\n")
-_GAP_S = 0.05  # pyRDDLGym's client loses the second of two messages that arrive together
+_READ_BYTES = 8192  # pyRDDLGym's client reads so many at once, and keeps one message of them
+_IDLE_S = 0.5  # a client is idle if it hardly computes for so long
+_IDLE_SHARE = 0.05  # of a core
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +92,7 @@ class RddlsimPolicy(OutsidePolicy):
         most_rounds = int(_MOST_MS / (self._window_ms * problem.max_steps))
         self._rounds = max(1, min(client.rounds, most_rounds))
         self._round = self._turn = 0
-        self._reward = self._round_reward = 0.0
+        self._reward = self._round_reward = self._total_reward = 0.0
 
     def observe(self, cost: float) -> None:
         self._reward = 0.0 - cost
@@ -97,6 +101,7 @@ class RddlsimPolicy(OutsidePolicy):
 
     def _start(self, seed: int) -> None:
         source, self._round, self._turn, self._ending = self._source, 0, 0, b""
+        self._total_reward = 0.0
         with socket.create_server((HOST, 0), backlog=1) as server:
             place = {"host": HOST, "port": server.getsockname()[1]}
             runtime = {"seed": seed, "instance": source.instance_name, **place}
@@ -109,24 +114,66 @@ class RddlsimPolicy(OutsidePolicy):
         session = {"session-id": 1, "num-rounds": self._rounds, "time-allowed": self._time_left()}
         self._send("session-init", {"task": task.decode(), **session})
         self._rng = np.random.default_rng(seed)
-        self._await_round()
+        self._practise(self._receive("round-request"))
 
     def _can_go_on(self) -> bool:
         if self._round == self._rounds:
             return False
-        ended_early = self._turn < self.problem.max_steps
-        try:
+        self._total_reward += self._round_reward
+        if self._turn == self.problem.max_steps:
             self._end_round()
-            self._await_round()
-        except PlannerFailure:
-            if ended_early:  # some clients take a terminal state for the end of the session
-                return False
-            raise
-        return True
+            self._practise(self._receive("round-request"))
+            return True
+        with suppress(PlannerFailure):  # some clients take an early end for that of the session
+            self._end_round()
+            with self._ending_session_if_idle() as has_ended:
+                request = self._receive("round-request")
+            if not has_ended.is_set():
+                self._practise(request)
+                return True
+        return False
 
-    def _await_round(self) -> None:
-        """Wait for the request of a round that counts. Practice rounds are part of the set-up."""
-        while (self._receive("round-request").findtext("execute-policy") or "").strip() == "no":
+    @contextmanager
+    def _ending_session_if_idle(self) -> Iterator[Event]:
+        """Tell a client that waits for `session-end` from one that learns between its rounds."""
+        has_answered = Event()
+        has_ended = Event()
+
+        def watch() -> None:
+            before = self.process.cpu_seconds()
+            while not has_answered.wait(_IDLE_S):
+                used = self.process.cpu_seconds() - before
+                if used < _IDLE_SHARE * _IDLE_S:
+                    has_ended.set()
+                    self._end_session()
+                    return
+                before += used
+
+        watcher = Thread(target=watch)
+        watcher.start()
+        try:
+            yield has_ended
+        finally:
+            has_answered.set()
+            watcher.join()
+
+    def _end_session(self) -> None:
+        fields = {
+            "instance-name": self._source.instance_name,
+            "total-reward": self._total_reward,
+            "rounds-used": self._round,
+            "time-used": self._time_used(),
+            "client-name": "client",
+            "session-id": 1,
+            "time-left": self._time_left(),
+        }
+        self.process.allow(_IDLE_S, "to exit")
+        with suppress(PlannerFailure):
+            self._send("session-end", fields)
+
+    def _practise(self, request: ElementTree.Element) -> None:
+        """Serve rounds until one is requested that counts. They are part of the set-up."""
+        while (request.findtext("execute-policy") or "").strip() == "no":
             self._begin_round()
             problem, state = self.problem, self.problem.initial_state()
             while self._turn < problem.max_steps and not problem.is_terminal(state):
@@ -139,6 +186,7 @@ class RddlsimPolicy(OutsidePolicy):
                     raise self.process.failure(what) from None
                 self.observe(cost)
             self._end_round()
+            request = self._receive("round-request")
 
     def _begin_episode(self, seed: int) -> None:
         self._round += 1
@@ -146,10 +194,17 @@ class RddlsimPolicy(OutsidePolicy):
 
     def _begin_round(self) -> None:
         self._turn, self._reward, self._round_reward = 0, 0.0, 0.0
-        place = {"round-num": self._round, "round-left": self._rounds - self._round}
-        self._send("round-init", {**place, "time-left": self._time_left(), "session-id": 1})
-        if self._ending == _NEWLINES:
-            time.sleep(_GAP_S)
+        fields = {
+            "round-num": self._round,
+            "round-left": self._rounds - self._round,
+            "rounds-left": self._rounds - self._round,  # as pyRDDLGym's client spells it
+            "time-left": self._time_left(),
+            "session-id": 1,
+        }
+        message = self._encode("round-init", fields)
+        if self._ending == _NEWLINES:  # fill one read, since a turn follows without an answer
+            message = self._encode("round-init", fields, " " * (_READ_BYTES - len(message)))
+        self.process.send(message)
 
     def _end_round(self) -> None:
         fields = {
@@ -158,6 +213,7 @@ class RddlsimPolicy(OutsidePolicy):
             "round-num": self._round,
             "round-reward": self._round_reward,
             "turns-used": self._turn,
+            "time-used": self._time_used(),
             "time-left": self._time_left(),
             "immediate-reward": self._reward,
         }
@@ -199,6 +255,11 @@ class RddlsimPolicy(OutsidePolicy):
     def _time_left(self) -> int:
         steps = (self._rounds - max(self._round, 1) + 1) * self.problem.max_steps - self._turn
         return max(1, min(round(steps * self._window_ms), _MOST_MS))
+
+    def _time_used(self) -> int:
+        """Return the session's time less what is left, so that the two add up."""
+        allowed = min(round(self._rounds * self.problem.max_steps * self._window_ms), _MOST_MS)
+        return max(0, allowed - self._time_left())
 
     def _receive(self, expected: str) -> ElementTree.Element:
         while True:

@@ -85,6 +85,7 @@ def decide(turn):
         send("<resource-request/>")
         receive()
     is_good = behaviour in ("noop", "newlines", "practice", "helper", "family", "spin")
+    is_good |= behaviour in ("java", "learner")
     return "<actions/>" if is_good else misbehave()
 
 
@@ -104,3 +105,8 @@ for counts in ["no"] * (behaviour == "practice") + ["yes"] * rounds:
     receive()
     while (message := receive()).startswith("<turn>"):
         send(decide(message))
+    if behaviour == "learner":
+        burn(1.2)
+    if behaviour == "java" and "<turns-used>4<" not in message:  # the round has ended early
+        receive()
+        break

@@ -13,10 +13,12 @@ from domains import InputError, Rddl, Sailing
 from planners import Direct
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
+from planners.custom import CustomPolicy
 from planners.outside import guard
 from planners.outside.process import PlannerFailure
 from planners.outside.rddlsim import RddlsimClient
-from tests.of_planners.outside.conftest import LAMPS, client_command
+from tests.of_domains.rddl.written import BOOLEAN, written
+from tests.of_planners.outside.conftest import HERE, LAMPS, client_command
 
 WINDOW = DecisionBudget(window_s=0.01)
 
@@ -68,6 +70,61 @@ def test_the_client_is_told_states_rewards_and_times(lamps, start, tmp_path):
     told = [float(it.findtext("immediate-reward")) for it in (*turns[1:4], end)]
     assert told == rewards
     assert float(end.findtext("round-reward")) == sum(rewards) == -first.cost
+
+
+@pytest.fixture
+def brief_lamps(tmp_path):
+    """Lamps whose episode ends once both are lit."""
+    ending = "termination { forall_{?l : lamp} [lit(?l)]; }; reward ="
+    (tmp_path / "brief.rddl").write_text(LAMPS.read_text().replace("reward =", ending))
+    return Rddl(tmp_path / "brief.rddl")
+
+
+def test_a_client_that_waits_after_an_early_end_gets_the_sessions_end(brief_lamps, start, tmp_path):
+    notes = tmp_path / "notes"
+    policy = start(client("java", notes), brief_lamps)
+    noop = Direct(base="noop").policy(brief_lamps)
+    episodes = [play_episode(policy, seed, WINDOW) for seed in range(6)]
+    costs = [episode.cost for episode in episodes]
+    assert costs == [play_episode(noop, seed, WINDOW).cost for seed in range(6)]
+    early = [index for index in range(5) if episodes[index].steps < 4]
+    assert 0 < len(early) < 5
+    assert len(pids(notes)) == 1 + len(early)
+    totals = [float(end.findtext("total-reward")) for end in messages(notes, "session-end")]
+    assert len(totals) == len(early)
+    assert sum(totals) == -sum(costs[: early[-1] + 1])
+
+
+def test_a_client_that_computes_after_an_early_end_goes_on(start, tmp_path):
+    notes = tmp_path / "notes"
+    problem = written(
+        tmp_path, f"done : {BOOLEAN};", "done' = true;", domain="termination {done;};"
+    )
+    policy = start(client("learner", notes), problem)
+    assert [play_episode(policy, seed, WINDOW).steps for seed in range(2)] == [1, 1]
+    assert len(pids(notes)) == 1
+
+
+@pytest.mark.slow
+def test_pyrddlgyms_own_client_plays(brief_lamps, start):
+    class SameScript:
+        def act(self, problem, state, budget, rng):
+            return ("turn=@high",) if state["dial"] == "@low" else ("press(b)",)
+
+    command = [sys.executable, str(HERE / "pyrddlgym_client.py"), "{port}"]
+    theirs = start(RddlsimClient(command=command, rounds=5), brief_lamps)
+    ours = CustomPolicy(brief_lamps, SameScript)
+    costs = [play_episode(theirs, seed, WINDOW).cost for seed in range(8)]
+    assert costs == [play_episode(ours, seed, WINDOW).cost for seed in range(8)]
+    assert len(set(costs)) > 1
+
+
+def test_an_enumerated_value_may_come_as_its_place_unless_names_are_numbers(lamps, tmp_path):
+    assert lamps.source().action([("turn", "1")]) == ("turn=@high",)
+    (tmp_path / "numbers.rddl").write_text(LAMPS.read_text().replace("@low", "@5"))
+    for problem, value in ((lamps, "2"), (lamps, "-1"), (Rddl(tmp_path / "numbers.rddl"), "1")):
+        with pytest.raises(InputError, match="is not a value of turn"):
+            problem.source().action([("turn", value)])
 
 
 def test_the_task_has_the_horizon_that_is_played(start, tmp_path):
