@@ -113,11 +113,17 @@ def action_in(box: Box, given: Any) -> Any:
     return action if box.low.ndim else action[0]
 
 
-def cube_of(box: Box, defaults: ArrayLike = 0.0) -> Cube:
-    """Return the cube of a box whose action at rest is the one nearest to `defaults`."""
+def cube_of(box: Box, defaults: ArrayLike = 0.0, ends: Vector | None = None) -> Cube:
+    """Return the cube of a box whose action at rest is the one nearest to `defaults`.
+
+    `ends` has the values at 0 and the values at 1 in two rows, if they are not the usual ones.
+    """
     low, high = box.low.ravel(), box.high.ravel()
     rest = np.clip(defaults, low, high)
-    start, end = np.array([_ends(*it) for it in zip(low, high, rest, strict=True)]).T
+    if ends is None:
+        ends = np.array([usual_ends(*axis) for axis in zip(low, high, rest, strict=True)]).T
+    start, end = ends
+    rest = np.clip(rest, start, end)
     place = np.divide(rest - start, end - start, out=np.zeros_like(rest), where=start < end)
     return Cube(place, np.where(start == low, 0.0, -np.inf), np.where(end == high, 1.0, np.inf))
 
@@ -125,7 +131,13 @@ def cube_of(box: Box, defaults: ArrayLike = 0.0) -> Cube:
 @compiled
 def stretched(coordinate: float, low: float, high: float, default: float) -> float:
     """Return the value at a coordinate. Beyond 0..1 it goes on as far as the bounds allow."""
-    start, end = _ends(low, high, min(max(default, low), high))
+    start, end = usual_ends(low, high, default)
+    return between(coordinate, start, end, low, high)
+
+
+@compiled
+def between(coordinate: float, start: float, end: float, low: float, high: float) -> float:
+    """Do as `stretched` does, given the values at 0 and at 1."""
     return min(max(start + coordinate * (end - start), low), high)
 
 
@@ -138,8 +150,15 @@ def snapped(value: float, low: float, high: float) -> float:
 
 
 @compiled
-def _ends(low: float, high: float, rest: float) -> tuple[float, float]:
+def usual_ends(low: float, high: float, default: float) -> tuple[float, float]:
+    """Return the values at the coordinates 0 and 1."""
+    rest = min(max(default, low), high)
     return low if low > -_NO_BOUND else rest - REACH, high if high < _NO_BOUND else rest + REACH
+
+
+@compiled
+def is_missing(bound: float) -> bool:
+    return not abs(bound) < _NO_BOUND
 
 
 @compiled

@@ -1,6 +1,7 @@
 """Compiling a ground program into the model that runs it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import accumulate
 from typing import cast
 
@@ -10,13 +11,14 @@ from numba.core import event
 from domains.compiled.jit import COMPILE_EVENT
 from domains.compiled.rng import Rng
 from domains.core.box import AT_REST
+from domains.core.errors import InputError
 from domains.rddl.actions import MAX_NUMBERED, Actions
 from domains.rddl.calls import FIRST_DRAW
 from domains.rddl.continuous import ContinuousModel
 from domains.rddl.grounded.constraints import Candidates
 from domains.rddl.grounded.nodes import DRAWS
 from domains.rddl.grounded.program import Program
-from domains.rddl.grounded.reals import Reals
+from domains.rddl.grounded.reals import Reals, tied_reals
 from domains.rddl.machine.lanes import calls_lane_by_lane, for_lanes
 from domains.rddl.machine.layout import Layout, Words
 from domains.rddl.machine.loading import MachineCode
@@ -24,11 +26,13 @@ from domains.rddl.machine.routines import Routine, Routines
 from domains.rddl.mixed_actions import MixedActions
 from domains.rddl.model import EXACT_ROUTINES, NOT_COMPILED, RddlModel, legal_actions
 from domains.rddl.rollouts import Lanes
+from domains.rddl.survey import LEAST_WALKERS, MOST_WALKERS, Survey
 
 MAX_OUTCOMES = 4096  # every planner keeps room for so many states
 MAX_JOINT_OUTCOMES = 2**20  # of the draws, of which several may give one successor
 _MAX_SAMPLED_OUTCOMES = 64  # of a real action
 _OUTCOMES_FOR_A_MEAN = 4096  # enumerated for each cost, if the mean reward has no formula
+_FIXED_EFFORT = 16  # of a survey that is made only once
 _MAX_EAGER_NODES = 20_000  # a larger program compiles its exact routines only if they are needed
 
 
@@ -109,7 +113,7 @@ def build_model(
     if has_table:
         _tabulate(model, layout)
     if isinstance(model, ContinuousModel):
-        _add_reals(model, program, code)
+        _add_reals(model, program, layout, code)
     if address := code.addresses.get("step_lanes"):
         legal = model.table[model.legal] if model.legal_count else None
         is_over = code.addresses.get("is_over_lanes", 0)
@@ -129,9 +133,11 @@ def _in_lanes(routines: dict[str, Routine], program: Program) -> dict[str, Routi
     return {} if is_wasteful and not program.reals else adapted
 
 
-def _add_reals(model: ContinuousModel, program: Program, code: MachineCode) -> None:
+def _add_reals(model: ContinuousModel, program: Program, layout: Layout, code: MachineCode) -> None:
     reals = cast(Reals, program.reals)
     count, size = len(reals.fluents), len(reals.fluents) + len(program.candidates.groups)
+    is_fixed = reals.is_fixed and program.candidates.is_fixed
+    survey = _survey(model, program, layout, code, _FIXED_EFFORT if is_fixed else 1)
     model.made = np.zeros_like(model.held)
     model.mixed = MixedActions(
         space=model.space,
@@ -143,13 +149,59 @@ def _add_reals(model: ContinuousModel, program: Program, code: MachineCode) -> N
         words=len(model.held),
         defaults=[fluent.default for fluent in reals.fluents],
         bounds=np.zeros(2 * count),
+        ends=np.zeros(2 * count),
+        survey=survey,
         point=np.zeros(size),
         wanted=np.zeros(count),
         anchor=np.zeros(count),
     )
-    if reals.is_fixed and program.candidates.is_fixed:
+    if is_fixed:
         model.packed_action(model.first, AT_REST)  # prepares the bounds, once and for all
         model.mixed.is_fixed = True
+    elif survey.tied_count:  # a survey is slow, so trust bounds that fit the initial state
+        with suppress(InputError):  # a step reports it if there is no legal action
+            model.packed_action(model.first, AT_REST)
+        survey.doubts_bounds = model.mixed.is_too_wide
+        model.mixed.is_surveyed = False  # so that this state is treated like any other
+
+
+def _survey(
+    model: ContinuousModel, program: Program, layout: Layout, code: MachineCode, effort: int
+) -> Survey:
+    reals = cast(Reals, program.reals)
+    tied = tied_reals(program.graph, reals)
+    count = len(reals.fluents)
+    words = len(model.held)
+    walker_count = min(max(2 * len(tied), LEAST_WALKERS), MOST_WALKERS)
+    roots = [rule.holds for rule in program.rules]
+    roots += [end for fluent in reals.fluents for end in (fluent.low, fluent.high)]
+    nodes = (program.graph[number] for number in program.graph.below(roots))
+    read_words = sorted({layout.fields[node.detail].word for node in nodes if node.op == "state"})
+    return Survey(
+        space=model.space,
+        check=code.addresses["real_check"],
+        count=count,
+        words=words,
+        tied=tied,
+        tied_count=len(tied),
+        doubts_bounds=True,
+        effort=effort,
+        rng=Rng(),
+        read_words=read_words,
+        read_count=len(read_words),
+        state=np.zeros(len(read_words)),
+        origin=np.zeros(words),
+        rest=np.zeros(count),
+        ends=np.zeros(2 * count),
+        is_open=np.zeros(2 * count),
+        extent=np.zeros(2 * count),
+        widths=np.zeros(count),
+        walkers=np.zeros(walker_count * words),
+        walker_count=walker_count,
+        trial=np.zeros(words),
+        direction=np.zeros(count),
+        point=np.zeros(len(program.candidates.groups)),
+    )
 
 
 def _actions(

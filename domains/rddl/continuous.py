@@ -39,7 +39,9 @@ class ContinuousModel(PointLabels, RddlModel):
         """Describe the points by the initial state's bounds. A group of settings rests on none."""
         mixed, groups = self.mixed, np.diff(self.space.group_starts)
         self.packed_action(self.first, AT_REST)
-        reals = cube_of(Box(*mixed.bounds.reshape(2, -1)), mixed.defaults)
+        reals = cube_of(
+            Box(*mixed.bounds.reshape(2, -1)), mixed.defaults, mixed.ends.reshape(2, -1)
+        )
         of_groups = 0.5 / (groups + 1), np.zeros(len(groups)), np.ones(len(groups))
         return Cube(*map(np.concatenate, zip(reals, of_groups, strict=True)))
 

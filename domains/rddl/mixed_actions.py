@@ -2,18 +2,23 @@
 
 A point has a coordinate for each real action, and then one for each group of settings (see
 grounded/constraints.py). A packed action is its settings, and then a word for each real.
+
+The cube ends at the bounds that were read. Where one is missing, and other constraints may take its
+place, a survey measures the legal set. It also narrows bounds that prove far too wide.
 """
 
 from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import scale
 from domains.compiled.structs import Floats, Ints, Struct, method
-from domains.core.box import AT_REST, snapped, stretched, write_point
+from domains.core.box import AT_REST, between, is_missing, snapped, usual_ends, write_point
 from domains.rddl.actions import Actions, digest
 from domains.rddl.calls import NO_KEY, run
+from domains.rddl.survey import Survey
 
 _DRAWS = 32  # of a label's point, before the last is repaired
 _ANCHOR_TRIES = 1024
 _BISECTIONS = 12
+_TOO_WIDE = 2.0  # times the width that a survey gives
 
 
 class MixedActions(Struct):
@@ -29,6 +34,10 @@ class MixedActions(Struct):
     words: int  # of a packed action
     defaults: Floats
     bounds: Floats  # all the lower ones, and then all the upper ones
+    ends: Floats  # of the cube, likewise
+    survey: Survey
+    is_surveyed: bool  # these two in the state last prepared
+    is_too_wide: bool  # so an illegal point gets a second chance within the survey's ends
     point: Floats
     wanted: Floats
     anchor: Floats
@@ -37,7 +46,35 @@ class MixedActions(Struct):
     def prepare(self, state: Ints) -> None:
         if not self.is_fixed:
             self.space.prepare(state)
+            if self.is_surveyed and self.survey.holds_in(state):
+                return
             run(self.write_bounds, state, state, state, self.bounds, NO_KEY)
+            highs = self.bounds + self.count
+            for index in range(self.count):
+                start, end = usual_ends(self.bounds[index], highs[index], self.defaults[index])
+                self.ends[index] = start
+                self.ends[self.count + index] = end
+            self.is_surveyed = self.is_too_wide = False
+            if self.survey.is_needed(self.bounds):
+                self._take_survey(state)
+
+    @method
+    def _take_survey(self, state: Ints) -> None:
+        survey = self.survey
+        survey.begin(state, self.bounds, self.ends, self.defaults)
+        for word in range(self.space.words):
+            survey.origin[word] = 0
+        if not (self._find_anchor(state, survey.origin) or survey.find_origin(state)):
+            return
+        survey.measure(state, self.bounds)
+        self.is_surveyed = True
+        for side in range(2 * self.count):
+            if is_missing(self.bounds[side]):
+                self.ends[side] = survey.ends[side]
+        for index in range(self.count):
+            width = self.ends[self.count + index] - self.ends[index]
+            measured = survey.ends[self.count + index] - survey.ends[index]
+            self.is_too_wide |= width > _TOO_WIDE * measured
 
     @method
     def is_legal(self, state: Ints, action: Ints) -> bool:
@@ -67,12 +104,13 @@ class MixedActions(Struct):
         if label == AT_REST:
             for index in range(self.size):
                 self.point[index] = 0.0
-            has_settings = self._place(self.point, action)
+            has_settings = self._place(self.point, self.ends, action)
             self._put_at_rest(action)
             return (has_settings and self._passes(state, action)) or self._repair(state, action)
-        for attempt in range(_DRAWS):
+        for attempt in range(2 * _DRAWS if self.is_too_wide else _DRAWS):
             write_point(label, attempt, self.size, self.point)
-            if self._place(self.point, action) and (self.is_box or self._passes(state, action)):
+            ends = self.ends if attempt < _DRAWS else self.survey.ends
+            if self._is_legal_at(state, self.point, ends, action):
                 return True
         return self._repair(state, action)
 
@@ -80,9 +118,15 @@ class MixedActions(Struct):
     def make_at(self, state: Ints, point: Floats, action: Ints) -> bool:
         """Make a point's action, or a legal one near it."""
         self.prepare(state)
-        if self._place(point, action) and (self.is_box or self._passes(state, action)):
+        if self._is_legal_at(state, point, self.ends, action):
+            return True
+        if self.is_too_wide and self._is_legal_at(state, point, self.survey.ends, action):
             return True
         return self._repair(state, action)
+
+    @method
+    def _is_legal_at(self, state: Ints, point: Floats, ends: Floats, action: Ints) -> bool:
+        return self._place(point, ends, action) and (self.is_box or self._passes(state, action))
 
     @method
     def _reals(self, action: Ints) -> Floats:
@@ -93,12 +137,13 @@ class MixedActions(Struct):
         return bool(run(self.check, state, action, state, self.bounds, NO_KEY))
 
     @method
-    def _place(self, point: Floats, action: Ints) -> bool:
+    def _place(self, point: Floats, ends: Floats, action: Ints) -> bool:
         """Write a point's action, and return whether its settings alone are legal."""
         reals, space, count = self._reals(action), self.space, self.count
-        lows, highs, defaults = self.bounds, self.bounds + count, self.defaults
+        bounds = self.bounds
         for index in range(count):
-            reals[index] = stretched(point[index], lows[index], highs[index], defaults[index])
+            top = count + index
+            reals[index] = between(point[index], ends[index], ends[top], bounds[index], bounds[top])
         if self.size == count:
             return space.budget >= 0
         is_legal = space.make_at(point + count)
@@ -143,14 +188,18 @@ class MixedActions(Struct):
 
     @method
     def _find_anchor(self, state: Ints, action: Ints) -> bool:
-        """Make some legal action: at rest, or noop, or in a corner, or else anywhere."""
+        """Make some legal action: at rest, noop, the survey's, in a corner, or else anywhere."""
         self._put_at_rest(action)
         if self.is_legal(state, action) or self.allows_noop(state, action):
+            return True
+        if self.is_surveyed:
+            for word in range(self.words):
+                action[word] = self.survey.origin[word]
             return True
         for attempt in range(_ANCHOR_TRIES):
             write_point(AT_REST, attempt, self.size, self.point)
             for index in range(self.count if attempt % 4 < 2 else 0):
                 self.point[index] = attempt % 4
-            if self._place(self.point, action) and self._passes(state, action):
+            if self._place(self.point, self.ends, action) and self._passes(state, action):
                 return True
         return False

@@ -211,8 +211,10 @@ class _StateBounds:
         """Return the range of each root, given ranges of the states and the actions."""
         scratch = Graph()
 
-        def replace(number: int, _: list[int]) -> int | None:
+        def replace(number: int, args: list[int]) -> int | None:
             node = self.graph[number]
+            if _is_square(self.graph, number):  # a product's range ignores that its factors agree
+                return scratch.call("max", scratch.remake(node, args), scratch.number(0))
             if node.op not in ("state", "action"):
                 return None
             low, high = leaves.get(number, (node.low, node.high))
@@ -272,12 +274,18 @@ class _StateBounds:
             node.args[0],
             node.args[-1],
         )
-        is_square = (name == "mul" and first == last) or (name, last) == ("pow", graph.number(2.0))
+        is_square = _is_square(graph, term)
         if side > 0 and (name == "abs" or is_square):
             size = limit
             if is_square:
                 size = graph.call("sqrt", graph.call("max", limit, graph.number(0)))
             return self._least(given(1, first, size), given(-1, first, size))
+        if (name, side) == ("hypot", 1):
+            return reduce(
+                self._least, (given(way, arg, limit) for arg in node.args for way in (1, -1))
+            )
+        if (name, side) == ("sqrt", 1):
+            return given(1, first, graph.multiply(limit, limit))
         if (name, side) in (("max", 1), ("min", -1)):
             return self._least(given(side, first, limit), given(side, last, limit))
         if name == "mul" and not graph[first].reads & ACTION:
@@ -285,7 +293,10 @@ class _StateBounds:
         if name in ("mul", "div") and not graph[last].reads & ACTION:  # such as buy * price <= cash
             scaled = graph.divide(limit, last) if name == "mul" else graph.multiply(limit, last)
             is_positive = graph.compare("lt", graph.number(0), last)
-            return graph.select(is_positive, given(side, first, scaled), self.infinity)
+            is_negative = graph.compare("lt", last, graph.number(0))
+            flipped = given(-side, first, graph.multiply(graph.number(-1.0), scaled))
+            otherwise = graph.select(is_negative, flipped, self.infinity)
+            return graph.select(is_positive, given(side, first, scaled), otherwise)
         return self.infinity
 
     def _range_of(self, term: int) -> Range:
@@ -308,6 +319,13 @@ class _StateBounds:
         if one.op == other.op == "if" and one.args[0] == other.args[0]:
             return graph.select(one.args[0], *map(self._least, one.args[1:], other.args[1:]))
         return graph.call("min", first, second)
+
+
+def _is_square(graph: Graph, number: int) -> bool:
+    node = graph[number]
+    if node.op == "mul":
+        return node.args[0] == node.args[1]
+    return (node.op, node.detail) == ("call", "pow") and node.args[1] == graph.number(2.0)
 
 
 def _whole(limit: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from domains.rddl.grounded.analysis import transplant
-from domains.rddl.grounded.constraints import conjuncts
+from domains.rddl.grounded.constraints import conjuncts, inequalities
 from domains.rddl.grounded.graph import REAL, TRUE, Graph
 from domains.rddl.grounded.nodes import ACTION, STATE
 
@@ -56,6 +56,20 @@ def split_rules(graph: Graph, fluents: list[Real], rules: Sequence[int]) -> tupl
     read = [check, *(end for fluent in fluents for end in (fluent.low, fluent.high))]
     is_fixed = not any(graph[node].reads & STATE for node in read)
     return [part for part in parts if part not in mixed], Reals(fluents, check, is_box, is_fixed)
+
+
+def tied_reals(graph: Graph, reals: Reals) -> list[int]:
+    """List the reals that a constraint may confine more than their bounds say, by index."""
+    tied = set[int]()
+    for part in () if reals.is_box else conjuncts(graph, reals.check):
+        forms = inequalities(graph, part)
+        acting = {term for form in forms for term in form.factors if graph[term].reads & ACTION}
+        if len(acting) == 1 and graph[min(acting)].op == "action":
+            continue  # a plain bound
+        for number in graph.below([part], ACTION):
+            if graph[number].op != "eq":  # as in max-nondef-actions, it tells only one value apart
+                tied.update(graph[a].detail for a in graph[number].args if graph[a].op == "action")
+    return sorted(tied)
 
 
 def ties_reals(graph: Graph, rule: int) -> bool:
