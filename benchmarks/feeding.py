@@ -24,8 +24,8 @@ from runner.execution.cluster import connected
 from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.pool import WorkerHandle
-from runner.execution.progress import ProgressDisplay
 from runner.execution.present_code import PresentCode
+from runner.execution.progress import ProgressDisplay
 from runner.execution.ray_pool import RayPool
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal

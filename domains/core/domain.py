@@ -66,11 +66,13 @@ class Domain(Generic[Kind]):
             another domain made the problem.
         columns: The names of the columns that `measure_episodes` adds to the rows.
         measured: The names of the facts that `measure` returns.
+        packages: The installed packages whose versions a sweep's folder should record.
     """
 
     problem_type: ClassVar[type[Problem] | None] = None
     columns: ClassVar[tuple[str, ...]] = ()
     measured: ClassVar[tuple[str, ...]] = ()
+    packages: ClassVar[tuple[str, ...]] = ()
 
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
         """Find the instances that one entry of `instances` stands for.

@@ -16,6 +16,8 @@ _GYMNASIUMS_OWN = "FrozenLake|CliffWalking|Taxi|Blackjack|CartPole|Pendulum|Acro
 
 
 class GymnasiumDomain(Domain[Problem]):
+    packages = ("gymnasium",)
+
     def make(self, source: str, options: Options) -> Problem:
         limits, arguments = split_arguments(options)
         for key in sorted(with_new_names(arguments).keys() & _LIMITS):

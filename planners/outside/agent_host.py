@@ -25,6 +25,7 @@ Message = dict[str, Any]
 # Arguments of an agent's constructor that are filled in by their names.
 SUPPLIED = ("env", "model", "action_space", "observation_space", "num_actions", "seed", "window")
 _TRAINING_SHARE = 0.8  # of a time limit; the rest is a margin for the epoch in hand
+_opened: list[tuple[str, int]] = []  # paths with their flags, since the last reply
 
 
 class Host:
@@ -41,9 +42,11 @@ class Host:
         self._make: Callable[[int], Any] = self._make_jaxplan
         uses_tensors = True
         if "agent" in start:
+            sys.addaudithook(_note_opened)
             self._class, self._options = pickle.loads(base64.b64decode(start["agent"]))
             self._make, uses_tensors = self._make_own, getattr(self._class, "use_tensor_obs", False)
         self._env = pyRDDLGym.RDDLEnv(*map(str, files), vectorized=bool(uses_tensors))
+        _opened[:] = [pair for pair in _opened if Path(pair[0]) not in files]
         self._first_state = self._env.reset(seed=start["seed"])[0]
         self._shares_env = False
         self._agent = None if start.get("remake") else self._make(start["seed"])
@@ -163,6 +166,14 @@ def _like(values: Any, example: Any) -> np.ndarray[Any, Any]:
     return np.array(values, dtype=None if kind.kind == "U" else kind)
 
 
+def _note_opened(event: str, arguments: tuple[Any, ...]) -> None:
+    """Collect the files that the agent opens. The runner counts those that it reads as its code."""
+    if event == "open" and not isinstance(arguments[0], int):
+        path = os.path.abspath(os.fsdecode(arguments[0]))  # noqa: PTH100
+        if not path.endswith((".py", ".pyc")) and "-packages" not in path:
+            _opened.append((path, arguments[2]))
+
+
 def main(scratch: Path) -> None:
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever the agent prints must not pass for a message
@@ -175,7 +186,8 @@ def main(scratch: Path) -> None:
             host.begin_episode(message["seed"])
         else:
             reply = {"type": "act", "action": host.decide(message["state"])}
-        print(json.dumps(reply), file=replies)
+        opened, _opened[:] = _opened[:], []
+        print(json.dumps(reply | {"opened": opened}), file=replies)
 
 
 if __name__ == "__main__":

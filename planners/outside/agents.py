@@ -25,6 +25,7 @@ from planners.outside.planner import OutsidePlanner
 from planners.outside.policy import new_scratch
 from planners.outside.program import ProgramPolicy
 
+OPENED_ELSEWHERE = "mdp-runner.open"  # an audit event, with the arguments of `open`
 _JAXPLAN_METHODS = ("slp", "drp", "replan")
 
 
@@ -164,6 +165,12 @@ class HostedPolicy(ProgramPolicy):
         super().__init__(planner, problem, setup)
         self._instructions = planner.instructions() | {"window": self._setup.window_s}
         self._restarts = planner.restart and not self._instructions.get("remake")
+
+    def _receive(self, *expected: str) -> dict[str, Any]:
+        message = super()._receive(*expected)
+        for path, flags in message["opened"]:
+            sys.audit(OPENED_ELSEWHERE, path, None, flags)
+        return message
 
     def _start(self, seed: int) -> None:
         scratch, paths = new_scratch(), [str(Path(path).absolute()) for path in sys.path]

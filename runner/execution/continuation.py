@@ -22,10 +22,7 @@ from runner.host import describe_host
 from runner.identity.cells import digest_of
 from runner.identity.labels import Labels
 
-_PACKAGES = (
-    *("mdp-runner", "gymnasium", "hydra-core", "numba", "numpy"),
-    *("optuna", "pandas", "pyarrow", "ray", "scipy"),
-)
+_PACKAGES = ("hydra-core", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
 
 
 def enter_sweep(
@@ -121,6 +118,8 @@ def record_of(cell: Cell) -> CellRecord:
 
 
 def _describe_run(sweep: Sweep, command: str, code: str) -> dict[str, object]:
+    of_domains = {name for cell in sweep.cells for name in cell.instance.domain_object.packages}
+    versions = {name: _version(name) for name in ("mdp-runner", *_PACKAGES, *sorted(of_domains))}
     return {
         "name": sweep.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -128,7 +127,7 @@ def _describe_run(sweep: Sweep, command: str, code: str) -> dict[str, object]:
         "sweep_file": sweep.file and str(sweep.file),
         "config": sweep.config,
         "code": code,
-        "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
+        "versions": {"python": platform.python_version()} | versions,
         "hosts": [describe_host()],
     }
 

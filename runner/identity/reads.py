@@ -22,13 +22,14 @@ from typing import Any
 
 from domains.compiled.jit import cache_root
 from planners.core.setup import loading_code
+from planners.outside.agents import OPENED_ELSEWHERE
 from planners.outside.command import files_at
 from runner.identity.callers import Callers, is_left_out
 from runner.identity.files import MISSING, digest_now
 from runner.identity.history import FILE, LISTING, VARIED
 
 _EVENTS = {
-    *("open", "exec", "os.rename", "sqlite3.connect"),
+    *("open", OPENED_ELSEWHERE, "exec", "os.rename", "sqlite3.connect"),
     *("os.listdir", "os.scandir", "glob.glob/2", "pathlib.Path.glob", "pathlib.Path.rglob"),
     *("subprocess.Popen", "os.system"),
 }
@@ -114,11 +115,12 @@ class _Watch:
         self._thread = threading.get_ident()
         self._started = time.time() - _CLOCK_TICK_S
         self._has_started_program = False
+        self._stamps: dict[object, tuple[float, int, int]] = {}
         self._is_noting = threading.local()
         self._first_reads: dict[tuple[CodeType, ...], tuple[Callers, set[str]]] = {}
 
     def hear(self, event: str, arguments: tuple[Any, ...], frame: FrameType) -> None:
-        if vars(self._is_noting).get("now"):
+        if vars(self._is_noting).get("now") or self._is_read_again(event, arguments):
             return
         self._is_noting.now = True
         try:
@@ -126,6 +128,13 @@ class _Watch:
                 self._note(event, arguments, frame)
         finally:
             self._is_noting.now = False
+
+    def _is_read_again(self, event: str, arguments: tuple[Any, ...]) -> bool:
+        """Say, quickly, whether this only reads a file that has not changed since it was noted."""
+        if event != "open" or arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            return False
+        stamp = self._stamps.get(arguments[0])
+        return stamp is not None and stamp == _stamp(arguments[0])
 
     def finish(self) -> None:
         self._reads.look_for_missing()
@@ -143,9 +152,10 @@ class _Watch:
         if not (part := _part_in(event, arguments)) or is_left_out(part, cache_root()):
             return
         callers = Callers(frame, threading.get_ident() == self._thread, event == "exec")
-        if not callers.are_users or (event in ("os.listdir", "os.scandir") and callers.is_glob):
+        is_users = callers.are_users or event == OPENED_ELSEWHERE
+        if not is_users or (event in ("os.listdir", "os.scandir") and callers.is_glob):
             return
-        flags = arguments[2] if event == "open" else 0
+        flags = arguments[2] if event in ("open", OPENED_ELSEWHERE) else 0
         if event == "os.rename" or flags & (os.O_WRONLY | os.O_CREAT) or self._is_output(part):
             self._reads.note_write(part, appends=bool(flags & os.O_APPEND))
             return
@@ -154,7 +164,10 @@ class _Watch:
                 callers.remember_state()
                 self._first_reads[callers.code] = callers, set()
             self._first_reads[callers.code][1].add(part)
+        stamp = _stamp(arguments[0]) if event == "open" else None
         self._reads.note_read(part)
+        if stamp and stamp[0] < time.time() - _CLOCK_TICK_S:  # so a change would alter it
+            self._stamps[arguments[0]] = stamp
         if flags & os.O_RDWR or event == "sqlite3.connect":
             self._reads.note_write(part)
 
@@ -164,6 +177,13 @@ class _Watch:
             return False
         file = Path(part.removeprefix(FILE))
         return file.is_file() and file.stat().st_mtime >= self._started
+
+
+def _stamp(path: Any) -> tuple[float, int, int] | None:
+    with suppress(OSError):
+        status = _stat(path)
+        return status.st_ctime, status.st_size, status.st_ino
+    return None
 
 
 def _part_in(event: str, arguments: tuple[Any, ...]) -> str | None:

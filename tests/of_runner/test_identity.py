@@ -614,3 +614,17 @@ def test_no_series_of_edits_and_runs_mixes_rows_without_saying_so(seed):
                 own = summary.planner.str.startswith(name)
                 assert costs[own].nunique() < 2 or summary.other_code[own].notna().all()
             assert summary.differs[summary.planner.str.contains("~")].notna().all()
+
+
+def test_what_an_agent_reads_in_its_own_process_counts():
+    Path("a.rddl").write_text(LAMPS)
+    Path("loaded.py").write_text(
+        "class Agent:\n    def __init__(self): open('w.txt').read()\n"
+        "    def sample_action(self, state): return {}"
+    )
+    arguments = ["domain=rddl", "instances=a.rddl", "planners=[loaded:Agent]", "episodes=1"]
+    run(*arguments)
+    run(*arguments)
+    Path("w.txt").write_text("2")
+    with pytest.raises(RunnerError, match=r"  w\.txt, for Agent on a"):
+        run(*arguments)

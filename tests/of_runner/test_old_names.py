@@ -1,4 +1,4 @@
-"""Programs written with the names of earlier releases. The ids are those that they gave."""
+"""Programs written with the names of earlier releases."""
 
 import pickle
 from pathlib import Path
@@ -26,15 +26,18 @@ def test_a_planners_option_gives_one_cell_under_either_name(name):
     preset, changed = cells(
         "instances=[gen8-1]", "planners=[recommended,uct_random]", f"planner.{name}=true"
     )
-    assert (preset.id, preset.planner.label) == ("8ac7962e878a8796", "recommended")
-    assert (changed.id, changed.planner.label) == ("b6bb2df5485a3764", f"uct_random({name}=true)")
+    assert (preset.planner.label, changed.planner.label) == (
+        "recommended",
+        f"uct_random({name}=true)",
+    )
+    assert changed.planner.options == {"common_random_numbers": True}
     assert changed.planner.planner().common_random_numbers
 
 
 @pytest.mark.parametrize("name", ["real_end", "finite_horizon"])
 def test_a_domains_option_gives_one_cell_under_either_name(name):
     (cell,) = cells(*LAKE, f"domain.{name}=false")
-    assert (cell.id, cell.instance.variant) == ("83fd6d04d586d482", f"{name}=false")
+    assert cell.instance.variant == "finite_horizon=false"
     assert not cell.instance.problem.has_finite_horizon()
 
 

@@ -80,11 +80,13 @@ STAMPS = """
 from domains.ctp.model import CtpModel
 from domains.sailing.model import SailingModel
 from planners import aot, uct
+from runner.identity.cells import digest_of
 from tests.of_runner.test_config import build
 print(CtpModel._numba_type_, SailingModel._numba_type_)
 print(*(kernel._cache.cache_path for kernel in (aot.aot, uct.uct)))
 for where in (["instances=gen8-1"], ["domain=sailing", "instances=3"]):
-    print(*(cell.code() for cell in build(*where, "planners=[aot_random,uct_random]").cells))
+    cells = build(*where, "planners=[aot_random,uct_random]").cells
+    print(*(digest_of(cell.code().parts) for cell in cells))
 """
 NAMES = [
     "ctp",

@@ -57,7 +57,7 @@ def test_rows_from_before_real_ends_are_never_kept_beside_new_ones():
             sweep(*LEASE, "planners=[optimal]", f"on_code_change={choice}")
     assert rows().equals(before)
     sweep(*LEASE, "planners=[optimal]", "episodes=2", "on_code_change=afresh")
-    assert list(summarise(load("out")).episodes) == [0, 0, 2]
+    assert list(summarise(load("out")).episodes) == [2]
     assert len(list(Path("out/set-aside").iterdir())) == 1
 
 

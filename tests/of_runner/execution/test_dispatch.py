@@ -15,6 +15,7 @@ from runner.execution.continuation import enter_sweep
 from runner.execution.dispatch import Dispatcher
 from runner.execution.groups import FULL_MB
 from runner.execution.pool import Reply, WorkerHandle
+from runner.execution.present_code import PresentCode
 from runner.execution.progress import ProgressDisplay
 from runner.execution.schedule import Schedule
 from runner.execution.stop import StopSignal
@@ -70,8 +71,9 @@ class FragileCluster:
 def run_on(cluster, sweep):
     """Return each cell's error, and how many rows it has."""
     with open_store(sweep.out) as store:
-        schedule = Schedule(enter_sweep(sweep, store, ""))
-        Dispatcher(SweepWork(sweep, store, schedule), StopSignal()).run(cluster, ProgressDisplay())
+        present = PresentCode()
+        work = SweepWork(sweep, store, Schedule(enter_sweep(sweep, store, present, "")), present)
+        Dispatcher(work, StopSignal()).run(cluster, ProgressDisplay())
     saved = rows()
     assert not saved.duplicated(["cell", "episode"]).any()
     return [(it["error"], (saved.cell == key).sum()) for key, it in manifest()["cells"].items()]

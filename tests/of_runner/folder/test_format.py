@@ -89,7 +89,7 @@ def test_a_migration_that_is_cut_short_loses_nothing_and_is_completed(monkeypatc
     for _ in range(3):
         with pytest.raises(KeyboardInterrupt), open_store(Path("out")) as store:
             store.ensure_columns(["fuel"])
-        assert json.loads(Path("out/sweep.json").read_text())["format"] == 3
+        assert json.loads(Path("out/sweep.json").read_text())["format"] == 4
         assert pd.read_parquet("out/episodes")[before.columns].equals(before)
         assert len(duckdb.sql("from 'out/episodes/part-*.parquet'").df()) == 48
         assert summarise(load("out"))[summary.columns].equals(summary)
@@ -209,7 +209,7 @@ def test_a_folder_of_each_format_opens_whole_and_continues(fixture, capsys):
     pd.testing.assert_frame_equal(old[before.columns], before)
     assert old.drop(columns=before.columns).isna().all(axis=None)
     assert schemas() == {tuple(after.columns)} == {tuple(SCHEMA.names)}
-    assert manifest()["format"] == 3
+    assert manifest()["format"] == 4
     assert all("max_steps" in it["facts"] for it in manifest()["instances"].values())
     limit = 10 if "setup_limit" in Path("out/sweep.yaml").read_text() else None
     assert {cell["setup_limit_s"] for cell in manifest()["cells"].values()} == {limit}

@@ -55,7 +55,7 @@ def test_a_shaped_report_leaves_the_folders_own_alone(results, capsys):
         ({"instances": ["w*"]}, "there are: x, y, z"),
         ({"planners": []}, "choose at least one planner"),
         ({"rename": {"d": "e"}}, "no planner 'd'"),
-        ({"rename": {"a": "c"}}, "2 planners would be called 'c'"),
+        ({"rename": {"a": "c"}}, r"a and c differ in its class \(c, not a\)"),
     ],
 )
 def test_a_wrong_name_is_refused(results, shape, message):

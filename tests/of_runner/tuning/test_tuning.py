@@ -316,7 +316,7 @@ def test_a_folder_keeps_one_tuning_with_one_effort(capsys):
     assert (tune(*keys), len(tuning_rows())) == (first, played)
 
     Path("shop.py").write_text(Path("shop.py").read_text() + "\nEDITED = True\n")
-    with pytest.raises(RunnerError, match="code has changed since Rule was tuned"):
+    with pytest.raises(RunnerError, match=r"shop\.py, for Rule on python"):
         tune(*keys)
     tune(*keys, "on_code_change=afresh")
     assert tuning_rows().groupby("code").size().tolist() == [played, played]
