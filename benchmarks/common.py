@@ -47,7 +47,7 @@ def moves_of(
             policy,
             seed,
             DecisionBudget(iterations=iterations, window_s=window),
-            lambda _, step, __: steps.append(step),
+            lambda _, step: steps.append(step),
         )
     return steps
 

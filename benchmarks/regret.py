@@ -39,13 +39,13 @@ class Judge:
     def regret(self, state: Packed, step: Step) -> float:
         outcomes = outcomes_of(self._model, state, step.action)
         later = sum(probability * self.value(successor) for successor, probability in outcomes)
-        return step.cost + later - self.value(state)
+        return self._solver.problem.packed_actions(state)[step.action] + later - self.value(state)
 
 
 def mean_regret(policy: Policy, judge: Judge, options: Namespace) -> Estimate:
     totals: list[float] = []
 
-    def watch(state: Packed, step: Step, _: Packed) -> None:
+    def watch(state: Packed, step: Step) -> None:
         totals[-1] += judge.regret(state, step)
 
     for episode in range(options.episodes):

@@ -35,7 +35,7 @@ def play(policy: Policy, oracle: Policy, seed: int, window: float) -> tuple[floa
     the time of a decision."""
     regrets = []
 
-    def watch(state: Packed, step: Step, _: Packed) -> None:
+    def watch(state: Packed, step: Step) -> None:
         oracle.step(state, NO_BUDGET, None)
         q = dict(oracle.root_values())
         regrets.append(q[step.action] - min(q.values()))

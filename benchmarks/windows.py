@@ -24,7 +24,7 @@ def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
     """As shares of the window, for the decisions whose search did not finish before it."""
     policy, shares = planner.policy(problem), list[float]()
 
-    def watch(_: object, step: Step, __: object) -> None:
+    def watch(_: object, step: Step) -> None:
         if isinstance(policy, SearchPolicy) and policy.ran_out_of_time:
             shares.append(step.seconds / window)
 

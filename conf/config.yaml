@@ -13,11 +13,13 @@ iterations: []
 samples: []
 windows: []
 setup_limit: null
+clock: wall
 paper: null
 groups: []
 tune: null
 
 episodes: 30
+runs: null
 seed: 0
 target_error: null
 max_episodes: 10000
@@ -31,4 +33,5 @@ workers: null
 ray:
   address: null
 episode_timeout: null
+setup_timeout: null
 on_code_change: stop

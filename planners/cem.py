@@ -161,8 +161,8 @@ def cem(model: Model, search: Search, context: CemContext) -> None:
 def follow_best_plan(model: Model, search: Search, context: CemContext) -> None:
     """Decide on the best plan's first action, and make it the root's only one."""
     if context.best_cost < np.inf:
-        search.action, search.cost = _action_at(model, search, search.state, context.best)
-        search.actions[0], search.costs[0], search.is_fallback = search.action, search.cost, False
+        search.action, cost = _action_at(model, search, search.state, context.best)
+        search.actions[0], search.costs[0], search.is_fallback = search.action, cost, False
         graph, root = search.graph, search.graph.nodes[search.root]
         root.first_action = graph.add_actions(search.root, 1, search.actions, search.costs)
         root.action_count, chosen = 1, graph.actions[root.first_action]

@@ -52,7 +52,12 @@ class DirectPolicies:
     def states(self, policy: str, seed: int) -> list[Packed]:
         """Return the states in which the policy decides, in the episode of a seed."""
         direct, states = Direct(base=policy).policy(self._problem), list[Packed]()  # type: ignore[arg-type]
-        play_episode(direct, seed, watch=lambda state, *_: states.append(state.copy()))
+        play_episode(
+            direct,
+            seed,
+            watch=lambda state, _: states.append(state.copy()),
+            world=self._problem.make_world(),
+        )
         return states
 
 

@@ -7,6 +7,7 @@ from domains import as_problem
 from domains.core.errors import number, require, whole
 from domains.core.model import PLAYING
 from domains.core.problem import Problem
+from domains.core.samples import count_samples
 from domains.core.simulator import status_of
 from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, DecisionBudget
 from planners.core.planner import Planner, SearchPlanner
@@ -25,6 +26,7 @@ class Agent:
         problem: A `Problem`, or an object of your own with the methods of one.
         planner: A planner with its options, such as `Aot(p=0.25)`.
         seed: The same seed gives the same decisions under `iterations` and under `samples`.
+            It also seeds any training.
         setup_limit: The seconds allowed for set-up. By default there is no limit.
     """
 
@@ -34,7 +36,9 @@ class Agent:
         require(isinstance(planner, Planner), f"expected a planner such as Aot(), not {planner!r}")
         self.problem, self.planner = as_problem(problem), planner
         planner.check_fit(self.problem)
-        self._policy = planner.policy(self.problem, Setup(_seconds("setup_limit", setup_limit)))
+        self._policy = planner.policy(
+            self.problem, Setup(_seconds("setup_limit", setup_limit), seed=seed)
+        )
         if not self._policy.is_as_asked:
             warnings.warn(f"{type(planner).__name__} {self.note}", stacklevel=2)
         self.reset(seed)
@@ -93,7 +97,9 @@ class Agent:
             steps_left = problem.max_steps if problem.has_finite_horizon() else None
         packed = problem.pack_state(state)
         require(status_of(problem.model, packed) == PLAYING, f"state {state!r} is terminal")
-        return policy.describe(packed, policy.step(packed, budget, steps_left))
+        decision = policy.describe(packed, policy.step(packed, budget, steps_left))
+        count_samples(decision.samples)  # a user's planner may be asking
+        return decision
 
 
 def solve(

@@ -116,7 +116,7 @@ def prefer_solved_action(search: Search) -> None:
         root = search.graph.nodes[search.root]
         if not root.solved and root.solved_action != NONE:
             action = search.graph.actions[root.solved_action]
-            search.action, search.cost = action.label, action.cost
+            search.action = action.label
 
 
 @compiled

@@ -33,13 +33,16 @@ keys:
   iterations, windows    budgets for each decision, such as [100,1000] and [10ms,1s]
   samples                or budgets of simulated steps, which are fair across languages
   setup_limit            the time that a planner may take to set up for an instance, such as 1s
+  clock                  wall, or cpu to measure windows in CPU time on a shared machine
+  runs                   independent set-ups of each planner that trains or learns (10)
   domain.KEY             a domain's option; a list is swept
   planner.KEY            an option of every planner that has it; planner.PRESET.KEY for one
   target_error           run each cell until its standard error is this small
   suite, data_dir        generated or paper instances; where the paper's files are
   out                    the sweep's folder, by default outputs/NAME
   workers, ray.address   actors (0 runs in this process); a cluster to join
-  episode_timeout        fail a cell whose episode takes longer, such as 10min"""
+  episode_timeout        fail a cell whose episode takes longer, such as 10min
+  setup_timeout          the same for the `prepare` of a planner of your own"""
 
 
 def main(arguments: list[str]) -> int:

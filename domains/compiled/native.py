@@ -12,24 +12,26 @@ INT32, INT64, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
 def now() -> float:
-    """Return the time in seconds, on the clock that `clock` reads in compiled code."""
+    """Return the time in seconds, on the wall clock that compiled code reads too."""
     return time.clock_gettime(time.CLOCK_MONOTONIC)
 
 
 @intrinsic
-def clock(typing: Any) -> Any:
+def clock(typing: Any, number: Any) -> Any:
+    """Read the clock with a number such as `time.CLOCK_MONOTONIC`, in seconds."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         timespec = cgutils.alloca_once(builder, ir.LiteralStructType([INT64, INT64]))
         prototype = ir.FunctionType(INT32, [INT32, timespec.type])
         function = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
-        builder.call(function, [INT32(time.CLOCK_MONOTONIC), timespec])
+        builder.call(function, [builder.trunc(values[0], INT32), timespec])
         seconds, nanoseconds = (
             builder.sitofp(builder.extract_value(builder.load(timespec), part), DOUBLE)
             for part in (0, 1)
         )
         return builder.fadd(seconds, builder.fmul(nanoseconds, DOUBLE(1e-9)))
 
-    return types.float64(), emit
+    return types.float64(types.int64), emit
 
 
 @intrinsic

@@ -1,7 +1,9 @@
 """A problem as Python sees it: a compiled model, and the meaning of its states and actions."""
 
 import hashlib
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,6 +15,7 @@ from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
 from domains.core.batch import StateBatch
 from domains.core.box import Cube
+from domains.core.copies import Counterparts, handed_over, own_copy
 from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.features import HEURISTIC_NEEDS, LISTED, POLICY_NEEDS, Feature
 from domains.core.model import PLAYING, Model
@@ -27,7 +30,9 @@ from domains.core.simulator import (
     outcomes_of,
     status_of,
 )
+from domains.core.world import ModelWorld, World
 
+NEGLIGIBLE_WEIGHT = 0.01  # of a discounted sum
 MAX_HORIZON = 10_000
 SUM_TOLERANCE = 1e-6
 ROUNDING = 1e-12  # a probability such as 1 - 0.9 - 0.1 may be this far below zero
@@ -48,7 +53,8 @@ class Problem:
     Attributes:
         discount: The discount factor, above 0 and at most 1.
         horizon: How many steps a search looks ahead.
-        max_steps: The most steps of an episode. The default is 100.
+        max_steps: The most steps of an episode. The default is 100, or with a discount as many as
+            leave out at most 1% of the weight.
         finite_horizon: True if the objective is the total over `max_steps` steps. False if the
             problem goes on, and `max_steps` only truncates episodes. None, the default, means True
             for a problem with no terminal state, and False for any other.
@@ -376,10 +382,13 @@ class Problem:
         """Check and set the limits. None leaves one as it is."""
         horizon = self.horizon if horizon is None else horizon
         self.horizon = whole("horizon", horizon, 1, MAX_HORIZON)
-        steps = self.max_steps if max_steps is None else max_steps
-        self.max_steps = steps if isinstance(steps, DefaultSteps) else whole("max_steps", steps, 1)
         self.discount = number("discount", self.discount if discount is None else discount)
         require(0 < self.discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
+        steps = self.max_steps if max_steps is None else max_steps
+        is_default = isinstance(steps, DefaultSteps)
+        self.max_steps = (
+            _default_steps(self.discount) if is_default else whole("max_steps", steps, 1)
+        )
         is_finite = None if finite_horizon is None else flag("finite_horizon", finite_horizon)
         self.finite_horizon = self.finite_horizon if is_finite is None else is_finite
 
@@ -391,7 +400,7 @@ class Problem:
 
     def count_samples(self, count: int) -> None:
         """Add to `samples_done`."""
-        self._simulator.samples += count
+        self._simulator.count(count)
 
     def notes(self) -> list[str]:
         """Return what the user should be told about how the problem was read."""
@@ -419,10 +428,32 @@ class Problem:
     def unshared(self) -> "Problem":
         """Return the same problem for one planner's use.
 
-        The result shares what is fixed, such as large arrays, and nothing that planning fills in.
-        So no planner's time depends on the planners that ran before it.
+        Nothing that the planner sets in it, or that planning fills in, reaches any other copy. So
+        no planner's result or time depends on the planners that ran before it.
         """
-        return self
+        return own_copy(self, {})
+
+    def sharing_arrays(self, model: Model) -> "Problem":
+        """Return a copy with a model of its own, which shares the large and private rest."""
+        twin = object.__new__(type(self))
+        for name, value in vars(self).items():
+            is_private = name.startswith("_") or hasattr(type(self), name)
+            vars(twin)[name] = value if is_private else handed_over(value, {})
+        vars(twin).pop("_simulator", None)
+        twin.model = model
+        return twin
+
+    def make_world(self) -> World:
+        """Return a world that follows this very object, which no planner may then change."""
+        return ModelWorld(self)
+
+    def counterparts_of(self, other: "Problem") -> Counterparts:
+        """Map the objects that another copy's states and actions may hold to this one's."""
+        return {}
+
+    def noting_direct_calls(self, note: Callable[[], None]) -> AbstractContextManager[None]:
+        """Meanwhile, call `note` whenever the problem is stepped in a way that is not counted."""
+        return nullcontext()
 
     def identity(self) -> object:
         """Return what tells this instance from others of its domain. It seeds the episodes."""
@@ -519,7 +550,7 @@ class Problem:
         return self.model
 
     def begin_episode(self, seed: int) -> tuple[Packed, Rng]:
-        """Return an episode's initial state, and the generator for the rest of the episode."""
+        """Draw an initial state, and return it with the generator for the rest of the episode."""
         model, world = self.world_model(), Rng()
         world.restart(seed)
         state = np.zeros(model.WORDS, np.int64)
@@ -586,6 +617,11 @@ class Problem:
         """Return `state_features` for the rows of `packed`. By default, the states' own numbers."""
         names = self.state_feature_names()
         return np.array([numbers_named(names, self.decode(row)) for row in packed])
+
+
+def _default_steps(discount: float) -> DefaultSteps:
+    needed = math.ceil(math.log(NEGLIGIBLE_WEIGHT, discount)) if discount < 1 else 0
+    return DefaultSteps(max(Problem.max_steps, needed))
 
 
 def _natural(name: str, value: Any) -> int:

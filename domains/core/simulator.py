@@ -14,6 +14,7 @@ from domains.compiled.structs import Floats, Ints, Struct, Word, Words
 from domains.core.base_policies import BasePolicy, choose, rollouts
 from domains.core.errors import require
 from domains.core.model import PLAYING, TOO_MANY, Model, copy_state, leaf_value
+from domains.core.samples import count_samples
 
 Packed = NDArray[np.int64]
 ROLLOUTS_PER_CALL = 256
@@ -53,6 +54,10 @@ class Simulator:
         self._policies: dict[str, BasePolicy] = {}
         self._starts = RolloutMemory(model)
 
+    def count(self, samples: int) -> None:
+        self.samples += samples
+        count_samples(samples)
+
     def actions(self, state: Packed) -> tuple[Ints, Floats]:
         """List a state's actions and their expected costs. The next call overwrites both."""
         count = _list_actions(self.model, state, self._actions, self._costs)
@@ -60,7 +65,7 @@ class Simulator:
 
     def step(self, state: Packed, action: int, seed: int) -> tuple[Packed, float]:
         """Sample a step. Return the successor and the cost residual."""
-        self.samples += 1
+        self.count(1)
         successor = state.copy()
         model = self._sampling_model
         return successor, _step(model, self._rng, np.uint64(seed), state, action, successor)
@@ -69,7 +74,7 @@ class Simulator:
         self, states: Packed, actions: Ints, seed: int
     ) -> tuple[Packed, Floats, NDArray[np.bool_]]:
         """Sample a step from each row. Return the successors, residuals and which are terminal."""
-        self.samples += len(states)
+        self.count(len(states))
         model, successors = self._sampling_model, np.empty_like(states)
         residuals = np.empty(len(states))
         _step_rows(model, self._rng, np.uint64(seed), states, actions, successors, residuals)
@@ -87,7 +92,7 @@ class Simulator:
     def base_action(self, name: str, state: Packed, depth: int, seed: int) -> int:
         policy = self._policy(name)
         action = _choose(self.model, policy, self._rng, np.uint64(seed), state, depth)
-        self.samples += policy.samples
+        self.count(policy.samples)
         return action
 
     def rollouts(
@@ -106,7 +111,7 @@ class Simulator:
         policy, (action, cost) = self._policy(name), first_step or (ANY_ACTION, 0.0)
         memory = policy, self._starts, self._rng
         _rollouts(self.model, *memory, np.uint64(seed), state, action, cost, depth, costs)
-        self.samples += policy.samples
+        self.count(policy.samples)
 
     def _policy(self, name: str) -> BasePolicy:
         if name not in self._policies:
@@ -138,17 +143,6 @@ def status_of(model: Model, state: Packed) -> int:
 @kernel
 def label_at(model: Model, state: Packed, point: Floats) -> int:
     return model.action_at(pointer_to(state), pointer_to(point))
-
-
-@kernel
-def take_step(
-    model: Model, state: Packed, action: int, rng: Rng, successor: Packed
-) -> tuple[float, int, float]:
-    """Sample a step. Return its cost residual, and the successor's status and terminal cost."""
-    reached = pointer_to(successor)
-    cost_residual = model.sample(pointer_to(state), action, rng, reached)
-    status = model.status(reached)
-    return cost_residual, status, 0.0 if status == PLAYING else model.terminal_cost(reached)
 
 
 @compiled

@@ -216,9 +216,7 @@ class Ctp(Problem):
         return self._given_route if given_route else self.model
 
     def unshared(self) -> Problem:
-        twin = copy(self)  # without the planners' models, which remember their last shortest paths
-        twin._world = self._world
-        return twin
+        return copy(self)  # without the models, which remember their last shortest paths
 
     def condensed(self) -> Problem:
         if type(self.model) is not CtpModel or self.discount < 1:

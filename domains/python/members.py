@@ -59,7 +59,14 @@ _SYNONYMS = {
     "rewards": "maximi[sz]e|is_reward",
 }
 
+# Without one of these, it is another problem that is played.
+_DECIDING = ("is_terminal", "initial_states", "discount", "max_steps", "finite_horizon", "rewards")
+
 Parameter = inspect.Parameter
+
+
+class Mistake(str):
+    """A note on which the problem is refused."""
 
 
 class Members:
@@ -120,7 +127,9 @@ class Members:
                 notes.append(f"{member} is not used, because it is not a method")
             elif meant := _meant_by(name, absent):
                 brackets = "()" if meant in _ARGUMENTS else ""
-                notes.append(f"{member} is not used; did you mean {meant}{brackets}?")
+                note = f"{member} is not used; did you mean {meant}{brackets}?"
+                is_mistake = meant in _DECIDING and is_method == bool(brackets)
+                notes.append(Mistake(note) if is_mistake else note)
             elif is_method:
                 others.append(member)
         if others:

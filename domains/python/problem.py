@@ -1,9 +1,9 @@
 """A problem written as a plain Python class, turned into tables as searches meet its states."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
-from contextlib import suppress
-from copy import copy, deepcopy
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from copy import copy
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,6 +14,7 @@ from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.structs import Ints
 from domains.core.batch import StateBatch
 from domains.core.box import Cube
+from domains.core.copies import Counterparts, equals_only_itself, own_copy
 from domains.core.errors import require
 from domains.core.features import LISTED, Feature
 from domains.core.model import Model
@@ -21,10 +22,14 @@ from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
 from domains.core.simulator import Packed
+from domains.core.world import World
 from domains.python.continuous import ContinuousStore
+from domains.python.direct_calls import noting_direct_calls
+from domains.python.members import Mistake
 from domains.python.rules import Rules
 from domains.python.states import thawed
 from domains.python.store import Store
+from domains.python.world import PythonWorld
 
 _MAX_MEMORY_MB = 64_000  # slots are numbered in 31 bits
 
@@ -53,7 +58,8 @@ class PythonProblem(Problem):
             `samples_done`.
 
     Raises:
-        InputError: A method is missing, or cannot take the arguments that it would be given.
+        InputError: A method is missing, or cannot take the arguments that it would be given. Or a
+            member that decides the results, such as `discount`, seems to have another name.
     """
 
     def __init__(
@@ -79,6 +85,7 @@ class PythonProblem(Problem):
             f"memory_mb must be above 0 and at most {_MAX_MEMORY_MB}, not {memory_mb}",
         )
         for note in self.notes():
+            require(not isinstance(note, Mistake), f"{note} If not, start its name with _")
             warnings.warn(note, stacklevel=1)
 
     def __getattr__(self, name: str) -> Any:
@@ -185,10 +192,41 @@ class PythonProblem(Problem):
 
     def unshared(self) -> Problem:
         twin = copy(self)  # without the tables
-        with suppress(Exception):  # an object that holds a file or a lock has to be shared
-            twin.mdp = deepcopy(self.mdp)
-            twin._rules = Rules(twin.mdp)
+        memo: dict[int, Any] = {}
+        twin.mdp = own_copy(self.mdp, memo)
+        twin._rules = Rules(twin.mdp)
+        twin._origin = self.mdp
+        originals = filter(equals_only_itself, memo.get(id(memo), ()))
+        twin._origins = [(original, memo[id(original)]) for original in originals]
         return twin
+
+    @cached_property
+    def _origins(self) -> list[tuple[Any, Any]]:
+        """In a copy: each of the original's objects that equals only itself, with its copy."""
+        return []
+
+    def counterparts_of(self, other: Problem) -> Counterparts:
+        theirs = cast(PythonProblem, other)
+        return self._copies if self._origin is theirs.mdp else theirs._originals
+
+    @cached_property
+    def _origin(self) -> Any:
+        """In a copy: the object that `mdp` was copied from."""
+        return None
+
+    @cached_property
+    def _copies(self) -> Counterparts:
+        return {id(original): copied for original, copied in self._origins}
+
+    @cached_property
+    def _originals(self) -> Counterparts:
+        return {id(copied): original for original, copied in self._origins}
+
+    def make_world(self) -> World:
+        return PythonWorld(self)
+
+    def noting_direct_calls(self, note: Callable[[], None]) -> AbstractContextManager[None]:
+        return noting_direct_calls(type(self.mdp), note)
 
     def features(self) -> set[Feature]:
         rules = self._rules

@@ -5,7 +5,8 @@ It calls an instance's machine code by address, so a planner is compiled once fo
 
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 
@@ -80,15 +81,27 @@ class RddlModel(Model):
         compile_routine: Callable[[str], int],
         **fields: Any,
     ) -> None:
+        super().__init__(**fields)
+        self._explain = explain
+        self._compile_routine = cache(compile_routine)
+        self._bind_callbacks()
+
+    def __copy__(self) -> Self:
+        """The copy shares the buffers, so an action that is HELD in one is HELD in the other."""
+        twin = super().__copy__()
+        twin._bind_callbacks()
+        return twin
+
+    def _bind_callbacks(self) -> None:
         def raise_error(code: int, _: int) -> None:
-            raise InputError(explain(code, self.failed_state))
+            raise InputError(self._explain(code, self.failed_state))
 
         def compile_at(index: int, _: int) -> None:
             if getattr(self, name := EXACT_ROUTINES[index]) == NOT_COMPILED:
-                setattr(self, name, compile_routine(name))
+                setattr(self, name, self._compile_routine(name))
 
         self._raise_error, self._compile_at = raise_error, compile_at  # keep them alive
-        super().__init__(raise_error=id(raise_error), compile_routine=id(compile_at), **fields)
+        self.raise_error, self.compile_routine = id(raise_error), id(compile_at)
 
     def compile_all(self) -> None:
         """Compile the routines that would otherwise be compiled when first needed."""

@@ -8,6 +8,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
 from typing import Any, Literal, cast, get_args
 
@@ -163,7 +164,7 @@ class Rddl(Problem, HasSource):
         successor, cost = self._stepper.sample(packed, settings, rng.bit_generator.random_raw())
         if math.isnan(cost):
             raise self._refusal(packed, settings, action)
-        self._simulator.samples += 1
+        self._simulator.count(1)
         return codec.state(successor), cost
 
     def _list_actions(self, packed: Packed) -> list[Action]:
@@ -183,10 +184,20 @@ class Rddl(Problem, HasSource):
         packed, settings = np.frombuffer(state, np.int64), np.frombuffer(action, np.int64)
         return InputError(explain_illegal(self.program, self.layout, packed, settings, name))
 
+    def unshared(self) -> Problem:
+        self._ground_form  # noqa: B018 (all copies share it)
+        twin = self.sharing_arrays(copy(self.model))
+        vars(twin).pop("_stepper", None)
+        return twin
+
     @cached_property
+    def _ground_form(self) -> "_GroundForm":
+        return _GroundForm(self._unpack)
+
+    @property
     def program(self) -> Program:
         """The ground program."""
-        return self._unpack()
+        return self._ground_form.program
 
     def _unpack(self) -> Program:
         return pickle.loads(zlib.decompress(self._compressed))
@@ -194,14 +205,14 @@ class Rddl(Problem, HasSource):
     def _explain(self, code: int, packed: Packed) -> str:
         return explain(self.program, self.layout, code, packed)
 
-    @cached_property
+    @property
     def layout(self) -> Layout:
         """How states and actions are packed."""
-        return Layout(self.program)
+        return self._ground_form.layout
 
     @cached_property
     def _codec(self) -> Codec:
-        return Codec(self.program, self.layout)
+        return self._ground_form.codec
 
     @cached_property
     def _stepper(self) -> Stepper:
@@ -281,6 +292,25 @@ class Rddl(Problem, HasSource):
     def state_feature_names(self) -> list[str]:
         """Name the features: one for each fluent, or for each value of an enumerated one."""
         return self._codec.feature_names()
+
+
+class _GroundForm:
+    """What is unpacked only if states or actions are named."""
+
+    def __init__(self, unpack: Callable[[], Program]) -> None:
+        self._unpack = unpack
+
+    @cached_property
+    def program(self) -> Program:
+        return self._unpack()
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.program)
+
+    @cached_property
+    def codec(self) -> Codec:
+        return Codec(self.program, self.layout)
 
 
 @contextmanager

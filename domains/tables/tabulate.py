@@ -112,10 +112,7 @@ class TabularProblem(Problem):
         model = copy(cast(Tables, self.model))
         model.heuristic_depths = model.minmin_depths = 0
         model.has_greedy = False
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), model=model)
-        vars(twin).pop("_simulator", None)
-        return twin
+        return self.sharing_arrays(model)
 
     def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
         model = cast(Tables, self.model)

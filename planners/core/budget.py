@@ -9,17 +9,22 @@ milliseconds in Python, so the work between two readings follows the pace that t
 """
 
 import math
+import time
 from dataclasses import dataclass
+from functools import partial
 
-from domains.compiled.native import call_python, clock, now
+from domains.compiled.native import call_python, clock
 from domains.compiled.structs import Struct, method
-from planners.core.setup import Clock, Setup, working_time
+from planners.core.clocks import Clock, cpu_time, working_time
+from planners.core.setup import Setup
 
 MAX_ITERATIONS = 10**9
 MAX_SAMPLES = 10**12
 UNLIMITED = MAX_ITERATIONS + 1  # counts of visits have 31 bits, so even a window ends here
 _UNLIMITED_SAMPLES = 2**62
 
+# A search has one thread, and compiles nothing.
+_CLOCK_NUMBERS = {working_time: time.CLOCK_MONOTONIC, cpu_time: time.CLOCK_THREAD_CPUTIME_ID}
 _READINGS_PER_WINDOW = 100
 _SHORTEST_GAP_S = 5e-6  # between readings, so that they cost under 1% of the time
 _MOST_WORK_BETWEEN_READINGS = 1024
@@ -47,7 +52,7 @@ class SearchBudget(Struct):
     """What a search may spend, and what it has spent.
 
     Args:
-        time_source: The clock to read. The default one is read without calling Python.
+        time_source: The clock to read. Ours are read without calling Python.
 
     Attributes:
         now_in_python: Reads the same clock as the compiled `now`.
@@ -68,6 +73,7 @@ class SearchBudget(Struct):
     work: int  # since the last reading
     work_between_readings: int
 
+    clock_number: int
     python_clock: int  # 0, or the address of a function that sets `python_time`
     python_time: float
 
@@ -75,8 +81,11 @@ class SearchBudget(Struct):
         super().__init__(
             sample_limit=_UNLIMITED_SAMPLES, pace_s=_FIRST_PACE_S, work_between_readings=1
         )
-        self.now_in_python = now if time_source is working_time else time_source
-        if time_source is not working_time:
+        if time_source in _CLOCK_NUMBERS:
+            self.clock_number = _CLOCK_NUMBERS[time_source]
+            self.now_in_python: Clock = partial(time.clock_gettime, self.clock_number)
+        else:
+            self.now_in_python = time_source
             self._answer = lambda *_: setattr(self, "python_time", time_source())
             self.python_clock = id(self._answer)
 
@@ -105,7 +114,7 @@ class SearchBudget(Struct):
         if self.python_clock:
             call_python(self.python_clock, 0, 0)
             return self.python_time
-        return clock()
+        return clock(self.clock_number)
 
     @method
     def has_iterations(self) -> bool:

@@ -1,17 +1,15 @@
-"""An episode: plan, act, and repeat until a terminal state or the step limit."""
+"""An episode: the world shows, the planner acts, until a terminal state or the step limit."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from time import thread_time
+from typing import Any
 
-import numpy as np
-
-from domains.core.features import Feature
-from domains.core.model import GOAL, PLAYING
 from domains.core.problem import Problem
-from domains.core.simulator import Packed, count_outcomes, status_of, take_step
+from domains.core.world import ModelWorld, World
 from planners.core.budget import NO_BUDGET, DecisionBudget
+from planners.core.clocks import Mark
 from planners.core.policy import Policy, Step
 
 _LONGEST_STATE = 2000  # characters of a state that an error shows
@@ -25,18 +23,28 @@ class Episode:
     steps: int = 0
     reached_goal: bool = False
     cut_off: bool = False
+    met_chance: float = 0.0
     plan_s: float = 0.0
     plan_cpu_s: float = 0.0
+    waited_s: float = 0.0
     longest_decision_s: float = 0.0
+    longest_decision_net_s: float = 0.0
     iterations_done: int = 0
-    samples_done: int = 0
+    samples_done: float = 0  # NaN if some could not be counted
+    longest_decision_samples: float = 0
     capped_decisions: int = 0
     fallback_decisions: int = 0
 
     def count_decision(self, step: Step) -> None:
-        self.steps += 1
         self.plan_s += step.seconds
-        self.longest_decision_s = max(self.longest_decision_s, step.seconds)
+        self.plan_cpu_s += step.cpu_s
+        self.waited_s += step.waited_s
+        if step.seconds > self.longest_decision_s:
+            self.longest_decision_s = step.seconds
+        if step.net_s > self.longest_decision_net_s:
+            self.longest_decision_net_s = step.net_s
+        if step.samples > self.longest_decision_samples:
+            self.longest_decision_samples = step.samples
         self.iterations_done += step.iterations
         self.samples_done += step.samples
         self.capped_decisions += step.capped
@@ -47,7 +55,10 @@ def play_episode(
     policy: Policy,
     seed: int,
     budget: DecisionBudget = NO_BUDGET,
-    watch: Callable[[Packed, Step, Packed], None] | None = None,
+    watch: Callable[[Any, Step], None] | None = None,
+    world: World | None = None,
+    *,
+    looks_for_chance: bool = False,
 ) -> Episode:
     """Play one episode. An exception during a step gets a note with that step and its state.
 
@@ -55,54 +66,69 @@ def play_episode(
         policy: A planner, bound to its problem.
         seed: Decides the world's random numbers. The policy's are seeded by a one-way hash of it.
         budget: What each decision may spend.
-        watch: Called after each step with its state, the step and the next state.
+        watch: Called after each decision, with the step and the state that the planner was given.
+            That is packed if the planner is compiled.
+        world: The world. By default it is one that follows the planner's own problem.
+        looks_for_chance: Whether to find out `met_chance`, which takes time.
     """
-    problem, episode, weight = policy.problem, Episode(), 1.0
-    model, is_finite = problem.world_model(), problem.has_finite_horizon()
-    state, world = problem.begin_episode(seed)
-    successor = np.empty_like(state)
+    world = world or policy.own_world
+    problem = policy.problem
+    episode = Episode()
+    world.reset(seed, looks_for_chance=looks_for_chance)
     policy.reset(seed)
-    status, terminal_cost = status_of(model, state), 0.0
-    while status == PLAYING and episode.steps < problem.max_steps:
-        try:
-            problem.make_room(state)
-            steps_left = problem.max_steps - episode.steps if is_finite else None
-            cpu_started = thread_time()
-            step = policy.step(state, budget, steps_left)
-            # One thread cannot use more. The rest went on work outside the decision.
-            episode.plan_cpu_s += min(thread_time() - cpu_started, step.seconds)
-            problem.make_room(state)
-            residual, status, terminal_cost = take_step(model, state, step.action, world, successor)
+    is_packed = policy.is_compiled and isinstance(world, ModelWorld) and world.packs_like(problem)
+    same_model: Any = world if is_packed else None
+    decide = _decide_compiled if policy.is_compiled else _decide_in_python
+    try:
+        while world.is_playing:
+            state = same_model.packed_state() if is_packed else world.observe(problem)
+            if policy.is_compiled and not is_packed:
+                state = problem.pack_state(state)
+            step = decide(policy, state, budget, world.steps_left)
             if watch:
-                watch(state, step, successor)
-        except Exception as error:
-            error.add_note(_describe_place(problem, episode.steps + 1, state))
-            raise
-        state, successor = successor, state
-        policy.observe(step.cost + residual)
-        episode.cost += weight * (step.cost + residual)
-        weight *= model.discount
-        episode.count_decision(step)
-    if (cpu_s := policy.end_episode()) is not None:
-        episode.plan_cpu_s = cpu_s
-    episode.cost += weight * terminal_cost
-    episode.reached_goal, episode.cut_off = status == GOAL, status == PLAYING and not is_finite
+                watch(state, step)
+            if is_packed:
+                cost = same_model.take_label(step.action)
+            else:
+                cost = world.take(policy.action_name(state, step), problem)
+            policy.observe(cost)
+            episode.count_decision(step)
+    except (Exception, SystemExit) as error:
+        error.add_note(_describe_place(world, problem))
+        raise
+    policy.end_episode()
+    episode.cost = world.cost
+    episode.steps = world.steps
+    episode.reached_goal = world.has_reached_goal
+    episode.cut_off = world.is_cut_off
+    episode.met_chance = world.met_chance
     return episode
 
 
-def _describe_place(problem: Problem, step: int, state: Packed) -> str:
+def _decide_compiled(
+    policy: Policy, state: Any, budget: DecisionBudget, steps_left: int | None
+) -> Step:
+    """Have one of our planners decide. They use one thread."""
+    mark = budget.window_s and Mark.now()
+    started = thread_time()
+    step = policy.step(state, budget, steps_left)
+    cpu_s = thread_time() - started
+    step.cpu_s = step.net_s = cpu_s if cpu_s < step.seconds else step.seconds
+    if mark:
+        step.note_waiting(mark.waited_since())
+    return step
+
+
+def _decide_in_python(
+    policy: Policy, state: Any, budget: DecisionBudget, steps_left: int | None
+) -> Step:
+    return policy.decide(state, budget, steps_left)
+
+
+def _describe_place(world: World, problem: Problem) -> str:
+    place = f"at step {world.steps + 1}"
     with suppress(Exception):  # a state that cannot be shown must not hide the first error
-        text = repr(problem.decode(state))
+        text = repr(world.observe(problem))
         shown = text if len(text) <= _LONGEST_STATE else f"{text[:_LONGEST_STATE]}…"
-        return f"at step {step}, in state {shown}"
-    return f"at step {step}"
-
-
-def warm_up(problem: Problem) -> None:
-    """Build the world and load its kernels now, so that no set-up or decision is timed with it."""
-    problem.has_finite_horizon()
-    state, world = problem.begin_episode(0)
-    for action in list(problem.packed_actions(state))[:1]:
-        take_step(problem.world_model(), state, action, world, np.empty_like(state))
-        if Feature.TRANSITIONS in problem.features():
-            count_outcomes(problem.model, state, action)
+        return f"{place}, in state {shown}"
+    return place

@@ -6,9 +6,9 @@ from copy import copy
 import numpy as np
 
 from domains.compiled.jit import prepared
-from domains.compiled.rng import seed_for
 from domains.core.model import Model
 from domains.core.problem import Problem
+from domains.core.samples import count_samples
 from planners.core.budget import BudgetSpentError
 from planners.core.learning import Learner, learn
 from planners.core.lookahead import follow_network
@@ -29,12 +29,14 @@ class LearntHeuristic:
         follow: Has the search decide on the action that is greedy on the network.
     """
 
-    def __init__(self, problem: Problem, model: Model, search: Search, horizon: int) -> None:
-        seeds = (seed_for("training", number) for number in range(_STARTS))
+    def __init__(
+        self, problem: Problem, model: Model, search: Search, horizon: int, setup: Setup
+    ) -> None:
+        seeds = (setup.seed_for("training", number) for number in range(_STARTS))
         starts = np.array([problem.begin_episode(seed)[0] for seed in seeds])
         last_step = problem.max_steps + (0 if problem.has_finite_horizon() else horizon)
         self._search, self._learner = search, Learner(model, starts, horizon, last_step)
-        search.network, search.uses_network = Network(starts[0], horizon), True
+        search.network, search.uses_network = Network(starts[0], horizon, setup.seed), True
         self._train = prepared(learn, model, search, self._learner, True)
         self._practise = prepared(learn, model, search, self._learner, False)
         self.follow = prepared(follow_network, model, search, self._learner.lookahead)
@@ -43,11 +45,12 @@ class LearntHeuristic:
         """Learn from so many samples, or until the set-up's limit. Call this once, and first."""
         search = self._search
         if samples and not setup.should_stop():
-            search.rng.restart(seed_for("training"))
+            search.rng.restart(setup.seed_for("training"))
             self._learner.share = 1.0
             search.budget.start_within(setup, samples)
             with suppress(BudgetSpentError):
                 self._train()
+            count_samples(search.budget.samples)
         self._learner.target_count = self._learner.owed_fits = 0
         parts = (search.network, _NETWORK), (self._learner, _LEARNER)
         self._trained = [

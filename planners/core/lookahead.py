@@ -25,9 +25,7 @@ class Lookahead(Struct):
 def follow_network(model: Model, search: Search, lookahead: Lookahead) -> None:
     """Decide on the greedy action."""
     depth_after = search.horizon - 1
-    search.action, search.cost, _ = greedy_action(
-        model, search, lookahead, search.state, depth_after
-    )
+    search.action = greedy_action(model, search, lookahead, search.state, depth_after)[0]
 
 
 @compiled

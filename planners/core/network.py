@@ -49,8 +49,8 @@ class Network(Struct):
     updates: int
     seen: Ints  # the bits that have been inputs in training. Only their rows change
 
-    def __init__(self, origin: Ints, horizon: int) -> None:
-        rng, shape = np.random.default_rng(0), (_FIRST_BIT + 64 * len(origin), UNITS)
+    def __init__(self, origin: Ints, horizon: int, seed: int) -> None:
+        rng, shape = np.random.default_rng(seed), (_FIRST_BIT + 64 * len(origin), UNITS)
         weights = rng.normal(0, 0.15, shape).astype(np.float32)
         weights[_OUTPUT], weights[_OUTPUT_BY_TIME] = rng.choice([-0.02, 0.02], UNITS), 0
         super().__init__(

@@ -11,7 +11,7 @@ from domains.compiled.native import now
 from domains.core.errors import InputError, require
 from domains.core.features import Feature
 from domains.core.model import TIE, is_tied
-from domains.core.problem import Problem
+from domains.core.problem import NEGLIGIBLE_WEIGHT, Problem
 from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.policy import Policy, Step
@@ -56,6 +56,8 @@ class OptimalPolicy(Policy):
             if horizon:
                 self._layers = self._space.backward_induction(horizon, keep_all=True)
         except TooLargeError as error:
+            if problem.discount ** (horizon or 0) > NEGLIGIBLE_WEIGHT:
+                raise
             self.note_departure(
                 f"plays the infinite-horizon policy, as all {horizon:,} steps are {error}"
             )
@@ -86,7 +88,7 @@ class OptimalPolicy(Policy):
             action = self._actions[self._stationary_choice(number)]
         else:
             action = self._actions[self._finite_horizon_choice(number, steps_left)]
-        return Step(int(action["label"]), float(action["cost"]), now() - started)
+        return Step(int(action["label"]), now() - started)
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         return zip(self._actions["label"].tolist(), self._q.tolist(), strict=True)

@@ -2,10 +2,12 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 from domains.core.problem import Problem
 from domains.core.simulator import Packed
+from domains.core.world import World
 from planners.core.budget import DecisionBudget
 
 
@@ -39,17 +41,33 @@ class Decision:
 
 @dataclass(slots=True)
 class Step:
-    """A decision in the model's own terms: the action is its number, and `cost` its mean cost."""
+    """A decision, and what it took.
 
-    action: int
-    cost: float
+    Attributes:
+        action: The model's integer for it if the planner is compiled, and else its name.
+        seconds: Its time, by the set-up's clock.
+        samples: NaN if some could not be counted.
+        cpu_s: The CPU time of all the planner's threads and processes.
+        waited_s: The time for which it waited for a core.
+        net_s: `seconds` without that.
+    """
+
+    action: Any
     seconds: float
     iterations: int = 0
     capped: bool = False
     fallback: bool = False
     nodes: int = 0
     rollouts: int = 0
-    samples: int = 0
+    samples: float = 0
+    cpu_s: float = 0.0
+    waited_s: float = 0.0
+    net_s: float = 0.0
+
+    def note_waiting(self, waited_s: float) -> None:
+        """Take a measured wait. A planner that had a core's worth of CPU time did not lack one."""
+        self.waited_s = max(0.0, min(waited_s, self.seconds - self.cpu_s))
+        self.net_s = self.seconds - self.waited_s
 
 
 class Policy:
@@ -58,15 +76,18 @@ class Policy:
     Attributes:
         note: What a reader of its results should know. It follows the planner's name in a sentence.
         is_as_asked: False if it does not do what its options ask. The note then says how.
-        reset_s: The seconds of set-up that the last `reset` spent on making a user's planner.
-        learns: Whether it may keep what it learns from one episode to the next.
+        reset_s: The seconds of set-up that the last `reset` spent, and `reset_samples` its samples.
+        is_trained: Whether its set-up drew on the set-up's seed, so that another would differ.
+        is_compiled: Whether it decides by `step`, on packed states, or by `decide`.
     """
 
     problem: Problem
     note: str | None = None
     is_as_asked = True
     reset_s = 0.0
-    learns = False
+    reset_samples = 0
+    is_trained = False
+    is_compiled = True
 
     def reset(self, seed: int) -> None:
         """Begin an episode."""
@@ -74,6 +95,19 @@ class Policy:
     def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
         """Choose an action. `steps_left` counts the steps to a finite horizon, this one too."""
         raise NotImplementedError
+
+    def decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
+        """Do as `step` does, on a readable state, and measure the CPU time and the waiting."""
+        raise NotImplementedError
+
+    def action_name(self, state: Any, step: Step) -> Any:
+        """Name the action of the last step, which was decided in this state."""
+        return self.problem.action_name(state, step.action) if self.is_compiled else step.action
+
+    @cached_property
+    def own_world(self) -> World:
+        """A world that follows its own problem, for episodes that it simulates."""
+        return self.problem.unshared().make_world()
 
     def recorded(self) -> dict[str, float]:
         """Return the planner's own numbers for the episode so far. Each becomes a column."""
@@ -85,9 +119,8 @@ class Policy:
     def observe(self, cost: float) -> None:
         """Hear what the last step turned out to cost."""
 
-    def end_episode(self) -> float | None:
-        """End an episode. Return its decisions' CPU seconds, if another process spent them."""
-        return None
+    def end_episode(self) -> None:
+        """End an episode."""
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         """Return the actions that the last step valued, each with its Q-value as a cost."""
@@ -105,7 +138,7 @@ class Policy:
         self.is_as_asked = False
         self.add_note(text)
 
-    def describe(self, state: Packed, step: Step) -> Decision:
+    def describe(self, state: Any, step: Step) -> Decision:
         """Translate the last step into the problem's own actions, and costs or rewards."""
 
         def name(action: int) -> Hashable:
@@ -114,4 +147,5 @@ class Policy:
         sign = -1 if self.problem.rewards else 1
         q = {name(action): sign * q + 0.0 for action, q in sorted(self.root_values())}
         work = step.iterations, step.nodes, step.rollouts, step.seconds
-        return Decision(name(step.action), q, *work, step.capped, step.fallback, step.samples)
+        action, samples = self.action_name(state, step), cast(int, step.samples)
+        return Decision(action, q, *work, step.capped, step.fallback, samples)

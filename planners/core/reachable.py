@@ -17,11 +17,13 @@ from domains.core.errors import InputError, MemoryCapError, require
 from domains.core.features import Feature
 from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
 from domains.core.problem import Problem
+from domains.core.samples import count_samples
 from domains.core.simulator import Packed
 from planners.core.budget import BudgetSpentError, SearchBudget
+from planners.core.clocks import loading_code
 from planners.core.graph import MAX_MEMORY_MB, Graph
 from planners.core.search import Search
-from planners.core.setup import Setup, SetupLimitError, loading_code
+from planners.core.setup import Setup, SetupLimitError
 from planners.core.value_iteration import ValueIteration, sweep
 
 Values = NDArray[np.float64]
@@ -88,6 +90,8 @@ class Reachable:
             raise TooLargeError(str(error) or self._too_large) from None
         except BudgetSpentError:
             raise SetupLimitError(setup.limit_s) from None
+        finally:
+            count_samples(self.graph.edge_count)
         # With a random start, node 0 only draws the initial state. That step does not count.
         self._start_steps = -int(self.distances[0])
 

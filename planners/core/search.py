@@ -44,13 +44,11 @@ class Search(Struct):
 
     # The decision
     action: int
-    cost: float
     is_fallback: bool  # no action has a value
 
     # Under a window: the base policy's action, in case time runs out
     has_default: bool
     default_action: int
-    default_cost: float
 
     # The expansion in progress
     first_new_action: int
@@ -100,9 +98,9 @@ def start_search(model: Model, search: Search) -> None:
     if budget.is_timed:
         deadline, budget.work, budget.last_reading = budget.deadline, 0, budget.now()
         budget.deadline = max(deadline, budget.last_reading + _LEAST_TIME_FOR_DEFAULT_S)
-        search.default_action, search.default_cost = choose(
+        search.default_action = choose(
             model, search.policy, search.state, search.horizon, search.rng
-        )
+        )[0]
         search.has_default, budget.deadline = True, deadline
         budget.check_deadline()
 
@@ -204,13 +202,12 @@ def pick_best(search: Search, tried_only: bool) -> None:
         action = search.graph.actions[index]
         has_value = action.visits > 0 or not tried_only
         if has_value and (search.is_fallback or not is_tied(best, action.q)):
-            best, search.action, search.cost = action.q, action.label, action.cost
+            best = action.q
+            search.action = action.label
             search.is_fallback = False
 
 
 @kernel
 def follow_policy(model: Model, search: Search) -> None:
     """Decide on the base policy's action."""
-    search.action, search.cost = choose(
-        model, search.policy, search.state, search.horizon, search.rng
-    )
+    search.action = choose(model, search.policy, search.state, search.horizon, search.rng)[0]

@@ -79,7 +79,7 @@ class DirectPolicy(Policy):
         self._follow_policy()
         if search.policy.kind == NOOP and search.action < 0:
             raise InputError(self.problem.explain_noop(state))
-        return Step(search.action, search.cost, now() - started, samples=search.budget.samples)
+        return Step(search.action, now() - started, samples=search.budget.samples)
 
     def _set_root(self, state: Packed, horizon: int, steps_left: int | None) -> None:
         self.search.state[:], self.search.horizon = state, horizon
@@ -122,9 +122,10 @@ class SearchPolicy(DirectPolicy):
         self._uses_heuristic = planner.base == "clairvoyant" or bool(planner.needs() & _HEURISTICS)
         self._learnt: LearntHeuristic | None = None
         if isinstance(planner, ReusingPlanner) and planner.heuristic_in_use() == "learnt":
-            self._learnt = LearntHeuristic(problem, self.model, self.search, self.horizon)
+            self._learnt = LearntHeuristic(problem, self.model, self.search, self.horizon, setup)
             self._learnt.train(planner.training, setup)
             self._uses_heuristic, self._practice = True, planner.practice
+            self.is_trained = True  # even an untrained network starts from random weights
             if planner.training:
                 self.add_note("learnt a heuristic during set-up, which no decision's budget counts")
         self._is_capped = self._is_root_partial = self.ran_out_of_time = False
@@ -199,7 +200,7 @@ class SearchPolicy(DirectPolicy):
             self.add_note("also uses a heuristic, whose work is not counted in samples")
         work = spent.iterations, self._is_capped, search.is_fallback, search.graph.node_count
         elapsed = spent.now_in_python() - started
-        return Step(search.action, search.cost, elapsed, *work, spent.rollouts, spent.samples)
+        return Step(search.action, elapsed, *work, spent.rollouts, spent.samples)
 
     def root_values(self) -> Iterable[tuple[int, float]]:
         if self.search.is_fallback:
@@ -265,7 +266,6 @@ class SearchPolicy(DirectPolicy):
             search.budget.lift_limits()
             self._follow_policy()
         elif search.has_default:
-            search.action, search.cost = search.default_action, search.default_cost
+            search.action = search.default_action
         else:  # time ran out even for the greedy policy
-            best = policy.best_so_far
-            search.action, search.cost = int(policy.actions[best]), float(policy.costs[best])
+            search.action = int(policy.actions[policy.best_so_far])

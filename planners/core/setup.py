@@ -1,22 +1,16 @@
 """Set-up: all that a planner does for an instance outside its decisions, and the time allowed."""
 
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from copy import copy
 
-from numba.core import event
-
-from domains.compiled.native import now
+from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
-
-Clock = Callable[[], float]
+from planners.core.clocks import Clock, working_time
 
 # Work that can stop does so at this share of the limit. The rest is a margin for the piece of work
 # in hand, which cannot be interrupted, and for freeing its memory.
 _USABLE_SHARE = 0.8
 _LONGEST_OWN_LIMIT_S = 10.0
-_LOADING_CODE = "mdp-runner:compile"  # a kernel also reports this while it waits for its lock
 
 
 class SetupLimitError(InputError):
@@ -26,46 +20,14 @@ class SetupLimitError(InputError):
         super().__init__(f"could not be solved exactly within setup_limit={limit_s:.3g}s")
 
 
-class _CompileTimer(event.Listener):
-    """Add up the time that this process spends compiling or loading code. Such events nest."""
-
-    def __init__(self) -> None:
-        self.seconds, self._depth, self._started = 0.0, 0, 0.0
-
-    def on_start(self, _: object) -> None:
-        if self._depth == 0:
-            self._started = now()
-        self._depth += 1
-
-    def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += now() - self._started
-
-
-_compile_timer = _CompileTimer()
-event.register("numba:compiler_lock", _compile_timer)
-event.register(_LOADING_CODE, _compile_timer)
-
-
-def working_time() -> float:
-    """Return the seconds on a clock that leaves out the compiling and loading of code."""
-    return now() - _compile_timer.seconds
-
-
-def loading_code() -> AbstractContextManager[None]:
-    """Return a context whose time counts as compiling, and so as neither set-up nor decision."""
-    return event.trigger_event(_LOADING_CODE)
-
-
 class Setup:
     """The time allowed for one planner's set-up on one instance, and a stopwatch that starts now.
 
     Args:
         limit_s: The seconds allowed, or None for no limit.
         window_s: The time window of the decisions to come, or None under another budget.
-        clock: A function that returns seconds. Tests pass their own, and the policy then times
-            its decisions by it too.
+        clock: A function that returns seconds. The policy times its decisions by it too.
+        seed: Decides the random numbers of a training, or of a race.
     """
 
     def __init__(
@@ -73,9 +35,15 @@ class Setup:
         limit_s: float | None = None,
         window_s: float | None = None,
         clock: Clock = working_time,
+        seed: int = 0,
     ) -> None:
+        self.seed = seed
         self.limit_s, self.window_s, self.clock = limit_s, window_s, clock
         self._started = clock()
+
+    def seed_for(self, *purpose: object) -> int:
+        """Derive a 64-bit seed from that of the set-up, for one purpose."""
+        return seed_for(*purpose, self.seed) if self.seed else seed_for(*purpose)
 
     def elapsed(self) -> float:
         """Return the seconds of set-up so far. Compiling and loading kernels do not count."""

@@ -33,7 +33,8 @@ def break_ties(search: Search, has_rewards: bool) -> None:
         action = graph.actions[index]
         steps = _steps_after(graph, action, root)
         if steps < fewest:
-            fewest, search.action, search.cost = steps, action.label, action.cost
+            fewest = steps
+            search.action = action.label
 
 
 @compiled

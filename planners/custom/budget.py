@@ -9,7 +9,8 @@ import numpy as np
 
 from domains.core.errors import InputError, require
 from domains.core.problem import Problem
-from planners.core.setup import working_time
+from domains.core.samples import samples_drawn
+from planners.core.clocks import Clock, working_time
 
 MAX_RECORDED_NAMES = 50  # each is a column of every row in the sweep's folder
 NEEDS_A_BUDGET = "this planner needs a budget: set iterations, windows or samples"
@@ -60,7 +61,8 @@ class Budget:
         window: The seconds allowed, counted from now, or None.
         steps_left: The steps left to a finite horizon, this one included, or None without one.
         samples: The simulated steps and listed outcomes allowed, or None.
-        problem: The problem whose calls count as samples, from now on. `samples` needs it.
+        problem: The problem to plan for. Samples count from now on, through any copy of it.
+        clock: A function that returns the seconds by which the window is measured.
 
     Attributes:
         done: The iterations that loops over this budget have begun.
@@ -74,15 +76,16 @@ class Budget:
         *,
         samples: int | None = None,
         problem: Problem | None = None,
+        clock: Clock = working_time,
     ) -> None:
         require(samples is None or problem is not None, "a budget of samples needs the problem")
         self.iterations, self.window, self.samples = iterations, window, samples
         self.steps_left = steps_left
         self.done = 0
-        self._problem = problem
-        self._samples_before = 0 if problem is None else problem.samples_done
+        self._samples_before = samples_drawn()
         self._recording = Recording()
-        self._started = working_time()
+        self._clock = clock
+        self._started = clock()
 
     def __iter__(self) -> Iterator[int]:
         if not self._is_limited():
@@ -118,10 +121,10 @@ class Budget:
         return min(it for it in (self.iterations, self.samples, _HUGE) if it is not None)
 
     def _samples_done(self) -> int:
-        return 0 if self._problem is None else self._problem.samples_done - self._samples_before
+        return samples_drawn() - self._samples_before
 
     def _elapsed(self) -> float:
-        return working_time() - self._started
+        return self._clock() - self._started
 
     def _seconds_left(self) -> float:
         return math.inf if self.window is None else self.window - self._elapsed()

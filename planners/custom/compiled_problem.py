@@ -47,6 +47,7 @@ class CompiledBudget(Struct):
     _iteration_limit: int
     _samples_done: int
     _is_timed: bool
+    _clock_number: int
     _deadline: float
 
     def __iter__(self) -> Iterator[int]:
@@ -55,7 +56,9 @@ class CompiledBudget(Struct):
     @method
     def is_spent(self) -> bool:
         """Return whether the samples are spent or the window has closed."""
-        return self.samples_left == 0 or (self._is_timed and clock() >= self._deadline)
+        return self.samples_left == 0 or (
+            self._is_timed and clock(self._clock_number) >= self._deadline
+        )
 
     @method
     def _begin_iteration(self) -> bool:

@@ -8,6 +8,7 @@ pair apart, and an edit is compiled anew.
 import inspect
 import linecache
 import math
+import time
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Annotated, Any
@@ -18,14 +19,13 @@ from numba.extending import overload
 
 from domains.compiled.digests import compiled_code_digest
 from domains.compiled.jit import allocating, kernel, prepared
-from domains.compiled.native import now
 from domains.compiled.rng import Rng, seed_for
 from domains.core.errors import InputError, require
 from domains.core.features import Feature
 from domains.core.model import Model
 from domains.core.problem import Problem
 from domains.core.simulator import Packed
-from planners.core.setup import loading_code
+from planners.core.clocks import cpu_time, loading_code
 from planners.custom.budget import Budget
 from planners.custom.compiled_problem import CompiledBudget, CompiledProblem
 from planners.custom.numba_errors import add_failed_line, compile_checked, explaining_compile_errors
@@ -55,6 +55,7 @@ class _CompiledSearch:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.py_func: Any = function  # Numba's name for it, by which digests of code find it
         self._problem: CompiledProblem | None = None  # of the last call
+        self._mistakes: list[str] = []
         update_wrapper(self, function)
 
     def __getstate__(self) -> object:
@@ -76,7 +77,7 @@ class _CompiledSearch:
         problem, state, budget, rng, *options = self._bind(arguments, keywords)
         packed = problem.pack_state(state)
         require(not problem.is_terminal(state), "a search cannot start in a terminal state")
-        with loading_code(), explaining_compile_errors():
+        with loading_code(), explaining_compile_errors(self._mistakes):
             compiled, stream = self._compiled_problem(problem), Rng()
             given = compiled, packed.copy(), compiled._budget, stream, tuple(options)
             run: Any = self._prepare(given)
@@ -150,7 +151,10 @@ def _start_budget(compiled: CompiledBudget, budget: Budget) -> None:
     compiled.done, compiled._samples_done = budget.done, 0
     compiled.samples_left = budget.samples_left
     compiled._iteration_limit = budget._iteration_limit() if budget._is_limited() else -1
-    compiled._is_timed, compiled._deadline = seconds != math.inf, now() + seconds
+    is_cpu = budget._clock is cpu_time
+    compiled._clock_number = time.CLOCK_PROCESS_CPUTIME_ID if is_cpu else time.CLOCK_MONOTONIC
+    compiled._is_timed = seconds != math.inf
+    compiled._deadline = time.clock_gettime(compiled._clock_number) + seconds
 
 
 def _call_search(problem: Any, state: Any, budget: Any, rng: Any, options: Any) -> int:

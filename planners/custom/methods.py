@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from types import FunctionType
@@ -12,7 +13,12 @@ from domains.core.errors import InputError, require
 
 # The ways in which each method may be declared. The first that fits is used.
 _ARGUMENTS: dict[str, list[tuple[str, ...]]] = {
-    "prepare": [("problem", "setup"), ("problem",)],
+    "prepare": [
+        ("problem", "setup", "rng"),
+        ("problem", "rng"),
+        ("problem", "setup"),
+        ("problem",),
+    ],
     "reset": [()],
     "act": [("problem", "state", "budget", "rng")],
     "close": [()],
@@ -25,12 +31,16 @@ class Methods:
     """What a planner's class offers.
 
     Attributes:
-        argument_counts: For each method that will be called, the number of its arguments.
+        arguments: For each method that will be called, the names of what it is given.
         remarks: Each names a method that will not be called, though its author may expect so.
     """
 
-    argument_counts: dict[str, int]
+    arguments: dict[str, tuple[str, ...]]
     remarks: list[str]
+
+    @property
+    def trains(self) -> bool:
+        return "rng" in self.arguments.get("prepare", ())
 
 
 def check_methods(factory: Any, label: str | None = None) -> Methods:
@@ -51,17 +61,17 @@ def check_methods(factory: Any, label: str | None = None) -> Methods:
     )
     functions = _functions_of(owner)
     mentioned = {name for function in functions.values() for name in names_in(function.__code__)}
-    counts, remarks = dict[str, int](), list[str]()
+    found, remarks = dict[str, tuple[str, ...]](), list[str]()
     for name in _ARGUMENTS:
         if not callable(getattr(owner, name, None)):
             remarks += _misspellings(name, functions.keys() - mentioned)
-        elif (count := _argument_count(owner, name)) is not None:
-            counts[name] = count
+        elif (arguments := _arguments_of(owner, name)) is not None:
+            found[name] = arguments
         elif name != "act" and name in mentioned:  # a helper that happens to have this name
             remarks.append(f"has a method {name} that is not called for it: {_rule(name)}")
         else:
             raise InputError(f"{label}.{name} is wrongly declared: {_rule(name)}")
-    return Methods(counts, remarks)
+    return Methods(found, remarks)
 
 
 def _owner_of_methods(factory: Any) -> Any:
@@ -78,29 +88,28 @@ def _functions_of(owner: Any) -> dict[str, FunctionType]:
     return {name: it for name, it in unwrapped.items() if isinstance(it, FunctionType)}
 
 
-def _argument_count(owner: Any, name: str) -> int | None:
-    """Return how many arguments to call a method with, or None if no call would run it."""
+def _arguments_of(owner: Any, name: str) -> tuple[str, ...] | None:
+    """Return the arguments to call a method with, or None if no call would run it."""
     method = getattr(owner, name)
     if inspect.iscoroutinefunction(method) or inspect.isgeneratorfunction(method):
         return None
     is_plain = isinstance(inspect.getattr_static(owner, name, None), FunctionType)
     if isinstance(owner, type) and not (is_plain or inspect.isfunction(method)):
-        return len(_ARGUMENTS[name][-1])  # wrapped in a way that hides its arguments
+        return _ARGUMENTS[name][-1]  # wrapped in a way that hides its arguments
     own = ["self"] if is_plain and isinstance(owner, type) else []
     signature = inspect.signature(method, follow_wrapped=name != "act")
     for arguments in _ARGUMENTS[name]:
-        try:
-            bound = signature.bind(*own, *arguments)
-        except TypeError:
-            continue
-        if "setup" not in arguments or bound.arguments.get("setup") == "setup":
-            return len(arguments)
+        by_name = {word: word for word in arguments[1:]} if name == "prepare" else {}
+        with suppress(TypeError):
+            signature.bind(*own, *arguments[: len(arguments) - len(by_name)], **by_name)
+            if by_name.keys() <= signature.parameters.keys():
+                return arguments
     return None
 
 
 def _rule(name: str) -> str:
-    forms = (f"`def {name}({', '.join(('self', *it))})`" for it in reversed(_ARGUMENTS[name]))
-    return f"it must be {' or '.join(forms)}"
+    form = f"it must be `def {name}({', '.join(('self', *_ARGUMENTS[name][-1]))})`"
+    return f"{form}, and may also take `setup` and `rng`" if name == "prepare" else form
 
 
 def _misspellings(name: str, unused: set[str]) -> Iterator[str]:

@@ -49,15 +49,19 @@ def wrong_argument(message: str) -> Exception:
 
 
 @contextmanager
-def explaining_compile_errors() -> Iterator[None]:
-    """Turn a failure to compile a checked function into an InputError."""
+def explaining_compile_errors(known: list[str]) -> Iterator[None]:
+    """Turn a failure to compile a checked function into an InputError.
+
+    `known` keeps the function's mistakes, since Numba repeats a failure without compiling again.
+    """
     _mistakes.clear()
     try:
         yield
-    except Exception:
-        if not _mistakes:
+    except Exception as error:
+        known += _mistakes[:1]
+        if not (_mistakes or (known and isinstance(error, errors.NumbaError))):
             raise
-        raise InputError(_mistakes[0]) from None
+        raise InputError(known[-1]) from None
 
 
 def add_failed_line(error: BaseException) -> None:

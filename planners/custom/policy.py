@@ -1,7 +1,9 @@
 """Run a user's planner: a class with `act`, and perhaps with `prepare`, `reset` and `close`."""
 
+import math
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,15 @@ from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
 from domains.core.features import Feature
 from domains.core.problem import Problem
-from domains.core.simulator import Packed
+from domains.core.samples import count_samples, samples_drawn
 from planners.core.budget import DecisionBudget
+from planners.core.clocks import Mark, cpu_time, loading_code
 from planners.core.policy import Policy, Step
-from planners.core.setup import Setup, loading_code, working_time
+from planners.core.setup import Setup
 from planners.custom.budget import Budget, Recording
 from planners.custom.methods import check_methods
+
+_READING_CLOCKS_S = 1e-4  # so much CPU time around a decision is ours, and no second thread's
 
 
 class CustomPolicy(Policy):
@@ -27,20 +32,31 @@ class CustomPolicy(Policy):
         problem: The problem to plan for.
         make_planner: The planner's class, or a `partial` that gives the class its options.
         setup: The time allowed for `prepare`. By default there is no limit.
+
+    Attributes:
+        after_reset: Called when an episode has begun, before its first decision.
     """
+
+    is_compiled = False
 
     def __init__(
         self, problem: Problem, make_planner: Callable[[], Any], setup: Setup | None = None
     ) -> None:
-        self.problem, self._make_planner = problem, make_planner
+        setup = setup or Setup()
+        self.problem = problem
+        self.after_reset: Callable[[], None] = lambda: None
+        self._make_planner = make_planner
         self._methods = check_methods(make_planner)
         self.note = "; ".join(self._methods.remarks) or None
+        self.is_trained = self._methods.trains
+        self._clock = setup.clock
         self._planner: Any = None
         self._recording = Recording()
+        self._is_uncounted = False
         _load_kernels(problem)
-        self._is_kept = "prepare" in self._methods.argument_counts
+        self._is_kept = "prepare" in self._methods.arguments
         if self._is_kept:
-            self._prepare(setup or Setup())
+            self._prepare(setup)
 
     @property
     def kept_planner(self) -> Any:
@@ -49,8 +65,11 @@ class CustomPolicy(Policy):
 
     def _prepare(self, setup: Setup) -> None:
         self._planner = self._make_planner()
+        offered = {"setup": setup, "rng": np.random.default_rng(setup.seed_for("prepare"))}
+        wanted = {name: offered[name] for name in self._methods.arguments["prepare"][1:]}
         try:
-            self._call("prepare", self.problem, setup)
+            with self._noting_direct_calls():  # it may keep a method for later
+                self._planner.prepare(self.problem, **wanted)
         except BaseException:
             with suppress(Exception):  # `close` may miss what `prepare` did not get to make
                 self.close()
@@ -59,33 +78,48 @@ class CustomPolicy(Policy):
     def reset(self, seed: int) -> None:
         if not self._is_kept:
             self.close()
-        started = working_time()
+        started = self._clock()
+        samples_before = samples_drawn()
         if not self._is_kept:
             self._planner = self._make_planner()
         self._call("reset")
-        self.reset_s = working_time() - started
+        self.reset_s = self._clock() - started
         self._rng = np.random.default_rng(seed_for("planner", seed))
         self._recording = Recording()
+        self._samples_counted = samples_drawn()
+        self.reset_samples = self._samples_counted - samples_before
+        self.after_reset()
 
-    def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
-        problem, version = self.problem, self.problem.tables_version()
-        decoded = problem.decode(state)
-        budget = Budget(
-            limits.iterations, limits.window_s, steps_left, samples=limits.samples, problem=problem
-        )
-        budget._recording = self._recording
-        try:
-            name = self._planner.act(problem, decoded, budget, self._rng)
-            seconds = budget._elapsed()
-        except Exception as error:
-            if self.note:  # a misspelt `prepare` usually shows as a missing attribute
-                error.add_note(f"{type(self._planner).__name__} {self.note}")
-            raise
-        finally:
-            if problem.tables_version() != version:  # the problem has renumbered its states
-                state[:] = problem.pack_state(decoded)
+    def decide(self, state: Any, limits: DecisionBudget, steps_left: int | None) -> Step:
+        problem = self.problem
+        self._is_uncounted = False
+        with self._noting_direct_calls() if limits.samples else nullcontext():
+            mark = Mark.now()
+            cpu_started = cpu_time()
+            budget = Budget(
+                limits.iterations,
+                limits.window_s,
+                steps_left,
+                samples=limits.samples,
+                problem=problem,
+                clock=self._clock,
+            )
+            budget._recording = self._recording
+            budget._samples_before = self._samples_counted  # a thread may have drawn meanwhile
+            try:
+                action = self._planner.act(problem, state, budget, self._rng)
+            except Exception as error:
+                if self.note:  # a misspelt `prepare` usually shows as a missing attribute
+                    error.add_note(f"{type(self._planner).__name__} {self.note}")
+                raise
+            step = Step(action, budget._elapsed(), budget.done, cpu_s=cpu_time() - cpu_started)
+            if step.cpu_s < step.seconds + _READING_CLOCKS_S:
+                step.cpu_s = min(step.cpu_s, step.seconds)
+            step.note_waiting(mark.waited_since())
         samples = budget._samples_done()
-        return Step(*problem.find_action(state, name), seconds, budget.done, samples=samples)
+        self._samples_counted += samples
+        step.samples = math.nan if self._is_uncounted else samples
+        return step
 
     def recorded(self) -> dict[str, float]:
         return self._recording.means()
@@ -97,14 +131,17 @@ class CustomPolicy(Policy):
         finally:
             self._planner = None
 
-    def _call(self, name: str, *arguments: object) -> None:
-        """Call an optional method, with as many of the arguments as it takes."""
-        if (count := self._methods.argument_counts.get(name)) is not None:
-            getattr(self._planner, name)(*arguments[:count])
+    def _noting_direct_calls(self) -> AbstractContextManager[None]:
+        return self.problem.noting_direct_calls(partial(setattr, self, "_is_uncounted", True))
+
+    def _call(self, name: str) -> None:
+        if name in self._methods.arguments:
+            getattr(self._planner, name)()
 
 
 def _load_kernels(problem: Problem) -> None:
     """Call once what a planner may call. The planner may never do so, so a refusal is no error."""
+    before = samples_drawn()
     with loading_code():
         state = problem.initial_state()
         for action in problem.actions(state)[:1]:
@@ -113,3 +150,4 @@ def _load_kernels(problem: Problem) -> None:
             if Feature.TRANSITIONS in problem.features():
                 with suppress(InputError):
                     problem.transitions(state, action)
+    count_samples(before - samples_drawn())

@@ -18,7 +18,8 @@ from domains.core.errors import InputError, require
 from domains.core.imports import check_arguments, import_object
 from domains.core.problem import Problem
 from domains.core.source import source_of
-from planners.core.setup import Setup, loading_code
+from planners.core.clocks import loading_code
+from planners.core.setup import Setup
 from planners.outside import agent_host
 from planners.outside.command import digest_of_files
 from planners.outside.planner import OutsidePlanner

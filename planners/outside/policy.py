@@ -8,10 +8,11 @@ from typing import Any
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
 from domains.core.problem import Problem
-from domains.core.simulator import Packed
+from domains.core.samples import samples_drawn
 from planners.core.budget import DecisionBudget
+from planners.core.clocks import Mark, cpu_time, working_time
 from planners.core.policy import Policy, Step
-from planners.core.setup import Setup, working_time
+from planners.core.setup import Setup
 from planners.outside.planner import CommandPlanner, OutsidePlanner
 from planners.outside.process import PlannerFailure, Process
 
@@ -21,21 +22,23 @@ _UNTIMED_DECISION_S = 300.0
 class OutsidePolicy(Policy):
     """A planner's process, which starts with the first episode and is paused between episodes.
 
-    The process takes its seed from the episode that starts it. So two workers' processes have
-    different random numbers, and one that is restarted for each episode can be replayed.
+    The process takes its seed from the run. One that is restarted takes it from the episode that
+    starts it, which can therefore be replayed.
     """
 
     process: Process
+    is_compiled = False
 
     def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup | None) -> None:
-        self.problem, self.learns = problem, not planner.restart
+        self.problem = problem
         self._planner, self._setup = planner, setup or Setup()
         self._restarts = planner.restart
         self._is_started = self._is_playing = False
-        self._start_s = self._cpu_before = self._serving_cpu_s = 0.0
+        self._start_s = self._serving_cpu_s = 0.0
 
     def reset(self, seed: int) -> None:
         own_seed = seed_for("planner", seed) % 2**31  # small enough for every language's integers
+        samples_before = samples_drawn()
         if self._is_playing or (self._is_started and not self.process.close.alive):
             self.close()  # its last episode was broken off
         self._is_playing, began = True, working_time()
@@ -46,36 +49,42 @@ class OutsidePolicy(Policy):
                 self.close()
         if not self._is_started:
             self._is_playing, began = True, working_time()
-            self._start(own_seed)
+            is_first = not self._start_s and not self._restarts
+            self._start(self._setup.seed_for("process") % 2**31 if is_first else own_seed)
             self._start_s, began = working_time() - began, working_time()
         self._begin_episode(own_seed)
         self.reset_s = self._start_s + working_time() - began
-        self._cpu_before, self._serving_cpu_s = self.process.cpu_seconds(), 0.0
+        self.reset_samples = samples_drawn() - samples_before  # in practice rounds
+        self.process.find_descendants()
 
-    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
-        problem, version = self.problem, self.problem.tables_version()
-        decoded, window, patience = problem.decode(state), budget.window_s, self._planner.timeout_s
-        patience = patience or (10 + 10 * window if window else _UNTIMED_DECISION_S)
+    def decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
+        window = budget.window_s
+        patience = self._planner.timeout_s or (10 + 10 * window if window else _UNTIMED_DECISION_S)
+        self._serving_cpu_s = 0.0
+        threads = self.process.thread_times()
+        cpu_before = self.process.cpu_seconds()
+        mark = Mark.now()
         self.process.allow((window or 0) + patience, "for a decision (see timeout_s)")
         try:
-            action, step = self._decide(decoded, budget, steps_left)
-            if problem.tables_version() != version:  # the problem has renumbered its states
-                state[:] = problem.pack_state(decoded)
-            step.action, step.cost = problem.find_action(state, action)
+            step = self._decide(state, budget, steps_left)
+            waited_s = mark.waited_since() + self.process.waited_since(threads)
+            step.cpu_s = max(self.process.cpu_seconds() - cpu_before, 0.0) + self._serving_cpu_s
+            self.problem.find_action(self.problem.pack_state(state), step.action)
         except PlannerFailure:
             raise
         except InputError as error:
             raise self.process.failure(f"chose an illegal action: {error}") from None
+        step.note_waiting(waited_s)
+        if self._setup.clock is cpu_time:
+            step.seconds = step.net_s = step.cpu_s
         return step
 
-    def end_episode(self) -> float:
-        cpu_s = self.process.cpu_seconds() - self._cpu_before
+    def end_episode(self) -> None:
         self.process.check_memory()
         self.process.pause()
         self._is_playing = False
         if self._restarts:
             self.close()
-        return max(cpu_s, 0.0) + self._serving_cpu_s
 
     def close(self) -> None:
         if self._is_started:
@@ -116,10 +125,8 @@ class OutsidePolicy(Policy):
     def _begin_episode(self, seed: int) -> None:
         raise NotImplementedError
 
-    def _decide(
-        self, state: Any, budget: DecisionBudget, steps_left: int | None
-    ) -> tuple[Any, Step]:
-        """Return the planner's action, and a step that holds its time and its work."""
+    def _decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
+        """Return the planner's action, with its time and its work."""
         raise NotImplementedError
 
 

@@ -16,7 +16,7 @@ from typing import IO, cast
 import psutil
 
 from domains.core.errors import InputError
-from planners.core.setup import loading_code, working_time
+from planners.core.clocks import cpu_time_of, loading_code, scheduled_times, working_time
 from planners.outside import guard
 
 MAX_MESSAGE_BYTES = 16 * 2**20
@@ -89,6 +89,10 @@ class Process:
             f"took over {seconds:g} s {purpose}",
         )
 
+    def check_deadline(self) -> None:
+        if working_time() >= self._deadline:
+            raise self.failure(self._too_late)
+
     def accept(self, server: socket.socket) -> None:
         """Wait for the planner to connect, and exchange the messages over that connection."""
         self._wait(server.fileno(), select.POLLIN)
@@ -135,17 +139,36 @@ class Process:
     def cpu_seconds(self) -> float:
         """Return the CPU time of all its processes so far, those that have ended included."""
         total = 0.0
-        self._find_descendants()
+        if working_time() - self._found_at >= _DESCENDANTS_CHECK_S:
+            self.find_descendants()
         for process in (self._guard, *self._descendants):
             with suppress(psutil.Error):
-                total += sum(process.cpu_times()[:4])
+                times = process.cpu_times()  # in ticks of 10 ms
+                own = cpu_time_of(process.pid) or times.user + times.system
+                total += own + times.children_user + times.children_system
         return total
+
+    def thread_times(self) -> dict[Path, tuple[float, float]]:
+        """Return for each of its threads how long it has run, and has waited for a core."""
+        threads: list[Path] = []
+        for process in self._descendants:
+            with suppress(OSError):
+                threads += Path(f"/proc/{process.pid}/task").iterdir()
+        return {thread: scheduled_times(thread) for thread in threads}
+
+    def waited_since(self, before: dict[Path, tuple[float, float]]) -> float:
+        """Return how long its busiest thread has waited for a core since `thread_times`."""
+        spans = [
+            (ran - before.get(thread, (0, 0))[0], waited - before.get(thread, (0, 0))[1])
+            for thread, (ran, waited) in self.thread_times().items()
+        ]
+        return max(spans, key=sum, default=(0.0, 0.0))[1]
 
     def check_memory(self) -> None:
         """Fail if the planner holds more than its limit."""
         self._checked_at, held = working_time(), 0.0
         if self._checked_at - self._found_at >= _DESCENDANTS_CHECK_S:
-            self._find_descendants()
+            self.find_descendants()
         for process in self._descendants:
             with suppress(psutil.Error):
                 held += process.memory_info().rss / 2**20
@@ -194,7 +217,7 @@ class Process:
         if not data:
             self._log = None
 
-    def _find_descendants(self) -> None:
+    def find_descendants(self) -> None:
         self._found_at = working_time()
         with suppress(psutil.Error):
             self._descendants = self._guard.children(recursive=True)

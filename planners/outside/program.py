@@ -18,18 +18,21 @@ import numpy as np
 
 from domains.core.errors import InputError, require, whole
 from domains.core.problem import Problem
+from domains.core.simulator import ROLLOUTS_PER_CALL
 from domains.core.source import HasSource
 from planners.core.budget import DecisionBudget
+from planners.core.clocks import working_time
 from planners.core.policy import Step
-from planners.core.setup import Setup, working_time
+from planners.core.setup import Setup
 from planners.outside.planner import CommandPlanner, OutsidePlanner
 from planners.outside.policy import OutsidePolicy
-from planners.outside.process import excerpt
+from planners.outside.process import PlannerFailure, excerpt
 
 Message = dict[str, Any]
 PROTOCOL = 1
 _NEWLINE = re.compile(b"\n")
 _MOST_ROLLOUTS = 10**6  # in one request
+_MOST_STEPS = 10**5  # of a rollout, and between two looks at the deadline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,9 +82,7 @@ class ProgramPolicy(OutsidePolicy):
         self._send({"type": "episode", "seed": seed})
         self._receive("ready")
 
-    def _decide(
-        self, state: Any, budget: DecisionBudget, steps_left: int | None
-    ) -> tuple[Any, Step]:
+    def _decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
         self._states, self._ids = list[Any](), dict[Hashable, int]()
         self._listed = dict[int, dict[Hashable, Any]]()
         self._allowed, self._samples_before = budget.samples, self.problem.samples_done
@@ -94,15 +95,16 @@ class ProgramPolicy(OutsidePolicy):
             cpu_before = thread_time()
             try:
                 answer = self._answer(message)
+            except PlannerFailure:
+                raise
             except InputError as error:
                 raise self.process.failure(f"asked {excerpt(_encode(message))}: {error}") from None
             self._send(answer)
             self._serving_cpu_s += thread_time() - cpu_before
-        step = Step(0, 0.0, self._received_at - began, samples=self._samples_done())
+        seconds = self._received_at - began
         if type(done := message.get("iterations", 0)) is not int or not 0 <= done < 2**53:
             raise self.process.failure(f"reported {excerpt(repr(done))} iterations")
-        step.iterations = done
-        return self._action(0, message), step
+        return Step(self._action(0, message), seconds, done, samples=self._samples_done())
 
     def _answer(self, message: Message) -> Message:
         problem, kind, number = self.problem, message["type"], message.get("id", 0)
@@ -119,12 +121,31 @@ class ProgramPolicy(OutsidePolicy):
                 cost += problem.discount * problem.terminal_cost(successor)
             answer = {**self._describe(successor), "cost": cost, "terminal": is_terminal}
         else:
-            count = whole("count", message.get("count", 1), 1, _MOST_ROLLOUTS)
-            action = self._action(number, message) if "action" in message else None
-            depth, policy = message.get("depth"), str(message.get("policy", "random"))
-            answer = {"costs": problem.rollouts(state, self._rng, count, depth, action, policy)}
+            answer = {"costs": self._rollouts(number, message)}
         left = None if allowed is None else max(0, allowed - self._samples_done())
         return {"type": kind, **answer, "samples_left": left}
+
+    def _rollouts(self, number: int, message: Message) -> list[float]:
+        """Simulate in pieces, since compiled code cannot be stopped at the decision's deadline."""
+        problem = self.problem
+        count = whole("count", message.get("count", 1), 1, _MOST_ROLLOUTS)
+        given = message.get("depth")
+        depth = problem.horizon if given is None else whole("depth", given)
+        action = self._action(number, message) if "action" in message else None
+        policy = str(message.get("policy", "random"))
+        size = min(max(1, _MOST_STEPS // max(1, depth)), ROLLOUTS_PER_CALL)
+        steps = min(depth, _MOST_STEPS)
+        costs: list[float] = []
+        while (left := count - len(costs)) > 0:
+            self.process.check_deadline()
+            before = problem.samples_done
+            state = self._states[number]
+            costs += list(
+                problem.rollouts(state, self._rng, min(size, left), steps, action, policy)
+            )
+            has_ended = steps == depth or problem.samples_done - before < steps
+            require(has_ended, f"a rollout went on for the limit of {_MOST_STEPS:,} steps")
+        return costs
 
     def _samples_done(self) -> int:
         return self.problem.samples_done - self._samples_before

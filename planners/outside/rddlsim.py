@@ -25,8 +25,9 @@ from domains.core.errors import InputError, flag, number, require, whole
 from domains.core.problem import Problem
 from domains.core.source import source_of
 from planners.core.budget import DecisionBudget
+from planners.core.clocks import working_time
 from planners.core.policy import Step
-from planners.core.setup import Setup, working_time
+from planners.core.setup import Setup
 from planners.outside.planner import CommandPlanner
 from planners.outside.policy import OutsidePolicy
 from planners.outside.process import PlannerFailure, excerpt
@@ -219,11 +220,8 @@ class RddlsimPolicy(OutsidePolicy):
         }
         self._send("round-end", fields)
 
-    def _decide(
-        self, state: Any, budget: DecisionBudget, steps_left: int | None
-    ) -> tuple[Any, Step]:
-        action, seconds = self._play_turn(state)
-        return action, Step(0, 0.0, seconds)
+    def _decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
+        return Step(*self._play_turn(state))
 
     def _play_turn(self, state: Any) -> tuple[Any, float]:
         """Send a state. Return the client's action, and the seconds that it took."""

@@ -74,6 +74,7 @@ class Recommended(ReusingPlanner):
             if rival_wins(policy, contender, setup, learns=rival.heuristic_in_use() == "learnt"):
                 search, policy = rival, contender
             policy.add_note(f"chose {type(search).__name__} by a race during set-up")
+            policy.is_trained = True
         self._note_unused(policy, type(search).__name__, search)
         return policy
 
@@ -87,6 +88,7 @@ class Recommended(ReusingPlanner):
         if len(horizons) > 1:
             note = f"chose Cem with a horizon of {horizons[place]} by a race during set-up"
             policies[place].add_note(note)
+            policies[place].is_trained = True
         self._note_unused(policies[place], "Cem", self._as(Cem))
         return policies[place]
 

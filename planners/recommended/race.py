@@ -5,18 +5,17 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
 from domains.core.features import Feature
 from domains.core.problem import Problem
-from planners.core.budget import DecisionBudget
+from domains.core.samples import count_samples
+from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import play_episode
-from planners.core.policy import Policy
+from planners.core.policy import Policy, Step
 from planners.core.setup import Setup, SetupLimitError
 from planners.direct import Direct
 
 _EPISODES, _MOST_EPISODES = 16, 24  # windows are sized for the first number, of all the searches
-_SEEDS = [seed_for("race", number) for number in range(_MOST_EPISODES)]
 # Where the set-up has no limit: the samples of a decision, and the episodes of each search
 _OF_RIVALS, _OF_HORIZONS = (1000, _MOST_EPISODES), (5000, 3)
 
@@ -60,7 +59,10 @@ def _gains_nothing(problem: Problem, costs: NDArray[np.float64], setup: Setup) -
     if Feature.NOOP in problem.features():
         with suppress(InputError):  # doing nothing may be illegal
             idle = Direct(base="noop").policy(problem, setup)
-            idle_cost = sum(play_episode(idle, seed).cost for seed in _SEEDS[: len(costs)])
+            idle_cost = sum(
+                _cost(idle, number, NO_BUDGET, setup.with_limit(None))
+                for number in range(len(costs))
+            )
             return bool(idle_cost <= sum(costs))
     return False
 
@@ -73,9 +75,16 @@ def _play(policies: list[Policy], setup: Setup, samples: int, episodes: int) -> 
         budget = DecisionBudget(window_s=min(window_s, setup.window_s or window_s))
         episodes = _MOST_EPISODES if window_s > 0 else 0
     with suppress(SetupLimitError):
-        for seed in _SEEDS[:episodes]:
-            played = (
-                play_episode(it, seed, budget, lambda *_: setup.check_limit()) for it in policies
-            )
-            costs.append([episode.cost for episode in played])
+        for number in range(episodes):
+            costs.append([_cost(policy, number, budget, setup) for policy in policies])
     return np.array(costs)
+
+
+def _cost(policy: Policy, number: int, budget: DecisionBudget, setup: Setup) -> float:
+    """Simulate one episode, whose steps and searches are samples of the set-up."""
+
+    def watch(_: object, step: Step) -> None:
+        count_samples(int(step.samples) + 1)
+        setup.check_limit()
+
+    return play_episode(policy, setup.seed_for("race", number), budget, watch).cost

@@ -104,7 +104,8 @@ def follow_plan(search: Search) -> None:
     """Play the plan's first action, if sequential halving has valued none."""
     if search.is_fallback and search.root != NONE and search.graph.nodes[search.root].action_count:
         first = search.graph.actions[search.graph.nodes[search.root].first_action]
-        search.action, search.cost, search.is_fallback = first.label, first.cost, False
+        search.action = first.label
+        search.is_fallback = False
 
 
 @compiled

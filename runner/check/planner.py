@@ -21,11 +21,20 @@ from runner.config.compose import compose_config
 from runner.config.instances import Instance
 from runner.config.overrides import parse_command_line
 from runner.config.sweep import Cell, Sweep, build_sweep
+from runner.config.user_code import without_place
 from runner.execution.independence import WARNINGS
 from runner.execution.pool import LocalPool
 from runner.execution.stop import StopSignal
 from runner.execution.worker import Slice
-from runner.report.timing import format_seconds, overruns_samples, overruns_window
+from runner.identity.starvation import is_starved
+from runner.report.timing import (
+    LATE_SHARE,
+    are_late,
+    are_late_in_samples,
+    format_seconds,
+    overruns_samples,
+    overruns_window,
+)
 
 _HINTS = {f"{kind.__module__}:{kind.__name__}": kind.hint for kind in PROBLEMS}
 _HINT = ". An approximate planner may. If yours should not, note about this problem that {}"
@@ -38,8 +47,10 @@ _DEFAULTS = {
     ("iterations", "windows", "samples"): ["iterations=[200]", "samples=[2000]", "windows=[10ms]"],
     ("episodes",): ["episodes=20"],
     ("episode_timeout",): ["episode_timeout=20s"],
+    ("setup_timeout", "setup_limit"): ["setup_timeout=5min"],
 }
-_COLUMNS = ("cost", "decisions", "plan_s", "samples_done", "setup_s")
+_COLUMNS: tuple[str, ...] = ("cost", "decisions", "plan_s", "samples_done", "setup_s", "waited_s")
+_COLUMNS += ("longest_decision_net_s", "longest_decision_samples")
 _REPEATED = 4  # episodes of a cell that a second process plays again
 _STANDARD_ERRORS = 4  # a mean this far from the optimum is hardly noise
 _SECOND_PROCESS = """
@@ -92,13 +103,16 @@ def check_planner(name: str, overrides: list[str]) -> int:
     _compare_with_second_process(sweep, arguments, results)
     optima = {it.key: _optimum(it) for it in {cell.instance for cell in sweep.cells}}
     mistakes, remarks = dict[str, list[Cell]](), dict[str, list[Cell]]()
+    firsts: dict[str, str] = {}  # the same mistake is shown once, with its first place
     table = [("problem", "planner", "budget", "mean", "optimum", "a decision")]
     for cell in sweep.cells:
         result, optimum = results[cell.id], optima[cell.instance.key]
         table.append(_line(cell, result, optimum))
         for mistake in [*result.mistakes, *_overruns(cell, result)]:
-            mistakes.setdefault(mistake, []).append(cell)
-        for remark in filter(None, (result.note, _shortfall(cell, result, optimum))):
+            mistakes.setdefault(firsts.setdefault(without_place(mistake), mistake), []).append(cell)
+        for remark in filter(
+            None, (result.note, _busy(cell, result), _shortfall(cell, result, optimum))
+        ):
             remarks.setdefault(remark, []).append(cell)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for line in table:
@@ -137,7 +151,7 @@ def _play_cell(pool: LocalPool, cell: Cell, episodes: list[int], timeout: float 
     (handle,), result, parts = pool.workers(), _Result(), []
     pool.call(handle, "prepare", cell, cell.code().parts)
     (reply,) = pool.wait(0)
-    error, batch = reply.error or reply.value, [Slice(cell.id, episodes)]
+    error, batch = reply.error or (reply.value and reply.value.message), [Slice(cell.id, episodes)]
     while batch and not error:
         pool.call(handle, "play", batch, timeout)
         (reply,) = pool.wait(0)
@@ -211,17 +225,34 @@ def _shortfall(cell: Cell, result: _Result, optimum: float) -> str | None:
     return None
 
 
+def _busy(cell: Cell, result: _Result) -> str | None:
+    columns = result.columns
+    if not columns or not cell.window_s:
+        return None
+    starved = is_starved(columns["waited_s"], cell.window_s, columns["decisions"])
+    return "the machine is busy, so windows held less search" if starved.mean() > 0.1 else None
+
+
 def _overruns(cell: Cell, result: _Result) -> list[str]:
     """Hold a cell to its budgets, by the rules under which a report marks it."""
     found = list[str]()
     if not result.columns:
         return found
-    if overruns_samples(result.per_decision("samples_done"), cell.budget.samples):
+    columns, samples = result.columns, cell.budget.samples
+    if samples and np.isnan(columns["samples_done"]).any():
+        found.append(
+            "steps the problem's own class, where no samples can be counted, so it could not win "
+            "under samples. Call problem.sample, problem.transitions or problem.rollouts"
+        )
+    late = are_late_in_samples(columns["longest_decision_samples"], samples)
+    if overruns_samples(result.per_decision("samples_done"), samples) or late.mean() > LATE_SHARE:
         found.append(
             "draws more samples than its budget, so it could not win a comparison. Fit each "
             "iteration to budget.samples_left"
         )
-    if overruns_window(result.decision_s, cell.window_s):
+    late = are_late(columns["longest_decision_net_s"], cell.window_s)
+    net_s = result.decision_s - result.per_decision("waited_s")
+    if overruns_window(net_s, cell.window_s) or late.mean() > LATE_SHARE:
         found.append(
             "overruns its window, so it could not win a comparison. Loop with `for _ in budget`, "
             "and keep each iteration short"

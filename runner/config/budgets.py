@@ -1,4 +1,4 @@
-"""The budget of a decision and the limit on set-up, from and to the keys of a config."""
+"""The budget of a decision, from and to the keys of a config."""
 
 from domains.core.errors import whole
 from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, DecisionBudget
@@ -11,10 +11,6 @@ def budget_at(key: str, value: object) -> DecisionBudget:
     if key == "samples":
         return DecisionBudget(samples=whole(key, value, 1, MAX_SAMPLES))
     return DecisionBudget(iterations=whole(key, value, 1, MAX_ITERATIONS))
-
-
-def setup_limit_at(value: object) -> float | None:
-    return None if value is None else duration("setup_limit", value)
 
 
 def budget_keys(budget: DecisionBudget) -> dict[str, int | str]:

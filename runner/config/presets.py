@@ -22,9 +22,10 @@ from planners.custom import CustomPolicy, check_methods
 from planners.outside.agents import BaseAgent, is_agent
 from planners.outside.planner import OutsidePlanner
 from runner.config import outside
-from runner.config.budgets import budget_at, budget_keys, setup_limit_at
+from runner.config.budgets import budget_at, budget_keys
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import BUDGET_KEYS
+from runner.config.conditions import OF_AN_ENTRY, Conditions
 from runner.config.files import declared_files
 from runner.config.ranges import is_range
 from runner.config.user_code import is_import_path, running_user_code
@@ -92,6 +93,21 @@ class PlannerSpec:
         # pyRDDLGym writes into its own package, so its version stands for its source.
         path = str(self.options.get("agent"))
         return [] if path.startswith("pyRDDLGym.") else [path]
+
+    @property
+    def needs_runs(self) -> bool:
+        """Whether its episodes are known, before any is played, to depend on its set-up."""
+        if self.is_custom:
+            return check_methods(import_object(self.algorithm)).trains
+        planner = self.planner()
+        return self.is_outside or (
+            isinstance(planner, Informed) and planner.heuristic_in_use() == "learnt"
+        )
+
+    @property
+    def starts_afresh(self) -> bool:
+        """Whether it is an outside planner that does its set-up anew for each episode."""
+        return bool((planner := self._outside()) and planner.restart)
 
     @property
     def budget_kinds(self) -> tuple[str, ...]:
@@ -209,9 +225,8 @@ class Entry:
             patterns = self._given.pop("files", options.pop("files", None))
             with blaming(f"planner {self.label}"):
                 self._plain = replace(self._plain, files=declared_files(patterns, folder))
-        self._setup_limits: list[float | None] = []
-        if "setup_limit" in self._given and not (is_custom and "setup_limit" in self.options()):
-            self._setup_limits = [setup_limit_at(self._given.pop("setup_limit"))]
+        own = [key for key in OF_AN_ENTRY if not (is_custom and key in self.options())]
+        self._conditions = {key: self._given.pop(key) for key in own if key in self._given}
         self.by_instance: dict[str, dict[str, Any]] = {}
         if "by_instance" in self._given and not (is_custom and "by_instance" in self.options()):
             with blaming(f"planner {self.label}"):
@@ -229,9 +244,9 @@ class Entry:
         self._without_patterns = copy(self)
         self._plain = self._with_options(next(iter(self.by_instance.values())))._plain
 
-    def setup_limit_s(self, of_sweep: float | None) -> float | None:
-        """Return the entry's own limit on set-up, if it has one, and else the sweep's."""
-        return next(iter(self._setup_limits), of_sweep)
+    def conditions(self, of_sweep: Conditions) -> Conditions:
+        """Return the sweep's conditions, with any that the entry has of its own."""
+        return of_sweep.with_keys(self._conditions)
 
     @property
     def label(self) -> str:

@@ -13,8 +13,9 @@ from domains import InputError
 from domains.core.errors import number, require, whole
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from runner.command import as_typed, say
-from runner.config.budgets import budget_at, setup_limit_at
+from runner.config.budgets import budget_at
 from runner.config.compose import BUDGET_KEYS, Config
+from runner.config.conditions import NO_CONDITIONS, Conditions, conditions_at
 from runner.config.files import InstanceFiles, declared_files
 from runner.config.groups import groups_of, resolved
 from runner.config.instances import (
@@ -27,9 +28,9 @@ from runner.config.instances import (
 from runner.config.pickled_objects import PickledObject, object_at
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.user_code import code_behind, look_for_modules_in
-from runner.config.values import blaming, duration, listed, mapping, refuse_unknown
+from runner.config.values import blaming, listed, mapping, refuse_unknown
 from runner.folder.files import Place, place_of
-from runner.identity.cells import CellIdentity
+from runner.identity.cells import WALL, CellIdentity
 from runner.identity.code import Code
 from runner.identity.objects import library_parts
 from runner.identity.reads import Reads
@@ -47,15 +48,18 @@ class Cell:
     """One planner on one instance, with one budget and one seed.
 
     Attributes:
+        conditions: What else it is played under.
         saved_id: Its id in a folder that knows it by another than its own.
+        run: For a worker, which of its runs to set up, if it has runs.
     """
 
     instance: Instance
     planner: PlannerSpec
     budget: DecisionBudget
     seed: int
-    setup_limit_s: float | None = None
+    conditions: Conditions = NO_CONDITIONS
     saved_id: str | None = None
+    run: int | None = None
     objects: tuple[PickledObject, ...] = field(init=False)  # so that workers get them with the cell
 
     def __post_init__(self) -> None:
@@ -64,6 +68,14 @@ class Cell:
     @property
     def window_s(self) -> float | None:
         return self.budget.window_s
+
+    @property
+    def setup_limit_s(self) -> float | None:
+        return self.conditions.setup_limit_s
+
+    @property
+    def clock(self) -> str:
+        return self.conditions.clock if self.window_s else WALL
 
     @cached_property
     def id(self) -> str:
@@ -83,6 +95,7 @@ class Cell:
             algorithm=self.planner.algorithm,
             options=self.planner.options,
             setup_limit_s=self.setup_limit_s,
+            clock=self.clock,
             varies_by_budget=self.planner.varies_by_budget,
             varies_by_instance=self.planner.varies_by_instance,
         )
@@ -155,22 +168,22 @@ class Group:
         return mapping("planner", self.typed.get("planner"))
 
 
-def _plain_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
+def _plain_cells(config: Config, seed: int, conditions: Conditions) -> Iterator[Cell]:
     require(
         not any(group["tune"] for group in groups_of(config)),
         f"the keys under tune go with the command `{as_typed('tune')}`, or with runner.tune",
     )
     for group in groups_with_entries(config):
-        columns = [it for entry in group.entries for it in _columns(entry, group, setup_limit_s)]
+        columns = [it for entry in group.entries for it in _columns(entry, group, conditions)]
         yield from cells_of(group.instances, columns, seed)
 
 
 def build_sweep(
     config: Config,
     job_folder: str = "",
-    find_cells: Callable[[Config, int, float | None], Iterator[Cell]] = _plain_cells,
+    find_cells: Callable[[Config, int, Conditions], Iterator[Cell]] = _plain_cells,
 ) -> Sweep:
-    """Check a config. `find_cells` is given it, with the seed and the set-up limit."""
+    """Check a config. `find_cells` is given it, with the seed and the conditions."""
     values = config.values
     episodes = whole("episodes", values["episodes"], 1, MAX_EPISODES)
     target_error, max_episodes = values["target_error"], episodes
@@ -181,7 +194,7 @@ def build_sweep(
         max_episodes = whole("max_episodes", values["max_episodes"], episodes, MAX_EPISODES)
     elif "max_episodes" in config.typed:
         raise InputError("max_episodes goes with target_error; did you mean episodes?")
-    workers, timeout = values["workers"], values["episode_timeout"]
+    workers, conditions = values["workers"], conditions_at(values)
     workers = None if workers is None else whole("workers", workers, 0, MAX_WORKERS)
     address = mapping("ray", values["ray"]).get("address")
     if address is not None and not re.fullmatch(r"auto|[\w.\[\]:-]+:\d{1,5}", str(address)):
@@ -197,15 +210,11 @@ def build_sweep(
         max_episodes=max_episodes,
         workers=workers,
         address=address,
-        episode_timeout=None
-        if timeout is None
-        else duration("episode_timeout", timeout, bare_unit="s"),
+        episode_timeout=conditions.episode_timeout_s,
         on_code_change=values["on_code_change"],
         config=resolved(config),
         file=config.file,
-        cells=_distinct(
-            find_cells(config, whole("seed", values["seed"]), setup_limit_at(values["setup_limit"]))
-        ),
+        cells=_distinct(find_cells(config, whole("seed", values["seed"]), conditions)),
     )
 
 
@@ -270,7 +279,7 @@ class Column(NamedTuple):
 
     planner: PlannerSpec
     budget: DecisionBudget
-    setup_limit_s: float | None = None
+    conditions: Conditions = NO_CONDITIONS
     by_instance: dict[str, PlannerSpec] | None = None
 
     def planner_on(self, instance: Instance) -> PlannerSpec:
@@ -289,11 +298,11 @@ def cells_of(instances: list[Instance], columns: list[Column], seed: int) -> lis
     for instance, column in product(instances, columns):
         with blaming(f"{column.planner.label} on {instance.name}"):
             (spec := column.planner_on(instance)).check(instance.problem, column.budget.window_s)
-        cells.append(Cell(instance, spec, column.budget, seed, column.setup_limit_s))
+        cells.append(Cell(instance, spec, column.budget, seed, column.conditions))
     return cells
 
 
-def _columns(entry: Entry, group: Group, setup_limit_s: float | None) -> Iterator[Column]:
+def _columns(entry: Entry, group: Group, conditions: Conditions) -> Iterator[Column]:
     options = entry.given_options(group.keys["planner"], group.typed_options)
     for chosen, swept in entry.combinations(options):
         spec = entry.spec(chosen, swept)
@@ -301,7 +310,7 @@ def _columns(entry: Entry, group: Group, setup_limit_s: float | None) -> Iterato
             own = entry.at(budget)
             planner = spec if own is entry else own.spec(chosen, swept)
             by_instance = entry.specs_by_instance(chosen, budget)
-            yield Column(planner, budget, entry.setup_limit_s(setup_limit_s), by_instance)
+            yield Column(planner, budget, entry.conditions(conditions), by_instance)
 
 
 def budgets_of(entry: Entry, spec: PlannerSpec, group: Group) -> list[DecisionBudget]:

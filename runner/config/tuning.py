@@ -12,6 +12,7 @@ from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, flag, require, whole
 from planners.core.budget import DecisionBudget
 from runner.config.compose import Config
+from runner.config.conditions import Conditions
 from runner.config.instances import Instance, require_distinct
 from runner.config.presets import Entry, PlannerSpec
 from runner.config.ranges import Range, is_range, parse_range
@@ -80,7 +81,7 @@ class Study:
         return self.entry.spec(self.fixed | setting)
 
     def cell(self, planner: PlannerSpec, instance: Instance) -> Cell:
-        return Cell(instance, planner, self.budget, self.seed, self.tests[0].setup_limit_s)
+        return Cell(instance, planner, self.budget, self.seed, self.tests[0].conditions)
 
     def tuned_cells(self, setting: dict[str, Any]) -> list[Cell]:
         """Return the cells that test a setting."""
@@ -134,7 +135,7 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
     allows_overlap = flag("tune.allow_overlap", keys.get("allow_overlap", False))
     studies: dict[tuple[object, ...], Study] = {}
 
-    def find_cells(config: Config, seed: int, setup_limit_s: float | None) -> Iterator[Cell]:
+    def find_cells(config: Config, seed: int, conditions: Conditions) -> Iterator[Cell]:
         for group in groups_with_entries(config):
             instances = _tuning_instances(group)
             name = str(group.keys["tune"].get("study") or "")
@@ -146,9 +147,10 @@ def build_tuning(config: Config, job_folder: str = "") -> Tuning:
                     spec = entry.spec(fixed)
                 for budget in budgets_of(entry, spec, group):
                     own = entry.at(budget)
-                    limit_s = entry.setup_limit_s(setup_limit_s)
                     by_instance = entry.specs_by_instance(fixed, budget)
-                    column = Column(own.spec(fixed), budget, limit_s, by_instance)
+                    column = Column(
+                        own.spec(fixed), budget, entry.conditions(conditions), by_instance
+                    )
                     cells = cells_of(group.instances, [column], seed)
                     if ranges:
                         study = Study(own, fixed, ranges, instances, (*cells,), _seed(seed), name)

@@ -1,5 +1,6 @@
 """Runs the code that users name by import path, and finds the modules that it lives in."""
 
+import re
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
@@ -27,7 +28,7 @@ def running_user_code(doing: str, reads: Reads | None = None) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{doing} failed:\n{describe_error(error)}") from None
 
 
@@ -42,6 +43,11 @@ def describe_error(error: BaseException) -> str:
             del summary.stack[:index]
             break
     return "".join(summary.format()).rstrip()
+
+
+def without_place(message: str) -> str:
+    """Cut the step and the episode from an error, so that the same one is known elsewhere."""
+    return re.split(r"\n(?:at step|in episode) \d", message)[0]
 
 
 def modules_behind(paths: Iterable[str]) -> list[str]:

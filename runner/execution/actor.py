@@ -1,12 +1,15 @@
 """A worker as Ray runs it."""
 
-import faulthandler
 import warnings
 from typing import Any
 
 import psutil
 
 from domains.compiled.cache import CacheWarning
+from runner.config.instances import Instance
+from runner.config.sweep import Cell
+from runner.execution.setup import SetUp, setup_timeout_of
+from runner.execution.time_limits import exiting_after
 from runner.execution.transfer import forget_everything, forget_instances
 from runner.execution.worker import HOLD_SECONDS, Played, Slice, Worker
 from runner.host import describe_host
@@ -14,7 +17,7 @@ from runner.identity.modules import local_modules
 from runner.identity.reads import forget_kept
 
 _GRACE_SECONDS = 1.0
-_STDERR = 2
+_SETUP_GRACE_SECONDS = 5.0
 
 
 def batch_limit(batch: list[Slice], episode_timeout: float) -> float:
@@ -50,16 +53,18 @@ class WorkerActor(Worker):
         self._collector.collect()
         return not local_modules()
 
+    def _set_up(self, cell: Cell, instance: Instance) -> SetUp:
+        """If that hangs in compiled code, print where, and end this process."""
+        timeout = setup_timeout_of(cell)
+        with exiting_after(timeout and timeout + _SETUP_GRACE_SECONDS):
+            return super()._set_up(cell, instance)
+
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
         """Play a batch. If a decision hangs, print where, and end this process.
 
         The worker has to do that itself: the driver cannot tell a hang from a network that is down.
         """
-        if timeout:
-            faulthandler.dump_traceback_later(batch_limit(batch, timeout), exit=True, file=_STDERR)
-        try:
+        with exiting_after(timeout and batch_limit(batch, timeout)):
             played = super().play(batch, timeout)
-        finally:
-            faulthandler.cancel_dump_traceback_later()
         played.memory_mb = self._process.memory_info().rss / 2**20
         return played

@@ -33,6 +33,7 @@ class CellProgress:
 
     Attributes:
         wanted: How many episodes the cell should have. A target error may raise that.
+        runs: If it has runs, their number. A run's episodes are handed out together.
         is_done: Whether each episode has been played.
     """
 
@@ -42,6 +43,8 @@ class CellProgress:
     kind: str  # cells of a kind are expected to take about as long as each other
     code: str = ""  # cells that share it wait for the same compilation
     group: int = 0  # of its instance; see `groups.py`
+    runs: int = 0
+    next_run: int = 0  # every run below is saved or has been handed out
     wanted: int = 0
     cursor: int = 0  # every episode below is saved or has been handed out
     finished: int = 0  # below `wanted`
@@ -67,14 +70,34 @@ class CellProgress:
 
     def advance(self) -> bool:
         """Move the cursor past the saved episodes, and return whether more are left to hand out."""
+        if self.runs:
+            while self.next_run < self.runs and not len(self._missing_of(self.next_run)):
+                self.next_run += 1
+            self.cursor = self.wanted * self.next_run // self.runs
+            return self.next_run < self.runs and not self.error
         while self.cursor < self.wanted and self.is_done[self.cursor]:
             self.cursor += 1
         return self.cursor < self.wanted and not self.error
 
     def hand_out(self, level: int) -> NDArray[np.intp]:
-        """Return the missing episodes from the cursor up to `level`, and move the cursor there."""
+        """Return the missing episodes from the cursor up to `level`, and move the cursor there.
+
+        With runs, return those of the next run.
+        """
+        if self.runs:
+            self.next_run += 1
+            return self._missing_of(self.next_run - 1)
         first, self.cursor = self.cursor, min(level, self.wanted)
         return first + np.flatnonzero(~self.is_done[first : self.cursor])
+
+    def begin_runs(self, runs: int) -> None:
+        """Start again from nothing, with runs."""
+        self.runs = runs
+        self.cursor = self.finished = self.next_run = 0
+        self.__post_init__()
+
+    def _missing_of(self, run: int) -> NDArray[np.intp]:
+        return run + self.runs * np.flatnonzero(~self.is_done[run : self.wanted : self.runs])
 
     def record(self, episodes: NDArray[np.int64], costs: NDArray[np.float64]) -> None:
         """Note that these episodes have been played, at these costs."""
@@ -95,10 +118,19 @@ class CellProgress:
         """
         while self.finished == self.wanted < self.max_episodes:
             self.needed = episodes_needed(self.costs[: self.wanted], target_error)
+            if self.runs > 1:
+                self.needed = max(self.needed, self._needed_for_runs(target_error))
             if self.needed <= self.wanted:
                 return
             self.wanted = min(self.max_episodes, math.ceil(self.wanted * _GROWTH))
+            self.next_run = 0
             self.finished = int(np.count_nonzero(self.is_done[: self.wanted]))
+
+    def _needed_for_runs(self, target_error: float) -> float:
+        """The error that a table shows is that of the runs' means."""
+        runs = range(min(self.runs, self.wanted))
+        means = [self.costs[run : self.wanted : self.runs].mean() for run in runs]
+        return float(self.wanted * np.var(means, ddof=1) / len(means) / target_error**2)
 
     def expected_total(self) -> int:
         """Estimate how many episodes the cell will end with."""

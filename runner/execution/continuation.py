@@ -5,8 +5,13 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 from runner.command import say
+from runner.config.conditions import DEFAULT_RUNS
 from runner.config.pickled_objects import save_objects
 from runner.config.sweep import Cell, Sweep
 from runner.execution.cell_progress import CellProgress
@@ -16,11 +21,13 @@ from runner.execution.outdated import settle_changes
 from runner.execution.present_code import PresentCode
 from runner.folder.arrays import numbers_in, rows_by
 from runner.folder.namesakes import explain_editions
+from runner.folder.parts import Column
 from runner.folder.records import CellRecord, Manifest
 from runner.folder.store import SET_ASIDE, Store
 from runner.host import describe_host
 from runner.identity.cells import digest_of
 from runner.identity.labels import Labels
+from runner.identity.starvation import is_starved
 
 _PACKAGES = ("hydra-core", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
 
@@ -39,21 +46,31 @@ def enter_sweep(
         RunnerError: Saved rows come from other code, and `on_code_change` does not allow that.
     """
     manifest = store.manifest
-    progress, saved_codes, has_repeats = _count_saved(sweep, store)
-    if settle_changes(sweep, store, present, saved_codes):
-        progress, saved_codes, has_repeats = _count_saved(sweep, store)
+    saved = _count_saved(sweep, store)
+    if settle_changes(sweep, store, present, saved.codes):
+        saved = _count_saved(sweep, store)
+    if saved.starved:
+        store.set_aside_cells([cell.id for cell in sweep.cells], "starved", _are_starved)
+        say(f"moved {saved.starved:,} starved episodes to {sweep.out / SET_ASIDE}, to play again")
+        saved = _count_saved(sweep, store)
+    progress = saved.progress
     labels = Labels(manifest.cells.values())
     new = [labels.assign(record_of(cell)) for cell in sweep.cells if cell.id not in manifest.cells]
     manifest.cells |= {record.id: record for record in new}
     for cell in sweep.cells:
         record = manifest.cells[cell.id]
-        if cell.id not in saved_codes:  # the history and the caveats are about rows
+        needs_runs = cell.planner.needs_runs
+        if cell.id in saved.codes:
+            record.runs = record.runs or (1 if needs_runs else None)
+        else:  # the history, the runs and the caveats are about rows
+            record.runs = (cell.conditions.runs or DEFAULT_RUNS) if needs_runs else None
             record.code = []
             record.note = None
             record.learns = False
         present.bring_up_to_date(manifest.history(record), cell)
         record.episodes = progress[cell.id].wanted
         record.error = None
+        progress[cell.id].runs = _runs_of(record)
         record.provenance = cell.planner.provenance()
     _enter_instances(sweep, manifest, present)
     _announce_editions(manifest, new)
@@ -61,7 +78,7 @@ def enter_sweep(
     manifest.runs.append(_describe_run(sweep, command, digest_of(*sorted(codes))))
     save_objects(sweep.out, sweep.objects)
     store.ensure_columns({it for cell in sweep.cells for it in cell.instance.domain_object.columns})
-    if has_repeats:
+    if saved.has_repeats:
         say(f"moved {store.set_aside_repeats():,} repeated rows to {sweep.out / SET_ASIDE}")
     return progress
 
@@ -84,10 +101,20 @@ def _announce_editions(manifest: Manifest, new: list[CellRecord]) -> None:
         say(f"note: this one is called {label}, since it differs from the folder's {differs}")
 
 
-def _count_saved(
-    sweep: Sweep, store: Store
-) -> tuple[dict[str, CellProgress], dict[str, set[str]], bool]:
-    """Return each cell's progress, the code of its rows, and whether an episode is saved twice."""
+class _Saved(NamedTuple):
+    progress: dict[str, CellProgress]
+    codes: dict[str, set[str]]  # for each cell that has rows, the values of their column `code`
+    has_repeats: bool
+    starved: int
+
+
+def _are_starved(table: pa.Table) -> Column:
+    if "waited_s" not in table.column_names or table["window_s"].null_count == len(table):
+        return np.zeros(len(table), bool)
+    return is_starved(*(table[name].to_numpy() for name in ("waited_s", "window_s", "decisions")))
+
+
+def _count_saved(sweep: Sweep, store: Store) -> _Saved:
     groups = assign_groups(sweep.cells)
     progress = {
         cell.id: CellProgress(
@@ -97,11 +124,14 @@ def _count_saved(
             repr((cell.instance.domain, cell.planner.label, cell.budget)),
             repr(cell.code_key),
             groups[cell.instance.key],
+            _runs_of(store.manifest.cells.get(cell.id)),
         )
         for cell in sweep.cells
     }
     codes, has_repeats = defaultdict[str, set[str]](set), False
+    starved = 0
     for _, table in store.read_parts():
+        are_starved = _are_starved(table)
         numbers, costs = numbers_in(table["episode"]), numbers_in(table["cost"])
         for (key, code), rows in rows_by(table, "cell", "code"):
             codes[key].add(code)
@@ -109,7 +139,13 @@ def _count_saved(
                 episodes, is_done = numbers[rows], progress[key].is_done
                 has_repeats |= bool(is_done[episodes[episodes < len(is_done)]].any())
                 progress[key].record(episodes, costs[rows])
-    return progress, dict(codes), has_repeats
+                starved += int(are_starved[rows].sum())
+    return _Saved(progress, dict(codes), has_repeats, starved)
+
+
+def _runs_of(record: CellRecord | None) -> int:
+    """Return the runs that a schedule must keep apart, or 0. One run is played like none."""
+    return record.runs if record and record.runs and record.runs > 1 else 0
 
 
 def record_of(cell: Cell) -> CellRecord:

@@ -4,23 +4,31 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
 from runner.command import RunnerError, say
+from runner.config.sweep import Cell
 from runner.execution.actor import batch_limit
 from runner.execution.pool import Pool, Reply, WorkerHandle
 from runner.execution.progress import ProgressDisplay
 from runner.execution.schedule import ATTEMPTS
+from runner.execution.setup import setup_timeout_of
 from runner.execution.stop import StopSignal
 from runner.execution.work import Work
-from runner.execution.worker import Failure, Played, Slice, timed_out
+from runner.execution.worker import (
+    CLOSING_SECONDS,
+    Failure,
+    Played,
+    Slice,
+    hung_in_setup,
+    timed_out,
+)
 
 _TICK_SECONDS = 0.2
 _FLUSH_SECONDS = 1.0
 _GRACE_SECONDS = 1.0  # for batches under way when a stop is asked for
-_CLOSING_SECONDS = 60.0  # for planners' `close` at the end of a sweep
 
 
 @dataclass
@@ -53,7 +61,7 @@ class Dispatcher:
         self._tasks: dict[WorkerHandle, Task] = {}
         self._isolated: WorkerHandle | None = None  # it runs a suspect, alone on its node
         self._facts = {it.key: (it, names) for it, names in work.missing_facts()}
-        self._unprepared: set[str] = set()  # cells of a call that failed; each gets its own next
+        self._unprepared: set[str] = set()  # cells of a call that died; each gets its own next
         self._failed_facts: Counter[str] = Counter()
         self.episodes = self.batches = self.max_workers = 0
         self.episode_seconds = 0.0
@@ -89,7 +97,7 @@ class Dispatcher:
             self._work.save(waits=True)
             for handle in set(pool.workers()) - self._tasks.keys():
                 self._release(handle, set(handle.prepared), set())
-            self._wait_for("release", _CLOSING_SECONDS)
+            self._wait_for("release", CLOSING_SECONDS)
         finally:
             self._work.save(waits=True)
 
@@ -192,12 +200,19 @@ class Dispatcher:
 
     def _advance(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         """Prepare the batch's cells on the worker, or play the batch if all are prepared."""
-        if keys := [*dict.fromkeys(it.cell for it in batch if it.cell not in handle.prepared)]:
+        if not (batch := self._schedule.current(batch)):
+            return
+        runs = {part.cell: part.run for part in batch}
+        if keys := [key for key, run in runs.items() if handle.prepared.get(key, -1) != run]:
             keys = keys[:1] if self._unprepared.intersection(keys) else keys
             cells = [self._work.cell(key) for key in keys]
+            cells = [
+                replace(cell, run=runs[cell.id]) if runs[cell.id] is not None else cell
+                for cell in cells
+            ]
             handle.instances.update(cell.instance.key for cell in cells)
             pairs = ((cell, self._work.present.code(cell).parts) for cell in cells)
-            self._call(handle, Task("prepare_all", batch, keys), *chain.from_iterable(pairs))
+            self._call(handle, Task("prepare_all", batch, cells), *chain.from_iterable(pairs))
         else:
             self._call(handle, Task("play", batch), batch, self._work.episode_timeout)
 
@@ -221,6 +236,8 @@ class Dispatcher:
             if is_isolated and reply.handle not in self._tasks:
                 self._isolated = None
                 self._schedule.end_isolation()
+        while self._schedule.newly_failed:
+            self._work.announce_failure(self._schedule.newly_failed.pop(0))
 
     def _after_missing(self, task: Task, reply: Reply) -> None:
         lacks = [reply.error] if reply.error else reply.value
@@ -238,14 +255,31 @@ class Dispatcher:
             self._advance(reply.handle, task.batch)
 
     def _after_prepare(self, task: Task, reply: Reply) -> None:
-        if message := reply.error or reply.value:
-            self._schedule.give_back(task.batch)
-            self._unprepared.update(task.subject)
-            if not self._stop.number and len(task.subject) == 1:
-                self._schedule.fail(Failure(task.subject[0], -1, message))
-        elif not self._stop.number:
-            reply.handle.prepared.update(task.subject)
+        cells: list[Cell] = task.subject
+        failure = self._failed_setup(task, reply) if reply.error else reply.value
+        for cell in () if reply.error else cells:
+            if failure and failure.cell == cell.id:
+                reply.handle.prepared.pop(cell.id, None)
+                break
+            reply.handle.prepared[cell.id] = cell.run
+        if self._stop.number:
+            return
+        if not failure and not reply.error:
             self._advance(reply.handle, task.batch)
+            return
+        self._schedule.give_back(task.batch)
+        if failure:
+            self._schedule.fail(failure)
+
+    def _failed_setup(self, task: Task, reply: Reply) -> Failure | None:
+        """Blame a cell for its worker's death, unless the call was for several."""
+        cell, *others = task.subject
+        self._unprepared.update(cell.id for cell in task.subject)
+        if others:
+            return None
+        timeout = setup_timeout_of(cell)
+        is_late = timeout and reply.at - task.started >= timeout
+        return hung_in_setup(cell) if is_late else Failure(cell.id, -1, str(reply.error))
 
     def _after_facts(self, task: Task, reply: Reply) -> None:
         error = "its node was lost" if reply.is_node_lost else reply.error
@@ -265,6 +299,11 @@ class Dispatcher:
             return
         played: Played = reply.value
         self._refuse_strange_files(played, reply.handle.host["host"])
+        for key in played.needing_runs:
+            self._work.begin_runs(key)
+        current = {part.cell for part in self._schedule.current(task.batch)}
+        played.rows = [row for row in played.rows if row[0] in current]
+        played.notes = {key: note for key, note in played.notes.items() if key in current}
         for key, columns, seconds in played.rows:
             progress = self._schedule.cells[key]
             progress.record(columns["episode"], columns["cost"])
@@ -272,7 +311,12 @@ class Dispatcher:
             progress.timed += len(columns["episode"])
             self.episodes += len(columns["episode"])
             self.episode_seconds += seconds
-        self._schedule.give_back(played.unplayed)
+        is_in_run = played.unplayed and played.unplayed[0].run is not None
+        is_healthy = not (played.failure or self._stop.number or reply.handle is self._isolated)
+        if is_in_run and is_healthy and not self._schedule.cells[task.batch[0].cell].error:
+            self._advance(reply.handle, played.unplayed)  # a run stays with its set-up
+        else:
+            self._schedule.give_back(played.unplayed)
         self._work.add_batch(played, reply.handle)
         if played.failure and not self._stop.number:  # the signal may have caused it
             self._schedule.fail(played.failure)

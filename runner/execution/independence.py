@@ -1,7 +1,7 @@
 """Notices when a user's planner carries something over from one episode to the next.
 
-Such a planner's results depend on which episodes its worker has played before, and so on the
-number of workers and on where a sweep was stopped. The reader of its table should know that.
+If its object does that, the cell needs runs. If its class or a global does, no new set-up helps,
+and the reader of its table should know.
 """
 
 import hashlib
@@ -11,7 +11,7 @@ from contextlib import suppress
 import cloudpickle
 
 from domains.core.imports import import_object
-from domains.core.simulator import Packed
+from domains.core.world import World
 from planners.core.episode import play_episode
 from planners.core.policy import Step
 from planners.custom import CustomPolicy
@@ -36,31 +36,38 @@ WARNINGS = (_DIFFERED, _CHANGED)
 class IndependenceCheck:
     """Checks one cell on one worker.
 
-    Without a time window, it repeats the first episode and compares the actions. Timed decisions
-    cannot be repeated, so under a window it looks for changes to the planner's class and globals,
-    and to its object if that is kept.
+    Without a time window, it repeats the first episode, and looks for the cause if the actions
+    differ. Timed decisions cannot be repeated, so under a window any change counts.
 
     Attributes:
         warning: What was found, for under the table, or None.
-        may_learn: Whether a kept object has changed since `prepare`, or cannot be compared.
+        has_learnt: Whether a kept object begins an episode otherwise than it began the first.
+        shares_state: Whether its class or a global has changed.
     """
 
-    def __init__(self, cell: Cell, policy: CustomPolicy) -> None:
-        self._cell, self._policy = cell, policy
-        self._first_seed, self._first_actions = 0, list[str]()
+    def __init__(self, cell: Cell, policy: CustomPolicy, world: World) -> None:
+        self._cell = cell
+        self._policy = policy
+        self._world = world
+        self._first_seed = 0
+        self._first_actions: list[str] = []
         self._episodes = self._checked_at = 0
-        self._digest = self._shared_state() if cell.window_s else None
-        self._kept_digest = self._kept_state() if cell.window_s else b""
+        self._looked_at = -1
+        self._shared_digest = self._shared_state()
+        self._kept_digest: bytes | None = None
+        self._has_changed = False
         self.warning: str | None = None
-        self.may_learn = self._kept_digest is None
+        self.has_learnt = self.shares_state = False
 
     def begin_episode(self, seed: int) -> None:
+        self._policy.after_reset = self._look_at_kept
         if self._episodes == 0:
-            self._first_seed, self._first_actions = seed, []
+            self._first_seed = seed
+            self._first_actions = []
 
-    def record_step(self, state: Packed, step: Step) -> None:
+    def record_step(self, step: Step) -> None:
         if self._episodes == 0:
-            self._first_actions.append(self._name(state, step))
+            self._first_actions.append(repr(step.action))
 
     def end_episode(self) -> None:
         self._episodes += 1
@@ -72,26 +79,39 @@ class IndependenceCheck:
     def run(self) -> None:
         self._checked_at = self._episodes
         if self._cell.window_s:
-            self.warning = _CHANGED if self._shared_state() != self._digest else None
-            self.may_learn = self.may_learn or self._kept_state() != self._kept_digest
-        elif not self._repeats_first_episode():
+            self.shares_state = self._shared_state() != self._shared_digest
+            self.warning = _CHANGED if self.shares_state else None
+        elif self._cell.run is None and not self._repeats_first_episode():
+            self.has_learnt = self._has_changed
+            self.shares_state = self._shared_state() != self._shared_digest
             self.warning = _DIFFERED
+
+    def _look_at_kept(self) -> None:
+        """Look after `reset`, which clears what a planner keeps only for an episode."""
+        is_time = any(self._looked_at < count <= self._episodes for count in (0, *_CHECK_AFTER))
+        if self._cell.run is not None or not is_time:
+            return
+        self._looked_at = self._episodes
+        digest = self._kept_state()
+        if self._episodes == 0:
+            self._kept_digest = digest
+        self._has_changed |= digest is None or digest != self._kept_digest
+        self.has_learnt |= self._has_changed and bool(self._cell.window_s)
 
     def _repeats_first_episode(self) -> bool:
         """Compare as many of its steps as fit in a few seconds."""
-        actions, deadline = list[str](), time.monotonic() + _LONGEST_REPEAT_S
+        actions: list[str] = []
+        deadline = time.monotonic() + _LONGEST_REPEAT_S
 
-        def watch(state: Packed, step: Step, _: Packed) -> None:
-            actions.append(self._name(state, step))
+        def watch(_: object, step: Step) -> None:
+            actions.append(repr(step.action))
             if time.monotonic() > deadline:
                 raise TimeoutError
 
-        with suppress(Exception):  # a real episode will meet the same error, and report it
-            play_episode(self._policy, self._first_seed, self._cell.budget, watch)
+        self._policy.after_reset = self._look_at_kept
+        with suppress(Exception, SystemExit):  # a real episode will meet the same, and report it
+            play_episode(self._policy, self._first_seed, self._cell.budget, watch, self._world)
         return actions == self._first_actions[: len(actions)]
-
-    def _name(self, state: Packed, step: Step) -> str:
-        return repr(self._policy.problem.action_name(state, step.action))
 
     def _kept_state(self) -> bytes | None:
         with suppress(Exception):  # the object may hold anything

@@ -39,6 +39,7 @@ def settle_changes(
             present.bring_up_to_date(History([], manifest.codes), cell)
         if changed := present.changes(history, cell):
             changes[cell] = changed
+    other_runs = _with_other_runs(sweep, manifest, saved_codes)
     wrong = _wrong_instances(sweep, manifest, saved_codes)
     if wrong and sweep.on_code_change != "afresh":
         raise RunnerError(
@@ -55,7 +56,7 @@ def settle_changes(
         )
     if sweep.on_code_change != "afresh":
         return False
-    outdated = {cell.id for cell in changes}
+    outdated = {cell.id for cell in changes} | other_runs
     outdated |= {key for key, cell in manifest.cells.items() if cell.instance_key in wrong}
     has_moved_rows = set_aside_under_names(sweep.cells, store, present, outdated)
     for key in wrong:
@@ -70,6 +71,24 @@ def _format_changes(changes: dict[Cell, Parts]) -> str:
         by_files[name_parts(parts)][f"{cell.planner.label} on {instance}"] = None
     lines = [f"\n  {files}, for {name_some(list(cells))}" for files, cells in by_files.items()]
     return f"What has changed:{''.join(lines)}"
+
+
+def _with_other_runs(
+    sweep: Sweep, manifest: Manifest, saved_codes: dict[str, set[str]]
+) -> set[str]:
+    """Find the cells whose rows are shared out among another number of runs than is asked for."""
+    found = set()
+    for cell in (cell for cell in sweep.cells if cell.id in saved_codes):
+        record, runs = manifest.cells.get(cell.id), cell.conditions.runs
+        if record and record.runs and runs and record.runs != runs:
+            if sweep.on_code_change != "afresh":
+                raise RunnerError(
+                    f"{record.planner} on {record.instance} in {sweep.out} was played with "
+                    f"runs={record.runs}. Use that number, set another out=, or add "
+                    f"on_code_change=afresh to move its rows to {SET_ASIDE}/"
+                )
+            found.add(cell.id)
+    return found
 
 
 def _wrong_instances(

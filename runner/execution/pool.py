@@ -1,10 +1,6 @@
 """What the driver needs from a pool of workers, and the simplest pool: its own process."""
 
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
@@ -14,11 +10,10 @@ from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.actor import batch_limit
 from runner.execution.stop import StopSignal
+from runner.execution.time_limits import OutOfTime, interrupting_after
 from runner.execution.transfer import Key
 from runner.execution.worker import Worker
 from runner.host import describe_host
-
-_REPEAT_SECONDS = 0.5  # between alarms, in case a planner catches one
 
 
 @dataclass(eq=False)
@@ -29,7 +24,7 @@ class WorkerHandle:
         worker: The `Worker`, or Ray's handle for it.
         host: A description of its host. It is empty until the worker has started.
         node: Ray's id for its node.
-        prepared: The ids of the cells that it is ready to play.
+        prepared: The ids of the cells that it is ready to play, each with its run or None.
         instances: The keys of the instances that it holds.
         group: The group of instances that it works on, once it has had a batch.
         received: The keys of the large objects that it has been sent.
@@ -40,7 +35,7 @@ class WorkerHandle:
     worker: Any
     host: dict[str, Any] = field(default_factory=dict)
     node: str = ""
-    prepared: set[str] = field(default_factory=set)
+    prepared: dict[str, int | None] = field(default_factory=dict)
     instances: set[str] = field(default_factory=set)
     group: int | None = None
     received: set[Key] = field(default_factory=set)
@@ -49,7 +44,7 @@ class WorkerHandle:
 
     def forget(self, cells: set[str], instances: set[str]) -> None:
         """Note that the worker has been told to release these."""
-        self.prepared -= cells
+        self.prepared = {key: run for key, run in self.prepared.items() if key not in cells}
         self.instances -= instances
         self.received = {key for key in self.received if key[0] not in instances}
 
@@ -115,17 +110,18 @@ class LocalPool:
         if not self._calls:
             return []
         handle, (method, arguments) = self._handle, self._calls.pop()
-        has_limit = method == "play" and arguments[1]
+        limit_s = batch_limit(*arguments[:2]) if method == "play" and arguments[1] else None
         try:
-            with (
-                self._stop.interrupting(),
-                _time_limit(batch_limit(*arguments[:2])) if has_limit else nullcontext(),
-            ):
+            with self._stop.interrupting(), interrupting_after(limit_s):
                 value = getattr(handle.worker, method)(*map(self._with_intact_problem, arguments))
-        except _Alarm:
+        except OutOfTime:
             self.close()
             self._handle, self._copies = WorkerHandle(Worker(), handle.host), {}
-            return [Reply(handle, error="it ran out of time")]
+            return [
+                Reply(
+                    handle, error=f"an episode took longer than episode_timeout={arguments[1]:g}s"
+                )
+            ]
         except KeyboardInterrupt:
             return [Reply(handle, error="interrupted")]
         except Exception as error:
@@ -140,7 +136,7 @@ class LocalPool:
 
     def close(self) -> None:
         """Close any planners that are still open, since this process may live on."""
-        self._handle.worker.release(self._handle.prepared, set())
+        self._handle.worker.release(set(self._handle.prepared), set())
 
     def _with_intact_problem(self, argument: Any) -> Any:
         """After an alarm, swap each problem for a copy, which builds its tables anew.
@@ -154,36 +150,3 @@ class LocalPool:
         if argument not in self._copies:
             self._copies[argument] = replace(argument, problem=deepcopy(argument.problem))
         return self._copies[argument]
-
-
-class _Alarm(BaseException):
-    """Not an `Exception`, so that a planner's `except Exception` lets it through."""
-
-
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """Raise `_Alarm` in the Python code that is running once that time has passed."""
-    if threading.current_thread() is not threading.main_thread():  # no other gets signals
-        yield
-        return
-    has_rung, is_over = False, False
-
-    def ring(*_: object) -> None:
-        nonlocal has_rung
-        if not is_over:
-            has_rung = True
-            raise _Alarm
-
-    earlier_handler, started = signal.signal(signal.SIGALRM, ring), time.monotonic()
-    delay, interval = signal.setitimer(signal.ITIMER_REAL, seconds, _REPEAT_SECONDS)
-    try:
-        yield
-    finally:
-        is_over = True
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, earlier_handler or signal.SIG_DFL)
-        if delay:  # the caller had a timer of its own
-            left = max(delay - (time.monotonic() - started), 1e-3)
-            signal.setitimer(signal.ITIMER_REAL, left, interval)
-        if has_rung:  # even if it was caught, or turned into another error
-            raise _Alarm

@@ -92,7 +92,7 @@ class ProgressDisplay:
         if is_waiting:
             status = "waiting for CPUs: the cluster has none free"
         elif is_compiling:
-            status = _COMPILING if preparing < _COMPILE_SECONDS else "compiling (once a machine)"
+            status = _COMPILING if preparing < _COMPILE_SECONDS else "compiling or setting up"
         elif seconds_left is None:
             status = "timing the first episodes"
         else:

@@ -144,7 +144,7 @@ class RayPool:
         if handles != self._idle():
             return False
         for handle in handles:
-            handle.prepared, handle.instances, handle.received = set(), set(), set()
+            handle.prepared, handle.instances, handle.received = {}, set(), set()
             handle.group = None
         self._said.clear()
         try:

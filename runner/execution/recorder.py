@@ -34,6 +34,17 @@ class Recorder:
             caveats = played.notes.get(key), key in played.learners
             self._is_manifest_stale |= self._manifest.cells[key].add_caveats(*caveats)
 
+    def begin_runs(self, key: str, runs: int, *, has_rows: bool) -> None:
+        """Give a cell runs. Its rows so far belong to none, so they are set aside."""
+        if has_rows:
+            self._writer.flush(waits=True)
+            self._store.set_aside_cells([key], "no-runs")
+            self._writer = BackgroundWriter(self._store.open_writer())
+        record = self._manifest.cells[key]
+        record.runs = runs
+        record.note = None
+        self._is_manifest_stale = True
+
     def add_facts(self, instance_key: str, facts: dict[str, Any]) -> None:
         """Add what was measured of an instance."""
         self._manifest.instances[instance_key].facts |= facts

@@ -7,7 +7,7 @@ is balanced. They travel in batches, whose size follows from the time that earli
 import random
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 import numpy as np
@@ -44,6 +44,7 @@ class Schedule:
         cells: Each cell's progress, by its id.
         suspects: Episodes that may be killing nodes. They run one at a time, each alone on a node,
             and the other episodes of their cells wait for the outcome.
+        newly_failed: The ids of the cells that have failed since this list was last emptied.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Schedule:
         for key, progress in cells.items():
             self._groups[progress.group].cells[key] = progress
         self.suspects: deque[Slice] = deque()
+        self.newly_failed: list[str] = []
         self._paused: list[Slice] = []  # of the cells that have suspects
         self._lost_nodes = defaultdict[tuple[str, int], set[str]](set)  # by cell and episode
         self._attempts: Counter[tuple[str, int]] = Counter()
@@ -108,8 +110,12 @@ class Schedule:
             if progress.error:
                 continue
             if cell in suspected:
-                self._paused.append(Slice(cell, episodes.tolist()))
+                self._paused.append(self._slice(cell, episodes))
                 continue
+            if progress.runs:  # one worker plays a whole run
+                if batch:
+                    queue.appendleft((cell, episodes))
+                return batch or [self._slice(cell, episodes)]
             seconds = progress.episode_seconds
             count = min(len(episodes), max(int(room / seconds), 0 if batch else 1))
             if count:
@@ -121,6 +127,10 @@ class Schedule:
             if room <= 0:
                 break
         return batch
+
+    def _slice(self, cell: str, episodes: NDArray[np.intp]) -> Slice:
+        runs = self.cells[cell].runs
+        return Slice(cell, episodes.tolist(), int(episodes[0] % runs) if runs else None)
 
     def split(self, number: int, stays: Callable[[str], bool]) -> None:
         """Move a group's cells to a new group, but for those whose ids `stays` accepts."""
@@ -142,21 +152,37 @@ class Schedule:
 
     def give_back(self, parts: list[Slice]) -> None:
         """Put episodes that were not played at the front of the queue."""
-        for part in reversed(parts):
+        for part in reversed(self.current(parts)):
             self._group_of(part).queue.appendleft((part.cell, np.array(part.episodes)))
+
+    def begin_runs(self, key: str, runs: int) -> None:
+        """Play a cell again from the start, with runs."""
+        self.cells[key].begin_runs(runs)
+        group = self._groups[self.cells[key].group]
+        group.queue = deque(queued for queued in group.queue if queued[0] != key)
+        group.retries = deque(self.current(group.retries))
+
+    def current(self, parts: Iterable[Slice]) -> list[Slice]:
+        """Leave out the slices that were handed out before their cells had runs."""
+        return [part for part in parts if part.run is not None or not self.cells[part.cell].runs]
 
     def fail(self, failure: Failure) -> None:
         """Count a failed attempt, and fail the cell after the last. This requeues nothing."""
         self._attempts[failure.cell, failure.episode] += 1
         if failure.is_final or self._attempts[failure.cell, failure.episode] >= ATTEMPTS:
-            self.cells[failure.cell].error = failure.message
+            self._give_up(failure.cell, failure.message)
+
+    def _give_up(self, key: str, error: str) -> None:
+        if not self.cells[key].error:
+            self.cells[key].error = error
+            self.newly_failed.append(key)
 
     def lose_worker(self, batch: list[Slice], failure: Failure) -> None:
         """Retry a dead worker's episodes one by one. Blame one only if it was the whole batch."""
-        singles = [Slice(part.cell, [number]) for part in batch for number in part.episodes]
+        singles = [replace(part, episodes=[number]) for part in batch for number in part.episodes]
         if len(singles) == 1:
             self.fail(failure)
-        self._group_of(batch[0]).retries.extend(singles)
+        self._group_of(batch[0]).retries.extend(self.current(singles))
 
     def lose_node(self, batch: list[Slice], node: str, was_alone: bool) -> None:
         """Retry the episodes of a lost node, or fail the cell that keeps killing nodes.
@@ -166,15 +192,16 @@ class Schedule:
             node: The node's id.
             was_alone: Whether the batch was a suspect, with the node to itself.
         """
-        for part in batch:
+        for part in self.current(batch):
             if self.cells[part.cell].error:
                 continue
             nodes = self._lost_nodes[part.cell, part.episodes[0]]
             nodes.add(node)
             if was_alone and len(nodes) >= MAX_LOST_NODES:
-                self.cells[part.cell].error = (
+                self._give_up(
+                    part.cell,
                     f"{len(nodes)} nodes were lost while they ran this cell, the last with "
-                    "nothing else on it; does it use up their memory?"
+                    "nothing else on it; does it use up their memory?",
                 )
             elif len(nodes) >= MAX_LOST_NODES - 1:
                 self.suspects.append(part)

@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 from domains.core.domain import Facts
+from runner.command import say
+from runner.config.conditions import DEFAULT_RUNS
 from runner.config.instances import Instance
 from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell, Sweep
+from runner.config.user_code import without_place
 from runner.execution.facts import wanted_facts
 from runner.execution.groups import Needs
 from runner.execution.pool import WorkerHandle
@@ -15,7 +18,7 @@ from runner.execution.recorder import Recorder
 from runner.execution.schedule import Schedule
 from runner.execution.worker import Played
 from runner.folder.store import Store
-from runner.identity.history import History
+from runner.identity.history import History, mixed_parts
 
 
 class Work(ABC):
@@ -61,6 +64,14 @@ class Work(ABC):
     def progress(self) -> tuple[int, int, float | None]:
         """Return the episodes done, those expected in all, and one worker's time for the rest."""
 
+    def begin_runs(self, key: str) -> None:
+        """Hear that a cell's episodes depend on its set-up."""
+        return
+
+    def announce_failure(self, key: str) -> None:
+        """Hear that a cell has just failed."""
+        return
+
     def missing_facts(self) -> list[tuple[Instance, list[str]]]:
         """List the instances that need measuring, each with the facts that it lacks."""
         return []
@@ -77,6 +88,7 @@ class SweepWork(Work):
     ) -> None:
         self.present = present
         self.schedule, self.episode_timeout, self._store = schedule, sweep.episode_timeout, store
+        self._said: set[str] = set()
         self._cells = {cell.id: cell for cell in sweep.cells}
         self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule)
         unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
@@ -95,6 +107,24 @@ class SweepWork(Work):
         self._recorder.add_host(handle.host)
         self._recorder.add_batch(played, handle.host["host"])
         self._needs.limit_group(handle, played.memory_mb)
+
+    def begin_runs(self, key: str) -> None:
+        record, progress = self._store.manifest.cells[key], self.schedule.cells[key]
+        if record.runs or progress.error:
+            return
+        runs = self._cells[key].conditions.runs or DEFAULT_RUNS
+        if mixed_parts(self.history(key).versions(record.code)):  # the user chose to keep its rows
+            runs = 1
+        self._recorder.begin_runs(key, runs, has_rows=runs > 1 and bool(progress.is_done.any()))
+        if runs > 1:
+            self.schedule.begin_runs(key, runs)
+
+    def announce_failure(self, key: str) -> None:
+        record, error = self._store.manifest.cells[key], str(self.schedule.cells[key].error)
+        place = f"{record.planner} on {record.instance} {record.variant}".strip()
+        cause = without_place(error)
+        say(f"failed: {place}, likewise" if cause in self._said else f"failed: {place}:\n{error}")
+        self._said.add(cause)
 
     def advance(self) -> None:
         self._store.claim.raise_if_lost()

@@ -1,5 +1,6 @@
 """Arrow's arrays, to and from NumPy's. Arrow's own conversions load pandas, which is slow."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,8 @@ def array_of(values: Any, kind: pa.DataType) -> pa.Array:
     """Copy some values into an array."""
     if not isinstance(values, np.ndarray) or kind not in _NUMBERS:
         return pa.array(values, kind)
+    if values.dtype.kind == "f" and pa.types.is_integer(kind):  # NaN stands for null
+        return pa.array([None if math.isnan(value) else int(value) for value in values], kind)
     data = values.astype(_NUMBERS[kind], casting="same_kind")
     data = np.packbits(data, bitorder="little") if kind == pa.bool_() else data
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])

@@ -31,6 +31,7 @@ from runner.identity.labels import Labels, planner_differences
 
 LABELS = ("domain", "instance", "variant", "planner", "iterations", "window_s", "samples", "seed")
 NAMES = ("host", "code")
+_Place = tuple[str, int | None, int]  # what the cells of several folders share if they are one
 _TYPES = {  # text is kept as numbers; other columns are float, so that they can hold NaN
     column.name: np.int32 if column.type == pa.string() else column.type.to_pandas_dtype()
     for column in SCHEMA
@@ -139,13 +140,17 @@ def _absorb(cell: CellRecord, twin: CellRecord) -> None:
     cell.add_caveats(twin.note, twin.learns)
 
 
+def _place(cell: CellRecord, edition: int) -> _Place:
+    return present_digest(cell), cell.runs, edition
+
+
 class _Merger:
     def __init__(self) -> None:
         self._manifest, self._labels, self._warnings = Manifest(), Labels(), list[str]()
         self._rows = ExternalSort()
         self._names: dict[str, int] = {}
         self._studies: list[StudyRecord] = []
-        self._known: dict[tuple[str, int], CellRecord] = {}  # by their digest and edition
+        self._known: dict[_Place, CellRecord] = {}
         self._folders: dict[str, str] = {}
 
     def add(self, folder: Place) -> None:
@@ -190,7 +195,7 @@ class _Merger:
             by_planner[cell.domain, cell.planner].append(cell)
 
         def contradicts(cell: CellRecord, edition: int) -> bool:
-            twin = self._known.get((present_digest(cell), edition)) if self._known else None
+            twin = self._known.get(_place(cell, edition)) if self._known else None
             return bool(twin and _code_differences(self._manifest, cell, twin))
 
         editions: dict[str, int] = {}
@@ -199,10 +204,8 @@ class _Merger:
             editions |= dict.fromkeys([cell.id for cell in own], next(free))
         return editions
 
-    def _merge_cell(
-        self, cell: CellRecord, edition: int, earlier: dict[tuple[str, int], CellRecord]
-    ) -> str:
-        place = present_digest(cell), edition
+    def _merge_cell(self, cell: CellRecord, edition: int, earlier: dict[_Place, CellRecord]) -> str:
+        place = _place(cell, edition)
         if twin := earlier.get(place):
             _absorb(twin, cell)
             return twin.id

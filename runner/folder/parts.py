@@ -54,11 +54,14 @@ _ADDED = {  # null in rows that an earlier format saved
     "setup_s": pa.float64(),
     "samples": pa.int64(),
     "samples_done": pa.int64(),
+    **dict.fromkeys(("run", "setup_samples", "waited_s"), pa.float64()),
+    **dict.fromkeys(("longest_decision_net_s", "longest_decision_samples"), pa.float64()),
 }
 SCHEMA = pa.schema([*_FIXED, *_ADDED.items()])  # domains and planners may add float64 columns
 NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
 PART_NAME = re.compile(r"part-(\d{6,})(-[0-9a-f]{16})?\.parquet")  # no token before format 3
-_ALL_DISTINCT = ("episode", "plan_s", "plan_cpu_s", "longest_decision_s")  # no dictionary helps
+# No dictionary helps with these.
+_ALL_DISTINCT = ("episode", "plan_s", "plan_cpu_s", "longest_decision_s", "longest_decision_net_s")
 _FULL_ROWS = 20_000
 _FULL_SECONDS = 600  # so that one damaged file never costs more work than this
 

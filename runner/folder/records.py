@@ -38,7 +38,7 @@ class CellRecord(CellIdentity):
         episodes: How many are wanted.
         code: The ids of the `History` of its code.
         note: A caveat, to follow the planner's name in a sentence.
-        learns: Whether the planner may carry something from one episode to the next.
+        learns: Whether the planner may carry something between episodes that no runs cover.
         provenance: An outside planner's command, and the digest of its program.
         differs: For its `planner` or `instance`, if that is called `name~2`: from what it
             differs, and in what.

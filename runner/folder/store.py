@@ -103,16 +103,22 @@ class Store:
             if (table := self._read(path)) is not None:
                 yield path, table
 
-    def set_aside_cells(self, cells: Collection[str]) -> None:
-        """Move all the rows of the cells with these ids to `set-aside/`."""
+    def set_aside_cells(
+        self,
+        cells: Collection[str],
+        reason: str = "old-code",
+        among: Callable[[pa.Table], Column] | None = None,
+    ) -> None:
+        """Move the rows of the cells with these ids to `set-aside/`, or only some of them."""
 
         def is_chosen(table: pa.Table) -> pa.ChunkedArray:
-            return pc.is_in(table["cell"], pa.array(list(cells), pa.string()))
+            is_of_cells = pc.is_in(table["cell"], pa.array(list(cells), pa.string()))
+            return pc.and_(is_of_cells, pa.array(among(table))) if among else is_of_cells
 
         self.save_manifest()
         for path, table in self.read_parts():
             if pc.any(is_chosen(table)).as_py():
-                self.set_aside_rows(path, is_chosen, "old-code")
+                self.set_aside_rows(path, is_chosen, reason)
 
     def set_aside_repeats(self) -> int:
         """Keep one row for each episode, and move the others to `set-aside/`. Return their count.
@@ -149,7 +155,8 @@ class Store:
         """
         own_path, table = self._adopt(path, folder)
         chosen = is_chosen(table)
-        write_part(self.folder / SET_ASIDE / f"{reason}-{own_path.name}", table.filter(chosen))
+        name = f"{reason}-{new_part_path(self.folder, part_number(path)).name}"
+        write_part(self.folder / SET_ASIDE / name, table.filter(chosen))
         write_part(own_path, table.filter(pc.invert(chosen)))
 
     def _adopt(self, path: Place, folder: Place | None = None) -> tuple[Place, pa.Table]:

@@ -9,6 +9,7 @@ from typing import Any
 # These options of an outside planner change no result. So a cell that failed at a limit goes on
 # when the limit is raised.
 NOT_IN_IDS = ("directory", "memory_mb", "timeout_s", "setup_timeout_s")
+WALL, CPU = "wall", "cpu"
 _OUTSIDE = ("BaseAgent", "JaxPlan", "Program", "RddlsimClient")
 
 
@@ -28,6 +29,9 @@ class CellIdentity:
 
     Attributes:
         instance: The instance's label. `variant` shows its options, and `planner` is a label too.
+        clock: What its windows are measured by.
+        runs: The number of its independent set-ups, if its episodes depend on their set-up. That
+            may be found out only by playing, so it is no part of the id.
         varies_by_budget: Whether the planner's label stands for other options at other budgets.
         varies_by_instance: Whether it does on other instances.
     """
@@ -44,6 +48,8 @@ class CellIdentity:
     algorithm: str
     options: dict[str, Any]
     setup_limit_s: float | None = None
+    clock: str = WALL
+    runs: int | None = None
     varies_by_budget: bool = False
     varies_by_instance: bool = False
 
@@ -64,7 +70,8 @@ class CellIdentity:
 
     def digest(self) -> str:
         """Return the id that the cell gets in a folder that does not know it yet."""
-        rarer = {"setup_limit": self.setup_limit_s, "samples": self.samples}
+        rarer: dict[str, object] = {"setup_limit": self.setup_limit_s, "samples": self.samples}
+        rarer["clock"] = None if self.clock == WALL else self.clock
         return digest_of(
             self.instance_key,
             self.algorithm,

@@ -28,6 +28,11 @@ def episode_seed(seed: int, contents: str, episode: int) -> int:
     return seed_for("world", seed, contents, episode)
 
 
+def run_seed(seed: int, contents: str, run: int) -> int:
+    """Return the seed of a set-up, from which no seed of the world can be worked out."""
+    return seed_for("run", seed, contents, run)
+
+
 def plain_arguments(problem: Problem) -> dict[str, Any]:
     """Return the numbers and words in which two problems of one key must agree."""
     arguments = problem.arguments().items()

@@ -76,4 +76,4 @@ def value_differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> lis
 
 
 def _conditions(cell: CellIdentity) -> dict[str, Any]:
-    return {"setup_limit": cell.setup_limit_s}
+    return {"setup_limit": cell.setup_limit_s, "clock": cell.clock, "runs": cell.runs}

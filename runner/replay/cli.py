@@ -14,12 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from domains.core.errors import InputError, whole
-from domains.core.simulator import Packed
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Decision, Step
 from runner.command import as_typed, say
 from runner.config.catalogue import use_config_dir
+from runner.config.conditions import Conditions
 from runner.config.flags import split_flags
 from runner.config.instances import Instance, domain_named, foreign_class, make_instance
 from runner.config.pickled_objects import load_object
@@ -28,7 +28,7 @@ from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
 from runner.config.values import duration, format_options, refuse_unknown
 from runner.execution.present_code import PresentCode
-from runner.execution.worker import set_up
+from runner.execution.setup import set_up
 from runner.folder.contents import read_folders
 from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
@@ -77,9 +77,11 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"{_describe(record)} has no saved episode {number}")
     cell = rebuild(folder, saved.manifest, record, "--trust" in flags)
     with running_user_code("making the planner"):
-        policy, _ = set_up(cell, cell.instance)
+        run = number % record.runs if record.runs else None
+        policy = set_up(replace(cell, run=run), cell.instance).policy
+    world = cell.instance.problem.make_world()
     instance, problem, states = cell.instance, policy.problem, list[Hashable]()
-    policy = SearchRecorder(policy, instance.domain_object, watched) if watched else policy
+    recorder = SearchRecorder(policy, instance.domain_object, watched) if watched else None
     if cell.window_s:
         say("note: the random numbers are the same, but a timed search cannot be repeated exactly")
     row_code = saved.names[
@@ -88,15 +90,18 @@ def main(arguments: list[str]) -> int:
     if changes := PresentCode().changes(saved.manifest.history(record).up_to(row_code), cell):
         say(f"note: the code has changed since this episode was saved: {name_parts(changes)}")
 
-    def watch(state: Packed, step: Step, successor: Packed) -> None:
-        states[-1:] = problem.decode(state), problem.decode(successor)
-        place = instance.domain_object.format_state(states[-2])
-        print(f"{len(states) - 1:>3}. {place} -> {_format_decision(policy.describe(state, step))}")
+    def watch(state: Any, step: Step) -> None:
+        states.append(world.observe(problem))
+        place = instance.domain_object.format_state(states[-1])
+        if recorder:
+            recorder.watch(state, step)
+        print(f"{len(states):>3}. {place} -> {_format_decision(policy.describe(state, step))}")
 
     print(f"{_describe(record)}, episode {number}")
     seed = episode_seed(cell.seed, instance.contents, number)
     with closing(policy):
-        cost = play_episode(policy, seed, cell.budget, watch).cost
+        cost = play_episode(policy, seed, cell.budget, watch, world).cost
+    states += [world.observe(problem)] if states else []
     measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
     is_same = math.isclose(cost, costs[0], rel_tol=1e-12)
     verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"
@@ -104,9 +109,9 @@ def main(arguments: list[str]) -> int:
 
     title = f"{record.planner} {format_budget(record)} on {record.instance}, episode {number}"
     stem = re.sub(r"\W", "_", record.id)  # the folder must not choose where to write
-    if isinstance(policy, SearchRecorder):
+    if recorder:
         page = folder / "replays" / f"{stem}-{number}-search-{watched}.html"
-        write_atomically(page, policy.page(title).encode(errors="replace"), durable=False)
+        write_atomically(page, recorder.page(title).encode(errors="replace"), durable=False)
         say(f"search: {page}")
     path = place_of(picture or folder / "replays" / f"{stem}-{number}.png")
     _draw(instance, seed, states, f"{title}: {outcome}", path)
@@ -139,7 +144,9 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
     budget = DecisionBudget(
         iterations=record.iterations, samples=record.samples, window_s=record.window_s
     )
-    return Cell(instance, planner, budget, record.seed, record.setup_limit_s)
+    return Cell(
+        instance, planner, budget, record.seed, Conditions(record.setup_limit_s, record.clock)
+    )
 
 
 @rc_context({"axes.prop_cycle": f"cycler(color={list(COLOURS)})"})

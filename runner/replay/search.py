@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from domains.core.domain import Domain
 from domains.core.errors import InputError
 from domains.core.problem import Problem
 from domains.core.simulator import Packed
-from planners.core.budget import DecisionBudget
 from planners.core.policy import Decision, Policy, Step
 from planners.core.search_policy import SearchPolicy
 from planners.core.snapshot import Snapshot, take_snapshot
@@ -25,8 +23,8 @@ _LONGEST_NAME = 400
 _TIED = 1e-20  # the delta that a search gives to tied actions is below this
 
 
-class SearchRecorder(Policy):
-    """Wraps a policy, and records the search graph behind one of its decisions."""
+class SearchRecorder:
+    """Records the search graph behind one of a policy's decisions."""
 
     def __init__(self, policy: Policy, domain: Domain[Any], step: int) -> None:
         self.problem, self._policy, self._domain = policy.problem, policy, domain
@@ -35,18 +33,8 @@ class SearchRecorder(Policy):
         if isinstance(policy, SearchPolicy):
             policy.search.keeps_edges = True
 
-    def reset(self, seed: int) -> None:
-        self._policy.reset(seed)
-
-    def close(self) -> None:
-        self._policy.close()
-
-    def root_values(self) -> Iterable[tuple[int, float]]:
-        return self._policy.root_values()
-
-    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
+    def watch(self, state: Any, step: Step) -> None:
         policy = self._policy
-        step = policy.step(state, budget, steps_left)
         self._steps += 1
         if self._steps == self._wanted:
             decision = policy.describe(state, step)
@@ -65,7 +53,6 @@ class SearchRecorder(Policy):
                 "rewards": self.problem.rewards,
                 "summary": _summary(decision, policy.note),
             }
-        return step
 
     def page(self, title: str) -> str:
         if not self._graph:

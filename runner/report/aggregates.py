@@ -21,7 +21,7 @@ from runner.report.statistics import (
     total_of,
     wilson_interval,
 )
-from runner.report.summary import CellSummary, timing_of
+from runner.report.summary import CellSummary, blocks_for, timing_of
 from runner.report.verdicts import alpha_for_all_pairs
 
 BINS = 500
@@ -94,7 +94,7 @@ def _interquartile_mean_and_profile(
     middle = 2 * inside @ (sums[0] / np.maximum(shares[0], 1e-30))
     profile = (1 - below).clip(0, 1)
 
-    counts = np.array([it.cells[number].count for it in instances])
+    counts = np.array([it.observations(number) for it in instances])
     if counts.min() < LEAST_EPISODES:
         return _without_interval(middle[0].clip(0, 1)), _without_interval(profile[0])
     blocks = np.minimum(counts, _BLOCKS)
@@ -111,7 +111,7 @@ def _interquartile_mean_and_profile(
 
 def _improvement(instances: list["_Instance"], number: int, other: int, alpha: float) -> Column:
     value = np.mean([it.share_of_pairs_won(number, other) for it in instances])
-    counts = np.array([min(it.cells[number].count, it.cells[other].count) for it in instances])
+    counts = np.array([min(it.observations(number), it.observations(other)) for it in instances])
     if counts.min() < LEAST_EPISODES:
         return _without_interval(value)
     total = total_of([it.improvement(number, other) for it in instances])
@@ -134,6 +134,7 @@ class _Instance:
 
     def __init__(self, cells: list[CellSummary], rng: np.random.Generator) -> None:
         self.cells = cells
+        self._has_runs = any(cell.rows.runs for cell in cells)
         extremes = [
             extreme(cell.sign * cell.values(page))
             for cell in [cell for cell in cells if not cell.timing.is_over_budget] or cells
@@ -141,9 +142,14 @@ class _Instance:
             for extreme in (np.min, np.max)
         ]
         self._best, self._worst = min(extremes), max(extremes)
-        self._blocks = size = min(_BLOCKS, max(cell.count for cell in cells))
+        self._blocks = size = blocks_for(cells, min(_BLOCKS, max(cell.count for cell in cells)))
         draws = rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES)
         self._weights = np.vstack([np.ones(size), draws]).astype(np.float32)
+
+    def observations(self, number: int) -> int:
+        """Count a planner's independent results, as they are resampled."""
+        own = self.cells[number].observations
+        return min(own, self._blocks) if self._has_runs else own
 
     def mean(self, number: int) -> float:
         """Compute a planner's mean score."""
@@ -193,8 +199,12 @@ class _Instance:
         wins[our_places[in_ours]] -= 1 + np.sign(ours[in_ours] - theirs[in_theirs])
 
         without_each = (wins.sum() / 2 - wins) / (pairs.sum() / 2 - pairs)
-        se = np.sqrt((len(episodes) - 1) * without_each.var())
-        return Estimate(wins.sum() / pairs.sum(), se, min(len(ours), len(theirs)) - 1)
+        groups = episodes % self._blocks if self._has_runs else np.arange(len(episodes))
+        moves = np.bincount(groups, without_each - without_each.mean())[np.unique(groups)]
+        se = np.sqrt((len(episodes) - 1) / len(episodes) * (moves**2).sum())
+        if self._has_runs:  # a run's episodes move together
+            se *= np.sqrt(len(moves) / (len(moves) - 1))
+        return Estimate(wins.sum() / pairs.sum(), se, min(len(ours), len(theirs), len(moves)) - 1)
 
     def _first_page(self, number: int) -> tuple[Column, Column]:
         cell = self.cells[number]

@@ -18,6 +18,7 @@ from runner.report.summary import CellSummary, finished_share, timing_of
 Row = dict[str, Any]
 _DTYPES = budgets.DTYPES | {
     "max_steps": "Int64",
+    "runs": "Int64",
     "discount": "float64",
     "finite_horizon": "boolean",
     "weight_left_out": "float64",
@@ -69,7 +70,9 @@ def summary_row(cells: list[CellSummary]) -> Row:
         **{name: value for name, value in timing_columns(cells).items() if name != "decision_s"},
         **length_columns(cells),
         "note": "; ".join(dict.fromkeys(cell.note for cell in cells if cell.note)) or None,
-        "learns": any(cell.record.learns for cell in cells),
+        "learns": any(cell.may_learn for cell in cells),
+        "runs": _shared(cell.rows.runs or cell.record.runs for cell in cells),
+        "clock": _shared(cell.record.clock for cell in cells),
         **code_columns(cells),
         **({} if is_total else _further_means(first)),
     }
@@ -95,6 +98,7 @@ def timing_columns(cells: Sequence[CellSummary]) -> Row:
         "decision_samples": spent.samples,
         "cores": spent.cores,
         "setup_s": spent.setup_s,
+        "setup_samples": spent.setup_samples,
         "over_budget": spent.is_over_budget,
         "long_setup": spent.long_setup_s > 0,
     }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from runner.identity.cells import CPU
 from runner.identity.history import name_parts
 from runner.report.grid import TOTAL, Grid, Line, grouped
 from runner.report.length import EpisodeLength
@@ -10,7 +11,6 @@ from runner.report.statistics import CONFIDENCE
 from runner.report.summary import CellSummary, timing_of
 from runner.report.timing import (
     BUDGET_FACTOR,
-    LEAST_CORE_SHARE,
     decisions_differ_much,
     format_seconds,
     setups_differ_much,
@@ -21,7 +21,8 @@ _MARKS = {
     "over_budget": (
         "!",
         f"over budget, so it can lose but not win: its mean decision took over {BUDGET_FACTOR} "
-        "times its budget, or its set-up passed setup_limit",
+        "times its budget, over a quarter of its episodes had a decision of over twice the budget, "
+        "or its set-up passed setup_limit",
     ),
     "long_setup": (
         "°",
@@ -30,9 +31,8 @@ _MARKS = {
     "many_cores": ("×", "its decisions used more than one core, so equal time is not equal work"),
     "learns": (
         "^",
-        "it may keep what it learns between episodes, so its mean depends on how many episodes "
-        "each worker played; errors and tests take episodes to be independent, so they may claim "
-        "too much",
+        "it is one run of a planner that trains, or that may keep what it learns between "
+        "episodes; errors and tests take episodes to be independent, so they may claim too much",
     ),
     "cut_off": (
         "†",
@@ -42,7 +42,10 @@ _MARKS = {
     "mixed_code": ("≠", "its rows come from different code"),
     "capped": ("‡", "some searches reached the memory cap"),
     "fallback": ("§", "some decisions had no search, and fell to the base policy"),
-    "starved": ("¶", f"its time windows got under {LEAST_CORE_SHARE:.0%} of a core"),
+    "starved": (
+        "¶",
+        "the machine was busy, and episodes that were starved of a core decide no comparison",
+    ),
     "missing": ("?", "unfinished"),
 }
 _MOST_NAMES = 4
@@ -108,7 +111,7 @@ def listed(names: list[str]) -> str:
 
 
 def notes_on_setup(cells: Sequence[CellSummary]) -> list[str]:
-    """State any set-up limit, and say so if the folder recorded no set-up."""
+    """State any set-up limit, clock and runs, and say so if the folder recorded no set-up."""
     limits = sorted(
         {it.record.setup_limit_s for it in cells if it.record.setup_limit_s is not None}
     )
@@ -117,6 +120,14 @@ def notes_on_setup(cells: Sequence[CellSummary]) -> list[str]:
     notes = (
         [f"Set-up limit: {', '.join(map(format_seconds, limits))}{exceptions}."] if limits else []
     )
+    if on_cpu := list(dict.fromkeys(c.record.planner for c in cells if c.record.clock == CPU)):
+        is_mixed = any(cell.budget.window_s and cell.record.clock != CPU for cell in cells)
+        notes.append(f"Windows are in CPU time{f' for {listed(on_cpu)}' if is_mixed else ''}.")
+    for runs, own in grouped(cells, lambda cell: cell.rows.runs).items():
+        if runs:
+            notes.append(f"The errors of {_places(own)} are over {runs} runs, each set up anew.")
+    if starved := sum(cell.rows.starved for cell in cells):
+        notes.append(f"Starved episodes: {starved:,}. The same command plays them again.")
     played = [cell for cell in cells if cell.count]
     if played and all(math.isnan(cell.timing.setup_s) for cell in played):
         notes.append("Set-up: unknown, since these episodes did not record it.")
@@ -139,10 +150,12 @@ def notes_on_winners(grid: Grid) -> list[str]:
             notes.append(f"No winner on {listed(list(map(_short_label, own)))}: {reason}.")
     if len(grid.blocks) == 1 and (last := grid.lines[-1]).verdict.best and _time_caveats(last):
         notes.append(f"On {_short_label(last)}, {headline(last)}.")
-    if counts := [cell.count for cell in winners if cell.is_constant]:
-        unseen = 1 - (1 - CONFIDENCE) ** (1 / min(counts))
+    if constant := [cell for cell in winners if cell.is_constant]:
+        least = min(constant, key=lambda cell: cell.observations)
+        unseen = 1 - (1 - CONFIDENCE) ** (1 / least.observations)
+        unit = "runs" if least.rows.runs else "episodes"
         notes.append(
-            f"Where all {min(counts):,} episodes were equal, the error of 0 does not rule out "
+            f"Where all {least.observations:,} {unit} were equal, the error of 0 does not rule out "
             f"another outcome with a probability below {unseen:.2%}."
         )
     return notes

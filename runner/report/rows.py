@@ -12,6 +12,8 @@ from runner.folder.contents import Contents
 from runner.folder.parts import Column
 from runner.folder.records import CellRecord
 from runner.identity.history import Versions
+from runner.identity.starvation import is_starved
+from runner.report.statistics import LEAST_EPISODES
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,39 @@ class CellRows:
     @cached_property
     def pages(self) -> list[int]:
         """The pages that hold rows. A page covers the same episodes in every cell."""
+        pages = self._all_pages
+        return (
+            [page for page in pages if len(self.column("episode", page))]
+            if self.left_out
+            else pages
+        )
+
+    @cached_property
+    def starved(self) -> int:
+        """The number of its episodes whose planner lacked a core."""
+        pages = self._all_pages if self.records[0].window_s else []
+        return sum(int(self._are_starved(page).sum()) for page in pages)
+
+    @cached_property
+    def left_out(self) -> int:
+        """The starved episodes are left out, unless too few others would be left to show."""
+        pages = self._all_pages if self.starved else []
+        others = sum(len(self._whole("episode", page)) for page in pages) - self.starved
+        return self.starved if others >= LEAST_EPISODES else 0
+
+    @cached_property
+    def runs(self) -> int | None:
+        """The number of its runs, if it has several. An episode's run is its number modulo that."""
+        runs = math.gcd(*(record.runs or 1 for record in self.records))
+        return runs * len(self.seeds) if runs > 1 else None
+
+    @cached_property
+    def _all_pages(self) -> list[int]:
         return sorted({page for record in self.records for page in self.contents.pages(record)})
+
+    def _are_starved(self, page: int) -> Column:
+        waited_s, decisions = (self._whole(name, page) for name in ("waited_s", "decisions"))
+        return is_starved(waited_s, self.records[0].window_s, decisions)
 
     @cached_property
     def code(self) -> Versions:
@@ -52,6 +86,10 @@ class CellRows:
 
     def column(self, name: str, page: int) -> Column:
         """Read one page of a column, in the order of the episodes."""
+        column = self._whole(name, page)
+        return column[~self._are_starved(page)] if self.left_out else column
+
+    def _whole(self, name: str, page: int) -> Column:
         if len(self.seeds) == 1:
             return self.contents.column(self.records[0], name, page)
         episodes = np.concatenate(

@@ -25,7 +25,7 @@ from runner.report.frames import (
 )
 from runner.report.grid import grouped, table_name
 from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, ROUNDING
-from runner.report.summary import CellSummary
+from runner.report.summary import CellSummary, blocks_for
 from runner.report.verdicts import alpha_for_all_pairs
 
 OVERALL = "overall"
@@ -176,13 +176,14 @@ class _Instance:
 
         One draw of episodes serves all planners, since they met the same random numbers.
         """
-        sums, counts = np.zeros((2, _BLOCKS, len(self.compared)))
+        size = blocks_for(self.compared, _BLOCKS)
+        sums, counts = np.zeros((2, size, len(self.compared)))
         for place, cell in enumerate(self.compared):
             for page in cell.rows.pages:
-                blocks = cell.rows.column("episode", page) % _BLOCKS
+                blocks = cell.rows.column("episode", page) % size
                 deviations = -cell.sign * (cell.values(page) - cell.plain.mean)
-                sums[:, place] += np.bincount(blocks, deviations, _BLOCKS)
-                counts[:, place] += np.bincount(blocks, minlength=_BLOCKS)
+                sums[:, place] += np.bincount(blocks, deviations, size)
+                counts[:, place] += np.bincount(blocks, minlength=size)
         used, record = counts.any(axis=1), self.compared[0].record
         rng = np.random.default_rng(int(digest_of(record.seed, record.instance_key), 16))
         size, own = int(used.sum()), np.count_nonzero(counts, axis=0)
@@ -222,7 +223,7 @@ class Scoreboard:
         return [self._row(group, {it: scores[it] for it in own}) for group, own in groups]
 
     def _row(self, group: str, scores: dict[_Instance, dict[Entrant, Column]]) -> list[Score]:
-        counts = [min(cell.count for cell in it.compared) for it in scores]
+        counts = [min(cell.observations for cell in it.compared) for it in scores]
         means = {
             entrant: np.mean([own[entrant] for own in scores.values()], axis=0)
             for entrant in self.entrants

@@ -173,6 +173,24 @@ def difference_of(
     )
 
 
+def by_run(pieces: Iterable[tuple[Column, Column]], runs: int) -> tuple[Column, Column]:
+    """Turn values and their episodes' numbers into one observation for each run, and its number.
+
+    An observation is its run's mean. Where runs differ in length, its distance from the mean of all
+    episodes is weighted by its length, so that the observations have that same mean.
+    """
+    sums, counts = np.zeros((2, runs))
+    for values, episodes in pieces:
+        sums += np.bincount(episodes % runs, values, runs)
+        counts += np.bincount(episodes % runs, minlength=runs)
+    numbers = np.flatnonzero(counts)
+    sums, counts = sums[numbers], counts[numbers]
+    if not len(numbers):
+        return sums, numbers
+    mean = sums.sum() / counts.sum()
+    return mean + (sums - mean * counts) / counts.mean(), numbers
+
+
 def controlled_mean(
     values: Column, controls: Column, known: Sequence[float], covariance: ArrayLike
 ) -> Estimate:

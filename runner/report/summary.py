@@ -16,11 +16,13 @@ from runner.report.budgets import Budget, budget_of, largest_of
 from runner.report.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
 from runner.report.rows import CellRows
 from runner.report.statistics import (
+    LEAST_EPISODES,
     LEAST_FOR_RARE_OUTCOMES,
     ROUNDING,
     UNKNOWN,
     Estimate,
     Moments,
+    by_run,
     controlled_mean_of,
     difference_of,
 )
@@ -86,7 +88,17 @@ class CellSummary:
     @property
     def count(self) -> int:
         """The number of its episodes."""
-        return self._moments.count
+        return self._episode_moments.count
+
+    @property
+    def observations(self) -> int:
+        """The number of independent results that a test may use: its runs or its episodes."""
+        return 0 if self.is_starved else self._moments.count
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether it shows starved episodes, for lack of others. It is then compared with none."""
+        return self.rows.starved > self.rows.left_out
 
     @cached_property
     def plain(self) -> Estimate:
@@ -104,8 +116,8 @@ class CellSummary:
 
     @cached_property
     def may_miss_rare_outcomes(self) -> bool:
-        """Whether its episodes are few and all equal, although its steps had random outcomes."""
-        is_suspect = self.is_constant and self.count < LEAST_FOR_RARE_OUTCOMES
+        """Whether its observations are few and all equal, although its steps were random."""
+        is_suspect = self.is_constant and self.observations < LEAST_FOR_RARE_OUTCOMES
         return is_suspect and self.rows.max("met_chance") == 1
 
     @property
@@ -139,20 +151,37 @@ class CellSummary:
             return UNKNOWN
         projected &= bool(self._weight_truncated or other._weight_truncated)
         if (key := (other.record.id, projected)) not in self._differences:
-            ours, theirs = (
-                c._projected_moments if projected else c._moments for c in (self, other)
-            )
-            pieces = (
-                (*self._piece(page, projected), *other._piece(page, projected))
-                for page in sorted({*self.rows.pages, *other.rows.pages})
-            )
-            self._differences[key] = difference_of(ours, theirs, pieces)
+            has_runs = self.rows.runs or other.rows.runs
+            minus = self._minus_by_run if has_runs else self._minus_by_episode
+            self._differences[key] = minus(other, projected)
         return self._differences[key]
+
+    def _minus_by_episode(self, other: "CellSummary", projected: bool) -> Estimate:
+        ours, theirs = (c._projected_moments if projected else c._moments for c in (self, other))
+        pieces = (
+            (*self._piece(page, projected), *other._piece(page, projected))
+            for page in sorted({*self.rows.pages, *other.rows.pages})
+        )
+        return difference_of(ours, theirs, pieces)
+
+    def _minus_by_run(self, other: "CellSummary", projected: bool) -> Estimate:
+        """Pair the runs. A cell that has none is grouped like the other."""
+        our_runs = self.rows.runs or other.rows.runs or 1
+        their_runs = other.rows.runs or our_runs
+        ours, our_numbers = self._by_run(our_runs, projected)
+        theirs, their_numbers = other._by_run(their_runs, projected)
+        if our_runs != their_runs:  # no two runs have the same episodes
+            their_numbers = their_numbers + our_runs
+        pieces = [(ours, our_numbers, theirs, their_numbers)]
+        return difference_of(Moments.of(ours), Moments.of(theirs), pieces)
+
+    def _by_run(self, runs: int, projected: bool) -> tuple[Column, Column]:
+        return by_run((self._piece(page, projected) for page in self.rows.pages), runs)
 
     @cached_property
     def controlled(self) -> Estimate:
         """The control-variate estimate of its mean, where the instance has control variates."""
-        if self.record.error or not (known := self.facts.get("controls")):
+        if self.record.error or self.rows.runs or not (known := self.facts.get("controls")):
             return UNKNOWN
 
         def pieces() -> Iterator[tuple[Column, Column]]:
@@ -202,7 +231,8 @@ class CellSummary:
             "cut_off": 0 if is_mislabelled else self.rows.count_nonzero("cut_off"),
             "capped": self.rows.count_nonzero("capped_decisions"),
             "fallback": self.rows.count_nonzero("fallback_decisions"),
-            "missing": max(0, self.record.episodes - self.count),
+            "missing": max(0, self.record.episodes - self.count - self.rows.left_out),
+            "starved": self.rows.starved,
         }
 
     @property
@@ -217,26 +247,40 @@ class CellSummary:
             "over_budget": self.timing.is_over_budget,
             "long_setup": self.timing.long_setup_s > 0,
             "many_cores": self.timing.many_cores > 0,
-            "learns": self.record.learns,
+            "learns": self.may_learn,
             "mixed_code": bool(self.mixed_code),
-            "starved": self._is_starved,
+            "starved": self.rows.starved or self._had_little_of_a_core,
         }
         return {name for name, applies in reasons.items() if applies}
 
     @property
-    def _is_starved(self) -> bool:
-        """A planner that answers at once cannot have lost much of its window, so it never is."""
+    def may_learn(self) -> bool:
+        """Whether its error leaves out what one training, or learning between episodes, adds."""
+        return self.record.learns or self.record.runs == 1
+
+    @property
+    def _had_little_of_a_core(self) -> bool:
+        """Judge rows that recorded no waiting. A planner that answers at once has lost little."""
+        if not self.budget.window_s or not math.isnan(self.rows.sum("waited_s")):
+            return False
         bearable_s = (1 - LEAST_CORE_SHARE) * (self.budget.window_s or 0)
         return self.core_share < LEAST_CORE_SHARE and self.timing.decision_s > bearable_s
 
     @cached_property
     def _moments(self) -> Moments:
+        runs = self.rows.runs
+        return Moments.of(self._by_run(runs, False)[0]) if runs else self._episode_moments
+
+    @cached_property
+    def _episode_moments(self) -> Moments:
         return sum((Moments.of(self.values(page)) for page in self.rows.pages), Moments())
 
     @cached_property
     def _projected_moments(self) -> Moments:
         if not self._weight_truncated:
             return self._moments
+        if self.rows.runs:
+            return Moments.of(self._by_run(self.rows.runs, True)[0])
         return sum((Moments.of(self._piece(page, True)[0]) for page in self.rows.pages), Moments())
 
     @cached_property
@@ -272,6 +316,13 @@ class CellSummary:
                 self.rows.column("cut_off", page), values + stretch * stretches, values
             )
         return values, self.rows.column("episode", page)
+
+
+def blocks_for(cells: Sequence[CellSummary], most: int) -> int:
+    """Return a number by which to group the cells' episodes for resampling, that splits no run."""
+    runs = [cell.rows.runs for cell in cells if cell.rows.runs]
+    common = math.gcd(*runs)
+    return most if not runs else common if common >= LEAST_EPISODES else min(runs)
 
 
 def timing_of(cells: Sequence[CellSummary]) -> Timing:

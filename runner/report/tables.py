@@ -113,6 +113,8 @@ def time_rows(columns: Sequence[Sequence[CellSummary]]) -> dict[str, list[Text]]
     if setup_matters(timings) or len(is_unknown) > 1 or (has_limit and is_unknown == {False}):
         label = "longest set-up" if max(map(len, columns)) > 1 else "set-up"
         rows[label] = [format_seconds(timing.setup_s) for timing in timings]
+    if any(timing.setup_samples > 0 for timing in timings):
+        rows["samples in set-up"] = [format_count(timing.setup_samples) for timing in timings]
     return {
         label: [
             Text("" if math.isnan(timing.decision_s) else text, is_minor=True)

@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from runner.folder.parts import Column
+from runner.identity.cells import WALL
 from runner.report.budgets import Budget, budget_of
 from runner.report.rows import CellRows
 
 BUDGET_FACTOR = 1.1  # a mean decision may take this many times its budget,
 WINDOW_GRACE_S = 1e-4  # and this much more time,
 SAMPLES_GRACE = 1  # or this many more samples
+LATE_FACTOR = 2  # a decision is late if it takes this many times its budget,
+LATE_GRACE_S = 1e-3  # and this much more time, or `SAMPLES_GRACE`
+LATE_SHARE = 0.25  # of a cell's episodes may have a late decision
 MOST_CORES = 1.1
 LEAST_CORE_SHARE = 0.9
 _MUCH = 2  # times that differ by this factor differ much
@@ -36,6 +41,8 @@ class Timing(NamedTuple):
         excess_samples: The mean samples of a decision where those were over the budget, infinity
             where the budget was in samples and they were not counted, and else 0.
         many_cores: The cores used where that was clearly more than one, else 0.
+        late_share: The share of episodes with a late decision where that was too large, else 0.
+        setup_samples: The most samples of a set-up.
     """
 
     decision_s: float = math.nan
@@ -49,11 +56,15 @@ class Timing(NamedTuple):
     long_setup_s: float = 0.0
     excess_samples: float = 0.0
     many_cores: float = 0.0
+    late_share: float = 0.0
+    setup_samples: float = math.nan
 
     @property
     def is_over_budget(self) -> bool:
         """Whether decisions overran their window or their samples, or a set-up its limit."""
-        return bool(self.late_decision_s or self.excess_samples or self.late_setup_s)
+        return bool(
+            self.late_decision_s or self.excess_samples or self.late_setup_s or self.late_share
+        )
 
     @property
     def remark(self) -> str:
@@ -65,6 +76,8 @@ class Timing(NamedTuple):
             remarks.append("samples not counted")
         elif self.excess_samples:
             remarks.append(f"took {format_count(self.excess_samples)} samples")
+        if self.late_share and not remarks:
+            remarks.append(f"late in {self.late_share:.0%} of episodes")
         if self.many_cores:
             remarks.append(f"{self.many_cores:.1f} cores")
         if setup_s := max(self.late_setup_s, self.long_setup_s):
@@ -87,6 +100,26 @@ def overruns_samples(samples: float, allowed: float | None) -> bool:
     return samples > BUDGET_FACTOR * (allowed or math.inf) + SAMPLES_GRACE
 
 
+def are_late(longest_s: Column, window_s: float | None) -> Column:
+    """Tell for each episode, by its longest decision, whether that was late."""
+    return longest_s > LATE_FACTOR * (window_s or math.inf) + LATE_GRACE_S
+
+
+def are_late_in_samples(most: Column, allowed: float | None) -> Column:
+    return most > LATE_FACTOR * (allowed or math.inf) + SAMPLES_GRACE
+
+
+def _late_episodes(rows: CellRows, budget: Budget) -> int:
+    count = 0
+    for page in rows.pages if budget.window_s or budget.samples else ():
+        net_s = rows.column("longest_decision_net_s", page)
+        longest_s = np.where(np.isnan(net_s), rows.column("longest_decision_s", page), net_s)
+        most = rows.column("longest_decision_samples", page)
+        late = are_late(longest_s, budget.window_s) | are_late_in_samples(most, budget.samples)
+        count += int(late.sum())
+    return count
+
+
 def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
     """Work out a cell's timing, holding it to a budget and to its own set-up limit."""
     if not episodes:
@@ -96,9 +129,11 @@ def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
     decision_s = plan_s / decisions if decisions else math.nan
     samples, cores = rows.ratio("samples_done", "decisions"), rows.ratio("plan_cpu_s", "plan_s")
 
-    is_late = overruns_window(decision_s, budget.window_s)
+    waited_s = rows.ratio("waited_s", "decisions") if record.clock == WALL else math.nan
+    is_late = overruns_window(decision_s - np.nan_to_num(waited_s), budget.window_s)
+    late_share = _late_episodes(rows, budget) / episodes
     has_excess = overruns_samples(samples, budget.samples)
-    is_uncounted = decisions and budget_of(record).samples and math.isnan(samples)
+    is_uncounted = decisions and budget_of(record).samples and math.isnan(rows.sum("samples_done"))
     has_limit = record.setup_limit_s is not None
     is_setup_late = record.setup_limit_s is not None and setup_s > record.setup_limit_s
     is_setup_long = not has_limit and decisions and setup_s > window_s * decisions / episodes
@@ -116,6 +151,8 @@ def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
         long_setup_s=setup_s if is_setup_long else 0.0,
         excess_samples=math.inf if is_uncounted else samples if has_excess else 0.0,
         many_cores=cores if has_many_cores else 0.0,
+        late_share=late_share if late_share > LATE_SHARE else 0.0,
+        setup_samples=rows.max("setup_samples"),
     )
 
 
@@ -137,6 +174,8 @@ def combine(timings: Sequence[Timing]) -> Timing:
         long_setup_s=max(timing.long_setup_s for timing in played),
         excess_samples=max(timing.excess_samples for timing in played),
         many_cores=max(timing.many_cores for timing in played),
+        late_share=max(timing.late_share for timing in played),
+        setup_samples=float(np.max([timing.setup_samples for timing in played])),
     )
 
 

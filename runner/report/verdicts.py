@@ -60,9 +60,12 @@ class NoWinner(StrEnum):
     FAILED = "a cell failed, which leaves no two planners to compare"
     NOT_RUN = "fewer than two planners have episodes yet"
     TOO_FEW = f"a comparison takes {LEAST_EPISODES} episodes or more"
+    FEW_RUNS = f"a comparison takes {LEAST_EPISODES} runs or more"
+    STARVED = "too many episodes were starved of a core; the same command plays them again"
     RARE_OUTCOMES = (
         "a planner had the same result in every episode of a random problem, so it may have missed "
-        f"a rare outcome; it wins only with {LEAST_FOR_RARE_OUTCOMES} episodes or more"
+        f"a rare outcome; it wins only with {LEAST_FOR_RARE_OUTCOMES} episodes or more, "
+        "or as many runs"
     )
     TRUNCATED = "the rest of the truncated episodes could change the result"
     OVER_BUDGET = "a planner that is over budget cannot win"
@@ -90,7 +93,7 @@ class Match:
 
     @property
     def has_enough_episodes(self) -> bool:
-        counts = [min(first.count, second.count) for first, second in self._pairs]
+        counts = [min(first.observations, second.observations) for first, second in self._pairs]
         return not math.isnan(self.difference.se) and are_enough(counts)
 
     def finding(self, alpha: float) -> Finding:
@@ -166,13 +169,13 @@ def judge(line: Columns) -> Verdict:
         return Verdict(ranking, reason=NoWinner.FAILED if has_failed else NoWinner.NOT_RUN)
 
     in_budget = [name for name in ranking if not timing_of(line[name]).is_over_budget]
-    testable = [name for name in ranking if are_enough([cell.count for cell in line[name]])]
-    with_errors = [name for name in ranking if all(cell.count > 1 for cell in line[name])]
+    testable = [name for name in ranking if are_enough([c.observations for c in line[name]])]
+    with_errors = [name for name in ranking if all(c.observations > 1 for c in line[name])]
     candidates = testable or with_errors
     candidates = [name for name in candidates if name in in_budget] or candidates
     candidates = [name for name in candidates if not _is_bound(line[name])] or candidates
     if len(testable) < 2:
-        return Verdict(ranking, next(iter(candidates), None), reason=NoWinner.TOO_FEW)
+        return Verdict(ranking, next(iter(candidates), None), reason=_why_too_few(line))
 
     reference = candidates[0]
     matches = {name: Match(line[name], line[reference]) for name in ranking if name != reference}
@@ -185,7 +188,7 @@ def judge(line: Columns) -> Verdict:
     for name in unbeaten:
         looks_better = _cost(line[name]) < _cost(line[reference]) or means[name] < means[reference]
         if looks_better and name in in_budget and name not in candidates:
-            reason = NoWinner.TRUNCATED if name in testable else NoWinner.TOO_FEW
+            reason = NoWinner.TRUNCATED if name in testable else _why_too_few(line)
             return verdict._replace(reason=reason)
     if len(unbeaten) == len(findings) and set(findings.values()) != {Finding.EQUAL}:
         return verdict._replace(reason=_why_none_lost(matches, findings))
@@ -230,6 +233,14 @@ def _why_none_lost(matches: dict[str, Match], findings: dict[str, Finding]) -> N
         Finding.NOT_SIGNIFICANT: NoWinner.NOT_SIGNIFICANT,
     }
     return next((reasons[finding] for finding in reasons if finding in tested), NoWinner.TOO_FEW)
+
+
+def _why_too_few(line: Columns) -> NoWinner:
+    cells = [cell for own in line.values() for cell in own]
+    if any(cell.is_starved for cell in cells):
+        return NoWinner.STARVED
+    has_few_runs = any(cell.observations < LEAST_EPISODES <= cell.count for cell in cells)
+    return NoWinner.FEW_RUNS if has_few_runs else NoWinner.TOO_FEW
 
 
 def _is_bound(cells: list[CellSummary]) -> bool:

@@ -17,8 +17,16 @@ from runner.folder.background import BackgroundWriter
 from runner.folder.parts import SCHEMA, DamagedPartError, PartWriter, list_parts, read_part
 from runner.folder.store import Store
 from runner.folder.studies import TUNING
+from runner.identity.cells import WALL
 from runner.report.length import NEGLIGIBLE_WEIGHT
-from runner.report.timing import BUDGET_FACTOR, allowed_decision_s, overruns_samples
+from runner.report.timing import (
+    BUDGET_FACTOR,
+    LATE_SHARE,
+    allowed_decision_s,
+    are_late,
+    are_late_in_samples,
+    overruns_samples,
+)
 
 _STALL_S = 0.05  # the machine itself may hold up the few episodes of one instance for so long
 
@@ -32,6 +40,9 @@ class Row(NamedTuple):
     plan_s: float
     samples_done: float
     setup_s: float
+    waited_s: float
+    longest_decision_net_s: float
+    longest_decision_samples: float
 
     def is_truncated(self, cell: Cell) -> bool:
         """Whether it lacks so much of its discounted cost that a report would mark it."""
@@ -58,7 +69,10 @@ class Episodes:
             except DamagedPartError as error:
                 say(f"warning: {error}; moved to {store.set_aside(path)}, its episodes run again")
                 continue
-            columns = {it: table[it].to_numpy() for it in ("episode", *Row._fields)}
+            columns = dict.fromkeys(Row._fields, np.full(len(table), np.nan))
+            columns |= {
+                it: table[it].to_numpy() for it in {"episode", *columns} & {*table.column_names}
+            }
             for (key, code), rows in rows_by(table, "cell", "code"):
                 if code in codes:
                     self._keep(key, {name: column[rows] for name, column in columns.items()})
@@ -89,11 +103,17 @@ def overrun_of(cell: Cell, by_instance: Sequence[Sequence[Row]]) -> int:
     everything, ratios = [row for rows in by_instance for row in rows], [1.0]
     for rows, stall_s in [(everything, 0.0), *((rows, _STALL_S) for rows in by_instance)]:
         decisions = max(1, sum(row.steps for row in rows))
-        seconds = sum(row.plan_s for row in rows) - stall_s
+        waited_s = np.nansum([row.waited_s for row in rows]) if cell.clock == WALL else 0
+        seconds = sum(row.plan_s for row in rows) - waited_s - stall_s
         ratios.append(seconds / decisions / allowed_decision_s(cell.window_s))
         samples = float(np.nansum([row.samples_done for row in rows])) / decisions
         if cell.budget.samples and overruns_samples(samples, cell.budget.samples):
             ratios.append(samples / cell.budget.samples)
+    longest_s = np.array([row.longest_decision_net_s for row in everything])
+    most = np.array([row.longest_decision_samples for row in everything])
+    late = are_late(longest_s, cell.window_s) | are_late_in_samples(most, cell.budget.samples)
+    if late.mean() > LATE_SHARE:
+        ratios.append(BUDGET_FACTOR)
     if cell.setup_limit_s:
         ratios.append(max(row.setup_s for row in everything) / cell.setup_limit_s)
     return math.ceil(math.log(max(ratios), BUDGET_FACTOR))

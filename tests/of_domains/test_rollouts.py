@@ -9,7 +9,7 @@ from domains.compiled.jit import JIT_OPTIONS
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, seed_for
 from domains.core.base_policies import BasePolicy, rollout
-from domains.core.simulator import status_of, take_step
+from domains.core.simulator import Simulator, status_of
 from domains.ctp.graph import Road, RoadGraph
 from tests.oracles import standard_error
 
@@ -36,11 +36,9 @@ def roll(problem, base, depth, count, given_route=False, batch=45):
 
     def wander(state, steps):
         for _ in range(steps):
-            successor = np.empty_like(state)
-            rng.restart(int(generator.integers(2**63)))
-            take_step(
-                model, state, generator.choice(list(problem.packed_actions(state))), rng, successor
-            )
+            seed = int(generator.integers(2**63))
+            action = generator.choice(list(problem.packed_actions(state)))
+            successor, _ = Simulator(model, model).step(state, action, seed)
             state = state if status_of(model, successor) else successor
         return state
 

@@ -102,5 +102,5 @@ def test_a_finite_horizon_too_far_for_optimal_falls_back_and_says_so():
         agent = Agent(problem, Optimal(memory_mb=1))
     assert [agent.decide(state, steps_left=9).action for state in (2, 3)] == [0, 1]
     assert "infinite-horizon" in agent.note
-    with pytest.raises(InputError, match=r"too large.*unbounded"):
+    with pytest.raises(InputError, match="too large to solve exactly"):
         Agent(ArrayMdp(steps, np.arange(200) == 3, max_steps=5000), Optimal(memory_mb=1))

@@ -24,7 +24,7 @@ def mean_regret(policy, budget, episodes):
     for seed in range(episodes):
         left = [policy.problem.max_steps]
 
-        def watch(state, step, _, left=left):
+        def watch(state, step, left=left):
             oracle.step(state, budget, left[0])
             q, left[0] = dict(oracle.root_values()), left[0] - 1
             regrets.append(q[step.action] - min(q.values()))
@@ -89,7 +89,7 @@ def test_training_or_long_practice_finds_a_goal_that_random_play_misses(training
 def test_nothing_passes_from_one_episode_to_the_next(name, training):
     policy, actions = Aot(**LEARNT, training=training).policy(Rddl(name)), {}
     for run, seed in enumerate([1, 2, 1]):
-        watch = lambda _, step, __, run=run: actions.setdefault(run, []).append(step.action)  # noqa: E731
+        watch = lambda _, step, run=run: actions.setdefault(run, []).append(step.action)  # noqa: E731
         play_episode(policy, seed, DecisionBudget(samples=3000), watch)
     assert actions[0] == actions[2] != actions[1]
 

@@ -186,7 +186,7 @@ def regrets(seed, planner, iterations):
             continue
         agent, left = Agent(problem, planner), [STEPS]
 
-        def watch(state, step, _, problem=problem, agent=agent, left=left, sign=sign):
+        def watch(state, step, problem=problem, agent=agent, left=left, sign=sign):
             q = it.q(it.values(left[0] - 1))[problem.decode(state)]
             decision = agent._policy.describe(state, step)
             found.append(

@@ -51,8 +51,8 @@ def test_on_two_workers_a_client_that_does_nothing_has_noops_rows_and_a_crash_fa
 
 
 @pytest.mark.parametrize("restart", [False, True])
-def test_the_table_says_whether_a_planner_may_keep_what_it_learns(restart):
-    sweep(sweep_file(client("noop", restart=restart)), "episodes=3")
+def test_a_single_run_is_marked_unless_each_episode_starts_afresh(restart):
+    sweep(sweep_file(client("noop", restart=restart)), "episodes=3", "runs=1")
     assert ("keep what it learns" in Path("out/report/table.md").read_text()) != restart
 
 

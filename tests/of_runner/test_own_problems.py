@@ -30,6 +30,7 @@ def test_what_a_planner_must_say_stands_under_the_table(capsys):
         "domain=gymnasium",
         "instances=[Taxi-v4]",
         "domain.max_steps=300",
+        "domain.discount=0.9",
         "domain.args.is_rainy=true",
         "planners=[{name:optimal,memory_mb:0.4}]",
         "episodes=2",

@@ -63,6 +63,10 @@ def _upgrade_cell(cell: Json, instance: Json, codes: Json) -> None:
     algorithm = cell["algorithm"] = with_colon(cell["algorithm"])
     if ":" not in algorithm and not cell.get("provenance"):  # it is one of our own
         cell["options"] = with_present_names(cell["options"])
+    is_learnt = cell["options"].get("heuristic") == "learnt" and ":" not in algorithm
+    has_trained = "learnt a heuristic" in (note := cell.get("note") or "") or "by a race" in note
+    if is_learnt or has_trained or cell.get("learns") or cell.get("provenance"):
+        cell["runs"] = 1
     planner = cell.get("provenance", {}).get("command", algorithm)
     problem = cell["instance"] if isinstance(instance["source"], str) else cell["domain"]
     for code in cell["code"]:

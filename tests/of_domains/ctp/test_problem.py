@@ -77,13 +77,14 @@ def test_yardsticks_and_moves_agree_with_floyd_warshall(nodes):
         is_open = set(range(len(problem.graph.roads))) - blocked_roads(problem, seed)
         assert shortest == distances(problem.graph, is_open)[0, -1]
 
-        def watch(state, move, _, is_open=is_open):
+        def watch(state, move, is_open=is_open):
             belief, roads = problem.decode(state), problem.graph.roads
             known = {i for i, r in enumerate(roads) if belief.visited & {r[0] + 1, r[1] + 1}}
             maybe_open = distances(problem.graph, is_open | (set(range(len(roads))) - known))
             here = belief.position - 1
-            assert move.cost == distances(problem.graph, known & is_open)[here, move.action]
-            assert move.cost + maybe_open[move.action, -1] == maybe_open[here, -1]
+            cost = problem.packed_actions(state)[move.action]
+            assert cost == distances(problem.graph, known & is_open)[here, move.action]
+            assert cost + maybe_open[move.action, -1] == maybe_open[here, -1]
 
         assert (
             play_episode(agent, seed, None, None, watch if seed == 0 else None).cost == optimistic

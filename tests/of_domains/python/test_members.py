@@ -117,13 +117,9 @@ def test_a_simulator_has_no_expected_cost_to_give():
 @pytest.mark.parametrize(
     ("members", "note"),
     [
-        ({"is_goal": lambda *_: True}, r"is_goal\(\) is not used; did you mean is_terminal\(\)"),
-        ({"isTerminal": lambda *_: True}, r"did you mean is_terminal\(\)"),
         ({"terminal_states": {"broken"}}, r"terminal_states is not used; did you mean is_terminal"),
         ({"heuristics": lambda *_: 0}, r"did you mean heuristic\(\)"),
         ({"heuristic": {"ok": 1}}, "heuristic is not used, because it is not a method"),
-        ({"gamma": 0.9}, r"gamma is not used; did you mean discount\?"),
-        ({"gamma": 0.9, "iterate": lambda self: self.gamma}, "did you mean discount"),
         ({"terminal_cost": lambda *_: 5}, r"terminal_cost\(\) is not used"),
         ({"initial_states": lambda self: {"ok": 1}}, r"initial_state\(\) is not used"),
         ({"sample": lambda self, count: 0}, r"sample\(\) is not used: it must take"),
@@ -138,6 +134,20 @@ def test_what_would_be_ignored_is_reported(members, note):
         problem = PythonProblem(machine(**members))
     assert [str(it.message) for it in caught] == problem.notes()
     assert re.search(note, " ".join(problem.notes()))
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"is_goal": lambda *_: True}, r"is_goal\(\) is not used; did you mean is_terminal\(\)"),
+        ({"isTerminal": lambda *_: True}, r"did you mean is_terminal\(\)"),
+        ({"gamma": 0.9}, r"gamma is not used; did you mean discount\?"),
+        ({"gamma": 0.9, "iterate": lambda self: self.gamma}, "did you mean discount"),
+    ],
+)
+def test_a_misnamed_member_that_would_change_the_problem_is_refused(members, message):
+    with pytest.raises(InputError, match=message):
+        PythonProblem(machine(**members))
 
 
 def test_helpers_and_data_are_not_reported_and_planners_can_reach_them():

@@ -171,15 +171,16 @@ def test_planners_meet_the_same_random_numbers_variable_by_variable(tmp_path):
     def history(base, seed):
         steps = []
 
-        def watch(state, step, successor):
-            steps.append((problem.action_name(state, step.action), problem.decode(successor)))
+        def watch(state, step):
+            steps.append((problem.action_name(state, step.action), problem.decode(state)))
 
         play_episode(Direct(base=base).policy(problem), seed, watch=watch)
         return steps
 
     assert history("noop", 1) != history("noop", 2)
     assert sum(len(action) for action, _ in history("random", 1)) > 60
-    for (_, idle), (action, busy) in zip(history("noop", 1), history("random", 1), strict=True):
+    noop, random = history("noop", 1), history("random", 1)
+    for (action, _), (_, idle), (_, busy) in zip(random, noop[1:], random[1:], strict=False):
         assert busy == {**idle, **{name.replace("fix", "x"): True for name in action}}
 
 

@@ -76,7 +76,7 @@ def test_every_planner_plays_legal_actions_and_cem_the_best(tmp_path, name):
     preconditions, limit, holds, best = CONSTRAINTS[name]
     problem = tank(tmp_path, preconditions, instance=limit)
 
-    def watch(state, step, _):
+    def watch(state, step):
         played = values(problem, problem.action_name(state, step.action))
         assert holds(**played)
         assert 0 <= min(played["x"], played["y"]) <= max(played["x"], played["y"]) <= 1

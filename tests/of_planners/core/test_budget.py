@@ -104,7 +104,7 @@ def test_a_first_expansion_is_interrupted_at_the_deadline(planner):
     assert cut.seconds <= 0.024
     assert cut.iterations == 0
     assert 0 < cut.samples < whole.samples / 4
-    assert problem.find_action(state, problem.action_name(state, cut.action))[1] == cut.cost
+    assert problem.action_name(state, cut.action) in problem.actions(problem.initial_state())
 
 
 def test_recommended_gives_up_solving_at_the_limit():

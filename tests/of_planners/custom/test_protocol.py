@@ -77,11 +77,10 @@ def test_prepare_can_keep_to_the_setup_limit():
     assert 50 < seconds[0] <= 100
 
 
-def test_making_and_resetting_are_setup(monkeypatch):
+def test_making_and_resetting_are_setup():
     log = []
-    monkeypatch.setattr("planners.custom.policy.working_time", lambda: len(log))
     for kind, seconds in ((Logs, 2), (Prepares, 1)):
-        policy = CustomPolicy(LEASE, partial(kind, log))
+        policy = CustomPolicy(LEASE, partial(kind, log), Setup(clock=lambda: len(log)))
         for seed in range(2):
             policy.reset(seed)
             assert policy.reset_s == seconds
@@ -110,7 +109,7 @@ def _yields(self):
     ("name", "method"),
     [
         ("prepare", lambda self: None),
-        ("prepare", lambda self, problem, rng: None),
+        ("prepare", lambda self, problem, seed: None),
         ("prepare", _awaits),
         ("reset", lambda self, seed: None),
         ("reset", _yields),
@@ -129,7 +128,8 @@ def test_static_and_class_methods_and_optional_arguments_are_accepted():
         "reset": staticmethod(lambda: None),
         "close": lambda self, quietly=True: None,
     }
-    counts = check_methods(type("Mine", (Holds,), members)).argument_counts
+    arguments = check_methods(type("Mine", (Holds,), members)).arguments
+    counts = {name: len(names) for name, names in arguments.items()}
     assert counts == {"prepare": 1, "reset": 0, "act": 4, "close": 0}
 
 

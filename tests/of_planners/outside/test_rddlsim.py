@@ -145,7 +145,6 @@ def test_restarts(lamps, start, tmp_path, options, processes):
         play_episode(policy, seed, WINDOW)
         assert policy.reset_s > 0
     assert len(pids(notes)) == processes
-    assert policy.learns == ("restart" not in options)
 
 
 @pytest.mark.parametrize(

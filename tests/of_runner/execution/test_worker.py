@@ -165,9 +165,9 @@ def test_no_planner_gets_the_tables_that_another_has_filled():
 
 
 @pytest.mark.parametrize(("planner", "learns"), [("Prepared", True), ("Steady", False)])
-def test_under_a_window_a_kept_planner_is_marked_only_if_it_changes(planner, learns):
+def test_under_a_window_a_kept_planner_has_runs_only_if_it_changes(planner, learns):
     sweep(*LAKE, f"planners=[theirs:{planner}]", "windows=1ms", "episodes=3")
-    assert ("keep what it learns" in report()) == learns
+    assert ("are over 3 runs" in report()) == learns
 
 
 def test_a_kept_planner_is_closed_once_for_each_instance():

@@ -43,7 +43,7 @@ def write_folder(name, cells, *, rewards=False, facts=None, runs=()):
         if rewards:
             columns["reward"] = [0.0 - cost for cost in columns["cost"]]
         names = {"id": instance + planner, "instance": instance, "instance_key": instance}
-        names["algorithm"] = planner
+        names["algorithm"] = changes.get("planner", planner)
         record = replace(BLANK, **{"planner": planner, "episodes": count} | names | changes)
         manifest.cells[record.id] = record
         known = facts(instance) if callable(facts) else facts or {}

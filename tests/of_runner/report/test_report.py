@@ -249,7 +249,7 @@ def test_windows_that_got_too_little_of_a_core_are_marked(capsys):
     write_folder("out", cells)
     text = report(capsys, "out", "--format", "md")
     assert ["¶" in it for it in text.splitlines()[4].split("|")[2:-1]] == [1, 0, 0, 0, 0]
-    assert "¶ its time windows got under 90% of a core" in text
+    assert "¶ the machine was busy" in text
     assert list(summarise(load("out")).core_share[:3]) == pytest.approx([0.85, 0.95, 1])
 
 

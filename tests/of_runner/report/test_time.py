@@ -20,6 +20,7 @@ def cell(cost, decision_s, setup_s=0.0, columns=None, **record):
         "steps": STEPS,
         "decisions": STEPS,
         "plan_s": STEPS * decision_s,
+        "longest_decision_s": decision_s,
         "iterations_done": STEPS * 250,
         "setup_s": setup_s,
     }

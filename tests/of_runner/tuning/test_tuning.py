@@ -319,7 +319,8 @@ def test_a_folder_keeps_one_tuning_with_one_effort(capsys):
     with pytest.raises(RunnerError, match=r"shop\.py, for Rule on python"):
         tune(*keys)
     tune(*keys, "on_code_change=afresh")
-    assert tuning_rows().groupby("code").size().tolist() == [played, played]
+    assert tuning_rows().groupby("code").size().tolist() == [played]
+    assert sum(len(pd.read_parquet(it)) for it in Path("out/set-aside").glob("old-tun*")) == played
 
 
 @pytest.mark.parametrize("domain", ["ctp", "sailing", "racetrack", "rddl", "python"])
