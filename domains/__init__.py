@@ -6,6 +6,7 @@ from domains.arrays.problem import ArrayMdp
 from domains.core import errors, model, problem
 from domains.core.batch import StateBatch
 from domains.core.box import Box
+from domains.core.choices import Choices
 from domains.core.domain import Domain, Found
 from domains.core.errors import InputError
 from domains.core.model import DEAD_END, GOAL, PLAYING, Model
@@ -29,6 +30,7 @@ __all__ = [
     "PLAYING",
     "ArrayMdp",
     "Box",
+    "Choices",
     "Ctp",
     "Domain",
     "Found",

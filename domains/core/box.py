@@ -5,6 +5,7 @@ at hand. So a plan made of points stays legal where bounds move. A continuous ac
 seed of a uniform point, but label 0 is the action at rest: the one nearest to doing nothing.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,10 @@ class Box:
         if not all(np.inf > low <= high > -np.inf for low, high in self._bounds):
             raise InputError(f"{self!r:.200} is empty")
 
+    @cached_property
+    def _ends(self) -> list[tuple[float, ...]]:
+        return [(*usual_ends(low, high, 0.0), low, high) for low, high in self._bounds]
+
     def __repr__(self) -> str:
         return f"Box({self.low.tolist()}, {self.high.tolist()})"
 
@@ -97,7 +102,7 @@ def action_at(box: Box, point: list[float] | None) -> Any:
     if point is None:
         values = [min(max(0.0, low), high) for low, high in box._bounds]
     else:
-        values = [stretched(it, *ends, 0.0) for it, ends in zip(point, box._bounds, strict=True)]
+        values = [between(it, *ends) for it, ends in zip(point, box._ends, strict=True)]
     return tuple(values) if box.low.ndim else values[0]
 
 
@@ -129,15 +134,8 @@ def cube_of(box: Box, defaults: ArrayLike = 0.0, ends: Vector | None = None) -> 
 
 
 @compiled
-def stretched(coordinate: float, low: float, high: float, default: float) -> float:
-    """Return the value at a coordinate. Beyond 0..1 it goes on as far as the bounds allow."""
-    start, end = usual_ends(low, high, default)
-    return between(coordinate, start, end, low, high)
-
-
-@compiled
 def between(coordinate: float, start: float, end: float, low: float, high: float) -> float:
-    """Do as `stretched` does, given the values at 0 and at 1."""
+    """Return the value at a coordinate, given those at 0 and 1. It goes on up to the bounds."""
     return min(max(start + coordinate * (end - start), low), high)
 
 

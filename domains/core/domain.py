@@ -99,6 +99,10 @@ class Domain(Generic[Kind]):
         """
         raise NotImplementedError
 
+    def stand_in(self, thing: Any) -> object:
+        """Return what makes a notebook's object if that is of this domain's kind, or None."""
+        return None
+
     def import_paths(self, source: Any) -> list[str]:
         """List the users' classes that a source names, as `module:Name`.
 

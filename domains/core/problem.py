@@ -111,13 +111,13 @@ class Problem:
         return bool(status_of(self.model, self.pack_state(state)) != PLAYING)
 
     def actions(self, state: Any) -> list[Any]:
-        """List a state's actions, or a sample if they are continuous. A terminal state has none."""
+        """List a state's actions, or a sample if they are too many. A terminal state has none."""
         packed = self.pack_state(state)
         actions = self._simulator.actions(packed)[0]
         return list(self.names_of_actions(packed, actions)) if len(actions) else []
 
     def action_dimensions(self) -> int:
-        """Return the number of coordinates that `action_at` takes, or 0 if actions are discrete."""
+        """Return the number of coordinates that `action_at` takes, or 0 if actions are listed."""
         return len(self.action_cube().rest) if Feature.CONTINUOUS in self._offered else 0
 
     def action_at(self, state: Any, point: ArrayLike) -> Any:
@@ -371,6 +371,8 @@ class Problem:
     # The rest is for planners and the runner, and is not promised to users.
 
     derived_attributes: ClassVar[tuple[str, ...]] = ()  # they follow from `identity`
+    is_live: ClassVar[bool] = False  # episodes are played in the user's own simulator
+    reason_not_to_search: str | None = None  # such as that its states would give the future away
 
     def set_limits(
         self,
@@ -404,6 +406,10 @@ class Problem:
 
     def notes(self) -> list[str]:
         """Return what the user should be told about how the problem was read."""
+        return []
+
+    def caveats(self) -> list[str]:
+        """Return what every table must say about the problem."""
         return []
 
     def has_default_max_steps(self) -> bool:

@@ -39,7 +39,7 @@ class World:
         self.steps = 0
         self.steps_left = self._max_steps if self._has_finite_horizon else None
         self._weight = 1.0
-        self._status = self._begin(seed, looks_for_chance)
+        self._status: int = self._begin(seed, looks_for_chance)
         self.is_playing = self._status == PLAYING
 
     def observe(self, viewer: "Problem") -> Any:
@@ -53,6 +53,14 @@ class World:
             InputError: The action is not applicable.
         """
         raise NotImplementedError
+
+    def describe_start(self) -> str | None:
+        """Say how a user can begin this episode without us, if that is possible."""
+        return None
+
+    def picture(self) -> Any:
+        """Return an image of the present state, if the problem draws its own."""
+        return None
 
     @property
     def has_reached_goal(self) -> bool:

@@ -72,7 +72,7 @@ def _try_python(
     rules.repeatable("actions", lambda: len(rules.actions(state)), tries, state)
     if rules.has("heuristic"):
         rules.heuristic(state, 1)
-    if rules.has("policy") and rules.first_box:
+    if rules.has("policy") and rules.first_space:
         rules.repeatable("policy", lambda: rules.continuous_policy(state), tries, state)
     elif rules.has("policy"):
         rules.repeatable("policy", lambda: actions[rules.policy(state, actions, 1)], tries, state)
@@ -87,7 +87,7 @@ def _try_python(
             costs = partial(rules.outcomes, *place)
             outcomes = rules.repeatable("reward" if rules.rewards else "cost", costs, times, *place)
             successors += listed
-        if rules.has("sample"):
+        if rules.has("sample") or rules.is_simulator:
             seeds = rng.integers(2**32, size=tries)
             draws = [
                 rules.repeatable("sample", partial(_sample, rules, *place, it), 1, *place)

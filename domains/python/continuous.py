@@ -1,4 +1,4 @@
-"""The tables of a Python problem whose actions fill a box. They hold only its states."""
+"""The tables of a Python problem whose actions are too many to list. They hold only its states."""
 
 from typing import Any
 
@@ -8,16 +8,17 @@ from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, method
-from domains.core.box import AT_REST, PointLabels, action_at, cube_of, write_point
+from domains.core.box import AT_REST, PointLabels, write_point
+from domains.core.choices import Space, action_at_point, cube_for
 from domains.core.model import HELD
 from domains.python.rules import Rules
 from domains.python.store import SampledTables, Store
 
 _OWN_POLICY = 1  # the label of the action that the class's `policy` takes, if it has one
-_SAMPLED_ACTIONS = 64
+SAMPLED_ACTIONS = 64
 
 
-class ContinuousTables(PointLabels, SampledTables):
+class HeldPoints(PointLabels):
     """Labels go to Python as they are. The one that is HELD may stand for `point`."""
 
     size: int
@@ -36,46 +37,61 @@ class ContinuousTables(PointLabels, SampledTables):
         return AT_REST
 
     @method
-    def timed_policy(self, state: Ints, steps_left: int, rng: Rng) -> int:
-        return _OWN_POLICY
-
-    @method
     def outcome_count(self, state: Ints, action: int) -> int:
         return 2**31 - 1
 
 
-class ContinuousStore(Store):
-    """Turns labels into the numbers that the class is given.
+class Points:
+    """Turns the labels of `HeldPoints` into actions."""
 
-    Attributes:
-        cube: The points, as the box of an initial state has them.
-    """
-
-    def __init__(self, rules: Rules, capacity: int) -> None:
-        assert rules.first_box
-        self.cube, self._held = cube_of(rules.first_box), None
-        self._drawn = np.zeros_like(self.cube.rest)
-        own = {"max_actions": _SAMPLED_ACTIONS, "size": len(self._drawn), "point": self._drawn * 0}
-        super().__init__(rules, capacity, ContinuousTables, **own)
+    def __init__(self, model: HeldPoints) -> None:
+        self._model = model
+        self._held = None
+        self._drawn = np.zeros(model.size)
         _write_point(_OWN_POLICY, self._drawn)  # compiles now, not in some timed decision
 
     def hold(self, action: Any) -> int:
         """Return the label of a legal action. It holds until the next call."""
-        self._held, self.model.holds_point = action, False
+        self._held, self._model.holds_point = action, False
         return HELD
 
-    def action(self, number: int, label: int) -> Any:
-        state, rules, point = self.states[number], self.rules, None
-        if label == HELD and not self.model.holds_point:
-            return self._held
-        if label == _OWN_POLICY and rules.has("policy"):
-            return rules.continuous_policy(state)
-        if label == HELD:
-            point = self.model.point.tolist()
-        elif label != AT_REST:
+    def action(self, space: Space, label: int) -> Any:
+        if label == AT_REST:
+            return action_at_point(space, None)
+        if label != HELD:
             _write_point(label, self._drawn)
-            point = self._drawn.tolist()
-        return action_at(rules.box(state), point)
+            return action_at_point(space, self._drawn.tolist())
+        if self._model.holds_point:
+            return action_at_point(space, self._model.point.tolist())
+        return self._held
+
+
+class ContinuousTables(HeldPoints, SampledTables):
+    @method
+    def timed_policy(self, state: Ints, steps_left: int, rng: Rng) -> int:
+        return _OWN_POLICY
+
+
+class ContinuousStore(Store):
+    """The store of such a problem.
+
+    Attributes:
+        cube: The points, as the actions of an initial state have them.
+    """
+
+    def __init__(self, rules: Rules, capacity: int) -> None:
+        assert rules.first_space
+        self.cube = cube_for(rules.first_space)
+        size = len(self.cube.rest)
+        own = {"max_actions": SAMPLED_ACTIONS, "size": size, "point": np.zeros(size)}
+        super().__init__(rules, capacity, ContinuousTables, **own)
+        self.points = Points(self.model)
+
+    def action(self, number: int, label: int) -> Any:
+        state = self.states[number]
+        if label == _OWN_POLICY and self.rules.has("policy"):
+            return self.rules.continuous_policy(state)
+        return self.points.action(self.rules.space(state), label)
 
 
 @kernel

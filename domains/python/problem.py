@@ -1,7 +1,7 @@
 """A problem written as a plain Python class, turned into tables as searches meet its states."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import cached_property
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.structs import Ints
-from domains.core.batch import StateBatch
-from domains.core.box import Cube
+from domains.core.box import Box, Cube
+from domains.core.choices import MAX_ACTIONS
 from domains.core.copies import Counterparts, equals_only_itself, own_copy
 from domains.core.errors import require
 from domains.core.features import LISTED, Feature
@@ -26,20 +26,19 @@ from domains.core.world import World
 from domains.python.continuous import ContinuousStore
 from domains.python.direct_calls import noting_direct_calls
 from domains.python.members import Mistake
-from domains.python.rules import Rules
+from domains.python.rules import Outcomes, Rules, expected_cost
 from domains.python.states import thawed
 from domains.python.store import Store
+from domains.python.stored import StoredProblem, memory_bytes
 from domains.python.world import PythonWorld
-
-_MAX_MEMORY_MB = 64_000  # slots are numbered in 31 bits
 
 
 @keeps_old_keywords
-class PythonProblem(Problem):
+class PythonProblem(StoredProblem):
     """A problem that is written as a plain Python class.
 
     The class needs `initial_state` and `actions`, and either `sample`, or `transitions` with `cost`
-    or `reward`. With `sample` alone, `actions` may return a `Box` of continuous actions.
+    or `reward`. `actions` returns a list or `Choices`, or with `sample` alone a `Box`.
 
     Its other public attributes can be read from this object too. A `UserWarning` names
     any of its methods or parameters that would go unused.
@@ -80,10 +79,7 @@ class PythonProblem(Problem):
         self.set_limits(
             **{k: self._rules.setting(k) if v is None else v for k, v in limits.items()}
         )
-        require(
-            0 < memory_mb <= _MAX_MEMORY_MB,
-            f"memory_mb must be above 0 and at most {_MAX_MEMORY_MB}, not {memory_mb}",
-        )
+        memory_bytes(memory_mb)
         for note in self.notes():
             require(not isinstance(note, Mistake), f"{note} If not, start its name with _")
             warnings.warn(note, stacklevel=1)
@@ -103,26 +99,42 @@ class PythonProblem(Problem):
     def encode(self, state: Any) -> Packed:
         return np.array([self._store.number(self._rules.frozen_state(state, "the state"))])
 
-    def decode(self, packed: Packed) -> Hashable:
-        return self._store.states[packed.item(0)]
-
     def action_name(self, packed: Packed, action: int) -> Any:
         return self._store.action(int(packed[0]), action)
 
     def actions(self, state: Any) -> list[Any]:
         actions = super().actions(state)
-        return list(dict.fromkeys(actions)) if self._rules.first_box else actions
+        if not actions or not self._rules.first_space:
+            return actions
+        space = self._rules.space(self.decode(self.pack_state(state)))
+        return list(space if isinstance(space, list | tuple) else dict.fromkeys(actions))
+
+    def transitions(self, state: Any, action: Any) -> list[tuple[Any, float]]:
+        if not (outcomes := self._unlisted_outcomes(state, action)):
+            return super().transitions(state, action)
+        self.count_samples(len(outcomes))
+        return [(successor, probability) for successor, (probability, _) in outcomes.items()]
+
+    def _unlisted_outcomes(self, state: Any, action: Any) -> Outcomes | None:
+        """Ask the class for outcomes that the tables lack, as its actions are too many."""
+        rules = self._rules
+        if not (rules.first_space and rules.has("transitions")):
+            return None
+        state = self.decode(self.pack_state(state))
+        return rules.outcomes(state, rules.action_in_space(state, action))
 
     def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
         if not isinstance(self._store, ContinuousStore):
             return super().find_action(packed, name)
         self._refuse_terminal(packed)
-        return self._store.hold(self._rules.action_in_box(self.decode(packed), name)), 0.0
+        return self._store.points.hold(self._rules.action_in_space(self.decode(packed), name)), 0.0
 
     def action_cube(self) -> Cube:
         return cast(ContinuousStore, self._store).cube
 
     def cost(self, state: Any, action: Any) -> float:
+        if outcomes := self._unlisted_outcomes(state, action):
+            return expected_cost(outcomes)
         require(
             not self._rules.is_simulator, f"cost() needs {self.explain_lack(Feature.TRANSITIONS)}"
         )
@@ -142,7 +154,7 @@ class PythonProblem(Problem):
         )
 
     def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
-        if self._rules.first_box:
+        if self._rules.first_space:
             return super().names_of_actions(packed, actions)
         return self._store.actions_of(packed.item(0))
 
@@ -160,8 +172,12 @@ class PythonProblem(Problem):
 
     @cached_property
     def _store(self) -> Store:
-        kind = ContinuousStore if self._rules.first_box else Store
-        return kind(self._rules, int(self.memory_mb * 2**20))
+        kind = ContinuousStore if self._rules.first_space else Store
+        return kind(self._rules, memory_bytes(self.memory_mb))
+
+    @property
+    def _table(self) -> Store:
+        return self._store
 
     def identity(self) -> object:
         return type(self.mdp).__qualname__
@@ -236,35 +252,15 @@ class PythonProblem(Problem):
             Feature.POLICY: rules.has("policy"),
             Feature.SAMPLED_START: not rules.starts,
         }
-        if rules.first_box:
-            has |= dict.fromkeys((Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS, Feature.NOOP), True)
+        if rules.first_space:
+            has |= dict.fromkeys((Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS), True)
+            has[Feature.NOOP] = isinstance(rules.first_space, Box)
         return {feature for feature in has if has[feature]}
 
     def explain_lack(self, feature: Feature) -> str:
+        if feature in LISTED and self._rules.has("transitions"):
+            return f"to list the actions, and {self._rules.name} has over {MAX_ACTIONS:,}"
         return super().explain_lack(feature).replace("this problem", self._rules.name)
-
-    def pack_state(self, state: Any) -> Packed:
-        self._store.make_room()
-        return self.encode(state)
-
-    def pack_states(self, states: Iterable[Any]) -> Packed:
-        self._store.make_room()  # only once, so that all the rows stay valid
-        if isinstance(states, StateBatch) and (packed := states.packed_for(self)) is not None:
-            return packed
-        return np.array([self.encode(state) for state in states], np.int64).reshape(-1, 1)
-
-    def batch_of(self, packed: Packed) -> StateBatch:
-        return StateBatch(self, packed, [self._store.states[it] for it in packed[:, 0].tolist()])
-
-    def make_room(self, packed: Packed) -> bool:
-        state = self.decode(packed)
-        if not self._store.make_room():
-            return False
-        packed[:] = self.encode(state)
-        return True
-
-    def tables_version(self) -> int:
-        return self._store.version
 
 
 def as_problem(given: object) -> Problem:

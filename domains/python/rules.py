@@ -12,15 +12,24 @@ from typing import Any, cast
 import numpy as np
 
 from domains.compiled.renamed import old_name
-from domains.core.box import Box, action_at, action_in
+from domains.core.box import Box
+from domains.core.choices import (
+    MAX_ACTIONS,
+    Choices,
+    Space,
+    action_at_point,
+    action_of,
+    count_of,
+    size_of,
+)
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
 from domains.python.members import Members, with_extra
 from domains.python.states import frozen, thawed
 
-MAX_ACTIONS = 10_000
 MAX_OUTCOMES = 10_000
 _START_DRAWS = 200
+_WALKED_STEPS = 20
 _RANDOM_START = (
     "for a random start, define initial_state(rng) and draw only from rng, or define "
     "initial_states(), which returns {state: probability}"
@@ -33,7 +42,7 @@ class Rules:
     """The rules of a user's problem, in costs even if the class has rewards, and on frozen states.
 
     Attributes:
-        is_simulator: Whether the class can only sample its steps.
+        is_simulator: Whether planners can only sample its steps.
         starts: The probability of each initial state. It is empty if they can only be sampled.
     """
 
@@ -63,26 +72,39 @@ class Rules:
         self._timed = {it for it in ("heuristic", "policy") if it in self.members.extras}
         self.members.require_callable()
         self.starts = self._starts()
-        if self.first_box:
-            fault = f"{self.name} has a Box of actions, so "
-            require(self.is_simulator, f"{fault}it needs sample() in place of transitions()")
+        self._last_space: tuple[Hashable, Space] | None = None
+        if space := self.first_space:
+            is_box = isinstance(space, Box)
+            fault = f"{self.name} has {'a Box of' if is_box else 'too many'} actions, so "
+            require(
+                self.is_simulator or not is_box,
+                f"{fault}it needs sample() in place of transitions()",
+            )
             require(not self.is_timed("policy"), f"{fault}its policy() cannot take steps_left")
+            self.is_simulator = True
 
     @cached_property
     def members(self) -> Members:
         return Members(self.mdp)
 
     @cached_property
-    def first_box(self) -> Box | None:
-        """The actions of an initial state, if they are continuous."""
+    def first_space(self) -> Space | None:
+        """The actions of a state at or near the start, if they are too many to list."""
+        rng = np.random.default_rng(0)
         with suppress(Exception):  # `check`, or the search that meets the fault, will report it
             state = next(it for it in self.first_states() if not self.is_terminal(it))
-            return box if isinstance(box := self.mdp.actions(thawed(state)), Box) else None
+            for _ in range(_WALKED_STEPS):
+                if count_of(space := self._space_in(state)) > MAX_ACTIONS:
+                    return space
+                action = action_at_point(space, rng.random(size_of(space)).tolist())
+                if self.is_terminal(state := self._step(state, action, rng)[0]):
+                    break
         return None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is found on demand."""
-        return {name: it for name, it in vars(self).items() if name not in ("members", "first_box")}
+        kept = {k: v for k, v in vars(self).items() if k not in ("members", "first_space")}
+        return kept | {"_last_space": None}
 
     def has(self, method: str) -> bool:
         return method in self.members.used
@@ -114,39 +136,51 @@ class Rules:
         return self.has("is_terminal") and bool(self.mdp.is_terminal(thawed(state)))
 
     def actions(self, state: Hashable) -> list[Any]:
-        """List the actions. Of a box, list the one at rest and two corners."""
-        if self.first_box:
-            box = self.box(state)
-            points = None, [0.0] * box.low.size, [1.0] * box.low.size
-            return [action_at(box, point) for point in points]
-        answer = self.mdp.actions(thawed(state))
-        if isinstance(answer, Box):
+        """List the actions. Of too many, list the one at rest and two corners."""
+        if self.first_space:
+            space = self.space(state)
+            points = None, [0.0] * size_of(space), [1.0] * size_of(space)
+            return [action_at_point(space, point) for point in points]
+        space = self._space_in(state)
+        if isinstance(space, Box):
             raise self.fault("actions() gave a Box here, but a list in the initial state", state)
-        actions = [] if answer is None else list(answer)
-        if isinstance(answer, set | frozenset):  # whose order differs from process to process
-            actions.sort(key=repr)
+        if count_of(space) > MAX_ACTIONS:
+            fault = f"more actions than the limit of {MAX_ACTIONS:,}, and few in the first states"
+            raise self.fault(fault, state)
+        actions = list(space)
         if not actions:
             raise self.fault("the state is not terminal, but has no action", state)
-        if len(actions) > MAX_ACTIONS:
-            raise self.fault(f"more actions than the limit of {MAX_ACTIONS:,}", state)
         if not all(map(_is_hashable, actions)) or len(set(actions)) < len(actions):
             raise self.fault(f"actions must be hashable and distinct: {actions!r:.200}", state)
         return actions
 
-    def box(self, state: Hashable) -> Box:
-        box, first = self.mdp.actions(thawed(state)), cast(Box, self.first_box)
-        if not isinstance(box, Box) or box.low.shape != first.low.shape:
-            fault = f"actions() gave {box!r:.100}, and not a Box shaped like {first!r:.100}"
+    def space(self, state: Hashable) -> Space:
+        """Return a state's actions, in a problem that has too many to list."""
+        if self._last_space and self._last_space[0] is state:
+            return self._last_space[1]
+        space, first = self._space_in(state), cast(Space, self.first_space)
+        if _shape_of(space) != _shape_of(first) or not space:
+            like = "a Box" if isinstance(first, Box) else "actions"
+            fault = f"actions() gave {space!r:.100}, and not {like} shaped like {first!r:.100}"
             raise self.fault(fault, state)
-        return box
+        self._last_space = state, space
+        return space
 
-    def action_in_box(self, state: Hashable, given: Any, giver: str = "the action") -> Any:
-        if (action := action_in(box := self.box(state), given)) is None:
-            raise self.fault(f"{giver} is not in {box!r:.200}", state, given)
+    def _space_in(self, state: Hashable) -> Space:
+        answer = self.mdp.actions(thawed(state))
+        if isinstance(answer, set | frozenset):  # whose order differs from process to process
+            return sorted(answer, key=repr)
+        if isinstance(answer, Box | Choices | list | tuple | range):
+            return answer
+        return [] if answer is None else list(answer)
+
+    def action_in_space(self, state: Hashable, given: Any, giver: str = "the action") -> Any:
+        if (action := action_of(space := self.space(state), given)) is None:
+            raise self.fault(f"{giver} is not in {space!r:.200}", state, given)
         return action
 
     def continuous_policy(self, state: Hashable) -> Any:
-        return self.action_in_box(state, self.mdp.policy(thawed(state)), "the action of policy()")
+        return self.action_in_space(state, self.mdp.policy(thawed(state)), "the action of policy()")
 
     def outcomes(self, state: Hashable, action: Any) -> Outcomes:
         """Map each next state to its probability and to the cost of the step that leads there."""
@@ -166,8 +200,18 @@ class Rules:
     def sample(
         self, state: Hashable, action: Any, rng: np.random.Generator
     ) -> tuple[Hashable, float]:
-        given = np.array(action) if type(action) is tuple and self.first_box else action
-        answer = self.mdp.sample(thawed(state), given, rng)
+        is_vector = type(action) is tuple and isinstance(self.first_space, Box)
+        return self._step(state, np.array(action) if is_vector else action, rng)
+
+    def _step(
+        self, state: Hashable, action: Any, rng: np.random.Generator
+    ) -> tuple[Hashable, float]:
+        if not self.has("sample"):
+            outcomes = list(self.outcomes(state, action).items())
+            chances = [probability for _, (probability, _) in outcomes]
+            successor, (_, cost) = outcomes[rng.choice(len(outcomes), p=chances)]
+            return successor, cost
+        answer = self.mdp.sample(thawed(state), action, rng)
         successor, amount = self._pair(answer, "(next state, cost)", state, action)
         return successor, self._amount(amount, "", state, action)
 
@@ -302,6 +346,10 @@ def expected_cost(outcomes: Outcomes) -> float:
     """Return the mean cost of some outcomes. Equal costs give exactly that cost."""
     first = next(iter(outcomes.values()))[1]
     return first + sum(probability * (cost - first) for probability, cost in outcomes.values())
+
+
+def _shape_of(space: Space) -> Hashable:
+    return space.low.shape if isinstance(space, Box) else size_of(space)
 
 
 def _without_equality(value: Any) -> str | None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Ints, Word, method
+from domains.core.choices import MAX_ACTIONS
 from domains.core.errors import MemoryCapError, require
 from domains.core.model import Model
 from domains.core.reachability import Signs
-from domains.python.rules import MAX_ACTIONS, MAX_OUTCOMES, Rules
+from domains.python.rules import MAX_OUTCOMES, Rules
 from domains.tables.model import (
     ASK_HEURISTIC,
     ASK_POLICY,

@@ -119,6 +119,10 @@ class SearchPlanner(Informed):
     given_route: bool = False
     solver_mb: float = field(default=0.0, metadata={"most": MAX_MEMORY_MB})
 
+    def check_fit(self, problem: Problem) -> None:
+        require(not problem.reason_not_to_search, str(problem.reason_not_to_search))
+        super().check_fit(problem)
+
     def idle_options(self) -> set[str]:
         return super().idle_options() | (set() if self.solver_mb else {"solver_mb"})
 

@@ -109,7 +109,7 @@ class Recommended(ReusingPlanner):
         if Feature.FACTORED in features:
             kind = Aot if Feature.TRANSITIONS in features else Uct
             rival = self._as(kind, base="none", heuristic="learnt", weight=1)
-        elif setup.limit_s is not None:  # a class in Python could take minutes to race
+        elif setup.limit_s is not None and kind is not RollingPlan:  # else a race may take minutes
             rival = self._as(RollingPlan)
         else:
             return first, None

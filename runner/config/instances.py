@@ -91,6 +91,11 @@ def domain_named(name: str) -> Domain[Any]:
     return _domain_at(_class_path(name))
 
 
+def own_domains() -> dict[str, Domain[Any]]:
+    classes = {name: str(entry.get("class")) for name, entry in installed("domain").items()}
+    return {name: _domain_at(path) for name, path in classes.items() if not _is_foreign(path)}
+
+
 def _class_path(name: str) -> str:
     refuse_unknown("domain", [str(name)], domains := catalogue("domain"))
     require("class" in domains[name], f"{domains.paths[name]} names no class")
@@ -157,8 +162,7 @@ def make_instance(domain: str, name: str, source: object, options: Options) -> I
         problem = maker.make(source, options)
     paths = foreign_class(domain) + maker.import_paths(source)
     reads = code_behind(paths, {}).with_kept(reads)  # the driver may be another process
-    classes = [str(entry.get("class")) for entry in installed("domain").values()]
-    own = [maker, *(_domain_at(path) for path in classes if not _is_foreign(path))]
+    own = [maker, *own_domains().values()]
     domain_object = next((d for d in own if isinstance(problem, d.problem_type or ())), maker)
     contents = contents_of(problem, source, is_users_code=bool(paths))
     own_name = source if isinstance(source, str) and not paths else None

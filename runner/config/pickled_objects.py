@@ -81,7 +81,7 @@ class ObjectNamer:
         self.modules: set[str] = set()
 
     def register(self, thing: Any, label: str | None = None) -> PickledObject:
-        name = thing.__name__ if _is_factory(thing) else type(thing).__name__
+        name = getattr(thing, "__name__", type(thing).__name__)
         try:
             thing = thing if _is_factory(thing) else deepcopy(thing)
             digests = Digests(thing)

@@ -20,6 +20,8 @@ def instance_record(instance: Instance) -> InstanceRecord:
         "default_max_steps": problem.has_default_max_steps(),
         "real_end": problem.has_finite_horizon(),
     }
+    own = {"caveats": problem.caveats(), "is_live": problem.is_live}
+    facts |= {name: fact for name, fact in own.items() if fact}
     return InstanceRecord(
         instance.source, instance.options, instance.contents, problem.rewards, facts
     )

@@ -64,6 +64,7 @@ class _Facts(TypedDict, total=False):
     family: str
     score: _Score
     notes: dict[str, str]
+    caveats: list[str]
 
 
 class _Host(TypedDict):

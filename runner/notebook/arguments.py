@@ -1,5 +1,6 @@
 """Turns the arguments of `runner.sweep` into the values that a command line would give."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
@@ -9,16 +10,18 @@ import numpy as np
 from domains import InputError
 from domains.compiled.renamed import options_as_given
 from planners.core.planner import Planner
-from runner.config.pickled_objects import ObjectNamer, object_at
+from runner.config.instances import own_domains
+from runner.config.pickled_objects import ObjectNamer
 from runner.folder.bucket import BucketPath
 
 
 def overrides_of(keys: Mapping[str, Any], namer: ObjectNamer) -> dict[str, Any]:
     """Convert the keys of a sweep, or of one of its groups. Objects become import paths."""
     overrides: dict[str, Any] = {}
+    homes: set[str | None] = set()  # the domains of its objects
     for key, value in keys.items():
         if key in ("instances", "tune.instances"):
-            overrides[key] = [_instance(*it, namer) for it in _labelled(value)]
+            overrides[key] = [_instance(*it, namer, homes) for it in _labelled(value)]
         elif key == "planners":
             overrides[key] = [_planner(*it, namer) for it in _labelled(value)]
         elif key == "tune" and isinstance(value, Mapping):
@@ -27,18 +30,18 @@ def overrides_of(keys: Mapping[str, Any], namer: ObjectNamer) -> dict[str, Any]:
             }
             if "instances" in value:
                 labelled = _labelled(value["instances"])
-                overrides[key]["instances"] = [_instance(*it, namer) for it in labelled]
+                overrides[key]["instances"] = [_instance(*it, namer, homes) for it in labelled]
         elif key == "groups":
             overrides[key] = [overrides_of(group, namer) for group in value]
         else:
             overrides[key] = _plain(key, value)
-    tuned_on = (overrides.get("tune") or {}).get("instances", overrides.get("tune.instances", []))
-    if any(map(object_at, [*overrides.get("instances", []), *tuned_on])):
+    if homes:
         domain = overrides.get("domain") or {}
         domain = {"name": domain} if isinstance(domain, str) else domain
-        if domain.get("name", "python") != "python":
-            raise InputError(f"problem objects take no domain={domain['name']!r}; use groups")
-        overrides["domain"] = domain | {"name": "python"}
+        name, *others = sorted(filter(None, homes)) or [domain.get("name", "python")]
+        if others or domain.get("name", name) != name:
+            raise InputError(f"these objects go with domain={name!r} alone; use groups")
+        overrides["domain"] = domain | {"name": name}
     return overrides
 
 
@@ -49,8 +52,13 @@ def _labelled(value: Any) -> Iterable[tuple[str | None, Any]]:
     return ((None, it) for it in (value if is_many or isinstance(value, np.ndarray) else [value]))
 
 
-def _instance(label: str | None, item: Any, namer: ObjectNamer) -> str:
+def _instance(label: str | None, item: Any, namer: ObjectNamer, homes: set[str | None]) -> str:
     if not isinstance(item, str | int | np.integer | PathLike):
+        for name, domain in own_domains().items():
+            if (stand_in := domain.stand_in(item)) is not None:
+                homes.add(name)
+                return namer.register(stand_in, label).path
+        homes.add(None if inspect.isroutine(item) else "python")
         return namer.register(item, label).path
     if label:
         raise InputError(f"instances: only objects can be given names, not {item!r}")

@@ -34,6 +34,7 @@ from runner.folder.files import Place, place_of, write_atomically
 from runner.folder.records import CellRecord, Manifest
 from runner.identity.history import name_parts
 from runner.identity.instances import episode_seed
+from runner.replay.film import Film
 from runner.replay.search import SearchRecorder
 from runner.report.figures.style import COLOURS
 from runner.report.grid import format_budget
@@ -90,7 +91,12 @@ def main(arguments: list[str]) -> int:
     if changes := PresentCode().changes(saved.manifest.history(record).up_to(row_code), cell):
         say(f"note: the code has changed since this episode was saved: {name_parts(changes)}")
 
+    film = Film(int(saved.column(record, "steps")[saved.column(record, "episode") == number][0]))
+
     def watch(state: Any, step: Step) -> None:
+        if not states and (start := world.describe_start()):
+            print(f"     {start}")
+        film.shoot(world)
         states.append(world.observe(problem))
         place = instance.domain_object.format_state(states[-1])
         if recorder:
@@ -102,6 +108,7 @@ def main(arguments: list[str]) -> int:
     with closing(policy):
         cost = play_episode(policy, seed, cell.budget, watch, world).cost
     states += [world.observe(problem)] if states else []
+    film.shoot(world)
     measure, sign = ("reward", -1) if problem.rewards else ("cost", 1)
     is_same = math.isclose(cost, costs[0], rel_tol=1e-12)
     verdict = "as saved" if is_same else f"but {sign * costs[0]:g} was saved"
@@ -114,7 +121,7 @@ def main(arguments: list[str]) -> int:
         write_atomically(page, recorder.page(title).encode(errors="replace"), durable=False)
         say(f"search: {page}")
     path = place_of(picture or folder / "replays" / f"{stem}-{number}.png")
-    _draw(instance, seed, states, f"{title}: {outcome}", path)
+    _draw(instance, seed, states, film, f"{title}: {outcome}", path)
     return 0
 
 
@@ -150,7 +157,9 @@ def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: b
 
 
 @rc_context({"axes.prop_cycle": f"cycler(color={list(COLOURS)})"})
-def _draw(instance: Instance, seed: int, states: list[Hashable], title: str, path: Place) -> None:
+def _draw(
+    instance: Instance, seed: int, states: list[Hashable], film: Film, title: str, path: Place
+) -> None:
     figure = Figure(figsize=(7.5, 7.5), layout="constrained")
     axes = figure.add_subplot(aspect="equal")
     axes.set_title(title, fontsize=10, parse_math=False)
@@ -158,6 +167,7 @@ def _draw(instance: Instance, seed: int, states: list[Hashable], title: str, pat
     if legend is not None:
         keys = [Line2D([], [], label=label, **style) for label, style in legend.items()]
         figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    if legend is not None or film.draw(axes):
         refuse_unknown("kind of picture", [path.suffix], (".png", ".pdf", ".svg"))
         figure.savefig(content := BytesIO(), format=path.suffix[1:], dpi=120)
         write_atomically(path, content.getvalue(), durable=False)

@@ -165,6 +165,11 @@ def _short_label(line: Line) -> str:
     return line.label.replace(TOTAL, "the total of", 1) if line.is_total else line.label
 
 
+def notes_on_instances(cells: Sequence[CellSummary]) -> list[str]:
+    by_caveats = grouped(cells, lambda cell: tuple(cell.facts.get("caveats", ())))
+    return [f"On {_instances(own)}, {text}." for texts, own in by_caveats.items() for text in texts]
+
+
 def notes_from_planners(cells: Sequence[CellSummary]) -> list[str]:
     """Repeat the caveats that planners recorded about themselves."""
     notes = []

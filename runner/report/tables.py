@@ -56,6 +56,7 @@ def make_table(
         *notes.notes_on_marks(cells),
         *notes.notes_on_code(cells),
         *notes.notes_on_setup(cells),
+        *notes.notes_on_instances(cells),
         *notes.notes_from_planners(cells),
     ]
     if len(processors := {name for cell in cells for name in cell.processors}) > 1:

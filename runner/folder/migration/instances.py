@@ -42,4 +42,6 @@ def why_wrong(
             )
     if len(names) > 1 and domain in NAMES["domains_whose_names_could_share_a_key"]:
         return f"come from a version that played {' and '.join(sorted(names))} as one problem"
+    if problem.is_live and not record.facts.get("is_live"):
+        return "may be wrong, as an earlier version played them in an imitation of the environment"
     return None

@@ -4,6 +4,7 @@ import pickle
 from io import BytesIO
 from typing import Any
 
+from domains.core.errors import require
 from domains.core.pickles import Unpickler
 from domains.core.problem import Problem
 from runner.folder.migration.names import NAMES, with_present_names
@@ -26,6 +27,11 @@ def load_pickle(content: bytes) -> None:
 class _OldUnpickler(Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         path = f"{module}:{name}"
+        is_imitation = path == NAMES["imitated"]["class"]
+        require(
+            not is_imitation,
+            "the folder holds only an imitation of the environment, which version 2 made",
+        )
         return super().find_class(*NAMES["classes"].get(path, path).split(":"))
 
 

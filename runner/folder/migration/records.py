@@ -5,6 +5,7 @@ because the defaults in the code may change.
 """
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -52,6 +53,8 @@ def upgrade_manifest(content: Json, version: int) -> None:
             _upgrade_format_1(instance.setdefault("facts", {}), domain, instance["options"], place)
         if domain in NAMES["domains_with_those_options"]:
             instance["options"] = with_present_names(instance["options"])
+        if re.search(NAMES["imitated"]["sources"], f"{domain} {instance['source']}"):
+            instance.setdefault("facts", {})["caveats"] = [NAMES["imitated"]["caveat"]]
         names = sorted({without_edition(cell["instance"]) for cell in cells})
         if len(names) > 1 and domain in NAMES["domains_whose_names_could_share_a_key"]:
             for cell in cells:

@@ -11,7 +11,7 @@ from domains import (
     InputError,
 )
 from planners import Agent, Direct, Optimal, solve
-from tests.oracles import costs_of
+from tests.oracles import costs_of, play_episode
 
 
 @pytest.mark.parametrize("name", ["FrozenLake", "Taxi", "CliffWalking"])
@@ -50,7 +50,7 @@ def test_gymnasiums_wrappers_count():
     assert GymnasiumMdp(wrappers.TimeLimit(lake(), 5)).max_steps == 5
     assert costs_of(GymnasiumMdp(lake(max_episode_steps=5)), Optimal(), 1)[0] == 0  # it takes 6
     steps = [GymnasiumMdp(it).max_steps for it in ("FrozenLake8x8-v1", "CliffWalking-v1")]
-    assert steps == [200, 100]
+    assert steps == [200, 5000]
     assert GymnasiumMdp("FrozenLake8x8-v1", max_steps=7).max_steps == 7
 
 
@@ -89,12 +89,35 @@ END = {0: [(1.0, 0, 1, True)]}
         (lambda: Table({0: END, 1: END}, [0, 1]), "random start.*initial_state_distrib"),
         (lambda: Table({0: {0: [(1.0, 7, 0, False)]}}), "state 0, action 0: P has no next state 7"),
         (lambda: Table({0: {0: [(1.0, 0, 0)]}}), "state 0, action 0: expected a list of"),
+        (lambda: wrappers.TransformObservation(lake(), lambda s: s // 4, None), "hide its state"),
         (lambda: "Blackjack-v1", "no table of transitions"),
     ],
 )
 def test_an_environment_that_is_not_its_table_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         GymnasiumMdp(make())
+
+
+def test_episodes_are_those_of_the_environment():
+    problem, environment = GymnasiumMdp("Taxi-v4"), gymnasium.make("Taxi-v4")
+    policy, seen = Direct().policy(problem), []
+    cost = play_episode(policy, 7, watch=lambda *pair: seen.append(policy.describe(*pair))).cost
+    environment.reset(seed=7)
+    assert sum(environment.step(decision.action)[1] for decision in seen) == -cost
+
+
+class Rigged(FrozenLakeEnv):
+    """Departs from its table only where no trial goes."""
+
+    def step(self, action):
+        state, reward, *rest = super().step(action)
+        return state, reward + (state == 63), *rest
+
+
+def test_a_table_is_held_against_every_real_step():
+    problem = GymnasiumMdp(Rigged(map_name="8x8", is_slippery=False), max_steps=20)
+    with pytest.raises(InputError, match=r"does not follow its table P.*reward 2"):
+        costs_of(problem, Optimal(), 1)
 
 
 def test_a_table_keeps_its_own_keys():

@@ -90,7 +90,10 @@ def test_a_wrong_box_is_refused(ends):
     ("methods", "message"),
     [
         ({"actions": lambda _, left: Box(0, 1e-3) if left == 1 else [0]}, "not a Box shaped like"),
-        ({"actions": lambda _, left: [0.5] if left == 1 else Box(0, 0)}, "a list in the initial"),
+        (
+            {"actions": lambda _, left: [0.5] if left == 1 else Box(0, 0)},
+            r"gave \[0.5\], and not a Box",
+        ),
         ({"policy": lambda _, left: 2.0}, r"policy\(\) is not in Box"),
         ({"transitions": lambda *_: {}, "reward": lambda *_: 0}, r"needs sample\(\) in place"),
     ],

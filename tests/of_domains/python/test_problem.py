@@ -49,6 +49,7 @@ class Simulated:
 def test_python_is_asked_once_for_each_state_and_action():
     walk = Walk()
     agent = Agent(walk, Aot())
+    walk.asked.clear()  # reading a class takes a few steps in it
     assert [agent.decide((0, 0), iterations=30).action for _ in range(3)] == ["left"] * 3
     assert len(walk.asked) > 500
     assert set(walk.asked.values()) == {1}

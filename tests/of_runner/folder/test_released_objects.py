@@ -38,12 +38,15 @@ def test_objects_continue_with_the_same_random_numbers(study):
     before = rows()
     with pytest.raises(RunnerError, match="mdp-runner"):
         study["run"]("out", episodes=6)
+    with pytest.raises(RunnerError, match="rows of ice in out may be wrong"):
+        study["run"]("out", episodes=6, on_code_change="keep")
+    others = {name: problem for name, problem in study["problems"]().items() if name != "ice"}
     for _ in range(2):
-        after = study["run"]("out", episodes=6, on_code_change="keep").episodes
-    expected = pd.read_csv("out/six-episodes.csv")
+        after = study["run"]("out", instances=others, episodes=6, on_code_change="keep").episodes
+    expected = pd.read_csv("out/six-episodes.csv").query("instance != 'ice' or episode < 3")
     assert set(after.cell) == set(before.cell)
     found = after[[*KEY, "cost"]].astype({"instance": str, "planner": str})
-    pd.testing.assert_frame_equal(found, expected)
+    pd.testing.assert_frame_equal(found, expected.reset_index(drop=True))
     assert replay(["out", "instance=lamps", "planner=Weighted", "episode=5", "--trust"]) == 0
 
 

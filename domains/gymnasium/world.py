@@ -1,0 +1,114 @@
+"""The world of an episode is the user's own environment. Planners' models are held against it."""
+
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any
+
+from domains.core.errors import InputError
+from domains.core.model import DEAD_END, GOAL, PLAYING
+from domains.core.problem import Problem
+from domains.core.world import World
+from domains.gymnasium.copies import Replay, State, Unseen, contents_of, differences
+from domains.gymnasium.live import Answer, Live, Source
+from domains.gymnasium.snapshots import fingerprint
+
+if TYPE_CHECKING:
+    from domains.gymnasium.simulator import GymnasiumSimulator
+
+_ADVICE = (
+    "Give it a method get_state(), which returns all that reset() and step() change, and a method "
+    "set_state(state), which puts that back. Keep no state in globals or in its class, and draw "
+    "from self.np_random"
+)
+
+
+class LiveWorld(World):
+    """A world that plays an environment. A subclass says how planners see it."""
+
+    def __init__(self, problem: Problem, source: Source) -> None:
+        super().__init__(problem)
+        self._live = Live(source)
+
+    def describe_start(self) -> str:
+        return f"reset(seed={self._live.seed})"
+
+    def picture(self) -> Any:
+        inner = self._live.environment.unwrapped
+        if "rgb_array" not in inner.metadata.get("render_modes", ()):
+            return None
+        mode, inner.render_mode = inner.render_mode, "rgb_array"
+        try:
+            return self._live.environment.render()
+        finally:
+            inner.render_mode = mode
+
+    def _begin(self, seed: int, looks_for_chance: bool) -> int:
+        self._live.reset(seed % 2**31)  # which every generator takes
+        return PLAYING
+
+    def _play(self, action: Any) -> Answer:
+        _, reward, is_terminated, is_truncated, _ = answer = self._live.step(action)
+        has_stopped = is_truncated and self.steps + 1 < self._max_steps
+        self._count_step(
+            -reward, GOAL if is_terminated else DEAD_END if has_stopped else PLAYING, 0
+        )
+        return answer
+
+
+class CopiedWorld(LiveWorld):
+    """A world whose planners work on copies."""
+
+    def __init__(self, problem: "GymnasiumSimulator") -> None:
+        super().__init__(problem, problem.source)
+        self._problem = problem
+        self._state: State | None = None
+        self._last_step: tuple[State, Any, float] | None = None
+
+    def observe(self, viewer: Any) -> State:
+        live, table = self._live, viewer.table
+        if self._state is None:
+            if not self.steps:
+                table.clear()  # so that no episode depends on those before it
+            table.copy.draws_shared |= live.has_drawn_shared
+            is_terminal = self._status != PLAYING
+            self._state = table.copy.state_of(live, is_terminal, self._stand_in(viewer))
+            if self._last_step:
+                table.follow(*self._last_step, self._state)
+        return self._state
+
+    def take(self, action: Any, viewer: Any) -> float:
+        copy, state = viewer.table.copy, self.observe(viewer)
+        action = copy.actions.legal(action, state.mask)
+        is_checked = copy.has_stepped and copy.is_checkable and not viewer.reason_not_to_search
+        foreseen = copy.foresee(state, action, self._live) if is_checked else None
+        answer = self._play(copy.actions.native(action))
+        if foreseen:
+            self._require_same(foreseen, answer, copy.environment)
+        self._state, self._last_step = None, (state, action, answer[1]) if is_checked else None
+        return -answer[1]
+
+    def _begin(self, seed: int, looks_for_chance: bool) -> int:
+        self._state = self._last_step = None
+        return super()._begin(seed, looks_for_chance)
+
+    def _stand_in(self, viewer: Problem) -> Replay | Unseen | None:
+        live = self._live
+        if viewer.reason_not_to_search:
+            return Unseen(deepcopy(live.observation), viewer.reason_not_to_search)
+        # Only a base policy shares the world's problem, and it needs no snapshot.
+        return Replay(live.seed, live.actions, self.steps) if viewer is self._problem else None
+
+    def _require_same(self, foreseen: Answer, real: Answer, copied: Any) -> None:
+        faults = []
+        if fingerprint(foreseen[0]) != fingerprint(real[0]):
+            faults.append("another observation")
+        if foreseen[1] != real[1]:
+            faults.append(f"the reward {foreseen[1]:g} for {real[1]:g}")
+        if foreseen[2] != real[2] or (foreseen[3] != real[3] and self.steps < self._max_steps):
+            faults.append("another end")
+        if faults:
+            names = differences(contents_of(copied), contents_of(self._live.environment))
+            where = f"They differ in {', '.join(names[:8])}. " if names else ""
+            raise InputError(
+                f"a copy of {self._live.source.name} does not behave like the original: with the "
+                f"same random numbers, its step gave {' and '.join(faults)}. {where}{_ADVICE}"
+            )
