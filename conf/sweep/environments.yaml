@@ -23,4 +23,4 @@ groups:
   - domain: {name: gymnasium, observes: state, horizon: 4}
     instances: [highway-fast-v0]
     samples: [50]
-episodes: 5
+episodes: 10

@@ -18,6 +18,7 @@ class Feature(Enum):
     FIXED_ACTIONS = "the same actions in every state"
     FACTORED = "states that are packed variable by variable, as in RDDL or a compiled Model"
     MANY_OUTCOMES = "steps that may have too many outcomes to list"
+    CERTAIN = "a simulator whose steps were not seen to draw random numbers"
     CHECKED = "rules that were checked as they were read"
     FEW_STATES = "few enough states to solve"
     UNLISTED_ACTIONS = "a model that lists only a sample of the actions"

@@ -26,7 +26,7 @@ from domains.gymnasium.copies import Copy, State
 from domains.gymnasium.live import Live, source_of
 from domains.gymnasium.played import SEES_STATE, PlayedProblem
 from domains.gymnasium.table import StateTable
-from domains.gymnasium.trials import find_hidden, random_action, require_no_memory
+from domains.gymnasium.trials import draws_in_steps, find_hidden, random_action, require_no_memory
 from domains.gymnasium.world import CopiedWorld
 from domains.python.stored import StoredProblem, memory_bytes
 
@@ -75,7 +75,9 @@ class GymnasiumSimulator(PlayedProblem, StoredProblem):
         self.memory_mb = memory_mb
         self._actions = Actions(self.source.make())
         self._draws_shared = require_no_memory(self.source, self._random_action)
-        hidden = None if observes == SEES_STATE else find_hidden(self._new_copy())
+        trial_copy = self._new_copy()
+        self._is_certain = not draws_in_steps(trial_copy)
+        hidden = None if observes == SEES_STATE else find_hidden(trial_copy)
         if hidden is not None:
             self.reason_not_to_search = (
                 f"{self.source.name} hides {', '.join(hidden[:8])} from its observations, so a "
@@ -148,12 +150,12 @@ class GymnasiumSimulator(PlayedProblem, StoredProblem):
 
     def features(self) -> set[Feature]:
         features = {Feature.CHECKED, Feature.SAMPLED_START}
+        if self._is_certain:
+            features.add(Feature.CERTAIN)
         if not self._actions.listed:
             features |= {Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS}
         if isinstance(self._actions.space(None), Box):
             features.add(Feature.NOOP)
-        if self._actions.listed and not self.table.copy.has_masks:
-            features.add(Feature.FIXED_ACTIONS)
         return features
 
     def explain_lack(self, feature: Feature) -> str:

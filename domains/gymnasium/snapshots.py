@@ -27,6 +27,7 @@ from domains.gymnasium.making import (
 )
 
 _ATOMS = (int, float, bool, str, bytes, type(None))
+_DEEPEST = 5  # containers may hold themselves
 
 
 class Snapshot(NamedTuple):
@@ -239,20 +240,23 @@ class _Constant:
 
 
 class _FingerprintPickler(_Pickler):
-    """Stops at the layers, which an attribute may lead back to."""
+    """Stops at the layers, which an attribute may lead back to, and at the edges of a view."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        return NotImplemented if type(thing) is np.ndarray else super().reducer_override(thing)
 
     def _reduce_layer(self, layer: Environment) -> Any:
         return _same, (None,)
 
 
-def fingerprint(value: Any) -> Hashable:
+def fingerprint(value: Any, depth: int = _DEEPEST) -> Hashable:
     """Return something that equal values share. What cannot be looked into counts as equal."""
     if type(value) in _ATOMS or isinstance(value, np.generic):
         return value if value == value else "nan"
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return value.shape, value.tobytes()
-    if type(value) in (list, tuple) and len(value) < 100:
-        return tuple(map(fingerprint, value))
+    if type(value) in (list, tuple) and len(value) < 100 and depth:
+        return tuple(fingerprint(item, depth - 1) for item in value)
     for has_no_cycles in (True, False):  # without a memo, aliases make no difference
         pickler = _FingerprintPickler()
         pickler.fast = has_no_cycles
@@ -267,12 +271,11 @@ def saves_itself(layer: Environment) -> bool:
     return hasattr(type(layer), "get_state") and hasattr(type(layer), "set_state")
 
 
-def is_plain(value: Any) -> bool:
+def is_plain(value: Any, depth: int = _DEEPEST) -> bool:
     """Say whether a value is numbers and text, in arrays and ordinary containers."""
-    if isinstance(value, dict):
-        return all(map(is_plain, value.values()))
-    if isinstance(value, list | tuple | set | frozenset):
-        return all(map(is_plain, value))
+    if isinstance(value, dict | list | tuple | set | frozenset):
+        items = value.values() if isinstance(value, dict) else value
+        return depth > 0 and all(is_plain(item, depth - 1) for item in items)
     is_array = isinstance(value, np.ndarray) and not value.dtype.hasobject
     return is_array or isinstance(value, (*_ATOMS, np.generic))
 

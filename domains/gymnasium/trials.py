@@ -45,9 +45,9 @@ def require_no_memory(source: Source, choose: Callable[[Live, Rng], Any]) -> boo
     """
     used, fresh = Live(_steady(source)), Live(_steady(source))
 
-    def play(live: Live, seed: int, steps: int) -> list[Hashable]:
+    def play(live: Live, seed: int) -> list[Hashable]:
         rng, seen = np.random.default_rng(seed), [fingerprint(live.observation)]
-        for _ in range(min(steps, source.time_limit or steps)):
+        for _ in range(min(_SOME_STEPS, source.time_limit or _SOME_STEPS)):
             observation, *outcome, _ = live.step(choose(live, rng))
             seen.append((fingerprint(observation), *outcome))
             if any(outcome[1:]):
@@ -58,14 +58,13 @@ def require_no_memory(source: Source, choose: Callable[[Live, Rng], Any]) -> boo
         used.reset(seed, is_same_object=True)
         fresh.reset(seed)
         names = differences(contents_of(used.environment), contents_of(fresh.environment))
-        steps = _SOME_STEPS if names else _FEW_STEPS
-        return names, play(used, seed, steps) != play(fresh, seed, steps)
+        return names, play(used, seed) != play(fresh, seed)
 
     if source.is_known:
         return False
     seeds = _seeds()
     used.reset(next(seeds))
-    play(used, 0, _SOME_STEPS)
+    play(used, 0)
     names: list[str] = []
     # Box2D's world is never quite the same twice.
     for earlier in () if source.holds_box2d else _EARLIER_EPISODES:
@@ -75,11 +74,23 @@ def require_no_memory(source: Source, choose: Callable[[Live, Rng], Any]) -> boo
         if differs and (compare(next(seeds))[1] or compare(next(seeds))[1]):
             leftovers = f": reset() leaves another {', '.join(names[:8])}" if names else ""
             raise InputError(
-                f"the episodes of {source.name} depend on those before them, or on random numbers "
-                f"that no seed decides{leftovers}. Here each "
-                "episode stands alone, so have reset() set all of its state, from self.np_random"
+                f"the episodes of {source.name} depend on those before them, on state in its class "
+                f"or in globals, or on random numbers that no seed decides{leftovers}. Here each "
+                "episode stands alone, so have reset() set all of its state, in self and from "
+                "self.np_random"
             )
     return used.has_drawn_shared
+
+
+def draws_in_steps(copy: Copy) -> bool:
+    rng, seeds = np.random.default_rng(0), _seeds()
+    state = copy.start(next(seeds))
+    for _ in range(_SOME_STEPS):
+        state = _step(copy, state, random_action(copy.actions, state.mask, rng), rng)[0]
+        if copy.has_drawn:
+            return True
+        state = copy.start(next(seeds)) if state.is_terminal else state
+    return False
 
 
 def find_hidden(copy: Copy) -> list[str] | None:

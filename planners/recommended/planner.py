@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from domains.core.features import Feature
-from domains.core.problem import Problem
+from domains.core.problem import MAX_HORIZON, Problem
 from planners.aot import Aot
 from planners.cem import Cem
 from planners.core.graph import MAX_MEMORY_MB
@@ -36,7 +36,8 @@ class Recommended(ReusingPlanner):
     in simulated episodes. The options of `Aot` are passed on. An option that was set, and that
     the chosen planner does not use, is named in a note.
 
-    With continuous actions it plays `Cem`, and races some horizons instead.
+    With continuous actions it plays `Cem`, and races some horizons instead. On a simulator that
+    draws nothing, it plays a `Uct` that keeps the best run that it has found.
 
     Under a time window with no set-up limit, it allows itself `max_steps` windows of set-up, and
     at most 10 seconds.
@@ -97,6 +98,11 @@ class Recommended(ReusingPlanner):
     ) -> tuple[SearchPlanner, SearchPlanner | None]:
         """Return the first search and its rival. Neither races if it ignores an option."""
         features = problem.features()
+        if Feature.CERTAIN in features:
+            # A kept graph lasts until half of its look-ahead is used.
+            horizon = self.horizon or min(2 * problem.horizon, MAX_HORIZON)
+            deep = self._as(Uct, backup="max", trial="to_the_end", reuse=True, horizon=horizon)
+            return deep, None
         kind: type[SearchPlanner] = Uct
         if Feature.FIXED_ACTIONS in features:
             kind = RollingPlan
@@ -109,7 +115,7 @@ class Recommended(ReusingPlanner):
         if Feature.FACTORED in features:
             kind = Aot if Feature.TRANSITIONS in features else Uct
             rival = self._as(kind, base="none", heuristic="learnt", weight=1)
-        elif setup.limit_s is not None and kind is not RollingPlan:  # else a race may take minutes
+        elif setup.limit_s is not None:  # a class in Python could take minutes to race
             rival = self._as(RollingPlan)
         else:
             return first, None

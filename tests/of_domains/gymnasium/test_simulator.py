@@ -4,6 +4,7 @@ import pickle
 import random
 import threading
 
+import cloudpickle
 import gymnasium
 import numpy as np
 import pytest
@@ -56,8 +57,6 @@ def test_an_ordinary_environment_gets_its_own_return(name):
 
 
 def pickle_and_load(thing):
-    import cloudpickle
-
     return pickle.loads(cloudpickle.dumps(thing))
 
 
@@ -78,6 +77,19 @@ class Curriculum(Plain):
 def test_episodes_that_depend_on_earlier_ones_are_refused(given, name):
     with pytest.raises(InputError, match=rf"depend on those before them.*\.{name}"):
         limited(given)
+
+
+def test_state_that_all_copies_would_share_is_refused():
+    class Shares(Plain):
+        def begin(self, seed):
+            Shares.total = 0
+
+        def earn(self, action):
+            Shares.total += 1
+            return Shares.total * (self.time == 30)
+
+    with pytest.raises(InputError, match="state in its class or in globals"):
+        limited(Shares, 30)
 
 
 def test_without_a_time_limit_an_episode_is_truncated_at_the_cap():
@@ -108,6 +120,13 @@ class Tomorrow(Plain):
         return action == coin
 
 
+class Window(envs.HiddenCoins):
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.coins = np.append(self.np_random.integers(2), self.coins)
+        return {"first": self.coins[:1], "noise": np.repeat(self.coins[0], 9)}, {}
+
+
 def without_speeds():
     return wrappers.TransformObservation(gymnasium.make("CartPole-v1"), lambda o: o[::2], None)
 
@@ -118,6 +137,7 @@ def without_speeds():
         (envs.HiddenCoins, "coins"),
         (Demands, "demands"),
         (Tomorrow, "coin"),
+        (Window, "coins"),
         (without_speeds, "state"),
     ],
 )
@@ -229,6 +249,8 @@ class Views(Plain):
     def begin(self, seed):
         self.all = np.zeros(4)
         self.half = self.all[2:]
+        self.ring = []
+        self.ring.append(self.ring)
 
     def earn(self, action):
         self.half += 1
