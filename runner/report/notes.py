@@ -123,7 +123,7 @@ def notes_on_setup(cells: Sequence[CellSummary]) -> list[str]:
     if on_cpu := list(dict.fromkeys(c.record.planner for c in cells if c.record.clock == CPU)):
         is_mixed = any(cell.budget.window_s and cell.record.clock != CPU for cell in cells)
         notes.append(f"Windows are in CPU time{f' for {listed(on_cpu)}' if is_mixed else ''}.")
-    for runs, own in grouped(cells, lambda cell: cell.rows.runs).items():
+    for runs, own in grouped(cells, lambda cell: cell.rows.runs and cell.observations).items():
         if runs:
             notes.append(f"The errors of {_places(own)} are over {runs} runs, each set up anew.")
     if starved := sum(cell.rows.starved for cell in cells):

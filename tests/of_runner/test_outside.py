@@ -50,10 +50,10 @@ def test_on_two_workers_a_client_that_does_nothing_has_noops_rows_and_a_crash_fa
     assert not [pid for pid in started if Path("/proc", pid).exists()]
 
 
-@pytest.mark.parametrize("restart", [False, True])
-def test_a_single_run_is_marked_unless_each_episode_starts_afresh(restart):
-    sweep(sweep_file(client("noop", restart=restart)), "episodes=3", "runs=1")
-    assert ("keep what it learns" in Path("out/report/table.md").read_text()) != restart
+@pytest.mark.parametrize("runs", [1, 3])
+def test_a_single_run_is_marked(runs):
+    sweep(sweep_file(client("noop")), "episodes=3", f"runs={runs}")
+    assert ("keep what it learns" in Path("out/report/table.md").read_text()) == (runs == 1)
 
 
 def test_a_rebuilt_program_is_a_change_of_code():
