@@ -7,7 +7,9 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
+from pandas import read_parquet
 
+from runner.identity.starvation import is_starved
 from runner.report import load, summarise
 from tests.of_runner.driving import alive, driver, kill, rows, wait_until
 
@@ -59,6 +61,11 @@ def test_a_sweep_on_two_workers_is_killed_and_continued(peer, tmp_path, monkeypa
 
     after = saved()
     assert list(after.episode) == list(range(episodes))
-    assert list(after.set_index("episode").cost[before.episode]) == list(before.cost)
+    # Watching the folder takes a core from the workers, and starved episodes are played again.
+    starved = is_starved(before.waited_s, before.window_s, before.decisions)
+    fed = before[~starved]
+    assert list(after.set_index("episode").cost[fed.episode]) == list(fed.cost)
+    aside = [cost for part in Path("out").glob("set-aside/*") for cost in read_parquet(part).cost]
+    assert sorted(aside) == sorted(before.cost[starved])
     means = summarise(load("out")).set_index("planner")["mean"]
     assert means[peer] > means["random"]

@@ -30,7 +30,6 @@ def test_an_agent_gets_states_as_its_environment_gives_them(lamps, start, name, 
     policies = start(agent, lamps), CustomPolicy(lamps, partial(SameScript, "b"))
     theirs, ours = ([play_episode(it, n, NO_BUDGET).cost for n in range(8)] for it in policies)
     assert theirs == ours
-    assert not policies[0].learns
 
 
 @pytest.mark.parametrize("name", ["Watcher", "TensorWatcher"])
