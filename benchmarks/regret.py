@@ -17,7 +17,7 @@ from planners.core.budget import MAX_ITERATIONS, DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.policy import Policy, Step
 from runner.config.presets import Entry
-from runner.report.statistics import Estimate, mean_of, total_of
+from runner.report.statistics.estimates import Estimate, mean_of, total_of
 
 
 class Judge:

@@ -1,9 +1,6 @@
 """Markov decision problems: the built-in ones, and the ways to bring your own."""
 
-import sys
-
 from domains.arrays.problem import ArrayMdp
-from domains.core import errors, model, problem
 from domains.core.batch import StateBatch
 from domains.core.box import Box
 from domains.core.choices import Choices
@@ -20,9 +17,6 @@ from domains.python.problem import as_problem as as_problem
 from domains.racetrack.problem import Racetrack
 from domains.rddl.problem import Rddl
 from domains.sailing.problem import Sailing
-
-# Users' compiled domains may import from these by their shorter names.
-sys.modules |= {f"domains.{it.__name__.split('.')[-1]}": it for it in (errors, model, problem)}
 
 __all__ = [
     "DEAD_END",

@@ -18,7 +18,6 @@ import numpy as np
 
 from domains.compiled.jit import compiled, inlined, kernel, prepared
 from domains.compiled.pointers import pick
-from domains.compiled.renamed import keeps_old_keywords, keeps_old_members
 from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word, method
 from domains.core.base_policies import choose
@@ -51,8 +50,6 @@ _BARRIER = np.array([0.0, np.inf])
 _CERTAIN = 1 - 1e-12
 
 
-@keeps_old_keywords
-@keeps_old_members
 @dataclass(frozen=True, kw_only=True)
 class Uct(ReusingPlanner):
     """UCT, the usual form of Monte Carlo tree search (MCTS). An iteration is one trial.

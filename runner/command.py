@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,7 +26,6 @@ _COMMANDS = {
     "node": ("runner.node", "run one node of a cluster"),
 }
 _WITHOUT_USERS_CODE = ("report", "node")
-_ENDING_IN_REPORTS = ("run", "tune")
 _PACKAGES = ("domains", "planners", "runner")
 _program = "python -m runner"
 
@@ -99,12 +97,11 @@ def _start(command: str, arguments: list[str]) -> int:
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     if command in _WITHOUT_USERS_CODE:
         return import_quickly(_COMMANDS[command][0]).main(arguments)
-    with reporting_in_helper() if command in _ENDING_IN_REPORTS else nullcontext():
-        enter(Path.cwd())
-        try:
-            return import_quickly(_COMMANDS[command][0]).main(arguments)
-        except import_module("domains").InputError as error:
-            raise RunnerError(error) from None
+    enter(Path.cwd())
+    try:
+        return import_quickly(_COMMANDS[command][0]).main(arguments)
+    except import_module("domains").InputError as error:
+        raise RunnerError(error) from None
 
 
 def import_quickly(name: str) -> ModuleType:
@@ -115,11 +112,6 @@ def import_quickly(name: str) -> ModuleType:
     finally:
         gc.freeze()
         gc.enable()
-
-
-def reporting_in_helper() -> AbstractContextManager[None]:
-    """Have another process load what a report needs, while this one runs the sweep."""
-    return import_module("runner.forks").keeping_helper("runner.report.ending")
 
 
 def _show_warning(

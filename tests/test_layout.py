@@ -68,7 +68,7 @@ def test_the_runner_imports_one_way():
     assert not strays("runner/identity", ["runner.identity", "runner.own_folder", *libraries])
     found = strays("runner/folder", [*below, "runner.credentials"])
     assert {Path(file).parent.name for file, _ in found} == {"migration"}  # it recognises problems
-    assert not strays("runner/report", [*below, "runner.forks", "runner.report"])
+    assert not strays("runner/report", [*below, "runner.report"])
     assert not [it for it in imported("runner/config") if re.match(r"runner\.(exec|rep)", it[1])]
 
 

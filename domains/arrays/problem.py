@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
 from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
 from domains.tables.listed import ListedProblem, distribution
@@ -14,7 +13,6 @@ from domains.tables.tabulate import Rows, bounds_of
 Numbers = NDArray[np.int64]
 
 
-@keeps_old_keywords
 class ArrayMdp(ListedProblem):
     """An MDP given as arrays, in pymdptoolbox's convention. States and actions are integers.
 

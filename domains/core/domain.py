@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.renamed import keeps_old_members
 from domains.core.problem import Problem
 from domains.core.simulator import Packed
 
@@ -57,7 +56,6 @@ class BasePolicies(Protocol):
     def states(self, policy: str, seed: int) -> list[Packed]: ...
 
 
-@keeps_old_members
 class Domain(Generic[Kind]):
     """A family of problems, as the runner sees it. A subclass must define only `make`.
 

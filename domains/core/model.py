@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from domains.compiled.jit import compiled
-from domains.compiled.renamed import keeps_old_members
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, Words, method
 
@@ -21,7 +20,6 @@ TIE = 1e-10  # values within this relative distance are tied, since sums of prob
 NEGLIGIBLE = 1e-15  # a probability this small is a rounding error of zero
 
 
-@keeps_old_members
 class Model(Struct):
     """The dynamics of a problem, as compiled code that planners call.
 

@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from domains.compiled.renamed import keeps_old_members
 from domains.compiled.rng import Rng, seed_for
 from domains.compiled.structs import Floats, Ints
 from domains.core.batch import StateBatch
@@ -42,7 +41,6 @@ class DefaultSteps(int):
     """A `max_steps` that nobody chose. Whoever sets the limit replaces it by a plain `int`."""
 
 
-@keeps_old_members
 class Problem:
     """A Markov decision process: a compiled `Model`, and readable names for states and actions.
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import InputError, require
 from domains.core.text import FilePath, Line, read_lines
 
@@ -18,7 +17,6 @@ _REFINEMENTS = 20
 _COMMENT = re.compile(r"^\s*c(\s.*)?$|(#|(?<!\S)%|//).*")
 
 
-@keeps_old_members
 class Road(NamedTuple):
     """A two-way road between nodes that count from 0."""
 
@@ -28,7 +26,6 @@ class Road(NamedTuple):
     cost: float
 
 
-@keeps_old_members
 @dataclass(frozen=True)
 class RoadGraph:
     """A road network. The start is node 0, and the goal is the last node."""

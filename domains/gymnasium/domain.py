@@ -4,7 +4,6 @@ import re
 import sys
 from typing import Any
 
-from domains.compiled.renamed import with_new_names
 from domains.core.domain import Domain, Options, split_arguments
 from domains.core.errors import InputError
 from domains.core.imports import import_object
@@ -23,7 +22,7 @@ class GymnasiumDomain(Domain[Problem]):
 
     def make(self, source: str, options: Options) -> Problem:
         limits, arguments = split_arguments(options)
-        for key in sorted(with_new_names(arguments).keys() & _OURS):
+        for key in sorted(arguments.keys() & _OURS):
             raise InputError(f"set domain.{key}, not domain.args.{key}")
         made = Source(source, arguments, limits.pop("max_steps", None))
         reason = GymnasiumSimulator.no_table

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.renamed import keeps_old_keywords
 from domains.core.errors import InputError, require
 from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import Problem
@@ -26,7 +25,6 @@ from domains.tables.tabulate import Outcome, compress
 _TRIAL_RESETS, _TRIAL_STEPS = 100, 20
 
 
-@keeps_old_keywords
 class GymnasiumMdp(PlayedProblem, ListedProblem):
     """A Gymnasium environment that lists its transitions in a table `P`, as FrozenLake does.
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Ints
 from domains.core.box import Box, Cube
@@ -31,7 +30,6 @@ from domains.gymnasium.world import CopiedWorld
 from domains.python.stored import StoredProblem, memory_bytes
 
 
-@keeps_old_keywords
 class GymnasiumSimulator(PlayedProblem, StoredProblem):
     """Any Gymnasium environment. Episodes play the environment itself, and planners step copies.
 

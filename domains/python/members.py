@@ -15,7 +15,6 @@ from types import CodeType
 from typing import Any
 
 from domains.compiled.digests import nested_code
-from domains.compiled.renamed import old_name
 from domains.core.errors import require
 from domains.core.problem import Problem
 
@@ -56,6 +55,7 @@ _SYNONYMS = {
     "state_features": "features",
     "discount": "gamma|discount_.*",
     "max_steps": "(max_)?episode_(length|steps)|time_limit|(n|num)_steps",
+    "finite_horizon": "real_end|is_finite",
     "rewards": "maximi[sz]e|is_reward",
 }
 
@@ -115,7 +115,7 @@ class Members:
             return []
         notes, others = list(self._unused_parameters()), []
         absent = [it for it in _ARGUMENTS if it not in self._present]
-        absent += [it for it in SETTINGS if it not in settings_given and not self._has(it)]
+        absent += [it for it in SETTINGS if it not in settings_given and not hasattr(self._mdp, it)]
         for name in sorted(set(dir(self._mdp)) - self._names_in_use()):
             is_method = name in self._own_members and _is_method(self._own_members[name])
             member = f"{self._name}.{name}{'()' if is_method else ''}"
@@ -141,9 +141,6 @@ class Members:
 
     def _has_method(self, name: str) -> bool:
         return callable(getattr(self._mdp, name, None))
-
-    def _has(self, setting: str) -> bool:
-        return hasattr(self._mdp, setting) or hasattr(self._mdp, old_name(setting))
 
     def _reasons_to_set_aside(self) -> Iterator[tuple[str, str]]:
         if isinstance(self._mdp, Problem):
@@ -216,7 +213,7 @@ class Members:
     def _names_in_use(self) -> set[str]:
         """Find the attributes that are read, starting from the methods that are called."""
         owners = type(self._mdp).__mro__[:-1]
-        names = [*self.used, "__init__", "__post_init__", *map(old_name, SETTINGS)]
+        names = [*self.used, "__init__", "__post_init__"]
         names = [it for it in [*names, *SETTINGS] if it != "rewards" or not self._has_method(it)]
         for name in names:
             places = [vars(owner) for owner in owners] + [getattr(self._mdp, "__dict__", {})]

@@ -10,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.renamed import keeps_old_keywords
 from domains.compiled.structs import Ints
 from domains.core.box import Box, Cube
 from domains.core.choices import MAX_ACTIONS
@@ -33,7 +32,6 @@ from domains.python.stored import StoredProblem, memory_bytes
 from domains.python.world import PythonWorld
 
 
-@keeps_old_keywords
 class PythonProblem(StoredProblem):
     """A problem that is written as a plain Python class.
 

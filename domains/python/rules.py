@@ -11,7 +11,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from domains.compiled.renamed import old_name
 from domains.core.box import Box
 from domains.core.choices import (
     MAX_ACTIONS,
@@ -113,7 +112,7 @@ class Rules:
         return method in self._timed
 
     def setting(self, name: str) -> Any:
-        value = getattr(self.mdp, old_name(name), getattr(self.mdp, name, None))
+        value = getattr(self.mdp, name, None)
         require(not callable(value), f"{self.name}.{name} must be a plain value, not a method")
         return value
 

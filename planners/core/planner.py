@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from domains.compiled.renamed import keeps_old_members
 from domains.core.errors import flag, number, require, whole
 from domains.core.features import Feature
 from domains.core.problem import MAX_HORIZON, Problem
@@ -21,7 +20,6 @@ _SOLVING_SHARE = 0.6  # of a set-up. The search may need the rest
 _type_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
-@keeps_old_members
 @dataclass(frozen=True, kw_only=True)
 class Planner:
     """An algorithm with its options, which are the fields of a subclass.

@@ -27,7 +27,7 @@ from runner.execution.pool import LocalPool
 from runner.execution.stop import StopSignal
 from runner.execution.worker import Slice
 from runner.identity.starvation import is_starved
-from runner.report.timing import (
+from runner.report.statistics.timing import (
     LATE_SHARE,
     are_late,
     are_late_in_samples,

@@ -19,7 +19,6 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from domains import InputError
-from domains.compiled.renamed import overlaid
 from runner.config.catalogue import CONF, NOT_OPTIONS, catalogue, installed, users_file
 from runner.config.hydra_keys import not_offered, without_hydra_keys
 from runner.config.overrides import Job
@@ -71,7 +70,7 @@ def compose_config(job: Job) -> Config:
         merged = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.merge(unresolved, rest)))
         if not merged["groups"]:
             merged["domain"] = merge_domain(merged.get("domain"), typed.get("domain"))
-            merged["domain"] = overlaid(_domain_defaults(merged), merged["domain"])
+            merged["domain"] = _domain_defaults(merged) | merged["domain"]
         values = _resolved(merged | {_ASIDE: typed.get("domain")}, job.resolved_once)
     typed = _shaped_like(rest, values) | {"domain": values.pop(_ASIDE)}
     return Config(values, typed, file)
@@ -152,7 +151,6 @@ def merge_domain(below: Any, above: Any) -> dict[str, Any]:
     """Merge two domains' options. If `above` names another domain, drop those of `below`."""
     below, above = (_as_domain(value) for value in (below, above))
     is_same = len({below.get("name"), above.get("name")} - {None}) < 2
-    below = {key: value for key, value in below.items() if key in overlaid(below, above)}
     merged = OmegaConf.merge(below, above) if is_same else OmegaConf.create(above)
     return cast(dict[str, Any], OmegaConf.to_container(merged))
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from runner.config.compose import GROUP_KEYS, Config, default_domain, merge_domain
-from runner.config.instances import accepted_options
+from runner.config.instances import domain_options
 from runner.config.values import listed, mapping, refuse_unknown
 
 
@@ -11,9 +11,7 @@ def resolved(config: Config) -> dict[str, Any]:
     """Return the config with all defaults filled in, as `--cfg` and the folder show it."""
     groups = groups_of(config)
     for group in groups:
-        group["domain"] = (
-            accepted_options(group["domain"]["name"], group["domain"]) | group["domain"]
-        )
+        group["domain"] = domain_options(group["domain"]["name"]) | group["domain"]
         del group["paper"]
         if not group["tune"]:
             del group["tune"]
@@ -50,7 +48,7 @@ def groups_of(config: Config) -> list[dict[str, Any]]:
     if wanted := typed_domain.pop("name", None):
         refuse_unknown("domain of this sweep", [wanted], dict.fromkeys(names))
         groups = [group for group in groups if group["domain"]["name"] == wanted]
-    options = [accepted_options(group["domain"]["name"], typed_domain) for group in groups]
+    options = [domain_options(group["domain"]["name"]) for group in groups]
     refuse_unknown("domain option", typed_domain, {key: 0 for known in options for key in known})
     for group, known in zip(groups, options, strict=True):
         fitting = {key: value for key, value in typed_domain.items() if key in known}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from domains.compiled.renamed import new_name
 from domains.compiled.sources import LIBRARIES
 from domains.core.domain import Domain, Files, Options
 from domains.core.errors import InputError, flag, number, require, whole
@@ -74,13 +73,6 @@ def domain_options(name: str) -> Options:
     return {k: v for k, v in catalogue("domain")[name].items() if k not in ("name", *NOT_OPTIONS)}
 
 
-def accepted_options(name: str, given: Options) -> Options:
-    """`domain_options`, each under its old name if that is the one given."""
-    defaults = domain_options(name)
-    old = {new_name(key): key for key in given if key not in defaults}
-    return {old.get(key, key): value for key, value in defaults.items()}
-
-
 def foreign_class(name: str) -> list[str]:
     """Return the import path of a domain's class in a list, or no path if the class is ours."""
     path = _class_path(name)
@@ -116,21 +108,19 @@ def _domain_at(path: str) -> Domain[Any]:
 
 def variants(domain: Options) -> Iterator[Options]:
     """Yield each combination of a domain's swept options, without those at their default."""
-    known = domain_options(domain["name"])
-    defaults = accepted_options(domain["name"], domain)
+    defaults = domain_options(domain["name"])
     given = {key: value for key, value in domain.items() if key != "name"}
     refuse_unknown(f"option of domain {domain['name']}", given, defaults)
     given |= {f"args.{k}": v for k, v in mapping("domain.args", given.pop("args", None)).items()}
     for chosen in combinations(given):
         typed = {
-            key: _typed_like(_KINDS.get(new_name(key), defaults[key]), f"domain.{key}", value)
+            key: _typed_like(_KINDS.get(key, defaults[key]), f"domain.{key}", value)
             if key in defaults
             else value
             for key, value in chosen.items()
             if value is not None or key not in defaults
         }
-        chosen = {k: v for k, v in typed.items() if k not in defaults or v != defaults[k]}
-        yield {key if key in known else new_name(key): value for key, value in chosen.items()}
+        yield {k: v for k, v in typed.items() if k not in defaults or v != defaults[k]}
 
 
 def _typed_like(default: object, key: str, value: object) -> object:

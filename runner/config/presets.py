@@ -11,7 +11,6 @@ from typing import Any
 
 import planners
 from domains import InputError, Problem
-from domains.compiled.renamed import RENAMED, new_name, overlaid, with_new_names
 from domains.core.errors import require
 from domains.core.imports import check_arguments, import_object, usual_spelling
 from planners.core.budget import DecisionBudget
@@ -214,7 +213,6 @@ class Entry:
             if not (is_custom := is_import_path(algorithm)) and algorithm not in outside.OUTSIDE:
                 with blaming(catalogue("planners").paths.get(self.name)):
                     refuse_unknown("algorithm", [algorithm], _CLASSES)
-                    options = with_new_names(options)
                     refuse_unknown("option", options, vars(_ALGORITHMS[algorithm]()))
                     _ALGORITHMS[algorithm](**options)
             self.kind = import_object(algorithm) if is_custom else _CLASSES[algorithm]
@@ -235,7 +233,7 @@ class Entry:
     def _read_by_instance(self, given: object) -> None:
         for pattern, item in mapping("by_instance", given).items():
             self.by_instance[str(pattern)] = options = mapping(f"by_instance.{pattern}", item)
-            for name in sorted({*map(new_name, options)} & {*map(new_name, self._given)}):
+            for name in sorted(options.keys() & self._given.keys()):
                 raise InputError(f"set {name} under by_instance or beside it, not in both places")
             if not (self._plain.is_custom or self._plain.is_outside):
                 with blaming(f"by_instance.{pattern}"):
@@ -262,8 +260,6 @@ class Entry:
         if self._plain.is_outside:
             return outside.option_names(self._plain.algorithm, self._plain.options | self._given)
         names = list(inspect.signature(self.kind).parameters)
-        if not self._plain.is_custom:
-            names += [old for old, new in RENAMED.items() if new in names]
         if self._plain.is_custom or not isinstance(planner := self._plain.planner(), Informed):
             return names
         return [name for name in names if name not in planner.idle_options()]
@@ -304,8 +300,7 @@ class Entry:
     def _with_options(self, options: dict[str, Any], **marks: Any) -> "Entry":
         """Return a copy whose preset has these options too, so that no label shows them."""
         entry, plain = copy(self), self._plain
-        added = options if plain.is_custom or plain.is_outside else with_new_names(options)
-        entry._plain = replace(plain, options=plain.options | added, **marks)
+        entry._plain = replace(plain, options=plain.options | options, **marks)
         return entry
 
     def given_options(
@@ -318,9 +313,7 @@ class Entry:
         plain, options = self._plain, dict[str, Any]()
         for source in (self._picked_from(shared), self._given, self._picked_from(typed)):
             own = {key: it for key, it in source.items() if not (without_ranges and is_range(it))}
-            options = (
-                options | own if plain.is_custom or plain.is_outside else overlaid(options, own)
-            )
+            options |= own
         return outside.as_choices(plain.algorithm, options) if plain.is_outside else options
 
     def combinations(self, options: dict[str, Any]) -> Iterator[tuple[dict[str, Any], set[str]]]:
@@ -356,16 +349,11 @@ class Entry:
 
     def _built_in(self, chosen: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the options that differ from the preset's, and those not at their default."""
-        as_given = {new_name(key): key for key in chosen}
-        refuse_unknown("option", as_given, vars(self.kind()))
-        values = vars(self.kind(**self._plain.options | with_new_names(chosen)))
+        refuse_unknown("option", chosen, vars(self.kind()))
+        values = vars(self.kind(**self._plain.options | chosen))
         preset, default = vars(self._plain.planner()), vars(self.kind())
         return (
-            {
-                as_given.get(key, key): value
-                for key, value in values.items()
-                if value != preset[key]
-            },
+            {key: value for key, value in values.items() if value != preset[key]},
             {key: value for key, value in values.items() if value != default[key]},
         )
 

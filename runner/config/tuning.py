@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from domains.compiled.renamed import new_name
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, flag, require, whole
 from planners.core.budget import DecisionBudget
@@ -102,7 +101,7 @@ class Study:
         values |= (
             present.options if present.is_custom else vars(present.planner()) | present.options
         )
-        plain = {name: values.get(name, values.get(new_name(name), ...)) for name in self.ranges}
+        plain = {name: values.get(name, ...) for name in self.ranges}
         return {k: v for k, v in plain.items() if isinstance(v, bool | int | float | str)}
 
 
@@ -192,8 +191,7 @@ def _split_options(entry: Entry, group: Group) -> tuple[dict[str, Any], dict[str
             require(len(value) == 1, f"{name} is a list; to tune it, write 'choice({listing})'")
             given[name] = value[0]
     if not texts:
-        pinned = {*given, *map(new_name, given)}
-        texts = {name: text for name, text in entry.ranges.items() if name not in pinned}
+        texts = {name: text for name, text in entry.ranges.items() if name not in given}
     fault = "a tuning finds one setting for all instances, so it cannot take by_instance"
     require(not (texts and entry.by_instance), fault)
     # Sorted, or the proposals would depend on the order in which the ranges were typed.

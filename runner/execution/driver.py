@@ -18,7 +18,7 @@ from runner.execution.stop import StopSignal
 from runner.execution.work import SweepWork, Work
 from runner.execution.workers import Workers
 from runner.folder.store import Store, open_store
-from runner.forks import start_in_helper
+from runner.report.ending import report_on_sweep
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,6 @@ class Driver:
         dispatcher, started = Dispatcher(work, self.stop), time.monotonic()
         if not dispatcher.has_work():
             return None
-        start_in_helper("runner.report.ending:prepare_to_draw")
         with ProgressDisplay(self.caller.is_watching) as display:
             pool = self.workers.pool(self.stop, is_timed=is_timed)
             cpu_before = time.process_time()
@@ -77,11 +76,10 @@ class Driver:
         store.claim.confirm()
         was_stopped = bool(stop.number)
         arguments = sweep.out, list(schedule.cells), not self.caller.shows_tables, not was_stopped
-        wait_for_report = start_in_helper("runner.report.ending:report_on_sweep", *arguments)
         if not self.keeps_workers:
             self.workers.close()
         with suppress(KeyboardInterrupt), stop.interrupting():
-            if page := wait_for_report():
+            if page := report_on_sweep(*arguments):
                 say(f"report: {page}")
         if was_stopped:
             return self.say_how_to_continue()

@@ -11,7 +11,6 @@ from runner.execution.cluster import connected
 from runner.execution.pool import LocalPool, Pool
 from runner.execution.ray_pool import RayPool
 from runner.execution.stop import StopSignal
-from runner.forks import wait_for_helper
 from runner.host import cores
 from runner.identity.modules import find_sources, local_modules
 
@@ -29,8 +28,6 @@ class Workers:
         """Return the pool, and start it if that has not been done."""
         if not self._pool:
             self._pool = self._open(stop)
-        if is_timed:
-            wait_for_helper()
         is_crowded = not self._address and (self._count or 0) > cores()
         if is_timed and is_crowded and not self._has_warned:
             self._has_warned = True

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from domains import InputError
-from domains.compiled.renamed import options_as_given
 from planners.core.planner import Planner
 from runner.config.instances import own_domains
 from runner.config.pickled_objects import ObjectNamer
@@ -73,7 +72,7 @@ def _planner(label: str | None, item: Any, namer: ObjectNamer) -> dict[str, Any]
     entry = _plain("planners", options) | ({"label": label} if label else {})
     kind = given if isinstance(given, type) else type(given)
     if issubclass(kind, Planner) and kind.__module__.startswith("planners."):
-        return {"name": kind.__name__} | ({} if given is kind else options_as_given(given)) | entry
+        return {"name": kind.__name__} | ({} if given is kind else vars(given)) | entry
     if isinstance(given, str):
         return {"name": given} | entry
     registered = namer.register(given)

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from runner.command import RunnerError, exit_after, reporting_in_helper
+from runner.command import RunnerError, exit_after
 
 _IDLE_SECONDS = 600  # after which it gives the workers' memory back
 
@@ -63,8 +63,7 @@ def _listen(pipe: Any, messages: "SimpleQueue[bytes | None]", is_running: thread
 
 def _main() -> int:
     os.set_inheritable(descriptor := int(sys.argv[1]), False)
-    with reporting_in_helper():
-        return _serve(Connection(descriptor))
+    return _serve(Connection(descriptor))
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ from runner.identity.instances import episode_seed
 from runner.replay.film import Film
 from runner.replay.search import SearchRecorder
 from runner.report.figures.style import COLOURS
-from runner.report.grid import format_budget
+from runner.report.statistics.grid import format_budget
 
 USAGE = """\
 usage: {command} DIR [instance=NAME] [planner=NAME] [episode=0] [picture=FILE]

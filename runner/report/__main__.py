@@ -6,7 +6,7 @@ from runner.command import RunnerError, as_typed, run_as_module, say
 from runner.folder.files import place_of
 from runner.report.publish import FORMATS, REPORT, Report
 from runner.report.results import Results, load
-from runner.report.terminal import print_tables
+from runner.report.tables.terminal import print_tables
 
 
 def main(arguments: list[str]) -> int:

@@ -1,21 +1,12 @@
-"""What a sweep ends with. A helper process runs this, so the driver need not load it."""
+"""What a sweep ends with."""
 
 from collections.abc import Collection
 
-from runner.command import import_quickly
 from runner.folder.contents import read_folders
 from runner.folder.files import Place
 from runner.report.publish import REPORT, Report
 from runner.report.results import Results
-from runner.report.terminal import print_tables
-
-
-def prepare_to_draw() -> None:
-    """Load what figures need, down to the fonts."""
-    figure = import_quickly("runner.report.figures.style").Picture()
-    figure.suptitle("first")
-    for form in ("svg", "pdf"):
-        figure.content(form)
+from runner.report.tables.terminal import print_tables
 
 
 def report_on_sweep(
@@ -28,4 +19,4 @@ def report_on_sweep(
     """
     contents = read_folders(folder)
     print_tables(Results(contents.only(cells)), None if shows_tables else [])
-    return Report(Results(contents)).write(folder / REPORT, reuses=True) if writes else None
+    return Report(Results(contents)).write(folder / REPORT) if writes else None

@@ -3,16 +3,16 @@
 from functools import cached_property
 
 from runner.folder.files import Place, write_atomically
-from runner.report.comparison import compare
-from runner.report.data import ReportData
-from runner.report.drawings import Drawings, draw, saved_drawings
-from runner.report.formats import csv, latex, markdown, summary_csv
-from runner.report.matrices import comparison_tables
-from runner.report.page import html
-from runner.report.plotting import KINDS
-from runner.report.selection import require_known
-from runner.report.tables import Table
-from runner.report.tuning import leading_tables, methods
+from runner.report.figures.files import Drawings, draw
+from runner.report.figures.kinds import KINDS
+from runner.report.statistics.comparison import compare
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.selection import require_known
+from runner.report.tables.formats import csv, latex, markdown, summary_csv
+from runner.report.tables.matrices import comparison_tables
+from runner.report.tables.means import Table
+from runner.report.tables.page import html
+from runner.report.tables.tuning import leading_tables, methods
 
 REPORT = "report"
 FORMATS = ("md", "csv", "tex", "html")
@@ -46,25 +46,15 @@ class Report:
             return summary_csv(self.results)
         return markdown(self.tables) if form == "md" else latex(self.tables)
 
-    def write(self, folder: Place, *, reuses: bool = False) -> Place:
-        """Write all the report's files, and return the path of its page.
-
-        Args:
-            folder: Where to write them.
-            reuses: Whether to keep the figures that are there, if they show the same results.
-        """
+    def write(self, folder: Place) -> Place:
+        """Write all the report's files, and return the path of its page."""
         texts = {f"table.{form}": self.render(form) for form in FORMATS if form != "html"}
         texts["comparisons.md"] = markdown(self.comparisons)
         texts["comparisons.csv"] = csv(compare(self.results, baseline=self._baseline))
         if paragraph := methods(self.results):
             texts["methods.txt"] = f"{paragraph}\n"
-        manifest = self.results._contents.manifest
-        source = repr(
-            [texts, manifest.cells, manifest.instances, self.results._contents.studies, KINDS]
-        )
-        if not (drawings := saved_drawings(folder, source) if reuses else None):
-            drawings = draw(self.results, KINDS, for_print=True)
-            drawings.save(folder, source)
+        drawings = draw(self.results, KINDS, for_print=True)
+        drawings.save(folder)
         for name, text in (texts | {"report.html": self._page(drawings)}).items():
             write_atomically(folder / name, text.encode(errors="replace"), durable=False)
         return folder / "report.html"

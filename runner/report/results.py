@@ -15,9 +15,9 @@ from runner.folder.contents import LABELS, NAMES, read_folders
 from runner.folder.files import Place
 from runner.folder.parts import SCHEMA, Column
 from runner.folder.records import CellRecord
-from runner.report.data import ReportData
-from runner.report.page import html_tables
-from runner.report.terminal import format_tables
+from runner.report.statistics.data import ReportData
+from runner.report.tables.page import html_tables
+from runner.report.tables.terminal import format_tables
 
 
 class Results(ReportData):

@@ -18,8 +18,8 @@ from runner.folder.parts import SCHEMA, DamagedPartError, PartWriter, list_parts
 from runner.folder.store import Store
 from runner.folder.studies import TUNING
 from runner.identity.cells import WALL
-from runner.report.length import NEGLIGIBLE_WEIGHT
-from runner.report.timing import (
+from runner.report.statistics.length import NEGLIGIBLE_WEIGHT
+from runner.report.statistics.timing import (
     BUDGET_FACTOR,
     LATE_SHARE,
     allowed_decision_s,

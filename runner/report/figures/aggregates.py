@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from runner.report.aggregates import BINS, aggregates, comparable_lines
-from runner.report.data import ReportData
 from runner.report.figures.axes import (
     CAPTION_WIDTH,
     Series,
@@ -20,9 +18,11 @@ from runner.report.figures.axes import (
     zoom_in,
 )
 from runner.report.figures.style import GREY, WIDTH, Looks, Picture, Sketch
-from runner.report.grid import Line
-from runner.report.statistics import CONFIDENCE, LEAST_EPISODES
-from runner.report.summary import timing_of
+from runner.report.statistics.aggregates import BINS, aggregates, comparable_lines
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE, LEAST_EPISODES
+from runner.report.statistics.grid import Line
+from runner.report.statistics.summary import timing_of
 
 _SCORE = "Score: 1 is an instance's best episode; 0 is its worst, or one truncated or over budget."
 _LEAST_SHARE = 0.95  # a zoomed profile begins where every close planner still has this share

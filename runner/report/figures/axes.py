@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from runner.folder.parts import Column
 from runner.report.figures.style import GREY, Looks
-from runner.report.summary import CellSummary, timing_of
-from runner.report.timing import format_seconds
+from runner.report.statistics.summary import CellSummary, timing_of
+from runner.report.statistics.timing import format_seconds
 
 CAPTION_WIDTH = 115  # characters
 _NO_BREAK = "\N{NO-BREAK SPACE}"

@@ -8,8 +8,6 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from runner.report.comparison import Comparison, compare_pair
-from runner.report.data import ReportData
 from runner.report.figures.axes import (
     Series,
     label_of,
@@ -21,13 +19,15 @@ from runner.report.figures.axes import (
     zoom_in,
 )
 from runner.report.figures.style import GREY, WIDTH, Looks, Picture, Sketch
-from runner.report.grid import Grid, Line, block_name, grouped, line_names
-from runner.report.notes import headline
-from runner.report.statistics import CONFIDENCE
-from runner.report.summary import timing_of
-from runner.report.tables import decimals_of
-from runner.report.timing import format_seconds
-from runner.report.verdicts import alpha_for_all_pairs
+from runner.report.statistics.comparison import Comparison, compare_pair
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE
+from runner.report.statistics.grid import Grid, Line, block_name, grouped, line_names
+from runner.report.statistics.summary import timing_of
+from runner.report.statistics.timing import format_seconds
+from runner.report.statistics.verdicts import alpha_for_all_pairs
+from runner.report.tables.means import decimals_of
+from runner.report.tables.notes import headline
 
 
 def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from runner.report.data import ReportData
 from runner.report.figures.axes import (
     Series,
     add_legend,
@@ -17,8 +16,9 @@ from runner.report.figures.axes import (
     zoom_in,
 )
 from runner.report.figures.style import GREY, WIDTH, Looks, Picture, Sketch
-from runner.report.grid import Line, block_name, cells_of, grouped, line_names
-from runner.report.summary import CellSummary
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.grid import Line, block_name, cells_of, grouped, line_names
+from runner.report.statistics.summary import CellSummary
 
 _SHARES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
 _WIDE = 20  # the ratio of the greatest value to the least beyond which the axis is logarithmic

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from runner.folder.parts import Column
-from runner.report.data import ReportData
 from runner.report.figures.axes import Series, format_range, label_of, zoom_in
 from runner.report.figures.style import GREY, Look, Looks, Picture, Sketch
-from runner.report.grid import grouped, table_name
-from runner.report.summary import CellSummary, format_finished
-from runner.report.timing import format_count, format_seconds
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.grid import grouped, table_name
+from runner.report.statistics.summary import CellSummary, format_finished
+from runner.report.statistics.timing import format_count, format_seconds
 
 _PANELS_A_FIGURE = 12
 _PANEL_INCHES = (4.6, 3.3)  # without its legend

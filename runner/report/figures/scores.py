@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from runner.report.data import ReportData
 from runner.report.figures.axes import label_of, name_rows, set_title, side_by_side
 from runner.report.figures.style import WIDTH, Looks, Picture, Sketch
-from runner.report.scoring import Score, scoreboards
-from runner.report.statistics import CONFIDENCE
-from runner.report.summary import timing_of
-from runner.report.timing import format_seconds, setup_matters
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE
+from runner.report.statistics.scoring import Score, scoreboards
+from runner.report.statistics.summary import timing_of
+from runner.report.statistics.timing import format_seconds, setup_matters
 
 
 def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:

@@ -11,7 +11,7 @@ from fontTools import subset
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from runner.report.data import ReportData
+from runner.report.statistics.data import ReportData
 
 # Okabe and Ito's colours, then some of Tol's. Markers and dashes tell planners apart in grey too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

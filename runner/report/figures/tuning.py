@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from runner.folder.studies import StudyRecord, Trial
-from runner.report.budgets import budget_of
-from runner.report.data import ReportData
 from runner.report.figures.axes import set_title, shortened
 from runner.report.figures.style import GREY, WIDTH, Look, Looks, Picture, Sketch
-from runner.report.tuning import format_option, studies_of, tested_cells
+from runner.report.statistics.budgets import budget_of
+from runner.report.statistics.data import ReportData
+from runner.report.tables.tuning import format_option, studies_of, tested_cells
 
 _COLUMNS = 3
 _CAPTION = (

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import integrate, stats
 
-from runner.report.aggregates import BINS, aggregates, comparable_lines, improvements
-from runner.report.scoring import normalised, scoreboards
+from runner.report.statistics.aggregates import BINS, aggregates, comparable_lines, improvements
+from runner.report.statistics.scoring import normalised, scoreboards
 from tests.of_runner.report.in_memory import bold, in_memory
 
 NOISES = {  # each has mean 0 and variance 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from runner.report.aggregates import aggregates, comparable_lines
+from runner.report.statistics.aggregates import aggregates, comparable_lines
 from tests.of_runner.report import simulations
 from tests.of_runner.report.in_memory import in_memory
 

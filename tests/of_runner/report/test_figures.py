@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import mannwhitneyu, trim_mean
 
 from runner.report import RunnerError, compare, load, plot
-from runner.report.aggregates import BINS, aggregates, comparable_lines
+from runner.report.statistics.aggregates import BINS, aggregates, comparable_lines
 from tests.of_runner.folder.by_hand import report, write_folder
 
 PLAIN = {

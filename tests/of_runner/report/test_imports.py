@@ -16,5 +16,5 @@ def test_the_reports_modules_import_each_other_in_no_circle():
         for name, path in files.items()
     }
     order = list(TopologicalSorter(imports).static_order())  # it raises CycleError at a circle
-    assert order.index("runner.report.statistics") < order.index("runner.report.results")
-    assert "runner.report.figures.style" in imports["runner.report.plotting"]
+    assert order.index("runner.report.statistics.estimates") < order.index("runner.report.results")
+    assert "runner.report.figures.style" in imports["runner.report.figures.kinds"]

@@ -4,7 +4,7 @@ from scipy import stats
 
 from domains import Ctp
 from planners import Direct
-from runner.report.statistics import controlled_mean, mean_of, paired_difference, total_of
+from runner.report.statistics.estimates import controlled_mean, mean_of, paired_difference, total_of
 from tests.oracles import control_variates, costs_of, seeds_of
 
 

@@ -11,7 +11,7 @@ import pytest
 from runner.execution.cell_progress import CellProgress
 from runner.report import compare, load, plot, summarise
 from runner.report.publish import Report
-from runner.report.statistics import Moments, difference_of
+from runner.report.statistics.estimates import Moments, difference_of
 from tests.of_runner.driving import sweep
 from tests.of_runner.folder.by_hand import report, write_folder
 from tests.of_runner.report.in_memory import bold, in_memory

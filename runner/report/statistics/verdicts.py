@@ -5,14 +5,14 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from runner.report.statistics import (
+from runner.report.statistics.estimates import (
     CONFIDENCE,
     LEAST_EPISODES,
     LEAST_FOR_RARE_OUTCOMES,
     Estimate,
     total_of,
 )
-from runner.report.summary import CellSummary, timing_of
+from runner.report.statistics.summary import CellSummary, timing_of
 
 Columns = dict[str, list[CellSummary]]  # each planner's cells on one line of a table
 

@@ -11,11 +11,9 @@ import numpy as np
 from runner.folder.parts import Column
 from runner.folder.records import CellRecord
 from runner.identity.history import mixed_parts
-from runner.report import timing
-from runner.report.budgets import Budget, budget_of, largest_of
-from runner.report.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
-from runner.report.rows import CellRows
-from runner.report.statistics import (
+from runner.report.statistics import timing
+from runner.report.statistics.budgets import Budget, budget_of, largest_of
+from runner.report.statistics.estimates import (
     LEAST_EPISODES,
     LEAST_FOR_RARE_OUTCOMES,
     ROUNDING,
@@ -26,7 +24,9 @@ from runner.report.statistics import (
     controlled_mean_of,
     difference_of,
 )
-from runner.report.timing import LEAST_CORE_SHARE, Timing
+from runner.report.statistics.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
+from runner.report.statistics.rows import CellRows
+from runner.report.statistics.timing import LEAST_CORE_SHARE, Timing
 
 _LONGEST_PROJECTION = 1000  # step limits
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from runner.folder.studies import StudyRecord
-from runner.report.budgets import budget_of
-from runner.report.comparison import compare_pair
-from runner.report.data import ReportData
-from runner.report.grid import Grid, Line, grouped
-from runner.report.notes import listed, marks_of
-from runner.report.statistics import CONFIDENCE, total_of
-from runner.report.summary import CellSummary
-from runner.report.tables import Table, Text, decimals_of, make_table, result_tables
-from runner.report.timing import format_seconds
+from runner.report.statistics.budgets import budget_of
+from runner.report.statistics.comparison import compare_pair
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE, total_of
+from runner.report.statistics.grid import Grid, Line, grouped
+from runner.report.statistics.summary import CellSummary
+from runner.report.statistics.timing import format_seconds
+from runner.report.tables.means import Table, Text, decimals_of, make_table, result_tables
+from runner.report.tables.notes import listed, marks_of
 
 
 class _Pair(NamedTuple):

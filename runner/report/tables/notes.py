@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from runner.identity.cells import CPU
 from runner.identity.history import name_parts
-from runner.report.grid import TOTAL, Grid, Line, grouped
-from runner.report.length import EpisodeLength
-from runner.report.statistics import CONFIDENCE
-from runner.report.summary import CellSummary, timing_of
-from runner.report.timing import (
+from runner.report.statistics.estimates import CONFIDENCE
+from runner.report.statistics.grid import TOTAL, Grid, Line, grouped
+from runner.report.statistics.length import EpisodeLength
+from runner.report.statistics.summary import CellSummary, timing_of
+from runner.report.statistics.timing import (
     BUDGET_FACTOR,
     decisions_differ_much,
     format_seconds,

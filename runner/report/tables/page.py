@@ -5,9 +5,9 @@ from pathlib import Path
 
 import jinja2
 
-from runner.report.data import ReportData
-from runner.report.tables import Table, failures
-from runner.report.tuning import leading_tables
+from runner.report.statistics.data import ReportData
+from runner.report.tables.means import Table, failures
+from runner.report.tables.tuning import leading_tables
 
 _templates = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),

@@ -9,8 +9,8 @@ import numpy as np
 
 from runner.folder.parts import Column
 from runner.identity.cells import WALL
-from runner.report.budgets import Budget, budget_of
-from runner.report.rows import CellRows
+from runner.report.statistics.budgets import Budget, budget_of
+from runner.report.statistics.rows import CellRows
 
 BUDGET_FACTOR = 1.1  # a mean decision may take this many times its budget,
 WINDOW_GRACE_S = 1e-4  # and this much more time,

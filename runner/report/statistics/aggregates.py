@@ -12,8 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from runner.folder.parts import Column
-from runner.report.grid import Grid, Line, grouped
-from runner.report.statistics import (
+from runner.report.statistics.estimates import (
     CONFIDENCE,
     LEAST_EPISODES,
     ROUNDING,
@@ -21,8 +20,9 @@ from runner.report.statistics import (
     total_of,
     wilson_interval,
 )
-from runner.report.summary import CellSummary, blocks_for, timing_of
-from runner.report.verdicts import alpha_for_all_pairs
+from runner.report.statistics.grid import Grid, Line, grouped
+from runner.report.statistics.summary import CellSummary, blocks_for, timing_of
+from runner.report.statistics.verdicts import alpha_for_all_pairs
 
 BINS = 500
 _BLOCKS = 64

@@ -9,11 +9,11 @@ import pandas as pd
 from runner.folder.contents import LABELS
 from runner.folder.parts import SCHEMA
 from runner.identity.history import name_parts
-from runner.report import budgets, timing
-from runner.report.data import ReportData
-from runner.report.notes import editions_of
-from runner.report.statistics import total_of
-from runner.report.summary import CellSummary, finished_share, timing_of
+from runner.report.statistics import budgets, timing
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import total_of
+from runner.report.statistics.summary import CellSummary, finished_share, timing_of
+from runner.report.tables.notes import editions_of
 
 Row = dict[str, Any]
 _DTYPES = budgets.DTYPES | {

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
-from runner.report import notes
-from runner.report.data import ReportData
-from runner.report.grid import TOTAL, Grid, Line, cells_of, grouped
-from runner.report.scoring import OVERALL, Score, Scoreboard, scoreboards
-from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, total_of
-from runner.report.summary import CellSummary, format_finished, timing_of
-from runner.report.timing import format_count, format_seconds, setup_matters
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE, LEAST_EPISODES, total_of
+from runner.report.statistics.grid import TOTAL, Grid, Line, cells_of, grouped
+from runner.report.statistics.scoring import OVERALL, Score, Scoreboard, scoreboards
+from runner.report.statistics.summary import CellSummary, format_finished, timing_of
+from runner.report.statistics.timing import format_count, format_seconds, setup_matters
+from runner.report.tables import notes
 
 _LABELS = ("instance", "variant", "budget")
 _SCORE = (

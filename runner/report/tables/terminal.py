@@ -13,10 +13,10 @@ from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
 from runner.command import say
-from runner.report.data import ReportData
-from runner.report.notes import BOLD
-from runner.report.tables import Table, Text, failures
-from runner.report.tuning import leading_tables
+from runner.report.statistics.data import ReportData
+from runner.report.tables.means import Table, Text, failures
+from runner.report.tables.notes import BOLD
+from runner.report.tables.tuning import leading_tables
 
 _LOG_WIDTH = 120  # where there is no terminal, and COLUMNS is not set
 _GAP = 2

@@ -13,9 +13,10 @@ from scipy.special import ndtri, stdtrit
 
 from runner.folder.parts import Column
 from runner.identity.cells import digest_of
-from runner.report.budgets import Budget
-from runner.report.data import ReportData
-from runner.report.frames import (
+from runner.report.statistics.budgets import Budget
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE, LEAST_EPISODES, ROUNDING
+from runner.report.statistics.frames import (
     Row,
     code_columns,
     frame_of,
@@ -23,10 +24,9 @@ from runner.report.frames import (
     seed_of,
     timing_columns,
 )
-from runner.report.grid import grouped, table_name
-from runner.report.statistics import CONFIDENCE, LEAST_EPISODES, ROUNDING
-from runner.report.summary import CellSummary, blocks_for
-from runner.report.verdicts import alpha_for_all_pairs
+from runner.report.statistics.grid import grouped, table_name
+from runner.report.statistics.summary import CellSummary, blocks_for
+from runner.report.statistics.verdicts import alpha_for_all_pairs
 
 OVERALL = "overall"
 _RESAMPLES = 2000

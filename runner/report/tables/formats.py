@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from runner.report.data import ReportData
-from runner.report.frames import frame_of, summary_row
-from runner.report.scoring import scores
-from runner.report.tables import Table, Text
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.frames import frame_of, summary_row
+from runner.report.statistics.scoring import scores
+from runner.report.tables.means import Table, Text
 
 _LATEX = {
     "\\": r"\textbackslash{}",

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from runner.report.comparison import Comparison, compare_grid
-from runner.report.data import ReportData
-from runner.report.grid import Grid, grouped
-from runner.report.notes import marks_of
-from runner.report.statistics import CONFIDENCE
-from runner.report.summary import timing_of
-from runner.report.tables import Table, Text, columns_of, decimals_of, make_table, time_rows
+from runner.report.statistics.comparison import Comparison, compare_grid
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE
+from runner.report.statistics.grid import Grid, grouped
+from runner.report.statistics.summary import timing_of
+from runner.report.tables.means import Table, Text, columns_of, decimals_of, make_table, time_rows
+from runner.report.tables.notes import marks_of
 
 _METHOD = f"Paired by episode; {CONFIDENCE:.0%} for the whole table at once (Bonferroni)."
 _UNDECIDED = (

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from runner.command import RunnerError
-from runner.report.data import ReportData
-from runner.report.frames import (
+from runner.report.statistics.data import ReportData
+from runner.report.statistics.estimates import CONFIDENCE
+from runner.report.statistics.frames import (
     Row,
     code_columns,
     frame_of,
@@ -21,11 +22,10 @@ from runner.report.frames import (
     seed_of,
     timing_columns,
 )
-from runner.report.grid import Grid, Line, grouped
-from runner.report.selection import require_known
-from runner.report.statistics import CONFIDENCE
-from runner.report.summary import timing_of
-from runner.report.verdicts import Finding, Match
+from runner.report.statistics.grid import Grid, Line, grouped
+from runner.report.statistics.selection import require_known
+from runner.report.statistics.summary import timing_of
+from runner.report.statistics.verdicts import Finding, Match
 
 _COLUMNS = (
     *("domain", "seed", "instance", "variant", "budget", "is_total", "planner", "versus"),

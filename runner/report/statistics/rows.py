@@ -13,7 +13,7 @@ from runner.folder.parts import Column
 from runner.folder.records import CellRecord
 from runner.identity.history import Versions
 from runner.identity.starvation import is_starved
-from runner.report.statistics import LEAST_EPISODES
+from runner.report.statistics.estimates import LEAST_EPISODES
 
 
 @dataclass(frozen=True, eq=False)

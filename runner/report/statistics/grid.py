@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from runner.folder.records import CellRecord
-from runner.report.budgets import Budget, budget_of
-from runner.report.summary import CellSummary
-from runner.report.verdicts import Columns, Verdict, judge
+from runner.report.statistics.budgets import Budget, budget_of
+from runner.report.statistics.summary import CellSummary
+from runner.report.statistics.verdicts import Columns, Verdict, judge
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)

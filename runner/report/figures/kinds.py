@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from runner.command import RunnerError
-from runner.report.data import ReportData
+from runner.report.statistics.data import ReportData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,11 +6,11 @@ from functools import cached_property
 
 from runner.folder.contents import Contents
 from runner.folder.records import CellRecord
-from runner.report.budgets import budget_of
-from runner.report.grid import Grid, grouped, lay_out
-from runner.report.rows import CellRows
-from runner.report.selection import Selection
-from runner.report.summary import CellSummary
+from runner.report.statistics.budgets import budget_of
+from runner.report.statistics.grid import Grid, grouped, lay_out
+from runner.report.statistics.rows import CellRows
+from runner.report.statistics.selection import Selection
+from runner.report.statistics.summary import CellSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,0 +1,1 @@
+"""The numbers of a report: estimates, comparisons and scores, and who wins."""
