@@ -5,11 +5,14 @@ Run it as `python -m benchmarks.environments`. It needs the extra `environments`
 
 import time
 import tracemalloc
+from typing import cast
 
 import gymnasium
 import numpy as np
 
 from domains import GymnasiumSimulator
+from domains.core.problem import runtime_of
+from domains.gymnasium.simulator import SimulatorRuntime
 from planners import Agent, Uct
 
 STEPS = {"CartPole-v1": 20_000, "Pendulum-v1": 10_000, "Hopper-v5": 4000}
@@ -37,13 +40,14 @@ def simulated_step_s(problem: GymnasiumSimulator, steps: int) -> float:
     rng = np.random.default_rng(0)
     problem.rollouts(problem.initial_state(), rng)
     starts = [problem.initial_state(seed) for seed in range(steps // 10)]
-    problem.table.clear()
+    table = cast(SimulatorRuntime, runtime_of(problem)).table
+    table.clear()
     started = time.perf_counter()
     count = 0
-    while len(problem.table.states) - count < steps:
+    while len(table.states) - count < steps:
         problem.rollouts(starts[count], rng)
         count += 1
-    return (time.perf_counter() - started) / (len(problem.table.states) - count)
+    return (time.perf_counter() - started) / (len(table.states) - count)
 
 
 def search_mb(name: str) -> float:

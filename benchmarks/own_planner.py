@@ -20,7 +20,7 @@ from examples.compiled_monte_carlo import CompiledMonteCarlo
 from planners import Uct
 from planners.core.budget import DecisionBudget
 from planners.core.policy import Policy
-from planners.custom import CustomPolicy
+from planners.custom.policy import CustomPolicy
 
 CALLS, ROLLOUTS, TRIES = 2000, 256, 3
 

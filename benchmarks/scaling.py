@@ -2,12 +2,13 @@
 
 from statistics import fmean
 
+from planners.core.search_policy import SearchPolicy
+
 from benchmarks.common import arguments, paper_instance, print_row, use_one_core
 from domains import Problem
 from planners import Aot, Uct
 from planners.core.budget import DecisionBudget
 from planners.core.planner import Planner
-from planners.core.search_policy import SearchPolicy
 
 STARTS = 3
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from benchmarks.common import arguments, paper_instance, print_row, use_one_core
 from domains import Problem, Racetrack
-from domains.core.simulator import Packed
+from domains.core.dynamics import Packed
+from domains.core.problem import runtime_of
 from domains.racetrack.track import GOAL, ROAD, START, WALL, Track
 from planners import Optimal, Setup, solve
 from planners.core.budget import NO_BUDGET, DecisionBudget
@@ -36,7 +37,7 @@ def play(policy: Policy, oracle: Policy, seed: int, window: float) -> tuple[floa
     regrets = []
 
     def watch(state: Packed, step: Step) -> None:
-        oracle.step(state, NO_BUDGET, None)
+        oracle.decide(state, NO_BUDGET, None)
         q = dict(oracle.root_values())
         regrets.append(q[step.action] - min(q.values()))
 
@@ -67,8 +68,8 @@ def main() -> None:
         spec = Entry("recommended", "racetrack").spec(json.loads(changes))
         excess, seconds, setups = [], [], []
         for problem, (optimum, oracle) in zip(problems, oracles, strict=True):
-            policy = spec.policy(
-                problem.unshared(), setup := Setup(options.setup_limit, options.window)
+            policy = spec.planner().policy(
+                runtime_of(problem).unshared(), setup := Setup(options.setup_limit, options.window)
             )
             setups.append(setup.elapsed())
             for seed in range(options.episodes):

@@ -9,12 +9,13 @@ import numpy as np
 
 from benchmarks.common import arguments, paper_instance, print_row, use_one_core
 from domains import Problem, Sailing
+from domains.core.problem import runtime_of
 from planners import AoStar, Aot, Lrtdp, Uct
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from planners.core.planner import Planner
 from planners.core.policy import Step
-from planners.core.search_policy import SearchPolicy
+from planners.search.policy import SearchPolicy
 
 DECISIONS = 1000
 LONG_WINDOW = 3600.0
@@ -37,11 +38,11 @@ def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
 
 def clock_cost(problem: Problem, planner: Planner, iterations: int) -> float:
     """The very same search, with and without a deadline that it never reaches."""
-    policy, state = planner.policy(problem), problem.begin_episode(0)[0]
+    policy, state = planner.policy(problem), runtime_of(problem).begin_episode(0)[0]
 
     def seconds(seed: int, window: float | None) -> float:
         policy.reset(seed)
-        return policy.step(
+        return policy.decide(
             state, DecisionBudget(iterations=iterations, window_s=window), None
         ).seconds
 

@@ -5,8 +5,9 @@ from domains.core.batch import StateBatch
 from domains.core.box import Box
 from domains.core.choices import Choices
 from domains.core.domain import Domain, Found
+from domains.core.dynamics import DEAD_END, GOAL, PLAYING
 from domains.core.errors import InputError
-from domains.core.model import DEAD_END, GOAL, PLAYING, Model
+from domains.core.model import Model
 from domains.core.problem import Problem
 from domains.ctp.problem import Ctp
 from domains.gymnasium.problem import GymnasiumMdp

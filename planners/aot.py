@@ -10,26 +10,29 @@ Source: Bonet and Geffner, *Action Selection for MDPs: Anytime AO* vs. UCT* (AAA
 and 3. The line numbers in this module are those of the figures.
 """
 
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Set
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Int32s, Struct
+from domains.core.dynamics import is_tied
 from domains.core.features import Feature
-from domains.core.model import Model, is_tied
+from domains.core.model import Model
 from domains.core.problem import Problem
-from planners.core.admissibility import check_pruning
-from planners.core.expansion import expand, queue_tip, value_tips
-from planners.core.graph import NONE, Graph, Node, update_q
-from planners.core.planner import Base, ExpandingPlanner
-from planners.core.policy import Policy
-from planners.core.search import Search, start_search
-from planners.core.search_policy import SearchPolicy
+from planners.core.options import Share
 from planners.core.setup import Setup
-from planners.core.tip_queue import BestTips, Entry
+from planners.search.admissibility import check_pruning
+from planners.search.expansion import expand, queue_tip, value_tips
+from planners.search.graph import NONE, Graph, Node, update_q
+from planners.search.guidance import Base
+from planners.search.policy import ExpandingPolicy, SearchPolicy
+from planners.search.state import Search, start_search
+from planners.search.tip_queue import BestTips, Entry
+from planners.searching import ExpandingPlanner
 
 MAX_BATCH = 1 << 20
 
@@ -38,71 +41,88 @@ _TIE_MARGIN = 1e-30
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Batching(ExpandingPlanner):
-    batch: float = field(default=0.1, metadata={"most": 1})
-
-    def _use_aot(self, policy: SearchPolicy, **settings: float) -> Policy:
-        search, discount = policy.search, policy.problem.discount
-        context = AotContext(policy.horizon, batch=self.batch, **settings)
-        policy.mark_deltas = partial(mark_deltas, search, context, discount)
-        return policy.use_kernels(
-            prepared(aot, policy.model, search, context),
-            update_root=prepared(finish_propagation, search, context, discount),
-            breaks_ties=True,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Aot(_Batching):
+class Aot(ExpandingPlanner):
     """Anytime AO* (AOT). An iteration is one expansion.
-
-    It also takes the options of all searches, such as `horizon` and `memory_mb`.
 
     Args:
         base: The base policy whose rollouts value the tips, or "none" to use the heuristic.
-        p: The probability of expanding a tip outside the best partial graph.
-        batch: The share of the iterations after which the tips are ranked again.
+        p: The probability of expanding an OUT tip, which is outside the best partial graph. With 0,
+            OUT tips are expanded only when no IN tip is left.
+        batch: The share of the iterations after which the tips are ranked again. With 0 that is
+            done after each iteration.
         tips: "delta" expands the tips that most affect the choice, and "random" any tip.
-        resample: When a tip gets another rollout: when an "expansion" reaches it again, or at
-            each "update" of a parent.
+        resample: When a tip gets another rollout: when an "expansion" reaches it again, as in the
+            authors' program, or at each "update" of a parent, as in their paper.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Aot
+        >>> agent = Agent(Sailing(5), Aot(p=0.25))
+        >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
     base: Literal[Base, "none"] = "random"
-    p: float = field(default=0.5, metadata={"most": 1})
+    p: Share = 0.5
+    batch: Share = 0.1
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
 
-    def check_fit(self, problem: Problem) -> None:
-        """With continuous actions it samples the outcomes too, and so needs no transitions."""
-        needs = self.needs()
-        if Feature.CONTINUOUS in problem.features() and self.base != "greedy":
-            needs.remove(Feature.TRANSITIONS)
-        problem.require_features(needs, type(self).__name__)
+    def needs(self, offered: Set[Feature]) -> set[Feature]:
+        needs = super().needs(offered)
+        if Feature.CONTINUOUS in offered and self.base != "greedy":
+            needs.remove(Feature.TRANSITIONS)  # it samples the outcomes too
+        return needs
 
-    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        return self._use_aot(
-            SearchPolicy(problem, self, setup),
+    def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
+        return AotPolicy(self._settings(problem), setup, self.outcomes).use_aot(
             p=self.p,
+            batch=self.batch,
             random_tips=self.tips == "random",
             resample_on_update=self.resample == "update" and self.base != "none",
         )
 
 
 @dataclass(frozen=True, kw_only=True)
-class AoStar(_Batching):
+class AoStar(ExpandingPlanner):
     """AO*. An iteration is one expansion. It is optimal only if the heuristic is admissible.
-
-    It also takes the options of all searches, such as `horizon` and `memory_mb`.
 
     Args:
         batch: The share of the iterations after which the tips are ranked again.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, AoStar
+        >>> agent = Agent(Sailing(5), AoStar(heuristic="minmin"))
+        >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
-    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        policy = SearchPolicy(problem, self, setup)
-        pruning = check_pruning(self, problem, setup, is_table_complete=policy.is_table_complete)
-        policy.add_note(pruning.caveat)
-        return self._use_aot(policy, inside_only=pruning.is_allowed)
+    batch: Share = 0.1
+
+    def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
+        policy = AotPolicy(self._settings(problem), setup, self.outcomes)
+        return policy.use_aot(batch=self.batch, inside_only=check_pruning(self, policy, setup))
+
+
+class AotPolicy(ExpandingPolicy):
+    def use_aot(self, **options: float) -> SearchPolicy:
+        self._context = context = AotContext(self.horizon, **options)
+        return self.use_kernels(
+            prepared(aot, self.model, self.search, context),
+            update_root=prepared(finish_propagation, self.search, context, self.problem.discount),
+            breaks_ties=True,
+        )
+
+    def deltas(self) -> NDArray[np.float64]:
+        """An OUT node's is negative. The episode goes on as it would have."""
+        search = self.search
+        graph = search.graph
+        counter = search.rng.counter
+        search.budget.lift_limits()
+        mark_deltas(search, self._context, self.problem.discount)
+        search.rng.counter = counter
+        nodes = graph.array("nodes")[: graph.node_count]
+        signed = np.where(nodes["inside"], nodes["delta"], -nodes["delta"])
+        return np.where(nodes["last_traversal"] == graph.traversals, signed, np.nan)
 
 
 class AotContext(Struct):
@@ -136,23 +156,24 @@ def aot(model: Model, search: Search, context: AotContext) -> None:
     while budget.has_iterations():
         size = min(max(1, int(context.batch * budget.expected_iterations())), MAX_BATCH)
         select_tips(search, context, size, model.discount)
-        deadline, before = budget.deadline, budget.iterations
-        while budget.iterations < before + size and budget.has_iterations():
+        deadline = budget.deadline
+        before = budget.done
+        while budget.done < before + size and budget.has_iterations():
             tip = next_tip(search, context)
             if tip == NONE:
                 break
             expand(model, search, tip)
             attach(search, context, tip)
-            budget.iterations += 1
+            budget.done += 1
             budget.deadline -= context.propagation_s  # leave time to propagate it
             if context.resample_on_update:
                 propagate_resampling(model, search, context)
-        if budget.iterations == before:
+        if budget.done == before:
             return
         # A batch's tips were all chosen beforehand, so propagating once gives the same values.
         started = budget.now()
         propagate(search, context, model.discount)
-        context.propagation_s = (budget.now() - started) / (budget.iterations - before)
+        context.propagation_s = (budget.now() - started) / (budget.done - before)
         budget.deadline = deadline
 
 
@@ -170,7 +191,8 @@ def mark_deltas(search: Search, context: AotContext, discount: float) -> None:
 @compiled
 def next_tip(search: Search, context: AotContext) -> int:
     """Lines 4.1 and 4.2: take an OUT tip with probability p, or whichever kind is left."""
-    inside, outside = context.inside, context.outside
+    inside = context.inside
+    outside = context.outside
     if outside.has_tips() and (not inside.has_tips() or search.rng.uniform() < context.p):
         return outside.take()
     return inside.take() if inside.has_tips() else NONE
@@ -186,16 +208,21 @@ def select_tips(search: Search, context: AotContext, size: int, discount: float)
     context.inside.reset(size)
     context.outside.reset(size)
     graph.begin_traversal(search.root)
-    graph.nodes[search.root].delta, graph.nodes[search.root].inside = np.inf, True
-    taken, queued = 0, 1
+    root = graph.nodes[search.root]
+    root.delta = np.inf
+    root.inside = True
+    taken = 0
+    queued = 1
     while taken < queued:
         number = graph.queue[taken]
-        node, taken = graph.nodes[number], taken + 1
+        node = graph.nodes[number]
+        taken += 1
         if node.action_count:
             queued = _pass_delta_down(graph, context, node, queued, discount)
         elif not node.solved:
             key = search.rng.uniform() if context.random_tips else node.delta
-            (context.inside if node.inside else context.outside).offer(key, -node.depth, number)
+            tips = context.inside if node.inside else context.outside
+            tips.offer(key, -node.depth, number)
         search.budget.count_work(1 + node.action_count)
     context.inside.sort(search.budget)
     context.outside.sort(search.budget)
@@ -205,7 +232,8 @@ def select_tips(search: Search, context: AotContext, size: int, discount: float)
 def _pass_delta_down(
     graph: Graph, context: AotContext, node: Node, queued: int, discount: float
 ) -> int:
-    runner_up, best_count = np.inf, 0
+    runner_up = np.inf
+    best_count = 0
     for index in graph.actions_of(node):
         q = graph.actions[index].q
         is_best = is_tied(q, node.value)
@@ -216,7 +244,8 @@ def _pass_delta_down(
     for index in graph.actions_of(node):
         action = graph.actions[index]
         is_best = is_tied(action.q, node.value)
-        inside, regret = node.inside and is_best, 0.0 if is_best else action.q - node.value
+        inside = node.inside and is_best
+        regret = 0.0 if is_best else action.q - node.value
         if inside:
             delta = min(node.delta, margin)
         elif context.inside_only:
@@ -225,15 +254,15 @@ def _pass_delta_down(
             delta = regret if node.inside else node.delta + regret
         for place in graph.edges_of(action):
             edge = graph.edges[place]
-            child, child_delta = graph.nodes[edge.child], delta / (discount * edge.probability)
+            child = graph.nodes[edge.child]
+            child_delta = delta / (discount * edge.probability)
             if child.last_traversal == graph.traversals:
-                child.delta, child.inside = min(child.delta, child_delta), child.inside | inside
+                child.delta = min(child.delta, child_delta)
+                child.inside |= inside
             else:
-                child.last_traversal, child.delta, child.inside = (
-                    graph.traversals,
-                    child_delta,
-                    inside,
-                )
+                child.last_traversal = graph.traversals
+                child.delta = child_delta
+                child.inside = inside
                 graph.queue[queued] = edge.child
                 queued += 1
     return queued
@@ -249,10 +278,12 @@ def attach(search: Search, context: AotContext, number: int) -> None:
         for place in graph.edges_of(action):
             edge = graph.edges[place]
             child = graph.nodes[edge.child]
-            if search.uses_rollouts and child.action_count == 0 and child.first_parent != NONE:
+            is_shared_tip = child.action_count == 0 and child.first_parent != NONE
+            if search.leaves.ARE_SAMPLED and is_shared_tip:
                 _mark_stale(graph, context, edge.child)  # other parents must see its new sample
             if not child.solved:
-                edge.next, child.first_parent = child.first_parent, place
+                edge.next = child.first_parent
+                child.first_parent = place
     _mark_stale(graph, context, number)
 
 
@@ -260,7 +291,8 @@ def attach(search: Search, context: AotContext, number: int) -> None:
 def _mark_stale(graph: Graph, context: AotContext, number: int) -> None:
     node = graph.nodes[number]
     if not node.stale:
-        node.stale, node.next_stale = True, context.stale[node.depth]
+        node.stale = True
+        node.next_stale = context.stale[node.depth]
         context.stale[node.depth] = number
 
 
@@ -300,9 +332,11 @@ def _resample_tips(model: Model, search: Search, number: int) -> None:
 def _update_first(search: Search, context: AotContext, depth: int, discount: float) -> None:
     graph = search.graph
     node = graph.nodes[context.stale[depth]]
-    node.stale, context.stale[depth] = False, node.next_stale
+    node.stale = False
+    context.stale[depth] = node.next_stale
     if node.action_count:
-        before, node.value = node.value, np.inf
+        before = node.value
+        node.value = np.inf
         for index in graph.actions_of(node):
             action = graph.actions[index]
             if action.stale:
@@ -314,6 +348,7 @@ def _update_first(search: Search, context: AotContext, depth: int, discount: flo
     place = node.first_parent if depth < search.horizon else NONE
     while place != NONE:
         edge = graph.edges[place]
-        action, place = graph.actions[edge.action], edge.next
+        place = edge.next
+        action = graph.actions[edge.action]
         action.stale = True
         _mark_stale(graph, context, action.node)

@@ -6,18 +6,21 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.compiled.jit import kernel
+from domains.compiled.jit import kernel, prepared
 from domains.compiled.pointers import pointer_to
-from domains.compiled.rng import Rng
+from domains.compiled.rng import Rng, seed_for
 from domains.core.base_policies import BasePolicy, rollout
-from domains.core.model import Model
-from domains.core.problem import Problem
-from domains.core.simulator import Packed, sample_initial_state
+from domains.core.dynamics import NO_ACTION, Packed
+from domains.core.errors import InputError
+from domains.core.model import NOOP, Model
+from domains.core.problem import Problem, make_world, runtime_of
+from domains.core.simulator import base_action_of, sample_initial_state
+from planners.core.budget import DecisionBudget
+from planners.core.clocks import of_one_thread
 from planners.core.episode import play_episode
-from planners.core.planner import Base, Informed
-from planners.core.policy import Policy
-from planners.core.search_policy import DirectPolicy
+from planners.core.policy import Policy, Step
 from planners.core.setup import Setup
+from planners.search.guidance import Base, Guidance, GuidedPolicy, Informed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +29,46 @@ class Direct(Informed):
 
     Args:
         base: "random", "optimistic", "greedy", "noop", or the problem's "own" policy.
-        heuristic: For "greedy": "minmin", "zero", or the problem's "own" heuristic.
-        weight: The factor by which the heuristic is multiplied.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Direct
+        >>> Agent(Sailing(5), Direct(base="greedy")).decide((0, 0, 1)).action
+        1
     """
 
     base: Literal[Base, "noop"] = "random"
 
+    may_share_world = True
+
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        return DirectPolicy(problem, self, setup)
+        return DirectPolicy(problem, self.guidance(), setup)
+
+
+class DirectPolicy(GuidedPolicy):
+    def __init__(self, problem: Problem, guidance: Guidance, setup: Setup) -> None:
+        super().__init__(problem, guidance, problem.horizon, setup)
+        self._clock = of_one_thread(setup.clock)
+        self._rng = Rng()
+        self._base = BasePolicy(
+            self.model, self.runtime.base_policy(guidance.base), guidance.weight
+        )
+        state = np.zeros(self.model.WORDS, np.int64)
+        prepared(base_action_of, self.model, self._base, self._rng, state, 0)
+
+    def reset(self, seed: int) -> None:
+        self._rng.restart(seed_for("planner", seed))
+
+    def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
+        base = self._base
+        started = self._clock()
+        depth = min(self.horizon, steps_left or self.horizon)
+        base.steps_beyond = (steps_left or depth) - depth
+        base.samples = 0
+        action = base_action_of(self.model, base, self._rng, state, depth)
+        if action == NO_ACTION and base.kind == NOOP:
+            raise InputError(self.runtime.explain_noop(state))
+        return Step(action, self._clock() - started, samples=base.samples)
 
 
 class DirectPolicies:
@@ -44,19 +79,23 @@ class DirectPolicies:
 
     def costs(self, policy: str, seeds: list[int]) -> NDArray[np.float64]:
         """Return the policy's cost in the episode of each seed."""
-        model, costs = self._problem.world_model(), np.empty(len(seeds))
-        work = BasePolicy(model, policy, 1.0), Rng(), np.zeros(2 * model.WORDS, np.int64)
-        _play(model, *work, np.array(seeds, np.uint64), self._problem.max_steps, costs)
+        runtime = runtime_of(self._problem)
+        model = runtime.world_model()
+        base = BasePolicy(model, runtime.base_policy(policy), 1.0)
+        states = np.zeros(2 * model.WORDS, np.int64)
+        costs = np.empty(len(seeds))
+        steps = self._problem.max_steps
+        _play(model, base, Rng(), states, np.array(seeds, np.uint64), steps, costs)
         return costs
 
     def states(self, policy: str, seed: int) -> list[Packed]:
         """Return the states in which the policy decides, in the episode of a seed."""
-        direct, states = Direct(base=policy).policy(self._problem), list[Packed]()  # type: ignore[arg-type]
+        states: list[Packed] = []
         play_episode(
-            direct,
+            Direct.from_options({"base": policy}).policy(self._problem),
             seed,
             watch=lambda state, _: states.append(state.copy()),
-            world=self._problem.make_world(),
+            world=make_world(self._problem),
         )
         return states
 

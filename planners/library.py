@@ -1,20 +1,17 @@
 """Planning without a sweep: ask a planner for an action, or the solver for a value."""
 
 import warnings
-from typing import Any
+from typing import Any, cast
 
 from domains import as_problem
 from domains.core.errors import number, require, whole
-from domains.core.model import PLAYING
-from domains.core.problem import Problem
+from domains.core.problem import Problem, runtime_of
 from domains.core.samples import count_samples
-from domains.core.simulator import status_of
 from planners.core.budget import MAX_ITERATIONS, MAX_SAMPLES, DecisionBudget
-from planners.core.planner import Planner, SearchPlanner
-from planners.core.policy import Decision
-from planners.core.reachable import SOLVER_MEMORY_MB, Reachable
-from planners.core.search_policy import DirectPolicy
+from planners.core.planner import Planner
+from planners.core.policy import CompiledPolicy, Decision
 from planners.core.setup import Setup
+from planners.exact.reachable import SOLVER_MEMORY_MB, Reachable
 
 
 class Agent:
@@ -28,17 +25,25 @@ class Agent:
         seed: The same seed gives the same decisions under `iterations` and under `samples`.
             It also seeds any training.
         setup_limit: The seconds allowed for set-up. By default there is no limit.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Aot
+        >>> lake = Sailing(5)
+        >>> agent = Agent(lake, Aot(), seed=1)
+        >>> agent.decide(lake.initial_state(), window=0.01).action in range(8)
+        True
     """
 
     def __init__(
         self, problem: object, planner: Planner, *, seed: int = 0, setup_limit: float | None = None
     ) -> None:
         require(isinstance(planner, Planner), f"expected a planner such as Aot(), not {planner!r}")
-        self.problem, self.planner = as_problem(problem), planner
+        self.problem = as_problem(problem)
+        self.planner = planner
         planner.check_fit(self.problem)
-        self._policy = planner.policy(
-            self.problem, Setup(_seconds("setup_limit", setup_limit), seed=seed)
-        )
+        setup = Setup(_seconds("setup_limit", setup_limit), seed=seed)
+        self._policy = cast(CompiledPolicy, planner.policy(self.problem, setup))
         if not self._policy.is_as_asked:
             warnings.warn(f"{type(planner).__name__} {self.note}", stacklevel=2)
         self.reset(seed)
@@ -77,8 +82,10 @@ class Agent:
         Returns:
             The action, with the Q-values and the work behind it.
         """
-        problem, policy = self.problem, self._policy
-        if isinstance(self.planner, SearchPlanner):
+        problem = self.problem
+        policy = self._policy
+        runtime = policy.runtime
+        if self.planner.budget_kinds:
             is_one = [iterations, samples, window].count(None) == 2
             require(is_one, "give either iterations or window or samples")
         if iterations is not None:
@@ -89,14 +96,11 @@ class Agent:
         budget = DecisionBudget(iterations=iterations, samples=samples, window_s=window)
         if steps_left is not None:
             steps_left = whole("steps_left", steps_left, 1)
-        elif (
-            isinstance(policy, DirectPolicy)
-            and policy.horizon == Problem.horizon > problem.max_steps
-        ):
+        elif policy.horizon == Problem.horizon > problem.max_steps:
             # The default look-ahead is never longer than the whole problem.
-            steps_left = problem.max_steps if problem.has_finite_horizon() else None
-        packed = problem.pack_state(state)
-        require(status_of(problem.model, packed) == PLAYING, f"state {state!r} is terminal")
+            steps_left = problem.max_steps if runtime.has_finite_horizon() else None
+        packed = runtime.pack_state(state)
+        require(not runtime.is_terminal(packed), f"state {state!r} is terminal")
         decision = policy.describe(packed, policy.step(packed, budget, steps_left))
         count_samples(decision.samples)  # a user's planner may be asking
         return decision
@@ -118,11 +122,18 @@ def solve(
 
     Raises:
         InputError: If the problem is too large, or its value is unbounded.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import solve
+        >>> solve(Sailing(5), horizon=1) <= solve(Sailing(5))
+        True
     """
     problem = as_problem(problem)
     usual = problem.max_steps if problem.solves_to_the_end else None
     horizon = usual if horizon is None else whole("horizon", horizon, 1)
-    cost = Reachable(problem if horizon else problem.condensed(), horizon, memory_mb).value(horizon)
+    solved = problem if horizon else runtime_of(problem).condensed()
+    cost = Reachable(solved, horizon, memory_mb).value(horizon)
     return 0.0 - cost if problem.rewards else cost
 
 

@@ -15,41 +15,45 @@ import numpy as np
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Ints, Struct
-from domains.core.model import TIE, Model, is_tied
+from domains.core.dynamics import TIE, is_tied
+from domains.core.model import Model
 from domains.core.problem import Problem
-from planners.core.admissibility import check_pruning
-from planners.core.expansion import expand
-from planners.core.graph import NONE, Action, Graph, bellman_update
-from planners.core.planner import ExpandingPlanner
-from planners.core.policy import Policy
-from planners.core.search import Search, start_search
-from planners.core.search_policy import SearchPolicy
+from planners.core.options import Amount
 from planners.core.setup import Setup
+from planners.search.admissibility import check_pruning
+from planners.search.expansion import expand
+from planners.search.graph import NONE, Action, Graph, bellman_update
+from planners.search.policy import ExpandingPolicy, SearchPolicy
+from planners.search.state import Search, start_search
+from planners.searching import ExpandingPlanner
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lrtdp(ExpandingPlanner):
     """Labeled RTDP. An iteration is one trial. It is optimal only if the heuristic is admissible.
 
-    It also takes the options of all searches, such as `horizon` and `memory_mb`.
-
     Args:
         epsilon: The largest change of a value that still counts as converged.
         stationary: Whether to solve the infinite-horizon problem, with one node for each state.
+            `horizon` then only bounds a trial. Give it an `epsilon` above 0.
         relax: How much a `weight` above 1 is lowered each time that the root is solved.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Lrtdp
+        >>> agent = Agent(Sailing(5), Lrtdp(stationary=True, epsilon=0.01))
+        >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
-    epsilon: float = 0.0
+    epsilon: Amount = 0.0
     stationary: bool = False
-    relax: float = 0.0
+    relax: Amount = 0.0
 
-    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        policy = SearchPolicy(problem, self, setup, stationary=self.stationary)
-        search, is_complete = policy.search, policy.is_table_complete
-        prunes, caveat = check_pruning(
-            self, problem, setup, is_table_complete=is_complete, stationary=self.stationary
-        )
-        policy.add_note(caveat)
+    def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
+        settings = self._settings(problem)._replace(stationary=self.stationary)
+        policy = ExpandingPolicy(settings, setup, self.outcomes)
+        search = policy.search
+        prunes = check_pruning(self, policy, setup, stationary=self.stationary)
         context = LrtdpContext(
             epsilon=self.epsilon,
             is_exhaustive=not prunes,
@@ -82,12 +86,14 @@ def lrtdp(model: Model, search: Search, context: LrtdpContext) -> None:
     nodes = search.graph.nodes
     if not search.keeps_graph:
         search.policy.weight = context.first_weight
-    while search.budget.has_iterations() and (
-        not nodes[search.root].solved or _relax(model, search, context)
-    ):
-        number, steps = search.root, 0
+    while search.budget.has_iterations():
+        if nodes[search.root].solved and not _relax(model, search, context):
+            return
+        number = search.root
+        steps = 0
         while steps < search.horizon and not nodes[number].solved:
-            context.trial[steps], steps = number, steps + 1
+            context.trial[steps] = number
+            steps += 1
             best = _update(model, search, number)
             if context.is_exhaustive:
                 number = _draw_unsolved(search, number)
@@ -99,7 +105,7 @@ def lrtdp(model: Model, search: Search, context: LrtdpContext) -> None:
             steps = 0
         while steps > 0 and _check_solved(model, search, context, context.trial[steps - 1]):
             steps -= 1
-        search.budget.iterations += 1
+        search.budget.done += 1
 
 
 @kernel
@@ -122,10 +128,12 @@ def prefer_solved_action(search: Search) -> None:
 @compiled
 def _relax(model: Model, search: Search, context: LrtdpContext) -> bool:
     """Lower the weight, and every value with it. Return False if that cannot be done."""
-    graph, weight = search.graph, max(1.0, search.policy.weight - context.relax)
+    graph = search.graph
+    budget = search.budget
+    weight = max(1.0, search.policy.weight - context.relax)
     if weight >= search.policy.weight:
         return False
-    budget, started = search.budget, search.budget.now()
+    started = budget.now()
     if started + context.relaxing_s * graph.node_count > budget.deadline:
         return False  # the loop below cannot be interrupted
     bound = model.heuristic(search.state, search.state, search.horizon)
@@ -134,7 +142,8 @@ def _relax(model: Model, search: Search, context: LrtdpContext) -> bool:
     for number in range(graph.node_count):
         node = graph.nodes[number]
         if node.solved and node.action_count:
-            node.solved, node.solved_action = False, node.first_action
+            node.solved = False
+            node.solved_action = node.first_action
             for index in graph.actions_of(node):
                 if not is_tied(graph.actions[node.solved_action].q, graph.actions[index].q):
                     node.solved_action = index
@@ -149,7 +158,8 @@ def _relax(model: Model, search: Search, context: LrtdpContext) -> bool:
 @compiled
 def _update(model: Model, search: Search, number: int) -> Action:
     """Update a node, after expanding it if it is a tip. Return its best action."""
-    graph, node = search.graph, search.graph.nodes[number]
+    graph = search.graph
+    node = graph.nodes[number]
     search.budget.count_work(node.action_count)
     if node.action_count == 0:
         expand(model, search, number)
@@ -158,9 +168,11 @@ def _update(model: Model, search: Search, number: int) -> Action:
 
 @compiled
 def _draw_child(graph: Graph, action: Action, draw: float) -> int:
-    place, last = action.first_edge, action.first_edge + action.edge_count - 1
+    place = action.first_edge
+    last = place + action.edge_count - 1
     while place < last and draw >= graph.edges[place].probability:
-        draw, place = draw - graph.edges[place].probability, place + 1
+        draw -= graph.edges[place].probability
+        place += 1
     return int(graph.edges[place].child)
 
 
@@ -170,19 +182,23 @@ def _draw_unsolved(search: Search, number: int) -> int:
 
     Even trials take the best of the actions that have such a child, and odd trials a random one.
     """
-    graph, chosen, least = search.graph, search.graph.nodes[number].first_action, np.inf
+    graph = search.graph
+    chosen = graph.nodes[number].first_action
+    least = np.inf
     for index in graph.actions_of(graph.nodes[number]):
         action = graph.actions[index]
-        key = search.rng.uniform() if search.budget.iterations & 1 else action.q
+        key = search.rng.uniform() if search.budget.done & 1 else action.q
         if key < least and _unsolved_share(graph, action) > 0.0:
-            chosen, least = index, key
+            chosen = index
+            least = key
     action = graph.actions[chosen]
     draw = search.rng.uniform() * _unsolved_share(graph, action)
     child = graph.edges[action.first_edge].child
     for place in graph.edges_of(action):
         edge = graph.edges[place]
         if draw >= 0.0 and not graph.nodes[edge.child].solved:
-            child, draw = edge.child, draw - edge.probability
+            child = edge.child
+            draw -= edge.probability
     return int(child)
 
 
@@ -201,7 +217,8 @@ def _label_exhausted(model: Model, search: Search, context: LrtdpContext, steps:
     graph = search.graph
     for step in range(steps - 1, -1, -1):
         _update(model, search, context.trial[step])
-        node, unsolved = graph.nodes[context.trial[step]], 0.0
+        node = graph.nodes[context.trial[step]]
+        unsolved = 0.0
         for index in graph.actions_of(node):
             unsolved += _unsolved_share(graph, graph.actions[index])
         node.solved = unsolved == 0.0
@@ -214,11 +231,14 @@ def _check_solved(model: Model, search: Search, context: LrtdpContext, start: in
     It has converged if no update changes a value by more than epsilon. Otherwise the nodes are
     updated once more, bottom up.
     """
-    graph, converged = search.graph, True
+    graph = search.graph
+    converged = True
     graph.begin_traversal(start)
-    taken, queued = 0, 0 if graph.nodes[start].solved else 1
+    taken = 0
+    queued = 0 if graph.nodes[start].solved else 1
     while taken < queued:
-        number, taken = graph.queue[taken], taken + 1
+        number = graph.queue[taken]
+        taken += 1
         before = graph.nodes[number].value
         best = _update(model, search, number)
         if abs(best.q - before) > context.epsilon + TIE * abs(before):
@@ -228,7 +248,8 @@ def _check_solved(model: Model, search: Search, context: LrtdpContext, start: in
             child = graph.nodes[graph.edges[place].child]
             if not child.solved and child.last_traversal != graph.traversals:
                 child.last_traversal = graph.traversals
-                graph.queue[queued], queued = graph.edges[place].child, queued + 1
+                graph.queue[queued] = graph.edges[place].child
+                queued += 1
     for index in range(queued - 1, -1, -1):
         if converged:
             graph.nodes[graph.queue[index]].solved = True

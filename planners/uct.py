@@ -11,10 +11,12 @@ and Helmert (AAAI 2010) for UCTB and UCTO; Couëtoux et al. (LION 2011) for prog
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import Literal, get_args
+from collections.abc import Set
+from dataclasses import dataclass
+from typing import Annotated, Literal, get_args
 
 import numpy as np
+from pydantic import Field
 
 from domains.compiled.jit import compiled, inlined, kernel, prepared
 from domains.compiled.pointers import pick
@@ -22,23 +24,24 @@ from domains.compiled.rng import word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word, method
 from domains.core.base_policies import choose
 from domains.core.box import AT_REST
+from domains.core.dynamics import GOAL, copy_state
 from domains.core.features import LISTED, Feature
-from domains.core.model import GOAL, OWN, Model, copy_state
+from domains.core.model import OWN, Model
 from domains.core.problem import Problem
-from planners.core.graph import NONE, Graph, Node
-from planners.core.planner import Base, ReusingPlanner
-from planners.core.policy import Policy
-from planners.core.search import (
-    TIPS_AT_ONCE,
+from planners.core.options import Amount, Count, Share
+from planners.core.setup import Setup
+from planners.search.graph import NONE, Graph, Node
+from planners.search.guidance import Base
+from planners.search.leaves import LEAVES_AT_ONCE
+from planners.search.policy import SearchPolicy
+from planners.search.state import (
     Search,
-    estimate,
     list_actions,
     put_default_first,
     sort_actions,
     start_search,
 )
-from planners.core.search_policy import SearchPolicy
-from planners.core.setup import Setup
+from planners.searching import GraphPlanner
 
 SAMPLE, MEAN, MAX, BELLMAN = range(4)
 OWN_Q, CONSTANT, ROOT_MEAN = range(3)
@@ -51,15 +54,15 @@ _CERTAIN = 1 - 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
-class Uct(ReusingPlanner):
+class Uct(GraphPlanner):
     """UCT, the usual form of Monte Carlo tree search (MCTS). An iteration is one trial.
-
-    It also takes the options of all searches, such as `horizon` and `memory_mb`.
 
     Args:
         base: The base policy whose rollouts value new nodes, or "none" to use the heuristic.
-        backup: What a trial passes up: the updated "mean" Q-value, its own "sample", or the best
-            Q-value with outcomes weighted by visits ("max") or by probability ("bellman").
+        backup: What a trial passes up: the updated "mean" Q-value, as in the program of Bonet and
+            Geffner; its own "sample", as in their paper; or the best Q-value, with outcomes
+            weighted by visits ("max", MaxUCT) or by probability ("bellman", UCT*, which also
+            labels solved nodes).
         exploration: The exploration constant is this times the `scale`.
         scale: The action's own absolute "q", or "one", or the "root_mean" cost.
         prior_visits: Each action starts with so many visits at its optimistic value.
@@ -74,33 +77,43 @@ class Uct(ReusingPlanner):
             With 0 it has the model's fixed sample.
         widen_outcomes: After n visits, an action has sampled n to this power of its outcomes, and
             has revisited those at its other visits. With 0 it samples at every visit.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Uct
+        >>> agent = Agent(Sailing(5), Uct(exploration=0.5, backup="max"))
+        >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
     base: Literal[Base, "none"] = "random"
     backup: Literal["mean", "sample", "max", "bellman"] = "mean"
-    exploration: float = 1.0
+    exploration: Amount = 1.0
     scale: Literal["q", "one", "root_mean"] = "q"
-    prior_visits: int = field(default=0, metadata={"most": 10_000})
+    prior_visits: Annotated[Count, Field(le=10_000)] = 0
     common_random_numbers: bool = False
     trial: Literal["first_new", "to_the_end"] = "first_new"
-    leaf_rollouts: int = field(default=1, metadata={"least": 1, "most": TIPS_AT_ONCE})
+    leaf_rollouts: Annotated[Count, Field(ge=1, le=LEAVES_AT_ONCE)] = 1
     untried: Untried = "random"
-    widen_actions: float = field(default=0.0, metadata={"most": 1})
-    widen_outcomes: float = field(default=0.0, metadata={"most": 1})
+    widen_actions: Share = 0.0
+    widen_outcomes: Share = 0.0
 
     def idle_options(self) -> set[str]:
         return super().idle_options() | ({"untried"} if self.widen_actions else set())
 
-    def needs(self) -> set[Feature]:
-        needs = super().needs() | ({Feature.CONTINUOUS} if self.widen_actions else set())
+    def needs(self, offered: Set[Feature]) -> set[Feature]:
+        needs = super().needs(offered)
+        if self.widen_actions:
+            needs.add(Feature.CONTINUOUS)
         if self.backup == "bellman":
             needs |= LISTED
-        if self.prior_visits or self.untried == "optimistic":
-            needs.add(Feature.MINMIN)
         return needs
 
-    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        policy = SearchPolicy(problem, self, setup, lists_actions=not self.widen_actions)
+    def _uses_minmin(self) -> bool:
+        return super()._uses_minmin() or self.prior_visits > 0 or self.untried == "optimistic"
+
+    def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
+        settings = self._settings(problem)._replace(lists_actions=not self.widen_actions)
+        policy = SearchPolicy(settings, setup)
         kind = WideningContext if self.widen_actions or self.widen_outcomes else UctContext
         context = kind(policy.horizon, self)
         run = prepared(uct, policy.model, policy.search, context)
@@ -154,7 +167,8 @@ class UctContext(Struct):
     def take_step(self, model: Model, search: Search, step: int, number: int) -> int:
         """Take the trial's action in a node. Note its cost, and return the next node."""
         graph = search.graph
-        action, state = graph.actions[self.taken[step]], graph.state_of(model, number)
+        action = graph.actions[self.taken[step]]
+        state = graph.state_of(model, number)
         residual = model.sample(state, action.label, search.rng, search.successors)
         self.step_costs[step] = action.cost + residual
         return graph.node_for(model, search.successors, graph.nodes[number].depth - 1)
@@ -166,7 +180,9 @@ class UctContext(Struct):
             _record_outcome(model, search.graph, self, step)
 
 
-_choose_listed, _sample_step = UctContext.choose_action, UctContext.take_step
+# Compiled code has no super().
+_choose_listed = UctContext.choose_action
+_sample_step = UctContext.take_step
 
 
 class WideningContext(UctContext):
@@ -177,11 +193,13 @@ class WideningContext(UctContext):
 
     def __init__(self, horizon: int, planner: Uct) -> None:
         super().__init__(horizon, planner)
-        self.action_power, self.outcome_power = planner.widen_actions, planner.widen_outcomes or 1.0
+        self.action_power = planner.widen_actions
+        self.outcome_power = planner.widen_outcomes or 1.0
 
     @method
     def choose_action(self, model: Model, search: Search, number: int) -> int:
-        graph, node = search.graph, search.graph.nodes[number]
+        graph = search.graph
+        node = graph.nodes[number]
         if not self.action_power:
             return _choose_listed(self, model, search, number)
         newest = node.first_action + node.action_count - 1
@@ -192,20 +210,23 @@ class WideningContext(UctContext):
         state = graph.state_of(model, number)
         label = model.random_action(state, search.rng)
         if node.action_count == 0 and search.policy.kind == OWN:
-            label = choose(model, search.policy, state, node.depth, search.rng)[0]
+            label, _ = choose(model, search.policy, state, node.depth, search.rng)
         elif node.action_count == 0:
             label = AT_REST
         return graph.append_action(number, label, model.action_cost(state, label))
 
     @method
     def take_step(self, model: Model, search: Search, step: int, number: int) -> int:
-        graph, action = search.graph, search.graph.actions[self.taken[step]]
+        graph = search.graph
+        action = graph.actions[self.taken[step]]
         sampled = self._samples_after(action.visits)
         if sampled < self._samples_after(action.visits + 1):
             return _sample_step(self, model, search, step, number)
-        place, left = action.first_edge, search.rng.below(sampled)
+        place = action.first_edge
+        left = search.rng.below(sampled)
         while left >= graph.edges[place].visits:
-            place, left = graph.edges[place].next, left - graph.edges[place].visits
+            left -= graph.edges[place].visits
+            place = graph.edges[place].next
         self.step_costs[step] = action.cost + action.cost_residual
         return int(graph.edges[place].child)
 
@@ -229,14 +250,16 @@ class WideningContext(UctContext):
 @kernel
 def uct(model: Model, search: Search, context: UctContext) -> None:
     start_search(model, search)
-    budget, root = search.budget, search.graph.nodes[search.root]
-    context.root_mean, context.seed = 0.0, search.rng.word()
+    budget = search.budget
+    root = search.graph.nodes[search.root]
+    context.root_mean = 0.0
+    context.seed = search.rng.word()
     while budget.has_iterations() and not root.solved:
         steps = descend(model, search, context)
         cost = value_leaf(model, search, context.reached[steps - 1], context.leaf_rollouts)
         cost = back_up(model, search, context, steps, cost)
-        budget.iterations += 1
-        context.root_mean += (cost - context.root_mean) / budget.iterations
+        budget.done += 1
+        context.root_mean += (cost - context.root_mean) / budget.done
         budget.count_work(steps)
 
 
@@ -244,18 +267,22 @@ def uct(model: Model, search: Search, context: UctContext) -> None:
 @inlined
 def descend(model: Model, search: Search, context: UctContext) -> int:
     """Walk from the root to a node that is new or solved; return the number of steps."""
-    graph, rng, number, steps = search.graph, search.rng, search.root, 0
+    graph = search.graph
+    rng = search.rng
+    number = search.root
+    steps = 0
     while True:
-        context.taken[steps] = index = context.choose_action(model, search, number)
-        action, known = graph.actions[index], graph.node_count
+        index = context.choose_action(model, search, number)
+        context.taken[steps] = index
+        known = graph.node_count
         if steps == 0:
-            rng.scenario = (
-                word_at(context.seed, action.visits)
-                if context.common_random_numbers
-                else rng.word()
-            )
+            if context.common_random_numbers:
+                rng.scenario = word_at(context.seed, graph.actions[index].visits)
+            else:
+                rng.scenario = rng.word()
             model.sample_scenario(graph.state_of(model, number), rng)
-        context.reached[steps] = number = context.take_step(model, search, steps, number)
+        number = context.take_step(model, search, steps, number)
+        context.reached[steps] = number
         steps += 1
         search.budget.count_samples(1)
         if graph.nodes[number].solved or (number >= known and not context.to_the_end):
@@ -264,7 +291,8 @@ def descend(model: Model, search: Search, context: UctContext) -> int:
 
 @compiled
 def _add_actions(model: Model, search: Search, context: UctContext, number: int) -> None:
-    graph, node = search.graph, search.graph.nodes[number]
+    graph = search.graph
+    node = graph.nodes[number]
     state = graph.state_of(model, number)
     count = list_actions(model, search, state)
     if context.untried != SHUFFLED:
@@ -277,9 +305,12 @@ def _add_actions(model: Model, search: Search, context: UctContext, number: int)
         model.optimistic_values(state, node.depth, count, search.actions, search.costs)
         for index in range(count):
             action = graph.actions[first + index]
-            action.q, action.visits = search.costs[index], context.prior_visits
+            action.q = search.costs[index]
+            action.visits = context.prior_visits
             action.inverse_sqrt_visits = 1.0 / math.sqrt(context.prior_visits)
-    node.first_action, node.action_count, node.visits = first, count, count * context.prior_visits
+    node.first_action = first
+    node.action_count = count
+    node.visits = count * context.prior_visits
 
 
 @compiled
@@ -290,11 +321,16 @@ def _rank_untried(
     keys = search.policy.values
     for index in range(count):
         label = search.actions[index]
-        keys[index] = label if order == FIRST else -label if order == LAST else search.costs[index]
-        if order == GOAL_FIRST:
+        if order == FIRST:
+            keys[index] = label
+        elif order == LAST:
+            keys[index] = -label
+        elif order == GOAL_FIRST:
             search.budget.count_samples(1)
             model.sample(state, label, search.rng, search.successors)
             keys[index] = model.status(search.successors) != GOAL
+        else:
+            keys[index] = search.costs[index]
     if order == OPTIMISTIC:
         model.optimistic_values(state, depth, count, search.actions, keys)
 
@@ -327,12 +363,15 @@ def _select(graph: Graph, context: UctContext, node: Node) -> int:
 @inlined
 def _least_bound(graph: Graph, node: Node, relative: float, absolute: float) -> tuple[int, float]:
     """Return the unsolved action with the least confidence bound, and the least Q."""
-    chosen, least, least_q = node.first_action, np.inf, np.inf
+    chosen = node.first_action
+    least = np.inf
+    least_q = np.inf
     for index in graph.actions_of(node):
         action = graph.actions[index]
         bound = action.q - (relative * action.q + absolute) * action.inverse_sqrt_visits
         bound += _BARRIER[np.int64(action.solved)]  # a branch here could not be predicted
-        chosen, least = pick(bound < least, index, chosen), min(least, bound)
+        chosen = pick(bound < least, index, chosen)
+        least = min(least, bound)
         least_q = min(least_q, action.q)
     return chosen, least_q
 
@@ -340,15 +379,17 @@ def _least_bound(graph: Graph, node: Node, relative: float, absolute: float) -> 
 @compiled
 def value_leaf(model: Model, search: Search, number: int, count: int) -> float:
     """Return the mean of `count` rollouts. The first goes on in the trial's scenario."""
-    leaf, state = search.graph.nodes[number], search.graph.state_of(model, number)
+    leaf = search.graph.nodes[number]
     if not leaf.solved:
-        scenario, total = search.rng.scenario, 0.0
+        state = search.graph.state_of(model, number)
+        scenario = search.rng.scenario
+        total = 0.0
         for index in range(count):
-            copy_state(model, state, search.tip_states + index * model.WORDS)
-            search.tip_seeds[index] = word_at(scenario, -index) if index else scenario
-        estimate(model, search, search.state, search.tip_states, count, leaf.depth)
+            copy_state(model, state, search.leaves.states + index * model.WORDS)
+            search.leaves.seeds[index] = word_at(scenario, -index) if index else scenario
+        search.leaves.estimate(model, search.state, search.leaves.states, count, leaf.depth)
         for index in range(count):
-            total += search.tip_values[index]
+            total += search.leaves.values[index]
         leaf.value = total / count
     return float(leaf.value)
 
@@ -379,7 +420,8 @@ def back_up(model: Model, search: Search, context: UctContext, steps: int, cost:
 @compiled
 def _record_outcome(model: Model, graph: Graph, context: UctContext, step: int) -> None:
     """Count a visit on the edge that a step took, adding the edge if it is new."""
-    index, child = context.taken[step], context.reached[step]
+    index = context.taken[step]
+    child = context.reached[step]
     action = graph.actions[index]
     place = action.first_edge
     while place != NONE and graph.edges[place].child != child:
@@ -390,7 +432,8 @@ def _record_outcome(model: Model, graph: Graph, context: UctContext, step: int) 
             state = graph.state_of(model, action.node)
             probability = model.probability(state, action.label, graph.state_of(model, child))
         place = graph.add_edge(index, child, probability)
-        graph.edges[place].next, action.first_edge = action.first_edge, place
+        graph.edges[place].next = action.first_edge
+        action.first_edge = place
     graph.edges[place].visits += 1
 
 
@@ -401,12 +444,17 @@ def _back_up_values(graph: Graph, context: UctContext, step: int, discount: floa
     Q averages the outcomes seen so far, by their visits (MAX) or by their probabilities (BELLMAN).
     """
     action = graph.actions[context.taken[step]]
-    total, weights, all_solved, place = 0.0, 0.0, True, action.first_edge
+    total = 0.0
+    weights = 0.0
+    all_solved = True
+    place = action.first_edge
     while place != NONE:
         edge = graph.edges[place]
-        child, place = graph.nodes[edge.child], edge.next
+        child = graph.nodes[edge.child]
+        place = edge.next
         weight = edge.probability if context.backup == BELLMAN else float(edge.visits)
-        total, weights = total + weight * child.value, weights + weight
+        total += weight * child.value
+        weights += weight
         all_solved &= child.solved
     if context.backup == MAX:  # a simulator's costs are known only from samples
         cost_residual = context.step_costs[step] - action.cost - action.cost_residual
@@ -415,7 +463,8 @@ def _back_up_values(graph: Graph, context: UctContext, step: int, discount: floa
     action.solved = context.backup == BELLMAN and all_solved and weights >= _CERTAIN
 
     node = graph.nodes[action.node]
-    node.value, node.solved = np.inf, True
+    node.value = np.inf
+    node.solved = True
     for index in graph.actions_of(node):
         sibling = graph.actions[index]
         node.value = min(node.value, sibling.q if sibling.visits else np.inf)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import floyd_warshall
 
 from domains.compiled.rng import seed_for
+from domains.core.problem import runtime_of
 from domains.ctp.domain import CtpDomain
 from planners import Agent
 from planners.core import episode
@@ -26,7 +27,7 @@ def control_variates(problem, seeds):
 
 
 def seeds_of(problem, episodes):
-    contents = problem.identity_digest()
+    contents = runtime_of(problem).identity_digest()
     return [seed_for("test", contents, number) for number in range(episodes)]
 
 

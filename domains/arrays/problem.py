@@ -1,13 +1,17 @@
 """MDPs given as arrays, in pymdptoolbox's convention."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
+from domains.core.definition import set_limits
 from domains.core.errors import InputError, require
-from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
-from domains.tables.listed import ListedProblem, distribution
+from domains.core.numbers import ROUNDING, SUM_TOLERANCE
+from domains.core.problem import Problem
+from domains.tables.listed import ListedProblem, ListedRuntime, distribution
 from domains.tables.tabulate import Rows, bounds_of
 
 Numbers = NDArray[np.int64]
@@ -80,16 +84,20 @@ class ArrayMdp(ListedProblem):
             -amounts[entries],
         )
         super().__init__(rows, chosen, start)
-        self.set_limits(horizon, max_steps, discount, finite_horizon)
+        set_limits(self, horizon, max_steps, discount, finite_horizon)
 
+    @cached_property
+    def _runtime(self) -> "ArrayRuntime":
+        return ArrayRuntime(self)
+
+
+class ArrayRuntime(ListedRuntime[ArrayMdp]):
     def _never_ends(self) -> bool:
-        return bool(np.diff(self._rows.action_bounds).all())
+        return bool(np.diff(self.problem._rows.action_bounds).all())
 
 
 def _stack(transitions: Any) -> tuple[Any, int, int]:
     """Stack the actions' matrices. Also return the numbers of states and of actions."""
-    from scipy import sparse  # slow to import
-
     try:
         matrices = [sparse.csr_array(matrix, dtype=float) for matrix in transitions]
         states = matrices[0].shape[0]
@@ -130,8 +138,6 @@ def _rewards_at(
     rewards: Any, states: int, actions: int, line: Numbers, successor: Numbers
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Return each transition's reward, and for each line whether it holds a -inf."""
-    from scipy import sparse
-
     try:
         matrices = _by_action(rewards, states, actions)
     except InputError:
@@ -152,7 +158,6 @@ def _rewards_at(
 
 def _by_action(rewards: Any, states: int, actions: int) -> list[Any]:
     """Return a matrix for each action: (S, S), (S, 1) by the state or (1, S) by the next state."""
-    from scipy import sparse
 
     def read(given: Any) -> Any:
         require(not np.ma.is_masked(given), "rewards has masked entries; -inf forbids an action")

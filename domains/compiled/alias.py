@@ -17,7 +17,8 @@ def pair_slots(count: int, keep: Floats, alias: Ints, stacks: Ints) -> None:
     On entry `keep` holds `count` probabilities. On return `keep[i]` is the probability that a draw
     of slot `i` gives outcome `i`, and `alias[i]` is the outcome that it gives otherwise.
     """
-    light, heavy = 0, count  # two stacks, growing towards each other
+    light = 0  # the tops of two stacks, which grow towards each other
+    heavy = count
     for slot in range(count):
         keep[slot] *= count
         alias[slot] = slot
@@ -28,7 +29,8 @@ def pair_slots(count: int, keep: Floats, alias: Ints, stacks: Ints) -> None:
             heavy -= 1
             stacks[heavy] = slot
     while light > 0 and heavy < count:
-        receiver, donor = stacks[light - 1], stacks[heavy]
+        receiver = stacks[light - 1]
+        donor = stacks[heavy]
         alias[receiver] = donor
         keep[donor] -= 1.0 - keep[receiver]
         if keep[donor] < 1.0:

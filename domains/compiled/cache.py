@@ -57,7 +57,8 @@ def cache_warning() -> str | None:
 def enable_caching(dispatcher: Any) -> None:
     """Have a Numba dispatcher load and save its machine code in our cache."""
     config: Any = numba.config
-    usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
+    usual = config.CACHE_LOCATOR_CLASSES
+    config.CACHE_LOCATOR_CLASSES = f"{__name__}.CacheLocator"
     try:
         dispatcher.enable_caching()
     finally:
@@ -74,7 +75,8 @@ def compile_lock(function: Callable[..., Any]) -> Iterator[None]:
     """
     with ExitStack() as stack:
         with suppress(OSError):
-            (folder := _kernel_folder(function)).mkdir(parents=True, exist_ok=True)
+            folder = _kernel_folder(function)
+            folder.mkdir(parents=True, exist_ok=True)
             _wait_for_lock(stack.enter_context((folder / f"{function.__name__}.lock").open("ab")))
         yield
 
@@ -93,7 +95,8 @@ class CacheLocator(_CacheLocator):
     """Tells Numba where a kernel is cached."""
 
     def __init__(self, function: Any) -> None:
-        self._function, self._py_file = function, function.__code__.co_filename
+        self._function = function
+        self._py_file = function.__code__.co_filename
 
     @classmethod
     def from_function(cls, function: Any, path: str) -> "CacheLocator":
@@ -116,7 +119,8 @@ class _KernelFiles:
     """Replaces Numba's index of data files, which two writers can leave pointing at wrong code."""
 
     def __init__(self, function: Callable[..., Any], stem: str) -> None:
-        self._function, self._stem = function, stem
+        self._function = function
+        self._stem = stem
 
     def load(self, key: object) -> Any:
         with suppress(OSError, EOFError, pickle.UnpicklingError):

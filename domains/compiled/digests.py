@@ -108,8 +108,8 @@ def compiled_code_digest(methods: Iterable[FunctionType], helpers: Iterable[obje
         RuntimeError: A global of a helper function has changed in this process, where Numba would
             go on using the old value.
     """
-    own = list(methods)
-    return _CompiledCodeHasher(own).digest([own, list(helpers)])
+    methods = list(methods)
+    return _CompiledCodeHasher(methods).digest([methods, list(helpers)])
 
 
 def is_users_code(module: str | None) -> bool:
@@ -147,7 +147,8 @@ class _CompiledCodeHasher(Hasher):
         if isinstance(value, ModuleType | type):
             home = value.__name__ if isinstance(value, ModuleType) else value.__module__
             used = self._names[-1] if is_users_code(home) else []
-            return [value.__name__, {it: getattr(value, it) for it in used if hasattr(value, it)}]
+            members = {name: getattr(value, name) for name in used if hasattr(value, name)}
+            return [value.__name__, members]
         if isinstance(value, tuple):
             return [getattr(value, "_fields", ()), *value]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:

@@ -5,18 +5,17 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 from domains.compiled.cache import cache_root as cache_root
 from domains.compiled.cache import compile_lock, enable_caching
 from domains.compiled.helpers import link_environments, register_helper
+from domains.compiled.timing import loading_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Our compiled code never allocates, so it needs no reference counting. There is no fast-math:
 # fused or reordered arithmetic would make results depend on the processor.
 JIT_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-COMPILE_EVENT = "mdp-runner:compile"  # lasts while a kernel is waited for, compiled or loaded
 
 
 def compiled(function: Function) -> Function:
@@ -58,7 +57,7 @@ def kernel(function: Function) -> Function:
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        with event.trigger_event(COMPILE_EVENT):
+        with loading_code():
             if signature in dispatcher.overloads:
                 return dispatcher.overloads[signature].entry_point
             with compile_lock(function):
@@ -70,7 +69,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def prepared(kernel: Any, *arguments: object) -> Callable[[], None]:
+def prepared(kernel: Any, *arguments: object) -> Callable[[], Any]:
     """Compile or load a kernel for these arguments now, and return the call to make later."""
     kernel.compile(tuple(map(numba.typeof, arguments)))
     return partial(kernel, *arguments)

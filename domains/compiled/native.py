@@ -1,4 +1,4 @@
-"""Calls from compiled code to the clock and to Python, in ways that keep kernels cacheable."""
+"""Calls from compiled code to the clock, to Python and to machine code. They can be cached."""
 
 import time
 from typing import Any
@@ -8,7 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-INT32, INT64, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+INT32 = ir.IntType(32)
+INT64 = ir.IntType(64)
+DOUBLE = ir.DoubleType()
 
 
 def now() -> float:
@@ -17,7 +19,7 @@ def now() -> float:
 
 
 @intrinsic
-def clock(typing: Any, number: Any) -> Any:
+def read_clock(typing: Any, number: Any) -> Any:
     """Read the clock with a number such as `time.CLOCK_MONOTONIC`, in seconds."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -53,3 +55,16 @@ def call_python(typing: Any, address: Any, first: Any, second: Any) -> Any:
             context.call_conv.return_exc(builder)
 
     return types.void(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def call_routine(
+    typing: Any, address: Any, state: Any, action: Any, successor: Any, numbers: Any, key: Any
+) -> Any:
+    """Call the machine code at an address with four pointers and a word. It returns an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        prototype = ir.FunctionType(ir.IntType(64), [value.type for value in values[1:]])
+        return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), values[1:])
+
+    return types.int64(types.int64, state, action, successor, numbers, types.uint64), emit

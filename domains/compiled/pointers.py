@@ -149,8 +149,8 @@ def viewed_as(builder: ir.IRBuilder, pointer: ir.Value, example: ir.Value) -> ir
 @primitive(lambda pointer: types.void(pointer))
 def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     """Start to bring an address into the processor's cache, without waiting for it."""
-    flags = [ir.IntType(32)(it) for it in (0, 3, 1)]  # to be read, and kept, and it is data
-    signature = ir.FunctionType(ir.VoidType(), [ADDRESS, *(it.type for it in flags)])
+    flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # to be read, and kept, and it is data
+    signature = ir.FunctionType(ir.VoidType(), [ADDRESS, *(flag.type for flag in flags)])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
     builder.call(function, [pointer, *flags])
 

@@ -52,7 +52,8 @@ def split_seeds(seeds: Words, count: int, rows: Any) -> tuple[Row, Row]:
     """Put the low and the high halves of some seeds in the lanes of two rows, and return those."""
     for lane in range(count):
         seed = np.int64(mix(seeds[lane]))
-        numbers_in(rows)[lane], numbers_in(rows + 1)[lane] = seed, seed >> 32
+        numbers_in(rows)[lane] = seed
+        numbers_in(rows + 1)[lane] = seed >> 32
     return rows[0], rows[1]
 
 
@@ -85,6 +86,12 @@ class Rng(Struct):
         counter: The position in the stream.
         scenario: The seed of whatever is hidden but fixed for a whole episode or rollout, such as
             the weather in the Canadian Traveller Problem. Drawing numbers does not change it.
+
+    Example:
+        >>> from domains.compiled import compiled
+        >>> @compiled
+        ... def two_dice(rng):
+        ...     return 2 + rng.below(6) + rng.below(6)
     """
 
     counter: Word
@@ -95,6 +102,14 @@ class Rng(Struct):
         """Start the stream, and the scenario, from a 64-bit seed."""
         self.counter = seed
         self.scenario = seed
+
+    @method
+    def position(self) -> tuple[Word, Word]:
+        return self.counter, self.scenario
+
+    @method
+    def return_to(self, position: tuple[Word, Word]) -> None:
+        self.counter, self.scenario = position
 
     @method
     def word(self) -> Word:

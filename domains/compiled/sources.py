@@ -4,7 +4,6 @@ import ast
 import hashlib
 import inspect
 import os
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
@@ -12,7 +11,6 @@ from pathlib import Path
 
 LIBRARIES = ("domains", "planners")
 _ROOT = Path(__file__).resolve().parents[2]
-_FORMATTED_IMPORT = re.compile(rb"(?m)^ *((?:from \S+ )?import (?:\([^)]*\)|.*))")
 
 
 def file_of(thing: type) -> Path:
@@ -40,10 +38,7 @@ def library_digest(*files: Path) -> str:
 
 def imports_of(file: Path) -> list[tuple[str, str]]:
     """List a file's absolute imports, each as a module and the name taken from it, if any."""
-    text = file.read_bytes()
-    # Parsing our own files whole would add a third of a second to every start.
-    pieces = _FORMATTED_IMPORT.findall(text) if _is_ours(file) else [text]
-    return [found for piece in pieces for found in _imports(piece)]
+    return _imports(file.read_bytes())
 
 
 def _is_ours(file: Path) -> bool:
@@ -65,8 +60,16 @@ def _imports(text: bytes) -> list[tuple[str, str]]:
 @cache
 def _home(module: str, name: str) -> Path:
     """Find the file that defines a name, past re-exports. Return the root if it is not ours."""
+    if module.partition(".")[0] not in LIBRARIES:
+        return _ROOT
     place = _ROOT.joinpath(*module.split("."))
-    files = place / f"{name}.py", place.with_suffix(".py"), place / "__init__.py"
-    file = next(filter(Path.is_file, files if module.partition(".")[0] in LIBRARIES else ()), _ROOT)
-    handed_on = [it for it in imports_of(file) if it[1] == name] if file == files[2] else []
-    return _home(*handed_on[0]) if handed_on else file
+    for file in (place / f"{name}.py", place.with_suffix(".py")):
+        if file.is_file():
+            return file
+    package = place / "__init__.py"
+    if not package.is_file():
+        return _ROOT
+    for source, imported in imports_of(package):
+        if imported == name:
+            return _home(source, name)
+    return package

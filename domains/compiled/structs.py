@@ -7,7 +7,9 @@ compile time. Each class is a Numba type of its own, which is what lets kernels 
 
 import ctypes
 import hashlib
+from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from types import FunctionType
 from typing import (
     Annotated,
@@ -58,6 +60,7 @@ Word = Annotated[Any, types.uint64]
 Ints = Annotated[NDArray[Any], Pointer(types.int64)]
 Int32s = Annotated[NDArray[Any], Pointer(types.int32)]
 Floats = Annotated[NDArray[Any], Pointer(types.float64)]
+Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
 Float32s = Annotated[NDArray[Any], Pointer(types.float32)]
 Words = Annotated[NDArray[Any], Pointer(types.uint64)]
 
@@ -115,7 +118,8 @@ class Struct:
         fields = [(name, _ctype(stored)) for name, stored in cls._stored.items()]
         cls._layout = type("Layout", (ctypes.Structure,), {"_fields_": fields})
         for name, stored in cls._stored.items():
-            setattr(cls, name, _Field(name, stored))
+            is_address = isinstance(stored, Pointer | StructType)
+            setattr(cls, name, _AddressField(name, stored) if is_address else _number_field(name))
         cls._numba_type_ = StructType(f"{cls.__module__}.{cls.__name__}.{_source_hash(cls)}")
         _classes[cls._numba_type_.name] = cls
 
@@ -138,16 +142,28 @@ class Struct:
         """Return a struct with fields of its own, which point to the same arrays."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
-        twin._memory, twin._held = self._layout.from_buffer_copy(self._memory), dict(self._held)
+        twin._memory = self._layout.from_buffer_copy(self._memory)
+        twin._held = dict(self._held)
         twin._address = ctypes.addressof(twin._memory)
         return twin
 
     @classmethod
     def held_classes(cls) -> list[type["Struct"]]:
         """List the struct classes that its fields are declared to hold, at any depth."""
-        stored = [it.element if isinstance(it, Pointer) else it for it in cls._stored.values()]
-        direct = [it.owner for it in stored if isinstance(it, StructType)]
-        return [kind for owner in direct for kind in (owner, *owner.held_classes())]
+        classes = []
+        for stored in cls._stored.values():
+            element = stored.element if isinstance(stored, Pointer) else stored
+            if isinstance(element, StructType):
+                classes += [element.owner, *element.owner.held_classes()]
+        return classes
+
+    @classmethod
+    def holding(cls, field: str, struct: "Struct") -> type[Self]:
+        """Return the subclass in which a field has exactly this struct's type.
+
+        Compiled code calls the methods of a field's declared type, and so would miss an override.
+        """
+        return _with_field_type(cast(Any, cls), field, struct._numba_type_)
 
     @classmethod
     def rows(cls, count: int) -> NDArray[Any]:
@@ -159,20 +175,32 @@ class Struct:
         return self._held[field]
 
 
-class _Field:
+@cache
+def _with_field_type(owner: type, field: str, numba_type: StructType) -> Any:
+    annotations = {field: Annotated[Struct, numba_type]}
+    members = {"__module__": owner.__module__, "__annotations__": annotations}
+    return type(owner.__name__, (owner,), members)
+
+
+def _number_field(name: str) -> property:
+    def write(struct: Struct, value: Any) -> None:
+        setattr(struct._memory, name, value)
+
+    return property(attrgetter(f"_memory.{name}"), write)
+
+
+class _AddressField:
+    """A field that points to an array or to another struct, and keeps that alive."""
+
     def __init__(self, name: str, stored: Any) -> None:
-        self.name, self.stored = name, stored
-        self.is_address = isinstance(stored, Pointer | StructType)
+        self.name = name
+        self.stored = stored
 
     def __get__(self, struct: Any, owner: Any) -> Any:
-        if struct is None:
-            return self
-        if self.is_address:
-            return struct._held.get(self.name)
-        return getattr(struct._memory, self.name)
+        return self if struct is None else struct._held.get(self.name)
 
     def __set__(self, struct: Any, value: Any) -> None:
-        setattr(struct._memory, self.name, self._hold(struct, value) if self.is_address else value)
+        setattr(struct._memory, self.name, self._hold(struct, value))
 
     def _hold(self, struct: Any, value: Any) -> Any:
         if isinstance(self.stored, StructType):
@@ -200,16 +228,20 @@ class _Field:
 
 
 def _users_methods(kind: type) -> list[FunctionType]:
-    members = [it for owner in kind.__mro__ for it in vars(owner).values()]
-    methods = [it for it in members if isinstance(it, FunctionType) and it in _method_calls]
-    return [it for it in methods if is_users_code(it.__module__)]
+    return [
+        member
+        for owner in kind.__mro__
+        for member in vars(owner).values()
+        if isinstance(member, FunctionType) and member in _method_calls
+        if is_users_code(member.__module__)
+    ]
 
 
 @cache
 def _users_code(kind: type[Struct]) -> tuple[list[FunctionType], list[object]]:
     """Return a class's methods that users wrote, and the types and methods of what it holds."""
     held = kind.held_classes() if is_users_code(kind.__module__) else []
-    return _users_methods(kind), [(it._numba_type_.name, _users_methods(it)) for it in held]
+    return _users_methods(kind), [(part._numba_type_.name, _users_methods(part)) for part in held]
 
 
 def _stored_type(owner: type, name: str, hint: Any) -> Any:
@@ -231,7 +263,7 @@ def _ctype(stored: Any) -> Any:
     return np.ctypeslib.as_ctypes_type(as_dtype(stored))
 
 
-def _source_hash(owner: type) -> str:
+def _source_hash(owner: type[Struct]) -> str:
     """Digest a class's source, so that an edit makes a type that no cached kernel matches."""
     digest = hashlib.sha256()
     for ancestor in owner.__mro__[:-1]:
@@ -241,7 +273,7 @@ def _source_hash(owner: type) -> str:
             )
         except (OSError, TypeError):  # defined in a notebook: never trust the cache
             digest.update(np.random.default_rng().bytes(16))
-    digest.update(repr(sorted(_constants(owner).items())).encode())
+    digest.update(repr([sorted(_constants(owner).items()), owner._stored]).encode())
     return digest.hexdigest()[:12]
 
 
@@ -271,14 +303,28 @@ def method(function: Function) -> Function:
 
     @lower_builtin(Call.key, StructType, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = context.typing_context.resolve_value_type(function)
-        signature = callee.get_call_type(context.typing_context, signature.args, {})
-        implementation = context.get_function(callee, signature)
-        context.add_linking_libs(getattr(implementation, "libs", ()))
-        return implementation(builder, values)
+        return _emit_call(context, builder, function, signature.args, values)
 
     _method_calls[function] = Call
     return function
+
+
+def instead_of(in_python: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a method another body for compiled code. Use it in place of `@method`."""
+
+    def decorate(function: Function) -> Function:
+        _method_calls[in_python] = _method_calls[method(function)]
+        return function
+
+    return decorate
+
+
+def _emit_call(context: Any, builder: Any, function: Any, kinds: Any, values: Any) -> Any:
+    callee = context.typing_context.resolve_value_type(function)
+    signature = callee.get_call_type(context.typing_context, kinds, {})
+    implementation = context.get_function(callee, signature)
+    context.add_linking_libs(getattr(implementation, "libs", ()))
+    return implementation(builder, values)
 
 
 @infer_getattr
@@ -290,8 +336,13 @@ class _Attributes(AttributeTemplate):
             return widened(struct.owner._stored[name])
         if name in _constants(struct.owner):
             return types.int64
-        call = _method_calls.get(getattr(struct.owner, name, None))
-        return call and types.BoundFunction(call, struct)
+        member = getattr(struct.owner, name, None)
+        if isinstance(member, property) and member.fget in _method_calls:
+            getter = self.context.resolve_value_type(member.fget)
+            return getter.get_call_type(self.context, (struct,), {}).return_type
+        if member in _method_calls:
+            return types.BoundFunction(_method_calls[member], struct)
+        return None
 
 
 def _field_address(builder: Any, struct: StructType, address: Any, name: str) -> Any:
@@ -302,7 +353,10 @@ def _field_address(builder: Any, struct: StructType, address: Any, name: str) ->
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, struct: StructType, address: Any, name: str) -> Any:
     if name not in struct.owner._stored:
-        return context.get_constant(types.int64, getattr(struct.owner, name))
+        member = getattr(struct.owner, name)
+        if isinstance(member, property):
+            return _emit_call(context, builder, member.fget, (struct,), [address])
+        return context.get_constant(types.int64, int(member))
     field = _field_address(builder, struct, address, name)
     stored = struct.owner._stored[name]
     return emit_read(

@@ -38,9 +38,15 @@ CACHE_LINE = 64
 
 class RowType(types.Type):
     def __init__(self, lanes: int, element: Any = types.float32) -> None:
-        self.lanes, self.element = lanes, element
+        self.lanes = lanes
+        self.element = element
         self.size = 4 * lanes
         super().__init__(f"Row{lanes}[{element}]")
+
+
+def integer_rows(lanes: int) -> Pointer:
+    """Return the type of a field that holds rows of integers."""
+    return Pointer(RowType(lanes, types.int32))
 
 
 @register_model(RowType)
@@ -132,7 +138,8 @@ def _look_up(builder: IRBuilder, row: Value, at: Value) -> Value:
     if isinstance(at.type, ir.ArrayType):
         (table,) = _pieces(builder, row, row)
         return _by_lane(builder, lambda index: builder.extract_element(table, index), at)
-    builder.store(row, memory := cgutils.alloca_once(builder, row.type))
+    memory = cgutils.alloca_once(builder, row.type)
+    builder.store(row, memory)
     numbers = builder.bitcast(memory, row.type.element.element.as_pointer())
     return builder.load(builder.gep(numbers, [at]))
 
@@ -163,7 +170,8 @@ def filled(builder: IRBuilder, like: Value, number: Value) -> Value:
 
 
 def _lesser(builder: IRBuilder, left: Value, right: Value) -> Value:
-    first, second = _as_integers(builder, left), _as_integers(builder, right)
+    first = _as_integers(builder, left)
+    second = _as_integers(builder, right)
     return builder.bitcast(_call(builder, "smin", first.type, first, second), left.type)
 
 
@@ -177,7 +185,8 @@ def where_less(builder: IRBuilder, left: Value, right: Value, yes: Value, no: Va
     """Take `yes` in the lanes where `left` is below `right`, as signed numbers, and else `no`."""
 
     def choose(left: Value, right: Value, yes: Value, no: Value) -> Value:
-        first, second = _as_integers(builder, left), _as_integers(builder, right)
+        first = _as_integers(builder, left)
+        second = _as_integers(builder, right)
         return builder.select(builder.icmp_signed("<", first, second), yes, no)
 
     return _by_piece(builder, choose, left, right, yes, no)
@@ -193,8 +202,10 @@ def total(builder: IRBuilder, row: Value) -> Value:
     """Add up the floats of a row, half to half, which gives the same sum on every processor."""
     (piece,) = _pieces(builder, row, row)
     while (half := piece.type.count // 2) > 0:
-        lanes = (ir.VectorType(INT32, half)([*range(it, it + half)]) for it in (0, half))
-        piece = builder.fadd(*(builder.shuffle_vector(piece, piece, it) for it in lanes))
+        lanes = ir.VectorType(INT32, half)
+        low = builder.shuffle_vector(piece, piece, lanes([*range(half)]))
+        high = builder.shuffle_vector(piece, piece, lanes([*range(half, 2 * half)]))
+        piece = builder.fadd(low, high)
     return builder.extract_element(piece, INT32(0))
 
 
@@ -210,7 +221,8 @@ def is_zero(builder: IRBuilder, row: Value) -> Value:
 def least(builder: IRBuilder, row: Value) -> Value:
     """Return the first lane that holds the least number, and that number."""
     pieces = [_as_integers(builder, piece) for piece in _pieces(builder, row, row)]
-    width, lowest = pieces[0].type.count, pieces[0]
+    width = pieces[0].type.count
+    lowest = pieces[0]
     for piece in pieces[1:]:
         lowest = _lesser(builder, lowest, piece)
     lowest = _call(builder, "vector.reduce.smin", INT32, lowest)

@@ -9,28 +9,10 @@ import numpy as np
 from domains.compiled.jit import compiled
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, Words, method
-from domains.core.model import (
-    CLAIRVOYANT,
-    GREEDY,
-    NOOP,
-    OPTIMISTIC,
-    OWN,
-    PLAYING,
-    RANDOM,
-    Model,
-    copy_state,
-    is_tied,
-    leaf_value,
-)
+from domains.core.dynamics import NO_ACTION, PLAYING, copy_state, is_tied, leaf_value
+from domains.core.model import FURTHER, GREEDY, NOOP, OPTIMISTIC, OWN, RANDOM, Model
 
-CODES = {
-    "random": RANDOM,
-    "optimistic": OPTIMISTIC,
-    "greedy": GREEDY,
-    "own": OWN,
-    "noop": NOOP,
-    "clairvoyant": CLAIRVOYANT,
-}
+CODES = {"random": RANDOM, "optimistic": OPTIMISTIC, "greedy": GREEDY, "own": OWN, "noop": NOOP}
 _ROUGH_TIE = 1e-6  # optimistic values may be float32
 
 
@@ -50,9 +32,9 @@ class BasePolicy(Struct):
     here: Ints
     there: Ints
 
-    def __init__(self, model: Model, name: str, weight: float) -> None:
+    def __init__(self, model: Model, kind: int, weight: float) -> None:
         super().__init__(
-            kind=RANDOM if name == "greedy" and weight == 0 else CODES[name],
+            kind=RANDOM if kind == GREEDY and weight == 0 else kind,
             weight=weight,
             actions=np.zeros(model.max_actions, np.int64),
             costs=np.zeros(model.max_actions),
@@ -83,44 +65,58 @@ class BasePolicy(Struct):
 def choose(
     model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng
 ) -> tuple[int, float]:
-    """Return the policy's action and its cost. The action is -1 where `noop` is illegal."""
-    if policy.kind == NOOP or policy.kind == RANDOM:
-        action = model.noop(state) if policy.kind == NOOP else model.random_action(state, rng)
-        if action >= 0 or policy.kind == NOOP:
-            return action, model.action_cost(state, action) if action >= 0 else 0.0
+    """Return the policy's action and its cost. That is NO_ACTION where `noop` is illegal.
+
+    A domain's further policies exist only as whole rollouts, so the optimistic one acts for them.
+    """
+    if policy.kind == NOOP:
+        action = model.noop(state)
+        return action, 0.0 if action == NO_ACTION else model.action_cost(state, action)
+    if policy.kind == RANDOM and model.has_random_action:
+        action = model.random_action(state, rng)
+        return action, model.action_cost(state, action)
     count = model.actions(state, policy.actions, policy.costs)
     if policy.kind == RANDOM:
         index = rng.below(count)
     elif policy.kind == GREEDY:
         index = _greedy(model, policy, state, depth, count, rng)
     elif policy.kind == OWN:
-        action, index = model.timed_policy(state, depth + policy.steps_beyond, rng), 0
-        while policy.actions[index] != action:
-            index += 1
-            if index == count:
-                raise ValueError("the model's policy() chose an action that is not applicable")
+        index = _own(model, policy, state, depth, count, rng)
     else:
         index = _optimistic(model, policy, state, depth, count)
     return policy.actions[index], policy.costs[index]
 
 
 @compiled
+def _own(model: Model, policy: BasePolicy, state: Ints, depth: int, count: int, rng: Rng) -> int:
+    action = model.timed_policy(state, depth + policy.steps_beyond, rng)
+    for index in range(count):
+        if policy.actions[index] == action:
+            return index
+    raise ValueError("the model's policy() chose an action that is not applicable")
+
+
+@compiled
 def _greedy(model: Model, policy: BasePolicy, state: Ints, depth: int, count: int, rng: Rng) -> int:
     """Look one step ahead on the heuristic, and break ties at random."""
-    best, policy.best_so_far = np.inf, 0
+    successors = policy.successors
+    probabilities = policy.probabilities
+    best = np.inf
+    policy.best_so_far = 0
     for index in range(count):
-        successors, probabilities, expected = policy.successors, policy.probabilities, 0.0
-        for outcome in range(
-            model.outcomes(state, policy.actions[index], successors, probabilities)
-        ):
+        outcomes = model.outcomes(state, policy.actions[index], successors, probabilities)
+        expected = 0.0
+        for outcome in range(outcomes):
             successor = successors + outcome * model.WORDS
             value = leaf_value(model, state, successor, depth - 1, policy.weight)
             expected += probabilities[outcome] * value
             policy.count_samples(1)
         policy.values[index] = policy.costs[index] + model.discount * expected
         if policy.values[index] < best:
-            best, policy.best_so_far = policy.values[index], index
-    chosen, ties = 0, 0
+            best = policy.values[index]
+            policy.best_so_far = index
+    chosen = 0
+    ties = 0
     for index in range(count):
         if is_tied(policy.values[index], best):
             ties += 1
@@ -140,25 +136,31 @@ def _optimistic(model: Model, policy: BasePolicy, state: Ints, depth: int, count
     best = np.inf
     for index in range(count):
         best = min(best, policy.values[index])
-    chosen, cheapest = 0, np.inf
+    chosen = 0
+    cheapest = np.inf
     for index in range(count):
         if policy.values[index] - best <= _ROUGH_TIE * abs(best) and policy.costs[index] < cheapest:
-            chosen, cheapest = index, policy.costs[index]
+            chosen = index
+            cheapest = policy.costs[index]
     return chosen
 
 
 @compiled
 def rollout(model: Model, policy: BasePolicy, state: Ints, depth: int, rng: Rng) -> float:
     """Return the discounted cost of following the policy for `depth` steps, in one scenario."""
-    here, there = policy.here, policy.there
+    here = policy.here
+    there = policy.there
     copy_state(model, state, here)
-    total, weight = 0.0, 1.0
+    total = 0.0
+    weight = 1.0
     while model.status(here) == PLAYING:
         if depth == 0:
             return total
         action, cost = choose(model, policy, here, depth, rng)
         total += weight * (cost + model.sample(here, action, rng, there))
-        here, there, depth, weight = there, here, depth - 1, weight * model.discount
+        here, there = there, here
+        depth -= 1
+        weight *= model.discount
         policy.count_samples(1)
     return total + weight * model.terminal_cost(here)
 
@@ -183,13 +185,13 @@ def rollouts(
         steps = model.sample_count - steps_before
         policy.add_samples(steps if steps else count * depth)
         return
-    counter, scenario = rng.counter, rng.scenario
+    position = rng.position()
     for index in range(count):
         state = states + index * model.WORDS
         rng.restart(seeds[index])
         model.sample_scenario(state, rng)
         costs[index] = rollout(model, policy, state, depth, rng)
-    rng.counter, rng.scenario = counter, scenario
+    rng.return_to(position)
 
 
 @compiled
@@ -197,4 +199,4 @@ def _may_delegate(policy: BasePolicy, steps: int) -> bool:
     """Return whether the model's own rollouts, which are faster, may be used."""
     if policy.kind == GREEDY and policy.weight != 1.0:  # models know of no weights
         return False
-    return policy.kind == CLAIRVOYANT or policy.has_budget_for(steps)
+    return policy.kind >= FURTHER or policy.has_budget_for(steps)

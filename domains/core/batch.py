@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+
+from domains.core.dynamics import Packed
 
 
-class Decoder(Protocol):
-    """What a batch needs of its problem."""
+class Packer(Protocol):
+    """What a batch needs of its problem's runtime."""
 
-    def decode(self, packed: NDArray[np.int64]) -> Any: ...
+    problem: Any
 
     def tables_version(self) -> int: ...
 
@@ -20,47 +21,48 @@ class StateBatch(Sequence[Any]):
 
     An integer index gives one state. A slice, a mask or an array of indices gives another batch,
     as in NumPy, and `+` joins two batches.
+
+    Example:
+        >>> from domains import Sailing
+        >>> batch = Sailing(5).batch([(0, 0, 0), (1, 2, 3)])
+        >>> (batch + batch[:1])[2]
+        Boat(x=0, y=0, wind=0)
     """
 
-    def __init__(
-        self, problem: Decoder, packed: NDArray[np.int64], states: list[Any] | None = None
-    ) -> None:
-        # A problem that renumbers its states passes them too, since `packed` may go out of date.
-        self._problem, self._packed, self._states = problem, packed, states
-        self._version = problem.tables_version()
+    def __init__(self, packer: Packer, packed: Packed, states: list[Any] | None = None) -> None:
+        self.packed = packed
+        self._problem = packer.problem
+        self._version = packer.tables_version()
+        self._states = states  # where states are renumbered, so that `packed` may go out of date
 
     def __len__(self) -> int:
-        return len(self._packed)
+        return len(self.packed)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, int | np.integer):
             if self._states is not None:
                 return self._states[index]
-            return self._problem.decode(self._packed[index])
+            return self._problem.decode(self.packed[index])
         rows = np.arange(len(self))[index]
         if rows.ndim != 1:
             raise IndexError("a batch of states has one dimension")
         states = None if self._states is None else [self._states[row] for row in rows.tolist()]
-        return self._with(self._packed[rows], states, self._version)
+        return self._with(self.packed[rows], states, self._version)
 
     def __add__(self, other: "StateBatch") -> "StateBatch":
         if not isinstance(other, StateBatch) or other._problem is not self._problem:
             return NotImplemented
         states = None if self._states is None else [*self, *other]
-        packed = np.concatenate([self._packed, other._packed])
+        packed = np.concatenate([self.packed, other.packed])
         return self._with(packed, states, min(self._version, other._version))
 
     def __repr__(self) -> str:
         return f"<a batch of {len(self):,} states>"
 
-    def packed_for(self, problem: Decoder) -> NDArray[np.int64] | None:
-        """Return the packed states, one a row, or None if they mean nothing to `problem` now."""
-        is_valid = problem is self._problem and problem.tables_version() == self._version
-        return self._packed if is_valid else None
+    def is_packed_for(self, packer: Packer) -> bool:
+        return packer.problem is self._problem and packer.tables_version() == self._version
 
-    def _with(
-        self, packed: NDArray[np.int64], states: list[Any] | None, version: int
-    ) -> "StateBatch":
-        batch = StateBatch(self._problem, packed, states)
-        batch._version = version
+    def _with(self, packed: Packed, states: list[Any] | None, version: int) -> "StateBatch":
+        batch = object.__new__(StateBatch)
+        vars(batch).update(vars(self), packed=packed, _states=states, _version=version)
         return batch

@@ -21,7 +21,8 @@ AT_REST = 0
 REACH = 10.0  # where a bound is missing, the cube ends so far from the action at rest
 _NO_BOUND = 1e30  # Gymnasium writes the largest float32 for infinity
 _ROUNDING = 5e-7
-_FIRST_DRAWN, _DRAWN = 2, 2**31 - 2  # label 1 is left for a problem's own policy
+_FIRST_DRAWN = 2  # label 1 is left for a problem's own policy
+_DRAWN = 2**31 - _FIRST_DRAWN
 
 Vector = NDArray[np.float64]
 
@@ -50,6 +51,11 @@ class Box:
 
     Raises:
         InputError: The bounds are not numbers of one shape, or some `low` is above its `high`.
+
+    Example:
+        >>> from domains import Box
+        >>> Box([0, -1], 1)
+        Box([0.0, -1.0], [1.0, 1.0])
     """
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
@@ -77,7 +83,8 @@ class PointLabels(Model):
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
         for label in range(self.max_actions):
-            actions[label], costs[label] = label, 0.0
+            actions[label] = label
+            costs[label] = 0.0
         return self.max_actions
 
     @method
@@ -102,7 +109,7 @@ def action_at(box: Box, point: list[float] | None) -> Any:
     if point is None:
         values = [min(max(0.0, low), high) for low, high in box._bounds]
     else:
-        values = [between(it, *ends) for it, ends in zip(point, box._ends, strict=True)]
+        values = [between(place, *ends) for place, ends in zip(point, box._ends, strict=True)]
     return tuple(values) if box.low.ndim else values[0]
 
 
@@ -123,7 +130,8 @@ def cube_of(box: Box, defaults: ArrayLike = 0.0, ends: Vector | None = None) -> 
 
     `ends` has the values at 0 and the values at 1 in two rows, if they are not the usual ones.
     """
-    low, high = box.low.ravel(), box.high.ravel()
+    low = box.low.ravel()
+    high = box.high.ravel()
     rest = np.clip(defaults, low, high)
     if ends is None:
         ends = np.array([usual_ends(*axis) for axis in zip(low, high, rest, strict=True)]).T
@@ -151,7 +159,9 @@ def snapped(value: float, low: float, high: float) -> float:
 def usual_ends(low: float, high: float, default: float) -> tuple[float, float]:
     """Return the values at the coordinates 0 and 1."""
     rest = min(max(default, low), high)
-    return low if low > -_NO_BOUND else rest - REACH, high if high < _NO_BOUND else rest + REACH
+    start = low if low > -_NO_BOUND else rest - REACH
+    end = high if high < _NO_BOUND else rest + REACH
+    return start, end
 
 
 @compiled

@@ -16,13 +16,17 @@ MAX_ACTIONS = 10_000  # that are listed
 class Choices:
     """The actions of a state: all tuples with one value from each of some parts.
 
-    For example, `Choices(range(7), range(7), Box(0, 1))` holds `(3, 0, 0.25)`.
-
     Args:
         *parts: Each is a sequence of values, such as a range, or a `Box` between two numbers.
 
     Raises:
         InputError: A part is empty, or of another kind.
+
+    Example:
+        >>> from domains import Box, Choices
+        >>> list(Choices(range(2), "ab"))
+        [(0, 'a'), (0, 'b'), (1, 'a'), (1, 'b')]
+        >>> mixed = Choices(range(7), Box(0, 1))  # holds (3, 0.25), for example
     """
 
     def __init__(self, *parts: Sequence[Any] | Box) -> None:

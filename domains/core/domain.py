@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.core.dynamics import Packed
 from domains.core.problem import Problem
-from domains.core.simulator import Packed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -30,6 +30,10 @@ class Found(NamedTuple):
             folder keeps it, so it must be fit for JSON.
         place: What an error about the instance should name, such as its file. By default the name.
         is_stand_in: Whether it replaces one of the paper's instances; `suite=paper` refuses it.
+
+    Example:
+        >>> from domains import Found
+        >>> found = Found("lake 5", source={"size": 5})
     """
 
     name: str
@@ -65,6 +69,12 @@ class Domain(Generic[Kind]):
         columns: The names of the columns that `measure_episodes` adds to the rows.
         measured: The names of the facts that `measure` returns.
         packages: The installed packages whose versions a sweep's folder should record.
+
+    Example:
+        >>> from domains import Domain, Sailing
+        >>> class Lakes(Domain):
+        ...     def make(self, source, options):
+        ...         return Sailing(int(source), **options)
     """
 
     problem_type: ClassVar[type[Problem] | None] = None
@@ -183,5 +193,11 @@ class Domain(Generic[Kind]):
 
 def split_arguments(options: Options) -> tuple[Options, Options]:
     """Split options into the domain's own and those under `domain.args`."""
-    arguments = {k.removeprefix("args."): v for k, v in options.items() if k.startswith("args.")}
-    return {k: v for k, v in options.items() if not k.startswith("args.")}, arguments
+    of_domain: Options = {}
+    arguments: Options = {}
+    for name, value in options.items():
+        if name.startswith("args."):
+            arguments[name.removeprefix("args.")] = value
+        else:
+            of_domain[name] = value
+    return of_domain, arguments

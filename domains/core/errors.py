@@ -1,7 +1,9 @@
 """The exceptions that `domains` and `planners` raise on purpose, and checks of plain values."""
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
+from difflib import get_close_matches
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +11,16 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """A file, option or model is wrong. The message names the cause and needs no traceback."""
+    """A file, option or model is wrong. The message names the cause and needs no traceback.
+
+    Example:
+        >>> from domains import InputError, Sailing
+        >>> try:
+        ...     Sailing(1)
+        ... except InputError as error:
+        ...     print(error)
+        a lake's size must be in 2..1000, not 1
+    """
 
 
 class MemoryCapError(Exception):
@@ -20,6 +31,19 @@ def require(condition: object, message: str) -> None:
     """Raise an `InputError` with this message unless the condition holds."""
     if not condition:
         raise InputError(message)
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
+    known = list(known)
+    close = get_close_matches(str(name), known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"there are: {', '.join(known) or 'none'}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+def refuse_unknown(kind: str, names: Iterable[Any], known: Iterable[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
 
 
 def number(key: str, value: Any) -> float:

@@ -12,7 +12,6 @@ class Feature(Enum):
     HEURISTIC = "a heuristic() method"
     POLICY = "a policy() method"
     MINMIN = "the min-min heuristic"
-    ROUTES = "a Canadian Traveller problem"  # a hidden scenario, which may leave no way to the goal
     TIMED_HEURISTIC = "a heuristic that depends on the steps left"
     POSITIVE_COSTS = "a positive cost on every loop, and no negative cost"  # known without a scan
     FIXED_ACTIONS = "the same actions in every state"

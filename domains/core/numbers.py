@@ -10,6 +10,8 @@ import numpy as np
 
 from domains.core.errors import InputError
 
+SUM_TOLERANCE = 1e-6  # of probabilities
+ROUNDING = 1e-12  # a probability such as 1 - 0.9 - 0.1 may be this far below zero
 _ADVICE = "give the problem's class a method state_features() that returns numbers"
 
 
@@ -33,14 +35,14 @@ def _numbers(part: Any, name: str) -> Iterator[tuple[str, float]]:
     if isinstance(part, Real | np.bool_):
         yield name, float(part)
     elif isinstance(part, Enum):
-        yield from ((f"{name}={it.name}", float(it is part)) for it in type(part))
+        yield from ((f"{name}={member.name}", float(member is part)) for member in type(part))
     elif isinstance(part, np.ndarray):
         yield from _numbers(part.tolist(), name)
     elif isinstance(part, Mapping):
         for key in part:
             yield from _numbers(part[key], f"{name}[{key!r}]")
     elif is_dataclass(part) or hasattr(part, "_fields"):
-        for field in getattr(part, "_fields", None) or [it.name for it in fields(part)]:
+        for field in getattr(part, "_fields", None) or [field.name for field in fields(part)]:
             yield from _numbers(getattr(part, field), f"{name}.{field}")
     elif isinstance(part, tuple | list):
         for index, item in enumerate(part):

@@ -1,47 +1,28 @@
-"""A problem as Python sees it: a compiled model, and the meaning of its states and actions."""
+"""What users call: a problem's simulator, on readable states and actions.
 
-import hashlib
-import math
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+What an author writes is in definition.py, and what planners call is in runtime.py.
+"""
+
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from domains.compiled.rng import Rng, seed_for
-from domains.compiled.structs import Floats, Ints
+from domains.compiled.rng import seed_for
 from domains.core.batch import StateBatch
-from domains.core.box import Cube
-from domains.core.copies import Counterparts, handed_over, own_copy
-from domains.core.errors import InputError, flag, number, require, whole
-from domains.core.features import HEURISTIC_NEEDS, LISTED, POLICY_NEEDS, Feature
-from domains.core.model import PLAYING, Model
-from domains.core.numbers import flattened, numbers_named
-from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
-from domains.core.simulator import (
-    ROLLOUTS_PER_CALL,
-    Packed,
-    Simulator,
-    initial_state_of,
-    label_at,
-    outcomes_of,
-    status_of,
-)
+from domains.core.definition import Definition
+from domains.core.dynamics import NO_ACTION
+from domains.core.errors import InputError, require, whole
+from domains.core.features import HEURISTIC_NEEDS, POLICY_NEEDS, Feature
+from domains.core.numbers import flattened
+from domains.core.runtime import Runtime
+from domains.core.simulator import ROLLOUTS_PER_CALL, label_at, outcomes_of
 from domains.core.world import ModelWorld, World
 
-NEGLIGIBLE_WEIGHT = 0.01  # of a discounted sum
-MAX_HORIZON = 10_000
-SUM_TOLERANCE = 1e-6
-ROUNDING = 1e-12  # a probability such as 1 - 0.9 - 0.1 may be this far below zero
 
-
-class DefaultSteps(int):
-    """A `max_steps` that nobody chose. Whoever sets the limit replaces it by a plain `int`."""
-
-
-class Problem:
+class Problem(Definition):
     """A Markov decision process: a compiled `Model`, and readable names for states and actions.
 
     The built-in problems, `ArrayMdp`, `GymnasiumMdp` and `PythonProblem` are all of this class, and
@@ -59,64 +40,38 @@ class Problem:
         solves_to_the_end: Whether `solve` gives the value of `max_steps` steps by default.
         rewards: Whether results are shown as rewards. The model and the methods of this class
             always give costs, which are then the negated rewards.
+
+    Example:
+        >>> import numpy as np
+        >>> from domains import Sailing
+        >>> lake = Sailing(5)
+        >>> state = lake.initial_state()
+        >>> action = lake.actions(state)[0]
+        >>> successor, cost = lake.sample(state, action, np.random.default_rng(0))
+        >>> successor in dict(lake.transitions(state, action))
+        True
     """
-
-    discount: float = 1.0
-    horizon: int = 50
-    max_steps: int = DefaultSteps(100)
-    finite_horizon: bool | None = None
-    solves_to_the_end: bool = False
-    rewards: bool = False
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if "action_name" in vars(cls):  # a parent's shortcuts would bypass the new names
-            for shortcut in {"names_of_actions", "find_actions"} - set(vars(cls)):
-                setattr(cls, shortcut, getattr(Problem, shortcut))
-
-    def build(self) -> Model:
-        """Return the problem's compiled model. A subclass must define this."""
-        raise NotImplementedError
-
-    def encode(self, state: Any) -> Packed:
-        """Pack a readable state into the model's integers. The inverse of `decode`.
-
-        Args:
-            state: By default, a sequence of `WORDS` integers.
-
-        Returns:
-            An int64 array of length `WORDS`.
-        """
-        return np.array(state, np.int64).reshape(self.model.WORDS)
-
-    def decode(self, packed: Packed) -> Any:
-        """Return the readable state for an array of `WORDS` integers; by default their tuple."""
-        return tuple(packed.tolist())
-
-    def action_name(self, packed: Packed, action: int) -> Any:
-        """Return the readable name of the model's `action` in the state `packed`.
-
-        Names must be hashable, and distinct within a state. The default is the integer itself.
-        """
-        return action
 
     def initial_state(self, seed: int = 0) -> Any:
         """Return the state at the first decision. If that is random, `seed` picks one."""
-        return self.decode(self.begin_episode(seed_for("initial state", seed))[0])
+        packed, _ = self._runtime.begin_episode(seed_for("initial state", seed))
+        return self.decode(packed)
 
     def is_terminal(self, state: Any) -> bool:
         """Say whether an episode ends in this state."""
-        return bool(status_of(self.model, self.pack_state(state)) != PLAYING)
+        return self._runtime.is_terminal(self._runtime.pack_state(state))
 
     def actions(self, state: Any) -> list[Any]:
         """List a state's actions, or a sample if they are too many. A terminal state has none."""
-        packed = self.pack_state(state)
-        actions = self._simulator.actions(packed)[0]
-        return list(self.names_of_actions(packed, actions)) if len(actions) else []
+        packed = self._runtime.pack_state(state)
+        actions, _ = self._runtime.simulator.actions(packed)
+        return list(self._runtime.names_of_actions(packed, actions)) if len(actions) else []
 
     def action_dimensions(self) -> int:
         """Return the number of coordinates that `action_at` takes, or 0 if actions are listed."""
-        return len(self.action_cube().rest) if Feature.CONTINUOUS in self._offered else 0
+        if Feature.CONTINUOUS not in self._runtime.features:
+            return 0
+        return len(self._runtime.action_cube().rest)
 
     def action_at(self, state: Any, point: ArrayLike) -> Any:
         """Return the continuous action at a point of the unit cube. It is always legal.
@@ -129,12 +84,13 @@ class Problem:
         Raises:
             InputError: The actions are discrete, the state is terminal, or the point is not one.
         """
-        self.require_features([Feature.CONTINUOUS], "action_at()")
-        packed, size = self.pack_state(state), self.action_dimensions()
+        self._runtime.require([Feature.CONTINUOUS], "action_at()")
+        packed = self._runtime.pack_state(state)
+        size = self.action_dimensions()
         coordinates = np.array(point, float).ravel()
         if len(coordinates) != size or not np.isfinite(coordinates).all():
             raise InputError(f"a point must be {size} finite numbers, not {point!r:.200}")
-        self._refuse_terminal(packed)
+        self._runtime.refuse_terminal(packed)
         return self.action_name(packed, label_at(self.model, packed, coordinates))
 
     def cost(self, state: Any, action: Any) -> float:
@@ -143,7 +99,8 @@ class Problem:
         Raises:
             InputError: The state is not one of this problem's, or the action is not applicable.
         """
-        return self.find_action(self.pack_state(state), action)[1]
+        _, cost = self._runtime.find_action(self._runtime.pack_state(state), action)
+        return cost
 
     def transitions(self, state: Any, action: Any) -> list[tuple[Any, float]]:
         """List the outcomes of an action in a state.
@@ -154,10 +111,11 @@ class Problem:
         Raises:
             InputError: The action is not applicable, or its outcomes cannot be listed.
         """
-        self.require_features([Feature.TRANSITIONS], "transitions()")
-        packed = self.pack_state(state)
-        outcomes = outcomes_of(self.model, packed, self.find_action(packed, action)[0])
-        self.count_samples(len(outcomes))
+        self._runtime.require([Feature.TRANSITIONS], "transitions()")
+        packed = self._runtime.pack_state(state)
+        label, _ = self._runtime.find_action(packed, action)
+        outcomes = outcomes_of(self.model, packed, label)
+        self._runtime.simulator.count(len(outcomes))
         return [(self.decode(successor), probability) for successor, probability in outcomes]
 
     def sample(self, state: Any, action: Any, rng: np.random.Generator) -> tuple[Any, float]:
@@ -174,9 +132,10 @@ class Problem:
         Raises:
             InputError: The state is not one of this problem's, or the action is not applicable.
         """
-        packed = self.pack_state(state)
-        number, cost = self.find_action(packed, action)
-        successor, residual = self._simulator.step(packed, number, rng.bit_generator.random_raw())
+        runtime = self._runtime
+        packed = runtime.pack_state(state)
+        label, cost = runtime.find_action(packed, action)
+        successor, residual = runtime.simulator.step(packed, label, rng.bit_generator.random_raw())
         return self.decode(successor), cost + residual
 
     def terminal_cost(self, state: Any) -> float:
@@ -184,7 +143,7 @@ class Problem:
 
         The cost of the step into that state does not include it. Rollouts do.
         """
-        return self._simulator.heuristic(self.pack_state(state), 0, 0.0)
+        return self._runtime.simulator.terminal_cost(self._runtime.pack_state(state))
 
     def rollouts(
         self,
@@ -215,14 +174,16 @@ class Problem:
             InputError: The action is not applicable, or the problem does not have the policy.
         """
         depth = self._prepare_policy(policy, depth)
-        packed, costs = self.pack_state(state), np.zeros(_natural("count", count))
-        first_step = None if action is None else self.find_action(packed, action)
+        packed = self._runtime.pack_state(state)
+        costs = np.zeros(_natural("count", count))
+        first_step = None if action is None else self._runtime.find_action(packed, action)
         require(depth or not first_step, "depth must be at least 1 when an action is given")
         for first in range(0, len(costs), ROLLOUTS_PER_CALL):
             if first:
-                self.make_room(packed)
-            seed, part = rng.bit_generator.random_raw(), costs[first : first + ROLLOUTS_PER_CALL]
-            self._simulator.rollouts(policy, packed, first_step, depth, seed, part)
+                self._runtime.make_room(packed)
+            seed = rng.bit_generator.random_raw()
+            part = costs[first : first + ROLLOUTS_PER_CALL]
+            self._runtime.simulator.rollouts(policy, packed, first_step, depth, seed, part)
         return costs
 
     def base_action(
@@ -242,12 +203,14 @@ class Problem:
         Raises:
             InputError: The state is terminal, or the problem does not have the policy.
         """
-        depth, packed = self._prepare_policy(policy, depth), self.pack_state(state)
+        depth = self._prepare_policy(policy, depth)
+        packed = self._runtime.pack_state(state)
         require(depth, "depth must be at least 1")
-        self._refuse_terminal(packed)
-        action = self._simulator.base_action(policy, packed, depth, rng.bit_generator.random_raw())
-        if policy == "noop" and action < 0:
-            raise InputError(self.explain_noop(packed))
+        self._runtime.refuse_terminal(packed)
+        seed = rng.bit_generator.random_raw()
+        action = self._runtime.simulator.base_action(policy, packed, depth, seed)
+        if policy == "noop" and action == NO_ACTION:
+            raise InputError(self._runtime.explain_noop(packed))
         return self.action_name(packed, action)
 
     def heuristic(self, state: Any, depth: int | None = None, name: str | None = None) -> float:
@@ -266,8 +229,9 @@ class Problem:
             InputError: The problem does not have that heuristic.
         """
         depth = self.horizon if depth is None else _natural("depth", depth)
-        self._prepare_named_heuristic(name, depth)
-        return self._simulator.heuristic(self.pack_state(state), depth, float(name != "zero"))
+        self._prepare_heuristic(name, depth)
+        weight = 0.0 if name == "zero" else 1.0
+        return self._runtime.simulator.heuristic(self._runtime.pack_state(state), depth, weight)
 
     def batch(self, states: Iterable[Any]) -> StateBatch:
         """Pack many states for `sample_batch` and `state_features`, which is quicker than a list.
@@ -278,7 +242,7 @@ class Problem:
         Returns:
             A sequence of those states, which can be indexed like a NumPy array.
         """
-        return self.batch_of(self.pack_states(states))
+        return self._runtime.batch_of(self._runtime.pack_states(states))
 
     def sample_batch(
         self, states: Iterable[Any], actions: Iterable[Any], rng: np.random.Generator
@@ -297,22 +261,25 @@ class Problem:
         Raises:
             InputError: The numbers of states and actions differ, or an action is not applicable.
         """
-        packed, simulator = self.pack_states(states), self._simulator
+        runtime = self._runtime
+        packed = runtime.pack_states(states)
         names = actions if isinstance(actions, np.ndarray) else list(actions)
         require(len(names) == len(packed), f"got {len(packed)} states but {len(names)} actions")
-        successors, costs = packed.copy(), np.zeros(len(packed))
-        is_terminal = simulator.are_terminal(packed)
+        successors = packed.copy()
+        costs = np.zeros(len(packed))
+        is_terminal = runtime.simulator.are_terminal(packed)
         playing = np.flatnonzero(~is_terminal)
-        # The number of an action that is not listed holds only until the next one is looked up.
-        size = 1 if Feature.UNLISTED_ACTIONS in self._offered else len(packed) + 1
+        # The label of an action that is not listed holds only until the next one is looked up.
+        size = 1 if Feature.UNLISTED_ACTIONS in runtime.features else len(packed) + 1
         for first in range(0, len(playing), size):
             rows = playing[first : first + size]
-            chosen = names[rows] if isinstance(names, np.ndarray) else [names[it] for it in rows]
-            numbers, expected = self.find_actions(packed[rows], chosen)
-            stepped = simulator.step_rows(packed[rows], numbers, rng.bit_generator.random_raw())
+            chosen = names[rows] if isinstance(names, np.ndarray) else [names[row] for row in rows]
+            labels, expected = runtime.find_actions(packed[rows], chosen)
+            seed = rng.bit_generator.random_raw()
+            stepped = runtime.simulator.step_rows(packed[rows], labels, seed)
             successors[rows], residuals, is_terminal[rows] = stepped
             costs[rows] = expected + residuals
-        return self.batch_of(successors), costs, is_terminal
+        return runtime.batch_of(successors), costs, is_terminal
 
     def state_features(self, states: Iterable[Any]) -> NDArray[np.float64]:
         """Describe states by numbers, for a neural network or another function approximator.
@@ -326,10 +293,11 @@ class Problem:
         Raises:
             InputError: The states do not consist of a fixed number of numbers.
         """
-        packed = self.pack_states(states)
+        names = self._feature_names  # first, since finding them may renumber the states
+        packed = self._runtime.pack_states(states)
         if not len(packed):
-            return np.zeros((0, len(self.state_feature_names())))
-        return np.asarray(self.packed_features(packed), np.float64)
+            return np.zeros((0, len(names)))
+        return np.asarray(self._runtime.packed_features(packed, names), np.float64)
 
     def state_feature_names(self) -> list[str]:
         """Return the names of the columns of `state_features`."""
@@ -338,175 +306,18 @@ class Problem:
     @property
     def samples_done(self) -> int:
         """The steps simulated and the outcomes listed by all calls to this object so far."""
-        return self._simulator.samples
+        return self._runtime.simulator.samples
 
     @cached_property
-    def model(self) -> Model:
-        """The compiled model, which `build` makes on first use."""
-        model = self.build()
-        model.discount = self.discount
-        return model
+    def _runtime(self) -> Runtime[Any]:
+        return Runtime(self)
 
     @cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator(self.model, self.sampling_model())
+    def _feature_names(self) -> list[str]:
+        return self.state_feature_names()
 
-    @cached_property
-    def _offered(self) -> set[Feature]:
-        return self.features()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out what was built on demand."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(getattr(type(self), name, None), cached_property)
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-
-    # The rest is for planners and the runner, and is not promised to users.
-
-    derived_attributes: ClassVar[tuple[str, ...]] = ()  # they follow from `identity`
-    is_live: ClassVar[bool] = False  # episodes are played in the user's own simulator
-    reason_not_to_search: str | None = None  # such as that its states would give the future away
-
-    def set_limits(
-        self,
-        horizon: int | None = None,
-        max_steps: int | None = None,
-        discount: float | None = None,
-        finite_horizon: bool | None = None,
-    ) -> None:
-        """Check and set the limits. None leaves one as it is."""
-        horizon = self.horizon if horizon is None else horizon
-        self.horizon = whole("horizon", horizon, 1, MAX_HORIZON)
-        self.discount = number("discount", self.discount if discount is None else discount)
-        require(0 < self.discount <= 1, f"discount must be above 0 and at most 1, not {discount}")
-        steps = self.max_steps if max_steps is None else max_steps
-        is_default = isinstance(steps, DefaultSteps)
-        self.max_steps = (
-            _default_steps(self.discount) if is_default else whole("max_steps", steps, 1)
-        )
-        is_finite = None if finite_horizon is None else flag("finite_horizon", finite_horizon)
-        self.finite_horizon = self.finite_horizon if is_finite is None else is_finite
-
-    def forget_model(self) -> None:
-        """Drop the model and all else that was built on demand, such as after a new discount."""
-        for name in list(vars(self)):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                del vars(self)[name]
-
-    def count_samples(self, count: int) -> None:
-        """Add to `samples_done`."""
-        self._simulator.count(count)
-
-    def notes(self) -> list[str]:
-        """Return what the user should be told about how the problem was read."""
-        return []
-
-    def caveats(self) -> list[str]:
-        """Return what every table must say about the problem."""
-        return []
-
-    def has_default_max_steps(self) -> bool:
-        """Say whether episodes end at the default limit, which nobody chose for this problem."""
-        return isinstance(self.max_steps, DefaultSteps)
-
-    def has_finite_horizon(self) -> bool:
-        """Say whether `max_steps` is a finite horizon, and does not just truncate episodes."""
-        if self.finite_horizon is None:
-            self.finite_horizon = self._never_ends()
-        return self.finite_horizon
-
-    def _never_ends(self) -> bool:
-        return only_returns(self.model.status, PLAYING, "PLAYING") or never_ends(_PackedScan(self))
-
-    def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
-        """Find which signs the costs have. They are not certain if `should_stop` ends the scan."""
-        if Feature.POSITIVE_COSTS in self.features():
-            return Signs(False, False)
-        return signs_of(_PackedScan(self), should_stop)
-
-    def unshared(self) -> "Problem":
-        """Return the same problem for one planner's use.
-
-        Nothing that the planner sets in it, or that planning fills in, reaches any other copy. So
-        no planner's result or time depends on the planners that ran before it.
-        """
-        return own_copy(self, {})
-
-    def sharing_arrays(self, model: Model) -> "Problem":
-        """Return a copy with a model of its own, which shares the large and private rest."""
-        twin = object.__new__(type(self))
-        for name, value in vars(self).items():
-            is_private = name.startswith("_") or hasattr(type(self), name)
-            vars(twin)[name] = value if is_private else handed_over(value, {})
-        vars(twin).pop("_simulator", None)
-        twin.model = model
-        return twin
-
-    def make_world(self) -> World:
-        """Return a world that follows this very object, which no planner may then change."""
-        return ModelWorld(self)
-
-    def counterparts_of(self, other: "Problem") -> Counterparts:
-        """Map the objects that another copy's states and actions may hold to this one's."""
-        return {}
-
-    def noting_direct_calls(self, note: Callable[[], None]) -> AbstractContextManager[None]:
-        """Meanwhile, call `note` whenever the problem is stepped in a way that is not counted."""
-        return nullcontext()
-
-    def identity(self) -> object:
-        """Return what tells this instance from others of its domain. It seeds the episodes."""
-        return type(self).__qualname__
-
-    def identity_digest(self) -> str:
-        return hashlib.sha256(repr(self.identity()).encode()).hexdigest()[:16]
-
-    def arguments(self) -> dict[str, Any]:
-        """Return all that was chosen for the problem, beside what `identity` covers."""
-        limits = {"discount": self.discount, "horizon": self.horizon}
-        return limits | {"max_steps": int(self.max_steps), "finite": self.has_finite_horizon()}
-
-    def essence(self) -> object:
-        """Return what the problem shares with its copies under other names or in other orders."""
-        return self
-
-    def derive_anew(self) -> None:
-        """Make `derived_attributes` again, since the pickle that they came from may be old."""
-
-    def features(self) -> set[Feature]:
-        kind = type(self.model)
-        has_policy = (kind.policy, kind.timed_policy) != (Model.policy, Model.timed_policy)
-        features = {*LISTED, Feature.TIMED_HEURISTIC, Feature.FACTORED}
-        if kind.heuristic is not Model.heuristic:
-            features.add(Feature.HEURISTIC)
-        if has_policy:
-            features.add(Feature.POLICY)
-        return features
-
-    def action_cube(self) -> Cube:
-        """Describe the points of a problem that has continuous actions."""
-        raise NotImplementedError
-
-    def explain_lack(self, feature: Feature) -> str:
-        return f"{feature.value}, which this problem does not have"
-
-    def explain_noop(self, packed: Packed) -> str:
-        return f"doing nothing is not allowed in state {self.decode(packed)!r:.200}"
-
-    def require_features(self, needs: Collection[Feature], user: str) -> None:
-        if not self._offered.issuperset(needs):
-            lacking = next(it for it in Feature if it in needs and it not in self._offered)
-            raise InputError(f"{user} needs {self.explain_lack(lacking)}")
-
-    def _refuse_terminal(self, packed: Packed) -> None:
-        if status_of(self.model, packed) != PLAYING:
-            state = self.decode(packed)
-            raise InputError(f"no action is applicable in the terminal state {state!r}")
+    def _make_world(self) -> World:
+        return ModelWorld(self._runtime)
 
     def _prepare_policy(self, policy: str, depth: int | None) -> int:
         """Check a base policy's name and depth, and tabulate what it needs. Return the depth."""
@@ -514,144 +325,30 @@ class Problem:
         if policy != "random":
             choices = ", ".join(POLICY_NEEDS)
             require(policy in POLICY_NEEDS, f"policy must be one of {choices}, not {policy!r}")
-            self.require_features(POLICY_NEEDS[policy], f"the policy {policy!r}")
+            self._runtime.require(POLICY_NEEDS[policy], f"the policy {policy!r}")
             if policy in ("greedy", "optimistic"):
-                self._prepare_named_heuristic(None, depth)
+                self._prepare_heuristic(None, depth)
         return depth
 
-    def _prepare_named_heuristic(self, name: str | None, depth: int) -> None:
+    def _prepare_heuristic(self, name: str | None, depth: int) -> None:
         if name is None:
-            name = "minmin" if Feature.MINMIN in self._offered else "own"
+            name = "minmin" if Feature.MINMIN in self._runtime.features else "own"
         if name not in HEURISTIC_NEEDS:
             raise InputError(f"name must be one of {', '.join(HEURISTIC_NEEDS)}, not {name!r}")
-        self.require_features(HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
+        self._runtime.require(HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
         if name != "zero":
-            self.prepare_heuristic(max(depth, self.horizon))
-
-    def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
-        """Tabulate the heuristic for up to `depth` steps to go, or until `should_stop` says so.
-
-        Returns:
-            The steps to go that it is ready for. Deeper states get the deepest values there are.
-        """
-        return depth
-
-    def planning_model(self, *, heuristic_depth: int = 0, given_route: bool) -> Model:
-        """Return the model to search, with its heuristic ready for that many steps to go."""
-        self.prepare_heuristic(heuristic_depth)
-        return self.model
-
-    def condensed(self) -> "Problem":
-        """Return a problem with the same infinite-horizon value, and perhaps fewer states."""
-        return self
-
-    def sampling_model(self) -> Model:
-        """Return the model that `sample` draws from."""
-        return self.model
-
-    def world_model(self) -> Model:
-        """Return the model that episodes are played in."""
-        return self.model
-
-    def begin_episode(self, seed: int) -> tuple[Packed, Rng]:
-        """Draw an initial state, and return it with the generator for the rest of the episode."""
-        model, world = self.world_model(), Rng()
-        world.restart(seed)
-        state = np.zeros(model.WORDS, np.int64)
-        initial_state_of(model, world, np.zeros_like(state), state)
-        return state, world
-
-    def make_room(self, packed: Packed) -> bool:
-        """Empty the tables that grow on demand if they are filling up, and re-encode `packed`.
-
-        Returns:
-            Whether they were emptied. All other packed states are then invalid.
-        """
-        return False
-
-    def tables_version(self) -> int:
-        """Return a number that changes whenever packed states become invalid."""
-        return 0
-
-    def pack_state(self, state: Any) -> Packed:
-        try:
-            return self.encode(state)
-        except (TypeError, ValueError, KeyError, IndexError) as error:
-            raise InputError(f"{state!r} is not a state of this problem") from error
-
-    def packed_actions(self, packed: Packed) -> dict[int, float]:
-        """Map the model's actions in a packed state to their expected costs."""
-        actions, costs = self._simulator.actions(packed)
-        return dict(zip(actions.tolist(), costs[: len(actions)].tolist(), strict=True))
-
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
-        """Name all the actions of a state that is not terminal. A domain may know a shortcut."""
-        return [self.action_name(packed, action) for action in actions.tolist()]
-
-    def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
-        """Return the model's integer for a named action, and its expected cost."""
-        actions, costs = self._simulator.actions(packed)
-        if len(actions) and isinstance(name, Hashable):
-            names = self.names_of_actions(packed, actions)
-            try:
-                place = names.index(name.item() if isinstance(name, np.number) else name)
-                return actions.item(place), costs.item(place)
-            except ValueError:
-                pass
-        raise InputError(f"action {name!r} is not applicable in state {self.decode(packed)!r}")
-
-    def find_actions(self, packed: Packed, names: Any) -> tuple[Ints, Floats]:
-        """Do as `find_action` does for each row of `packed`. `names` is a list or an array."""
-        if isinstance(names, np.ndarray):
-            names = map(tuple, names.tolist()) if names.ndim == 2 else names.tolist()
-        actions, costs = zip(*map(self.find_action, packed, names), strict=True)
-        return np.array(actions, np.int64), np.array(costs, np.float64)
-
-    def pack_states(self, states: Iterable[Any]) -> Packed:
-        """Return an array with a packed state in each row. It must not be written to."""
-        if isinstance(states, StateBatch) and (packed := states.packed_for(self)) is not None:
-            return packed
-        rows = [self.pack_state(state) for state in states]
-        return np.array(rows, np.int64).reshape(len(rows), self.model.WORDS)
-
-    def batch_of(self, packed: Packed) -> StateBatch:
-        return StateBatch(self, packed)
-
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        """Return `state_features` for the rows of `packed`. By default, the states' own numbers."""
-        names = self.state_feature_names()
-        return np.array([numbers_named(names, self.decode(row)) for row in packed])
+            self._runtime.prepare_heuristic(max(depth, self.horizon))
 
 
-def _default_steps(discount: float) -> DefaultSteps:
-    needed = math.ceil(math.log(NEGLIGIBLE_WEIGHT, discount)) if discount < 1 else 0
-    return DefaultSteps(max(Problem.max_steps, needed))
+def runtime_of(problem: Problem) -> Runtime[Any]:
+    """Return the side of a problem that is for planners and the runner, and not for users."""
+    return problem._runtime
+
+
+def make_world(problem: Problem) -> World:
+    """Return a world that follows this very object, which no planner may then change."""
+    return problem._make_world()
 
 
 def _natural(name: str, value: Any) -> int:
     return value if type(value) is int and value >= 0 else whole(name, value, 0)
-
-
-class _PackedScan:
-    """Presents a compiled model to the reachability scan. States are their packed bytes."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._model = problem, problem.model
-
-    def first_states(self) -> set[bytes]:
-        return {self._problem.begin_episode(seed)[0].tobytes() for seed in range(100)}
-
-    def is_terminal(self, state: bytes) -> bool:
-        return status_of(self._model, np.frombuffer(state, np.int64).copy()) != PLAYING
-
-    def steps_from(self, state: bytes) -> Iterator[tuple[float, list[bytes]]]:
-        packed = np.frombuffer(state, np.int64).copy()
-        for action, cost in self._problem.packed_actions(packed).items():
-            successors = [successor for successor, _ in outcomes_of(self._model, packed, action)]
-            yield cost, [successor.tobytes() for successor in successors]
-            for successor in successors:
-                if (terminal_cost := self._terminal_cost(successor)) < 0:
-                    yield terminal_cost, []
-
-    def _terminal_cost(self, state: Packed) -> float:
-        return self._problem._simulator.heuristic(state, 0, 0.0)

@@ -4,7 +4,6 @@ It finds out what a problem does not say of itself: whether it has a terminal st
 signs its costs have. It gives up after `MAX_OUTCOMES` transitions.
 """
 
-import dis
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
@@ -24,6 +23,9 @@ class Signs(NamedTuple):
     has_negative_costs: bool
     has_zero_costs: bool
     is_certain: bool = True
+
+
+UNKNOWN_SIGNS = Signs(has_negative_costs=False, has_zero_costs=True, is_certain=False)
 
 
 class Scannable(Protocol):
@@ -51,7 +53,8 @@ def never_ends(subject: Scannable) -> bool:
 
 def signs_of(subject: Scannable, should_stop: ShouldStop = None) -> Signs:
     """Scan for the signs of the costs. They are not certain if the scan gives up or is stopped."""
-    costs, is_certain = set[float](), True
+    costs: set[float] = set()
+    is_certain = True
     try:
         costs.update(cost for cost in _scan(subject, should_stop) if cost is not None)
     except _UnfinishedError:
@@ -65,7 +68,8 @@ def _scan(subject: Scannable, should_stop: ShouldStop) -> Iterator[float | None]
         raise _UnfinishedError
     try:
         pending = list(subject.first_states())
-        seen, work = set(pending), 0
+        seen = set(pending)
+        work = 0
         for state in pending:
             if subject.is_terminal(state):
                 yield None
@@ -81,16 +85,3 @@ def _scan(subject: Scannable, should_stop: ShouldStop) -> Iterator[float | None]
                     raise _UnfinishedError
     except Exception as error:  # `check`, or the search that meets the fault, will report it
         raise _UnfinishedError from error
-
-
-def only_returns(function: Callable[..., Any], *answers: object) -> bool:
-    """Say whether a function only returns one of these constants, or a global of such a name."""
-    try:
-        steps = list(dis.get_instructions(function))
-    except TypeError:
-        return False
-    return all(
-        step.opname in ("RESUME", "NOP", "RETURN_VALUE")
-        or (step.opname.endswith(("_CONST", "_GLOBAL")) and step.argval in answers)
-        for step in steps
-    )

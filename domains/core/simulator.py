@@ -11,12 +11,12 @@ from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Ints, Struct, Word, Words
-from domains.core.base_policies import BasePolicy, choose, rollouts
+from domains.core.base_policies import CODES, BasePolicy, choose, rollouts
+from domains.core.dynamics import PLAYING, TOO_MANY, Packed, copy_state, leaf_value
 from domains.core.errors import require
-from domains.core.model import PLAYING, TOO_MANY, Model, copy_state, leaf_value
+from domains.core.model import Model
 from domains.core.samples import count_samples
 
-Packed = NDArray[np.int64]
 ROLLOUTS_PER_CALL = 256
 ANY_ACTION = -(2**62)  # no model's action: the base policy takes the first step too
 
@@ -28,9 +28,11 @@ class RolloutMemory(Struct):
     seeds: Words
     places: Ints  # in the caller's array of costs
     costs: Floats
+    rng: Rng
 
     def __init__(self, model: Model) -> None:
         super().__init__(
+            rng=Rng(),
             states=np.empty(ROLLOUTS_PER_CALL * model.WORDS, np.int64),
             seeds=np.empty(ROLLOUTS_PER_CALL, np.uint64),
             places=np.empty(ROLLOUTS_PER_CALL, np.int64),
@@ -46,13 +48,14 @@ class Simulator:
     """
 
     def __init__(self, model: Model, sampling_model: Model) -> None:
-        self.model, self._sampling_model = model, sampling_model
+        self.model = model
         self.samples = 0
+        self._sampling_model = sampling_model
         self._rng = Rng()
         self._actions = np.empty(model.max_actions, np.int64)
         self._costs = np.empty(model.max_actions)
         self._policies: dict[str, BasePolicy] = {}
-        self._starts = RolloutMemory(model)
+        self._memory = RolloutMemory(model)
 
     def count(self, samples: int) -> None:
         self.samples += samples
@@ -75,7 +78,8 @@ class Simulator:
     ) -> tuple[Packed, Floats, NDArray[np.bool_]]:
         """Sample a step from each row. Return the successors, residuals and which are terminal."""
         self.count(len(states))
-        model, successors = self._sampling_model, np.empty_like(states)
+        model = self._sampling_model
+        successors = np.empty_like(states)
         residuals = np.empty(len(states))
         _step_rows(model, self._rng, np.uint64(seed), states, actions, successors, residuals)
         return successors, residuals, self.are_terminal(successors)
@@ -89,9 +93,13 @@ class Simulator:
         """Return `weight` times the heuristic, or the terminal cost of a terminal state."""
         return _leaf_value(self.model, state, depth, weight)
 
+    def terminal_cost(self, state: Packed) -> float:
+        return self.heuristic(state, 0, 0.0)
+
     def base_action(self, name: str, state: Packed, depth: int, seed: int) -> int:
         policy = self._policy(name)
-        action = _choose(self.model, policy, self._rng, np.uint64(seed), state, depth)
+        self._rng.restart(seed)
+        action = base_action_of(self.model, policy, self._rng, state, depth)
         self.count(policy.samples)
         return action
 
@@ -108,14 +116,16 @@ class Simulator:
 
         `first_step` is an action and its expected cost, or None to leave the choice to the policy.
         """
-        policy, (action, cost) = self._policy(name), first_step or (ANY_ACTION, 0.0)
-        memory = policy, self._starts, self._rng
-        _rollouts(self.model, *memory, np.uint64(seed), state, action, cost, depth, costs)
+        policy = self._policy(name)
+        action, cost = first_step or (ANY_ACTION, 0.0)
+        _rollouts(
+            self.model, policy, self._memory, np.uint64(seed), state, action, cost, depth, costs
+        )
         self.count(policy.samples)
 
     def _policy(self, name: str) -> BasePolicy:
         if name not in self._policies:
-            self._policies[name] = BasePolicy(self.model, name, 1.0)
+            self._policies[name] = BasePolicy(self.model, CODES[name], 1.0)
         self._policies[name].samples = 0
         return self._policies[name]
 
@@ -214,10 +224,7 @@ def _leaf_value(model: Model, state: Packed, depth: int, weight: float) -> float
 
 
 @kernel
-def _choose(
-    model: Model, policy: BasePolicy, rng: Rng, seed: Word, state: Packed, depth: int
-) -> int:
-    rng.restart(seed)
+def base_action_of(model: Model, policy: BasePolicy, rng: Rng, state: Packed, depth: int) -> int:
     return choose(model, policy, pointer_to(state), depth, rng)[0]
 
 
@@ -226,7 +233,6 @@ def _rollouts(
     model: Model,
     policy: BasePolicy,
     starts: RolloutMemory,
-    rng: Rng,
     seed: Word,
     state: Packed,
     action: int,
@@ -234,8 +240,10 @@ def _rollouts(
     depth: int,
     costs: Floats,
 ) -> None:
-    origin, count, results = pointer_to(state), len(costs), pointer_to(costs)
-    rollouts_from(model, policy, starts, rng, seed, origin, action, cost, depth, count, results)
+    origin = pointer_to(state)
+    rollouts_from(
+        model, policy, starts, seed, origin, action, cost, depth, len(costs), pointer_to(costs)
+    )
 
 
 @compiled
@@ -243,7 +251,6 @@ def rollouts_from(
     model: Model,
     policy: BasePolicy,
     starts: RolloutMemory,
-    rng: Rng,
     seed: Word,
     origin: Ints,
     action: int,
@@ -255,11 +262,14 @@ def rollouts_from(
     """Write the costs of `total` rollouts from one state, at most `ROLLOUTS_PER_CALL` of them.
 
     Each begins with `action`, whose expected cost is `cost`, unless that is `ANY_ACTION`. Those
-    that go on are handed to the model together, so that it can vectorise them. `rng` is restarted.
+    that go on are handed to the model together, so that it can vectorise them.
     """
-    count, weight = 0, 1.0
+    rng = starts.rng
+    count = 0
+    weight = 1.0
     if action != ANY_ACTION:
-        weight, depth = model.discount, depth - 1
+        weight = model.discount
+        depth -= 1
         policy.count_samples(total)
     for place in range(total):
         start = starts.states + count * model.WORDS
@@ -272,10 +282,12 @@ def rollouts_from(
         if model.status(start) != PLAYING:
             costs[place] += weight * model.terminal_cost(start)
         elif depth:
-            starts.seeds[count], starts.places[count] = word_at(seed, 2 * place + 1), place
+            starts.seeds[count] = word_at(seed, 2 * place + 1)
+            starts.places[count] = place
             count += 1
     if count:
-        states, seeds = starts.states, starts.seeds
-        rollouts(model, policy, origin, states, seeds, count, depth, starts.costs, rng)
+        rollouts(
+            model, policy, origin, starts.states, starts.seeds, count, depth, starts.costs, rng
+        )
     for index in range(count):
         costs[starts.places[index]] += weight * starts.costs[index]

@@ -1,20 +1,16 @@
 """Reads input files in any usual encoding, and reports faults by file and line."""
 
-import codecs
 import re
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from domains.core.errors import InputError
 
 MAX_BYTES = 16 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -30,31 +26,11 @@ def read_text(path: FilePath) -> str:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES >> 20} MB")
-    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
+    match = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    if match is None or "\0" in str(match):
         raise InputError(f"{path}: this is not a text file")
+    text = str(match).lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(data: bytes, path: FilePath) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{path}: the file is not valid {encoding.upper()}") from None
-    # Line by line, so that one Latin-1 comment does not garble the UTF-8 around it.
-    lines = data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
-    return "".join(map(_decode_line, lines))
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("latin-1")
 
 
 @dataclass(frozen=True)

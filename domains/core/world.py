@@ -1,20 +1,19 @@
 """The world of an episode. It alone holds the true state, draws outcomes and counts the cost."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from domains.compiled.jit import kernel
 from domains.compiled.rng import Rng
-from domains.compiled.structs import Floats, Ints, Struct
+from domains.compiled.structs import Ints, Struct
+from domains.core.dynamics import GOAL, PLAYING, Packed, copy_state
 from domains.core.errors import InputError
 from domains.core.features import Feature
-from domains.core.model import GOAL, PLAYING, Model, copy_state
-from domains.core.simulator import Packed, count_outcomes, status_of
-
-if TYPE_CHECKING:
-    from domains.core.problem import Problem
+from domains.core.model import Model
+from domains.core.runtime import Runtime
+from domains.core.simulator import count_outcomes, status_of
 
 
 class World:
@@ -27,10 +26,10 @@ class World:
         met_chance: 1 if some step had several outcomes, 0 if none had, and NaN if unknown.
     """
 
-    def __init__(self, problem: "Problem") -> None:
-        self._max_steps = int(problem.max_steps)
-        self._discount = problem.discount
-        self._has_finite_horizon = problem.has_finite_horizon()
+    def __init__(self, runtime: Runtime[Any]) -> None:
+        self._max_steps = int(runtime.problem.max_steps)
+        self._discount = runtime.problem.discount
+        self._has_finite_horizon = runtime.has_finite_horizon()
         self.met_chance = math.nan
 
     def reset(self, seed: int, *, looks_for_chance: bool = False) -> None:
@@ -42,17 +41,26 @@ class World:
         self._status: int = self._begin(seed, looks_for_chance)
         self.is_playing = self._status == PLAYING
 
-    def observe(self, viewer: "Problem") -> Any:
-        """Return a copy of what may be seen, as a state of the planner's own problem."""
+    def observe(self, viewer: Runtime[Any]) -> Any:
+        """Return a copy of what may be seen, as a state of the planner's own problem, `viewer`."""
         raise NotImplementedError
 
-    def take(self, action: Any, viewer: "Problem") -> float:
+    def take(self, action: Any, viewer: Runtime[Any]) -> float:
         """Take an action of the planner's own problem, and return the cost of the step.
 
         Raises:
             InputError: The action is not applicable.
         """
         raise NotImplementedError
+
+    def observe_packed(self, viewer: Runtime[Any]) -> Packed:
+        """Do as `observe` does, for a compiled planner."""
+        self._shown = viewer.pack_state(self.observe(viewer))
+        return self._shown
+
+    def take_label(self, label: int, viewer: Runtime[Any]) -> float:
+        """Do as `take` does, for the integer that a compiled planner chose in the state shown."""
+        return self.take(viewer.problem.action_name(self._shown, label), viewer)
 
     def describe_start(self) -> str | None:
         """Say how a user can begin this episode without us, if that is possible."""
@@ -92,73 +100,64 @@ class _Memory(Struct):
 
     state: Ints
     successor: Ints
-    actions: Ints
-    costs: Floats
 
 
 class ModelWorld(World):
-    """A world that follows a compiled model.
+    """A world that follows a compiled model."""
 
-    A compiled planner whose problem packs states in the same way need not have them named. It
-    calls `packed_state` and `take_label` in place of `observe` and `take`.
+    def __init__(self, runtime: Runtime[Any]) -> None:
+        super().__init__(runtime)
+        self._runtime = runtime
+        self._model = runtime.world_model()
+        self._state: Packed = np.zeros(self._model.WORDS, np.int64)
+        self._memory = _Memory(state=self._state, successor=self._state.copy())
 
-    Args:
-        problem: The problem. No planner that may change it must get this object.
-    """
+    def observe(self, viewer: Runtime[Any]) -> Any:
+        return viewer.problem.decode(self._copy_of_state())
 
-    def __init__(self, problem: "Problem") -> None:
-        super().__init__(problem)
-        self._problem = problem
-        self._model = model = problem.world_model()
-        self._lists_outcomes = Feature.TRANSITIONS in problem.features()
-        self._memory = _Memory(
-            state=np.zeros(model.WORDS, np.int64),
-            successor=np.zeros(model.WORDS, np.int64),
-            actions=np.zeros(model.max_actions, np.int64),
-            costs=np.zeros(model.max_actions),
-        )
-        self._state: Packed = self._memory.state
+    def take(self, action: Any, viewer: Runtime[Any]) -> float:
+        label, _ = self._runtime.find_action(self._state, action)
+        return self._step(label)
 
-    def packs_like(self, problem: "Problem") -> bool:
+    def observe_packed(self, viewer: Runtime[Any]) -> Packed:
+        if self._packs_like(viewer):
+            return self._copy_of_state()
+        return super().observe_packed(viewer)
+
+    def take_label(self, label: int, viewer: Runtime[Any]) -> float:
+        if self._packs_like(viewer):
+            return self._step(label)
+        return super().take_label(label, viewer)
+
+    def _packs_like(self, viewer: Runtime[Any]) -> bool:
+        """Say whether states and actions can pass between the two without being named."""
         return True
 
-    def packed_state(self) -> Packed:
+    def _copy_of_state(self) -> Packed:
         return self._state.copy()
 
-    def observe(self, viewer: "Problem") -> Any:
-        return viewer.decode(self.packed_state())
-
-    def take(self, action: Any, viewer: "Problem") -> float:
-        return self.take_label(self._problem.find_action(self._state, action)[0])
-
-    def take_label(self, label: int) -> float:
-        """Take an action that is given as the model's integer."""
+    def _step(self, label: int) -> float:
         if self.met_chance == 0:
-            self.met_chance = float(count_outcomes(self._problem.model, self._state, label) != 1)
+            self.met_chance = float(count_outcomes(self._runtime.model, self._state, label) != 1)
         cost, status, terminal_cost = _take_step(self._model, self._memory, label, self._rng)
         if math.isnan(cost):
-            raise InputError(f"the model's action {label} has no cost, or is not applicable")
+            raise InputError(f"the cost of the model's action {label} is not a number")
         self._count_step(cost, status, terminal_cost)
         return cost
 
     def _begin(self, seed: int, looks_for_chance: bool) -> int:
-        self._state[:], self._rng = self._problem.begin_episode(seed)
-        self.met_chance = 0.0 if looks_for_chance and self._lists_outcomes else math.nan
+        self._state[:], self._rng = self._runtime.begin_episode(seed)
+        can_tell = Feature.TRANSITIONS in self._runtime.features
+        self.met_chance = 0.0 if looks_for_chance and can_tell else math.nan
         return status_of(self._model, self._state)
 
 
 @kernel
 def _take_step(model: Model, memory: _Memory, action: int, rng: Rng) -> tuple[float, int, float]:
     """Move the state on. Return the step's cost, and the new state's status and terminal cost."""
-    state, successor = memory.state, memory.successor
-    expected = model.action_cost(state, action)
-    if math.isnan(expected):
-        for index in range(model.actions(state, memory.actions, memory.costs)):
-            if memory.actions[index] == action:
-                expected = memory.costs[index]
-        if math.isnan(expected):
-            return expected, PLAYING, 0.0
-    cost = expected + model.sample(state, action, rng, successor)
-    copy_state(model, successor, state)
+    state = memory.state
+    cost = model.action_cost(state, action)
+    cost += model.sample(state, action, rng, memory.successor)
+    copy_state(model, memory.successor, state)
     status = model.status(state)
     return cost, status, 0.0 if status == PLAYING else model.terminal_cost(state)

@@ -7,7 +7,8 @@ from domains.compiled.bits import complement, unpack
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
-from domains.core.simulator import Packed, sample_initial_state
+from domains.core.dynamics import Packed
+from domains.core.simulator import sample_initial_state
 from domains.ctp.network import Network
 from domains.ctp.paths import measure_exactly
 from domains.ctp.problem import Ctp
@@ -16,7 +17,7 @@ from domains.ctp.weather import weather_of
 
 def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
     """Return the length of the shortest open route in the episode of each seed."""
-    model, costs = problem.world_model(), np.empty(len(seeds))
+    model, costs = problem._runtime.world_model(), np.empty(len(seeds))
     _measure(model, Rng(), np.array(seeds, np.uint64), np.zeros(2 * model.WORDS, np.int64), costs)
     return costs
 
@@ -24,7 +25,7 @@ def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
 def blocked_roads(problem: Ctp, seed: int) -> set[int]:
     """Return the roads that are blocked in an episode, as indices into `graph.roads`."""
     clairvoyant_costs(problem, [seed])
-    return set(unpack(problem.world_model().drawn_weather))
+    return set(unpack(problem._runtime.world_model().drawn_weather))
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from domains.compiled.bits import BitSet, emptied, excluding, including, pop
 from domains.compiled.structs import Floats, Ints, method
-from domains.core.model import PLAYING, copy_state, same_state
+from domains.core.dynamics import PLAYING, copy_state, same_state
 from domains.ctp.graph import RoadGraph
 from domains.ctp.model import CtpModel
 from domains.ctp.network import STATUS_SHIFT

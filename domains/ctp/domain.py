@@ -13,6 +13,7 @@ from domains.compiled.rng import seed_for
 from domains.core.domain import Axes, BasePolicies, Domain, Facts, Files, Found, Legend, Options
 from domains.core.ranges import names_in_range
 from domains.ctp.clairvoyant import clairvoyant_costs
+from domains.ctp.drawing import draw_route
 from domains.ctp.graph import Road, RoadGraph, read_graph
 from domains.ctp.problem import Belief, Ctp
 
@@ -45,7 +46,7 @@ class CtpDomain(Domain[Ctp]):
     def known_facts(self, problem: Ctp, options: Options) -> Facts:
         """Look up the paper's Table 1 row and the exact optimum, by the graph and not its name."""
         entries = {} if options else {it["contents"]: it for it in PAPER["instances"].values()}
-        entry = entries.get(problem.identity_digest(), {})
+        entry = entries.get(problem._runtime.identity_digest(), {})
         figures = [
             {"planner": label, "iterations": PAPER["iterations"].get(label), "value": value}
             for label, value in entry.get("published", {}).items()
@@ -59,7 +60,7 @@ class CtpDomain(Domain[Ctp]):
         """Estimate the control variates' means, from many weathers that no episode meets."""
         count, digest = (
             int(np.clip(2e7 / problem.graph.nodes**2, 2000, 50_000)),
-            problem.identity_digest(),
+            problem._runtime.identity_digest(),
         )
         seeds = [seed_for("controls", digest, number) for number in range(count)]
         costs = np.array(self.measure_episodes(problem, seeds, policies))
@@ -87,8 +88,6 @@ class CtpDomain(Domain[Ctp]):
         return f"node {state.position}; visited {visited}; roads blocked {blocked}"
 
     def draw(self, problem: Ctp, axes: Axes, seed: int, states: list[Belief]) -> Legend:
-        from domains.ctp.drawing import draw_route  # SciPy is slow to import
-
         return draw_route(axes, problem, seed, states)
 
 
@@ -107,6 +106,6 @@ def _branching(problem: Ctp, policies: BasePolicies) -> str:
     for episode in range(_BRANCHING_EPISODES):
         for state in policies.states("optimistic", seed_for("branching", episode)):
             visited = problem.decode(state).visited
-            for node in problem.packed_actions(state):
+            for node in problem._runtime.packed_actions(state):
                 counts.append(2.0 ** sum(other + 1 not in visited for other in beyond[node]))
     return f"{np.mean(counts):.1f}/{2.0 ** (max(map(len, beyond[1:])) - 1):.0f}"

@@ -7,21 +7,15 @@ import numpy as np
 from domains.compiled.bits import BitSet, emptied, excluding, including, pop
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Words, method
-from domains.core.model import (
-    CLAIRVOYANT,
-    DEAD_END,
-    GOAL,
-    OPTIMISTIC,
-    PLAYING,
-    RANDOM,
-    copy_state,
-)
+from domains.core.dynamics import DEAD_END, GOAL, PLAYING, copy_state
+from domains.core.model import FURTHER, OPTIMISTIC, RANDOM
 from domains.ctp.graph import MAX_NODES, MAX_ROADS, RoadGraph
 from domains.ctp.network import STATUS_SHIFT, Network
 from domains.ctp.paths import distance_to_goal, distances_to_goal, measure_exactly, plan_routes
 from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_rollout
 from domains.ctp.weather import find_scenario, goal_side, pooled_routes, propagate_pool, weather_of
 
+CLAIRVOYANT = FURTHER  # the base policy that knows the weather
 _UNSEEN_ROUTES = 0.25  # the count for a state that has a route, but in none of the pool's weathers
 
 

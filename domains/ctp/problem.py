@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 
 from domains.compiled.bits import pack, unpack
 from domains.compiled.structs import Ints
+from domains.core.definition import set_limits
+from domains.core.dynamics import DEAD_END, GOAL, PLAYING, Packed
 from domains.core.errors import require, whole
 from domains.core.features import LISTED, Feature
-from domains.core.model import DEAD_END, GOAL, PLAYING, Model
+from domains.core.model import Model
 from domains.core.problem import Problem
-from domains.core.simulator import Packed
+from domains.core.runtime import Runtime
 from domains.core.text import FilePath
 from domains.ctp.condensed import CondensedCtp
+from domains.ctp.generate import generate
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
-from domains.ctp.model import CtpModel, model_for
+from domains.ctp.model import CLAIRVOYANT, CtpModel, model_for
 from domains.ctp.network import STATUS_SHIFT, Network
 
 MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
@@ -59,6 +62,7 @@ class Ctp(Problem):
     """
 
     finite_horizon = False
+    _route_attempts = 0  # how often its model draws a weather again that has no route
 
     def __init__(
         self,
@@ -70,7 +74,7 @@ class Ctp(Problem):
     ) -> None:
         self.graph = graph if isinstance(graph, RoadGraph) else read_graph(graph)
         self.dead_end_cost = dead_end_cost
-        self.set_limits(self.graph.nodes if horizon is None else horizon, max_steps)
+        set_limits(self, self.graph.nodes if horizon is None else horizon, max_steps)
         require(
             0 <= dead_end_cost <= MAX_COST,
             f"dead_end_cost must be in 0..{MAX_COST:g}, not {dead_end_cost}",
@@ -95,12 +99,10 @@ class Ctp(Problem):
         Returns:
             The problem.
         """
-        from domains.ctp.generate import generate  # SciPy is slow to import
-
         return cls(generate(whole("nodes", nodes), whole("number", number)), **options)
 
     def build(self) -> Model:
-        return self._build(0)
+        return self._build(self._route_attempts)
 
     def encode(self, state: Any) -> Packed:
         position, visited, blocked = state
@@ -146,9 +148,6 @@ class Ctp(Problem):
     def action_name(self, packed: Packed, action: int) -> int:
         return action + 1
 
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[int]:
-        return [action + 1 for action in actions.tolist()]
-
     def state_feature_names(self) -> list[str]:
         """Return `at` and `visited` for each node, then `open` and `blocked` for each road.
 
@@ -158,23 +157,6 @@ class Ctp(Problem):
         counts = {"at": nodes, "visited": nodes, "open": roads, "blocked": roads}
         return [f"{kind}({it + 1})" for kind, count in counts.items() for it in range(count)]
 
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        model, nodes, roads = cast(Network, self.model), self.graph.nodes, len(self.graph.roads)
-        bits = np.unpackbits(packed.view(np.uint8), axis=1, bitorder="little")
-        known, blocked = (bits[:, -64 * it * model.ROAD_WORDS :][:, :roads] for it in (2, 1))
-        is_at = packed[:, :1] % (1 << STATUS_SHIFT) == np.arange(nodes)
-        return np.hstack([is_at, bits[:, 64 : 64 + nodes], known - blocked, blocked])
-
-    def identity(self) -> object:
-        roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.graph.roads]
-        return self.graph.nodes, roads
-
-    def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"dead_end_cost": float(self.dead_end_cost)}
-
-    def essence(self) -> object:
-        return self.graph.shape()
-
     @cached_property
     def _busiest_node(self) -> tuple[int, int]:
         """The node, the goal apart, with the most uncertain roads, and how many it has."""
@@ -182,19 +164,6 @@ class Ctp(Problem):
         degrees = Counter(end for road in uncertain for end in road[:2])
         del degrees[self.graph.nodes - 1]
         return degrees.most_common(1)[0] if degrees else (0, 0)
-
-    def features(self) -> set[Feature]:
-        listed = LISTED if self._busiest_node[1] <= MAX_UNKNOWN_ROADS else set()
-        return {Feature.MINMIN, Feature.ROUTES, Feature.POSITIVE_COSTS, *listed}
-
-    def explain_lack(self, feature: Feature) -> str:
-        if feature is not Feature.TRANSITIONS:
-            return super().explain_lack(feature)
-        node, roads = self._busiest_node
-        return (
-            f"every outcome of a move, but node {node + 1} has {roads} unknown roads and the "
-            f"limit is {MAX_UNKNOWN_ROADS} (UCT has no such limit)"
-        )
 
     def _build(self, route_attempts: int) -> Network:
         return model_for(
@@ -205,28 +174,81 @@ class Ctp(Problem):
         )
 
     @cached_property
-    def _given_route(self) -> Network:
-        return self._build(_PLANNER_ATTEMPTS)
+    def _runtime(self) -> "CtpRuntime":
+        return CtpRuntime(self)
 
-    @cached_property
-    def _world(self) -> Network:
-        return self._build(_WORLD_ATTEMPTS)
 
-    def planning_model(self, *, heuristic_depth: int = 0, given_route: bool) -> Model:
-        return self._given_route if given_route else self.model
+class CtpRuntime(Runtime[Ctp]):
+    def _name_all(self, packed: Packed, actions: Ints) -> Sequence[int]:
+        return [action + 1 for action in actions.tolist()]
 
-    def unshared(self) -> Problem:
-        return copy(self)  # without the models, which remember their last shortest paths
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
+        model, nodes, roads = (
+            cast(Network, self.model),
+            self.problem.graph.nodes,
+            len(self.problem.graph.roads),
+        )
+        bits = np.unpackbits(packed.view(np.uint8), axis=1, bitorder="little")
+        known, blocked = (bits[:, -64 * it * model.ROAD_WORDS :][:, :roads] for it in (2, 1))
+        is_at = packed[:, :1] % (1 << STATUS_SHIFT) == np.arange(nodes)
+        return np.hstack([is_at, bits[:, 64 : 64 + nodes], known - blocked, blocked])
 
-    def condensed(self) -> Problem:
-        if type(self.model) is not CtpModel or self.discount < 1:
-            return self
-        twin, most = copy(self), self.model.max_outcomes
-        twin.model = CondensedCtp(self.graph, max_outcomes=most, dead_end_cost=self.dead_end_cost)
+    def identity(self) -> object:
+        roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.problem.graph.roads]
+        return self.problem.graph.nodes, roads
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"dead_end_cost": float(self.problem.dead_end_cost)}
+
+    def essence(self) -> object:
+        return self.problem.graph.shape()
+
+    def _find_features(self) -> set[Feature]:
+        listed = LISTED if self.problem._busiest_node[1] <= MAX_UNKNOWN_ROADS else set()
+        return {Feature.MINMIN, Feature.POSITIVE_COSTS, *listed}
+
+    def explain_lack(self, feature: Feature) -> str:
+        if feature is not Feature.TRANSITIONS:
+            return super().explain_lack(feature)
+        node, roads = self.problem._busiest_node
+        return (
+            f"every outcome of a move, but node {node + 1} has {roads} unknown roads and the "
+            f"limit is {MAX_UNKNOWN_ROADS} (UCT has no such limit)"
+        )
+
+    def base_policy(self, name: str) -> int:
+        return CLAIRVOYANT if name == "clairvoyant" else super().base_policy(name)
+
+    def doubt_of_minmin(self) -> str | None:
+        return None if self.problem._route_attempts else "if a dead end is cheap"
+
+    def assuming(self, assumption: str) -> Ctp:
+        """With `given_route`, plan on the condition that a route exists, as in every episode."""
+        if assumption != "given_route":
+            return super().assuming(assumption)
+        twin = self.unshared()
+        twin._route_attempts = _PLANNER_ATTEMPTS
+        return twin
+
+    def unshared(self) -> Ctp:
+        return copy(self.problem)  # without the models, which remember their last shortest paths
+
+    def condensed(self) -> Ctp:
+        problem = self.problem
+        if type(self.model) is not CtpModel or problem.discount < 1:
+            return problem
+        twin = self.unshared()
+        twin.model = CondensedCtp(
+            problem.graph, max_outcomes=self.model.max_outcomes, dead_end_cost=problem.dead_end_cost
+        )
         return twin
 
     def world_model(self) -> Network:
-        return self._world
+        return self._world_model
+
+    @cached_property
+    def _world_model(self) -> Network:
+        return self.problem._build(_WORLD_ATTEMPTS)
 
 
 @lru_cache(_REMEMBERED_STATES)

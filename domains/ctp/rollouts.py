@@ -8,7 +8,7 @@ from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import scale, word_at
 from domains.compiled.structs import Ints, Word
 from domains.compiled.vectors import minimum
-from domains.core.model import copy_state, same_state
+from domains.core.dynamics import copy_state, same_state
 from domains.ctp.network import Network, Rows
 from domains.ctp.paths import find_detour
 from domains.ctp.weather import goal_side

@@ -1,9 +1,11 @@
 """What the two kinds of Gymnasium problem share: their limits, and what planners may see."""
 
-from typing import Any
+from typing import Any, TypeVar
 
+from domains.core.definition import set_limits
 from domains.core.errors import require
 from domains.core.problem import Problem
+from domains.core.runtime import Runtime
 from domains.gymnasium.live import Source
 
 SEES_STATE = "state"
@@ -14,11 +16,10 @@ class PlayedProblem(Problem):
     """A problem whose episodes are played in the user's own environment."""
 
     rewards = True
-    is_live = True
     source: Source
     observes = "observation"
 
-    def set_up(
+    def _set_up(
         self, horizon: int | None, discount: float, finite_horizon: bool | None, observes: str
     ) -> None:
         is_known = observes in (PlayedProblem.observes, SEES_STATE)
@@ -26,14 +27,24 @@ class PlayedProblem(Problem):
         self.observes = observes
         limit = self.source.time_limit
         is_finite = limit is not None if finite_horizon is None else finite_horizon
-        self.set_limits(horizon, limit or STEP_CAP, discount, is_finite)
+        set_limits(self, horizon, limit or STEP_CAP, discount, is_finite)
+
+
+Played = TypeVar("Played", bound=PlayedProblem)
+
+
+class PlayedRuntime(Runtime[Played]):
+    is_live = True
 
     def has_default_max_steps(self) -> bool:
-        return self.source.time_limit is None and self.max_steps == STEP_CAP
+        return self.problem.source.time_limit is None and self.problem.max_steps == STEP_CAP
 
     def caveats(self) -> list[str]:
         caveat = "planners see the whole state, with any future that its observations hide"
-        return [caveat] if self.observes == SEES_STATE else []
+        return [caveat] if self.problem.observes == SEES_STATE else []
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"environment": self.source.maker, "observes": self.observes}
+        return super().arguments() | {
+            "environment": self.problem.source.maker,
+            "observes": self.problem.observes,
+        }

@@ -2,24 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.core.dynamics import Packed
 from domains.core.errors import InputError, require
 from domains.core.numbers import flattened, numbers_named
-from domains.core.problem import Problem
-from domains.core.simulator import Packed
+from domains.core.runtime import Runtime
 from domains.core.world import World
 from domains.gymnasium.copies import TERMINATED
 from domains.gymnasium.live import Live, source_of
-from domains.gymnasium.played import SEES_STATE, PlayedProblem
+from domains.gymnasium.played import SEES_STATE, PlayedProblem, PlayedRuntime
 from domains.gymnasium.snapshots import fingerprint
 from domains.gymnasium.transitions import Listed, Transitions
 from domains.gymnasium.trials import require_no_memory
 from domains.gymnasium.world import LiveWorld
-from domains.tables.listed import ListedProblem, distribution
+from domains.tables.listed import ListedProblem, ListedRuntime, distribution
 from domains.tables.tabulate import Outcome, compress
 
 _TRIAL_RESETS, _TRIAL_STEPS = 100, 20
@@ -60,7 +61,7 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
         **make_options: Any,
     ) -> None:
         self.source = source_of(environment, make_options, max_steps)
-        self.set_up(horizon, discount, finite_horizon, observes)
+        self._set_up(horizon, discount, finite_horizon, observes)
         (live := Live(self.source)).reset(0)
         transitions = Transitions(live)
         table = transitions.table
@@ -87,13 +88,12 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
         """Return the names of the numbers in a key of `P`, and then `terminated`."""
         return [*flattened(self._states[0]), TERMINATED]
 
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        ended, numbers = np.divmod(packed[:, 0], len(self._states))
-        names = self.state_feature_names()[:-1]
-        return np.column_stack([[numbers_named(names, self._states[it]) for it in numbers], ended])
+    @cached_property
+    def _runtime(self) -> "TableRuntime":
+        return TableRuntime(self)
 
-    def make_world(self) -> World:
-        return _TableWorld(self, self._transitions) if self._transitions else super().make_world()
+    def _make_world(self) -> World:
+        return _TableWorld(self, self._transitions) if self._transitions else super()._make_world()
 
     def _merge(self, state: Any, listed: list[Listed]) -> list[Outcome]:
         """Make one outcome of those with the same successor, which pays their mean reward."""
@@ -138,18 +138,25 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
         return start
 
 
+class TableRuntime(PlayedRuntime[GymnasiumMdp], ListedRuntime[GymnasiumMdp]):
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
+        states = self.problem._states
+        ended, numbers = np.divmod(packed[:, 0], len(states))
+        return np.column_stack([[numbers_named(names[:-1], states[n]) for n in numbers], ended])
+
+
 class _TableWorld(LiveWorld):
     """Holds every step against the table."""
 
     def __init__(self, problem: GymnasiumMdp, transitions: Transitions) -> None:
-        super().__init__(problem, problem.source)
+        super().__init__(problem._runtime, problem.source)
         self._transitions = transitions
         self._state: Hashable = None
 
-    def observe(self, viewer: Problem) -> Any:
+    def observe(self, viewer: Runtime[Any]) -> Any:
         return (TERMINATED, self._state) if self.has_reached_goal else self._state
 
-    def take(self, action: Any, viewer: Problem) -> float:
+    def take(self, action: Any, viewer: Runtime[Any]) -> float:
         transitions, state = self._transitions, self._state
         if not isinstance(action, Hashable) or action not in transitions.table[state]:
             raise InputError(f"action {action!r} is not applicable in state {state!r}")

@@ -12,25 +12,24 @@ from domains.compiled.rng import Rng
 from domains.compiled.structs import Ints
 from domains.core.box import Box, Cube
 from domains.core.choices import cube_for
+from domains.core.dynamics import Packed
 from domains.core.errors import InputError, require
 from domains.core.features import Feature
 from domains.core.model import Model
 from domains.core.numbers import flattened, numbers_named
-from domains.core.problem import Problem
-from domains.core.reachability import ShouldStop, Signs
-from domains.core.simulator import Packed
+from domains.core.reachability import UNKNOWN_SIGNS, ShouldStop, Signs
 from domains.core.world import World
 from domains.gymnasium.actions import Actions
 from domains.gymnasium.copies import Copy, State
 from domains.gymnasium.live import Live, source_of
-from domains.gymnasium.played import SEES_STATE, PlayedProblem
+from domains.gymnasium.played import SEES_STATE, PlayedProblem, PlayedRuntime
 from domains.gymnasium.table import StateTable
 from domains.gymnasium.trials import draws_in_steps, find_hidden, random_action, require_no_memory
 from domains.gymnasium.world import CopiedWorld
-from domains.python.stored import StoredProblem, memory_bytes
+from domains.python.stored import StoredRuntime, memory_bytes
 
 
-class GymnasiumSimulator(PlayedProblem, StoredProblem):
+class GymnasiumSimulator(PlayedProblem):
     """Any Gymnasium environment. Episodes play the environment itself, and planners step copies.
 
     A state maps `"observation"` to the last observation, and the names of the environment's plain
@@ -55,6 +54,7 @@ class GymnasiumSimulator(PlayedProblem, StoredProblem):
     """
 
     no_table = "it has no table P"
+    _reason_not_to_search: str | None = None
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class GymnasiumSimulator(PlayedProblem, StoredProblem):
         **make_options: Any,
     ) -> None:
         self.source = source_of(environment, make_options, max_steps)
-        self.set_up(horizon, discount, finite_horizon, observes)
+        self._set_up(horizon, discount, finite_horizon, observes)
         self.memory_mb = memory_mb
         self._actions = Actions(self.source.make())
         self._draws_shared = require_no_memory(self.source, self._random_action)
@@ -77,7 +77,7 @@ class GymnasiumSimulator(PlayedProblem, StoredProblem):
         self._is_certain = not draws_in_steps(trial_copy)
         hidden = None if observes == SEES_STATE else find_hidden(trial_copy)
         if hidden is not None:
-            self.reason_not_to_search = (
+            self._reason_not_to_search = (
                 f"{self.source.name} hides {', '.join(hidden[:8])} from its observations, so a "
                 "planner that simulates it would see the future. To allow that, set "
                 f"domain.observes={SEES_STATE}"
@@ -94,81 +94,91 @@ class GymnasiumSimulator(PlayedProblem, StoredProblem):
         new.draws_shared = self._draws_shared
         return new
 
-    @cached_property
-    def table(self) -> StateTable:
-        shows_all = self.observes != SEES_STATE
-        return StateTable(self._new_copy(), memory_bytes(self.memory_mb) // 2, shows_all)
-
-    @property
-    def _table(self) -> StateTable:
-        return self.table
-
     def build(self) -> Model:
-        return self.table.model
+        return self._runtime.table.model
 
     def encode(self, state: Any) -> Packed:
         if not isinstance(state, State):
             require(isinstance(state, Mapping), f"{state!r:.200} is not a state of this problem")
-            state = self.table.copy.state_with(state)
-        return np.array([self.table.number(state)])
+            state = self._runtime.table.copy.state_with(state)
+        return np.array([self._runtime.table.number(state)])
 
-    def begin_episode(self, seed: int) -> tuple[Packed, Rng]:
-        return self.pack_state(self.table.copy.start(seed % 2**31)), Rng()
+    def decode(self, packed: Packed) -> State:
+        return self._runtime.table.states[packed.item(0)]
 
     def action_name(self, packed: Packed, action: int) -> Any:
-        return self.table.action(packed.item(0), action)
-
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
-        return list(dict.fromkeys(super().names_of_actions(packed, actions)))
-
-    def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
-        self._refuse_terminal(packed)
-        action = self._actions.legal(name, self.decode(packed).mask)
-        if self._actions.listed:
-            return self._actions.label_of(action), 0.0
-        return self.table.points.hold(action), 0.0
-
-    def action_cube(self) -> Cube:
-        return cube_for(self._actions.space(None))
+        return self._runtime.table.action(packed.item(0), action)
 
     def cost(self, state: Any, action: Any) -> float:
-        raise InputError(f"cost() needs {self.explain_lack(Feature.TRANSITIONS)}")
+        raise InputError(f"cost() needs {self._runtime.explain_lack(Feature.TRANSITIONS)}")
 
     def state_feature_names(self) -> list[str]:
         """Return the names of the numbers in an observation."""
         return list(flattened(self.initial_state().observation()))
 
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        states = list(map(self.decode, packed))  # before the names, which may renumber the states
-        names = self.state_feature_names()
+    @cached_property
+    def _runtime(self) -> "SimulatorRuntime":
+        return SimulatorRuntime(self)
+
+    def _make_world(self) -> World:
+        return CopiedWorld(self._runtime, self.source)
+
+
+class SimulatorRuntime(PlayedRuntime[GymnasiumSimulator], StoredRuntime[GymnasiumSimulator]):
+    @cached_property
+    def table(self) -> StateTable:
+        shows_all = self.problem.observes != SEES_STATE
+        return StateTable(
+            self.problem._new_copy(), memory_bytes(self.problem.memory_mb) // 2, shows_all
+        )
+
+    def begin_episode(self, seed: int) -> tuple[Packed, Rng]:
+        return self.pack_state(self.table.copy.start(seed % 2**31)), Rng()
+
+    def _name_all(self, packed: Packed, actions: Ints) -> Sequence[Any]:
+        return list(dict.fromkeys(super()._name_all(packed, actions)))
+
+    def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
+        self.refuse_terminal(packed)
+        action = self.problem._actions.legal(name, self.problem.decode(packed).mask)
+        if self.problem._actions.listed:
+            return self.problem._actions.label_of(action), 0.0
+        return self.table.points.hold(action), 0.0
+
+    def action_cube(self) -> Cube:
+        return cube_for(self.problem._actions.space(None))
+
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
+        states = list(map(self.problem.decode, packed))
         return np.array([numbers_named(names, state.observation()) for state in states])
 
     def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
-        return Signs(False, True, False)
+        return UNKNOWN_SIGNS
 
-    def features(self) -> set[Feature]:
+    def _find_features(self) -> set[Feature]:
         features = {Feature.CHECKED, Feature.SAMPLED_START}
-        if self._is_certain:
+        if self.problem._is_certain:
             features.add(Feature.CERTAIN)
-        if not self._actions.listed:
+        if not self.problem._actions.listed:
             features |= {Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS}
-        if isinstance(self._actions.space(None), Box):
+        if isinstance(self.problem._actions.space(None), Box):
             features.add(Feature.NOOP)
         return features
 
     def explain_lack(self, feature: Feature) -> str:
         if feature in (Feature.TRANSITIONS, Feature.PROBABILITIES):
-            return f"a table of transitions, but {self.source.name} is simulated: {self.no_table}"
-        return super().explain_lack(feature).replace("this problem", self.source.name)
+            name = self.problem.source.name
+            return f"a table of transitions, but {name} is simulated: {self.problem.no_table}"
+        return super().explain_lack(feature).replace("this problem", self.problem.source.name)
 
     def identity(self) -> object:
-        return self.source.name
+        return self.problem.source.name
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"memory_mb": float(self.memory_mb)}
+        return super().arguments() | {"memory_mb": float(self.problem.memory_mb)}
 
-    def unshared(self) -> Problem:
-        return copy(self)  # without the table
+    def unshared(self) -> GymnasiumSimulator:
+        return copy(self.problem)  # without the table
 
-    def make_world(self) -> World:
-        return CopiedWorld(self)
+    def reason_not_to_search(self) -> str | None:
+        return self.problem._reason_not_to_search

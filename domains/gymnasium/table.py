@@ -8,8 +8,9 @@ import numpy as np
 from domains.compiled.native import call_python
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Word, method
+from domains.core.dynamics import GOAL, PLAYING, TOO_MANY
 from domains.core.errors import MemoryCapError
-from domains.core.model import GOAL, PLAYING, TOO_MANY, Model
+from domains.core.model import Model
 from domains.gymnasium.copies import Copy, State, size_of
 from domains.gymnasium.snapshots import fingerprint
 from domains.python.continuous import SAMPLED_ACTIONS, HeldPoints, Points

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from domains.core.errors import InputError, require
-from domains.core.problem import ROUNDING, SUM_TOLERANCE
+from domains.core.numbers import ROUNDING, SUM_TOLERANCE
 from domains.gymnasium.live import Answer, Live
 from domains.gymnasium.making import WATCHERS, import_gymnasium, is_gymnasiums, layers_of
 

@@ -1,18 +1,15 @@
 """The world of an episode is the user's own environment. Planners' models are held against it."""
 
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from domains.core.dynamics import DEAD_END, GOAL, PLAYING
 from domains.core.errors import InputError
-from domains.core.model import DEAD_END, GOAL, PLAYING
-from domains.core.problem import Problem
+from domains.core.runtime import Runtime
 from domains.core.world import World
 from domains.gymnasium.copies import Replay, State, Unseen, contents_of, differences
 from domains.gymnasium.live import Answer, Live, Source
 from domains.gymnasium.snapshots import fingerprint
-
-if TYPE_CHECKING:
-    from domains.gymnasium.simulator import GymnasiumSimulator
 
 _ADVICE = (
     "Give it a method get_state(), which returns all that reset() and step() change, and a method "
@@ -24,8 +21,8 @@ _ADVICE = (
 class LiveWorld(World):
     """A world that plays an environment. A subclass says how planners see it."""
 
-    def __init__(self, problem: Problem, source: Source) -> None:
-        super().__init__(problem)
+    def __init__(self, runtime: Runtime[Any], source: Source) -> None:
+        super().__init__(runtime)
         self._live = Live(source)
 
     def describe_start(self) -> str:
@@ -57,9 +54,9 @@ class LiveWorld(World):
 class CopiedWorld(LiveWorld):
     """A world whose planners work on copies."""
 
-    def __init__(self, problem: "GymnasiumSimulator") -> None:
-        super().__init__(problem, problem.source)
-        self._problem = problem
+    def __init__(self, runtime: Runtime[Any], source: Source) -> None:
+        super().__init__(runtime, source)
+        self._runtime = runtime
         self._state: State | None = None
         self._last_step: tuple[State, Any, float] | None = None
 
@@ -78,7 +75,7 @@ class CopiedWorld(LiveWorld):
     def take(self, action: Any, viewer: Any) -> float:
         copy, state = viewer.table.copy, self.observe(viewer)
         action = copy.actions.legal(action, state.mask)
-        is_checked = copy.has_stepped and copy.is_checkable and not viewer.reason_not_to_search
+        is_checked = copy.has_stepped and copy.is_checkable and not viewer.reason_not_to_search()
         foreseen = copy.foresee(state, action, self._live) if is_checked else None
         answer = self._play(copy.actions.native(action))
         if foreseen:
@@ -90,12 +87,12 @@ class CopiedWorld(LiveWorld):
         self._state = self._last_step = None
         return super()._begin(seed, looks_for_chance)
 
-    def _stand_in(self, viewer: Problem) -> Replay | Unseen | None:
+    def _stand_in(self, viewer: Runtime[Any]) -> Replay | Unseen | None:
         live = self._live
-        if viewer.reason_not_to_search:
-            return Unseen(deepcopy(live.observation), viewer.reason_not_to_search)
+        if reason := viewer.reason_not_to_search():
+            return Unseen(deepcopy(live.observation), reason)
         # Only a base policy shares the world's problem, and it needs no snapshot.
-        return Replay(live.seed, live.actions, self.steps) if viewer is self._problem else None
+        return Replay(live.seed, live.actions, self.steps) if viewer is self._runtime else None
 
     def _require_same(self, foreseen: Answer, real: Answer, copied: Any) -> None:
         faults = []

@@ -11,7 +11,8 @@ import numpy as np
 
 from domains.core.errors import require
 from domains.core.features import Feature
-from domains.core.problem import SUM_TOLERANCE, Problem
+from domains.core.numbers import SUM_TOLERANCE
+from domains.core.problem import Problem
 from domains.python.problem import PythonProblem
 from domains.python.rules import Outcomes, Rules, expected_cost
 
@@ -39,7 +40,7 @@ def check(problem: Any, *, states: int = 1000) -> int:
         problem = PythonProblem(problem)
     if isinstance(problem, PythonProblem):
         problem = problem.mdp
-    if isinstance(problem, Problem) and Feature.CHECKED in problem.features():
+    if isinstance(problem, Problem) and Feature.CHECKED in problem._runtime.features:
         return 0
     subject = problem if isinstance(problem, Problem) else Rules(problem)
     rng = np.random.default_rng(0)

@@ -10,7 +10,7 @@ from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, method
 from domains.core.box import AT_REST, PointLabels, write_point
 from domains.core.choices import Space, action_at_point, cube_for
-from domains.core.model import HELD
+from domains.core.dynamics import HELD
 from domains.python.rules import Rules
 from domains.python.store import SampledTables, Store
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from domains.core.definition import forget_model, set_limits
 from domains.core.domain import Domain, Files, Found, Options, split_arguments
 from domains.core.errors import require
 from domains.core.imports import check_arguments, import_object, usual_spelling
@@ -21,8 +22,8 @@ class PythonDomain(Domain[Problem]):
         if isinstance(problem := factory(**arguments), Problem):
             fault = "it makes its own Problem, so pass memory_mb under domain.args"
             require("memory_mb" not in limits, fault)
-            problem.set_limits(**limits)
-            problem.forget_model()  # if it was built already, it has the old discount
+            set_limits(problem, **limits)
+            forget_model(problem)  # if it was built already, it has the old discount
         else:
             problem = PythonProblem(problem, **limits)
         check(problem)

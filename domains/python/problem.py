@@ -14,25 +14,27 @@ from domains.compiled.structs import Ints
 from domains.core.box import Box, Cube
 from domains.core.choices import MAX_ACTIONS
 from domains.core.copies import Counterparts, equals_only_itself, own_copy
+from domains.core.definition import set_limits
+from domains.core.dynamics import Packed
 from domains.core.errors import require
 from domains.core.features import LISTED, Feature
 from domains.core.model import Model
 from domains.core.numbers import flattened, numbers_named
 from domains.core.problem import Problem
-from domains.core.reachability import ShouldStop, Signs, never_ends, only_returns, signs_of
-from domains.core.simulator import Packed
+from domains.core.reachability import UNKNOWN_SIGNS, ShouldStop, Signs, never_ends, signs_of
+from domains.core.runtime import Runtime
 from domains.core.world import World
 from domains.python.continuous import ContinuousStore
 from domains.python.direct_calls import noting_direct_calls
-from domains.python.members import Mistake
+from domains.python.members import SETTINGS, Mistake
 from domains.python.rules import Outcomes, Rules, expected_cost
 from domains.python.states import thawed
 from domains.python.store import Store
-from domains.python.stored import StoredProblem, memory_bytes
+from domains.python.stored import StoredRuntime, memory_bytes
 from domains.python.world import PythonWorld
 
 
-class PythonProblem(StoredProblem):
+class PythonProblem(Problem):
     """A problem that is written as a plain Python class.
 
     The class needs `initial_state` and `actions`, and either `sample`, or `transitions` with `cost`
@@ -74,11 +76,11 @@ class PythonProblem(StoredProblem):
         self.rewards = self._rules.rewards
         given = {"horizon": horizon, "max_steps": max_steps, "discount": discount}
         limits: dict[str, Any] = given | {"finite_horizon": finite_horizon}
-        self.set_limits(
-            **{k: self._rules.setting(k) if v is None else v for k, v in limits.items()}
+        set_limits(
+            self, **{k: self._rules.setting(k) if v is None else v for k, v in limits.items()}
         )
         memory_bytes(memory_mb)
-        for note in self.notes():
+        for note in self._notes():
             require(not isinstance(note, Mistake), f"{note} If not, start its name with _")
             warnings.warn(note, stacklevel=1)
 
@@ -89,160 +91,157 @@ class PythonProblem(StoredProblem):
             return object.__getattribute__(self, name)
         return getattr(self.mdp, name)
 
-    derived_attributes = ("_rules",)
-
     def build(self) -> Model:
-        return self._store.model
+        return self._runtime.table.model
 
     def encode(self, state: Any) -> Packed:
-        return np.array([self._store.number(self._rules.frozen_state(state, "the state"))])
+        return np.array([self._runtime.table.number(self._rules.frozen_state(state, "the state"))])
+
+    def decode(self, packed: Packed) -> Any:
+        return self._runtime.table.states[packed.item(0)]
 
     def action_name(self, packed: Packed, action: int) -> Any:
-        return self._store.action(int(packed[0]), action)
+        return self._runtime.table.action(int(packed[0]), action)
 
     def actions(self, state: Any) -> list[Any]:
         actions = super().actions(state)
         if not actions or not self._rules.first_space:
             return actions
-        space = self._rules.space(self.decode(self.pack_state(state)))
+        space = self._rules.space(self.decode(self._runtime.pack_state(state)))
         return list(space if isinstance(space, list | tuple) else dict.fromkeys(actions))
 
     def transitions(self, state: Any, action: Any) -> list[tuple[Any, float]]:
-        if not (outcomes := self._unlisted_outcomes(state, action)):
+        outcomes = self._unlisted_outcomes(state, action)
+        if not outcomes:
             return super().transitions(state, action)
-        self.count_samples(len(outcomes))
+        self._runtime.simulator.count(len(outcomes))
         return [(successor, probability) for successor, (probability, _) in outcomes.items()]
+
+    def cost(self, state: Any, action: Any) -> float:
+        if outcomes := self._unlisted_outcomes(state, action):
+            return expected_cost(outcomes)
+        self._runtime.require([Feature.TRANSITIONS], "cost()")
+        return super().cost(state, action)
+
+    def state_feature_names(self) -> list[str]:
+        return list(flattened(self._features_of(self.initial_state())))
 
     def _unlisted_outcomes(self, state: Any, action: Any) -> Outcomes | None:
         """Ask the class for outcomes that the tables lack, as its actions are too many."""
         rules = self._rules
         if not (rules.first_space and rules.has("transitions")):
             return None
-        state = self.decode(self.pack_state(state))
+        state = self.decode(self._runtime.pack_state(state))
         return rules.outcomes(state, rules.action_in_space(state, action))
 
+    def _features_of(self, state: Hashable) -> Any:
+        if self._rules.has("state_features"):
+            return self.mdp.state_features(thawed(state))
+        return state
+
+    def _notes(self) -> list[str]:
+        """Say what the user should be told about how the class was read."""
+        chosen = {name for name in SETTINGS if getattr(self, name) != getattr(Problem, name)}
+        return self._rules.members.notes(chosen)
+
+    @cached_property
+    def _runtime(self) -> "PythonRuntime":
+        return PythonRuntime(self)
+
+    def _make_world(self) -> World:
+        return PythonWorld(self._runtime)
+
+
+class PythonRuntime(StoredRuntime[PythonProblem]):
+    derived_attributes = ("_rules",)
+
+    def __init__(self, problem: PythonProblem) -> None:
+        super().__init__(problem)
+        self._rules = problem._rules
+        # In a copy: the object that `mdp` was copied from, and the parts that equal only themselves
+        self._origin: Any = None
+        self._copies: Counterparts = {}
+        self._originals: Counterparts = {}
+
+    @cached_property
+    def table(self) -> Store:
+        kind = ContinuousStore if self._rules.first_space else Store
+        return kind(self._rules, memory_bytes(self.problem.memory_mb))
+
+    def _name_all(self, packed: Packed, actions: Ints) -> Sequence[Any]:
+        if self._rules.first_space:
+            return super()._name_all(packed, actions)
+        return self.table.actions_of(packed.item(0))
+
     def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
-        if not isinstance(self._store, ContinuousStore):
+        if not isinstance(self.table, ContinuousStore):
             return super().find_action(packed, name)
-        self._refuse_terminal(packed)
-        return self._store.points.hold(self._rules.action_in_space(self.decode(packed), name)), 0.0
+        self.refuse_terminal(packed)
+        action = self._rules.action_in_space(self.problem.decode(packed), name)
+        return self.table.points.hold(action), 0.0
 
     def action_cube(self) -> Cube:
-        return cast(ContinuousStore, self._store).cube
+        return cast(ContinuousStore, self.table).cube
 
-    def cost(self, state: Any, action: Any) -> float:
-        if outcomes := self._unlisted_outcomes(state, action):
-            return expected_cost(outcomes)
-        require(
-            not self._rules.is_simulator, f"cost() needs {self.explain_lack(Feature.TRANSITIONS)}"
-        )
-        return super().cost(state, action)
-
-    def state_feature_names(self) -> list[str]:
-        return list(flattened(self._features_of(self.initial_state())))
-
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        states = list(map(self.decode, packed))  # before the names, which may renumber the states
-        names = self.state_feature_names()
-        return np.array([numbers_named(names, self._features_of(state)) for state in states])
-
-    def _features_of(self, state: Hashable) -> Any:
-        return (
-            self.mdp.state_features(thawed(state)) if self._rules.has("state_features") else state
-        )
-
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
-        if self._rules.first_space:
-            return super().names_of_actions(packed, actions)
-        return self._store.actions_of(packed.item(0))
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
+        features = map(self.problem._features_of, map(self.problem.decode, packed))
+        return np.array([numbers_named(names, numbers) for numbers in features])
 
     def sampling_model(self) -> Model:
-        self._store.world.discount = self.model.discount
-        return self._store.world
+        self.table.world.discount = self.model.discount
+        return self.table.world
 
     def world_model(self) -> Model:
         return self.sampling_model()
 
-    def notes(self) -> list[str]:
-        limits = ("discount", "horizon", "max_steps", "finite_horizon")
-        chosen = {it for it in limits if getattr(self, it) != getattr(Problem, it)}
-        return self._rules.members.notes(chosen | ({"rewards"} if self.rewards else set()))
-
-    @cached_property
-    def _store(self) -> Store:
-        kind = ContinuousStore if self._rules.first_space else Store
-        return kind(self._rules, memory_bytes(self.memory_mb))
-
-    @property
-    def _table(self) -> Store:
-        return self._store
-
     def identity(self) -> object:
-        return type(self.mdp).__qualname__
+        return type(self.problem.mdp).__qualname__
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"mdp": self.mdp, "memory_mb": float(self.memory_mb)}
+        problem = self.problem
+        return super().arguments() | {"mdp": problem.mdp, "memory_mb": float(problem.memory_mb)}
 
     def essence(self) -> object:
-        return self.mdp
+        return self.problem.mdp
 
     def _never_ends(self) -> bool:
         rules = self._rules
-        return (
-            not rules.has("is_terminal")
-            or only_returns(self.mdp.is_terminal, False, None)
-            or (not rules.is_simulator and bool(rules.starts) and never_ends(rules))
-        )
+        if not rules.has("is_terminal"):
+            return True
+        return not rules.is_simulator and bool(rules.starts) and never_ends(rules)
 
     def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
         if self._rules.is_simulator:
-            return Signs(False, True, False)
-        signs = self._store.signs or signs_of(self._rules, should_stop)
+            return UNKNOWN_SIGNS
+        signs = self.table.signs or signs_of(self._rules, should_stop)
         if not self._rules.starts:  # the scan began at only some of the initial states
             signs = signs._replace(is_certain=False)
         if not (should_stop and should_stop()):
-            self._store.signs = signs
+            self.table.signs = signs
         return signs
 
-    def unshared(self) -> Problem:
-        twin = copy(self)  # without the tables
+    def unshared(self) -> PythonProblem:
+        twin = copy(self.problem)  # without the tables
         memo: dict[int, Any] = {}
-        twin.mdp = own_copy(self.mdp, memo)
+        twin.mdp = own_copy(self.problem.mdp, memo)
         twin._rules = Rules(twin.mdp)
-        twin._origin = self.mdp
-        originals = filter(equals_only_itself, memo.get(id(memo), ()))
-        twin._origins = [(original, memo[id(original)]) for original in originals]
+        runtime = twin._runtime
+        runtime._origin = self.problem.mdp
+        for original in filter(equals_only_itself, memo.get(id(memo), ())):
+            copied = memo[id(original)]
+            runtime._copies[id(original)] = copied
+            runtime._originals[id(copied)] = original
         return twin
 
-    @cached_property
-    def _origins(self) -> list[tuple[Any, Any]]:
-        """In a copy: each of the original's objects that equals only itself, with its copy."""
-        return []
-
-    def counterparts_of(self, other: Problem) -> Counterparts:
-        theirs = cast(PythonProblem, other)
-        return self._copies if self._origin is theirs.mdp else theirs._originals
-
-    @cached_property
-    def _origin(self) -> Any:
-        """In a copy: the object that `mdp` was copied from."""
-        return None
-
-    @cached_property
-    def _copies(self) -> Counterparts:
-        return {id(original): copied for original, copied in self._origins}
-
-    @cached_property
-    def _originals(self) -> Counterparts:
-        return {id(copied): original for original, copied in self._origins}
-
-    def make_world(self) -> World:
-        return PythonWorld(self)
+    def counterparts_of(self, other: Runtime[PythonProblem]) -> Counterparts:
+        if self._origin is other.problem.mdp:
+            return self._copies
+        return cast(PythonRuntime, other)._originals
 
     def noting_direct_calls(self, note: Callable[[], None]) -> AbstractContextManager[None]:
-        return noting_direct_calls(type(self.mdp), note)
+        return noting_direct_calls(type(self.problem.mdp), note)
 
-    def features(self) -> set[Feature]:
+    def _find_features(self) -> set[Feature]:
         rules = self._rules
         has = dict.fromkeys(LISTED, not rules.is_simulator) | {
             Feature.HEURISTIC: rules.has("heuristic"),

@@ -22,7 +22,8 @@ from domains.core.choices import (
     size_of,
 )
 from domains.core.errors import InputError, require
-from domains.core.problem import ROUNDING, SUM_TOLERANCE, Problem
+from domains.core.numbers import ROUNDING, SUM_TOLERANCE
+from domains.core.problem import Problem
 from domains.python.members import Members, with_extra
 from domains.python.states import frozen, thawed
 

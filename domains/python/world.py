@@ -3,23 +3,23 @@
 from typing import Any
 
 from domains.core.copies import handed_over
-from domains.core.problem import Problem
-from domains.core.simulator import Packed
+from domains.core.dynamics import Packed
+from domains.core.runtime import Runtime
 from domains.core.world import ModelWorld
 from domains.python.states import frozen
 
 
 class PythonWorld(ModelWorld):
-    def packs_like(self, problem: Problem) -> bool:
-        return problem is self._problem
+    def observe(self, viewer: Runtime[Any]) -> Any:
+        state = self._runtime.problem.decode(self._copy_of_state())
+        return frozen(handed_over(state, viewer.counterparts_of(self._runtime)))
 
-    def packed_state(self) -> Packed:
-        self._problem.make_room(self._state)
+    def take(self, action: Any, viewer: Runtime[Any]) -> float:
+        return super().take(handed_over(action, self._runtime.counterparts_of(viewer)), viewer)
+
+    def _packs_like(self, viewer: Runtime[Any]) -> bool:
+        return viewer is self._runtime
+
+    def _copy_of_state(self) -> Packed:
+        self._runtime.make_room(self._state)
         return self._state.copy()
-
-    def observe(self, viewer: Problem) -> Any:
-        state = self._problem.decode(self.packed_state())
-        return frozen(handed_over(state, viewer.counterparts_of(self._problem)))
-
-    def take(self, action: Any, viewer: Problem) -> float:
-        return super().take(handed_over(action, self._problem.counterparts_of(viewer)), viewer)

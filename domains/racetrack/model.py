@@ -4,12 +4,18 @@ from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
-from numba import types
 
-from domains.compiled.pointers import Pointer, pick
+from domains.compiled.pointers import pick
 from domains.compiled.rng import HALF, mix, next_random, split_seeds, words_at
 from domains.compiled.structs import Floats, Int32s, Ints, Word, Words, method
-from domains.compiled.vectors import RowType, filled, gather, is_zero, numbers_in, where_less
+from domains.compiled.vectors import (
+    filled,
+    gather,
+    integer_rows,
+    is_zero,
+    numbers_in,
+    where_less,
+)
 from domains.tables.model import FEWEST_IN_A_VECTOR, Tables
 
 CHANGES = tuple(product((-1, 0, 1), repeat=2))
@@ -23,7 +29,7 @@ _FRACTION_BITS = 28
 class RacetrackModel(Tables):
     success: float
     moves: Int32s  # a line for each state: by change of speed, where the next state's line starts
-    rows: Annotated[Any, Pointer(RowType(_VECTOR, types.int32))]  # working memory
+    rows: Annotated[Any, integer_rows(_VECTOR)]  # working memory
 
     def __init__(self, **fields: Any) -> None:
         super().__init__(rows=np.zeros((3, _VECTOR), np.int32), **fields)

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.structs import Ints
+from domains.core.definition import set_limits
+from domains.core.dynamics import Packed
 from domains.core.errors import require
 from domains.core.features import Feature
 from domains.core.model import Model
-from domains.core.simulator import Packed
 from domains.core.text import FilePath
 from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
 from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, Track, read_track
-from domains.tables.tabulate import MAX_SLOTS, Rows, TabularProblem, bounds_of
+from domains.tables.tabulate import MAX_SLOTS, Rows, TabularProblem, TabularRuntime, bounds_of
 
 TRACKS = Path(__file__).with_name("tracks")
 MAX_STATES = MAX_SLOTS // (2 * len(CHANGES))
@@ -63,7 +64,7 @@ class Racetrack(TabularProblem):
         max_steps: int = 100,
     ) -> None:
         require(1e-6 <= success <= 1, f"success must be in 0.000001..1, not {success}")
-        self.set_limits(horizon, max_steps)
+        set_limits(self, horizon, max_steps)
         self.track = (
             track
             if isinstance(track, Track)
@@ -117,24 +118,9 @@ class Racetrack(TabularProblem):
     def action_name(self, packed: Packed, action: int) -> tuple[int, ...]:
         return CHANGES[action if packed[0] else COAST]
 
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[tuple[int, ...]]:
-        return CHANGES if packed.item(0) else [CHANGES[COAST]]
-
     def state_feature_names(self) -> list[str]:
         """Return the fields of `Car`."""
         return list(Car._fields)
-
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        return _cars(self._keys[packed[:, 0]]).T
-
-    def features(self) -> set[Feature]:
-        return super().features() | {Feature.POSITIVE_COSTS}
-
-    def identity(self) -> object:
-        return self.track.rows
-
-    def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"success": float(self.success)}
 
     @cached_property
     def _cells(self) -> NDArray[np.str_]:
@@ -186,6 +172,27 @@ class Racetrack(TabularProblem):
             ends[2:, moving[stops]] = 0
             moving, check = moving[~stops & (steps > check)], check + 1
         return ends
+
+    @cached_property
+    def _runtime(self) -> "RacetrackRuntime":
+        return RacetrackRuntime(self)
+
+
+class RacetrackRuntime(TabularRuntime[Racetrack]):
+    def _name_all(self, packed: Packed, actions: Ints) -> Sequence[tuple[int, ...]]:
+        return CHANGES if packed.item(0) else [CHANGES[COAST]]
+
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
+        return _cars(self.problem._keys[packed[:, 0]]).T
+
+    def _find_features(self) -> set[Feature]:
+        return super()._find_features() | {Feature.POSITIVE_COSTS}
+
+    def identity(self) -> object:
+        return self.problem.track.rows
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"success": float(self.problem.success)}
 
 
 def shipped_tracks() -> dict[str, Path]:

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from domains.compiled.jit import compiled
+from domains.compiled.native import call_routine
 from domains.compiled.rng import Rng, mix
 from domains.compiled.structs import Floats, Ints, Struct, method
-from domains.rddl.calls import NO_KEY, run
+from domains.core.dynamics import NO_ACTION
+from domains.rddl.calls import NO_KEY
 
 MAX_NUMBERED = 2**16
-NO_ACTION = -1
 _SEEDS = 2**31 - 1
 _TRIES = 256
 _HUGE = 1e200
@@ -87,7 +88,9 @@ class Actions(Struct):
             difference |= self.state[word] ^ state[word]
             self.state[word] = state[word]
         if difference or not self.is_prepared:
-            budget = run(self.write_masks, state, state, self.new_masks, self.completions, NO_KEY)
+            budget = call_routine(
+                self.write_masks, state, state, self.new_masks, self.completions, NO_KEY
+            )
             difference = budget ^ self.budget
             for word in range(2 * self.words):
                 difference |= self.masks[word] ^ self.new_masks[word]
@@ -101,18 +104,19 @@ class Actions(Struct):
     @method
     def find_useful(self, state: Ints) -> None:
         """Get ready for `is_useful` in a state."""
-        run(self.write_useful, state, state, self.useful, self.completions, NO_KEY)
+        call_routine(self.write_useful, state, state, self.useful, self.completions, NO_KEY)
 
     @method
     def is_legal(self, state: Ints, action: Ints) -> bool:
         """Test one action in any state, without counting that state's candidates."""
         allowed, forbidden = self.new_masks, 0
-        if run(self.write_masks, state, state, allowed, self.completions, NO_KEY) < 0:
+        if call_routine(self.write_masks, state, state, allowed, self.completions, NO_KEY) < 0:
             return False
         for word in range(self.words):
             forbidden |= action[word] & ~allowed[word]
         return (
-            not forbidden and run(self.check, state, action, state, self.completions, NO_KEY) != 0
+            not forbidden
+            and call_routine(self.check, state, action, state, self.completions, NO_KEY) != 0
         )
 
     @method
@@ -204,7 +208,9 @@ class Actions(Struct):
 
     @method
     def _passes(self) -> bool:
-        return bool(run(self.check, self.state, self.action, self.useful, self.completions, NO_KEY))
+        return bool(
+            call_routine(self.check, self.state, self.action, self.useful, self.completions, NO_KEY)
+        )
 
     @method
     def allows_noop(self) -> bool:

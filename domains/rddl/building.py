@@ -6,10 +6,9 @@ from itertools import accumulate
 from typing import cast
 
 import numpy as np
-from numba.core import event
 
-from domains.compiled.jit import COMPILE_EVENT
 from domains.compiled.rng import Rng
+from domains.compiled.timing import loading_code
 from domains.core.box import AT_REST
 from domains.core.errors import InputError
 from domains.rddl.actions import MAX_NUMBERED, Actions
@@ -73,7 +72,7 @@ def build_model(
     loaded = [code]  # the model keeps its machine code alive through `compile_routine`
 
     def compile_routine(name: str) -> int:
-        with event.trigger_event(COMPILE_EVENT):
+        with loading_code():
             again = load()
             loaded.append(MachineCode({name: getattr(Routines(again, Layout(again)), name)()}))
         return loaded[-1].addresses[name]
@@ -114,6 +113,8 @@ def build_model(
         _tabulate(model, layout)
     if isinstance(model, ContinuousModel):
         _add_reals(model, program, layout, code)
+    else:  # both need the table
+        model.has_listed_action = model.has_try_step = model.legal_count > 0
     if address := code.addresses.get("step_lanes"):
         legal = model.table[model.legal] if model.legal_count else None
         is_over = code.addresses.get("is_over_lanes", 0)

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from domains.compiled.jit import inlined, kernel
+from domains.compiled.native import call_routine
 from domains.compiled.pointers import pointer_to, viewed_as
 from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Ints, Words, method
 from domains.core.box import AT_REST, Box, Cube, PointLabels, cube_of
-from domains.core.model import HELD
-from domains.rddl.actions import NO_ACTION
-from domains.rddl.calls import run
+from domains.core.dynamics import HELD, NO_ACTION
 from domains.rddl.mixed_actions import MixedActions
 from domains.rddl.model import STUCK, RddlModel
 
@@ -69,7 +68,7 @@ class ContinuousModel(PointLabels, RddlModel):
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
         settings = self.settings(state, action)
-        code = run(self.step, state, settings, successor, self.numbers, rng.word())
+        code = call_routine(self.step, state, settings, successor, self.numbers, rng.word())
         return 0.0 - self._checked(code, state)
 
     @method

@@ -7,12 +7,13 @@ The cube ends at the bounds that were read. Where one is missing, and other cons
 place, a survey measures the legal set. It also narrows bounds that prove far too wide.
 """
 
+from domains.compiled.native import call_routine
 from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import scale
 from domains.compiled.structs import Floats, Ints, Struct, method
 from domains.core.box import AT_REST, between, is_missing, snapped, usual_ends, write_point
 from domains.rddl.actions import Actions, digest
-from domains.rddl.calls import NO_KEY, run
+from domains.rddl.calls import NO_KEY
 from domains.rddl.survey import Survey
 
 _DRAWS = 32  # of a label's point, before the last is repaired
@@ -48,7 +49,7 @@ class MixedActions(Struct):
             self.space.prepare(state)
             if self.is_surveyed and self.survey.holds_in(state):
                 return
-            run(self.write_bounds, state, state, state, self.bounds, NO_KEY)
+            call_routine(self.write_bounds, state, state, state, self.bounds, NO_KEY)
             highs = self.bounds + self.count
             for index in range(self.count):
                 start, end = usual_ends(self.bounds[index], highs[index], self.defaults[index])
@@ -134,7 +135,7 @@ class MixedActions(Struct):
 
     @method
     def _passes(self, state: Ints, action: Ints) -> bool:
-        return bool(run(self.check, state, action, state, self.bounds, NO_KEY))
+        return bool(call_routine(self.check, state, action, state, self.bounds, NO_KEY))
 
     @method
     def _place(self, point: Floats, ends: Floats, action: Ints) -> bool:

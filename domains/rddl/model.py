@@ -11,14 +11,15 @@ from typing import Any, Self
 import numpy as np
 
 from domains.compiled.jit import compiled, inlined, kernel
-from domains.compiled.native import call_python
+from domains.compiled.native import call_python, call_routine
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, word_at
 from domains.compiled.structs import Floats, Int32s, Ints, Words, method
+from domains.core.dynamics import GOAL, HELD, NO_ACTION, PLAYING, TOO_MANY, copy_state, same_state
 from domains.core.errors import InputError
-from domains.core.model import GOAL, HELD, PLAYING, RANDOM, TOO_MANY, Model, copy_state, same_state
-from domains.rddl.actions import MAX_NUMBERED, NO_ACTION, Actions, digest
-from domains.rddl.calls import LANES, NO_KEY, RESULT, run
+from domains.core.model import RANDOM, Model
+from domains.rddl.actions import MAX_NUMBERED, Actions, digest
+from domains.rddl.calls import LANES, NO_KEY, RESULT
 from domains.rddl.outcomes import first_outcome, next_outcome, outcome_probability
 from domains.rddl.rollouts import Lanes, random_place
 
@@ -157,7 +158,7 @@ class RddlModel(Model):
 
     @method
     def status(self, state: Ints) -> int:
-        if self.is_over and run(self.is_over, state, state, state, self.numbers, NO_KEY):
+        if self.is_over and call_routine(self.is_over, state, state, state, self.numbers, NO_KEY):
             return GOAL
         return PLAYING
 
@@ -191,22 +192,19 @@ class RddlModel(Model):
 
     @method
     def listed_action(self, state: Ints, rng: Rng) -> int:
-        if not self.legal_count:
-            return NO_ACTION
         space = self.space
         space.find_useful(state)
         for _ in range(8 * self.listed_count):
             label = self.listed[rng.below(self.listed_count)]
             if space.is_useful(self.table + label * self.table_words, self.table_words):
                 return int(label)
-        return NO_ACTION
+        count = self.actions(state, self.spare_actions, self.spare_costs)
+        return int(self.spare_actions[rng.below(count)])
 
     @method
     def try_step(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        if not self.legal_count:
-            return np.nan
         settings = self.table + action * self.table_words
-        code = run(self.step, state, settings, successor, self.numbers, rng.word())
+        code = call_routine(self.step, state, settings, successor, self.numbers, rng.word())
         return -self._checked(code, state)
 
     @method
@@ -222,13 +220,13 @@ class RddlModel(Model):
     def mean_cost(self, state: Ints, action: int) -> float:
         settings, numbers = self.settings(state, action), self.numbers
         if self.mean_reward:
-            code = run(self.mean_reward, state, settings, self.there, numbers, NO_KEY)
+            code = call_routine(self.mean_reward, state, settings, self.there, numbers, NO_KEY)
             return 0.0 - self._checked(code, state)
         total = 0.0
         if self._can_enumerate(state, action):
             first_outcome(numbers, self.draws)
             for _ in range(self.max_joint_outcomes):
-                code = run(
+                code = call_routine(
                     self.joint_outcome, state, settings, self.spare_successors, numbers, NO_KEY
                 )
                 total -= self._checked(code, state) * outcome_probability(numbers, self.draws)
@@ -238,7 +236,7 @@ class RddlModel(Model):
         total = 0.0
         for index in range(_SAMPLES_FOR_A_MEAN):
             key = word_at(NO_KEY, index)
-            code = run(self.step, state, settings, self.spare_successors, numbers, key)
+            code = call_routine(self.step, state, settings, self.spare_successors, numbers, key)
             total -= self._checked(code, state)
         return total / _SAMPLES_FOR_A_MEAN
 
@@ -247,7 +245,7 @@ class RddlModel(Model):
         """Draw one random word whatever the action, so that planners have common random numbers."""
         expected = self.action_cost(state, action) if self.is_reward_random else 0.0
         settings = self.settings(state, action)
-        code = run(self.step, state, settings, successor, self.numbers, rng.word())
+        code = call_routine(self.step, state, settings, successor, self.numbers, rng.word())
         cost = -self._checked(code, state)
         return cost - expected if self.is_reward_random else 0.0
 
@@ -257,7 +255,9 @@ class RddlModel(Model):
             return 2**31 - 1
         if self.count == NOT_COMPILED:
             call_python(self.compile_routine, _COUNT, 0)
-        run(self.count, state, self.settings(state, action), self.there, self.numbers, NO_KEY)
+        call_routine(
+            self.count, state, self.settings(state, action), self.there, self.numbers, NO_KEY
+        )
         return int(min(self.numbers[RESULT], 2.0**31 - 1))
 
     @method
@@ -283,7 +283,8 @@ class RddlModel(Model):
         first_outcome(numbers, self.draws)
         for _ in range(self.max_joint_outcomes):
             self._checked(
-                run(self.joint_outcome, state, settings, self.there, numbers, NO_KEY), state
+                call_routine(self.joint_outcome, state, settings, self.there, numbers, NO_KEY),
+                state,
             )
             bucket = self._bucket_of(self.there, successors, bucket_count)
             if not self.buckets[bucket]:
@@ -315,7 +316,7 @@ class RddlModel(Model):
         settings, numbers, total = self.settings(state, action), self.numbers, 0.0
         first_outcome(numbers, self.hidden_draws)
         while True:
-            run(self.likelihood, state, settings, successor, numbers, NO_KEY)
+            call_routine(self.likelihood, state, settings, successor, numbers, NO_KEY)
             if numbers[RESULT] > 0.0:
                 total += numbers[RESULT] * outcome_probability(numbers, self.hidden_draws)
             if not next_outcome(numbers, self.hidden_draws):
@@ -402,7 +403,7 @@ class RddlModel(Model):
         for step in range(depth):
             key = word_at(seed, step)
             settings = self._random_settings(here, key)
-            code = run(self.step, here, settings, there, self.numbers, key)
+            code = call_routine(self.step, here, settings, there, self.numbers, key)
             total -= weight * self._checked(code, here)
             here, there, spare, weight = there, spare, there, weight * self.discount
             self.sample_count += 1

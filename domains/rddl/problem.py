@@ -16,12 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.core.box import Cube
+from domains.core.definition import MAX_HORIZON, set_limits
+from domains.core.dynamics import Packed
 from domains.core.errors import InputError, require, whole
 from domains.core.features import Feature
 from domains.core.pickles import Unpickler
-from domains.core.problem import MAX_HORIZON, Problem
+from domains.core.problem import Problem
 from domains.core.reachability import Signs
-from domains.core.simulator import Packed
+from domains.core.runtime import Runtime
 from domains.core.source import HasSource
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
@@ -72,7 +74,6 @@ class Rddl(Problem, HasSource):
     rewards = True
     finite_horizon = True
     solves_to_the_end = True
-    derived_attributes = ("_compressed", "_compressed_texts", "_features", "_best_reward")
 
     def __init__(
         self,
@@ -94,7 +95,7 @@ class Rddl(Problem, HasSource):
         declared = Declarations(texts)
         steps = declared.horizon() if horizon is None else whole("horizon", horizon, 1, MAX_STEPS)
         # An episode may be longer than the furthest that a search can look ahead.
-        self.set_limits(min(steps, MAX_HORIZON), steps, declared.discount())
+        set_limits(self, min(steps, MAX_HORIZON), steps, declared.discount())
         self.domain_name = declared.domain.name
         if is_wildlife_preserve(texts[0].file):  # each of its instances has a numbered domain
             self.domain_name = re.sub(r"_[0-9]+", "", self.domain_name)
@@ -114,11 +115,6 @@ class Rddl(Problem, HasSource):
 
     def _texts(self) -> list[Text]:
         return Unpickler(zlib.decompress(self._compressed_texts)).load()
-
-    def derive_anew(self) -> None:
-        texts = self._texts()
-        vars(self).setdefault("_invariants", _default_invariants(texts[-1]))
-        self._ground(Declarations(texts), texts)
 
     def build(self) -> RddlModel:
         with _collection_paused():
@@ -164,7 +160,7 @@ class Rddl(Problem, HasSource):
         successor, cost = self._stepper.sample(packed, settings, rng.bit_generator.random_raw())
         if math.isnan(cost):
             raise self._refusal(packed, settings, action)
-        self._simulator.count(1)
+        self._runtime.simulator.count(1)
         return codec.state(successor), cost
 
     def _list_actions(self, packed: Packed) -> list[Action]:
@@ -183,12 +179,6 @@ class Rddl(Problem, HasSource):
             return InputError(f"no action is applicable in the terminal state {shown}")
         packed, settings = np.frombuffer(state, np.int64), np.frombuffer(action, np.int64)
         return InputError(explain_illegal(self.program, self.layout, packed, settings, name))
-
-    def unshared(self) -> Problem:
-        self._ground_form  # noqa: B018 (all copies share it)
-        twin = self.sharing_arrays(copy(self.model))
-        vars(twin).pop("_stepper", None)
-        return twin
 
     @cached_property
     def _ground_form(self) -> "_GroundForm":
@@ -219,13 +209,6 @@ class Rddl(Problem, HasSource):
         is_continuous = isinstance(self._model, ContinuousModel)
         return (ContinuousStepper if is_continuous else Stepper)(self._model)
 
-    @cached_property
-    def _cube(self) -> Cube:
-        return cast(ContinuousModel, self.model).cube()
-
-    def action_cube(self) -> Cube:
-        return self._cube
-
     @property
     def _model(self) -> RddlModel:
         return cast(RddlModel, self.model)
@@ -233,65 +216,97 @@ class Rddl(Problem, HasSource):
     def source(self) -> RddlSource:
         return RddlSource(self._texts(), self.max_steps)
 
-    def identity(self) -> object:
-        """Return a digest of the files' tokens. Comments, spacing and encodings do not count."""
-        return self._identity
+    def state_feature_names(self) -> list[str]:
+        """Name the features: one for each fluent, or for each value of an enumerated one."""
+        return self._codec.feature_names()
 
-    def arguments(self) -> dict[str, Any]:
-        actions = {"max_actions": self._max_actions, "sampled_actions": self._sample_size}
-        return super().arguments() | actions | {"invariants": self._invariants}
+    @cached_property
+    def _runtime(self) -> "RddlRuntime":
+        return RddlRuntime(self)
 
-    def essence(self) -> object:
-        return essence_of(self._texts()), self.discount
 
-    def features(self) -> set[Feature]:
-        return set(self._features)
-
-    def explain_lack(self, feature: Feature) -> str:
-        if feature not in (Feature.TRANSITIONS, Feature.PROBABILITIES):
-            return super().explain_lack(feature)
-        reason = self.program.why_only_sampled or "its intermediate draws have too many outcomes"
-        return f"exact probabilities, and this instance can only be sampled: {reason}"
-
-    def explain_noop(self, packed: Packed) -> str:
-        return self._explain(NO_NOOP, packed)
-
-    def cost_signs(self, should_stop: Callable[[], bool] | None = None) -> Signs:
-        return Signs(
-            has_negative_costs=self._best_reward > 0, has_zero_costs=self._best_reward >= 0
-        )
-
-    def planning_model(self, *, heuristic_depth: int = 0, given_route: bool) -> RddlModel:
-        self._model.compile_all()  # so that nothing is compiled within a decision's window
-        return self._model
+class RddlRuntime(Runtime[Rddl]):
+    derived_attributes = ("_compressed", "_compressed_texts", "_features", "_best_reward")
 
     def pack_state(self, state: Mapping[str, Value]) -> Packed:
-        return self.encode(state)
+        return self.problem.encode(state)
 
     def find_action(self, packed: Packed, name: object) -> tuple[int, float]:
-        state, action = packed.tobytes(), self._codec.pack_action(name)
-        cost = self._stepper.cost(state, action)
+        state, action = packed.tobytes(), self.problem._codec.pack_action(name)
+        cost = self.problem._stepper.cost(state, action)
         if math.isnan(cost):
-            raise self._refusal(state, action, name)
+            raise self.problem._refusal(state, action, name)
         label = self._fixed_labels.get(action)
-        return self._stepper.label() if label is None else label, cost
+        return self.problem._stepper.label() if label is None else label, cost
 
     @cached_property
     def _fixed_labels(self) -> dict[bytes, int]:
         """The label of each of `_fixed_actions`, by its packed form."""
-        actions = map(self._codec.pack_action, self._fixed_actions)
+        actions = map(self.problem._codec.pack_action, self.problem._fixed_actions)
         return (
-            dict(zip(actions, map(int, self._model.legal), strict=True))
-            if self._fixed_actions
+            dict(zip(actions, map(int, self.problem._model.legal), strict=True))
+            if self.problem._fixed_actions
             else {}
         )
 
-    def packed_features(self, packed: Packed) -> NDArray[np.float64]:
-        return self._codec.features(packed)
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[np.float64]:
+        return self.problem._codec.features(packed)
 
-    def state_feature_names(self) -> list[str]:
-        """Name the features: one for each fluent, or for each value of an enumerated one."""
-        return self._codec.feature_names()
+    def identity(self) -> object:
+        """Return a digest of the files' tokens. Comments, spacing and encodings do not count."""
+        return self.problem._identity
+
+    def arguments(self) -> dict[str, Any]:
+        actions = {
+            "max_actions": self.problem._max_actions,
+            "sampled_actions": self.problem._sample_size,
+        }
+        return super().arguments() | actions | {"invariants": self.problem._invariants}
+
+    def essence(self) -> object:
+        return essence_of(self.problem._texts()), self.problem.discount
+
+    def derive_anew(self) -> None:
+        texts = self.problem._texts()
+        vars(self.problem).setdefault("_invariants", _default_invariants(texts[-1]))
+        self.problem._ground(Declarations(texts), texts)
+
+    def _find_features(self) -> set[Feature]:
+        return set(self.problem._features)
+
+    def explain_lack(self, feature: Feature) -> str:
+        if feature not in (Feature.TRANSITIONS, Feature.PROBABILITIES):
+            return super().explain_lack(feature)
+        reason = (
+            self.problem.program.why_only_sampled or "its intermediate draws have too many outcomes"
+        )
+        return f"exact probabilities, and this instance can only be sampled: {reason}"
+
+    def explain_noop(self, packed: Packed) -> str:
+        return self.problem._explain(NO_NOOP, packed)
+
+    def cost_signs(self, should_stop: Callable[[], bool] | None = None) -> Signs:
+        return Signs(
+            has_negative_costs=self.problem._best_reward > 0,
+            has_zero_costs=self.problem._best_reward >= 0,
+        )
+
+    def planning_model(self) -> RddlModel:
+        self.problem._model.compile_all()  # so that nothing is compiled within a decision's window
+        return self.problem._model
+
+    def action_cube(self) -> Cube:
+        return self._cube
+
+    @cached_property
+    def _cube(self) -> Cube:
+        return cast(ContinuousModel, self.model).cube()
+
+    def unshared(self) -> Rddl:
+        self.problem._ground_form  # noqa: B018 (all copies share it)
+        twin = self._sharing_arrays(copy(self.model))
+        vars(twin).pop("_stepper", None)
+        return twin
 
 
 class _GroundForm:

@@ -3,21 +3,19 @@
 A seed gives the same cost there as on the scalar path.
 """
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled
-from domains.compiled.pointers import Pointer, viewed_as
+from domains.compiled.native import call_routine
+from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import next_random, scale, word_at
-from domains.compiled.structs import Floats, Int32s, Ints, Struct, Words, method
+from domains.compiled.structs import Bytes, Floats, Int32s, Ints, Struct, Words, method
 from domains.compiled.vectors import aligned
-from domains.rddl.calls import LANES, run
+from domains.rddl.calls import LANES
 from domains.rddl.machine.layout import Layout
-
-Bytes = Annotated[NDArray[Any], Pointer(types.int8)]
 
 
 @compiled
@@ -127,7 +125,9 @@ class Lanes(Struct):
     @method
     def count_playing(self, count: int) -> int:
         """End the lanes whose states are terminal, and return how many go on."""
-        run(self.is_over, self.here, self.settings, self.there, self.numbers, np.uint64(count))
+        call_routine(
+            self.is_over, self.here, self.settings, self.there, self.numbers, np.uint64(count)
+        )
         playing = 0
         for lane in range(count):
             self.is_playing[lane] &= self.numbers[lane] == 0.0
@@ -150,7 +150,9 @@ class Lanes(Struct):
     @method
     def advance(self, count: int, playing: int) -> Floats:
         """Take a step, and return the rewards. Those of the lanes that have ended are 0."""
-        run(self.step, self.here, self.settings, self.there, self.numbers, np.uint64(count))
+        call_routine(
+            self.step, self.here, self.settings, self.there, self.numbers, np.uint64(count)
+        )
         self.here, self.there = self.there, self.here
         for lane in range(count if playing < count else 0):
             if not self.is_playing[lane]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from domains.compiled.jit import kernel
 from domains.compiled.structs import Ints, Struct, Words, method
-from domains.core.model import HELD, PLAYING
+from domains.core.dynamics import HELD, PLAYING
 from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.continuous import ContinuousModel
 from domains.rddl.model import RddlModel

@@ -10,12 +10,13 @@ import math
 
 import numpy as np
 
+from domains.compiled.native import call_routine
 from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, method
 from domains.core.box import REACH, is_missing
 from domains.rddl.actions import Actions
-from domains.rddl.calls import NO_KEY, run
+from domains.rddl.calls import NO_KEY
 
 LEAST_WALKERS = 6
 MOST_WALKERS = 128
@@ -282,7 +283,7 @@ class Survey(Struct):
         for index in range(count):
             if not self.ends[index] <= reals[index] <= self.ends[count + index]:
                 return False
-        if not run(self.check, state, self.trial, state, self.ends, NO_KEY):
+        if not call_routine(self.check, state, self.trial, state, self.ends, NO_KEY):
             return False
         for index in range(count):
             self.extent[index] = min(self.extent[index], reals[index])

@@ -4,12 +4,11 @@ from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
-from numba import types
 
 from domains.compiled.pointers import Pointer
 from domains.compiled.rng import mix, next_random, scale, split_seeds, words_at
 from domains.compiled.structs import Floats, Ints, Word, Words, method
-from domains.compiled.vectors import RowType, filled, is_zero, numbers_in, where_less
+from domains.compiled.vectors import RowType, filled, integer_rows, is_zero, numbers_in, where_less
 from domains.tables.model import FEWEST_IN_A_VECTOR, Tables
 
 MOVES = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
@@ -35,7 +34,7 @@ class SailingModel(Tables):
     step_costs: Floats
     next_winds: Ints  # a hexadecimal digit for each wind
     # For a vector of rollouts:
-    integers: Annotated[Any, Pointer(RowType(_VECTOR, types.int32))]
+    integers: Annotated[Any, integer_rows(_VECTOR)]
     floats: Annotated[Any, Pointer(RowType(_VECTOR))]  # the cost of each way, and working memory
 
     def __init__(self, *, size: int, **fields: Any) -> None:

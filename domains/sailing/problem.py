@@ -1,7 +1,7 @@
 """The rules of Sailing."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 from operator import index
 from typing import Any, NamedTuple
@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.structs import Ints
+from domains.core.definition import set_limits
+from domains.core.dynamics import Packed
 from domains.core.errors import require, whole
 from domains.core.features import Feature
 from domains.core.model import Model
-from domains.core.simulator import Packed
 from domains.sailing.model import MOVES, TURNS, WINDS, SailingModel
-from domains.tables.tabulate import Outcome, TabularProblem, compress
+from domains.tables.tabulate import Outcome, TabularProblem, TabularRuntime, compress
 
 MAX_SIZE = 1000
 
@@ -47,7 +48,7 @@ class Sailing(TabularProblem):
     ) -> None:
         require(2 <= size <= MAX_SIZE, f"a lake's size must be in 2..{MAX_SIZE}, not {size}")
         self.size = whole("a lake's size", size)
-        self.set_limits(horizon, max_steps, discount)
+        set_limits(self, horizon, max_steps, discount)
 
     def build(self) -> Model:
         # A row depends only on the wind and on which shores the boat touches.
@@ -72,22 +73,9 @@ class Sailing(TabularProblem):
     def action_name(self, packed: Packed, action: int) -> int:
         return self._headings(packed.item(0))[action]
 
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[int]:
-        return self._headings(packed.item(0))
-
     def state_feature_names(self) -> list[str]:
         """Return `x`, `y`, and a column that is 0 or 1 for each direction of the wind."""
         return ["x", "y", *(f"wind={wind}" for wind in range(WINDS))]
-
-    def packed_features(self, packed: Packed) -> NDArray[Any]:
-        place, wind = np.divmod(packed, WINDS)
-        return np.hstack([*np.divmod(place, self.size), wind == np.arange(WINDS)])
-
-    def features(self) -> set[Feature]:
-        return super().features() | {Feature.POSITIVE_COSTS}
-
-    def identity(self) -> object:
-        return "sailing", self.size
 
     def _headings(self, number: int) -> tuple[int, ...]:
         (x, y), last = divmod(number // WINDS, self.size), self.size - 1
@@ -107,6 +95,25 @@ class Sailing(TabularProblem):
             (travel + (wind + turn) % WINDS - wind, probability, cost)
             for turn, probability in turns
         ]
+
+    @cached_property
+    def _runtime(self) -> "SailingRuntime":
+        return SailingRuntime(self)
+
+
+class SailingRuntime(TabularRuntime[Sailing]):
+    def _name_all(self, packed: Packed, actions: Ints) -> Sequence[int]:
+        return self.problem._headings(packed.item(0))
+
+    def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
+        place, wind = np.divmod(packed, WINDS)
+        return np.hstack([*np.divmod(place, self.problem.size), wind == np.arange(WINDS)])
+
+    def _find_features(self) -> set[Feature]:
+        return super()._find_features() | {Feature.POSITIVE_COSTS}
+
+    def identity(self) -> object:
+        return "sailing", self.problem.size
 
 
 @cache

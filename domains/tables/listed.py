@@ -2,18 +2,18 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from domains.compiled.structs import Ints
+from domains.core.dynamics import Packed
 from domains.core.errors import InputError, require
 from domains.core.model import Model
-from domains.core.problem import ROUNDING, SUM_TOLERANCE
+from domains.core.numbers import ROUNDING, SUM_TOLERANCE
 from domains.core.reachability import ShouldStop, Signs
-from domains.core.simulator import Packed
-from domains.tables.tabulate import Rows, TabularProblem
+from domains.tables.tabulate import Rows, TabularProblem, TabularRuntime
 
 
 class ListedProblem(TabularProblem):
@@ -46,18 +46,23 @@ class ListedProblem(TabularProblem):
     def action_name(self, packed: Packed, action: int) -> Any:
         return self._action_names.item(self._rows.action_bounds[packed[0]] + action)
 
-    def names_of_actions(self, packed: Packed, actions: Ints) -> Sequence[Any]:
-        first = self._rows.action_bounds.item(packed.item(0))
-        return self._action_names[first : first + len(actions)].tolist()
+
+Listed = TypeVar("Listed", bound=ListedProblem)
+
+
+class ListedRuntime(TabularRuntime[Listed]):
+    def _name_all(self, packed: Packed, actions: Ints) -> Sequence[Any]:
+        first = self.problem._rows.action_bounds.item(packed.item(0))
+        return self.problem._action_names[first : first + len(actions)].tolist()
 
     def identity(self) -> object:
-        return hashlib.sha256(b"".join(array.tobytes() for array in self._rows)).hexdigest()
+        return hashlib.sha256(b"".join(array.tobytes() for array in self.problem._rows)).hexdigest()
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"actions": self._action_names.tolist()}
+        return super().arguments() | {"actions": self.problem._action_names.tolist()}
 
     def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
-        rows = self._rows
+        rows = self.problem._rows
         costs = np.add.reduceat(rows.probabilities * rows.costs, rows.outcome_bounds[:-1])[:-1]
         return Signs(bool((costs < 0).any()), bool((costs == 0).any()))
 

@@ -24,7 +24,8 @@ from domains.compiled.structs import (
     Words,
     method,
 )
-from domains.core.model import GOAL, GREEDY, PLAYING, RANDOM, Model
+from domains.core.dynamics import GOAL, PLAYING
+from domains.core.model import GREEDY, RANDOM, Model
 
 THRESHOLD_TOP = 2**31 - 1
 LANES = 32  # rollouts that advance together, so that their cache misses overlap

@@ -12,11 +12,13 @@ from domains.compiled.alias import pair_slots
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.structs import Floats, Ints
+from domains.core.dynamics import is_tied
 from domains.core.errors import require
 from domains.core.features import LISTED, Feature
-from domains.core.model import is_tied
+from domains.core.identity import Kind
 from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop
+from domains.core.runtime import Runtime
 from domains.tables.model import LANES, THRESHOLD_TOP, Slot, SlotDetail, StateRow, Tables
 
 MAX_SLOTS = 20_000_000
@@ -81,7 +83,7 @@ def write_rows(model: Tables, first_state: int, rows: Rows) -> None:
 
 
 class TabularProblem(Problem):
-    """A problem whose `build` calls `_tabulate`. It has the min-min heuristic."""
+    """A problem whose `build` calls `_tabulate`."""
 
     def _tabulate(self, rows: Rows, shared: NDArray[Any] | None = None, **fields: Any) -> Tables:
         """Build the model. State `i` gets row `shared[i]`, or row `i` if `shared` is None."""
@@ -105,14 +107,18 @@ class TabularProblem(Problem):
             )
         return model
 
-    def features(self) -> set[Feature]:
+
+class TabularRuntime(Runtime[Kind]):
+    """It has the min-min heuristic."""
+
+    def _find_features(self) -> set[Feature]:
         return {*LISTED, Feature.MINMIN, Feature.FEW_STATES}
 
-    def unshared(self) -> Problem:
+    def unshared(self) -> Kind:
         model = copy(cast(Tables, self.model))
         model.heuristic_depths = model.minmin_depths = 0
         model.has_greedy = False
-        return self.sharing_arrays(model)
+        return self._sharing_arrays(model)
 
     def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
         model = cast(Tables, self.model)

@@ -1,1 +1,1 @@
-"""What the planners share."""
+"""What every planner is, and how an episode is played. It knows no algorithm."""

@@ -6,68 +6,46 @@ import resource
 import threading
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from numba.core import event
-
-from domains.compiled.jit import COMPILE_EVENT
 from domains.compiled.native import now
+from domains.compiled.timing import compiling
 
 Clock = Callable[[], float]
 _THIS_THREAD = getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)
 
 
-class _CompileTimer(event.Listener):
-    """Add up the time that this process spends compiling or loading code. Such events nest."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self.cpu_seconds = 0.0
-        self.depth = 0
-        self._lock = threading.Lock()
-
-    def on_start(self, _: object) -> None:
-        with self._lock:
-            if self.depth == 0:
-                self.started = now()
-                self._cpu_started = time.process_time()
-            self.depth += 1
-
-    def on_end(self, _: object) -> None:
-        with self._lock:
-            if self.depth == 1:
-                self.seconds += now() - self.started
-                self.cpu_seconds += time.process_time() - self._cpu_started
-            self.depth -= 1
-
-
-_compiling = _CompileTimer()
-event.register("numba:compiler_lock", _compiling)
-event.register(COMPILE_EVENT, _compiling)
-
-
-def loading_code() -> AbstractContextManager[None]:
-    """Return a context whose time counts as compiling, and so as neither set-up nor decision."""
-    return event.trigger_event(COMPILE_EVENT)
-
-
 def is_compiling() -> bool:
-    return _compiling.depth > 0
+    return compiling.depth > 0
 
 
 def working_time() -> float:
     """Return the seconds on a clock that stands still while code is compiled or loaded."""
-    return (_compiling.started if _compiling.depth else now()) - _compiling.seconds
+    return (compiling.started if compiling.depth else now()) - compiling.seconds
 
 
 def cpu_time() -> float:
     """Return the CPU seconds of all this process's threads and of its pools, without compiling."""
     running = sum(cpu_time_of(child.pid or 0) or 0 for child in multiprocessing.active_children())
     ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + running + ended.ru_utime + ended.ru_stime - _compiling.cpu_seconds
+    return time.process_time() + running + ended.ru_utime + ended.ru_stime - compiling.cpu_seconds
+
+
+# Those of the system's clocks that compiled code reads in place of these. It compiles nothing.
+CLOCK_NUMBERS = {
+    working_time: time.CLOCK_MONOTONIC,
+    now: time.CLOCK_MONOTONIC,
+    cpu_time: time.CLOCK_PROCESS_CPUTIME_ID,
+    time.thread_time: time.CLOCK_THREAD_CPUTIME_ID,
+}
+
+
+def of_one_thread(clock: Clock) -> Clock:
+    """Return a quicker form of a clock, for work that has one thread and compiles nothing."""
+    return {working_time: now, cpu_time: time.thread_time}.get(clock, clock)
 
 
 def cpu_time_of(process: int) -> float | None:

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from time import thread_time
 from typing import Any
 
-from domains.core.problem import Problem
-from domains.core.world import ModelWorld, World
+from domains.core.world import World
 from planners.core.budget import NO_BUDGET, DecisionBudget
-from planners.core.clocks import Mark
 from planners.core.policy import Policy, Step
 
 _LONGEST_STATE = 2000  # characters of a state that an error shows
@@ -72,29 +69,21 @@ def play_episode(
         looks_for_chance: Whether to find out `met_chance`, which takes time.
     """
     world = world or policy.own_world
-    problem = policy.problem
+    observe = world.observe_packed if policy.is_compiled else world.observe
+    take = world.take_label if policy.is_compiled else world.take
     episode = Episode()
     world.reset(seed, looks_for_chance=looks_for_chance)
     policy.reset(seed)
-    is_packed = policy.is_compiled and isinstance(world, ModelWorld) and world.packs_like(problem)
-    same_model: Any = world if is_packed else None
-    decide = _decide_compiled if policy.is_compiled else _decide_in_python
     try:
         while world.is_playing:
-            state = same_model.packed_state() if is_packed else world.observe(problem)
-            if policy.is_compiled and not is_packed:
-                state = problem.pack_state(state)
-            step = decide(policy, state, budget, world.steps_left)
+            state = observe(policy.runtime)
+            step = policy.decide(state, budget, world.steps_left)
             if watch:
                 watch(state, step)
-            if is_packed:
-                cost = same_model.take_label(step.action)
-            else:
-                cost = world.take(policy.action_name(state, step), problem)
-            policy.observe(cost)
+            policy.observe(take(step.action, policy.runtime))
             episode.count_decision(step)
     except (Exception, SystemExit) as error:
-        error.add_note(_describe_place(world, problem))
+        error.add_note(_describe_place(world, policy))
         raise
     policy.end_episode()
     episode.cost = world.cost
@@ -105,30 +94,10 @@ def play_episode(
     return episode
 
 
-def _decide_compiled(
-    policy: Policy, state: Any, budget: DecisionBudget, steps_left: int | None
-) -> Step:
-    """Have one of our planners decide. They use one thread."""
-    mark = budget.window_s and Mark.now()
-    started = thread_time()
-    step = policy.step(state, budget, steps_left)
-    cpu_s = thread_time() - started
-    step.cpu_s = step.net_s = cpu_s if cpu_s < step.seconds else step.seconds
-    if mark:
-        step.note_waiting(mark.waited_since())
-    return step
-
-
-def _decide_in_python(
-    policy: Policy, state: Any, budget: DecisionBudget, steps_left: int | None
-) -> Step:
-    return policy.decide(state, budget, steps_left)
-
-
-def _describe_place(world: World, problem: Problem) -> str:
+def _describe_place(world: World, policy: Policy) -> str:
     place = f"at step {world.steps + 1}"
     with suppress(Exception):  # a state that cannot be shown must not hide the first error
-        text = repr(world.observe(problem))
+        text = repr(world.observe(policy.runtime))
         shown = text if len(text) <= _LONGEST_STATE else f"{text[:_LONGEST_STATE]}…"
         return f"{place}, in state {shown}"
     return place

@@ -1,56 +1,54 @@
-"""What a planner is: frozen and checked options, what it needs of a problem, and its policy."""
+"""The one protocol that all planners meet: ours, users' and those in another process."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from functools import cache
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
-from domains.core.errors import flag, number, require, whole
+from domains.core.errors import refuse_unknown
 from domains.core.features import Feature
-from domains.core.problem import MAX_HORIZON, Problem
-from planners.core.budget import MAX_SAMPLES
-from planners.core.graph import MAX_MEMORY_MB
-from planners.core.optimal import solved_policy
+from domains.core.problem import Problem, runtime_of
+from planners.core.options import checked
 from planners.core.policy import Policy
-from planners.core.setup import Setup, SetupLimitError, or_windows, share_of
+from planners.core.setup import Setup
 
-Base = Literal["random", "optimistic", "greedy", "own"]
-_SOLVING_SHARE = 0.6  # of a set-up. The search may need the rest
-_type_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+Options = dict[str, Any]  # by name, as a config has them
 
 
 @dataclass(frozen=True, kw_only=True)
 class Planner:
     """An algorithm with its options, which are the fields of a subclass.
 
-    The defaults are those behind the paper's numbers. No number may be negative, and a field's
-    metadata may give its limits as `least` and `most`.
+    Attributes:
+        budget_kinds: The keys of the budgets that it takes. It takes none if it does not search.
+        list_options: The options whose value is a list, which is therefore not swept.
+        is_foreign: Whether it runs code that is not ours.
+        has_own_process: Whether it starts a program, which every node must then have.
+        may_hang: Whether nothing of its own ends a set-up that goes on for ever.
+        sets_up_for_window: Whether its set-up depends on the window of its decisions.
+        may_share_world: Whether it changes nothing in its problem, which the world can then use.
     """
 
-    def __post_init__(self) -> None:
-        hints = _type_hints(type(self))
-        for option in fields(self):
-            name, hint, value = option.name, hints[option.name], vars(self)[option.name]
-            if get_origin(hint) is Literal:
-                choices = ", ".join(get_args(hint))
-                require(value in get_args(hint), f"{name} must be one of {choices}, not {value!r}")
-            elif hint is bool:
-                vars(self)[name] = flag(name, bool(value) if value in (0, 1) else value)
-            else:
-                value = whole(name, value) if hint is int else number(name, value)
-                least, most = option.metadata.get("least", 0), option.metadata.get("most", math.inf)
-                limits = f"at least {least}" if most == math.inf else f"in {least}..{most:,}"
-                require(least <= value <= most, f"{name} must be {limits}, not {value:g}")
-                vars(self)[name] = value
+    budget_kinds: ClassVar[tuple[str, ...]] = ()
+    list_options: ClassVar[tuple[str, ...]] = ()
+    is_foreign: ClassVar[bool] = False
+    has_own_process: ClassVar[bool] = False
+    may_hang: ClassVar[bool] = False
+    sets_up_for_window: ClassVar[bool] = True
+    may_share_world: ClassVar[bool] = False
 
-    def needs(self) -> set[Feature]:
-        """Return the features that a problem must have for this planner."""
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            vars(self)[option.name] = checked(type(self), option.name, vars(self)[option.name])
+
+    def needs(self, offered: Set[Feature]) -> set[Feature]:
+        """Return the features that it needs of a problem which offers these."""
         return set()
 
-    def check_fit(self, problem: Problem) -> None:
-        """Raise an InputError that names the first feature which `problem` lacks, if any."""
-        problem.require_features(self.needs(), type(self).__name__)
+    def check_fit(self, problem: Problem, window_s: float | None = None) -> None:
+        """Raise an InputError if it cannot play a problem, or not in such a window."""
+        runtime = runtime_of(problem)
+        runtime.require(self.needs(runtime.features), type(self).__name__)
 
     def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
         """Set the planner up for a problem. That includes compiling, so decisions do none.
@@ -62,102 +60,79 @@ class Planner:
         Returns:
             The policy that makes the decisions. Most users want an `Agent`, which wraps one.
         """
-        setup = setup or Setup()
-        policy = self._make_policy(problem, setup)
-        if setup.window_s is not None:
-            policy.use_own_memory((self, setup.window_s))
-        return policy
+        return self._make_policy(problem, setup or Setup())
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
         raise NotImplementedError
 
+    def needs_runs(self) -> bool:
+        """Say whether its episodes are known, before any is played, to depend on its set-up."""
+        return False
 
-@dataclass(frozen=True, kw_only=True)
-class Informed(Planner):
-    """A planner that can use a heuristic: for the greedy base policy, or in place of a policy."""
+    def starts_afresh(self) -> bool:
+        """Say whether it does its set-up anew for each episode."""
+        return False
 
-    heuristic: Literal["zero", "minmin", "own", "learnt"] = "minmin"
-    weight: float = 1.0
-    base = "none"  # becomes an option in the planners that have a base policy
+    def knowledge(self) -> str:
+        """Name its base policy or its heuristic, if that is known."""
+        return ""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.heuristic_in_use() == "learnt":
-            fault = "the learnt heuristic only values the tips of a search, with base=none"
-            require(self.base == "none", fault)
-            require(self.weight == 1, "the learnt heuristic takes no weight")
+    def missing(self) -> str | None:
+        """Say in one line what this machine lacks to run it, if anything."""
+        return None
 
-    def heuristic_in_use(self) -> str | None:
-        """Return the heuristic's name, or None if the base policy makes no use of it."""
-        return self.heuristic if self.base in ("greedy", "none") else None
+    def describe_command(self) -> str | None:
+        """Return the command that it runs, for people to read."""
+        return None
+
+    def program_digests(self) -> dict[str, str]:
+        """Digest what decides its results, beside Python modules. It is part of its fingerprint."""
+        return {}
+
+    def option_values(self) -> Options:
+        """Return all its options, with those that are at their defaults."""
+        return dict(vars(self))
 
     def idle_options(self) -> set[str]:
         """Return the options that do not apply, given the others."""
-        return set() if self.heuristic_in_use() else {"heuristic", "weight", "training", "practice"}
+        return set()
 
-    def needs(self) -> set[Feature]:
-        base, heuristic = self.base, self.heuristic_in_use()
-        is_needed = {
-            Feature.TRANSITIONS: base == "greedy" and heuristic != "zero",
-            Feature.MINMIN: heuristic == "minmin" or base == "optimistic",
-            Feature.HEURISTIC: heuristic == "own",
-            Feature.FACTORED: heuristic == "learnt",
-            Feature.POLICY: base == "own",
-            Feature.NOOP: base == "noop",
-        }
-        return {feature for feature in is_needed if is_needed[feature]}
+    # The rest is for reading a config, in which a planner's options may still be incomplete.
 
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        refuse_unknown("option", options, [option.name for option in fields(cls)])
+        return cls(**options)
 
-@dataclass(frozen=True, kw_only=True)
-class SearchPlanner(Informed):
-    """A planner that searches at each decision, and so takes a budget."""
+    @classmethod
+    def check_preset(cls, options: Options, label: str) -> None:
+        """Raise an InputError for what no further option could mend."""
+        cls.from_options(options)
 
-    horizon: int = field(default=0, metadata={"most": MAX_HORIZON})  # 0 is the problem's own
-    memory_mb: float = field(default=256.0, metadata={"most": MAX_MEMORY_MB})
-    given_route: bool = False
-    solver_mb: float = field(default=0.0, metadata={"most": MAX_MEMORY_MB})
+    @classmethod
+    def option_names(cls, preset: Options, given: Options) -> list[str]:
+        """List the options that `planner.NAME` sets, such as `weight` only with a heuristic."""
+        idle = cls.from_options(preset).idle_options()
+        return [option.name for option in fields(cls) if option.name not in idle]
 
-    def check_fit(self, problem: Problem) -> None:
-        require(not problem.reason_not_to_search, str(problem.reason_not_to_search))
-        super().check_fit(problem)
+    @classmethod
+    def import_paths(cls, options: Options) -> list[str]:
+        """List the user's classes that it needs."""
+        return []
 
-    def idle_options(self) -> set[str]:
-        return super().idle_options() | (set() if self.solver_mb else {"solver_mb"})
+    @classmethod
+    def saved_options(cls, options: Options, label: str, folder: Path | None) -> Options:
+        """Check that it can start. Return the options as a folder saves them, for a cell's id.
 
-    def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
-        """Set the search up, unless `solver_mb` and the set-up allow solving the problem."""
-        setup, note = setup or Setup(), None
-        allowed = or_windows(setup, problem.max_steps)
-        try:
-            solving = share_of(allowed, _SOLVING_SHARE)
-            if self.solver_mb and self.given_route:
-                note = "searches, as the solver cannot follow given_route"
-            elif self.solver_mb and (solved := solved_policy(problem, self.solver_mb, solving)):
-                return solved
-        except SetupLimitError:
-            note = f"searches, as solving does not fit in a set-up limit of {allowed.limit_s:.3g} s"
-        policy = super().policy(problem, setup)
-        policy.add_note(note)
-        return policy
+        `folder` is that of the sweep's file, where its own files are looked for first.
+        """
+        return _differences(cls.from_options(options), cls())
 
-    def needs(self) -> set[Feature]:
-        return super().needs() | ({Feature.ROUTES} if self.given_route else set())
+    @classmethod
+    def shown_options(cls, preset: Options, chosen: Options, swept: Set[str]) -> Options:
+        """Return the options that its label shows. `swept` are those that have several values."""
+        return _differences(cls.from_options(preset | chosen), cls.from_options(preset))
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReusingPlanner(SearchPlanner):
-    """A search that builds a graph. It can keep that, and learn a heuristic for its tips."""
-
-    reuse: bool = False
-    training: int = field(default=10_000_000, metadata={"most": MAX_SAMPLES})
-    practice: float = field(default=0.7, metadata={"most": 1})
-
-
-@dataclass(frozen=True, kw_only=True)
-class ExpandingPlanner(ReusingPlanner):
-    """A search that expands a node by listing all its actions and their outcomes."""
-
-    outcomes: int = field(default=8, metadata={"most": 10_000})
-
-    def needs(self) -> set[Feature]:
-        return super().needs() | {Feature.TRANSITIONS}
+def _differences(planner: Planner, other: Planner) -> Options:
+    return {name: value for name, value in vars(planner).items() if value != vars(other)[name]}

@@ -1,14 +1,16 @@
 """A policy, which is a planner set up for one problem, and its decisions."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from time import thread_time
 from typing import Any, cast
 
-from domains.core.problem import Problem
-from domains.core.simulator import Packed
+from domains.core.dynamics import Packed
+from domains.core.problem import Problem, make_world, runtime_of
 from domains.core.world import World
 from planners.core.budget import DecisionBudget
+from planners.core.clocks import Mark
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Decision:
         capped: Whether the search stopped at its `memory_mb`.
         fallback: Whether the base policy chose, because the search valued no action in its budget.
         samples: The steps that the search simulated, plus the outcomes that it listed.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Uct
+        >>> decision = Agent(Sailing(5), Uct()).decide((0, 0, 1), iterations=100)
+        >>> decision.iterations, decision.action == min(decision.q, key=decision.q.get)
+        (100, True)
     """
 
     action: Any
@@ -78,43 +87,32 @@ class Policy:
         is_as_asked: False if it does not do what its options ask. The note then says how.
         reset_s: The seconds of set-up that the last `reset` spent, and `reset_samples` its samples.
         is_trained: Whether its set-up drew on the set-up's seed, so that another would differ.
-        is_compiled: Whether it decides by `step`, on packed states, or by `decide`.
+        is_compiled: Whether it takes packed states, and answers with the model's integers.
+        may_remember: Whether it may carry something from one episode to the next, unannounced.
+        kept_planner: The object in which it may do so, if that is kept.
+        after_reset: Called when an episode of such a policy has begun, before its first decision.
     """
 
-    problem: Problem
     note: str | None = None
     is_as_asked = True
     reset_s = 0.0
     reset_samples = 0
     is_trained = False
-    is_compiled = True
+    is_compiled = False
+    may_remember = False
+    kept_planner: Any = None
+    after_reset: Callable[[], None] | None = None
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.runtime = runtime_of(problem)
 
     def reset(self, seed: int) -> None:
         """Begin an episode."""
 
-    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
+    def decide(self, state: Any, limits: DecisionBudget, steps_left: int | None) -> Step:
         """Choose an action. `steps_left` counts the steps to a finite horizon, this one too."""
         raise NotImplementedError
-
-    def decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
-        """Do as `step` does, on a readable state, and measure the CPU time and the waiting."""
-        raise NotImplementedError
-
-    def action_name(self, state: Any, step: Step) -> Any:
-        """Name the action of the last step, which was decided in this state."""
-        return self.problem.action_name(state, step.action) if self.is_compiled else step.action
-
-    @cached_property
-    def own_world(self) -> World:
-        """A world that follows its own problem, for episodes that it simulates."""
-        return self.problem.unshared().make_world()
-
-    def recorded(self) -> dict[str, float]:
-        """Return the planner's own numbers for the episode so far. Each becomes a column."""
-        return {}
-
-    def close(self) -> None:
-        """Release what the policy holds, such as a process. Calling it again does nothing."""
 
     def observe(self, cost: float) -> None:
         """Hear what the last step turned out to cost."""
@@ -122,12 +120,25 @@ class Policy:
     def end_episode(self) -> None:
         """End an episode."""
 
-    def root_values(self) -> Iterable[tuple[int, float]]:
+    def close(self) -> None:
+        """Release what the policy holds, such as a process. Calling it again does nothing."""
+
+    @cached_property
+    def own_world(self) -> World:
+        """A world that follows its own problem, for episodes that it simulates."""
+        return make_world(self.runtime.unshared())
+
+    def recorded(self) -> dict[str, float]:
+        """Return the planner's own numbers for the episode so far. Each becomes a column."""
+        return {}
+
+    def root_values(self) -> Iterable[tuple[Any, float]]:
         """Return the actions that the last step valued, each with its Q-value as a cost."""
         return ()
 
-    def use_own_memory(self, owner: Hashable) -> None:
-        """Share working memory only with policies that name the same owner."""
+    def action_name(self, state: Any, action: Any) -> Any:
+        """Return the readable form of an action that it chose or valued in a state."""
+        return action
 
     def add_note(self, text: str | None) -> None:
         if text and text not in (self.note or ""):
@@ -140,12 +151,43 @@ class Policy:
 
     def describe(self, state: Any, step: Step) -> Decision:
         """Translate the last step into the problem's own actions, and costs or rewards."""
-
-        def name(action: int) -> Hashable:
-            return self.problem.action_name(state, action)
-
         sign = -1 if self.problem.rewards else 1
-        q = {name(action): sign * q + 0.0 for action, q in sorted(self.root_values())}
-        work = step.iterations, step.nodes, step.rollouts, step.seconds
-        action, samples = self.action_name(state, step), cast(int, step.samples)
-        return Decision(action, q, *work, step.capped, step.fallback, samples)
+        values = sorted(self.root_values()) if self.is_compiled else self.root_values()
+        return Decision(
+            action=self.action_name(state, step.action),
+            q={self.action_name(state, action): sign * q + 0.0 for action, q in values},
+            iterations=step.iterations,
+            nodes=step.nodes,
+            rollouts=step.rollouts,
+            seconds=step.seconds,
+            capped=step.capped,
+            fallback=step.fallback,
+            samples=cast(int, step.samples),
+        )
+
+
+class CompiledPolicy(Policy):
+    """One of our policies. It has one thread, and a subclass defines `step`.
+
+    Attributes:
+        horizon: The steps that it looks ahead, or 0 if it sees all of them.
+    """
+
+    is_compiled = True
+    horizon = 0
+
+    def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
+        """Do as `decide` does, but leave out the CPU time and the waiting."""
+        raise NotImplementedError
+
+    def decide(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
+        mark = Mark.now() if limits.window_s else None
+        started = thread_time()
+        step = self.step(state, limits, steps_left)
+        step.cpu_s = step.net_s = min(thread_time() - started, step.seconds)
+        if mark:
+            step.note_waiting(mark.waited_since())
+        return step
+
+    def action_name(self, state: Packed, action: int) -> Any:
+        return self.problem.action_name(state, action)

@@ -5,6 +5,7 @@ from copy import copy
 
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError
+from planners.core.budget import DecisionBudget
 from planners.core.clocks import Clock, working_time
 
 # Work that can stop does so at this share of the limit. The rest is a margin for the piece of work
@@ -28,6 +29,12 @@ class Setup:
         window_s: The time window of the decisions to come, or None under another budget.
         clock: A function that returns seconds. The policy times its decisions by it too.
         seed: Decides the random numbers of a training, or of a race.
+
+    Example:
+        >>> from planners import Setup
+        >>> setup = Setup(limit_s=0.01)
+        >>> while not setup.should_stop():
+        ...     pass  # train a little more
     """
 
     def __init__(
@@ -38,7 +45,9 @@ class Setup:
         seed: int = 0,
     ) -> None:
         self.seed = seed
-        self.limit_s, self.window_s, self.clock = limit_s, window_s, clock
+        self.limit_s = limit_s
+        self.window_s = window_s
+        self.clock = clock
         self._started = clock()
 
     def seed_for(self, *purpose: object) -> int:
@@ -61,6 +70,11 @@ class Setup:
         """Raise SetupLimitError if interruptible work must stop now."""
         if self.should_stop():
             raise SetupLimitError(self.limit_s)
+
+    def as_budget(self, samples: int | None = None) -> DecisionBudget:
+        """Return the budget of a search that is part of the set-up, and so must end in time."""
+        window_s = None if self.limit_s is None else self.time_left()
+        return DecisionBudget(samples=samples, window_s=window_s)
 
     def with_limit(self, limit_s: float | None) -> "Setup":
         """Return a set-up with the same stopwatch and another limit."""

@@ -61,7 +61,8 @@ def check_methods(factory: Any, label: str | None = None) -> Methods:
     )
     functions = _functions_of(owner)
     mentioned = {name for function in functions.values() for name in names_in(function.__code__)}
-    found, remarks = dict[str, tuple[str, ...]](), list[str]()
+    found: dict[str, tuple[str, ...]] = {}
+    remarks: list[str] = []
     for name in _ARGUMENTS:
         if not callable(getattr(owner, name, None)):
             remarks += _misspellings(name, functions.keys() - mentioned)
@@ -79,13 +80,15 @@ def _owner_of_methods(factory: Any) -> Any:
     if isinstance(factory, type):
         return factory
     owner = getattr(getattr(factory, "act", None), "__self__", None)
-    return factory if owner is None else owner if isinstance(owner, type) else type(owner)
+    if owner is None:
+        return factory
+    return owner if isinstance(owner, type) else type(owner)
 
 
 def _functions_of(owner: Any) -> dict[str, FunctionType]:
     members = inspect.getmembers_static(owner)
     unwrapped = {name: getattr(member, "__func__", member) for name, member in members}
-    return {name: it for name, it in unwrapped.items() if isinstance(it, FunctionType)}
+    return {name: member for name, member in unwrapped.items() if isinstance(member, FunctionType)}
 
 
 def _arguments_of(owner: Any, name: str) -> tuple[str, ...] | None:
@@ -96,12 +99,12 @@ def _arguments_of(owner: Any, name: str) -> tuple[str, ...] | None:
     is_plain = isinstance(inspect.getattr_static(owner, name, None), FunctionType)
     if isinstance(owner, type) and not (is_plain or inspect.isfunction(method)):
         return _ARGUMENTS[name][-1]  # wrapped in a way that hides its arguments
-    own = ["self"] if is_plain and isinstance(owner, type) else []
+    receiver = ["self"] if is_plain and isinstance(owner, type) else []
     signature = inspect.signature(method, follow_wrapped=name != "act")
     for arguments in _ARGUMENTS[name]:
         by_name = {word: word for word in arguments[1:]} if name == "prepare" else {}
         with suppress(TypeError):
-            signature.bind(*own, *arguments[: len(arguments) - len(by_name)], **by_name)
+            signature.bind(*receiver, *arguments[: len(arguments) - len(by_name)], **by_name)
             if by_name.keys() <= signature.parameters.keys():
                 return arguments
     return None

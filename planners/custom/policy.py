@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from domains.compiled.rng import seed_for
+from domains.compiled.timing import loading_code
 from domains.core.errors import InputError
 from domains.core.features import Feature
-from domains.core.problem import Problem
+from domains.core.problem import Problem, runtime_of
 from domains.core.samples import count_samples, samples_drawn
-from planners.core.budget import DecisionBudget
-from planners.core.clocks import Mark, cpu_time, loading_code
+from planners.core.budget import Budget, DecisionBudget
+from planners.core.clocks import Mark, cpu_time
 from planners.core.policy import Policy, Step
+from planners.core.recording import Recording
 from planners.core.setup import Setup
-from planners.custom.budget import Budget, Recording
 from planners.custom.methods import check_methods
 
 _READING_CLOCKS_S = 1e-4  # so much CPU time around a decision is ours, and no second thread's
@@ -32,19 +33,15 @@ class CustomPolicy(Policy):
         problem: The problem to plan for.
         make_planner: The planner's class, or a `partial` that gives the class its options.
         setup: The time allowed for `prepare`. By default there is no limit.
-
-    Attributes:
-        after_reset: Called when an episode has begun, before its first decision.
     """
 
-    is_compiled = False
+    may_remember = True
 
     def __init__(
         self, problem: Problem, make_planner: Callable[[], Any], setup: Setup | None = None
     ) -> None:
         setup = setup or Setup()
-        self.problem = problem
-        self.after_reset: Callable[[], None] = lambda: None
+        super().__init__(problem)
         self._make_planner = make_planner
         self._methods = check_methods(make_planner)
         self.note = "; ".join(self._methods.remarks) or None
@@ -57,11 +54,7 @@ class CustomPolicy(Policy):
         self._is_kept = "prepare" in self._methods.arguments
         if self._is_kept:
             self._prepare(setup)
-
-    @property
-    def kept_planner(self) -> Any:
-        """The user's object if it is kept from one episode to the next, and otherwise None."""
-        return self._planner if self._is_kept else None
+            self.kept_planner = self._planner
 
     def _prepare(self, setup: Setup) -> None:
         self._planner = self._make_planner()
@@ -88,7 +81,8 @@ class CustomPolicy(Policy):
         self._recording = Recording()
         self._samples_counted = samples_drawn()
         self.reset_samples = self._samples_counted - samples_before
-        self.after_reset()
+        if self.after_reset:
+            self.after_reset()
 
     def decide(self, state: Any, limits: DecisionBudget, steps_left: int | None) -> Step:
         problem = self.problem
@@ -104,19 +98,20 @@ class CustomPolicy(Policy):
                 problem=problem,
                 clock=self._clock,
             )
-            budget._recording = self._recording
-            budget._samples_before = self._samples_counted  # a thread may have drawn meanwhile
+            budget.recording = self._recording
+            budget.drawn_before = self._samples_counted  # a thread may have drawn meanwhile
             try:
                 action = self._planner.act(problem, state, budget, self._rng)
             except Exception as error:
                 if self.note:  # a misspelt `prepare` usually shows as a missing attribute
                     error.add_note(f"{type(self._planner).__name__} {self.note}")
                 raise
-            step = Step(action, budget._elapsed(), budget.done, cpu_s=cpu_time() - cpu_started)
+            seconds = budget.now() - budget.started
+            step = Step(action, seconds, budget.done, cpu_s=cpu_time() - cpu_started)
             if step.cpu_s < step.seconds + _READING_CLOCKS_S:
                 step.cpu_s = min(step.cpu_s, step.seconds)
             step.note_waiting(mark.waited_since())
-        samples = budget._samples_done()
+        samples = budget.samples_done()
         self._samples_counted += samples
         step.samples = math.nan if self._is_uncounted else samples
         return step
@@ -129,10 +124,10 @@ class CustomPolicy(Policy):
             if self._planner is not None:
                 self._call("close")
         finally:
-            self._planner = None
+            self._planner = self.kept_planner = None
 
     def _noting_direct_calls(self) -> AbstractContextManager[None]:
-        return self.problem.noting_direct_calls(partial(setattr, self, "_is_uncounted", True))
+        return self.runtime.noting_direct_calls(partial(setattr, self, "_is_uncounted", True))
 
     def _call(self, name: str) -> None:
         if name in self._methods.arguments:
@@ -147,7 +142,7 @@ def _load_kernels(problem: Problem) -> None:
         for action in problem.actions(state)[:1]:
             with suppress(InputError):
                 problem.sample(state, action, np.random.default_rng(0))
-            if Feature.TRANSITIONS in problem.features():
+            if Feature.TRANSITIONS in runtime_of(problem).features:
                 with suppress(InputError):
                     problem.transitions(state, action)
     count_samples(before - samples_drawn())

@@ -10,15 +10,17 @@ import sys
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, distribution, version
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import cloudpickle
 
-from domains.core.errors import InputError, require
+from domains.compiled.timing import loading_code
+from domains.core.errors import refuse_unknown, require
 from domains.core.imports import check_arguments, import_object
 from domains.core.problem import Problem
 from domains.core.source import source_of
-from planners.core.clocks import loading_code
+from planners.core.options import Positive
+from planners.core.planner import Options
 from planners.core.setup import Setup
 from planners.outside import agent_host
 from planners.outside.command import digest_of_files
@@ -27,7 +29,6 @@ from planners.outside.policy import new_scratch
 from planners.outside.program import ProgramPolicy
 
 OPENED_ELSEWHERE = "mdp-runner.open"  # an audit event, with the arguments of `open`
-_JAXPLAN_METHODS = ("slp", "drp", "replan")
 
 
 def is_agent(kind: object) -> bool:
@@ -51,10 +52,10 @@ class _Hosted(OutsidePlanner):
     def program_digests(self) -> dict[str, str]:
         return {package: version(package) for package in self.packages}
 
-    def check_fit(self, problem: Problem) -> None:
+    def check_fit(self, problem: Problem, window_s: float | None = None) -> None:
         source_of(problem, "a pyRDDLGym agent")
 
-    def policy(self, problem: Problem, setup: Setup | None = None) -> "HostedPolicy":
+    def _make_policy(self, problem: Problem, setup: Setup) -> "HostedPolicy":
         return HostedPolicy(self, problem, setup)
 
     def instructions(self) -> dict[str, Any]:
@@ -81,8 +82,21 @@ class BaseAgent(_Hosted):
         super().__post_init__()
         require(self.agent, "it needs `agent`, the import path of the agent's class")
 
-    def check_arguments(self) -> None:
-        """Raise an InputError if the options do not suit the constructor."""
+    @classmethod
+    def option_names(cls, preset: Options, given: Options) -> list[str]:
+        names = super().option_names(preset, given)
+        if path := (preset | given).get("agent"):
+            parameters = inspect.signature(import_object(path)).parameters
+            names += [name for name in parameters if name not in agent_host.SUPPLIED]
+        return names
+
+    @classmethod
+    def import_paths(cls, options: Options) -> list[str]:
+        # pyRDDLGym writes into its own package, so its version stands for its source.
+        path = str(options.get("agent"))
+        return [] if path.startswith("pyRDDLGym.") else [path]
+
+    def _check_start(self, label: str) -> None:
         kind = import_object(self.agent)
         supplied = [
             name for name in inspect.signature(kind).parameters if name in agent_host.SUPPLIED
@@ -113,26 +127,18 @@ class JaxPlan(_Hosted):
         learning_rate: Replaces the one in `config`.
     """
 
-    method: str = "slp"
+    method: Literal["slp", "drp", "replan"] = "slp"
     config: str | None = None
-    train_s: float = 10.0
-    learning_rate: float | None = None
-    setup_timeout_s: float = 600.0
+    train_s: Positive = 10.0
+    learning_rate: Positive | None = None
+    setup_timeout_s: Positive = 600.0
 
     packages = ("pyRDDLGym-jax", "pyRDDLGym")
     installing = "'mdp-runner[jaxplan]'"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in self.own:
-            raise InputError(
-                f"unknown option {name!r}; there are: {', '.join(self.option_names())}"
-            )
-        choices = ", ".join(_JAXPLAN_METHODS)
-        require(self.method in _JAXPLAN_METHODS, f"method must be one of {choices}")
-        self._require_positive("train_s")
-        if self.learning_rate is not None:
-            self._require_positive("learning_rate")
+        refuse_unknown("option", self.own, self.common_options())
         vars(self)["setup_timeout_s"] += self.train_s
 
     def missing(self) -> str | None:

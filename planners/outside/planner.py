@@ -2,15 +2,14 @@
 
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from domains.core.errors import InputError, flag, number, require
-from domains.core.problem import Problem
-from planners.core.policy import Policy
-from planners.core.setup import Setup
+from domains.core.errors import InputError, require
+from planners.core.options import Positive
+from planners.core.planner import Options, Planner
 from planners.outside.command import (
     digest_of_files,
     files_at,
@@ -21,9 +20,13 @@ from planners.outside.command import (
     scripts_among,
 )
 
+_WITHOUT_EFFECT = ("directory", "memory_mb", "timeout_s", "setup_timeout_s")
+# The others here say where a planner is, and would make its label too long for a table.
+_NOT_IN_LABELS = (*_WITHOUT_EFFECT, "command", "files", "links", "home")
+
 
 @dataclass(frozen=True, kw_only=True)
-class OutsidePlanner:
+class OutsidePlanner(Planner):
     """A planner that runs in another process. A subclass speaks one protocol with it.
 
     Attributes:
@@ -37,62 +40,77 @@ class OutsidePlanner:
     """
 
     restart: bool = False
-    memory_mb: float = 4096.0
-    timeout_s: float | None = None
-    setup_timeout_s: float = 120.0
+    memory_mb: Positive = 4096.0
+    timeout_s: Positive | None = None
+    setup_timeout_s: Positive = 120.0
     directory: str = "."
     own: Mapping[str, Any] = field(default_factory=dict)
 
     budget_kinds: ClassVar[tuple[str, ...]] = ("windows",)
-    list_options: ClassVar[tuple[str, ...]] = ()  # a list is their value, and not a sweep
+    is_foreign = True
+    has_own_process = True
 
-    @classmethod
-    def option_names(cls) -> list[str]:
-        """List the options that every planner of this class has."""
-        return [option.name for option in fields(cls) if option.name != "own"]
+    def needs_runs(self) -> bool:
+        return True
 
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """Make the planner from a preset's options, among which its own are mixed."""
-        known = {name: options[name] for name in cls.option_names() if name in options}
-        return cls(**known, own={name: options[name] for name in options if name not in known})
+    def starts_afresh(self) -> bool:
+        return self.restart
 
-    def __post_init__(self) -> None:
-        flag("restart", self.restart)
-        self._require_positive("memory_mb", "setup_timeout_s")
-        if self.timeout_s is not None:
-            self._require_positive("timeout_s")
-
-    def _require_positive(self, *names: str) -> None:
-        for name in names:
-            value = vars(self)[name] = number(name, vars(self)[name])
-            require(value > 0, f"{name} must be above 0, not {value:g}")
+    def option_values(self) -> Options:
+        return vars(self) | dict(self.own)
 
     def working_directory(self) -> Path:
         """Return `directory`, or the current folder on a machine that has no such folder."""
         return Path(self.directory if Path(self.directory).is_dir() else ".").absolute()
 
     def missing(self) -> str | None:
-        """Say in one line what this machine lacks to run the planner, if anything."""
         return None if os.name == "posix" else "outside planners need Linux or macOS"
 
-    def describe_command(self) -> str:
-        """Return what is run, for people to read."""
-        raise NotImplementedError
+    def _check_start(self, label: str) -> None:
+        """Raise an InputError if its own options are wrong or incomplete."""
 
-    def program_digests(self) -> dict[str, str]:
-        """Digest each file or package that changes when the planner is rebuilt or upgraded."""
-        raise NotImplementedError
+    @classmethod
+    def common_options(cls) -> list[str]:
+        """List the options that every planner of this class has."""
+        return [option.name for option in fields(cls) if option.name != "own"]
 
-    def check_fit(self, problem: Problem) -> None:
-        """Raise an InputError if the planner cannot play `problem`."""
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        common = {name: options[name] for name in cls.common_options() if name in options}
+        return cls(**common, own={name: options[name] for name in options if name not in common})
 
-    def check_window(self, window_s: float) -> None:
-        """Raise an InputError if the planner cannot work with such a window."""
+    @classmethod
+    def check_preset(cls, options: Options, label: str) -> None:
+        """A preset may leave even the command to the user."""
 
-    def policy(self, problem: Problem, setup: Setup | None = None) -> Policy:
-        """Return its policy for a problem. The process starts with the first episode."""
-        raise NotImplementedError
+    @classmethod
+    def option_names(cls, preset: Options, given: Options) -> list[str]:
+        return [*cls.common_options(), *preset, *given]
+
+    @classmethod
+    def saved_options(cls, options: Options, label: str, folder: Path | None) -> Options:
+        """Relative paths start from `folder` if the program is found so, and else from here."""
+        cls.from_options(options)._check_start(label)
+        given = Path(str(options.get("directory", "."))).expanduser()
+        reasons = []
+        for start in filter(None, (folder, Path())):
+            if (start / given).is_dir():
+                placed = options | {"directory": str((start / given).resolve())}
+                reason = cls.from_options(placed).missing()
+                if not reason:
+                    return placed
+                reasons.append(reason)
+        raise InputError(reasons[0] if reasons else f"directory={given} is not a folder")
+
+    @classmethod
+    def shown_options(cls, preset: Options, chosen: Options, swept: Set[str]) -> Options:
+        for name in _WITHOUT_EFFECT:
+            require(name not in swept, f"{name} changes no result, so it takes one value")
+        return {
+            name: " ".join(map(str, value)) if isinstance(value, list) else value
+            for name, value in chosen.items()
+            if name in swept or (name not in _NOT_IN_LABELS and value != preset.get(name))
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +135,6 @@ class CommandPlanner(OutsidePlanner):
     runtime_names: ClassVar[tuple[str, ...]] = ("seed", "scratch", "window", "window_ms")
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         for name in self.list_options:
             items = vars(self)[name]
             is_list = isinstance(items, list | tuple)
@@ -126,9 +143,8 @@ class CommandPlanner(OutsidePlanner):
                 f"{name} must be a list of words, such as [node, mine.js], not {items!r}; "
                 'in YAML, put quotes around "{port}", true and false',
             )
-            vars(self)[name] = tuple(map(str, items))
+        super().__post_init__()
         require(self.command, "it needs a command, such as command: [node, mine.js]")
-        require(isinstance(self.links, Mapping), f"links must map names to files: {self.links!r}")
         for name in self.links:
             require(Path(name).name == name, f"links: {name!r} must be a file's name, not a path")
         self._check_placeholders()
@@ -140,7 +156,7 @@ class CommandPlanner(OutsidePlanner):
             require(name not in self.runtime_names, f"{{{name}}} is filled in for you; remove it")
             if name not in used:
                 known = ", ".join(
-                    dict.fromkeys([*filter(used.count, self.own), *self.option_names()])
+                    dict.fromkeys([*filter(used.count, self.own), *self.common_options()])
                 )
                 raise InputError(
                     f"unknown option {name!r}: the command has no {{{name}}}; there are: {known}"
@@ -153,9 +169,18 @@ class CommandPlanner(OutsidePlanner):
                     f"one of: {', '.join(self.runtime_names)}"
                 )
 
-    def unset_options(self) -> list[str]:
-        """List its own options that the user must still set."""
-        return [name for name, value in self.own.items() if value is None]
+    def _check_start(self, label: str) -> None:
+        for name, value in self.own.items():
+            require(
+                value is not None, f"it needs the option {name}: add planner.{label}.{name}=..."
+            )
+
+    @classmethod
+    def option_names(cls, preset: Options, given: Options) -> list[str]:
+        command = (preset | given).get("command") or []
+        used = placeholders(map(str, command if isinstance(command, list) else [command]))
+        filled_in = [name for name in used if name not in cls.runtime_names]
+        return [*super().option_names(preset, given), *filled_in]
 
     def command_line(self, runtime: Mapping[str, object]) -> list[str]:
         """Return the command, with its options and the `runtime` values filled in."""
@@ -163,7 +188,7 @@ class CommandPlanner(OutsidePlanner):
 
     def link_targets(self) -> dict[str, Path]:
         directory = self.working_directory()
-        return {name: directory / fill(str(it), self.own) for name, it in self.links.items()}
+        return {name: directory / fill(target, self.own) for name, target in self.links.items()}
 
     def missing(self) -> str | None:
         directory, name = self.working_directory(), self.command_line({})[0]

@@ -27,10 +27,9 @@ class OutsidePolicy(Policy):
     """
 
     process: Process
-    is_compiled = False
 
     def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup | None) -> None:
-        self.problem = problem
+        super().__init__(problem)
         self._planner, self._setup = planner, setup or Setup()
         self._restarts = planner.restart
         self._is_started = self._is_playing = False
@@ -69,7 +68,7 @@ class OutsidePolicy(Policy):
             step = self._decide(state, budget, steps_left)
             waited_s = mark.waited_since() + self.process.waited_since(threads)
             step.cpu_s = max(self.process.cpu_seconds() - cpu_before, 0.0) + self._serving_cpu_s
-            self.problem.find_action(self.problem.pack_state(state), step.action)
+            self.runtime.find_action(self.runtime.pack_state(state), step.action)
         except PlannerFailure:
             raise
         except InputError as error:

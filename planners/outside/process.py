@@ -15,8 +15,9 @@ from typing import IO, cast
 
 import psutil
 
+from domains.compiled.timing import loading_code
 from domains.core.errors import InputError
-from planners.core.clocks import cpu_time_of, loading_code, scheduled_times, working_time
+from planners.core.clocks import cpu_time_of, scheduled_times, working_time
 from planners.outside import guard
 
 MAX_MESSAGE_BYTES = 16 * 2**20

@@ -20,7 +20,7 @@ from domains.core.errors import InputError, require, whole
 from domains.core.problem import Problem
 from domains.core.simulator import ROLLOUTS_PER_CALL
 from domains.core.source import HasSource
-from planners.core.budget import DecisionBudget
+from planners.core.budget import ALL_KINDS, DecisionBudget
 from planners.core.clocks import working_time
 from planners.core.policy import Step
 from planners.core.setup import Setup
@@ -39,9 +39,9 @@ _MOST_STEPS = 10**5  # of a rollout, and between two looks at the deadline
 class Program(CommandPlanner):
     """A program that reads JSON lines on standard input, and writes them on standard output."""
 
-    budget_kinds = ("iterations", "windows", "samples")
+    budget_kinds = ALL_KINDS
 
-    def policy(self, problem: Problem, setup: Setup | None = None) -> "ProgramPolicy":
+    def _make_policy(self, problem: Problem, setup: Setup) -> "ProgramPolicy":
         return ProgramPolicy(self, problem, setup)
 
 

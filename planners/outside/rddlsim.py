@@ -16,16 +16,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from threading import Event, Thread
-from typing import Any
+from typing import Annotated, Any
 from xml.etree import ElementTree
 
 import numpy as np
+from pydantic import Field
 
-from domains.core.errors import InputError, flag, number, require, whole
+from domains.core.errors import InputError, require
 from domains.core.problem import Problem
 from domains.core.source import source_of
 from planners.core.budget import DecisionBudget
 from planners.core.clocks import working_time
+from planners.core.options import Amount, Count, Share
 from planners.core.policy import Step
 from planners.core.setup import Setup
 from planners.outside.planner import CommandPlanner
@@ -55,31 +57,25 @@ class RddlsimClient(CommandPlanner):
             precondition, for a client that reads only those.
     """
 
-    rounds: int = 10_000
-    first_step_share: float = 0.0
-    min_window_s: float = 0.0
+    rounds: Annotated[Count, Field(ge=1)] = 10_000
+    first_step_share: Share = 0.0
+    min_window_s: Amount = 0.0
     limit_as_precondition: bool = False
 
     runtime_names = (*CommandPlanner.runtime_names, "instance", "host", "port")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        vars(self)["rounds"] = whole("rounds", self.rounds, 1)
-        share = number("first_step_share", self.first_step_share)
-        require(0 <= share <= 1, f"first_step_share must be in 0..1, not {share:g}")
-        number("min_window_s", self.min_window_s)
-        flag("limit_as_precondition", self.limit_as_precondition)
         has_port = any("{port}" in word for word in self.command)
         require(has_port, 'the command needs "{port}", since a free port is chosen for each start')
 
-    def check_fit(self, problem: Problem) -> None:
+    def check_fit(self, problem: Problem, window_s: float | None = None) -> None:
         source_of(problem, "rddlsim's protocol")
-
-    def check_window(self, window_s: float) -> None:
         least = self.min_window_s
-        require(window_s >= least, f"it does not plan in a window under {1000 * least:g}ms")
+        is_too_short = window_s is not None and window_s < least
+        require(not is_too_short, f"it does not plan in a window under {1000 * least:g}ms")
 
-    def policy(self, problem: Problem, setup: Setup | None = None) -> "RddlsimPolicy":
+    def _make_policy(self, problem: Problem, setup: Setup) -> "RddlsimPolicy":
         return RddlsimPolicy(self, problem, setup)
 
 

@@ -5,20 +5,24 @@ two searches by what the problem offers, and races them in simulated episodes. d
 the comparisons behind that choice.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
+from domains.core.definition import MAX_HORIZON
 from domains.core.features import Feature
-from domains.core.problem import MAX_HORIZON, Problem
+from domains.core.problem import Problem, runtime_of
 from planners.aot import Aot
 from planners.cem import Cem
-from planners.core.graph import MAX_MEMORY_MB
-from planners.core.optimal import OptimalPolicy
-from planners.core.planner import Base, ReusingPlanner, SearchPlanner
+from planners.core.options import Share
 from planners.core.policy import Policy
 from planners.core.setup import Setup, or_windows, share_of
+from planners.exact.policy import OptimalPolicy
 from planners.recommended.race import best_horizon, rival_wins
 from planners.rolling import RollingPlan
+from planners.search.graph import Megabytes
+from planners.search.guidance import Base
+from planners.search.policy import SearchPolicy
+from planners.searching import GraphPlanner, Outcomes, SearchPlanner
 from planners.uct import Uct
 
 _TRAINING_SHARE = 0.7  # of the set-up that solving leaves. The race has the rest
@@ -27,7 +31,7 @@ _ALWAYS_USED = {"solver_mb", "training", "practice"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recommended(ReusingPlanner):
+class Recommended(GraphPlanner):
     """Play the optimal policy if the problem can be solved during set-up, and otherwise search.
 
     The first search is `RollingPlan` if every state has the same actions, else `Aot` if outcomes
@@ -45,15 +49,21 @@ class Recommended(ReusingPlanner):
     Args:
         solver_mb: The megabytes that the exact solver may use. With 0 it always searches.
         training: The most samples for learning a heuristic. With 0 there is no rival and no race.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Recommended
+        >>> agent = Agent(Sailing(5), Recommended())
+        >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
-    outcomes: int = field(default=Aot.outcomes, metadata={"most": 10_000})
-    batch: float = field(default=Aot.batch, metadata={"most": 1})
+    outcomes: Outcomes = Aot.outcomes
+    batch: Share = Aot.batch
     base: Literal[Base, "none"] = "random"
-    p: float = field(default=Aot.p, metadata={"most": 1})
+    p: Share = Aot.p
     tips: Literal["delta", "random"] = "delta"
     resample: Literal["expansion", "update"] = "expansion"
-    solver_mb: float = field(default=256.0, metadata={"most": MAX_MEMORY_MB})
+    solver_mb: Megabytes = 256.0
 
     def idle_options(self) -> set[str]:
         return super().idle_options() - _ALWAYS_USED
@@ -64,40 +74,44 @@ class Recommended(ReusingPlanner):
             self._note_unused(policy, "the exact solver", None)
         return policy
 
-    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
+    def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
         setup = or_windows(setup, problem.max_steps)
-        if Feature.CONTINUOUS in problem.features():
+        if Feature.CONTINUOUS in runtime_of(problem).features:
             return self._continuous_policy(problem, setup)
         search, rival = self._searches_for(problem, setup)
-        policy = search.policy(problem, setup)
+        policy = search._make_policy(problem, setup)
         if rival:
-            contender = rival.policy(problem, share_of(setup, _TRAINING_SHARE))
-            if rival_wins(policy, contender, setup, learns=rival.heuristic_in_use() == "learnt"):
-                search, policy = rival, contender
+            contender = rival._make_policy(problem, share_of(setup, _TRAINING_SHARE))
+            if rival_wins(policy, contender, setup, learns=rival.needs_runs()):
+                search = rival
+                policy = contender
             policy.add_note(f"chose {type(search).__name__} by a race during set-up")
             policy.is_trained = True
         self._note_unused(policy, type(search).__name__, search)
         return policy
 
-    def _continuous_policy(self, problem: Problem, setup: Setup) -> Policy:
+    def _continuous_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
         """Set CEM up. Its horizon matters most, so where steps are quick a race chooses that."""
         horizons = [self.horizon]
-        if self.training and not self.horizon and Feature.FACTORED in problem.features():
-            horizons = [*(it for it in _HORIZONS if it < problem.horizon), problem.horizon]
-        policies = [self._as(Cem, horizon=it).policy(problem, setup) for it in horizons]
-        place = best_horizon(policies, setup) if len(horizons) > 1 else 0
-        if len(horizons) > 1:
-            note = f"chose Cem with a horizon of {horizons[place]} by a race during set-up"
-            policies[place].add_note(note)
-            policies[place].is_trained = True
-        self._note_unused(policies[place], "Cem", self._as(Cem))
-        return policies[place]
+        is_quick = Feature.FACTORED in runtime_of(problem).features
+        if self.training and not self.horizon and is_quick:
+            shorter = [horizon for horizon in _HORIZONS if horizon < problem.horizon]
+            horizons = [*shorter, problem.horizon]
+        searches = [self._as(Cem, horizon=horizon) for horizon in horizons]
+        policies = [search._make_policy(problem, setup) for search in searches]
+        policy = policies[0]
+        if len(policies) > 1:
+            policy = policies[best_horizon(policies, setup)]
+            policy.add_note(f"chose Cem with a horizon of {policy.horizon} by a race during set-up")
+            policy.is_trained = True
+        self._note_unused(policy, "Cem", self._as(Cem))
+        return policy
 
     def _searches_for(
         self, problem: Problem, setup: Setup
     ) -> tuple[SearchPlanner, SearchPlanner | None]:
         """Return the first search and its rival. Neither races if it ignores an option."""
-        features = problem.features()
+        features = runtime_of(problem).features
         if Feature.CERTAIN in features:
             # A kept graph lasts until half of its look-ahead is used.
             horizon = self.horizon or min(2 * problem.horizon, MAX_HORIZON)
@@ -123,14 +137,21 @@ class Recommended(ReusingPlanner):
 
     def _as(self, kind: type[SearchPlanner], **changes: Any) -> SearchPlanner:
         options: dict[str, Any] = vars(self) | {"solver_mb": 0} | changes
-        return kind(**{it.name: options[it.name] for it in fields(kind) if it.name in options})
+        names = options.keys() & {option.name for option in fields(kind)}
+        return kind(**{name: options[name] for name in names})
 
     def _unused(self, search: SearchPlanner | None) -> list[str]:
         """Name the options that were set, and that a search does not follow."""
+        used = vars(search) if search else {}
         idle = search.idle_options() if search else set()
-        used = {name: it for name, it in vars(search).items() if name not in idle} if search else {}
-        changed = [it.name for it in fields(self) if vars(self)[it.name] != it.default]
-        return [it for it in changed if it not in _ALWAYS_USED and used.get(it) != vars(self)[it]]
+        unused = []
+        for option in fields(self):
+            name = option.name
+            value = vars(self)[name]
+            is_followed = name in _ALWAYS_USED or (name not in idle and used.get(name) == value)
+            if value != option.default and not is_followed:
+                unused.append(name)
+        return unused
 
     def _note_unused(self, policy: Policy, chosen: str, search: SearchPlanner | None) -> None:
         if unused := self._unused(search):

@@ -1,5 +1,6 @@
 """Choosing between policies during set-up, by their costs in the same simulated episodes."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from domains.core.errors import InputError
 from domains.core.features import Feature
-from domains.core.problem import Problem
+from domains.core.problem import Problem, runtime_of
 from domains.core.samples import count_samples
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import play_episode
@@ -15,9 +16,11 @@ from planners.core.policy import Policy, Step
 from planners.core.setup import Setup, SetupLimitError
 from planners.direct import Direct
 
-_EPISODES, _MOST_EPISODES = 16, 24  # windows are sized for the first number, of all the searches
+_EPISODES = 16  # of all the searches together, for which windows are sized
+_MOST_EPISODES = 24
 # Where the set-up has no limit: the samples of a decision, and the episodes of each search
-_OF_RIVALS, _OF_HORIZONS = (1000, _MOST_EPISODES), (5000, 3)
+_OF_RIVALS = 1000, _MOST_EPISODES
+_OF_HORIZONS = 5000, 3
 
 # The race's windows are far shorter than the real ones, which favours what was learnt beforehand.
 _MARGIN = 0.25
@@ -34,7 +37,8 @@ def rival_wins(first: Policy, rival: Policy, setup: Setup, *, learns: bool) -> b
     costs = _play([first, rival, Direct().policy(problem, setup)], setup, *_OF_RIVALS)
     if len(costs) < 2:
         return False
-    leads, gains = costs[:, 0] - costs[:, 1], costs[:, 2] - costs[:, 1]
+    leads = costs[:, 0] - costs[:, 1]
+    gains = costs[:, 2] - costs[:, 1]
     is_ahead = bool(leads.mean() >= _MARGIN * max(0.0, gains.mean()))
     if not learns:
         error = leads.std(ddof=1) / len(leads) ** 0.5
@@ -42,12 +46,13 @@ def rival_wins(first: Policy, rival: Policy, setup: Setup, *, learns: bool) -> b
     return is_ahead or _gains_nothing(problem, costs[:, 0], setup)
 
 
-def best_horizon(policies: list[Policy], setup: Setup) -> int:
+def best_horizon(policies: Sequence[Policy], setup: Setup) -> int:
     """Return the place of the best of some policies, which are in the order of their horizons.
 
     If none is better than doing nothing, rewards must lie far ahead, and the last is chosen.
     """
-    costs, last = _play(policies, setup, *_OF_HORIZONS), len(policies) - 1
+    costs = _play(policies, setup, *_OF_HORIZONS)
+    last = len(policies) - 1
     if not len(costs):
         return last // 2
     best = last - int(costs.mean(axis=0)[::-1].argmin())
@@ -56,7 +61,7 @@ def best_horizon(policies: list[Policy], setup: Setup) -> int:
 
 def _gains_nothing(problem: Problem, costs: NDArray[np.float64], setup: Setup) -> bool:
     """Return whether doing nothing is at least as good as the costs of the first episodes."""
-    if Feature.NOOP in problem.features():
+    if Feature.NOOP in runtime_of(problem).features:
         with suppress(InputError):  # doing nothing may be illegal
             idle = Direct(base="noop").policy(problem, setup)
             idle_cost = sum(
@@ -67,9 +72,12 @@ def _gains_nothing(problem: Problem, costs: NDArray[np.float64], setup: Setup) -
     return False
 
 
-def _play(policies: list[Policy], setup: Setup, samples: int, episodes: int) -> NDArray[np.float64]:
+def _play(
+    policies: Sequence[Policy], setup: Setup, samples: int, episodes: int
+) -> NDArray[np.float64]:
     """Return a row of costs for each episode. Windows are so short that the searches fit in."""
-    budget, costs = DecisionBudget(samples=samples), []
+    budget = DecisionBudget(samples=samples)
+    costs = []
     if setup.limit_s is not None:
         window_s = setup.time_left() / (_EPISODES * policies[0].problem.max_steps)
         budget = DecisionBudget(window_s=min(window_s, setup.window_s or window_s))

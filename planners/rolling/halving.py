@@ -10,17 +10,21 @@ import math
 
 from domains.compiled.jit import compiled
 from domains.compiled.structs import Ints
-from domains.core.model import Model, is_tied
-from planners.core.graph import NONE, Node
-from planners.core.search import Search, draw_scenario
+from domains.core.dynamics import is_tied
+from domains.core.model import Model
 from planners.rolling.plan import Plan, candidate_cost, lead_with
+from planners.search.graph import NONE, Node
+from planners.search.state import Search, draw_scenario
 
 
 @compiled
 def halve(model: Model, search: Search, plan: Plan, root: Node, eliminated: Ints) -> None:
     """Spend the rest of the budget on the root's Q-values. `eliminated` is a flag by action."""
-    budget, actions = search.budget, search.graph.actions + root.first_action
-    remaining, scenarios, round_end = root.action_count, 0, 0.0
+    budget = search.budget
+    actions = search.graph.actions + root.first_action
+    remaining = root.action_count
+    scenarios = 0
+    round_end = 0.0
     for index in range(root.action_count):
         eliminated[index] = False
     while budget.share_spent() < 1.0:
@@ -43,14 +47,16 @@ def halve(model: Model, search: Search, plan: Plan, root: Node, eliminated: Ints
 
 @compiled
 def _eliminate_worse_half(search: Search, root: Node, eliminated: Ints, remaining: int) -> int:
-    actions, kept = search.graph.actions + root.first_action, (remaining + 1) // 2
+    actions = search.graph.actions + root.first_action
+    kept = (remaining + 1) // 2
     for _ in range(remaining - kept):
         worst = NONE
         for index in range(root.action_count):
-            if not eliminated[index] and (
-                worst == NONE or is_tied(actions[worst].q, actions[index].q)
-            ):
+            if eliminated[index]:
+                continue
+            if worst == NONE or is_tied(actions[worst].q, actions[index].q):
                 worst = index
-        eliminated[worst], actions[worst].visits = True, 0
+        eliminated[worst] = True
+        actions[worst].visits = 0
         search.budget.count_work(1)
     return kept

@@ -11,9 +11,10 @@ import numpy as np
 
 from domains.compiled.jit import compiled
 from domains.compiled.structs import Floats, Ints, Struct
-from domains.core.model import PLAYING, Model, copy_state
-from planners.core.search import Search, count_rollout
+from domains.core.dynamics import PLAYING, copy_state
+from domains.core.model import Model
 from planners.rolling.plan import CHEAPEST, Plan, simulate_step
+from planners.search.state import Search, count_rollout
 
 _WIDEST = 24  # the actions that are tried in a state
 
@@ -44,16 +45,24 @@ def propose_novelty(
     model: Model, search: Search, plan: Plan, frontier: Frontier, scenario: int
 ) -> None:
     """Write a candidate: the plan up to some step, then the best path that the search finds."""
-    rng, words, seed = search.rng, model.WORDS, plan.scenarios[scenario]
+    rng = search.rng
+    words = model.WORDS
+    seed = plan.scenarios[scenario]
     start = int(plan.depth * rng.uniform() ** 2)
-    copy_state(model, plan.states + (scenario * plan.length + start) * words, frontier.states)
+    copy_state(model, plan.state_at(model, scenario, start), frontier.states)
     for word in range(2 * words):
         frontier.seen[word] = 0
     _is_novel(model, frontier, frontier.states)
-    frontier.steps[0], frontier.costs[0] = start, 0.0
-    taken, count, best, least, cheapest = 0, 1, 0, np.inf, np.inf
+    frontier.steps[0] = start
+    frontier.costs[0] = 0.0
+    taken = 0
+    count = 1
+    best = 0
+    least = np.inf  # the best path's cost
+    cheapest = np.inf  # of one step
     while taken < count:
-        state, step = frontier.states + taken * words, frontier.steps[taken]
+        state = frontier.states + taken * words
+        step = frontier.steps[taken]
         step_cost = 0.0
         if step < plan.depth and model.status(state) == PLAYING:
             step_cost = simulate_step(model, search, state, CHEAPEST, seed, step, plan.spare)
@@ -61,13 +70,13 @@ def propose_novelty(
             first = rng.below(choices)
             for index in range(min(choices, _WIDEST)):
                 action = search.actions[(first + index) % choices]
-                cost = simulate_step(
-                    model, search, state, action, seed, step, frontier.states + count * words
-                )
-                is_novel = _is_novel(model, frontier, frontier.states + count * words)
+                successor = frontier.states + count * words
+                cost = simulate_step(model, search, state, action, seed, step, successor)
+                is_novel = _is_novel(model, frontier, successor)
                 if (is_novel or cost < cheapest) and count + 1 < frontier.capacity:
                     cheapest = min(cheapest, cost)
-                    frontier.parents[count], frontier.actions[count] = taken, action
+                    frontier.parents[count] = taken
+                    frontier.actions[count] = action
                     frontier.steps[count] = step + 1
                     frontier.costs[count] = frontier.costs[taken] + cost
                     count += 1
@@ -75,7 +84,8 @@ def propose_novelty(
         # The rest is estimated as if every later step cost the same.
         total = frontier.costs[taken] + step_cost * (plan.depth - step)
         if taken > 0 and total < least:
-            best, least = taken, total
+            best = taken
+            least = total
         taken += 1
     for step in range(plan.depth):
         plan.candidate[step] = plan.actions[step] if step < start else CHEAPEST
@@ -87,7 +97,8 @@ def propose_novelty(
 @compiled
 def _is_novel(model: Model, frontier: Frontier, state: Ints) -> bool:
     """Return whether a bit of the state has a new value, and remember its bits."""
-    new_bits, seen = 0, frontier.seen
+    seen = frontier.seen
+    new_bits = 0
     for word in range(model.WORDS):
         new_bits |= (state[word] & ~seen[2 * word]) | (~state[word] & ~seen[2 * word + 1])
         seen[2 * word] |= state[word]

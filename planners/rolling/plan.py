@@ -4,17 +4,17 @@ A scenario fixes the random numbers of every step. Plans that are compared in th
 have common random numbers, so a few rollouts tell them apart.
 """
 
-import math
-
 import numpy as np
 
 from domains.compiled.jit import compiled
 from domains.compiled.rng import word_at
-from domains.compiled.structs import Floats, Ints, Struct, Word, Words
-from domains.core.model import PLAYING, Model, copy_state
-from planners.core.search import Search, count_rollout, list_into
+from domains.compiled.structs import Floats, Ints, Struct, Word, Words, method
+from domains.core.dynamics import NO_ACTION, PLAYING, copy_state
+from domains.core.model import Model
+from planners.search.state import Search, count_rollout, list_into
 
-ANY, CHEAPEST = -1, -2  # in a plan: a random action, and the one that costs least at that step
+ANY = NO_ACTION  # in a plan: a random action. It also stands for a noop that is missing
+CHEAPEST = -2  # the action that costs least at that step
 MOST_SCENARIOS = 512
 
 
@@ -47,6 +47,15 @@ class Plan(Struct):
             spare=np.zeros(2 * model.WORDS),
         )
 
+    @method
+    def state_at(self, model: Model, scenario: int, step: int) -> Ints:
+        return self.states + (scenario * self.length + step) * model.WORDS
+
+    @method
+    def spare_state(self, model: Model, step: int) -> Ints:
+        """Return room for a step's successor, which is not that of the step before."""
+        return self.spare + (step & 1) * model.WORDS
+
 
 @compiled
 def lead_with(plan: Plan, action: int) -> None:
@@ -55,19 +64,21 @@ def lead_with(plan: Plan, action: int) -> None:
     for step in range(plan.depth):
         plan.candidate[step] = plan.actions[step]
         if not is_moved and plan.actions[step] == action:
-            plan.candidate[step], is_moved = plan.actions[0], True
+            plan.candidate[step] = plan.actions[0]
+            is_moved = True
     plan.candidate[0] = action
 
 
 @compiled
 def candidate_cost(model: Model, search: Search, plan: Plan, scenario: Word) -> float:
     """Return the candidate's cost from the root, in one scenario."""
-    here, there, other, total = search.state, plan.spare, plan.spare + model.WORDS, 0.0
+    here = search.state
+    total = 0.0
     for step in range(plan.depth):
-        total += plan.discounts[step] * simulate_step(
-            model, search, here, plan.candidate[step], scenario, step, there
-        )
-        here, there, other = there, other, there
+        there = plan.spare_state(model, step)
+        cost = simulate_step(model, search, here, plan.candidate[step], scenario, step, there)
+        total += plan.discounts[step] * cost
+        here = there
     count_rollout(search)
     return total
 
@@ -90,8 +101,11 @@ def simulate_step(
     if model.status(state) != PLAYING:
         copy_state(model, state, successor)
         return 0.0
-    rng, policy, seed = search.rng, search.policy, word_at(scenario, step)
-    counter, rng.scenario = rng.counter, scenario
+    rng = search.rng
+    policy = search.policy
+    seed = word_at(scenario, step)
+    counter = rng.counter
+    rng.scenario = scenario
     if action == ANY:
         rng.counter = ~seed
         action = any_action(model, search, state)
@@ -101,8 +115,9 @@ def simulate_step(
             chosen = index if policy.costs[index] < policy.costs[chosen] else chosen
         action = policy.actions[chosen]
     rng.counter = seed
-    cost = model.try_step(state, action, rng, successor)
-    if math.isnan(cost):
+    if model.has_try_step:
+        cost = model.try_step(state, action, rng, successor)
+    else:
         count = list_into(model, search, state, policy.actions, policy.costs)
         chosen = rng.below(count)
         for index in range(count):
@@ -116,8 +131,8 @@ def simulate_step(
 
 @compiled
 def any_action(model: Model, search: Search, state: Ints) -> int:
-    action, policy = model.listed_action(state, search.rng), search.policy
-    if action >= 0:
-        return action
+    if model.has_listed_action:
+        return model.listed_action(state, search.rng)
+    policy = search.policy
     count = list_into(model, search, state, policy.actions, policy.costs)
     return int(policy.actions[search.rng.below(count)])

@@ -5,54 +5,64 @@ step, and improves it with changes from local search and novelty search. Then it
 action by sequential halving. The module of each part names its source.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.structs import Ints, Struct
 from domains.core.model import Model
 from domains.core.problem import Problem
-from planners.core.graph import NONE, Node
-from planners.core.planner import SearchPlanner
-from planners.core.policy import Policy
-from planners.core.search import Search, draw_scenario, list_into, start_search
-from planners.core.search_policy import SearchPolicy
+from planners.core.options import Count, Share
 from planners.core.setup import Setup
 from planners.rolling.halving import halve
 from planners.rolling.local_search import draw_scenarios, propose_mutation, try_candidate
 from planners.rolling.novelty import Frontier, propose_novelty
 from planners.rolling.plan import MOST_SCENARIOS, Plan, candidate_cost, lead_with
+from planners.search.graph import NONE, Node
+from planners.search.policy import SearchPolicy
+from planners.search.state import Search, draw_scenario, list_into, start_search
+from planners.searching import SearchPlanner
 
 _TRIES_PER_SCENARIO = 150  # after so many the scenarios are doubled, lest the plan overfit them
 _FIRST_SCENARIOS_SHARE = 1 / 8  # of a budget of samples, at the most
-_PROBES, _PROBE_STEPS = 12, 8  # the rollouts that tell whether costs are noisy
+_PROBES = 12  # the rollouts that tell whether costs are noisy
+_PROBE_STEPS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class RollingPlan(SearchPlanner):
     """An open-loop plan that is improved from decision to decision. An iteration is one rollout.
 
-    It also takes the options of all searches, such as `horizon` and `memory_mb`.
-
     Args:
-        scenarios: The number of scenarios in which changes to the plan are first compared.
+        scenarios: The number of scenarios in which changes to the plan are first compared. It
+            doubles as the search goes on, up to 512.
         halving: The share of the budget for choosing the first action by sequential halving.
-        noisy_horizon: The look-ahead where costs are noisy. With 0 it is never shortened.
+        noisy_horizon: A shorter look-ahead, used where the cost of doing nothing differs in most
+            scenarios, so that far steps are noise. With 0 it is never used.
         warm_start: Whether to start from the last decision's plan.
-        novelty: The share of the plan's improvement that goes to novelty search.
+        novelty: The share of the plan's improvement that goes to novelty search, which finds far
+            goals. It is breadth first, and keeps only states in which some bit has a new value.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, RollingPlan
+        >>> agent = Agent(Sailing(5), RollingPlan(halving=0.25))
+        >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
-    base = "random"
-    scenarios: int = field(default=32, metadata={"most": MOST_SCENARIOS})
-    halving: float = field(default=0.5, metadata={"most": 1})
-    noisy_horizon: int = 8
+    scenarios: Annotated[Count, Field(le=MOST_SCENARIOS)] = 32
+    halving: Share = 0.5
+    noisy_horizon: Count = 8
     warm_start: bool = True
-    novelty: float = field(default=0.1, metadata={"most": 1})
+    novelty: Share = 0.1
 
-    def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        policy = SearchPolicy(problem, self, setup)
-        model, search = policy.model, policy.search
+    def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
+        policy = SearchPolicy(self._settings(problem), setup)
+        model = policy.model
+        search = policy.search
         context = RollingContext(
             first_scenarios=max(1, self.scenarios),
             halving=self.halving,
@@ -89,9 +99,8 @@ def rolling_plan(model: Model, search: Search, context: RollingContext) -> None:
     plan = context.plan
     start_search(model, search)
     _move_plan_on(model, search, plan, context.warm_start)
-    context.is_noisy = search.horizon > context.noisy_horizon and _are_costs_noisy(
-        model, search, plan
-    )
+    is_long = search.horizon > context.noisy_horizon
+    context.is_noisy = is_long and _are_costs_noisy(model, search, plan)
     plan.depth = context.noisy_horizon if context.is_noisy else search.horizon
     root = _add_root_actions(model, search, plan)
     if root.action_count > 1:
@@ -110,20 +119,24 @@ def follow_plan(search: Search) -> None:
 
 @compiled
 def _improve_plan(model: Model, search: Search, context: RollingContext, root: Node) -> None:
-    plan, budget = context.plan, search.budget
+    plan = context.plan
+    budget = search.budget
     affordable = int(_FIRST_SCENARIOS_SHARE * budget.sample_limit / plan.depth)
     draw_scenarios(model, search, plan, max(1, min(context.first_scenarios, affordable)))
-    tries, novelty_iterations = 0, 0
+    tries = 0
+    novelty_iterations = 0
     while budget.share_spent() < 1.0 - context.halving:
-        scenario, before = search.rng.below(plan.scenario_count), budget.iterations
+        scenario = search.rng.below(plan.scenario_count)
+        before = budget.done
         if not context.is_noisy and novelty_iterations < context.novelty * before:
             propose_novelty(model, search, plan, context.frontier, scenario)
-            novelty_iterations += budget.iterations - before + 1
+            novelty_iterations += budget.done - before + 1
         else:
             propose_mutation(model, search, plan, scenario)
         if try_candidate(model, search, plan, scenario):
             _put_plan_first(search, plan, root)
-        tries, count = tries + 1, plan.scenario_count
+        tries += 1
+        count = plan.scenario_count
         if tries == _TRIES_PER_SCENARIO * count and 2 * count <= MOST_SCENARIOS:
             draw_scenarios(model, search, plan, 2 * count)
 
@@ -146,7 +159,8 @@ def _move_plan_on(model: Model, search: Search, plan: Plan, warm_start: bool) ->
 @compiled
 def _are_costs_noisy(model: Model, search: Search, plan: Plan) -> bool:
     """Return whether the cost of doing nothing differs in most scenarios."""
-    distinct, plan.depth = 0, min(_PROBE_STEPS, search.horizon)
+    distinct = 0
+    plan.depth = min(_PROBE_STEPS, search.horizon)
     for step in range(plan.depth):
         plan.candidate[step] = plan.noop
     for _ in range(_PROBES):
@@ -161,10 +175,8 @@ def _are_costs_noisy(model: Model, search: Search, plan: Plan) -> bool:
 
 @compiled
 def _add_root_actions(model: Model, search: Search, plan: Plan) -> Node:
-    graph, count = (
-        search.graph,
-        list_into(model, search, search.state, search.actions, search.costs),
-    )
+    graph = search.graph
+    count = list_into(model, search, search.state, search.actions, search.costs)
     root = graph.nodes[search.root]
     root.first_action = graph.add_actions(search.root, count, search.actions, search.costs)
     root.action_count = count
@@ -178,8 +190,7 @@ def _put_plan_first(search: Search, plan: Plan, root: Node) -> None:
     first = search.graph.actions[root.first_action]
     for index in search.graph.actions_of(root):
         action = search.graph.actions[index]
-        if action.label == plan.actions[0] or (
-            action.label == plan.noop and first.label != plan.actions[0]
-        ):
+        is_second_best = action.label == plan.noop and first.label != plan.actions[0]
+        if action.label == plan.actions[0] or is_second_best:
             first.label, action.label = action.label, first.label
             first.cost, action.cost = action.cost, first.cost

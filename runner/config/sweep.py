@@ -13,6 +13,7 @@ from domains import InputError
 from domains.core.errors import number, require, whole
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from runner.command import as_typed, say
+from runner.config.algorithms import PlannerSpec
 from runner.config.budgets import budget_at
 from runner.config.compose import BUDGET_KEYS, Config
 from runner.config.conditions import NO_CONDITIONS, Conditions, conditions_at
@@ -26,7 +27,7 @@ from runner.config.instances import (
     variants,
 )
 from runner.config.pickled_objects import PickledObject, object_at
-from runner.config.presets import Entry, PlannerSpec
+from runner.config.presets import Entry
 from runner.config.user_code import code_behind, look_for_modules_in
 from runner.config.values import blaming, listed, mapping, refuse_unknown
 from runner.folder.files import Place, place_of
@@ -112,7 +113,7 @@ class Cell:
     @property
     def code_key(self) -> tuple[object, ...]:
         """What cells have in common whose `code` is the same."""
-        program = repr(self.planner.options) if self.planner.is_outside else None
+        program = repr(self.planner.options) if self.planner.kind.has_own_process else None
         return type(self.instance.problem), self.planner.algorithm, program, *self.import_paths()
 
     def declared_reads(self) -> Reads:
@@ -297,7 +298,8 @@ def cells_of(instances: list[Instance], columns: list[Column], seed: int) -> lis
     cells = []
     for instance, column in product(instances, columns):
         with blaming(f"{column.planner.label} on {instance.name}"):
-            (spec := column.planner_on(instance)).check(instance.problem, column.budget.window_s)
+            spec = column.planner_on(instance)
+            spec.planner().check_fit(instance.problem, column.budget.window_s)
         cells.append(Cell(instance, spec, column.budget, seed, column.conditions))
     return cells
 
@@ -320,6 +322,6 @@ def budgets_of(entry: Entry, spec: PlannerSpec, group: Group) -> list[DecisionBu
         budgets = [
             (key, budget_at(key, it)) for key in BUDGET_KEYS for it in listed(source.get(key))
         ]
-        if usable := [budget for key, budget in budgets if key in spec.budget_kinds]:
+        if usable := [budget for key, budget in budgets if key in spec.kind.budget_kinds]:
             return usable
     return [NO_BUDGET]

@@ -1,6 +1,5 @@
 """The config of a tuning, checked once: what is tuned, in which ranges, on which instances."""
 
-import inspect
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,10 +9,11 @@ from weakref import WeakKeyDictionary
 from domains.compiled.rng import seed_for
 from domains.core.errors import InputError, flag, require, whole
 from planners.core.budget import DecisionBudget
+from runner.config.algorithms import PlannerSpec
 from runner.config.compose import Config
 from runner.config.conditions import Conditions
 from runner.config.instances import Instance, require_distinct
-from runner.config.presets import Entry, PlannerSpec
+from runner.config.presets import Entry
 from runner.config.ranges import Range, is_range, parse_range
 from runner.config.sweep import (
     MAX_EPISODES,
@@ -94,15 +94,11 @@ class Study:
 
     def present_values(self) -> dict[str, Any]:
         """Return the present values of the tuned options, as far as they are plain and known."""
-        present = self.planner({})
-        values = {
-            it.name: it.default for it in inspect.signature(self.entry.kind).parameters.values()
+        values = self.planner({}).planner().option_values()
+        tuned = {name: values.get(name) for name in self.ranges}
+        return {
+            name: value for name, value in tuned.items() if isinstance(value, int | float | str)
         }
-        values |= (
-            present.options if present.is_custom else vars(present.planner()) | present.options
-        )
-        plain = {name: values.get(name, ...) for name in self.ranges}
-        return {k: v for k, v in plain.items() if isinstance(v, bool | int | float | str)}
 
 
 @dataclass(frozen=True)

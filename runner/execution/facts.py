@@ -5,6 +5,7 @@ from contextlib import suppress
 from domains import InputError, Problem
 from domains.core.domain import Facts
 from domains.core.features import Feature
+from domains.core.problem import runtime_of
 from planners import solve
 from planners.direct import DirectPolicies
 from runner.config.instances import Instance
@@ -17,10 +18,10 @@ def instance_record(instance: Instance) -> InstanceRecord:
     facts = instance.domain_object.known_facts(problem, instance.options) | {
         "discount": problem.discount,
         "max_steps": problem.max_steps,
-        "default_max_steps": problem.has_default_max_steps(),
-        "real_end": problem.has_finite_horizon(),
+        "default_max_steps": runtime_of(problem).has_default_max_steps(),
+        "real_end": runtime_of(problem).has_finite_horizon(),
     }
-    own = {"caveats": problem.caveats(), "is_live": problem.is_live}
+    own = {"caveats": runtime_of(problem).caveats(), "is_live": runtime_of(problem).is_live}
     facts |= {name: fact for name, fact in own.items() if fact}
     return InstanceRecord(
         instance.source, instance.options, instance.contents, problem.rewards, facts
@@ -28,7 +29,7 @@ def instance_record(instance: Instance) -> InstanceRecord:
 
 
 def wanted_facts(instance: Instance, has_profile: bool) -> list[str]:
-    is_solved = has_profile and Feature.FEW_STATES in instance.problem.features()
+    is_solved = has_profile and Feature.FEW_STATES in runtime_of(instance.problem).features
     measured = list(instance.domain_object.measured)
     return [*measured, "optimal"] if is_solved else measured
 

@@ -13,8 +13,7 @@ import cloudpickle
 from domains.core.imports import import_object
 from domains.core.world import World
 from planners.core.episode import play_episode
-from planners.core.policy import Step
-from planners.custom import CustomPolicy
+from planners.core.policy import Policy, Step
 from runner.config.pickled_objects import object_at
 from runner.config.sweep import Cell
 from runner.identity.objects import Digests
@@ -45,7 +44,7 @@ class IndependenceCheck:
         shares_state: Whether its class or a global has changed.
     """
 
-    def __init__(self, cell: Cell, policy: CustomPolicy, world: World) -> None:
+    def __init__(self, cell: Cell, policy: Policy, world: World) -> None:
         self._cell = cell
         self._policy = policy
         self._world = world

@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 from domains.core.features import Feature
-from domains.core.problem import Problem
+from domains.core.problem import Problem, make_world, runtime_of
 from domains.core.samples import samples_drawn
 from domains.core.simulator import count_outcomes
 from domains.core.world import ModelWorld, World
 from planners.core.clocks import cpu_time, working_time
 from planners.core.policy import Policy
 from planners.core.setup import Setup
-from planners.direct import Direct
 from runner.config.instances import Instance
 from runner.config.sweep import Cell
 from runner.execution.time_limits import interrupting_after
@@ -38,16 +37,16 @@ def set_up(cell: Cell, instance: Instance) -> SetUp:
     Raises:
         OutOfTime: A user's planner hangs.
     """
-    problem = instance.problem.unshared()
+    problem = runtime_of(instance.problem).unshared()
     _build(problem)
-    is_direct = cell.planner.algorithm == Direct.__name__
-    own_world = ready_world(problem) if is_direct else None
+    planner = cell.planner.planner()
+    own_world = ready_world(problem) if planner.may_share_world else None
     clock = cpu_time if cell.clock == CPU else working_time
     seed = run_seed(cell.seed, cell.instance.contents, cell.run or 0)
     before = samples_drawn()
     with interrupting_after(setup_timeout_of(cell)):
         setup = Setup(cell.setup_limit_s, _window_of_setup(cell), clock, seed)
-        policy = cell.planner.policy(problem, setup)
+        policy = planner.policy(problem, setup)
         return SetUp(policy, setup.elapsed(), samples_drawn() - before, own_world)
 
 
@@ -55,35 +54,35 @@ def setup_key(cell: Cell) -> tuple[object, ...]:
     """Return what the cells have in common that can share one set-up."""
     planner = cell.planner
     if cell.run is not None:  # a planner that learns must not meet one episode under two budgets
-        return cell.id, None if planner.starts_afresh else cell.run
+        return cell.id, None if planner.planner().starts_afresh() else cell.run
     conditions = _window_of_setup(cell), cell.setup_limit_s, cell.clock
     return cell.instance.key, planner.algorithm, repr(planner.options), *conditions
 
 
 def setup_timeout_of(cell: Cell) -> float | None:
-    """Our planners come to an end, and outside ones have a timeout of their own."""
-    return cell.conditions.longest_setup_s if cell.planner.is_custom else None
+    return cell.conditions.longest_setup_s if cell.planner.kind.may_hang else None
 
 
 def ready_world(problem: Problem) -> World:
     """Make a world and load its kernels now, so that no decision is timed with that."""
-    world = problem.make_world()
+    runtime = runtime_of(problem)
+    world = make_world(problem)
     world.reset(0)
-    if isinstance(world, ModelWorld):
-        for label in list(problem.packed_actions(world.packed_state()))[:1]:
-            world.take_label(label)
+    if isinstance(world, ModelWorld) and world.is_playing:
+        first_action = next(iter(runtime.packed_actions(world.observe_packed(runtime))))
+        world.take_label(first_action, runtime)
     return world
 
 
 def _build(problem: Problem) -> None:
     """Build a problem's model, and load the kernels that any planner needs of it."""
-    problem.has_finite_horizon()
-    state, _ = problem.begin_episode(0)
-    for action in list(problem.packed_actions(state))[:1]:
-        if Feature.TRANSITIONS in problem.features():
-            count_outcomes(problem.model, state, action)
+    runtime = runtime_of(problem)
+    runtime.has_finite_horizon()
+    state, _ = runtime.begin_episode(0)
+    actions = list(runtime.packed_actions(state))
+    if actions and Feature.TRANSITIONS in runtime.features:
+        count_outcomes(problem.model, state, actions[0])
 
 
 def _window_of_setup(cell: Cell) -> float | None:
-    """Our planners fit their set-up to the window. A user's is prepared once for all budgets."""
-    return None if cell.planner.is_custom else cell.window_s
+    return cell.window_s if cell.planner.kind.sets_up_for_window else None

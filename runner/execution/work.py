@@ -5,9 +5,9 @@ from collections import Counter
 
 from domains.core.domain import Facts
 from runner.command import say
+from runner.config.algorithms import PlannerSpec
 from runner.config.conditions import DEFAULT_RUNS
 from runner.config.instances import Instance
-from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell, Sweep
 from runner.config.user_code import without_place
 from runner.execution.facts import wanted_facts
@@ -92,7 +92,9 @@ class SweepWork(Work):
         self._cells = {cell.id: cell for cell in sweep.cells}
         self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule)
         unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
-        self.outside = list({repr(it): it for it in unfinished if it.is_outside}.values())
+        self.outside = list(
+            {repr(spec): spec for spec in unfinished if spec.kind.has_own_process}.values()
+        )
 
     def cell(self, key: str) -> Cell:
         return self._cells[key]

@@ -12,11 +12,10 @@ from domains.core.world import World
 from planners.core.clocks import working_time
 from planners.core.episode import Episode, play_episode
 from planners.core.policy import Step
-from planners.custom import CustomPolicy
 from planners.direct import DirectPolicies
 from runner.command import say
+from runner.config.algorithms import PlannerSpec
 from runner.config.instances import Instance
-from runner.config.presets import PlannerSpec
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
 from runner.execution.facts import measure_facts
@@ -146,7 +145,7 @@ class Worker:
             setup, reads = self._setups[key]
             world = setup.own_world or known.world
             check = None
-            if isinstance(setup.policy, CustomPolicy):
+            if setup.policy.may_remember:
                 check = IndependenceCheck(cell, setup.policy, world)
             self._cells[cell.id] = _Prepared(cell, setup, world, check, code, reads)
         except OutOfTime:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from domains.compiled.rng import seed_for
-from domains.core.problem import Problem
+from domains.core.problem import Problem, runtime_of
 from runner.identity.cells import digest_of
 from runner.identity.objects import Digests
 
@@ -14,7 +14,7 @@ def contents_of(problem: Problem, source: object, *, is_users_code: bool) -> str
     It leaves out the options, so that the variants of an instance meet common random numbers. The
     rules of a user's class cannot be digested, so the name that the user gave stands for them.
     """
-    digest = problem.identity_digest()
+    digest = runtime_of(problem).identity_digest()
     return digest_of(source, digest) if is_users_code else digest
 
 
@@ -35,7 +35,7 @@ def run_seed(seed: int, contents: str, run: int) -> int:
 
 def plain_arguments(problem: Problem) -> dict[str, Any]:
     """Return the numbers and words in which two problems of one key must agree."""
-    arguments = problem.arguments().items()
+    arguments = runtime_of(problem).arguments().items()
     plain = {name: value for name, value in arguments if isinstance(value, int | float | str)}
     return plain | {"rewards": problem.rewards}
 
@@ -47,7 +47,7 @@ def likeness_of(problem: Problem) -> str | None:
         None if the problem holds something that has no digest.
     """
     try:
-        digests = Digests(problem.essence())
+        digests = Digests(runtime_of(problem).essence())
     except Exception:  # a user's object may hold anything
         return None
     return digest_of(digests.state, sorted(digests.code.values()))

@@ -9,7 +9,8 @@ import numpy as np
 from domains.compiled.digests import Hasher, without_dunders
 from domains.compiled.sources import LIBRARIES, file_of, library_digest
 from domains.compiled.structs import Struct
-from domains.core.problem import DefaultSteps, Problem
+from domains.core.definition import DefaultSteps
+from domains.core.problem import Problem, runtime_of
 from runner.identity.history import Parts
 from runner.identity.modules import is_local
 
@@ -106,8 +107,15 @@ class Digests(Hasher):
 
 def _as_written(problem: Problem) -> list[object]:
     """List a problem's contents and arguments, and not the attributes that we keep them in."""
-    written = [type(problem), problem.identity_digest(), sorted(problem.arguments().items())]
+    written = [
+        type(problem),
+        runtime_of(problem).identity_digest(),
+        sorted(runtime_of(problem).arguments().items()),
+    ]
     if is_ours(type(problem)):
         return written
     attributes = problem.__getstate__().items()
-    return [*written, [pair for pair in attributes if pair[0] not in problem.derived_attributes]]
+    return [
+        *written,
+        [pair for pair in attributes if pair[0] not in runtime_of(problem).derived_attributes],
+    ]

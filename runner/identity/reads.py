@@ -21,7 +21,7 @@ from types import CodeType, FrameType
 from typing import Any
 
 from domains.compiled.jit import cache_root
-from planners.core.clocks import loading_code
+from domains.compiled.timing import loading_code
 from planners.outside.agents import OPENED_ELSEWHERE
 from planners.outside.command import files_at
 from runner.identity.callers import Callers, is_left_out

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.core.domain import Domain
+from domains.core.dynamics import Packed
 from domains.core.errors import InputError
 from domains.core.problem import Problem
-from domains.core.simulator import Packed
 from planners.core.policy import Decision, Policy, Step
-from planners.core.search_policy import SearchPolicy
-from planners.core.snapshot import Snapshot, take_snapshot
+from planners.search.policy import SearchPolicy
+from planners.search.snapshot import Snapshot, take_snapshot
 
 _HERE = Path(__file__).parent
 _LONGEST_NAME = 400

@@ -9,6 +9,7 @@ from domains.compiled.jit import JIT_OPTIONS
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, seed_for
 from domains.core.base_policies import BasePolicy, rollout
+from domains.core.problem import runtime_of
 from domains.core.simulator import Simulator, status_of
 from domains.ctp.graph import Road, RoadGraph
 from tests.oracles import standard_error
@@ -31,23 +32,34 @@ def both_ways(model, policy, rng, origin, states, seeds, depth, batch, fast, gen
 
 def roll(problem, base, depth, count, given_route=False, batch=45):
     """From states up to three steps below an origin, itself one step into an episode."""
-    model = problem.planning_model(heuristic_depth=depth, given_route=given_route)
+    runtime = runtime_of(runtime_of(problem).assuming("given_route") if given_route else problem)
+    runtime.prepare_heuristic(depth)
+    model = runtime.planning_model()
     generator, rng = np.random.default_rng(0), Rng()
 
     def wander(state, steps):
         for _ in range(steps):
             seed = int(generator.integers(2**63))
-            action = generator.choice(list(problem.packed_actions(state)))
+            action = generator.choice(list(runtime_of(problem).packed_actions(state)))
             successor, _ = Simulator(model, model).step(state, action, seed)
             state = state if status_of(model, successor) else successor
         return state
 
-    origin = wander(problem.begin_episode(0)[0], 1)
+    origin = wander(runtime_of(problem).begin_episode(0)[0], 1)
     states = np.resize([wander(origin, steps % 4) for steps in range(40)], (count, model.WORDS))
     seeds = np.array([seed_for(index) for index in range(count)], np.uint64)
     fast, generic = np.empty(count), np.empty(count)
     assert both_ways(
-        model, BasePolicy(model, base, 1.0), rng, origin, states, seeds, depth, batch, fast, generic
+        model,
+        BasePolicy(model, runtime.base_policy(base), 1.0),
+        rng,
+        origin,
+        states,
+        seeds,
+        depth,
+        batch,
+        fast,
+        generic,
     )
     return fast, generic
 

@@ -5,7 +5,7 @@ import pytest
 
 from domains import ArrayMdp, GymnasiumMdp, InputError, PythonProblem
 from planners import Agent, AoStar, Aot, Direct, FlatMonteCarlo, Lrtdp, Optimal, Uct, solve
-from planners.custom import CustomPolicy
+from planners.custom.policy import CustomPolicy
 from tests.oracles import Listed, costs_of, play_episode, standard_error
 from tests.problems import AdvisedLease, Countdown, Lease, LeaseThatSaysNever, bridge
 

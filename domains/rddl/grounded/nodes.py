@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 WORD_RANGE = 2**31  # a random word of generated code is below this
 
@@ -135,8 +136,6 @@ def _gamma(number: float) -> float:
 
 
 def _log_gamma(number: Any) -> Any:
-    from scipy.special import gammaln  # slow to import
-
     return np.where(np.isinf(number), np.inf, gammaln(number))  # as in the C library
 
 

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from llvmlite import binding
+from scipy.special import cython_special
 
 from domains.rddl.machine.lanes import LaneWriter
 from domains.rddl.machine.routines import Routine
@@ -72,8 +73,6 @@ def _machine(is_optimised: bool) -> Any:
 
 def _special_function(name: str) -> int:
     """Return the address of the version for doubles of a function that SciPy exports."""
-    from scipy.special import cython_special  # slow to import
-
     api = ctypes.pythonapi
     signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 
-from domains.core.problem import Problem
+from domains.core.problem import Problem, runtime_of
 from runner.folder.migration.names import NAMES, with_colon
 from runner.folder.records import InstanceRecord
 from runner.identity.cells import digest_of
 
 
 def has_contents_of(record: InstanceRecord, problem: Problem) -> bool:
-    digest = problem.identity_digest()
+    digest = runtime_of(problem).identity_digest()
     return record.contents in (digest, digest_of(record.source, digest))
 
 
@@ -34,14 +34,14 @@ def why_wrong(
         problem: The problem, as it is today.
     """
     if "real_end" not in record.facts:  # format 1
-        is_misread = problem.has_finite_horizon() or record.rewards != problem.rewards
-        if is_misread or any(problem.cost_signs()[:2]):
+        is_misread = runtime_of(problem).has_finite_horizon() or record.rewards != problem.rewards
+        if is_misread or any(runtime_of(problem).cost_signs()[:2]):
             return (
                 "come from a version that got such problems wrong (a finite horizon, rewards or "
                 "zero-cost steps)"
             )
     if len(names) > 1 and domain in NAMES["domains_whose_names_could_share_a_key"]:
         return f"come from a version that played {' and '.join(sorted(names))} as one problem"
-    if problem.is_live and not record.facts.get("is_live"):
+    if runtime_of(problem).is_live and not record.facts.get("is_live"):
         return "may be wrong, as an earlier version played them in an imitation of the environment"
     return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from domains.core.errors import require
 from domains.core.pickles import Unpickler
-from domains.core.problem import Problem
+from domains.core.problem import Problem, runtime_of
 from runner.folder.migration.names import NAMES, with_present_names
 
 _THING = 3  # its place among the fields of a `PickledObject`
@@ -21,7 +21,7 @@ def load_pickle(content: bytes) -> None:
     for thing in unpickler.memo.copy().values():
         if isinstance(thing, Problem):
             thing.__dict__ = with_present_names(vars(thing))
-            thing.derive_anew()
+            runtime_of(thing).derive_anew()
 
 
 class _OldUnpickler(Unpickler):

@@ -32,7 +32,7 @@ from helpers import Toll, price
 
 from domains import Model, Problem
 from domains.compiled import method
-from domains.core.model import GOAL, PLAYING
+from domains import GOAL, PLAYING
 from planners import solve
 
 

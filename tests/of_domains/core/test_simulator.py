@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from domains import ArrayMdp, Ctp, GymnasiumMdp, InputError, PythonProblem, Racetrack, Sailing
+from domains.core.problem import runtime_of
 from tests.of_domains.ctp.test_problem import AWKWARD
 from tests.oracles import Listed, RandomMdp, standard_error
 from tests.problems import AdvisedLease
@@ -149,7 +150,11 @@ def test_a_step_and_a_listed_outcome_are_each_one_sample(rng):
     problem.transitions((0, 0, 0), 1)
     problem.sample_batch([(0, 0, 0), (2, 2, 0), (0, 0, 0)], [1, None, 1], rng)
     assert problem.samples_done == 1 + 3 + 2
-    assert problem.unshared().samples_done == pickle.loads(pickle.dumps(problem)).samples_done == 0
+    assert (
+        runtime_of(problem).unshared().samples_done
+        == pickle.loads(pickle.dumps(problem)).samples_done
+        == 0
+    )
 
 
 def test_a_batch_steps_each_state_by_its_own_action(problem, rng):
@@ -185,7 +190,7 @@ def test_batches_and_rollouts_outlive_a_classs_tables(rng):
     first = batch = problem.batch([0, 100])
     for _ in range(200):
         batch, costs, _ = problem.sample_batch(batch, ["on", "on"], rng)
-    assert problem.tables_version() > 2
+    assert runtime_of(problem).tables_version() > 2
     assert (list(batch), costs.tolist()) == ([200, 300], [199, 299])
     assert list(problem.sample_batch(first + batch, ["on"] * 4, rng)[0]) == [1, 101, 201, 301]
     assert set(problem.rollouts(7, rng, 600, depth=45, action="on")) == {sum(range(7, 52))}
@@ -242,8 +247,8 @@ def test_a_subclasss_own_action_names_are_kept(rng):
 
 def test_a_heuristic_table_stops_when_told_and_is_not_shared():
     problem, checks = Sailing(3), iter(range(100))
-    twin = problem.unshared()
-    assert twin.prepare_heuristic(50, lambda: next(checks) >= 2) == 2
+    twin = runtime_of(problem).unshared()
+    assert runtime_of(twin).prepare_heuristic(50, lambda: next(checks) >= 2) == 2
     assert (twin.model.minmin_depths, problem.model.minmin_depths) == (2, 0)
     assert twin.heuristic((0, 0, 5), 50) == problem.heuristic((0, 0, 5), 50)
-    assert problem.unshared().model.minmin_depths == 0
+    assert runtime_of(problem).unshared().model.minmin_depths == 0

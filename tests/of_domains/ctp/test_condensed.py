@@ -4,7 +4,7 @@ import pytest
 from domains import Ctp
 from domains.ctp.graph import Road, RoadGraph
 from planners import solve
-from planners.core.reachable import Reachable
+from planners.exact.reachable import Reachable
 from tests.shared import needs_shared, paper_graph, reference
 
 

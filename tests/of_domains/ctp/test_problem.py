@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from domains import Ctp, InputError
+from domains.core.problem import runtime_of
 from domains.ctp.clairvoyant import blocked_roads
 from domains.ctp.graph import Road, RoadGraph
 from domains.ctp.problem import Belief
@@ -82,7 +83,7 @@ def test_yardsticks_and_moves_agree_with_floyd_warshall(nodes):
             known = {i for i, r in enumerate(roads) if belief.visited & {r[0] + 1, r[1] + 1}}
             maybe_open = distances(problem.graph, is_open | (set(range(len(roads))) - known))
             here = belief.position - 1
-            cost = problem.packed_actions(state)[move.action]
+            cost = runtime_of(problem).packed_actions(state)[move.action]
             assert cost == distances(problem.graph, known & is_open)[here, move.action]
             assert cost + maybe_open[move.action, -1] == maybe_open[here, -1]
 
@@ -103,7 +104,7 @@ def test_generated_instances_follow_the_recipe_and_never_change():
     graph = Ctp.generated(20, 1).graph
     assert 2 * 20 - 3 <= len(graph.roads) <= 3 * 20 - 6  # a triangulation
     assert all(0 < road.open_probability < 1 and road.cost in range(1, 51) for road in graph.roads)
-    assert [Ctp.generated(nodes, 1).identity_digest() for nodes in (20, 100)] == [
+    assert [runtime_of(Ctp.generated(nodes, 1)).identity_digest() for nodes in (20, 100)] == [
         "0676dc25db980efc",
         "96cd921e550cceb4",
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from domains import GymnasiumSimulator
+from domains.core.problem import runtime_of
 from planners import Recommended, Uct
 from tests.of_domains.gymnasium.test_simulator import require_replayable, returns
 
@@ -25,7 +26,7 @@ def _keep_mujocos_log_out(tmp_path, monkeypatch):
 def test_recorded_actions_earn_the_recorded_return_in_a_fresh_environment(name):
     steps = 4 if "highway" in name else 40
     problem = GymnasiumSimulator(name, max_steps=steps, horizon=3)
-    assert bool(problem.reason_not_to_search) == (name in HIDING)
+    assert bool(runtime_of(problem).reason_not_to_search()) == (name in HIDING)
     if name in HIDING:
         problem = GymnasiumSimulator(name, max_steps=steps, horizon=3, observes="state")
     require_replayable(problem, Recommended(), partial(gymnasium.make, name), samples=steps)

@@ -12,11 +12,12 @@ from gymnasium import spaces, wrappers
 from gymnasium.envs.toy_text import BlackjackEnv
 
 from domains import GymnasiumSimulator, InputError
+from domains.core.problem import make_world, runtime_of
 from domains.gymnasium.domain import GymnasiumDomain
 from planners import Agent, Cem, Direct, Optimal, Recommended, Uct, solve
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
-from planners.custom import CustomPolicy
+from planners.custom.policy import CustomPolicy
 from tests.of_domains.gymnasium import envs
 from tests.of_domains.gymnasium.envs import Plain
 
@@ -30,7 +31,7 @@ def made(name, **options):
 
 def returns(problem, planner, episodes=2, samples=30):
     planner.check_fit(problem)
-    policy, world = planner.policy(problem.unshared()), problem.make_world()
+    policy, world = planner.policy(runtime_of(problem).unshared()), make_world(problem)
     budget = DecisionBudget(samples=samples)
     return [-play_episode(policy, seed, budget, world=world).cost for seed in range(episodes)]
 
@@ -94,7 +95,7 @@ def test_state_that_all_copies_would_share_is_refused():
 
 def test_without_a_time_limit_an_episode_is_truncated_at_the_cap():
     problem = made("Plain")
-    episode = play_episode(Direct().policy(problem), 0, world=problem.make_world())
+    episode = play_episode(Direct().policy(problem), 0, world=make_world(problem))
     assert (episode.steps, episode.cut_off) == (5000, True)
     assert returns(made("Low-v0", max_steps=8), Direct()) == [8, 8]
 
@@ -307,7 +308,7 @@ def require_replayable(problem, planner, make, samples=20):
 def test_steps_are_those_of_the_environment(name):
     problem, environment = GymnasiumSimulator(name), gymnasium.make(name)
     assert problem.max_steps == environment.spec.max_episode_steps
-    assert not problem.reason_not_to_search
+    assert not runtime_of(problem).reason_not_to_search()
     environment.reset(seed=0)
     rng = np.random.default_rng(0)
     state = {**problem.initial_state(), "state": environment.unwrapped.state}
@@ -330,7 +331,7 @@ def test_states_outlive_the_memory_and_compare_by_contents():
     for _ in range(40):
         states.append(problem.sample(states[-1], 0, rng)[0])
         problem.rollouts(states[rng.integers(len(states))], rng, depth=3)
-    assert problem.tables_version() > 3
+    assert runtime_of(problem).tables_version() > 3
     assert [state["time"] for state in states] == list(range(41))
     assert {problem.sample(states[4], action, rng)[0] for action in (0, 1)} == {states[5]}
     assert pickle_and_load(states[7]) == states[7] != states[8]

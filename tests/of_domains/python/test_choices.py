@@ -7,7 +7,7 @@ import pytest
 
 from domains import Box, Choices, InputError, PythonProblem, check
 from planners import Agent, Cem, Direct, Optimal, Uct, solve
-from planners.custom import CustomPolicy
+from planners.custom.policy import CustomPolicy
 from tests.of_runner.cases import First, Stock
 from tests.oracles import play_episode
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from domains import ArrayMdp, GymnasiumMdp, InputError, PythonProblem, Sailing, check
+from domains.core.problem import runtime_of
 from planners import Agent, Aot, Direct, Optimal, Uct, solve
 from tests.oracles import costs_of, standard_error
 
@@ -132,8 +133,8 @@ def test_a_simulator_has_no_expected_cost_to_give():
 def test_what_would_be_ignored_is_reported(members, note):
     with pytest.warns(UserWarning, match="Machine") as caught:
         problem = PythonProblem(machine(**members))
-    assert [str(it.message) for it in caught] == problem.notes()
-    assert re.search(note, " ".join(problem.notes()))
+    assert [str(it.message) for it in caught] == problem._notes()
+    assert re.search(note, " ".join(problem._notes()))
 
 
 @pytest.mark.parametrize(
@@ -169,10 +170,10 @@ def test_only_a_limit_that_nobody_set_is_the_default():
     arrays = [[[1.0]]], [1]
     unset = [PythonProblem(Annuity()), ArrayMdp(*arrays), GymnasiumMdp("CliffWalking-v1")]
     unset += [unset[0].unshared(), pickle.loads(pickle.dumps(unset[1]))]
-    assert all(problem.has_default_max_steps() for problem in unset)
+    assert all(runtime_of(problem).has_default_max_steps() for problem in unset)
     chosen = [PythonProblem(Annuity(), max_steps=100), PythonProblem(machine(max_steps=100))]
     chosen += [ArrayMdp(*arrays, max_steps=100), GymnasiumMdp("FrozenLake-v1"), Sailing(3)]
-    assert not any(problem.has_default_max_steps() for problem in chosen)
+    assert not any(runtime_of(problem).has_default_max_steps() for problem in chosen)
 
 
 class Stocks(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from domains import InputError, PythonProblem, Sailing, check
+from domains.core.problem import runtime_of
 from planners import Agent, Aot, Direct, Lrtdp, Optimal, Uct, solve
 from tests.oracles import Listed, costs_of
 
@@ -62,7 +63,7 @@ def test_a_huge_state_space_stays_within_its_cap_and_stays_repeatable():
         agent.decide((7, 7), iterations=earlier_iterations)
         agent.reset(3)
         decisions.append(agent.decide((0, 0), iterations=100_000))
-        assert len(problem._store.states) < 0.3 * 2**20 / 200
+        assert len(runtime_of(problem).table.states) < 0.3 * 2**20 / 200
     assert all(decision.capped and decision.iterations > 5 for decision in decisions)
     assert decisions[0].q == decisions[1].q
     assert costs_of(problem, Uct(), 2, iterations=1000).max() <= 3 * Walk.max_steps

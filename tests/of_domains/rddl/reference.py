@@ -22,6 +22,7 @@ from domains import InputError
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
+from domains.core.problem import runtime_of
 from domains.rddl.grounded.nodes import Kind
 from domains.rddl.language.files import repository_file
 
@@ -49,7 +50,7 @@ def _draw(model, state, action, stream, count, successors, residuals):
 def draw(problem, state, action, stream, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
-    label, cost = problem.find_action(packed, action)
+    label, cost = runtime_of(problem).find_action(packed, action)
     successors, residuals = np.empty((count, len(packed)), np.int64), np.empty(count)
     _draw(problem.model, packed, label, stream, count, successors, residuals)
     return successors, -cost - residuals
@@ -215,7 +216,7 @@ def hold_real_actions(problem, reference, state, rng):
 
 def is_legal(problem, state, action):
     try:
-        problem.find_action(problem.encode(state), action)
+        runtime_of(problem).find_action(problem.encode(state), action)
     except InputError:
         return False
     return True
@@ -223,7 +224,7 @@ def is_legal(problem, state, action):
 
 def hold_step(problem, reference, state, action, stream):
     packed = problem.encode(state)
-    label, cost = problem.find_action(packed, action)
+    label, cost = runtime_of(problem).find_action(packed, action)
     drawn = draw(problem, state, action, stream)[0]
     reference.act(action)
     try:
@@ -347,7 +348,7 @@ def hold(name, problem, steps=8):
             packed = problem.encode(state)
             label = random_action(problem.model, packed, stream)
             if not episode:  # among the actions that do something
-                label = rng.choice(list(problem.packed_actions(packed)))
+                label = rng.choice(list(runtime_of(problem).packed_actions(packed)))
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)

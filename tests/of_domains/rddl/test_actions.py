@@ -10,6 +10,7 @@ from scipy import stats
 
 from domains import InputError
 from domains.compiled.rng import Rng
+from domains.core.problem import runtime_of
 from domains.rddl.problem import Rddl
 from tests.of_domains.rddl.reference import random_action
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
@@ -90,12 +91,18 @@ def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
             continue
         assert sorted(problem.actions(state)) == sorted(legal)
         for action in legal:
-            assert problem.action_name(packed, problem.find_action(packed, action)[0]) == action
+            assert (
+                problem.action_name(packed, runtime_of(problem).find_action(packed, action)[0])
+                == action
+            )
         for action in {tuple(rng.sample(settings, rng.randint(0, 3))) for _ in range(20)}:
             if tuple(sorted(action)) not in legal:
                 with pytest.raises(InputError, match="breaks `"):
                     problem.cost(state, action)
-        listed = [problem.action_name(packed, label) for label in problem.packed_actions(packed)]
+        listed = [
+            problem.action_name(packed, label)
+            for label in runtime_of(problem).packed_actions(packed)
+        ]
         effects = [{problem.transitions(state, a)[0][0] for a in some} for some in (listed, legal)]
         assert effects[0] == effects[1]
         counts = Counter(draws(problem, state, 20 * len(legal)))
@@ -119,9 +126,9 @@ def test_among_billions_the_draw_is_uniform_and_the_sample_is_the_states_own(tmp
     assert stats.chisquare([uses[f"a(o{index})"] for index in range(200)]).pvalue > 1e-6
 
     packed = problem.encode(state)
-    listed = list(problem.packed_actions(packed))
+    listed = list(runtime_of(problem).packed_actions(packed))
     problem.actions({})
-    assert listed == list(problem.packed_actions(packed))
+    assert listed == list(runtime_of(problem).packed_actions(packed))
     names = {problem.action_name(packed, label) for label in listed}
     assert len(names) == 50
     assert () in names
@@ -169,7 +176,9 @@ def test_searches_skip_what_does_nothing_and_random_does_not():
     state = problem.initial_state()
     assert len(problem.actions(state)) == 4424
     packed = problem.encode(state)
-    assert sorted(problem.action_name(packed, a) for a in problem.packed_actions(packed)) == [
+    assert sorted(
+        problem.action_name(packed, a) for a in runtime_of(problem).packed_actions(packed)
+    ) == [
         (),
         ("move-car(la1a1,la1a2)",),
         ("move-car(la1a1,la2a1)",),

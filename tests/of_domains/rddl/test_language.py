@@ -12,6 +12,7 @@ from scipy import stats
 
 from domains import InputError
 from domains.compiled.rng import Rng
+from domains.core.problem import runtime_of
 from tests.of_domains.rddl.reference import column, draw, probability
 from tests.of_domains.rddl.test_planning import rollouts
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
@@ -267,7 +268,7 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
         seeds = np.arange(32, dtype=np.uint64)
         alone = [rollouts(problem, packed, seeds[lane : lane + 1])[0] for lane in range(32)]
         assert rollouts(problem, np.tile(packed, 32), seeds).tolist() == alone
-        label = problem.find_action(packed, action)[0]
+        label = runtime_of(problem).find_action(packed, action)[0]
         for successor, share in outcomes:
             assert probability(
                 problem.model, packed, label, problem.encode(successor)
@@ -278,6 +279,9 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
             assert stats.binomtest(hits, len(drawn), min(1, share)).pvalue > 1e-8
         assert abs(rewards.mean() - mean) <= 8 * rewards.std() / len(drawn) ** 0.5 + 0.02
         # What searches leave out does the same as something that they keep.
-        kept = [effects[problem.action_name(packed, a)] for a in problem.packed_actions(packed)]
+        kept = [
+            effects[problem.action_name(packed, a)]
+            for a in runtime_of(problem).packed_actions(packed)
+        ]
         for successors, mean in effects.values():
             assert (pytest.approx(successors), pytest.approx(mean)) in kept

@@ -9,6 +9,7 @@ from domains import InputError, Rddl
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.core.model import RANDOM
+from domains.core.problem import runtime_of
 from domains.rddl import building
 from domains.rddl.model import NOT_COMPILED
 from planners import Agent, Aot, Direct, Lrtdp, Optimal, Uct, solve
@@ -131,7 +132,9 @@ def test_routines_that_are_compiled_on_demand_give_the_same_probabilities(tmp_pa
     assert problem.model.count == problem.model.likelihood == NOT_COMPILED
     assert solve(problem) == pytest.approx(1.1)
     off, on = problem.encode({}), problem.encode({"on": True})
-    assert probability(problem.model, off, problem.find_action(off, "press")[0], on) == 0.5
+    assert (
+        probability(problem.model, off, runtime_of(problem).find_action(off, "press")[0], on) == 0.5
+    )
 
 
 def test_where_actions_are_many_nothing_claims_to_be_optimal():

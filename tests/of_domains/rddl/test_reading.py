@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from domains import InputError
+from domains.core.problem import runtime_of
 from domains.rddl.language import files
 from domains.rddl.problem import Rddl
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
@@ -67,12 +68,15 @@ def test_an_instance_reads_as_written(tmp_path):
 
 
 def test_the_domain_is_in_the_file_beside_it_or_named(tmp_path):
-    digest = lamps(tmp_path).identity_digest()
+    digest = runtime_of(lamps(tmp_path)).identity_digest()
     (tmp_path / "far").mkdir()
     (tmp_path / "far/both.rddl").write_text(DOMAIN + INSTANCE, "utf-8")
-    assert Rddl(tmp_path / "far/both.rddl").identity_digest() == digest
+    assert runtime_of(Rddl(tmp_path / "far/both.rddl")).identity_digest() == digest
     (tmp_path / "far/both.rddl").write_text(INSTANCE)
-    assert Rddl(tmp_path / "far/both.rddl", tmp_path / "rules.rddl").identity_digest() == digest
+    assert (
+        runtime_of(Rddl(tmp_path / "far/both.rddl", tmp_path / "rules.rddl")).identity_digest()
+        == digest
+    )
     with pytest.raises(InputError, match=r"both.rddl, line 2: no .rddl file beside it .* lamps"):
         Rddl(tmp_path / "far/both.rddl")
     (tmp_path / "copy.rddl").write_text(DOMAIN, "utf-8")
@@ -86,7 +90,7 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
     for name, contents in (("rules", DOMAIN), ("first", INSTANCE)):
         (tmp_path / f"{name}.rddl").write_bytes(contents.replace("\n", "\r\n").encode(encoding))
     other = Rddl(tmp_path / "first.rddl")
-    assert other.identity_digest() == clean.identity_digest()
+    assert runtime_of(other).identity_digest() == runtime_of(clean).identity_digest()
     assert other.program.graph.nodes == clean.program.graph.nodes
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from domains import InputError, PythonProblem
+from planners.core.budget import Budget
 from planners.core.episode import play_episode as play_policy
 from planners.core.setup import Setup
-from planners.custom import Budget, CustomPolicy, check_methods
+from planners.custom.methods import check_methods
+from planners.custom.policy import CustomPolicy
 from tests.oracles import play_episode
 from tests.problems import Lease
 

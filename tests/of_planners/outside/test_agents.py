@@ -7,7 +7,7 @@ from domains import InputError, Rddl
 from planners import Cem, Direct, Optimal, Uct, pyrddlgym_agent, solve
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from planners.core.episode import play_episode
-from planners.custom import CustomPolicy
+from planners.custom.policy import CustomPolicy
 from planners.outside.agents import BaseAgent
 from tests.of_planners.outside.conftest import LAMPS
 

@@ -13,7 +13,7 @@ from domains import InputError, Rddl, Sailing
 from planners import Direct
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
-from planners.custom import CustomPolicy
+from planners.custom.policy import CustomPolicy
 from planners.outside import guard
 from planners.outside.process import PlannerFailure
 from planners.outside.rddlsim import RddlsimClient

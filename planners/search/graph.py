@@ -5,19 +5,25 @@ lead from an action to its outcomes. Paths that reach the same state with the sa
 a node, as in a transposition table.
 """
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from domains.compiled.jit import compiled, inlined
 from domains.compiled.memory import lazy_zeros
 from domains.compiled.pointers import prefetch, viewed_as
 from domains.compiled.rng import HALF, STRIDE
 from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
+from domains.core.dynamics import PLAYING, copy_state, is_tied, same_state
 from domains.core.errors import MemoryCapError
-from domains.core.model import PLAYING, Model, copy_state, is_tied, same_state
+from domains.core.model import Model
+from planners.core.options import Amount
 
 NONE = -1
 MAX_MEMORY_MB = 32_000  # rows are numbered in 31 bits
+Megabytes = Annotated[Amount, Field(le=MAX_MEMORY_MB)]
 _LEAST_BUCKETS = 256
 _DEPTH_SALT = np.uint64(0xD6E8FEB86659FD93)
 _HASH_MASK = 2**31 - 1
@@ -122,7 +128,8 @@ class Graph(Struct):
         count = _LEAST_BUCKETS
         while count < 4 * expected_nodes:
             count *= 2
-        self.bucket_count, buckets = count, self.buckets
+        self.bucket_count = count
+        buckets = self.buckets
         for bucket in range(count):
             buckets[bucket] = 0
         for node in range(self.node_count):
@@ -166,15 +173,18 @@ class Graph(Struct):
     def _add_node(self, model: Model, state: Ints, depth: int, code: int, bucket: int) -> int:
         self._claim(_NODE_BYTES + 8 * model.WORDS)
         number = self.node_count
-        node, is_terminal = self.nodes[number], model.status(state) != PLAYING
+        node = self.nodes[number]
+        is_terminal = model.status(state) != PLAYING
         node.value = model.terminal_cost(state) if is_terminal else 0.0
         node.solved = is_terminal or depth == 0
-        node.depth, node.hash = depth, code
+        node.depth = depth
+        node.hash = code
         node.first_parent = node.solved_action = NONE
         node.visits = node.action_count = node.first_action = node.last_traversal = 0
         node.stale = False
         copy_state(model, state, self.state_of(model, number))
-        self.node_count = self.buckets[bucket] = number + 1
+        self.buckets[bucket] = number + 1
+        self.node_count += 1
         if 2 * self.node_count > self.bucket_count:
             self._rehash(self.node_count)
         return number
@@ -200,25 +210,33 @@ class Graph(Struct):
 
         They stay adjacent: whenever their count is a power of two, they move to twice the room.
         """
-        node, next_free = self.nodes[number], self.action_count
-        count, first = node.action_count, node.first_action
+        node = self.nodes[number]
+        first = node.first_action
+        count = node.action_count
+        next_free = self.action_count
         if count & (count - 1) == 0:
             self._claim(max(1, 2 * count) * _ACTION_BYTES)
             source = viewed_as(self.actions + first, self.states)
             target = viewed_as(self.actions + next_free, self.states)
             for word in range(count * _ACTION_BYTES // 8):
                 target[word] = source[word]
-            first, next_free = next_free, next_free + max(1, 2 * count)
+            first = next_free
+            next_free += max(1, 2 * count)
         self._write_action(first + count, number, label, cost)
-        node.first_action, node.action_count, self.action_count = first, count + 1, next_free
+        node.first_action = first
+        node.action_count = count + 1
+        self.action_count = next_free
         return int(first + count)
 
     @method
     @inlined
     def _write_action(self, index: int, node: int, label: int, cost: float) -> None:
         action = self.actions[index]
-        action.node, action.label, action.cost = node, label, cost
-        action.q, action.cost_residual, action.first_edge = 0.0, 0.0, NONE
+        action.node = node
+        action.label = label
+        action.cost = cost
+        action.q = action.cost_residual = 0.0
+        action.first_edge = NONE
         action.visits = action.edge_count = 0
         action.solved = action.stale = False
 
@@ -226,7 +244,10 @@ class Graph(Struct):
     def add_edge(self, action: int, child: int, probability: float) -> int:
         self._claim(_EDGE_BYTES)
         edge = self.edges[self.edge_count]
-        edge.action, edge.child, edge.probability, edge.visits = action, child, probability, 0
+        edge.action = action
+        edge.child = child
+        edge.probability = probability
+        edge.visits = 0
         self.edge_count += 1
         return self.edge_count - 1
 
@@ -276,12 +297,15 @@ def update_q(graph: Graph, action: Action, discount: float) -> None:
 @compiled
 def bellman_update(graph: Graph, node: Node, discount: float) -> int:
     """Recompute a node's Q values and its value; return its best action, the first among ties."""
-    best, best_q, value = node.first_action, np.inf, np.inf
+    best = node.first_action
+    best_q = np.inf
+    value = np.inf
     for index in graph.actions_of(node):
         action = graph.actions[index]
         update_q(graph, action, discount)
         value = min(value, action.q)
         if not is_tied(best_q, action.q):
-            best, best_q = index, action.q
+            best = index
+            best_q = action.q
     node.value = value
     return int(best)

@@ -1,4 +1,4 @@
-"""What all searches share: their working memory, their start, tip values, and the final choice."""
+"""What all searches share: their working memory, their start, and the final choice."""
 
 from typing import Any
 
@@ -6,16 +6,13 @@ import numpy as np
 
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.rng import Rng
-from domains.compiled.structs import Floats, Ints, Struct, Word, Words
-from domains.core.base_policies import choose, rollouts
-from domains.core.model import Model, is_tied
-from planners.core.base_policy import BudgetedPolicy
-from planners.core.budget import SearchBudget
-from planners.core.graph import NONE, Graph
-from planners.core.network import Network
-
-TIPS_AT_ONCE = 32
-HEURISTIC_WORK = 8  # of one heuristic value, in the units of `SearchBudget`
+from domains.compiled.structs import Floats, Ints, Struct, Word
+from domains.core.base_policies import choose
+from domains.core.dynamics import is_tied
+from domains.core.model import Model
+from planners.core.budget import Budget
+from planners.search.graph import NONE, Graph
+from planners.search.leaves import LEAVES_AT_ONCE, BudgetedPolicy, Leaves
 
 # Even in a shorter window, the base policy gets this long to choose the default action.
 _LEAST_TIME_FOR_DEFAULT_S = 5e-5
@@ -25,12 +22,10 @@ class Search(Struct):
     """The state of a search. A tip is a node that has not been expanded."""
 
     graph: Graph
-    budget: SearchBudget
+    budget: Budget
     rng: Rng
     policy: BudgetedPolicy
-    uses_rollouts: bool  # tips are valued by the base policy, not by the heuristic
-    uses_network: bool  # the heuristic is learnt
-    network: Network
+    leaves: Leaves
 
     state: Ints
     horizon: int
@@ -64,24 +59,17 @@ class Search(Struct):
     # The tips that wait for a value
     tips: Ints
     tip_count: int
-    tip_states: Ints
-    tip_seeds: Words
-    tip_values: Floats
 
-    def __init__(self, model: Model, budget: SearchBudget, **fields: Any) -> None:
+    def __init__(self, model: Model, **fields: Any) -> None:
         super().__init__(
-            budget=budget,
+            root=NONE,
             depth_step=1,
-            rng=Rng(),
             state=np.zeros(model.WORDS, np.int64),
             actions=np.zeros(model.max_actions, np.int64),
             costs=np.zeros(model.max_actions),
             successors=np.zeros(model.max_outcomes * model.WORDS, np.int64),
             probabilities=np.zeros(model.max_outcomes),
-            tips=np.zeros(TIPS_AT_ONCE, np.int64),
-            tip_states=np.zeros(TIPS_AT_ONCE * model.WORDS, np.int64),
-            tip_seeds=np.zeros(TIPS_AT_ONCE, np.uint64),
-            tip_values=np.zeros(TIPS_AT_ONCE),
+            tips=np.zeros(LEAVES_AT_ONCE, np.int64),
             **fields,
         )
 
@@ -90,44 +78,22 @@ class Search(Struct):
 def start_search(model: Model, search: Search) -> None:
     """Make the root. Under a window, first get a default action, so none is sought too late."""
     budget = search.budget
-    search.root, search.has_default = NONE, False
+    search.root = NONE
+    search.has_default = False
     search.tip_count = search.valued_actions = 0
     if not search.keeps_graph:
         search.graph.clear()
     search.root = search.graph.node_for(model, search.state, search.horizon)
     if budget.is_timed:
-        deadline, budget.work, budget.last_reading = budget.deadline, 0, budget.now()
+        deadline = budget.deadline
+        budget.work = 0
+        budget.last_reading = budget.now()
         budget.deadline = max(deadline, budget.last_reading + _LEAST_TIME_FOR_DEFAULT_S)
-        search.default_action = choose(
-            model, search.policy, search.state, search.horizon, search.rng
-        )[0]
-        search.has_default, budget.deadline = True, deadline
+        action, _ = choose(model, search.policy, search.state, search.horizon, search.rng)
+        search.default_action = action
+        search.has_default = True
+        budget.deadline = deadline
         budget.check_deadline()
-
-
-@compiled
-def estimate(
-    model: Model, search: Search, origin: Ints, states: Ints, count: int, depth: int
-) -> None:
-    """Set `tip_values` for states below `origin`, by one rollout each or by the heuristic."""
-    policy, values = search.policy, search.tip_values
-    if search.uses_rollouts:
-        rollouts(model, policy, origin, states, search.tip_seeds, count, depth, values, search.rng)
-        search.budget.rollouts += count
-    elif search.uses_network:
-        inputs = search.network.inputs(model, origin, depth)
-        for index in range(count):
-            state = states + index * model.WORDS
-            values[index] = search.network.value_near(model, inputs, origin, state, depth)
-        search.budget.work += count
-    elif policy.weight == 0.0:
-        for index in range(count):
-            values[index] = 0.0
-    else:
-        for index in range(count):
-            state = states + index * model.WORDS
-            values[index] = policy.weight * model.heuristic(origin, state, depth)
-        search.budget.work += count * HEURISTIC_WORK
 
 
 @compiled
@@ -158,7 +124,7 @@ def draw_scenario(model: Model, search: Search) -> Word:
 @compiled
 def count_rollout(search: Search) -> None:
     """Count an iteration, and watch the clock even if it simulated no step."""
-    search.budget.iterations += 1
+    search.budget.done += 1
     search.budget.rollouts += 1
     search.budget.count_work(1)
 
@@ -186,7 +152,8 @@ def put_default_first(search: Search, count: int) -> None:
 
 @compiled
 def _swap_actions(search: Search, first: int, second: int) -> None:
-    actions, costs = search.actions, search.costs
+    actions = search.actions
+    costs = search.costs
     actions[first], actions[second] = actions[second], actions[first]
     costs[first], costs[second] = costs[second], costs[first]
 
@@ -205,9 +172,3 @@ def pick_best(search: Search, tried_only: bool) -> None:
             best = action.q
             search.action = action.label
             search.is_fallback = False
-
-
-@kernel
-def follow_policy(model: Model, search: Search) -> None:
-    """Decide on the base policy's action."""
-    search.action = choose(model, search.policy, search.state, search.horizon, search.rng)[0]

@@ -3,7 +3,7 @@
 from domains.compiled.jit import inlined
 from domains.compiled.pointers import pick
 from domains.compiled.structs import ArrayOf, Int32, Struct, method
-from planners.core.budget import SearchBudget
+from planners.core.budget import Budget
 
 
 class Entry(Struct):
@@ -22,7 +22,8 @@ class BestTips(Struct):
 
     @method
     def reset(self, limit: int) -> None:
-        self.limit, self.count, self.taken = limit, 0, 0
+        self.limit = limit
+        self.count = self.taken = 0
 
     @method
     @inlined
@@ -33,10 +34,12 @@ class BestTips(Struct):
             self._sink(self.count, key, rank, node)
 
     @method
-    def sort(self, budget: SearchBudget) -> None:
+    def sort(self, budget: Budget) -> None:
         for last in range(self.count - 1, 0, -1):
             entry = self.entries[last]
-            key, rank, node = entry.key, entry.rank, entry.node
+            key = entry.key
+            rank = entry.rank
+            node = entry.node
             self._move(0, last)
             self._sink(last, key, rank, node)
             budget.count_work(4)
@@ -62,7 +65,8 @@ class BestTips(Struct):
     @method
     def _sink(self, count: int, key: float, rank: int, node: int) -> None:
         """Put an entry in place of the top one."""
-        hole, child = 0, 1
+        hole = 0
+        child = 1
         while child < count:
             left = self.entries[child]
             is_right_worse = child + 1 < count and self._is_worse(child + 1, left.key, left.rank)
@@ -70,7 +74,8 @@ class BestTips(Struct):
             if not self._is_worse(child, key, rank):
                 break
             self._move(child, hole)
-            hole, child = child, 2 * child + 1
+            hole = child
+            child = 2 * hole + 1
         self._place(hole, key, rank, node)
 
     @method
@@ -86,4 +91,6 @@ class BestTips(Struct):
     @method
     def _place(self, index: int, key: float, rank: int, node: int) -> None:
         entry = self.entries[index]
-        entry.key, entry.rank, entry.node = key, rank, node
+        entry.key = key
+        entry.rank = rank
+        entry.node = node

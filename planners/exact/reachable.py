@@ -7,24 +7,26 @@ or by policy iteration where that would be wrong or slow. See Puterman, *Markov 
 
 from contextlib import suppress
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from domains.compiled.jit import compiled, kernel, prepared
 from domains.compiled.pointers import pointer_to
+from domains.compiled.structs import Floats, Int32s, Ints, Struct
+from domains.core.dynamics import NEGLIGIBLE, TOO_MANY, Packed
 from domains.core.errors import InputError, MemoryCapError, require
 from domains.core.features import Feature
-from domains.core.model import NEGLIGIBLE, TOO_MANY, Model
-from domains.core.problem import Problem
+from domains.core.model import Model
+from domains.core.problem import Problem, runtime_of
 from domains.core.samples import count_samples
-from domains.core.simulator import Packed
-from planners.core.budget import BudgetSpentError, SearchBudget
-from planners.core.clocks import loading_code
-from planners.core.graph import MAX_MEMORY_MB, Graph
-from planners.core.search import Search
+from planners.core.budget import Budget, BudgetSpentError
+from planners.core.clocks import of_one_thread
 from planners.core.setup import Setup, SetupLimitError
-from planners.core.value_iteration import ValueIteration, sweep
+from planners.exact import policy_iteration
+from planners.exact.value_iteration import ValueIteration, sweep
+from planners.search.graph import MAX_MEMORY_MB, Graph
 
 Values = NDArray[np.float64]
 SOLVER_MEMORY_MB = 256.0
@@ -65,14 +67,17 @@ class Reachable:
         *,
         gives_up_early: bool = False,
     ) -> None:
-        problem.require_features([Feature.TRANSITIONS], "an exact solver")
+        runtime = runtime_of(problem)
+        runtime.require([Feature.TRANSITIONS], "an exact solver")
         require(0 < memory_mb <= MAX_MEMORY_MB, f"memory_mb must be in 0..{MAX_MEMORY_MB}")
-        if Feature.UNLISTED_ACTIONS in problem.features():
+        if Feature.UNLISTED_ACTIONS in runtime.features:
             raise TooLargeError("a state has too many actions to list")
-        self.problem, self._model, self._setup = problem, problem.model, setup or Setup()
+        self.problem = problem
+        self._model = problem.model
+        self._setup = setup or Setup()
         self._too_large = f"it needs more than the limit of memory_mb={memory_mb:g}"
         self.graph = graph = Graph(self._model.WORDS, memory_mb)
-        self.version = problem.tables_version()
+        self.version = runtime.tables_version()
         self.distances = np.zeros(len(graph.array("nodes")), np.int32)
         self._explore(_NO_DEPTH if steps is None else steps, gives_up_early)
         self.nodes = graph.array("nodes")[: graph.node_count]
@@ -80,10 +85,11 @@ class Reachable:
         self._terminal_costs = self.nodes["value"].copy()
 
     def _explore(self, steps: int, gives_up_early: bool) -> None:
-        setup, budget = self._setup, SearchBudget(self._setup.clock)
-        search = Search(self._model, budget, graph=self.graph)
-        explore = prepared(_explore, self._model, search, steps, self.distances, gives_up_early)
-        budget.start_within(setup)
+        setup = self._setup
+        budget = Budget(clock=of_one_thread(setup.clock))
+        listing = _Listing(self._model, graph=self.graph, budget=budget, distances=self.distances)
+        explore = prepared(_explore, self._model, listing, steps, gives_up_early)
+        budget.start(setup.as_budget(), budget.now())
         try:
             explore()
         except MemoryCapError as error:
@@ -122,10 +128,8 @@ class Reachable:
     @cached_property
     def stationary_solution(self) -> tuple[Values, NDArray[np.int64] | None]:
         """The infinite-horizon values, and each node's action, or None if any best one will do."""
-        with loading_code():
-            from planners.core import policy_iteration  # SciPy is slow to import
-
-        graph, discount = self.graph, self._model.discount
+        graph = self.graph
+        discount = self._model.discount
         mdp = cache(lambda: policy_iteration.SparseMdp(graph, self._terminal_costs))
         costs = graph.array("actions")["cost"][self._start_steps : graph.action_count]
         if discount < 1 or (costs > 0).all() or not policy_iteration.has_nonpositive_loop(mdp()):
@@ -149,7 +153,8 @@ class Reachable:
     def number_of(self, state: Packed) -> int | None:
         """Return a state's node, or None if it cannot be reached."""
         with suppress(MemoryCapError):
-            if (number := _look_up(self._model, self.graph, state)) < len(self.nodes):
+            number = _look_up(self._model, self.graph, state)
+            if number < len(self.nodes):
                 return number
         return None
 
@@ -160,49 +165,79 @@ class Reachable:
         return q
 
 
+class _Listing(Struct):
+    """The working memory of listing the states."""
+
+    graph: Graph
+    budget: Budget
+    distances: Int32s
+    start: Ints
+    actions: Ints
+    costs: Floats
+    successors: Ints
+    probabilities: Floats
+
+    def __init__(self, model: Model, **fields: Any) -> None:
+        super().__init__(
+            start=np.zeros(model.WORDS, np.int64),
+            actions=np.zeros(model.max_actions, np.int64),
+            costs=np.zeros(model.max_actions),
+            successors=np.zeros(model.max_outcomes * model.WORDS, np.int64),
+            probabilities=np.zeros(model.max_outcomes),
+            **fields,
+        )
+
+
 @kernel
-def _explore(
-    model: Model, search: Search, steps: int, distances: NDArray[np.int32], gives_up_early: bool
-) -> None:
+def _explore(model: Model, listing: _Listing, steps: int, gives_up_early: bool) -> None:
     """Expand the nodes breadth first, up to a distance of `steps`."""
-    graph, budget, found, expanded = search.graph, search.budget, 1, 0
+    graph = listing.graph
+    distances = listing.distances
     graph.clear()
-    has_random_start = model.start(search.state)
-    distances[graph.node_for(model, search.state, _NO_DEPTH)] = -1 if has_random_start else 0
+    has_random_start = model.start(listing.start)
+    distances[graph.node_for(model, listing.start, _NO_DEPTH)] = -1 if has_random_start else 0
     number = 0
+    found = 1
+    expanded = 0
     while number < graph.node_count:
         known = graph.node_count
         if number == 0 and has_random_start:
-            search.actions[0], search.costs[0] = 0, 0.0
-            _add_children(model, search, number, 1)
+            listing.actions[0] = 0
+            listing.costs[0] = 0.0
+            _add_children(model, listing, number, 1)
         elif not graph.nodes[number].solved and distances[number] != steps:
-            count = model.actions(graph.state_of(model, number), search.actions, search.costs)
-            _add_children(model, search, number, count)
+            count = model.actions(graph.state_of(model, number), listing.actions, listing.costs)
+            _add_children(model, listing, number, count)
         for child in range(known, graph.node_count):
             distances[child] = distances[number] + 1
-            found += not graph.nodes[child].solved and distances[child] != steps
-        expanded += graph.nodes[number].action_count > 0
-        share, number = budget.share_spent(), number + 1
+            if not graph.nodes[child].solved and distances[child] != steps:
+                found += 1
+        if graph.nodes[number].action_count:
+            expanded += 1
+        number += 1
+        share = listing.budget.share_spent()
         if gives_up_early and share > _SHARE_FOR_A_PACE and share * found > expanded:
             raise BudgetSpentError
 
 
 @compiled
-def _add_children(model: Model, search: Search, number: int, count: int) -> None:
-    graph, node = search.graph, search.graph.nodes[number]
+def _add_children(model: Model, listing: _Listing, number: int, count: int) -> None:
+    graph = listing.graph
+    node = graph.nodes[number]
     state = graph.state_of(model, number)
-    node.first_action = graph.add_actions(number, count, search.actions, search.costs)
+    node.first_action = graph.add_actions(number, count, listing.actions, listing.costs)
     node.action_count = count
     for index in graph.actions_of(node):
         action = graph.actions[index]
-        outcomes = model.outcomes(state, action.label, search.successors, search.probabilities)
+        outcomes = model.outcomes(state, action.label, listing.successors, listing.probabilities)
         if outcomes == TOO_MANY:
             raise MemoryCapError("an action has too many outcomes to list")
-        action.first_edge, action.edge_count = graph.edge_count, outcomes
+        action.first_edge = graph.edge_count
+        action.edge_count = outcomes
         for outcome in range(outcomes):
-            child = graph.node_for(model, search.successors + outcome * model.WORDS, _NO_DEPTH)
-            graph.add_edge(index, child, search.probabilities[outcome])
-        search.budget.count_work(outcomes)
+            child = graph.node_for(model, listing.successors + outcome * model.WORDS, _NO_DEPTH)
+            graph.add_edge(index, child, listing.probabilities[outcome])
+        listing.budget.count_work(outcomes)
 
 
 @kernel
@@ -222,7 +257,8 @@ def _write_q(graph: Graph, discount: float, later: Values, number: int, q: Value
 
 @compiled
 def _q(graph: Graph, index: int, discount: float, later: Values) -> float:
-    action, expected = graph.actions[index], 0.0
+    action = graph.actions[index]
+    expected = 0.0
     for place in graph.edges_of(action):
         edge = graph.edges[place]
         if edge.probability >= NEGLIGIBLE or later[edge.child] < np.inf:

@@ -16,7 +16,8 @@ from domains.compiled.jit import compiled, inlined
 from domains.compiled.pointers import Pointer
 from domains.compiled.structs import Floats, Ints, Struct, method
 from domains.compiled.vectors import Row, RowType, aligned, filled, square_root, total, where_less
-from domains.core.model import PLAYING, Model
+from domains.core.dynamics import PLAYING
+from domains.core.model import Model
 
 UNITS = 32  # in the hidden layer
 Rows = Annotated[Any, Pointer(RowType(UNITS))]
@@ -50,9 +51,11 @@ class Network(Struct):
     seen: Ints  # the bits that have been inputs in training. Only their rows change
 
     def __init__(self, origin: Ints, horizon: int, seed: int) -> None:
-        rng, shape = np.random.default_rng(seed), (_FIRST_BIT + 64 * len(origin), UNITS)
+        rng = np.random.default_rng(seed)
+        shape = _FIRST_BIT + 64 * len(origin), UNITS
         weights = rng.normal(0, 0.15, shape).astype(np.float32)
-        weights[_OUTPUT], weights[_OUTPUT_BY_TIME] = rng.choice([-0.02, 0.02], UNITS), 0
+        weights[_OUTPUT] = rng.choice([-0.02, 0.02], UNITS)
+        weights[_OUTPUT_BY_TIME] = 0
         super().__init__(
             origin=origin,
             horizon=horizon,
@@ -60,7 +63,9 @@ class Network(Struct):
             mean_counts=np.zeros(horizon + 1),
             weights=aligned(weights),
             seen=np.zeros(len(origin)),
-            **{it: aligned(np.zeros_like(weights)) for it in ("gradients", "momenta", "squares")},
+            gradients=aligned(np.zeros_like(weights)),
+            momenta=aligned(np.zeros_like(weights)),
+            squares=aligned(np.zeros_like(weights)),
         )
 
     @method
@@ -85,9 +90,11 @@ class Network(Struct):
         if depth == 0:
             return 0.0
         for word in range(model.WORDS):
-            changed, is_input = known[word] ^ state[word], state[word] ^ self.origin[word]
+            changed = known[word] ^ state[word]
+            is_input = state[word] ^ self.origin[word]
             rows = self.weights + (_FIRST_BIT + 64 * word)
-            gained, lost = changed & is_input, changed & ~is_input
+            gained = changed & is_input
+            lost = changed & ~is_input
             while gained:
                 bit, gained = pop(gained)
                 inputs += rows[bit]
@@ -106,12 +113,16 @@ class Network(Struct):
         self, model: Model, state: Ints, depth: int, target: float, rate: float
     ) -> None:
         """Add the step that would bring a state's value closer to a target."""
-        inputs, output_weights = self.inputs(model, state, depth), self._output_weights(depth)
-        slopes, gradients, time = _slopes(inputs), self.gradients, self._time(depth)
+        gradients = self.gradients
+        time = self._time(depth)
+        inputs = self.inputs(model, state, depth)
+        slopes = _slopes(inputs)
+        output_weights = self._output_weights(depth)
         error = (target - self.means[depth]) / self.scale - total(inputs * slopes * output_weights)
         self.mean_counts[depth] += 1
         self.means[depth] += self.scale * error * max(1 / self.mean_counts[depth], rate / 2)
-        by_output, by_input = inputs * slopes * error, output_weights * slopes * error
+        by_output = inputs * slopes * error
+        by_input = output_weights * slopes * error
         gradients[_OUTPUT] += by_output
         gradients[_OUTPUT_BY_TIME] += by_output * (2 * time)
         gradients[_BIAS] += by_input
@@ -137,11 +148,13 @@ class Network(Struct):
 
     @method
     def _update_row(self, row: int, rate: float) -> None:
-        gradient, squares = self.gradients[row], self.squares[row]
+        gradient = self.gradients[row]
+        squares = self.squares[row]
         momentum = self.momenta[row] * _MOMENTUM + gradient * (1 - _MOMENTUM) + _TINY * _TINY
         squares += (gradient * gradient + _TINY - squares) * max(1 / self.updates, _SQUARES_RATE)
         self.weights[row] += momentum / square_root(squares) * rate
-        self.momenta[row], self.squares[row] = momentum, squares
+        self.momenta[row] = momentum
+        self.squares[row] = squares
         self.gradients[row] = filled(gradient, 0.0)
 
     @method

@@ -1,18 +1,16 @@
-"""The optimal policy: solve the whole MDP during set-up, and look each decision up.
+"""The optimal policy: solve the whole MDP during set-up, and look each decision up."""
 
-The solvers are in planners/core/reachable.py, and the look-up is in planners/core/optimal.py.
-"""
-
-from dataclasses import dataclass, field
+from collections.abc import Set
+from dataclasses import dataclass
 
 from domains.core.features import Feature
 from domains.core.problem import Problem
-from planners.core.graph import MAX_MEMORY_MB
-from planners.core.optimal import OptimalPolicy
 from planners.core.planner import Planner
 from planners.core.policy import Policy
-from planners.core.reachable import SOLVER_MEMORY_MB
 from planners.core.setup import Setup
+from planners.exact.policy import OptimalPolicy
+from planners.exact.reachable import SOLVER_MEMORY_MB
+from planners.search.graph import Megabytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +23,17 @@ class Optimal(Planner):
 
     Args:
         memory_mb: The cap on the states and their values, in megabytes.
+
+    Example:
+        >>> from domains import Sailing
+        >>> from planners import Agent, Optimal
+        >>> agent = Agent(Sailing(5), Optimal())
+        >>> decision = agent.decide((0, 0, 1))
     """
 
-    memory_mb: float = field(default=SOLVER_MEMORY_MB, metadata={"most": MAX_MEMORY_MB})
+    memory_mb: Megabytes = SOLVER_MEMORY_MB
 
-    def needs(self) -> set[Feature]:
+    def needs(self, offered: Set[Feature]) -> set[Feature]:
         return {Feature.TRANSITIONS}
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:

@@ -8,15 +8,15 @@ import numpy as np
 
 from domains.compiled.jit import kernel
 from domains.compiled.native import now
+from domains.core.definition import NEGLIGIBLE_WEIGHT
+from domains.core.dynamics import TIE, Packed, is_tied
 from domains.core.errors import InputError, require
 from domains.core.features import Feature
-from domains.core.model import TIE, is_tied
-from domains.core.problem import NEGLIGIBLE_WEIGHT, Problem
-from domains.core.simulator import Packed
+from domains.core.problem import Problem, runtime_of
 from planners.core.budget import DecisionBudget
-from planners.core.policy import Policy, Step
-from planners.core.reachable import Reachable, TooLargeError, Values
+from planners.core.policy import CompiledPolicy, Policy, Step
 from planners.core.setup import Setup, SetupLimitError
+from planners.exact.reachable import Reachable, TooLargeError, Values
 
 
 def solved_policy(problem: Problem, memory_mb: float, setup: Setup) -> Policy | None:
@@ -25,10 +25,10 @@ def solved_policy(problem: Problem, memory_mb: float, setup: Setup) -> Policy | 
     Raises:
         SetupLimitError: Solving would take longer than the set-up allows.
     """
-    if Feature.TRANSITIONS not in problem.features():
+    if Feature.TRANSITIONS not in runtime_of(problem).features:
         return None
     # A problem that is too large for the reachability scan may take Python minutes to list.
-    if not problem.cost_signs(setup.should_stop).is_certain:
+    if not runtime_of(problem).cost_signs(setup.should_stop).is_certain:
         setup.check_limit()
         return None
     try:
@@ -43,14 +43,15 @@ def solved_policy(problem: Problem, memory_mb: float, setup: Setup) -> Policy | 
     return policy
 
 
-class OptimalPolicy(Policy):
+class OptimalPolicy(CompiledPolicy):
     """The solved problem."""
 
     def __init__(
         self, problem: Problem, memory_mb: float, setup: Setup, *, gives_up_early: bool = False
     ) -> None:
-        self.problem, self._layers = problem, list[Values]()
-        horizon = problem.max_steps if problem.has_finite_horizon() else None
+        super().__init__(problem)
+        self._layers: list[Values] = []
+        horizon = problem.max_steps if self.runtime.has_finite_horizon() else None
         self._space = Reachable(problem, horizon, memory_mb, setup, gives_up_early=gives_up_early)
         try:
             if horizon:
@@ -75,13 +76,15 @@ class OptimalPolicy(Policy):
         _first_best(self._space.q_values(0, later))  # compiles now, not in some timed decision
         self._space.number_of(self._space.graph.states[: problem.model.WORDS])
 
-    def step(self, state: Packed, budget: DecisionBudget, steps_left: int | None) -> Step:
-        started, space = now(), self._space
+    def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
+        started = now()
+        space = self._space
         require(
-            space.version == self.problem.tables_version(),
+            space.version == self.runtime.tables_version(),
             "Optimal needs the problem's tables to last: double the problem's memory_mb",
         )
-        if (number := space.number_of(state)) is None:
+        number = space.number_of(state)
+        if number is None:
             raise InputError("Optimal knows only states that the start leads to")
         self._actions = space.graph.action_rows(number)
         if not self._layers or (steps_left is None and self._has_stationary_policy):
@@ -102,17 +105,19 @@ class OptimalPolicy(Policy):
 
     def _finite_horizon_choice(self, number: int, steps_left: int | None) -> int:
         """Return the best action. Among ties, take the one that earns as much in fewest steps."""
-        space, most = self._space, self.problem.max_steps
+        space = self._space
+        most = self.problem.max_steps
         if not space.is_complete:
             most -= int(space.distances[number])
         steps_left = most if steps_left is None else steps_left
         require(1 <= steps_left <= most, f"at most {most} steps can be left here")
         steps = min(steps_left, len(self._layers)) - 1
-        self._q = q = space.q_values(number, self._layers[steps])
-        is_best, margin = q - q.min() <= TIE * abs(q.min()), TIE * abs(q.min())
-        while (
-            is_best.sum() > 1 and steps > 0 and abs(self._layers[steps][number] - q.min()) <= margin
-        ):
+        self._q = space.q_values(number, self._layers[steps])
+        least = self._q.min()
+        margin = TIE * abs(least)
+        is_best = self._q - least <= margin
+        has_ties = is_best.sum() > 1
+        while has_ties and steps > 0 and abs(self._layers[steps][number] - least) <= margin:
             steps -= 1
         return _first_best(np.where(is_best, space.q_values(number, self._layers[steps]), np.inf))
 
@@ -127,5 +132,6 @@ class OptimalPolicy(Policy):
 def _first_best(q: Values) -> int:
     best = 0
     for index in range(len(q)):
-        best = best if is_tied(q[best], q[index]) else index
+        if not is_tied(q[best], q[index]):
+            best = index
     return best

@@ -21,8 +21,6 @@ from llvmlite import ir as llvm
 from numba.core import cgutils, compiler, errors, ir, lowering, typed_passes
 from numba.core.compiler_machinery import register_pass
 
-from domains.core.errors import InputError
-
 _SYMBOL = "mdp_runner_failed_line"  # cached code finds the variable by this name
 _failed_line = ctypes.c_char_p()
 binding.add_symbol(_SYMBOL, ctypes.addressof(_failed_line))
@@ -49,8 +47,8 @@ def wrong_argument(message: str) -> Exception:
 
 
 @contextmanager
-def explaining_compile_errors(known: list[str]) -> Iterator[None]:
-    """Turn a failure to compile a checked function into an InputError.
+def explaining_compile_errors(known: list[str], kind: type[Exception]) -> Iterator[None]:
+    """Turn a failure to compile a checked function into a short error of this kind.
 
     `known` keeps the function's mistakes, since Numba repeats a failure without compiling again.
     """
@@ -61,7 +59,7 @@ def explaining_compile_errors(known: list[str]) -> Iterator[None]:
         known += _mistakes[:1]
         if not (_mistakes or (known and isinstance(error, errors.NumbaError))):
             raise
-        raise InputError(known[-1]) from None
+        raise kind(known[-1]) from None
 
 
 def add_failed_line(error: BaseException) -> None:
@@ -79,7 +77,8 @@ def _describe_line(filename: str, line: int) -> str:
 class _Lower(lowering.Lower):
     def lower_inst(self, instruction: Any) -> None:
         blocks = self.function.blocks
-        first, known = self.builder.block, len(blocks)
+        first = self.builder.block
+        known = len(blocks)
         super().lower_inst(instruction)
         if not isinstance(instruction, ir.Return):
             for block in (first, *blocks[known:]):
@@ -88,14 +87,16 @@ class _Lower(lowering.Lower):
 
     def _store_line(self, block: llvm.Block, place: Any) -> None:
         """Store the line just before the block returns, unless a callee has stored its own."""
-        builder, module = llvm.IRBuilder(), self.module
+        module = self.module
+        builder = llvm.IRBuilder()
         builder.position_before(block.terminator)
         variable = module.globals.get(_SYMBOL) or llvm.GlobalVariable(
             module, cgutils.voidptr_t, _SYMBOL
         )
         text = f"in compiled code at {_describe_line(place.filename, place.line)}"
-        own, stored = self.context.insert_const_string(module, text), builder.load(variable)
-        builder.store(builder.select(cgutils.is_null(builder, stored), own, stored), variable)
+        line = self.context.insert_const_string(module, text)
+        stored = builder.load(variable)
+        builder.store(builder.select(cgutils.is_null(builder, stored), line, stored), variable)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -129,8 +130,8 @@ class _Compiler(compiler.Compiler):
 def _line_of(error: Exception, code: Any) -> int:
     """Find the line on which Numba was working. Not all its errors carry one."""
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    places = [getattr(error, "loc", None), *(it.f_locals.get("loc") for it in reversed(frames))]
-    for place in places:
+    places = [frame.f_locals.get("loc") for frame in reversed(frames)]
+    for place in [getattr(error, "loc", None), *places]:
         if isinstance(place, ir.Loc) and place.filename == code.co_filename:
             return int(place.line)
     found = re.search(rf'{re.escape(code.co_filename)}(?:", line | \()(\d+)', str(error))
@@ -142,6 +143,6 @@ def _cause(error: Exception) -> str:
     if marked := _ARGUMENT_ERROR.search(text):
         return marked[1]
     lines = [line.strip() for line in _END_OF_CAUSE.split(text)[0].splitlines()]
-    lines = [it for it in lines if it and not it.startswith(("Failed in ", "- Resolution"))]
+    lines = [line for line in lines if line and not line.startswith(("Failed in ", "- Resolution"))]
     cause = "\n".join(lines + _WRONG_CALL.findall(text)[:1])
     return _OWN_TYPE.sub(r"\1", _FUNCTION.sub(r"\1", cause))

@@ -18,10 +18,12 @@ from domains.compiled.bits import pop, size
 from domains.compiled.jit import compiled, kernel
 from domains.compiled.memory import lazy_zeros
 from domains.compiled.structs import Floats, Ints, Struct
-from domains.core.model import PLAYING, Model, copy_state
+from domains.core.dynamics import PLAYING, copy_state
+from domains.core.model import Model
 from planners.core.budget import UNLIMITED
-from planners.core.lookahead import Lookahead, greedy_action, random_action
-from planners.core.search import Search
+from planners.learning.lookahead import Lookahead, greedy_action, random_action
+from planners.learning.network import Network
+from planners.search.state import Search
 
 _LAMBDA = 0.6
 _BATCH = 32
@@ -31,9 +33,12 @@ _ARCHIVED = 1024  # states
 _FIRST_TRIALS = 16  # they only measure the scale of the costs
 
 # Training. Epsilon is the probability of a random action, and the rate is Adam's.
-_RANDOM_SHARE, _FALLING_SHARE = 0.15, 0.5  # of the training: epsilon is 1, and then it falls
-_FIRST_EPSILON, _LAST_EPSILON = 0.6, 0.05
-_FIRST_RATE, _LAST_RATE = 0.01, 0.0003
+_RANDOM_SHARE = 0.15  # of the training, in which epsilon is 1
+_FALLING_SHARE = 0.5  # in which it then falls
+_FIRST_EPSILON = 0.6
+_LAST_EPSILON = 0.05
+_FIRST_RATE = 0.01
+_LAST_RATE = 0.0003
 _FROM_ARCHIVE = 0.6  # the share of the trials that start there
 _SHORTENED = 0.3  # the share of those that get a random number of steps to go
 
@@ -41,7 +46,9 @@ _VENTURING = 0.2  # the share of the trials that venture
 _VENTURE_SAMPLES = 8  # for each step
 
 # Practice. The longer it is, the more it ventures and the higher its rate starts, as in training.
-_PRACTICE_EPSILON, _PRACTICE_RATE, _EXTRA_RATE = 0.1, 0.001, 0.004
+_PRACTICE_EPSILON = 0.1
+_PRACTICE_RATE = 0.001
+_EXTRA_RATE = 0.004
 _LONG_PRACTICE = 40_000  # steps
 
 
@@ -50,16 +57,19 @@ class Learner(Struct):
 
     Args:
         model: The problem's model.
+        network: The network to fit.
         starts: Some initial states, one a row.
         horizon: The most steps of a trial.
         last_step: The furthest that a trial may go from the start of an episode.
     """
 
+    network: Network
     starts: Ints
     start_count: int
     last_step: int
     lookahead: Lookahead
 
+    is_training: bool
     share: float  # of the budget
     steps: int  # within that share
     trials: int
@@ -83,12 +93,15 @@ class Learner(Struct):
     archive_states: Ints
     archive_steps: Ints  # from the start of the episode, or 0 in an unused slot
 
-    def __init__(self, model: Model, starts: Ints, horizon: int, last_step: int) -> None:
+    def __init__(
+        self, model: Model, network: Network, starts: Ints, horizon: int, last_step: int
+    ) -> None:
         super().__init__(
+            network=network,
             starts=starts,
             start_count=len(starts),
             last_step=last_step,
-            lookahead=Lookahead(),
+            lookahead=Lookahead(network=network),
             states=np.zeros((horizon + 1) * model.WORDS),
             backups=np.zeros(horizon),
             next_values=np.zeros(horizon),
@@ -102,30 +115,34 @@ class Learner(Struct):
 
 
 @kernel
-def learn(model: Model, search: Search, learner: Learner, is_training: bool) -> None:
+def learn(model: Model, search: Search, learner: Learner) -> None:
     """Spend the learner's share of the budget on trials.
 
     Training covers the whole problem. Otherwise this is practice, from the search's own state.
     """
-    budget, rng, learner.steps = search.budget, search.rng, 0
+    budget = search.budget
+    rng = search.rng
+    learner.steps = 0
     while _has_budget(search, learner):
         budget.count_samples(1)  # a trial from a terminal state takes no step
-        start, step, depth = search.state, 0, search.horizon
-        if is_training:
+        if learner.is_training:
             start, step, depth = _choose_start(model, search, learner)
-            epsilon, rate, venturing = _training_schedule(
-                max(budget.samples / budget.sample_limit, budget.share_spent())
-            )
+            progress = max(budget.drawn / budget.sample_limit, budget.share_spent())
+            epsilon, rate, venturing = _training_schedule(progress)
         else:
+            start = search.state
+            step = 0
+            depth = search.horizon
             epsilon, rate, venturing = _practice_schedule(_progress(search, learner), learner.steps)
         copy_state(model, start, learner.states)
         rng.scenario = rng.word()
         model.sample_scenario(learner.states, rng)
         if learner.trials >= _FIRST_TRIALS and rng.uniform() < venturing:
-            ventured = _venture(model, search, learner.states, rng.below(depth))
-            step, depth = step + ventured, depth - ventured
+            ventured = _venture(model, search, learner, rng.below(depth))
+            step += ventured
+            depth -= ventured
         steps = _run_trial(model, search, learner, depth, epsilon)
-        if is_training:
+        if learner.is_training:
             _archive(model, search, learner, step, steps)
         _add_targets(model, learner, depth, steps)
         _fit(model, search, learner, rate)
@@ -164,7 +181,8 @@ def _practice_schedule(progress: float, steps: int) -> tuple[float, float, float
 @compiled
 def _choose_start(model: Model, search: Search, learner: Learner) -> tuple[Ints, int, int]:
     """Return a state, the steps that led to it, and the steps to go."""
-    rng, horizon = search.rng, search.network.horizon
+    rng = search.rng
+    horizon = learner.network.horizon
     has_archive = learner.trials >= _FIRST_TRIALS and learner.archive_count > 0
     if not has_archive or rng.uniform() >= _FROM_ARCHIVE:
         start = learner.starts + rng.below(learner.start_count) * model.WORDS
@@ -178,21 +196,26 @@ def _choose_start(model: Model, search: Search, learner: Learner) -> tuple[Ints,
 
 
 @compiled
-def _venture(model: Model, search: Search, state: Ints, steps: int) -> int:
-    """Move a state on by up to so many steps, and return how many. It stays short of any end.
+def _venture(model: Model, search: Search, learner: Learner, steps: int) -> int:
+    """Move a trial's start on by up to so many steps, short of any end. Return how many.
 
     Each step is the one of a few random ones that leads furthest from the network's origin, in
     bits. That picks lucky outcomes, so nothing is learnt from these steps.
     """
-    successor, furthest = search.successors, state + model.WORDS
-    for step in range(steps if model.status(state) == PLAYING else 0):
+    state = learner.states
+    if model.status(state) != PLAYING:
+        return steps
+    successor = search.successors
+    furthest = state + model.WORDS
+    for step in range(steps):
         most = -1
-        for _ in range(_VENTURE_SAMPLES):
+        for _sample in range(_VENTURE_SAMPLES):
             search.budget.count_samples(1)
-            model.sample(state, random_action(model, search, state)[0], search.rng, successor)
+            action, _ = random_action(model, search, state)
+            model.sample(state, action, search.rng, successor)
             distance = 0
             for word in range(model.WORDS):
-                distance += size(successor[word] ^ search.network.origin[word])
+                distance += size(successor[word] ^ learner.network.origin[word])
             if distance > most and model.status(successor) == PLAYING:
                 most = distance
                 copy_state(model, successor, furthest)
@@ -205,38 +228,47 @@ def _venture(model: Model, search: Search, state: Ints, steps: int) -> int:
 @compiled
 def _run_trial(model: Model, search: Search, learner: Learner, depth: int, epsilon: float) -> int:
     """Follow the epsilon-greedy policy from the first of the states. Return the number of steps."""
-    rng, state, steps, total = search.rng, learner.states, 0, 0.0
+    rng = search.rng
+    state = learner.states
+    steps = 0
+    total = 0.0
     while steps < depth and model.status(state) == PLAYING and _has_budget(search, learner):
-        successor, depth_after = state + model.WORDS, depth - steps - 1
+        successor = state + model.WORDS
+        depth_after = depth - steps - 1
         is_random = learner.trials < _FIRST_TRIALS or rng.uniform() < epsilon
         if is_random:
-            action, cost, q = *random_action(model, search, state), 0.0
+            action, cost = random_action(model, search, state)
+            q = 0.0
         else:
             action, cost, q = greedy_action(model, search, learner.lookahead, state, depth_after)
         search.budget.count_samples(1)
         cost += model.sample(state, action, rng, successor)
-        learner.next_values[steps] = value = search.network.value(model, successor, depth_after)
+        value = learner.network.value(model, successor, depth_after)
+        learner.next_values[steps] = value
         learner.backups[steps] = cost + model.discount * value if is_random else q
         learner.owed_fits += 1 if is_random else _FITS_PER_GREEDY_STEP
         learner.largest_cost = max(learner.largest_cost, abs(cost))
         learner.steps += 1
-        state, steps, total = successor, steps + 1, total + cost
+        state = successor
+        steps += 1
+        total += cost
     if learner.trials < _FIRST_TRIALS:
-        has_ended = model.status(state) != PLAYING
-        _measure_scale(search, learner, total + (model.terminal_cost(state) if has_ended else 0.0))
+        if model.status(state) != PLAYING:
+            total += model.terminal_cost(state)
+        _measure_scale(learner, total)
     learner.trials += 1
     return steps
 
 
 @compiled
-def _measure_scale(search: Search, learner: Learner, cost: float) -> None:
+def _measure_scale(learner: Learner, cost: float) -> None:
     """After the first trials, set the scale to their deviation or to their dearest step."""
     learner.mean_cost += cost / _FIRST_TRIALS
     learner.mean_square += cost**2 / _FIRST_TRIALS
     if learner.trials + 1 == _FIRST_TRIALS:
         deviation = math.sqrt(max(0.0, learner.mean_square - learner.mean_cost**2))
         scale = max(learner.largest_cost, deviation)
-        search.network.scale = scale if 0.0 < scale < np.inf else 1.0
+        learner.network.scale = scale if 0.0 < scale < np.inf else 1.0
 
 
 @compiled
@@ -246,7 +278,7 @@ def _archive(model: Model, search: Search, learner: Learner, first_step: int, st
         state = learner.states + step * model.WORDS
         before = learner.states + (step - 1) * model.WORDS
         for word in range(model.WORDS):
-            bits = (state[word] ^ before[word]) & (state[word] ^ search.network.origin[word])
+            bits = (state[word] ^ before[word]) & (state[word] ^ learner.network.origin[word])
             while bits:
                 bit, bits = pop(bits)
                 slot = (64 * word + bit) % _ARCHIVED
@@ -264,11 +296,13 @@ def _add_targets(model: Model, learner: Learner, depth: int, steps: int) -> None
     """Work out the trial's lambda-returns, from its last step to its first."""
     surprise = 0.0
     for step in range(steps - 1, -1, -1):
-        target, surprise = learner.backups[step] + _LAMBDA * model.discount * surprise, 0.0
+        target = learner.backups[step] + _LAMBDA * model.discount * surprise
+        surprise = 0.0
         if math.isfinite(target):
             slot = learner.target_count % _REMEMBERED
             learner.target_count += 1
-            learner.targets[slot], learner.target_depths[slot] = target, depth - step
+            learner.targets[slot] = target
+            learner.target_depths[slot] = depth - step
             state = learner.states + step * model.WORDS
             copy_state(model, state, learner.target_states + slot * model.WORDS)
             surprise = target - learner.next_values[max(0, step - 1)]
@@ -276,12 +310,14 @@ def _add_targets(model: Model, learner: Learner, depth: int, steps: int) -> None
 
 @compiled
 def _fit(model: Model, search: Search, learner: Learner, rate: float) -> None:
-    network, known = search.network, min(learner.target_count, _REMEMBERED)
+    network = learner.network
+    known = min(learner.target_count, _REMEMBERED)
     while network.scale and known and learner.owed_fits >= _BATCH:
         learner.owed_fits -= _BATCH
         for _ in range(_BATCH):
             slot = search.rng.below(known)
-            state, depth = learner.target_states + slot * model.WORDS, learner.target_depths[slot]
+            state = learner.target_states + slot * model.WORDS
+            depth = learner.target_depths[slot]
             network.add_gradient(model, state, depth, learner.targets[slot], rate)
         network.update(model, rate)
         search.budget.count_work(_BATCH)

@@ -4,7 +4,7 @@ import numpy as np
 
 from domains.compiled.jit import kernel
 from domains.compiled.structs import Floats, Int32s, Struct
-from planners.core.graph import Graph
+from planners.search.graph import Graph
 
 
 class ValueIteration(Struct):
@@ -38,11 +38,16 @@ class ValueIteration(Struct):
 @kernel
 def sweep(mdp: ValueIteration) -> float:
     """Update every node, last to first; return the largest change, relative to large values."""
-    values, edge_starts, residual = mdp.values, mdp.edge_starts, 0.0
+    values = mdp.values
+    edge_starts = mdp.edge_starts
+    residual = 0.0
     for node in range(mdp.node_count - 1, -1, -1):
-        first, end, value = mdp.action_starts[node], mdp.action_starts[node + 1], np.inf
+        first = mdp.action_starts[node]
+        end = mdp.action_starts[node + 1]
+        value = np.inf
         for action in range(first, end):
-            expected, edge = 0.0, edge_starts[action]
+            expected = 0.0
+            edge = edge_starts[action]
             while edge < edge_starts[action + 1]:
                 expected += mdp.probabilities[edge] * values[mdp.children[edge]]
                 edge += 1

@@ -7,9 +7,9 @@ step, so it never forces progress, and without this rule a planner could wait fo
 import numpy as np
 
 from domains.compiled.jit import compiled, kernel
-from domains.core.model import is_tied
-from planners.core.graph import NONE, Action, Graph, Node
-from planners.core.search import Search
+from domains.core.dynamics import is_tied
+from planners.search.graph import NONE, Action, Graph, Node
+from planners.search.state import Search
 
 
 @kernel
@@ -17,7 +17,8 @@ def break_ties(search: Search, has_rewards: bool) -> None:
     """Revise the choice of `pick_best`, by the expected steps to the end under best actions."""
     if search.is_fallback:
         return
-    graph, root = search.graph, search.graph.nodes[search.root]
+    graph = search.graph
+    root = graph.nodes[search.root]
     ties = 0
     for index in graph.actions_of(root):
         if _is_best(graph.actions[index], root):
@@ -42,9 +43,11 @@ def _queue_best_graph(search: Search) -> int:
     """Queue the nodes that best actions reach, give each a first estimate, and count them."""
     graph = search.graph
     graph.begin_traversal(search.root)
-    taken, queued = 0, 1
+    taken = 0
+    queued = 1
     while taken < queued:
-        number, taken = graph.queue[taken], taken + 1
+        number = graph.queue[taken]
+        taken += 1
         node = graph.nodes[number]
         is_terminal = node.solved and node.action_count == 0 and node.depth > 0
         graph.steps_to_end[number] = 0.0 if is_terminal else node.depth + 1.0
@@ -55,7 +58,8 @@ def _queue_best_graph(search: Search) -> int:
                 child = graph.edges[place].child
                 if graph.nodes[child].last_traversal != graph.traversals:
                     graph.nodes[child].last_traversal = graph.traversals
-                    graph.queue[queued], queued = child, queued + 1
+                    graph.queue[queued] = child
+                    queued += 1
                 place = graph.edge_after(action, place)
     return queued
 
@@ -70,7 +74,8 @@ def _sweep(graph: Graph, count: int) -> bool:
         for index in graph.actions_of(node):
             steps = _steps_after(graph, graph.actions[index], node)
             if steps < graph.steps_to_end[number]:
-                graph.steps_to_end[number], has_changed = steps, True
+                graph.steps_to_end[number] = steps
+                has_changed = True
     return has_changed
 
 
@@ -84,10 +89,13 @@ def _steps_after(graph: Graph, action: Action, node: Node) -> float:
     """Return the expected steps to the end through an action, or infinity if it is not a best."""
     if not _is_best(action, node):
         return np.inf
-    total, weights, place = 0.0, 0.0, action.first_edge
+    total = 0.0
+    weights = 0.0
+    place = action.first_edge
     while place != NONE:
         edge = graph.edges[place]
         weight = edge.probability if edge.probability else float(edge.visits)
-        total, weights = total + weight * graph.steps_to_end[edge.child], weights + weight
+        total += weight * graph.steps_to_end[edge.child]
+        weights += weight
         place = graph.edge_after(action, place)
     return 1.0 + total / weights

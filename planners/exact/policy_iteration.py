@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
-from domains.core.model import NEGLIGIBLE, TIE
-from planners.core.graph import Graph
+from domains.core.dynamics import NEGLIGIBLE, TIE
 from planners.core.setup import Setup
+from planners.search.graph import Graph
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -41,7 +41,8 @@ class SparseMdp:
         bounds = np.append(actions["first_edge"], len(edges))
         parts = edges["probability"].copy(), edges["child"].copy(), bounds
         self.transitions = sparse.csr_matrix(parts, (len(actions), len(terminal_costs)))
-        self.costs, self.owners = actions["cost"].copy(), actions["node"].astype(np.int64)
+        self.costs = actions["cost"].copy()
+        self.owners = actions["node"].astype(np.int64)
         self.terminal_costs = terminal_costs
         self.nodes = len(terminal_costs)
         self.is_terminal = np.bincount(self.owners, minlength=self.nodes) == 0
@@ -87,7 +88,8 @@ def has_nonpositive_loop(mdp: SparseMdp) -> bool:
 
 def best_policy(mdp: SparseMdp, discount: float, setup: Setup) -> tuple[Floats, Numbers]:
     """Return each node's value, which is infinite at a dead end, and its action. 0 is the start."""
-    everything, anywhere = np.ones(len(mdp.costs), bool), np.ones(mdp.nodes, bool)
+    everything = np.ones(len(mdp.costs), bool)
+    anywhere = np.ones(mdp.nodes, bool)
     if discount < 1:
         return _improve(mdp, discount, mdp.argmin(mdp.costs), everything, ~anywhere, setup)
     loops = mdp.loop_actions(everything)
@@ -96,25 +98,30 @@ def best_policy(mdp: SparseMdp, discount: float, setup: Setup) -> tuple[Floats, 
 
     zero_loops = mdp.loop_actions(mdp.costs == 0)
     can_stay = np.bincount(mdp.owners[zero_loops], minlength=mdp.nodes) > 0
-    is_safe, safe = anywhere, everything
-    while not np.array_equal(is_safe, still_safe := mdp.reaching(mdp.is_terminal | can_stay, safe)):
+    is_safe = anywhere
+    safe = everything
+    while True:
+        still_safe = mdp.reaching(mdp.is_terminal | can_stay, safe)
+        if np.array_equal(is_safe, still_safe):
+            break
         is_safe = still_safe
         safe = is_safe[mdp.owners] & (mdp.transitions @ ~is_safe == 0)
     if not is_safe[0]:
         doomed = ~mdp.reaching(mdp.is_terminal | can_stay, everything)
         raise UnboundedError(_DEAD_END, mdp.owners[loops & doomed[mdp.owners]][0])
 
-    values, policy = _improve(
-        mdp, 1.0, _likeliest_paths(mdp, safe, can_stay), safe, can_stay, setup
-    )
+    first_policy = _likeliest_paths(mdp, safe, can_stay)
+    values, policy = _improve(mdp, 1.0, first_policy, safe, can_stay, setup)
     values[~is_safe] = np.inf
     return values, np.where(policy == STOP, mdp.argmin(np.where(zero_loops, 0.0, 1.0)), policy)
 
 
 def _likeliest_paths(mdp: SparseMdp, safe: Flags, can_stay: Flags) -> Numbers:
     """Return a first policy, which ends soon enough for its equations to be well conditioned."""
-    nodes, actions = mdp.nodes, np.flatnonzero(safe)
-    edges, ends = safe[mdp.edge_actions], np.flatnonzero(mdp.is_terminal | can_stay)
+    nodes = mdp.nodes
+    actions = np.flatnonzero(safe)
+    edges = safe[mdp.edge_actions]
+    ends = np.flatnonzero(mdp.is_terminal | can_stay)
     source = nodes + len(safe)  # backwards from there: to an end, to an action, to its owner
     tails = [np.full(len(ends), source), mdp.transitions.indices[edges], nodes + actions]
     heads = [ends, nodes + mdp.edge_actions[edges], mdp.owners[actions]]
@@ -139,23 +146,28 @@ def _improve(
         best = mdp.argmin(q)
         best_q = np.append(q, np.inf)[best]
         stops = can_stop & ~mdp.is_terminal & (best_q >= 0)
-        best[stops], best_q[stops] = STOP, 0.0
+        best[stops] = STOP
+        best_q[stops] = 0.0
         noise = TIE / 100 * (abs(values) + np.append(abs(mdp.costs), 0)[best])
         better = np.where(best_q < values - noise - 1e-15 * abs(values).max(), best, policy)
         if discount == 1:
             taken = np.isin(np.arange(len(q)), better)
-            if (improper := ~mdp.reaching(better == STOP, taken)).any():
-                for action in np.flatnonzero(mdp.loop_actions(taken) & (mdp.costs < 0))[:1]:
-                    raise UnboundedError(_NEGATIVE_LOOP, mdp.owners[action])
+            improper = ~mdp.reaching(better == STOP, taken)
+            if improper.any():
+                gaining = np.flatnonzero(mdp.loop_actions(taken) & (mdp.costs < 0))
+                if len(gaining):
+                    raise UnboundedError(_NEGATIVE_LOOP, mdp.owners[gaining[0]])
                 better[improper] = policy[improper]  # it was only rounding
         improved = _evaluate(mdp, discount, better)
         if (improved - values).sum() >= 0:  # not `better == policy`: rounding could take turns
             return values, policy
-        values, policy = improved, better
+        values = improved
+        policy = better
 
 
 def _evaluate(mdp: SparseMdp, discount: float, policy: Numbers) -> Floats:
-    values, going = mdp.terminal_costs.copy(), np.flatnonzero(policy != STOP)
+    values = mdp.terminal_costs.copy()
+    going = np.flatnonzero(policy != STOP)
     if len(going):
         transitions = discount * mdp.transitions[policy[going]]
         system = sparse.identity(len(going), format="csc") - transitions[:, going].tocsc()

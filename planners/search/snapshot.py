@@ -9,8 +9,8 @@ from domains.compiled.jit import kernel
 from domains.compiled.structs import Floats
 from domains.core.features import Feature
 from domains.core.model import Model
-from planners.core.graph import Graph
-from planners.core.search_policy import SearchPolicy
+from planners.search.graph import Graph
+from planners.search.policy import SearchPolicy
 
 
 @dataclass(frozen=True)
@@ -29,25 +29,25 @@ class Snapshot:
 
 def take_snapshot(policy: SearchPolicy) -> Snapshot:
     """Copy the graph right after a decision. The episode goes on as it would have."""
-    search, model, graph = policy.search, policy.model, policy.search.graph
-    nodes, edges = (
-        graph.array("nodes")[: graph.node_count],
-        graph.array("edges")[: graph.edge_count],
-    )
-    deltas, probabilities = None, edges["probability"].copy()
-    if policy.mark_deltas:
-        counter, search.budget.is_timed = search.rng.counter, False
-        policy.mark_deltas()
-        search.rng.counter = counter
-        signed = np.where(nodes["inside"], nodes["delta"], -nodes["delta"])
-        deltas = np.where(nodes["last_traversal"] == graph.traversals, signed, np.nan)
+    model = policy.model
+    graph = policy.search.graph
+    deltas = policy.deltas()
+    edges = graph.array("edges")[: graph.edge_count]
+    probabilities = edges["probability"].copy()
     if policy.tried_only:
         probabilities[:] = np.nan
-        if Feature.PROBABILITIES in policy.problem.features():
+        if Feature.PROBABILITIES in policy.runtime.features:
             _write_probabilities(model, graph, probabilities)
-    states = graph.states[: len(nodes) * model.WORDS].reshape(-1, model.WORDS).copy()
-    rows = nodes.copy(), graph.array("actions")[: graph.action_count].copy(), edges.copy()
-    return Snapshot(search.root, states, *rows, probabilities, deltas, policy.tried_only)
+    return Snapshot(
+        root=policy.search.root,
+        states=graph.states.reshape(-1, model.WORDS)[: graph.node_count].copy(),
+        nodes=graph.array("nodes")[: graph.node_count].copy(),
+        actions=graph.array("actions")[: graph.action_count].copy(),
+        edges=edges.copy(),
+        probabilities=probabilities,
+        deltas=deltas,
+        counts_visits=policy.tried_only,
+    )
 
 
 @kernel
@@ -55,5 +55,6 @@ def _write_probabilities(model: Model, graph: Graph, probabilities: Floats) -> N
     for place in range(graph.edge_count):
         edge = graph.edges[place]
         action = graph.actions[edge.action]
-        state, successor = graph.state_of(model, action.node), graph.state_of(model, edge.child)
+        state = graph.state_of(model, action.node)
+        successor = graph.state_of(model, edge.child)
         probabilities[place] = model.probability(state, action.label, successor)

@@ -1,0 +1,1 @@
+"""The exact solvers, which list every reachable state."""

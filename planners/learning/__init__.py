@@ -1,0 +1,1 @@
+"""The learnt heuristic: a small network, and its training by simulated trials."""
