@@ -22,6 +22,8 @@ class Lease:
 
 
 class LeaseThatSaysNever(Lease):
+    finite_horizon = True  # its states are too many for a scan to show that
+
     def is_terminal(self, state):
         """There is no way out."""
         return False

@@ -131,6 +131,6 @@ def test_it_is_refused_where_it_does_not_apply():
     with pytest.raises(InputError, match="packed variable by variable"):
         Aot(**LEARNT).check_fit(Sailing(5))
     with pytest.raises(InputError, match="with base=none"):
-        Direct(base="greedy", heuristic="learnt")
+        Aot(base="greedy", heuristic="learnt")
     with pytest.raises(InputError, match="takes no weight"):
         Aot(**LEARNT, weight=2)

@@ -51,7 +51,7 @@ def test_a_leaf_is_valued_by_the_mean_of_independent_rollouts(count):
 
 @pytest.mark.parametrize("count", [0, 33])
 def test_too_few_or_too_many_leaf_rollouts_are_refused(count):
-    with pytest.raises(InputError, match=rf"leaf_rollouts must be in 1\.\.32, not {count}"):
+    with pytest.raises(InputError, match=f"leaf_rollouts must be .* equal to (1|32), not {count}"):
         Uct(leaf_rollouts=count)
 
 
