@@ -130,7 +130,7 @@ def ctp_value(graph, *, policy=min, dead_end_cost=0.0, given_route=False):
     weathers = {}
     for states in product((True, False), repeat=len(roads)):
         chances = [
-            r.open_probability if s else 1 - r.open_chance
+            r.open_probability if s else 1 - r.open_probability
             for r, s in zip(graph.roads, states, strict=True)
         ]
         is_open = frozenset(road for road in roads if states[road])

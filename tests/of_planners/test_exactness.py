@@ -109,6 +109,6 @@ def first_states(problem):
     states = [(frozenset(), 1.0)]
     for number, road in enumerate(problem.graph.roads, 1):
         if 0 in road[:2]:
-            fates = ((set(), road.open_probability), ({number}, 1 - road.open_chance))
+            fates = ((set(), road.open_probability), ({number}, 1 - road.open_probability))
             states = [(blocked | more, p * q) for blocked, p in states for more, q in fates]
     return [((1, {1}, blocked), chance) for blocked, chance in states]
