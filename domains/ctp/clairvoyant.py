@@ -1,5 +1,7 @@
 """An episode's whole weather, and the cost of a traveller who knows it: a control variate."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
 from domains.core.dynamics import Packed
+from domains.core.problem import runtime_of
 from domains.core.simulator import sample_initial_state
 from domains.ctp.network import Network
 from domains.ctp.paths import measure_exactly
@@ -17,15 +20,21 @@ from domains.ctp.weather import weather_of
 
 def clairvoyant_costs(problem: Ctp, seeds: list[int]) -> NDArray[np.float64]:
     """Return the length of the shortest open route in the episode of each seed."""
-    model, costs = problem._runtime.world_model(), np.empty(len(seeds))
-    _measure(model, Rng(), np.array(seeds, np.uint64), np.zeros(2 * model.WORDS, np.int64), costs)
+    model = _world_model(problem)
+    states = np.zeros(2 * model.WORDS, np.int64)
+    costs = np.empty(len(seeds))
+    _measure(model, Rng(), np.array(seeds, np.uint64), states, costs)
     return costs
 
 
 def blocked_roads(problem: Ctp, seed: int) -> set[int]:
     """Return the roads that are blocked in an episode, as indices into `graph.roads`."""
     clairvoyant_costs(problem, [seed])
-    return set(unpack(problem._runtime.world_model().drawn_weather))
+    return set(unpack(_world_model(problem).drawn_weather))
+
+
+def _world_model(problem: Ctp) -> Network:
+    return cast(Network, runtime_of(problem).world_model())
 
 
 @kernel

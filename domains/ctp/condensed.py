@@ -25,7 +25,8 @@ class CondensedCtp(CtpModel):
 
     between: Floats  # by stop, its distance to each node
 
-    every_action, every_outcome = CtpModel.actions, CtpModel.outcomes
+    every_action = CtpModel.actions
+    every_outcome = CtpModel.outcomes
 
     def __init__(self, graph: RoadGraph, **fields: Any) -> None:
         super().__init__(graph, between=np.zeros(self.NODES**2), **fields)
@@ -33,40 +34,44 @@ class CondensedCtp(CtpModel):
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
         """List the moves, except those that pass another stop or cannot beat a known route."""
-        count, kept = self.every_action(state, actions, costs), 0
+        count = self.every_action(state, actions, costs)
         known, blocked = self.road_sets(state)
-        frontier, sure = self.node_sets(state)[1], self.exact_distance[self.goal]
+        frontier = self.node_sets(state)[1]
+        sure = self.exact_distance[self.goal]  # the length of the best known route
         self._measure_from(frontier, known - blocked)
         for node in range(self.nodes):
             known |= self.incident[node]
         measure_exactly(self, self.goal, known - blocked)
+        kept = 0
         for index in range(count):
-            node, cost = actions[index], costs[index]
+            node = actions[index]
+            cost = costs[index]
             is_needless = node != self.goal and cost + self.exact_distance[node] >= sure
             for other in range(kept):
                 is_needless |= self._passes(actions[other], costs[other], node, cost)
             for other in range(index + 1, count):
                 is_needless |= self._passes(actions[other], costs[other], node, cost)
             if node == self.goal or not is_needless:
-                actions[kept], costs[kept], kept = node, cost, kept + 1
+                actions[kept] = node
+                costs[kept] = cost
+                kept += 1
         return kept
 
     @method
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
         kept = 0
         for outcome in range(self.every_outcome(state, action, successors, probabilities)):
-            successor, probability, twin = (
-                successors + outcome * self.WORDS,
-                probabilities[outcome],
-                0,
-            )
+            successor = successors + outcome * self.WORDS
+            probability = probabilities[outcome]
             self._condense(successor)
             copy_state(self, successor, successors + kept * self.WORDS)
             probabilities[kept] = 0.0
+            twin = 0
             while not same_state(self, successors + twin * self.WORDS, successor):
                 twin += 1
             probabilities[twin] += probability
-            kept += twin == kept
+            if twin == kept:
+                kept += 1
         return kept
 
     @method
@@ -86,7 +91,8 @@ class CondensedCtp(CtpModel):
         while rest:
             node, rest = pop(rest)
             if not self.incident[node] - known:  # there is nothing to see there
-                visited, frontier = including(visited, node), excluding(frontier, node)
+                visited = including(visited, node)
+                frontier = excluding(frontier, node)
         stops = including(frontier, self.position(state))
         self.write_nodes(state, visited, frontier)
         self.write_roads(state, known, known - self._shortest_roads(stops, known - blocked))
@@ -98,13 +104,16 @@ class CondensedCtp(CtpModel):
         needed = emptied(usable)
         while stops:
             first, stops = pop(stops)
-            from_first, others = self.between + first * self.NODES, stops
+            from_first = self.between + first * self.NODES
+            others = stops
             while others:
                 second, others = pop(others)
-                from_second, roads = self.between + second * self.NODES, usable - needed
+                from_second = self.between + second * self.NODES
+                roads = usable - needed
                 while roads:
                     road, roads = pop(roads)
-                    near, far = self.one_end[road], self.across[road] ^ self.one_end[road]
+                    near = self.one_end[road]
+                    far = self.across[road] ^ near
                     rest = min(
                         from_first[near] + from_second[far], from_first[far] + from_second[near]
                     )

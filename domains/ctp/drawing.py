@@ -1,5 +1,6 @@
 """A picture of the traveller's route."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,8 +11,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from domains.core.domain import Axes, Legend
 from domains.ctp.clairvoyant import blocked_roads
-from domains.ctp.graph import Road
+from domains.ctp.graph import Road, RoadGraph
 from domains.ctp.problem import Belief, Ctp
+
+Places = NDArray[np.float64]  # a row of x and y for each node
 
 _ARROW = {"arrowstyle": "-|>", "shrinkA": 9, "shrinkB": 9, "connectionstyle": "arc3,rad=0.08"}
 _LEGEND: Legend = {
@@ -23,28 +26,60 @@ _LEGEND: Legend = {
 
 
 def draw_route(axes: Axes, problem: Ctp, seed: int, states: list[Belief]) -> Legend:
-    roads, places, blocked = problem.graph.roads, _places(problem), blocked_roads(problem, seed)
-    visited, goal = {node - 1 for node in states[-1].visited}, len(places) - 1
+    roads = problem.graph.roads
+    places = _places(problem.graph)
+    blocked = blocked_roads(problem, seed)
+    visited = {node - 1 for node in states[-1].visited}
+    _draw_roads(axes, roads, places, blocked, visited)
+    passable = [road for number, road in enumerate(roads) if number not in blocked]
+    for state, successor in pairwise(states):
+        _draw_move(axes, passable, places, state, successor)
+    _draw_nodes(axes, places, visited)
+    axes.set_axis_off()
+    return _LEGEND
+
+
+def _draw_roads(
+    axes: Axes, roads: Sequence[Road], places: Places, blocked: set[int], visited: set[int]
+) -> None:
+    goal = len(places) - 1
     for number, road in enumerate(roads):
-        kind = "found blocked" if (visited - {goal}) & set(road[:2]) else "blocked, not seen"
-        ends = places[list(road[:2])]
-        axes.plot(*ends.T, **_LEGEND[kind if number in blocked else "open"])
+        if number not in blocked:
+            kind = "open"
+        elif (visited - {goal}) & set(road.ends):
+            kind = "found blocked"
+        else:
+            kind = "blocked, not seen"
+        ends = places[list(road.ends)]
+        axes.plot(*ends.T, **_LEGEND[kind])
         if len(roads) <= 60:
             axes.annotate(f"{road.cost:g}", ends.mean(axis=0), fontsize=7, color="0.3")
-    for state, successor in pairwise(states):
-        seen, node = {node - 1 for node in state.visited}, successor.position - 1
-        known = [r for i, r in enumerate(roads) if i not in blocked and seen & set(r[:2])]
-        came_from = _shortest(len(places), known, state.position - 1)
-        while (before := came_from[node]) >= 0:
-            axes.annotate("", places[node], places[before], arrowprops=_ARROW | _LEGEND["route"])
-            node = before
+
+
+def _draw_move(
+    axes: Axes, passable: list[Road], places: Places, state: Belief, successor: Belief
+) -> None:
+    visited = {node - 1 for node in state.visited}
+    known = [road for road in passable if visited & set(road.ends)]
+    came_from = _shortest(len(places), known, state.position - 1)
+    node = successor.position - 1
+    while came_from[node] >= 0:
+        before = came_from[node]
+        axes.annotate("", places[node], places[before], arrowprops=_ARROW | _LEGEND["route"])
+        node = before
+
+
+def _draw_nodes(axes: Axes, places: Places, visited: set[int]) -> None:
     for node, (x, y) in enumerate(places):
-        fill = "C2" if node in (0, goal) else "C0" if node in visited else "white"
+        if node in (0, len(places) - 1):
+            fill = "C2"
+        elif node in visited:
+            fill = "C0"
+        else:
+            fill = "white"
         box = {"boxstyle": "circle", "facecolor": fill, "edgecolor": "0.3"}
         ink = "black" if fill == "white" else "white"
         axes.text(x, y, f"{node + 1}", ha="center", va="center", size=8, c=ink, bbox=box, zorder=5)
-    axes.set_axis_off()
-    return _LEGEND
 
 
 def _shortest(nodes: int, roads: list[Road], source: int) -> NDArray[Any]:
@@ -55,12 +90,12 @@ def _shortest(nodes: int, roads: list[Road], source: int) -> NDArray[Any]:
     return shortest_path(lengths, directed=False, return_predecessors=True, indices=source)[1]
 
 
-def _places(problem: Ctp) -> NDArray[np.float64]:
+def _places(graph: RoadGraph) -> Places:
     """Lay the nodes out so that distances match numbers of roads. Files hold no coordinates."""
-    nodes = problem.graph.nodes
+    nodes = graph.nodes
     joined = np.zeros((nodes, nodes))
-    for road in problem.graph.roads:
-        joined[road[:2]] = 1
+    for road in graph.roads:
+        joined[road.ends] = 1
     hops = shortest_path(joined, directed=False)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     centring = np.eye(nodes) - 1 / nodes

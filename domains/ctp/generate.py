@@ -17,15 +17,18 @@ def generate(nodes: int, number: int) -> RoadGraph:
     require(3 <= nodes <= MAX_NODES, f"a generated graph has 3..{MAX_NODES} nodes, not {nodes}")
     draws = (seed_for("ctp", nodes, number, position) for position in count())
     points = [(next(draws) % _SIDE, next(draws) % _SIDE) for _ in range(nodes)]
-    start, goal = max(
-        combinations(points, 2),
-        key=lambda pair: (pair[0][0] - pair[1][0]) ** 2 + (pair[0][1] - pair[1][1]) ** 2,
-    )
+    start, goal = max(combinations(points, 2), key=_squared_distance)
     points = [start, *(point for point in points if point not in (start, goal)), goal]
     triangles = Delaunay(np.array(points, float)).simplices.tolist()
     pairs = sorted({pair for corners in triangles for pair in combinations(sorted(corners), 2)})
-    roads = tuple(
-        Road(*pair, (next(draws) % 2**32 + 0.5) / 2**32, float(next(draws) % 50 + 1))
-        for pair in pairs
-    )
-    return RoadGraph(nodes, roads)
+    roads = []
+    for one_end, other_end in pairs:
+        open_probability = (next(draws) % 2**32 + 0.5) / 2**32
+        cost = float(next(draws) % 50 + 1)
+        roads.append(Road(one_end, other_end, open_probability, cost))
+    return RoadGraph(nodes, tuple(roads))
+
+
+def _squared_distance(points: tuple[tuple[int, int], tuple[int, int]]) -> int:
+    first, second = points
+    return (first[0] - second[0]) ** 2 + (first[1] - second[1]) ** 2

@@ -1,6 +1,7 @@
 """Road graphs and their files."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +26,10 @@ class Road(NamedTuple):
     open_probability: float
     cost: float
 
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.one_end, self.other_end
+
 
 @dataclass(frozen=True)
 class RoadGraph:
@@ -37,8 +42,8 @@ class RoadGraph:
         require(2 <= self.nodes <= MAX_NODES, f"a graph has 2..{MAX_NODES} nodes, not {self.nodes}")
         require(len(self.roads) <= MAX_ROADS, f"a graph has at most {MAX_ROADS} roads")
         for road in self.roads:
-            ends, probability, cost = road[:2], road[2], road[3]
-            is_road = ends[0] != ends[1] and all(0 <= end < self.nodes for end in ends)
+            one_end, other_end, probability, cost = road
+            is_road = one_end != other_end and all(0 <= end < self.nodes for end in road.ends)
             require(is_road and 0 <= probability <= 1 and 0 <= cost <= MAX_COST, f"bad road {road}")
 
     def routes(self, is_open: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -46,12 +51,20 @@ class RoadGraph:
         reached = np.zeros((self.nodes, is_open.shape[1]), bool)
         reached[0] = True
         count = 0
-        while count < (count := int(np.count_nonzero(reached))):
+        while count < np.count_nonzero(reached):
+            count = int(np.count_nonzero(reached))
             for road, usable in zip(self.roads, is_open, strict=True):
                 crossed = usable & (reached[road.one_end] | reached[road.other_end])
                 reached[road.one_end] |= crossed
                 reached[road.other_end] |= crossed
         return np.array(reached[-1])
+
+    def busiest_node(self) -> tuple[int, int]:
+        """Return the node, the goal apart, with the most uncertain roads, and how many it has."""
+        uncertain = [road for road in self.roads if 0 < road.open_probability < 1]
+        degrees = Counter(end for road in uncertain for end in road.ends)
+        del degrees[self.nodes - 1]
+        return degrees.most_common(1)[0] if degrees else (0, 0)
 
     def shape(self) -> list[int]:
         """Describe the graph in a way that no order of its roads or its inner nodes changes.
@@ -61,9 +74,9 @@ class RoadGraph:
         colours = [1, *[0] * (self.nodes - 2), 2]
         for _ in range(_REFINEMENTS):
             seen: list[list[tuple[int, float, float]]] = [[] for _ in colours]
-            for one, other, probability, cost in self.roads:
-                seen[one].append((colours[other], probability, cost))
-                seen[other].append((colours[one], probability, cost))
+            for one_end, other_end, probability, cost in self.roads:
+                seen[one_end].append((colours[other_end], probability, cost))
+                seen[other_end].append((colours[one_end], probability, cost))
             colours = [hash((colour, *sorted(seen[node]))) for node, colour in enumerate(colours)]
         return sorted(colours)
 
@@ -80,7 +93,8 @@ def read_graph(path: FilePath) -> RoadGraph:
     lines = [(line, words) for line, words in lines if words]
     if not lines:
         raise InputError(f"{path}, line 1: the file is empty; expected 'p NODES ROADS'")
-    (header, words), *road_lines = lines
+    header, words = lines[0]
+    road_lines = lines[1:]
     if len(words) != 3 or words[0] != "p":
         raise header.error(f"expected 'p NODES ROADS', found {header.text[:40]!r}")
     nodes = header.integer(words[1], "the number of nodes", 2, MAX_NODES)

@@ -1,7 +1,5 @@
 """The rules of the Canadian Traveller Problem, as a model."""
 
-from typing import Any
-
 import numpy as np
 
 from domains.compiled.bits import BitSet, emptied, excluding, including, pop
@@ -16,6 +14,7 @@ from domains.ctp.rollouts import measure_origin, optimistic_rollout, random_roll
 from domains.ctp.weather import find_scenario, goal_side, pooled_routes, propagate_pool, weather_of
 
 CLAIRVOYANT = FURTHER  # the base policy that knows the weather
+MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
 _UNSEEN_ROUTES = 0.25  # the count for a state that has a route, but in none of the pool's weathers
 
 
@@ -40,10 +39,12 @@ class CtpModel(Network):
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
         known, blocked = self.road_sets(state)
         measure_exactly(self, self.position(state), known - blocked)
-        count, frontier = 0, self.node_sets(state)[1]
+        frontier = self.node_sets(state)[1]
+        count = 0
         while frontier:
             node, frontier = pop(frontier)
-            actions[count], costs[count] = node, self.exact_distance[node]
+            actions[count] = node
+            costs[count] = self.exact_distance[node]
             count += 1
         return count
 
@@ -70,7 +71,8 @@ class CtpModel(Network):
     @method
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
         unknown = self._arrive(state, action, successors)
-        count, probabilities[0] = 1, 1.0
+        probabilities[0] = 1.0
+        count = 1
         while unknown:
             road, unknown = pop(unknown)
             probability = self.open_probability[road]
@@ -168,7 +170,8 @@ class CtpModel(Network):
     def _given_route(self, count: int, successors: Ints, probabilities: Floats) -> int:
         """Condition the outcomes on there being a route, by Bayes' rule, and drop the dead ends."""
         propagate_pool(self, self.road_sets(successors)[0])
-        kept, total = 0, 0.0
+        kept = 0
+        total = 0.0
         for outcome in range(count):
             successor = successors + outcome * self.WORDS
             if self.status(successor) != DEAD_END:
@@ -183,19 +186,31 @@ class CtpModel(Network):
 
 
 class CtpModel64(CtpModel):
-    NODES, ROADS = 64, 192
+    NODES = 64
+    ROADS = 192
 
 
 class CtpModel128(CtpModel):
-    NODES, ROADS = 128, 384
+    NODES = 128
+    ROADS = 384
 
 
 class CtpModel256(CtpModel):
-    NODES, ROADS = MAX_NODES, MAX_ROADS
+    NODES = MAX_NODES
+    ROADS = MAX_ROADS
 
 
-def model_for(graph: RoadGraph, **fields: Any) -> Network:
+def model_for(graph: RoadGraph, dead_end_cost: float, route_attempts: int) -> Network:
     """Build the smallest model that holds the graph."""
-    sizes = (CtpModel, CtpModel64, CtpModel128, CtpModel256)
-    fitting = next(s for s in sizes if graph.nodes <= s.NODES and len(graph.roads) <= s.ROADS)
-    return fitting(graph, **fields)
+    fitting = [
+        kind
+        for kind in (CtpModel, CtpModel64, CtpModel128, CtpModel256)
+        if graph.nodes <= kind.NODES and len(graph.roads) <= kind.ROADS
+    ]
+    _, unknown_roads = graph.busiest_node()
+    return fitting[0](
+        graph,
+        max_outcomes=2 ** min(unknown_roads, MAX_UNKNOWN_ROADS),
+        dead_end_cost=dead_end_cost,
+        route_attempts=route_attempts,
+    )

@@ -1,5 +1,6 @@
 """A road graph in the form that compiled code reads, and the layout of a belief state."""
 
+import math
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -80,7 +81,8 @@ class Network(Model):
     trail_cost: Floats
 
     def __init_subclass__(cls) -> None:
-        cls.NODE_WORDS, cls.ROAD_WORDS = words_for(cls.NODES), words_for(cls.ROADS)
+        cls.NODE_WORDS = words_for(cls.NODES)
+        cls.ROAD_WORDS = words_for(cls.ROADS)
         cls.WORDS = 1 + 2 * cls.NODE_WORDS + 2 * cls.ROAD_WORDS
         super().__init_subclass__()
 
@@ -91,18 +93,22 @@ class Network(Model):
         self._allocate(graph)
 
     def _describe_roads(self, graph: RoadGraph) -> None:
-        ends = [{road.one_end, road.other_end} for road in graph.roads]
-        at = [[i for i, pair in enumerate(ends) if node in pair] for node in range(graph.nodes)]
-        rings = [[j for j in at[min(pair)] if ends[j] == pair] for pair in ends]
+        ends = [set(road.ends) for road in graph.roads]
+        roads_at = [
+            [road for road, pair in enumerate(ends) if node in pair] for node in range(graph.nodes)
+        ]
+        rings = [[road for road in roads_at[min(pair)] if ends[road] == pair] for pair in ends]
         self.one_end = np.array([road.one_end for road in graph.roads])
         self.across = np.array([road.one_end ^ road.other_end for road in graph.roads])
-        self.twin = np.array([ring[ring.index(i) - 1] for i, ring in enumerate(rings)])
+        self.twin = np.array([ring[ring.index(road) - 1] for road, ring in enumerate(rings)])
         self.open_probability = np.array([road.open_probability for road in graph.roads])
-        self.cost = self.rough_cost = np.array([road.cost for road in graph.roads])
-        self.incident = np.array([pack(roads, self.ROADS) for roads in at])
-        self.touching = np.array([self.incident[a] | self.incident[b] for a, b in ends])
+        costs = np.array([road.cost for road in graph.roads])
+        self.cost = costs
+        self.rough_cost = costs
+        self.incident = np.array([pack(roads, self.ROADS) for roads in roads_at])
+        self.touching = np.array([self.incident[near] | self.incident[far] for near, far in ends])
         self.neighbours = np.array(
-            [pack(self.across[roads] ^ node, self.NODES) for node, roads in enumerate(at)]
+            [pack(self.across[roads] ^ node, self.NODES) for node, roads in enumerate(roads_at)]
         )
         padded = np.pad(self.neighbours, ((0, self.NODES - graph.nodes), (0, 0)))
         by_subset = np.zeros((self.NODES // 8, 1, self.NODE_WORDS), np.int64)
@@ -111,7 +117,7 @@ class Network(Model):
         self.neighbours_by_byte = by_subset
 
     def _tabulate_weather(self) -> None:
-        self.groups = -(-len(self.cost) // GROUP)
+        self.groups = math.ceil(len(self.cost) / GROUP)
         probabilities = np.ones(self.groups * GROUP)
         probabilities[: len(self.cost)] = self.open_probability
         by_pattern = np.ones((self.groups, 1))
@@ -125,20 +131,25 @@ class Network(Model):
     def _allocate(self, graph: RoadGraph) -> None:
         diagonal = np.eye(graph.nodes, self.NODES, dtype=bool)
         lengths = np.full(diagonal.shape, np.inf)
-        for a, b, _, cost in graph.roads:
-            lengths[a, b] = lengths[b, a] = min(lengths[a, b], cost)
+        for one_end, other_end, _, cost in graph.roads:
+            shortest = min(lengths[one_end, other_end], cost)
+            lengths[one_end, other_end] = shortest
+            lengths[other_end, one_end] = shortest
         self.lengths = _rows(lengths)
         self.unit_rows = _rows(np.where(diagonal, 0, np.inf))
         self.barrier_rows = _rows(np.where(diagonal, np.inf, 0))
-        self.origin_distances, self.distances = _rows(lengths), _rows(lengths)
+        self.origin_distances = _rows(lengths)
+        self.distances = _rows(lengths)
         self.bounds, self.onward, self.came_from, self.plan = _rows(lengths[[0] * 4])
         self.route_roads = np.zeros((graph.nodes, self.ROAD_WORDS), np.int64)
         self.drawn_weather = np.zeros(self.ROAD_WORDS, np.int64)
         self.closed = np.zeros(self.ROAD_WORDS, np.int64)
         self.bound_blocked = np.full(self.ROAD_WORDS, -1)
         self.origin = np.full(self.WORDS, -1)
-        self.exact_distance, self.trail_cost = np.zeros(self.NODES), np.zeros(self.NODES)
-        self.waiting, self.trail = np.zeros(self.NODES + 1), np.zeros(self.NODES)
+        self.exact_distance = np.zeros(self.NODES)
+        self.waiting = np.zeros(self.NODES + 1)
+        self.trail = np.zeros(self.NODES)
+        self.trail_cost = np.zeros(self.NODES)
         if self.route_attempts:
             self.pool = aligned(_weather_pool(self.open_probability))
             self.reach = aligned(np.zeros((graph.nodes, POOL // 64), np.int64))
@@ -162,12 +173,14 @@ class Network(Model):
     @method
     def write_nodes(self, state: Ints, visited: BitSet, frontier: BitSet) -> None:
         sets = viewed_as(state + 1, self.neighbours)
-        sets[0], sets[1] = visited, frontier
+        sets[0] = visited
+        sets[1] = frontier
 
     @method
     def write_roads(self, state: Ints, known: BitSet, blocked: BitSet) -> None:
         sets = viewed_as(state + 1 + 2 * self.NODE_WORDS, self.incident)
-        sets[0], sets[1] = known, blocked
+        sets[0] = known
+        sets[1] = blocked
 
 
 def _rows(values: NDArray[Any]) -> NDArray[np.float32]:

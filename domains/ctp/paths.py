@@ -19,7 +19,8 @@ def measure_exactly(model: Network, source: int, usable: BitSet) -> None:
     distance[source] = 0.0
     pending = including(emptied(model.neighbours[0]), source)
     while pending:
-        spreading, pending = pending, emptied(pending)
+        spreading = pending
+        pending = emptied(pending)
         while spreading:
             node, spreading = pop(spreading)
             roads = model.incident[node] & usable
@@ -69,8 +70,11 @@ def distances_to_goal(model: Network, blocked: BitSet) -> Row:
     It sets `came_from` to each node's next one on the way there.
     """
     close_roads(model, blocked)
-    distances, node, distance = model.unit_rows[model.goal], model.goal, np.float32(0)
-    came_from, bounds = filled(distances, node), filled(distances, 0.0)
+    node = model.goal
+    distance = np.float32(0)
+    distances = model.unit_rows[node]
+    came_from = filled(distances, node)
+    bounds = filled(distances, 0.0)
     while distance < np.inf:
         distances, came_from, bounds = _settle(model, node, distances, came_from, bounds)
         node, distance = least(distances + bounds)
@@ -84,14 +88,17 @@ def plan_routes(model: Network, origin: Ints) -> None:
     blocked = model.road_sets(origin)[1]
     if is_empty(model.bound_blocked[0] ^ blocked):
         return
-    model.bound_blocked[0], model.bounds[0] = blocked, distances_to_goal(model, blocked)
+    model.bounds[0] = distances_to_goal(model, blocked)
+    model.bound_blocked[0] = blocked
     model.onward[0] = model.came_from[0]
     onward = viewed_as(model.onward, model.rough_cost)
     for first in range(model.nodes):
-        node, roads = first, emptied(blocked)
+        node = first
+        roads = emptied(blocked)
         while node != model.goal:
             ahead = int(onward[node])
-            node, roads = ahead, roads | (model.incident[node] & model.incident[ahead])
+            roads |= model.incident[node] & model.incident[ahead]
+            node = ahead
         model.route_roads[first] = roads - blocked
 
 
@@ -103,8 +110,11 @@ def find_detour(model: Network, source: int, blocked: BitSet) -> tuple[int, floa
     Returns:
         That node, to which `came_from` leads, and the distance from `source` to the goal.
     """
-    distances, bounds, node = model.unit_rows[source], model.bounds[0], source
-    came_from, distance = filled(bounds, source), viewed_as(model.bounds, model.rough_cost)[source]
+    node = source
+    distances = model.unit_rows[source]
+    bounds = model.bounds[0]
+    came_from = filled(bounds, source)
+    distance = viewed_as(model.bounds, model.rough_cost)[source]
     close_roads(model, blocked)
     while distance < np.inf and model.route_roads[node] & blocked:
         distances, came_from, bounds = _settle(model, node, distances, came_from, bounds)

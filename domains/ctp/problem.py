@@ -1,6 +1,5 @@
 """The Canadian Traveller Problem."""
 
-from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property, lru_cache
@@ -22,10 +21,9 @@ from domains.core.text import FilePath
 from domains.ctp.condensed import CondensedCtp
 from domains.ctp.generate import generate
 from domains.ctp.graph import MAX_COST, RoadGraph, read_graph
-from domains.ctp.model import CLAIRVOYANT, CtpModel, model_for
+from domains.ctp.model import CLAIRVOYANT, MAX_UNKNOWN_ROADS, CtpModel, model_for
 from domains.ctp.network import STATUS_SHIFT, Network
 
-MAX_UNKNOWN_ROADS = 16  # at one node, for planners that list an action's outcomes
 MIN_ROUTE_PROBABILITY = 1e-3
 _PLANNER_ATTEMPTS = 4096
 _WORLD_ATTEMPTS = 2**62
@@ -59,6 +57,15 @@ class Ctp(Problem):
 
     Raises:
         InputError: The file is malformed, or the graph almost never has a route.
+
+    Example:
+        >>> from domains import Ctp
+        >>> roads = Ctp.generated(10, 1)  # or Ctp("my.graph")
+        >>> state = roads.initial_state()
+        >>> state.position, state.visited
+        (1, frozenset({1}))
+        >>> roads.graph.nodes
+        10
     """
 
     finite_horizon = False
@@ -102,31 +109,20 @@ class Ctp(Problem):
         return cls(generate(whole("nodes", nodes), whole("number", number)), **options)
 
     def build(self) -> Model:
-        return self._build(self._route_attempts)
+        return model_for(self.graph, self.dead_end_cost, self._route_attempts)
 
     def encode(self, state: Any) -> Packed:
         position, visited, blocked = state
         belief = position, frozenset(visited), frozenset(blocked)
-        if (packed := self._recent.get(belief)) is None:
-            self._remember(belief, packed := self._encode_anew(*belief))
+        packed = self._recent.get(belief)
+        if packed is None:
+            packed = _packed(self.graph, cast(Network, self.model), Belief(*belief))
+            self._remember(belief, packed)
         return packed.copy()
 
-    def _encode_anew(self, position: int, *sets: frozenset[int]) -> Packed:
-        model = cast(Network, self.model)
-        roads, goal = self.graph.roads, self.graph.nodes - 1
-        visited, blocked = ({member - 1 for member in members} for members in sets)
-        known = {i for i, road in enumerate(roads) if (visited - {goal}) & set(road[:2])}
-        if not ({0, position - 1} <= visited <= set(range(goal + 1)) and blocked <= known):
-            raise ValueError(position, *sets)
-        frontier = {end for i in known - blocked for end in roads[i][:2]} - visited
-        maybe_open = np.array([[i not in blocked] for i in range(len(roads))])
-        status = PLAYING if self.graph.routes(maybe_open)[0] else DEAD_END
-        head = position - 1 | (GOAL if position - 1 == goal else status) << STATUS_SHIFT
-        node_sets = [pack(nodes, model.NODES) for nodes in (visited, frontier)]
-        return np.hstack([head, *node_sets, pack(known, model.ROADS), pack(blocked, model.ROADS)])
-
     def decode(self, packed: Packed) -> Belief:
-        model, words = cast(Network, self.model), packed.tolist()
+        model = cast(Network, self.model)
+        words = packed.tolist()
         belief = Belief(
             words[0] % (1 << STATUS_SHIFT) + 1,
             _counted_from_one(*words[1 : 1 + model.NODE_WORDS]),
@@ -134,6 +130,19 @@ class Ctp(Problem):
         )
         self._remember(belief, packed.copy())
         return belief
+
+    def action_name(self, packed: Packed, action: int) -> int:
+        return action + 1
+
+    def state_feature_names(self) -> list[str]:
+        """Return `at` and `visited` for each node, then `open` and `blocked` for each road.
+
+        Each is 0 or 1. A road that is not known yet is neither open nor blocked.
+        """
+        nodes = range(1, self.graph.nodes + 1)
+        roads = range(1, len(self.graph.roads) + 1)
+        numbers = {"at": nodes, "visited": nodes, "open": roads, "blocked": roads}
+        return [f"{kind}({number})" for kind in numbers for number in numbers[kind]]
 
     def _remember(self, belief: tuple[Any, ...], packed: Packed) -> None:
         if len(self._recent) >= _REMEMBERED_STATES:
@@ -145,72 +154,54 @@ class Ctp(Problem):
         """The states that were seen lately. Encoding one anew takes a search for a route."""
         return {}
 
-    def action_name(self, packed: Packed, action: int) -> int:
-        return action + 1
-
-    def state_feature_names(self) -> list[str]:
-        """Return `at` and `visited` for each node, then `open` and `blocked` for each road.
-
-        Each is 0 or 1. A road that is not known yet is neither open nor blocked.
-        """
-        nodes, roads = self.graph.nodes, len(self.graph.roads)
-        counts = {"at": nodes, "visited": nodes, "open": roads, "blocked": roads}
-        return [f"{kind}({it + 1})" for kind, count in counts.items() for it in range(count)]
-
-    @cached_property
-    def _busiest_node(self) -> tuple[int, int]:
-        """The node, the goal apart, with the most uncertain roads, and how many it has."""
-        uncertain = [road for road in self.graph.roads if 0 < road.open_probability < 1]
-        degrees = Counter(end for road in uncertain for end in road[:2])
-        del degrees[self.graph.nodes - 1]
-        return degrees.most_common(1)[0] if degrees else (0, 0)
-
-    def _build(self, route_attempts: int) -> Network:
-        return model_for(
-            self.graph,
-            max_outcomes=2 ** min(self._busiest_node[1], MAX_UNKNOWN_ROADS),
-            dead_end_cost=self.dead_end_cost,
-            route_attempts=route_attempts,
-        )
-
     @cached_property
     def _runtime(self) -> "CtpRuntime":
         return CtpRuntime(self)
 
 
 class CtpRuntime(Runtime[Ctp]):
+    @property
+    def graph(self) -> RoadGraph:
+        return self.problem.graph
+
     def _name_all(self, packed: Packed, actions: Ints) -> Sequence[int]:
         return [action + 1 for action in actions.tolist()]
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
-        model, nodes, roads = (
-            cast(Network, self.model),
-            self.problem.graph.nodes,
-            len(self.problem.graph.roads),
-        )
+        nodes = self.graph.nodes
+        roads = len(self.graph.roads)
+        road_bits = 64 * cast(Network, self.model).ROAD_WORDS
         bits = np.unpackbits(packed.view(np.uint8), axis=1, bitorder="little")
-        known, blocked = (bits[:, -64 * it * model.ROAD_WORDS :][:, :roads] for it in (2, 1))
         is_at = packed[:, :1] % (1 << STATUS_SHIFT) == np.arange(nodes)
-        return np.hstack([is_at, bits[:, 64 : 64 + nodes], known - blocked, blocked])
+        visited = bits[:, 64 : 64 + nodes]
+        known = bits[:, -2 * road_bits :][:, :roads]
+        blocked = bits[:, -road_bits:][:, :roads]
+        return np.hstack([is_at, visited, known - blocked, blocked])
 
     def identity(self) -> object:
-        roads = [(int(a), int(b), float(p), float(c)) for a, b, p, c in self.problem.graph.roads]
-        return self.problem.graph.nodes, roads
+        roads = [
+            (int(one_end), int(other_end), float(probability), float(cost))
+            for one_end, other_end, probability, cost in self.graph.roads
+        ]
+        return self.graph.nodes, roads
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"dead_end_cost": float(self.problem.dead_end_cost)}
 
     def essence(self) -> object:
-        return self.problem.graph.shape()
+        return self.graph.shape()
 
     def _find_features(self) -> set[Feature]:
-        listed = LISTED if self.problem._busiest_node[1] <= MAX_UNKNOWN_ROADS else set()
-        return {Feature.MINMIN, Feature.POSITIVE_COSTS, *listed}
+        features = {Feature.MINMIN, Feature.POSITIVE_COSTS}
+        _, unknown_roads = self.graph.busiest_node()
+        if unknown_roads <= MAX_UNKNOWN_ROADS:
+            features |= LISTED
+        return features
 
     def explain_lack(self, feature: Feature) -> str:
         if feature is not Feature.TRANSITIONS:
             return super().explain_lack(feature)
-        node, roads = self.problem._busiest_node
+        node, roads = self.graph.busiest_node()
         return (
             f"every outcome of a move, but node {node + 1} has {roads} unknown roads and the "
             f"limit is {MAX_UNKNOWN_ROADS} (UCT has no such limit)"
@@ -239,7 +230,7 @@ class CtpRuntime(Runtime[Ctp]):
             return problem
         twin = self.unshared()
         twin.model = CondensedCtp(
-            problem.graph, max_outcomes=self.model.max_outcomes, dead_end_cost=problem.dead_end_cost
+            self.graph, max_outcomes=self.model.max_outcomes, dead_end_cost=problem.dead_end_cost
         )
         return twin
 
@@ -248,7 +239,36 @@ class CtpRuntime(Runtime[Ctp]):
 
     @cached_property
     def _world_model(self) -> Network:
-        return self.problem._build(_WORLD_ATTEMPTS)
+        return model_for(self.graph, self.problem.dead_end_cost, _WORLD_ATTEMPTS)
+
+
+def _packed(graph: RoadGraph, model: Network, belief: Belief) -> Packed:
+    """Work out the rest of a state from a belief. Raise a ValueError if there is no such state."""
+    goal = graph.nodes - 1
+    position = belief.position - 1
+    visited = {node - 1 for node in belief.visited}
+    blocked = {road - 1 for road in belief.blocked}
+    explored = visited - {goal}
+    known = {number for number, road in enumerate(graph.roads) if explored & set(road.ends)}
+    if not ({0, position} <= visited <= set(range(graph.nodes)) and blocked <= known):
+        raise ValueError(belief)
+    frontier = {end for road in known - blocked for end in graph.roads[road].ends} - visited
+    maybe_open = np.array([[road not in blocked] for road in range(len(graph.roads))])
+    if position == goal:
+        status = GOAL
+    elif graph.routes(maybe_open)[0]:
+        status = PLAYING
+    else:
+        status = DEAD_END
+    return np.hstack(
+        [
+            position | status << STATUS_SHIFT,
+            pack(visited, model.NODES),
+            pack(frontier, model.NODES),
+            pack(known, model.ROADS),
+            pack(blocked, model.ROADS),
+        ]
+    )
 
 
 @lru_cache(_REMEMBERED_STATES)

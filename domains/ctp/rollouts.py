@@ -17,8 +17,10 @@ from domains.ctp.weather import goal_side
 @compiled
 def optimistic_rollout(model: Network, state: Ints, weather: BitSet, depth: int) -> float:
     """Follow a shortest route, and look for another only when its next road is blocked."""
-    node, total = model.position(state), 0.0
-    visited, known = model.node_sets(state)[0], model.road_sets(state)[0]
+    node = model.position(state)
+    visited = model.node_sets(state)[0]
+    known = model.road_sets(state)[0]
+    total = 0.0
     lengths = viewed_as(model.lengths, model.rough_cost)
     came_from = viewed_as(model.came_from, model.rough_cost)
     plan = viewed_as(model.plan, model.rough_cost)
@@ -28,19 +30,24 @@ def optimistic_rollout(model: Network, state: Ints, weather: BitSet, depth: int)
             return total + model.dead_end_cost
         if depth == 0:
             return total
-        model.plan[0], surprises = model.onward[0], weather - known
+        model.plan[0] = model.onward[0]
+        surprises = weather - known
         while ahead != node:
             behind = int(came_from[ahead])
-            plan[behind], ahead = ahead, behind
+            plan[behind] = ahead
+            ahead = behind
         ahead = int(plan[node])
         while True:
             total += lengths[node * model.NODES + ahead]
-            node, ahead = ahead, int(plan[ahead])
-            model.sample_count += node not in visited
+            node = ahead
+            ahead = int(plan[node])
+            is_new = node not in visited  # only then is it a step; adding that needs no branch
+            model.sample_count += is_new
             if node == model.goal:
                 return total
-            depth -= node not in visited
-            visited, known = including(visited, node), known | model.incident[node]
+            depth -= is_new
+            visited = including(visited, node)
+            known |= model.incident[node]
             if depth == 0 or model.incident[node] & model.incident[ahead] & surprises:
                 break
 
@@ -57,13 +64,14 @@ def _visit(
     """
     if is_empty(roads):
         return seen, waiting
-    row, frontier = distances[node], model.waiting
+    row = distances[node]
+    frontier = model.waiting
     while roads:
         road, roads = pop(roads)
         other = model.across[road] ^ node
         row = minimum(row, distances[other] + model.rough_cost[road])
         frontier[waiting] = other
-        waiting += other not in seen
+        waiting += other not in seen  # a branch here would be unpredictable
         seen = including(seen, other)
     distances[node] = row
     from_node = viewed_as(distances + node, model.rough_cost)
@@ -78,10 +86,12 @@ def _visit_missing(
     model: Network, distances: Rows, state: Ints, visited: BitSet, frontier: BitSet, known: BitSet
 ) -> tuple[BitSet, int]:
     """Visit the nodes that `state` has visited and `visited` lacks, ending at its position."""
-    position, blocked = model.position(state), model.road_sets(state)[1]
+    position = model.position(state)
+    blocked = model.road_sets(state)[1]
     missing = model.node_sets(state)[0] - visited
     seen = visited | frontier | missing
-    waiting, listed = 0, frontier - missing
+    listed = frontier - missing
+    waiting = 0
     while listed:
         model.waiting[waiting], listed = pop(listed)
         waiting += 1
@@ -92,7 +102,8 @@ def _visit_missing(
         roads = model.incident[node] - known - blocked
         seen, waiting = _visit(model, distances, node, roads, seen, waiting)
         known |= model.incident[node]
-        from_node, others = viewed_as(distances + node, model.rough_cost), missing
+        from_node = viewed_as(distances + node, model.rough_cost)
+        others = missing
         while others:
             other, others = pop(others)
             distances[other] = minimum(distances[other], distances[node] + from_node[other])
@@ -107,10 +118,9 @@ def measure_origin(model: Network, origin: Ints) -> None:
     copy_state(model, origin, model.origin)
     for node in range(model.nodes):
         model.origin_distances[node] = model.unit_rows[node]
-    nothing = emptied(model.neighbours[0])
-    _visit_missing(
-        model, model.origin_distances, origin, nothing, nothing, emptied(model.incident[0])
-    )
+    no_nodes = emptied(model.neighbours[0])
+    no_roads = emptied(model.incident[0])
+    _visit_missing(model, model.origin_distances, origin, no_nodes, no_nodes, no_roads)
 
 
 @compiled
@@ -119,15 +129,19 @@ def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, see
 
     It walks until no move is left, and only then finds the step at which it met a dead end.
     """
-    distances, frontier = model.distances, model.waiting
+    distances = model.distances
+    frontier = model.waiting
     for node in range(model.nodes):
         distances[node] = model.origin_distances[node]
     visited, listed = model.node_sets(model.origin)
     known = model.road_sets(model.origin)[0]
     seen, waiting = _visit_missing(model, distances, state, visited, listed, known)
 
-    node, total, steps = model.position(state), 0.0, 0
-    visited, known = model.node_sets(state)[0], model.road_sets(state)[0]
+    node = model.position(state)
+    visited = model.node_sets(state)[0]
+    known = model.road_sets(state)[0]
+    total = 0.0
+    steps = 0
     while waiting > 0 and steps < depth:
         chosen = scale(word_at(seed, steps), waiting)
         target = frontier[chosen]
@@ -135,12 +149,16 @@ def random_rollout(model: Network, state: Ints, weather: BitSet, depth: int, see
         if target == model.goal:
             model.sample_count += steps + 1
             return total
-        node, waiting = target, waiting - 1
+        node = target
+        waiting -= 1
         frontier[chosen] = frontier[waiting]
-        model.trail[steps], model.trail_cost[steps] = node, total
+        model.trail[steps] = node
+        model.trail_cost[steps] = total
         roads = model.incident[node] - known - weather
         seen, waiting = _visit(model, distances, node, roads, seen, waiting)
-        visited, known, steps = including(visited, node), known | model.incident[node], steps + 1
+        visited = including(visited, node)
+        known |= model.incident[node]
+        steps += 1
 
     side = goal_side(model, visited)
     if side & seen:

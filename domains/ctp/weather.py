@@ -34,7 +34,8 @@ def weather_of(model: Network, state: Ints, scenario: Word) -> BitSet:
 @compiled
 def _draw_weather(model: Network, scenario: Word, words: Ints) -> None:
     for word in range(model.ROAD_WORDS):
-        first, drawn = word * _GROUPS_A_WORD, 0
+        first = word * _GROUPS_A_WORD
+        drawn = 0
         for group in range(first, min(first + _GROUPS_A_WORD, model.groups)):
             draw = np.int64(word_at(scenario ^ _WEATHER_STREAM, group))
             pattern = draw & (PATTERNS - 1)
@@ -42,19 +43,22 @@ def _draw_weather(model: Network, scenario: Word, words: Ints) -> None:
             is_kept = (draw >> GROUP) & ((1 << THRESHOLD_BITS) - 1) < entry >> GROUP
             drawn |= pick(is_kept, pattern, entry & (PATTERNS - 1)) << (GROUP * (group - first))
         words[word] = drawn
-    model.drawn_scenario, model.has_drawn = scenario, True
+    model.drawn_scenario = scenario
+    model.has_drawn = True
 
 
 @compiled
 def has_route(model: Network, state: Ints, weather: BitSet) -> bool:
     """Say whether open roads join the goal to a road that the traveller can get to."""
     within_reach = model.road_sets(state)[0] | model.incident[model.position(state)]
-    seen, pending = weather, model.incident[model.goal] - weather
+    seen = weather
+    pending = model.incident[model.goal] - weather
     while pending:
         if pending & within_reach:
             return True
         seen |= pending
-        spreading, pending = pending, emptied(pending)
+        spreading = pending
+        pending = emptied(pending)
         while spreading:
             road, spreading = pop(spreading)
             pending |= model.touching[road]
@@ -65,7 +69,8 @@ def has_route(model: Network, state: Ints, weather: BitSet) -> bool:
 @compiled
 def find_scenario(model: Network, state: Ints, seed: Word) -> tuple[Word, BitSet]:
     """Return the first scenario of a seed's stream that the model accepts, and its weather."""
-    scenario, weather = seed, weather_of(model, state, seed)
+    scenario = seed
+    weather = weather_of(model, state, seed)
     for attempt in range(model.route_attempts):
         if has_route(model, state, weather):
             break
@@ -96,7 +101,8 @@ def propagate_pool(model: Network, known: BitSet) -> None:
     model.reach[model.goal] = complement(nowhere)
     pending = including(emptied(model.neighbours[0]), model.goal)
     while pending:
-        spreading, pending = pending, emptied(pending)
+        spreading = pending
+        pending = emptied(pending)
         while spreading:
             node, spreading = pop(spreading)
             roads = model.incident[node] - known

@@ -25,15 +25,15 @@ class RacetrackDomain(Domain[Racetrack]):
     problem_type = Racetrack
 
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
-        if name in _PAPER and not Path(name).is_file():
-            yield _read(
-                name, files.from_the_paper(name, _PAPER[name]["path"], _PAPER[name]["sha256"])
-            )
-        elif name in shipped_tracks() and not Path(name).is_file():
+        is_file = Path(name).is_file()
+        if name in _PAPER and not is_file:
+            entry = _PAPER[name]
+            yield _read(name, files.from_the_paper(name, entry["path"], entry["sha256"]))
+        elif name in shipped_tracks() and not is_file:
             yield _read(name, shipped_tracks()[name])._replace(place=name, is_stand_in=True)
         else:
-            paths = files.matching(name, [".racetrack", ".track", ".txt"])
-            yield from (_read(path.stem, path) for path in paths)
+            for path in files.matching(name, [".racetrack", ".track", ".txt"]):
+                yield _read(path.stem, path)
 
     def make(self, source: dict[str, list[str]], options: Options) -> Racetrack:
         return Racetrack(Track(tuple(source["rows"])), **options)

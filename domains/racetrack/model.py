@@ -53,11 +53,9 @@ class RacetrackModel(Tables):
     @method
     def _drive(self, state: int, seed: Word, depth: int) -> int:
         # A draw above `success` gives a number past the last change: the throttle has failed.
-        line, draw, stretch = (
-            state * len(CHANGES),
-            mix(seed),
-            len(CHANGES) / self.success * 2.0**-32,
-        )
+        stretch = len(CHANGES) / self.success * 2.0**-32
+        line = state * len(CHANGES)
+        draw = mix(seed)
         for step in range(depth):
             if line == FINISHED:
                 return step
@@ -71,18 +69,22 @@ class RacetrackModel(Tables):
         self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
     ) -> None:
         """Do as `_drive` does, in each lane of a vector. Spare lanes have finished."""
-        numbers, applied = numbers_in(self.rows), int(self.success * 2**_FRACTION_BITS)
+        numbers = numbers_in(self.rows)
+        applied = int(self.success * 2**_FRACTION_BITS)
         for lane in range(_VECTOR):
             numbers[lane] = states[lane] * len(CHANGES) if lane < count else FINISHED
-        lines, (low, high) = self.rows[0], split_seeds(seeds, count, self.rows + 1)
-        steps, zero = filled(lines, 0), filled(lines, 0)
+        lines = self.rows[0]
+        low, high = split_seeds(seeds, count, self.rows + 1)
+        steps = filled(lines, 0)
+        zeros = filled(lines, 0)
         for step in range(depth):
             if is_zero(lines):
                 break
             # The whole part picks the change, and the fraction says whether it applies.
             draw = (words_at(low, high, step) >> 32 - _FRACTION_BITS) * len(CHANGES)
-            change, fraction = draw >> _FRACTION_BITS, draw & 2**_FRACTION_BITS - 1
-            steps += where_less(zero, lines, zero + 1, 0)
+            change = draw >> _FRACTION_BITS
+            fraction = draw & 2**_FRACTION_BITS - 1
+            steps += where_less(zeros, lines, zeros + 1, 0)
             lines = gather(self.moves, lines + where_less(fraction, applied, change, COAST))
         self.rows[0] = steps
         for lane in range(count):

@@ -14,16 +14,15 @@ from domains.core.dynamics import Packed
 from domains.core.errors import require
 from domains.core.features import Feature
 from domains.core.model import Model
+from domains.core.problem import Problem
 from domains.core.text import FilePath
 from domains.racetrack.model import CHANGES, COAST, FINISHED, RacetrackModel
-from domains.racetrack.track import GOAL, MAX_SIDE, START, WALL, Track, read_track
-from domains.tables.tabulate import MAX_SLOTS, Rows, TabularProblem, TabularRuntime, bounds_of
+from domains.racetrack.states import States, cars_of
+from domains.racetrack.track import Track, read_track
+from domains.tables.runtime import TabularRuntime
+from domains.tables.tabulate import Rows, bounds_of, tabulate
 
 TRACKS = Path(__file__).with_name("tracks")
-MAX_STATES = MAX_SLOTS // (2 * len(CHANGES))
-_DIGIT = 4 * MAX_SIDE
-
-Cars = NDArray[np.int64]  # one column a car, with the fields of `Car`
 
 
 class Car(NamedTuple):
@@ -35,10 +34,7 @@ class Car(NamedTuple):
     column_speed: int
 
 
-OFF_TRACK = Car(-1, -1, 0, 0)  # before the first step
-
-
-class Racetrack(TabularProblem):
+class Racetrack(Problem):
     """Drive to the goal in few steps, with a throttle that sometimes fails.
 
     A state is a `Car`. An action is a change of velocity, `(rows, columns)`, each -1, 0 or 1.
@@ -51,6 +47,14 @@ class Racetrack(TabularProblem):
 
     Raises:
         InputError: The file is malformed, the goal is unreachable, or the track is too large.
+
+    Example:
+        >>> from domains import Racetrack
+        >>> track = Racetrack("elbow", success=0.9)
+        >>> off_track = track.initial_state()  # the first step puts the car on the start
+        >>> car, _ = track.transitions(off_track, (0, 0))[0]
+        >>> car.row_speed, car.column_speed, len(track.actions(car))
+        (0, 0, 9)
     """
 
     finite_horizon = False
@@ -65,29 +69,30 @@ class Racetrack(TabularProblem):
     ) -> None:
         require(1e-6 <= success <= 1, f"success must be in 0.000001..1, not {success}")
         set_limits(self, horizon, max_steps)
-        self.track = (
-            track
-            if isinstance(track, Track)
-            else read_track(shipped_tracks().get(str(track), track))
-        )
+        if not isinstance(track, Track):
+            track = read_track(shipped_tracks().get(str(track), track))
+        self.track = track
         self.success = success
-        if not self._is_finished(_cars(self._keys[1:])).any():
-            raise self.track.error("the goal is unreachable from the start")
+        cars = cars_of(self._states.keys[1:])
+        if not self._states.are_finished(cars).any():
+            raise track.error("the goal is unreachable from the start")
 
     def build(self) -> Model:
-        keys = self._keys
-        cars = _cars(keys)
-        states = np.flatnonzero(~self._is_finished(cars))[1:]
-        applied = np.searchsorted(keys, self._successors(cars[:, states]))
+        states = self._states
+        keys = states.keys
+        cars = cars_of(keys)
+        driving = np.flatnonzero(~states.are_finished(cars))[1:]
+        applied = np.searchsorted(keys, states.successors(cars[:, driving]))
         failed = np.broadcast_to(applied[:, [COAST]], applied.shape)
-        shifts = np.stack([applied, failed], axis=2) - states[:, None, None]
+        shifts = np.stack([applied, failed], axis=2) - driving[:, None, None]
         success = np.where(applied == failed, 1.0, self.success)
         probabilities = np.stack([success, 1 - success], axis=2)
         possible = probabilities > 0
 
-        starts = np.searchsorted(keys, self._start_keys())
+        starts = np.searchsorted(keys, states.start_keys)
         actions = np.zeros(len(keys), np.int64)
-        actions[0], actions[states] = 1, len(CHANGES)
+        actions[0] = 1  # from off the track onto the start
+        actions[driving] = len(CHANGES)
         rows = Rows(
             bounds_of(actions),
             bounds_of(np.append(len(starts), possible.sum(axis=2))),
@@ -96,24 +101,14 @@ class Racetrack(TabularProblem):
             np.ones(len(starts) + possible.sum()),
         )
         moves = np.full((len(keys), len(CHANGES)), FINISHED)
-        moves[states] = np.where(actions[applied] > 0, applied * len(CHANGES), FINISHED)
-        return self._tabulate(rows, kind=RacetrackModel, moves=moves, success=self.success)
+        moves[driving] = np.where(actions[applied] > 0, applied * len(CHANGES), FINISHED)
+        return tabulate(rows, kind=RacetrackModel, moves=moves, success=self.success)
 
     def encode(self, state: Any) -> Packed:
-        key = 0
-        for digit in Car(*state):
-            if not 0 <= digit + _DIGIT // 2 < _DIGIT or digit % 1:
-                raise ValueError(state)
-            key = key * _DIGIT + int(digit) + _DIGIT // 2
-        if self._keys.item(number := self._keys.searchsorted(key)) != key:
-            raise ValueError(state)
-        return np.array([number])
+        return np.array([self._states.number_of(Car(*state))])
 
     def decode(self, packed: Packed) -> Car:
-        place, velocity = divmod(self._keys.item(packed.item(0)), _DIGIT**2)
-        (row, column), (down, right) = divmod(place, _DIGIT), divmod(velocity, _DIGIT)
-        zero = _DIGIT // 2
-        return Car(row - zero, column - zero, down - zero, right - zero)
+        return Car(*self._states.car_at(packed.item(0)))
 
     def action_name(self, packed: Packed, action: int) -> tuple[int, ...]:
         return CHANGES[action if packed[0] else COAST]
@@ -123,55 +118,8 @@ class Racetrack(TabularProblem):
         return list(Car._fields)
 
     @cached_property
-    def _cells(self) -> NDArray[np.str_]:
-        return np.array([list(row) for row in self.track.rows])
-
-    @cached_property
-    def _keys(self) -> NDArray[np.int64]:
-        """The reachable states in order. A state's number is its place here; OFF_TRACK is 0."""
-        fresh = self._start_keys()
-        keys = np.append(_key(np.array(OFF_TRACK)), fresh)
-        while len(fresh):
-            cars = _cars(fresh)
-            reached = np.unique(self._successors(cars[:, ~self._is_finished(cars)]))
-            fresh = reached[keys[np.searchsorted(keys, reached).clip(max=len(keys) - 1)] != reached]
-            keys = np.insert(keys, np.searchsorted(keys, fresh), fresh)
-            if len(keys) > MAX_STATES:
-                raise self.track.error(f"the track has over {MAX_STATES:,} states, the limit")
-        return keys
-
-    def _start_keys(self) -> NDArray[np.int64]:
-        rows, columns = np.nonzero(self._cells == START)
-        return _key(np.stack([rows, columns, 0 * rows, 0 * rows]))
-
-    def _is_finished(self, cars: Cars) -> NDArray[np.bool_]:
-        return self._cell_at(cars[0], cars[1]) == GOAL
-
-    def _cell_at(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.str_]:
-        height, width = self._cells.shape
-        on_map = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        return np.where(on_map, self._cells[rows * on_map, columns * on_map], WALL)
-
-    def _successors(self, cars: Cars) -> NDArray[np.int64]:
-        """Return the key of the state where each car ends, for each change of velocity."""
-        changed = np.repeat(cars, len(CHANGES), axis=1)
-        changed[2:] += np.tile(np.transpose(CHANGES), cars.shape[1])
-        return _key(self._move(changed)).reshape(-1, len(CHANGES))
-
-    def _move(self, cars: Cars) -> Cars:
-        ends = cars.copy()
-        checks = np.where(cars[2] != 0, abs(cars[2]), abs(cars[3]))
-        moving, check = np.flatnonzero(checks), 1
-        while len(moving):
-            # The straight line's cell after `check` of its steps, halves rounded up.
-            steps = checks[moving]
-            place = cars[:2, moving] + (2 * check * cars[2:, moving] + steps) // (2 * steps)
-            cell = self._cell_at(*place)
-            ends[:2, moving[cell != WALL]] = place[:, cell != WALL]
-            stops = (cell == WALL) | (cell == GOAL)
-            ends[2:, moving[stops]] = 0
-            moving, check = moving[~stops & (steps > check)], check + 1
-        return ends
+    def _states(self) -> States:
+        return States(self.track)
 
     @cached_property
     def _runtime(self) -> "RacetrackRuntime":
@@ -183,7 +131,8 @@ class RacetrackRuntime(TabularRuntime[Racetrack]):
         return CHANGES if packed.item(0) else [CHANGES[COAST]]
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
-        return _cars(self.problem._keys[packed[:, 0]]).T
+        keys = self.problem._states.keys
+        return cars_of(keys[packed[:, 0]]).T
 
     def _find_features(self) -> set[Feature]:
         return super()._find_features() | {Feature.POSITIVE_COSTS}
@@ -197,11 +146,3 @@ class RacetrackRuntime(TabularRuntime[Racetrack]):
 
 def shipped_tracks() -> dict[str, Path]:
     return {path.stem: path for path in sorted(TRACKS.glob("*.track"))}
-
-
-def _key(cars: Cars) -> NDArray[np.int64]:
-    return np.array(np.ravel_multi_index(tuple(cars + _DIGIT // 2), (_DIGIT,) * 4))
-
-
-def _cars(keys: NDArray[np.int64]) -> Cars:
-    return np.array(np.unravel_index(keys, (_DIGIT,) * 4)) - _DIGIT // 2

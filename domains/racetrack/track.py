@@ -54,11 +54,7 @@ def read_track(path: FilePath) -> Track:
     ]
     if form is ZMDP:
         width = max((len(line.text.rstrip()) for line in body), default=0)
-    # Where road is a space, a full row of spaces is road and not a blank line.
-    is_road = (lambda text: text.startswith(" " * width)) if " " in form.cells else None
-    body = [
-        line for line in body if line.text.strip() or (width and is_road and is_road(line.text))
-    ]
+    body = [line for line in body if not _is_blank(line, form, width)]
     if max(len(body), width) > MAX_SIDE:
         raise header.error(f"the map is larger than the limit of {MAX_SIDE} cells a side")
     rows = tuple(_read_row(line, form, width) for line in body)
@@ -66,7 +62,8 @@ def read_track(path: FilePath) -> Track:
         raise header.error(f"{height} rows are declared, but the file has {len(rows)}")
     for cell, what in ((START, "start"), (GOAL, "goal")):
         if not any(cell in row for row in rows):
-            raise header.error(f"the map has no {what} cell ({form.cells['x.sg'.index(cell)]!r})")
+            written = form.cells[BONET.cells.index(cell)]
+            raise header.error(f"the map has no {what} cell ({written!r})")
     return Track(rows, header)
 
 
@@ -88,6 +85,12 @@ def _read_header(content: list[Line]) -> tuple[Format, Line, int, int]:
         f"unknown map format: expected 'dim: ROWS COLS', 'ROWS,COLS', a line each for COLS and "
         f"ROWS, or settings that end in '---'; found {first.text[:40]!r}"
     )
+
+
+def _is_blank(line: Line, form: Format, width: int) -> bool:
+    """Where road is a space, a full row of spaces is road and not a blank line."""
+    is_road = " " in form.cells and width > 0 and line.text.startswith(" " * width)
+    return not line.text.strip() and not is_road
 
 
 def _uncommented(line: Line) -> str:

@@ -20,9 +20,8 @@ class SailingDomain(Domain[Sailing]):
     problem_type = Sailing
 
     def find(self, name: str, options: Options, files: Files) -> Iterator[Found]:
-        require(
-            name.isdecimal(), f"a sailing instance is the lake's size, such as 50, not {name!r}"
-        )
+        fault = f"a sailing instance is the lake's size, such as 50, not {name!r}"
+        require(name.isdecimal(), fault)
         yield Found(str(int(name)), int(name), f"sailing {name}")
 
     def make(self, source: int, options: Options) -> Sailing:

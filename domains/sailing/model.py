@@ -16,7 +16,8 @@ WINDS = len(MOVES)
 # By wind: the probabilities that it turns by -1, 0 and +1.
 TURNS = ((0.3, 0.4, 0.3), *[(0.4, 0.3, 0.3)] * 3, (0.4, 0.2, 0.4), *[(0.3, 0.3, 0.4)] * 3)
 _OFFSETS = range(-3, 4)  # heading - wind
-_WAYS, _CELLS = len(_OFFSETS), 10 * len(_OFFSETS)
+_WAYS = len(_OFFSETS)
+_CELLS = 10 * _WAYS
 _SIGNS = 1 << 31 | 1 << 15  # of a place, which is x << 16 | y
 _FRACTION_BITS = 28
 _VECTOR = WINDS  # so one row also serves as a table by wind
@@ -38,7 +39,8 @@ class SailingModel(Tables):
     floats: Annotated[Any, Pointer(RowType(_VECTOR))]  # the cost of each way, and working memory
 
     def __init__(self, *, size: int, **fields: Any) -> None:
-        cells, strides = list(product(_OFFSETS, range(10))), [(x << 16) + y for x, y in MOVES]
+        cells = list(product(_OFFSETS, range(10)))
+        strides = [(x << 16) + y for x, y in MOVES]
         turns = [np.repeat((-1, 0, 1), np.rint(10 * np.array(row)).astype(int)) for row in TURNS]
         edges = np.rint(np.cumsum(TURNS, axis=1).T[:2] * 2**_FRACTION_BITS)
         super().__init__(
@@ -74,16 +76,22 @@ class SailingModel(Tables):
 
     @method
     def _sail(self, state: int, seed: Word, depth: int) -> float:
-        (place, wind), goal = self._place_and_wind(state), self.goal
-        draw, steps, total, weight = mix(seed), depth, 0.0, 1.0
+        place, wind = self._place_and_wind(state)
+        goal = self.goal
+        draw = mix(seed)
+        steps = depth
+        total = 0.0
+        weight = 1.0
         while steps and place != goal:
             draw = next_random(draw)
             cell = scale(draw, _CELLS)
             ahead = place + self.strides[(wind + self.offsets[cell]) & (WINDS - 1)]
             if (ahead | (goal - ahead)) & _SIGNS == 0:  # on the lake; else draw again
-                place, wind = ahead, (self.next_winds[cell] >> 4 * wind) & (WINDS - 1)
+                place = ahead
+                wind = (self.next_winds[cell] >> 4 * wind) & (WINDS - 1)
                 total += weight * self.step_costs[cell]
-                steps, weight = steps - 1, weight * self.discount
+                weight *= self.discount
+                steps -= 1
         self.sample_count += depth - steps
         return total
 
@@ -92,33 +100,46 @@ class SailingModel(Tables):
         self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
     ) -> None:
         """Do as `_sail` does, in each lane of a vector. Spare lanes lie at the goal."""
-        rows, goal = self.integers, self.goal
+        rows = self.integers
+        goal = self.goal
         numbers = numbers_in(rows + _PLACES)
         for lane in range(_VECTOR):
-            start = self._place_and_wind(states[lane]) if lane < count else (goal, 0)
-            numbers[lane], numbers[_VECTOR + lane] = start
+            if lane < count:
+                numbers[lane], numbers[_VECTOR + lane] = self._place_and_wind(states[lane])
+            else:
+                numbers[lane] = goal
+                numbers[_VECTOR + lane] = 0
         low, high = split_seeds(seeds, count, rows + _SEEDS)
-        place, wind, way_costs = rows[_PLACES], rows[_WINDS], self.floats[0]
-        total, weight = filled(way_costs, 0.0), filled(way_costs, 1.0)
-        zero, one, steps, draws = filled(wind, 0), filled(wind, 1), filled(wind, 0), 0
+        place = rows[_PLACES]
+        wind = rows[_WINDS]
+        way_costs = self.floats[0]
+        total = filled(way_costs, 0.0)
+        weight = filled(way_costs, 1.0)
+        zeros = filled(wind, 0)
+        ones = filled(wind, 1)
+        steps = filled(wind, 0)
+        draws = 0
         while True:
             is_sailing = where_less(steps, depth, place ^ goal, 0)
             if is_zero(is_sailing):
                 break
             # The whole part picks the way to sail, and the fraction turns the wind.
             draw = (words_at(low, high, draws) >> 32 - _FRACTION_BITS) * _WAYS
-            way, fraction = draw >> _FRACTION_BITS, draw & 2**_FRACTION_BITS - 1
+            way = draw >> _FRACTION_BITS
+            fraction = draw & 2**_FRACTION_BITS - 1
             ahead = place + rows[_STRIDES][(wind + way - 3) & (WINDS - 1)]
             aground = ((ahead | (filled(wind, goal) - ahead)) & _SIGNS) >> 1
-            moves = where_less(zero, aground, zero, is_sailing)
-            turn = where_less(fraction, rows[_VEERS_RIGHT][wind], zero, 1)
-            turn -= where_less(fraction, rows[_VEERS_LEFT][wind], one, 0)
-            place = where_less(zero, moves, ahead, place)
-            wind = where_less(zero, moves, (wind + turn) & (WINDS - 1), wind)
-            total += where_less(zero, moves, weight * way_costs[way], 0.0)
-            weight = where_less(zero, moves, weight * self.discount, weight)
-            steps, draws = steps + where_less(zero, moves, one, 0), draws + 1
-        rows[_PLACES], self.floats[1] = steps, total
+            moves = where_less(zeros, aground, zeros, is_sailing)
+            turn = where_less(fraction, rows[_VEERS_RIGHT][wind], zeros, 1)
+            turn -= where_less(fraction, rows[_VEERS_LEFT][wind], ones, 0)
+            place = where_less(zeros, moves, ahead, place)
+            wind = where_less(zeros, moves, (wind + turn) & (WINDS - 1), wind)
+            total += where_less(zeros, moves, weight * way_costs[way], 0.0)
+            weight = where_less(zeros, moves, weight * self.discount, weight)
+            steps += where_less(zeros, moves, ones, 0)
+            draws += 1
+        rows[_PLACES] = steps
+        self.floats[1] = total
         for lane in range(count):
             costs[lane] = numbers_in(self.floats + 1)[lane]
             self.sample_count += numbers[lane]

@@ -15,8 +15,10 @@ from domains.core.dynamics import Packed
 from domains.core.errors import require, whole
 from domains.core.features import Feature
 from domains.core.model import Model
+from domains.core.problem import Problem
 from domains.sailing.model import MOVES, TURNS, WINDS, SailingModel
-from domains.tables.tabulate import Outcome, TabularProblem, TabularRuntime, compress
+from domains.tables.runtime import TabularRuntime
+from domains.tables.tabulate import Outcome, compress, tabulate
 
 MAX_SIZE = 1000
 
@@ -29,7 +31,7 @@ class Boat(NamedTuple):
     wind: int
 
 
-class Sailing(TabularProblem):
+class Sailing(Problem):
     """Sail across a square lake, from corner to corner, while the wind shifts.
 
     A state is a `Boat`. An action is a heading in 0..7.
@@ -39,6 +41,14 @@ class Sailing(TabularProblem):
         discount: The discount factor.
         horizon: How many steps a search looks ahead.
         max_steps: The steps after which an episode is truncated.
+
+    Example:
+        >>> from domains import Sailing
+        >>> lake = Sailing(5)
+        >>> lake.actions((0, 0, 5))  # heading 1 is straight into the wind
+        [0, 2]
+        >>> lake.cost((0, 0, 5), 2)
+        4.0
     """
 
     finite_horizon = False
@@ -53,12 +63,14 @@ class Sailing(TabularProblem):
     def build(self) -> Model:
         # A row depends only on the wind and on which shores the boat touches.
         shores = np.ones(self.size, np.int64)
-        shores[0], shores[-1] = 0, 2
+        shores[0] = 0
+        shores[-1] = 2
         examples = (0, 1, self.size - 1)
-        rows = compress(self._row(Boat(*state)) for state in product(examples, examples, range(8)))
+        boats = [Boat(*state) for state in product(examples, examples, range(WINDS))]
+        rows = compress(_row(self.size, boat) for boat in boats)
         x, y, wind = np.meshgrid(shores, shores, np.arange(WINDS), indexing="ij")
         shared = ((x * 3 + y) * WINDS + wind).ravel()
-        return self._tabulate(rows, shared, kind=SailingModel, size=self.size)
+        return tabulate(rows, shared, kind=SailingModel, size=self.size)
 
     def encode(self, state: Any) -> Packed:
         x, y, wind = map(index, state)
@@ -71,30 +83,11 @@ class Sailing(TabularProblem):
         return Boat(*divmod(place, self.size), wind)
 
     def action_name(self, packed: Packed, action: int) -> int:
-        return self._headings(packed.item(0))[action]
+        return _headings(self.size, packed.item(0))[action]
 
     def state_feature_names(self) -> list[str]:
         """Return `x`, `y`, and a column that is 0 or 1 for each direction of the wind."""
         return ["x", "y", *(f"wind={wind}" for wind in range(WINDS))]
-
-    def _headings(self, number: int) -> tuple[int, ...]:
-        (x, y), last = divmod(number // WINDS, self.size), self.size - 1
-        return _headings_between(-(x > 0), x < last, -(y > 0), y < last, number % WINDS)
-
-    def _row(self, boat: Boat) -> list[list[Outcome]]:
-        if boat.x == boat.y == self.size - 1:
-            return []
-        headings = self._headings((boat.x * self.size + boat.y) * WINDS + boat.wind)
-        return [self._outcomes(boat.wind, heading) for heading in headings]
-
-    def _outcomes(self, wind: int, heading: int) -> list[Outcome]:
-        dx, dy = MOVES[heading]
-        travel, cost = (dx * self.size + dy) * WINDS, _tack(heading, wind) + 1
-        turns = zip((-1, 0, 1), TURNS[wind], strict=True)
-        return [
-            (travel + (wind + turn) % WINDS - wind, probability, cost)
-            for turn, probability in turns
-        ]
 
     @cached_property
     def _runtime(self) -> "SailingRuntime":
@@ -103,17 +96,46 @@ class Sailing(TabularProblem):
 
 class SailingRuntime(TabularRuntime[Sailing]):
     def _name_all(self, packed: Packed, actions: Ints) -> Sequence[int]:
-        return self.problem._headings(packed.item(0))
+        return _headings(self.problem.size, packed.item(0))
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
         place, wind = np.divmod(packed, WINDS)
-        return np.hstack([*np.divmod(place, self.problem.size), wind == np.arange(WINDS)])
+        x, y = np.divmod(place, self.problem.size)
+        return np.hstack([x, y, wind == np.arange(WINDS)])
 
     def _find_features(self) -> set[Feature]:
         return super()._find_features() | {Feature.POSITIVE_COSTS}
 
     def identity(self) -> object:
         return "sailing", self.problem.size
+
+
+def _row(size: int, boat: Boat) -> list[list[Outcome]]:
+    if boat.x == boat.y == size - 1:
+        return []
+    headings = _headings(size, (boat.x * size + boat.y) * WINDS + boat.wind)
+    return [_outcomes(size, boat.wind, heading) for heading in headings]
+
+
+def _outcomes(size: int, wind: int, heading: int) -> list[Outcome]:
+    dx, dy = MOVES[heading]
+    travel = (dx * size + dy) * WINDS
+    cost = _tack(heading, wind) + 1
+    turns = zip((-1, 0, 1), TURNS[wind], strict=True)
+    return [
+        (travel + (wind + turn) % WINDS - wind, probability, cost) for turn, probability in turns
+    ]
+
+
+def _headings(size: int, number: int) -> tuple[int, ...]:
+    """List the headings that are allowed in the state with this number."""
+    place, wind = divmod(number, WINDS)
+    x, y = divmod(place, size)
+    least_x = -1 if x > 0 else 0
+    least_y = -1 if y > 0 else 0
+    most_x = 1 if x < size - 1 else 0
+    most_y = 1 if y < size - 1 else 0
+    return _headings_between(least_x, most_x, least_y, most_y, wind)
 
 
 @cache

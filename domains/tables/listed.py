@@ -12,18 +12,20 @@ from domains.core.dynamics import Packed
 from domains.core.errors import InputError, require
 from domains.core.model import Model
 from domains.core.numbers import ROUNDING, SUM_TOLERANCE
+from domains.core.problem import Problem
 from domains.core.reachability import ShouldStop, Signs
-from domains.tables.tabulate import Rows, TabularProblem, TabularRuntime
+from domains.tables.runtime import TabularRuntime
+from domains.tables.tabulate import Rows, tabulate
 
 
-class ListedProblem(TabularProblem):
+class ListedProblem(Problem):
     """A problem whose states are numbered rows. One more row holds the initial distribution."""
 
     rewards = True
 
     def __init__(self, rows: Rows, action_names: ArrayLike, start: NDArray[np.float64]) -> None:
-        # `_prelude` is the dummy start's number.
-        self._prelude, self._action_names = len(rows.action_bounds) - 1, np.asarray(action_names)
+        self._prelude = len(rows.action_bounds) - 1  # the dummy start's number
+        self._action_names = np.asarray(action_names)
         starts = np.flatnonzero(start)
         self._rows = Rows(
             np.append(rows.action_bounds, rows.action_bounds[-1] + 1),
@@ -34,7 +36,7 @@ class ListedProblem(TabularProblem):
         )
 
     def build(self) -> Model:
-        return self._tabulate(self._rows, first_state=self._prelude, has_dummy_start=True)
+        return tabulate(self._rows, first_state=self._prelude, has_dummy_start=True)
 
     def encode(self, state: Any) -> Packed:
         number = int(state) if isinstance(state, np.integer) else state  # or `index` is slow
@@ -51,19 +53,25 @@ Listed = TypeVar("Listed", bound=ListedProblem)
 
 
 class ListedRuntime(TabularRuntime[Listed]):
+    def __init__(self, problem: Listed) -> None:
+        super().__init__(problem)
+        self._rows = problem._rows
+        self._action_names = problem._action_names
+
     def _name_all(self, packed: Packed, actions: Ints) -> Sequence[Any]:
-        first = self.problem._rows.action_bounds.item(packed.item(0))
-        return self.problem._action_names[first : first + len(actions)].tolist()
+        first = self._rows.action_bounds.item(packed.item(0))
+        return self._action_names[first : first + len(actions)].tolist()
 
     def identity(self) -> object:
-        return hashlib.sha256(b"".join(array.tobytes() for array in self.problem._rows)).hexdigest()
+        return hashlib.sha256(b"".join(array.tobytes() for array in self._rows)).hexdigest()
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"actions": self.problem._action_names.tolist()}
+        return super().arguments() | {"actions": self._action_names.tolist()}
 
     def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
-        rows = self.problem._rows
-        costs = np.add.reduceat(rows.probabilities * rows.costs, rows.outcome_bounds[:-1])[:-1]
+        rows = self._rows
+        expected = np.add.reduceat(rows.probabilities * rows.costs, rows.outcome_bounds[:-1])
+        costs = expected[:-1]  # without the dummy start's
         return Signs(bool((costs < 0).any()), bool((costs == 0).any()))
 
 

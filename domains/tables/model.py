@@ -30,7 +30,8 @@ from domains.core.model import GREEDY, RANDOM, Model
 THRESHOLD_TOP = 2**31 - 1
 LANES = 32  # rollouts that advance together, so that their cache misses overlap
 FEWEST_IN_A_VECTOR = 3  # for a subclass that computes rollouts in the lanes of a vector
-TERMINAL, UNKNOWN = 0, -1  # the width of a row with no slots
+TERMINAL = 0  # the width of a terminal state's row
+UNKNOWN = -1  # the width of a row that is not filled in yet
 ASK_ROW, ASK_HEURISTIC, ASK_POLICY, ASK_SAMPLE = range(4)
 
 
@@ -117,7 +118,8 @@ class Tables(Model):
     @method
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
         row = self.row_of(state[0])
-        first, count = row.first + action * row.width, 0
+        first = row.first + action * row.width
+        count = 0
         while count < row.width and self.details[first + count].probability > 0.0:
             successors[count] = state[0] + self.slots[first + count].shift
             probabilities[count] = self.details[first + count].probability
@@ -126,7 +128,8 @@ class Tables(Model):
 
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        row, draw = self.row_of(state[0]), rng.word()
+        row = self.row_of(state[0])
+        draw = rng.word()
         index = row.first + action * row.width + scale(draw, row.width)
         slot = self.slots[index]
         is_own = _keeps_own_outcome(slot, draw)
@@ -169,17 +172,18 @@ class Tables(Model):
         if policy != RANDOM:
             return False
         for first in range(0, count, LANES):
-            self.walk(
-                states + first, seeds + first, min(LANES, count - first), depth, costs + first
-            )
+            lanes = min(LANES, count - first)
+            self.walk(states + first, seeds + first, lanes, depth, costs + first)
         return True
 
     @method
     def walk(self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats) -> None:
         """Roll the random policy out from up to LANES states."""
-        lanes, weight = self.lanes, 1.0
+        lanes = self.lanes
+        weight = 1.0
         for lane in range(count):
-            lanes[lane], costs[lane] = states[lane], 0.0
+            lanes[lane] = states[lane]
+            costs[lane] = 0.0
         for step in range(depth):
             moved = 0
             for lane in range(count):
@@ -187,9 +191,8 @@ class Tables(Model):
                 if row.slots or self.row_of(lanes[lane]).slots:
                     draw = word_at(seeds[lane], step)
                     slot = self.slots[row.first + scale(draw, row.slots)]
-                    lanes[lane] += pick(
-                        _keeps_own_outcome(slot, draw), slot.shift, slot.alias_shift
-                    )
+                    is_own = _keeps_own_outcome(slot, draw)
+                    lanes[lane] += pick(is_own, slot.shift, slot.alias_shift)
                     costs[lane] += weight * slot.cost
                     moved += 1
             if not moved:
@@ -199,18 +202,23 @@ class Tables(Model):
 
     @method
     def _greedy_rollout(self, state: int, seed: Word, depth: int) -> float:
-        total, weight = 0.0, 1.0
+        total = 0.0
+        weight = 1.0
         self.sample_count += depth
         while depth and self.state_rows[state].slots:
-            row, tied = self.state_rows[state], self.greedy[(depth - 1) * self.states + state]
+            row = self.state_rows[state]
+            tied = self.greedy[(depth - 1) * self.states + state]
             ties = 0
             for candidate in range(row.actions):
                 self.lanes[ties] = candidate
                 ties += (tied >> candidate) & 1
-            action, draw = self.lanes[scale(word_at(~seed, depth), ties)], word_at(seed, depth)
+            action = self.lanes[scale(word_at(~seed, depth), ties)]
+            draw = word_at(seed, depth)
             slot = self.slots[row.first + action * row.width + scale(draw, row.width)]
             state += pick(_keeps_own_outcome(slot, draw), slot.shift, slot.alias_shift)
-            total, weight, depth = total + weight * slot.cost, weight * self.discount, depth - 1
+            total += weight * slot.cost
+            weight *= self.discount
+            depth -= 1
         self.sample_count -= depth  # the steps that were not needed
         return total
 

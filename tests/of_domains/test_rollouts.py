@@ -1,11 +1,10 @@
 """Each domain's fast rollouts, against the generic one."""
 
-import numba
 import numpy as np
 import pytest
 
 from domains import Ctp, PythonProblem, Racetrack, Sailing
-from domains.compiled.jit import JIT_OPTIONS
+from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng, seed_for
 from domains.core.base_policies import BasePolicy, rollout
@@ -15,7 +14,7 @@ from domains.ctp.graph import Road, RoadGraph
 from tests.oracles import standard_error
 
 
-@numba.jit(**JIT_OPTIONS)
+@kernel
 def both_ways(model, policy, rng, origin, states, seeds, depth, batch, fast, generic):
     starts, count = pointer_to(states), len(seeds)
     for index in range(count):
