@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from domains.core.box import Box
-from domains.core.choices import MAX_ACTIONS, Choices, Space, action_of
+from domains.core.choices import MAX_ACTIONS, Choices, Space, action_at_point, action_of
 from domains.core.errors import InputError, require
 from domains.gymnasium.making import Environment, import_gymnasium, layers_of
 
@@ -65,10 +65,14 @@ class Actions:
             is_flat = type(given) is tuple and all(map(np.isscalar, given))
             numbers = given if is_flat else tuple(self._numbers(self._space, given))
             action = numbers[0] if self._is_single and len(numbers) == 1 else numbers
-            if not self.listed and (action := action_of(self.space(mask), action)) is not None:
-                return action
-            if self.listed and (mask is None or self._labels[action] in self.labels(mask)):
-                return self.listed[self._labels[action]]
+            if self.listed:
+                label = self._labels[action]
+                if mask is None or label in self.labels(mask):
+                    return self.listed[label]
+            else:
+                action = action_of(self.space(mask), action)
+                if action is not None:
+                    return action
         raise InputError(f"action {given!r:.200} is not applicable in this state of {self._name}")
 
     def label_of(self, action: Any) -> int:
@@ -86,14 +90,22 @@ class Actions:
         """Return what actions are sampled from."""
         return self._whole if mask is None else self._space_of(self._allowed(mask))
 
+    def random(self, mask: Mask, rng: np.random.Generator) -> Any:
+        """Draw an action that a mask allows, in the planners' form."""
+        if self.listed:
+            labels = self.labels(mask)
+            return self.listed[labels[int(rng.random() * len(labels))]]
+        return action_at_point(self.space(mask), rng.random(self.size).tolist())
+
     def mask_of(self, environment: Environment, info: Any) -> Mask:
         """Read a flag for each value of each discrete factor, if the environment gives those."""
         if isinstance(info, Mapping) and "action_mask" in info:
             given = info["action_mask"]
-        elif owner := next((one for one in layers_of(environment) if _has_masks(one)), None):
-            given = owner.action_masks()
         else:
-            return None
+            owner = next(filter(_has_masks, layers_of(environment)), None)
+            if not owner:
+                return None
+            given = owner.action_masks()
         flags = np.array(list(_flags(given)), bool)
         count = sum(len(factor) for factor in self._factors if not isinstance(factor, Box))
         require(
@@ -122,7 +134,8 @@ class Actions:
     def _factors_of(self, space: Any) -> Iterator[Any]:
         spaces = self._spaces
         if isinstance(space, spaces.Dict | spaces.Tuple):
-            for part in space.values() if isinstance(space, spaces.Dict) else space:
+            parts = space.values() if isinstance(space, spaces.Dict) else space
+            for part in parts:
                 yield from self._factors_of(part)
         elif isinstance(space, spaces.Discrete):
             yield range(int(space.start), int(space.start + space.n))
@@ -151,7 +164,8 @@ class Actions:
         if isinstance(space, self._spaces.Discrete):
             return space.dtype.type(next(numbers))
         values = [next(numbers) for _ in range(math.prod(space.shape))]
-        values = values if space.dtype.kind == "f" else list(map(round, values))
+        if space.dtype.kind != "f":
+            values = list(map(round, values))
         return np.array(values, space.dtype).reshape(space.shape)
 
     def _numbers(self, space: Any, action: Any) -> Iterator[Any]:
@@ -171,7 +185,8 @@ def _has_masks(layer: Environment) -> bool:
 
 def _flags(mask: Any) -> Iterator[Any]:
     if isinstance(mask, Mapping | tuple | list):
-        for part in mask.values() if isinstance(mask, Mapping) else mask:
+        parts = mask.values() if isinstance(mask, Mapping) else mask
+        for part in parts:
             yield from _flags(part)
     elif mask is not None:
         yield from np.ravel(mask).tolist()

@@ -4,7 +4,6 @@ A state is mostly just its parent, an action and a seed. So a rollout only steps
 is restored when a search goes back: to the nearest snapshot, and from there by the same steps.
 """
 
-import math
 from collections.abc import Hashable, Iterator, Mapping
 from copy import deepcopy
 from functools import cached_property
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 from domains.core.errors import InputError, require
 from domains.gymnasium import engines
 from domains.gymnasium.actions import Actions, Mask
+from domains.gymnasium.contents import NOT_STATE, contents_of
 from domains.gymnasium.generators import (
     borrowing,
     generators_in,
@@ -21,8 +21,8 @@ from domains.gymnasium.generators import (
     set_state,
     state_of,
 )
-from domains.gymnasium.live import Answer, Live, Source, step
-from domains.gymnasium.making import WATCHERS, Environment, core_of, is_gymnasiums, layers_of
+from domains.gymnasium.live import Answer, Live, step
+from domains.gymnasium.making import Environment, core_of, layers_of
 from domains.gymnasium.snapshots import (
     Parts,
     Snapshot,
@@ -31,9 +31,10 @@ from domains.gymnasium.snapshots import (
     saves_itself,
     snapshot_of,
 )
+from domains.gymnasium.source import Source
 
-TERMINATED, OBSERVATION = "terminated", "observation"
-_NOT_STATE = {"_np_random_seed", "_ezpickle_args", "_ezpickle_kwargs", "metadata", "render_mode"}
+TERMINATED = "terminated"
+OBSERVATION = "observation"
 
 
 class Replay(NamedTuple):
@@ -59,8 +60,16 @@ class State(Mapping[str, Any]):
     """
 
     __slots__ = (
-        *("_key", "action", "copy", "is_terminal", "mask"),
-        *("parent", "seed", "snapshot", "time", "word"),
+        "_key",
+        "action",
+        "copy",
+        "is_terminal",
+        "mask",
+        "parent",
+        "seed",
+        "snapshot",
+        "time",
+        "word",
     )
 
     def __init__(
@@ -132,8 +141,12 @@ class State(Mapping[str, Any]):
         values = {OBSERVATION: self.observation()}
         if not isinstance(self.snapshot, Unseen):
             attributes = vars(self.copy.environment.unwrapped).items()
-            values |= {k: v for k, v in attributes if k not in _NOT_STATE and is_plain(v)}
-        return values | ({TERMINATED: True} if self.is_terminal else {})
+            for name, value in attributes:
+                if name not in NOT_STATE and is_plain(value):
+                    values[name] = value
+        if self.is_terminal:
+            values[TERMINATED] = True
+        return values
 
 
 class Copy:
@@ -144,36 +157,43 @@ class Copy:
         actions: Its actions.
         last_step: The time at which states are terminal, if there is one.
         capacity: The most bytes of snapshots to keep.
+        draws_shared: Whether steps are known to draw from generators that copies share.
 
     Attributes:
         replays: Whether it cannot be pickled, so that it is restored by playing from the seed.
-        draws_shared: Whether steps are known to draw from generators that copies share.
         has_drawn: Whether the last step drew random numbers.
         has_stepped: Whether it has simulated a step since the world last checked it.
     """
 
-    def __init__(self, source: Source, actions: Actions, last_step: int | None, capacity: int):
+    def __init__(
+        self,
+        source: Source,
+        actions: Actions,
+        last_step: int | None,
+        capacity: int,
+        draws_shared: bool,
+    ) -> None:
         self.source = source
         self.actions = actions
         self.last_step = last_step
         self.capacity = capacity
-        self.draws_shared = self.has_drawn = self.has_stepped = False
+        self.draws_shared = draws_shared
+        self.has_drawn = False
+        self.has_stepped = False
         self.environment: Environment = None
         self.observation: Any = None
         self._at: State | None = None
         self._kept: list[State] = []
         self._kept_bytes = 0
         self._live = Live(source)
-        self._parts = Parts(self._donor)
+        self._parts = Parts(lambda: self._new_episode().environment)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = self.source, self.actions, self.last_step, self.capacity
-        return Copy, arguments, {"draws_shared": self.draws_shared}
+        return Copy, (self.source, self.actions, self.last_step, self.capacity, self.draws_shared)
 
     @cached_property
     def _first(self) -> Live:
-        (first := Live(self.source)).reset(0)
-        return first
+        return self._new_episode()
 
     @cached_property
     def replays(self) -> bool:
@@ -202,9 +222,10 @@ class Copy:
     def _has_own_parts(self) -> bool:
         return self.replays or any(map(saves_itself, layers_of(self._first.environment)))
 
-    def _donor(self) -> Environment:
-        (donor := Live(self.source)).reset(0)
-        return donor.environment
+    def _new_episode(self) -> Live:
+        live = Live(self.source)
+        live.reset(0)
+        return live
 
     def start(self, seed: int) -> State:
         """Return the state after a reset."""
@@ -221,8 +242,10 @@ class Copy:
         self.actions.require_some(mask)
         if not snapshot and self.replays:
             snapshot = Replay(live.seed, live.actions, time)
-        whole = core_of(live.environment), live.observation
-        return State(self, time, is_terminal, mask, snapshot or snapshot_of(whole))
+        if snapshot:
+            return State(self, time, is_terminal, mask, snapshot)
+        saved = snapshot_of((core_of(live.environment), live.observation))
+        return State(self, time, is_terminal, mask, saved)
 
     def state_with(self, attributes: Mapping[str, Any]) -> State:
         """Return an initial state in which the bare environment has some other attributes."""
@@ -230,7 +253,9 @@ class Copy:
         self.visit(self.start(0))
         inner = vars(self.environment.unwrapped)
         ours = {OBSERVATION, TERMINATED} - inner.keys()
-        inner.update({k: deepcopy(v) for k, v in attributes.items() if k not in ours})
+        for name, value in attributes.items():
+            if name not in ours:
+                inner[name] = deepcopy(value)
         self._at = None
         mask = self.actions.mask_of(self.environment, None)
         snapshot = snapshot_of((self.environment, attributes.get(OBSERVATION)))
@@ -243,8 +268,11 @@ class Copy:
         _, reward, is_terminated, is_truncated, info = self._play(action, seed)
         time = state.time + 1
         is_terminal = is_terminated or is_truncated or time == self.last_step
-        successor = self._at = State(self, time, is_terminal, None, None)
-        successor.parent, successor.action, successor.seed = state, action, seed
+        successor = State(self, time, is_terminal, None, None)
+        successor.parent = state
+        successor.action = action
+        successor.seed = seed
+        self._at = successor
         if self.has_masks and not is_terminal:
             successor.mask = self.actions.mask_of(self.environment, info)
             self.actions.require_some(successor.mask)
@@ -253,7 +281,8 @@ class Copy:
 
     def visit(self, state: State) -> None:
         """Put the environment into a state."""
-        path, ancestor = [], state
+        path = []
+        ancestor = state
         while ancestor is not self._at and ancestor.snapshot is None:
             path.append(ancestor)
             ancestor = ancestor.parent  # type: ignore[assignment]
@@ -287,7 +316,8 @@ class Copy:
 
     def _restore(self, state: State) -> None:
         self._at = None
-        if isinstance(snapshot := state.snapshot, Unseen):
+        snapshot = state.snapshot
+        if isinstance(snapshot, Unseen):
             raise InputError(snapshot.reason)
         if isinstance(snapshot, Replay):
             self._live.replay(snapshot.seed, snapshot.actions[: snapshot.count_taken])
@@ -297,7 +327,8 @@ class Copy:
             self.environment, self.observation = self._parts.load(snapshot)
         is_loaded = isinstance(snapshot, Snapshot) and not self._has_own_parts
         self._generators = self._parts.generators if is_loaded else generators_in(self.environment)
-        if (inner := self.environment.unwrapped).render_mode == "human":
+        inner = self.environment.unwrapped
+        if inner.render_mode == "human":
             inner.render_mode = None
 
     def _play(self, action: Any, seed: int) -> Answer:
@@ -334,26 +365,13 @@ class Copy:
 
     def forget_snapshots(self) -> None:
         for state in self._kept:
-            state.snapshot = None if state.parent is not None else state.snapshot
-        self._kept, self._kept_bytes = [], 0
+            if state.parent is not None:
+                state.snapshot = None
+        self._kept = []
+        self._kept_bytes = 0
 
 
 def size_of(snapshot: object) -> int:
-    is_pickle = isinstance(snapshot, Snapshot)
-    return len(snapshot.content) + 8 * len(snapshot.constants) + 200 if is_pickle else 0  # type: ignore[attr-defined]
-
-
-def attributes_of(environment: Environment) -> Iterator[tuple[str, Any]]:
-    """List the attributes of every layer that matters, under names such as `CartPoleEnv.state`."""
-    for layer in layers_of(core_of(environment)):
-        for name, value in () if is_gymnasiums(layer, *WATCHERS) else vars(layer).items():
-            if name not in _NOT_STATE and name != "_cached_spec":
-                yield f"{type(layer).__name__}.{name}", value
-
-
-def contents_of(environment: Environment) -> dict[str, Hashable]:
-    return {name: fingerprint(value) for name, value in attributes_of(environment)}
-
-
-def differences(first: Mapping[str, Hashable], second: Mapping[str, Hashable]) -> list[str]:
-    return [k for k in {**first, **second} if first.get(k, math.nan) != second.get(k, math.nan)]
+    if not isinstance(snapshot, Snapshot):
+        return 0
+    return len(snapshot.content) + 8 * len(snapshot.constants) + 200

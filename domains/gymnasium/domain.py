@@ -8,10 +8,10 @@ from domains.core.domain import Domain, Options, split_arguments
 from domains.core.errors import InputError
 from domains.core.imports import import_object
 from domains.core.problem import Problem
-from domains.gymnasium.live import Source, blueprint_of
 from domains.gymnasium.making import home_of, spec_of
 from domains.gymnasium.problem import GymnasiumMdp
 from domains.gymnasium.simulator import GymnasiumSimulator
+from domains.gymnasium.source import Source, blueprint_of
 
 _OURS = {"discount", "horizon", "max_steps", "finite_horizon", "observes", "memory_mb"}
 _GYMNASIUMS_OWN = "FrozenLake|CliffWalking|Taxi|Blackjack|CartPole|Pendulum|Acrobot|MountainCar"
@@ -22,13 +22,16 @@ class GymnasiumDomain(Domain[Problem]):
 
     def make(self, source: str, options: Options) -> Problem:
         limits, arguments = split_arguments(options)
-        for key in sorted(arguments.keys() & _OURS):
+        misplaced = arguments.keys() & _OURS
+        if misplaced:
+            key = min(misplaced)
             raise InputError(f"set domain.{key}, not domain.args.{key}")
         made = Source(source, arguments, limits.pop("max_steps", None))
         reason = GymnasiumSimulator.no_table
         if made.has_table:
+            of_table = {name: value for name, value in limits.items() if name != "memory_mb"}
             try:
-                return GymnasiumMdp(made, **{k: v for k, v in limits.items() if k != "memory_mb"})
+                return GymnasiumMdp(made, **of_table)
             except InputError as error:
                 reason = str(error)
         problem = GymnasiumSimulator(made, **limits)
@@ -48,7 +51,8 @@ class GymnasiumDomain(Domain[Problem]):
         return [path for path in paths if not path.startswith("gymnasium.")]
 
     def definition(self, source: str) -> object:
-        if not (specs := _specs(source)):
+        specs = _specs(source)
+        if not specs:
             return import_object(source) if source.startswith("__main__:") else None
         if ":" in source or not self.import_paths(source):
             return None
@@ -61,4 +65,5 @@ class GymnasiumDomain(Domain[Problem]):
 
 def _specs(source: str) -> list[Any]:
     """List how an id is registered, and then each of its wrappers."""
-    return [spec, *spec.additional_wrappers] if (spec := spec_of(source)) else []
+    spec = spec_of(source)
+    return [spec, *spec.additional_wrappers] if spec else []

@@ -1,4 +1,4 @@
-"""What is known of particular environments: MuJoCo's, Box2D's, Atari's and Blackjack."""
+"""What is known of particular environments: Gymnasium's own, MuJoCo's, Box2D's and Atari's."""
 
 import sys
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from domains.gymnasium.making import Environment
+from domains.gymnasium.making import Environment, core_of, is_gymnasiums
 
 # What environments read before they step. MuJoCo's own state leaves these out.
 _DERIVED = ("xpos", "xipos", "xquat", "xmat", "site_xpos", "site_xmat", "geom_xpos", "sensordata")
@@ -20,6 +20,28 @@ _CERTAIN = tuple(
 _STICKINESS = "repeat_action_probability"
 
 
+class Traits:
+    """What an environment's classes tell about it, without a trial.
+
+    Attributes:
+        is_known: It is one of Gymnasium's own or Atari, with no wrapper that matters. Those depend
+            on no earlier episode, and use no global generator.
+        holds_box2d: It has a Box2D world, which is never quite the same twice.
+        is_reusable: One object can play episode after episode, each as a new one would.
+        has_certain_steps: It is one of those of Gymnasium's own that draw only in `reset`.
+        has_table: It has an attribute `P`, in which the toy text environments list transitions.
+    """
+
+    def __init__(self, environment: Environment) -> None:
+        inner = environment.unwrapped
+        is_bare = core_of(environment) is inner
+        self.is_known = is_bare and (is_gymnasiums(inner) or package_of(inner) == "ale_py")
+        self.holds_box2d = holds(inner, "Box2D")
+        self.is_reusable = is_bare and is_gymnasiums(inner) and not self.holds_box2d
+        self.has_certain_steps = is_bare and type(inner).__module__.startswith(_CERTAIN)
+        self.has_table = hasattr(inner, "P")
+
+
 def package_of(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
@@ -31,11 +53,6 @@ def holds(environment: Environment, package: str) -> bool:
 
 def is_for_drawing(value: object) -> bool:
     return package_of(value) == "pygame" or type(value).__name__ == "MujocoRenderer"
-
-
-def has_certain_steps(environment: Environment) -> bool:
-    """Say whether it is one of those of Gymnasium's own that draw only in `reset`."""
-    return type(environment).__module__.startswith(_CERTAIN)
 
 
 def unshown_draws(environment: Environment) -> int:
@@ -83,14 +100,11 @@ class Joystick:
         return self.emulator.act(*self.last)
 
 
-def is_atari(environment: Environment) -> bool:
-    return package_of(environment) == "ale_py"
-
-
 def attach_joystick(environment: Environment) -> None:
-    if package_of(emulator := getattr(environment, "ale", None)) == "ale_py":
+    emulator: Any = getattr(environment, "ale", None)
+    if package_of(emulator) == "ale_py":
         noop = sys.modules["ale_py"].Action.NOOP
-        environment.ale = Joystick(emulator, emulator.getFloat(_STICKINESS), (noop,))  # type: ignore[union-attr]
+        environment.ale = Joystick(emulator, emulator.getFloat(_STICKINESS), (noop,))
 
 
 def is_sticky(environment: Environment) -> bool:

@@ -27,7 +27,9 @@ _pcg: Any = np.random.PCG64(0).state
 
 def generators_in(root: object) -> list[Generator]:
     """List an object's own generators, in an order that its copies share."""
-    found, seen, pending = [], set(map(id, GLOBAL)), [root]
+    found = []
+    seen = set(map(id, GLOBAL))
+    pending = [root]
     while pending:
         part = pending.pop()
         if isinstance(part, _LEAVES) or id(part) in seen:
@@ -37,11 +39,12 @@ def generators_in(root: object) -> list[Generator]:
             found.append(part)
         elif isinstance(part, _CONTAINERS):
             items = part.values() if isinstance(part, dict) else part
-            pending += items if len(items) <= _MOST_ITEMS else ()
+            if len(items) <= _MOST_ITEMS:
+                pending += items
         elif isinstance(part, FunctionType):
             pending += part.__closure__ or ()
-        elif isinstance(attributes := getattr(part, "__dict__", None), dict):
-            pending += attributes.values()
+        elif isinstance(getattr(part, "__dict__", None), dict):
+            pending += vars(part).values()
         elif not hasattr(part, "gi_frame"):  # a frame leads to everything
             pending += gc.get_referents(part)
     return found
@@ -52,7 +55,8 @@ def shared_generators(classes: Iterable[type]) -> list[Generator]:
     owners: list[object] = [owner for kind in classes for owner in kind.__mro__]
     owners += [sys.modules.get(owner.__module__) for owner in owners]
     values = [value for owner in owners for value in getattr(owner, "__dict__", {}).values()]
-    return list({id(one): one for one in (*GLOBAL, *values) if type(one) in KINDS}.values())
+    by_id = {id(value): value for value in (*GLOBAL, *values) if type(value) in KINDS}
+    return list(by_id.values())
 
 
 def restart(generators: Sequence[Generator], seed: int) -> None:
@@ -60,11 +64,13 @@ def restart(generators: Sequence[Generator], seed: int) -> None:
     for generator in generators:
         if type(generator) is not np.random.Generator:
             generator.seed(seed % 2**32)
-        elif type(source := generator.bit_generator) is np.random.PCG64:
-            _pcg["state"]["state"] = seed
-            source.state = _pcg
         else:
-            source.state = type(source)(seed).state
+            source = generator.bit_generator
+            if type(source) is np.random.PCG64:
+                _pcg["state"]["state"] = seed
+                source.state = _pcg
+            else:
+                source.state = type(source)(seed).state
         seed = (seed + _STRIDE) % 2**64
 
 

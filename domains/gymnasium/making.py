@@ -50,7 +50,7 @@ def spec_of(name: str) -> Any:
     """Return how an id is registered, or None if the name is that of a class or a function."""
     registration = import_gymnasium().envs.registration
     module, _, name = name.rpartition(":")
-    imported = module and import_module(module)
+    imported = import_module(module) if module else None
     _import_collection(name)
     namespace, bare_name, version = registration.parse_env_id(name)
     if version is None:
@@ -74,7 +74,9 @@ def _import_collection(name: str) -> None:
         if re.match(pattern, name) and name not in import_gymnasium().registry:
             package = module.partition(".")[0]
             require(find_spec(package), f"it needs the package {package}, which is not installed")
-            getattr(import_module(module), "register_envs", lambda: None)()
+            collection = import_module(module)
+            if hasattr(collection, "register_envs"):
+                collection.register_envs()
 
 
 def maker_of(
@@ -83,14 +85,16 @@ def maker_of(
     """Return what makes the environment of an id, import path, class or function, and a first."""
     gymnasium = import_gymnasium()
     try:
-        if isinstance(named, str) and (spec := spec_of(named)):
+        spec = spec_of(named) if isinstance(named, str) else None
+        if spec:
             make = partial(gymnasium.make, spec, **{"disable_env_checker": True} | options)
         else:
             factory = import_object(named) if isinstance(named, str) else named
             make = partial(factory, **options)
         environment = make()
         if callable(environment):  # what stands for a notebook's object
-            make, environment = environment, environment()
+            make = environment
+            environment = make()
     except Exception as error:
         is_old = isinstance(error, TypeError) and re.search(r"\bgym\.|gymnasium\.Env", str(error))
         require(not is_old, _OLD_GYM.format(named))
@@ -107,7 +111,10 @@ def require_environment(environment: object) -> None:
     inner: Any = getattr(environment, "unwrapped", environment)
     space = getattr(environment, "action_space", None)
     parameters = inspect.signature(inner.reset).parameters.values()
-    takes_seed = any(one.name == "seed" or one.kind is one.VAR_KEYWORD for one in parameters)
+    takes_seed = any(
+        parameter.name == "seed" or parameter.kind is parameter.VAR_KEYWORD
+        for parameter in parameters
+    )
     is_new = isinstance(inner, gymnasium.Env) and isinstance(space, gymnasium.Space | None)
     require(is_new and takes_seed, _OLD_GYM.format(type(inner).__name__))
 

@@ -6,7 +6,7 @@ from domains.core.definition import set_limits
 from domains.core.errors import require
 from domains.core.problem import Problem
 from domains.core.runtime import Runtime
-from domains.gymnasium.live import Source
+from domains.gymnasium.source import Source
 
 SEES_STATE = "state"
 STEP_CAP = 5000  # for an environment with no time limit
@@ -36,15 +36,17 @@ Played = TypeVar("Played", bound=PlayedProblem)
 class PlayedRuntime(Runtime[Played]):
     is_live = True
 
+    @property
+    def source(self) -> Source:
+        return self.problem.source
+
     def has_default_max_steps(self) -> bool:
-        return self.problem.source.time_limit is None and self.problem.max_steps == STEP_CAP
+        return self.source.time_limit is None and self.problem.max_steps == STEP_CAP
 
     def caveats(self) -> list[str]:
         caveat = "planners see the whole state, with any future that its observations hide"
         return [caveat] if self.problem.observes == SEES_STATE else []
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {
-            "environment": self.problem.source.maker,
-            "observes": self.problem.observes,
-        }
+        chosen = {"environment": self.source.maker, "observes": self.problem.observes}
+        return super().arguments() | chosen

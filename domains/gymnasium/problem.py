@@ -9,21 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domains.core.dynamics import Packed
-from domains.core.errors import InputError, require
+from domains.core.errors import require
 from domains.core.numbers import flattened, numbers_named
-from domains.core.runtime import Runtime
 from domains.core.world import World
 from domains.gymnasium.copies import TERMINATED
-from domains.gymnasium.live import Live, source_of
+from domains.gymnasium.live import Live
 from domains.gymnasium.played import SEES_STATE, PlayedProblem, PlayedRuntime
 from domains.gymnasium.snapshots import fingerprint
+from domains.gymnasium.source import source_of
 from domains.gymnasium.transitions import Listed, Transitions
 from domains.gymnasium.trials import require_no_memory
-from domains.gymnasium.world import LiveWorld
+from domains.gymnasium.world import TableWorld
 from domains.tables.listed import ListedProblem, ListedRuntime, distribution
 from domains.tables.tabulate import Outcome, compress
 
-_TRIAL_RESETS, _TRIAL_STEPS = 100, 20
+_TRIAL_RESETS = 100
+_TRIAL_STEPS = 20
 
 
 class GymnasiumMdp(PlayedProblem, ListedProblem):
@@ -45,6 +46,14 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
     Raises:
         InputError: The environment has no table `P`, does not follow it, or has a wrapper that
             may change it. `GymnasiumSimulator` takes those.
+
+    Example:
+        >>> from domains import GymnasiumMdp
+        >>> lake = GymnasiumMdp("FrozenLake-v1", is_slippery=False)
+        >>> lake.actions(0)
+        [0, 1, 2, 3]
+        >>> lake.transitions(14, 2)  # to the right, into the goal
+        [(('terminated', 15), 1.0)]
     """
 
     _transitions: Transitions | None = None  # without them, episodes follow the table
@@ -62,15 +71,20 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
     ) -> None:
         self.source = source_of(environment, make_options, max_steps)
         self._set_up(horizon, discount, finite_horizon, observes)
-        (live := Live(self.source)).reset(0)
+        live = Live(self.source)
+        live.reset(0)
         transitions = Transitions(live)
         table = transitions.table
         self._states = list(table)
         self._numbers = {state: number for number, state in enumerate(table)}
-        rows = [[self._merge(state, one) for one in row.values()] for state, row in table.items()]
+        rows = [
+            [self._merge(state, listed) for listed in row.values()] for state, row in table.items()
+        ]
+        rows += [[] for _ in table]  # each state has a terminal twin
         names = np.fromiter((action for row in table.values() for action in row), object)
-        start = self._start(live.environment.unwrapped, self._try_out(live, transitions))
-        ListedProblem.__init__(self, compress([*rows, *[[]] * len(rows)]), names, start)
+        starts_seen = self._try_out(live, transitions)
+        start = self._start(live.environment.unwrapped, starts_seen)
+        ListedProblem.__init__(self, compress(rows), names, start)
         if transitions.has_step:
             require_no_memory(self.source, transitions.random_action)
             self._transitions = transitions
@@ -78,7 +92,9 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
     def encode(self, state: Any) -> Packed:
         if state in self._numbers:
             return np.array([self._numbers[state]])
-        return np.array([{TERMINATED: len(self._states)}[state[0]] + self._numbers[state[1]]])
+        if state[0] != TERMINATED:
+            raise ValueError(state)
+        return np.array([len(self._states) + self._numbers[state[1]]])
 
     def decode(self, packed: Packed) -> Any:
         ended, number = divmod(int(packed[0]), len(self._states))
@@ -93,38 +109,49 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
         return TableRuntime(self)
 
     def _make_world(self) -> World:
-        return _TableWorld(self, self._transitions) if self._transitions else super()._make_world()
+        if self._transitions is None:
+            return super()._make_world()
+        return TableWorld(self._runtime, self.source, self._transitions)
 
     def _merge(self, state: Any, listed: list[Listed]) -> list[Outcome]:
         """Make one outcome of those with the same successor, which pays their mean reward."""
         chances = defaultdict[int, float](float)
         rewards = defaultdict[int, float](float)
         for probability, successor, reward, is_terminated in listed:
-            number = self._numbers[successor] + len(self._states) * is_terminated
+            number = self._numbers[successor]
+            if is_terminated:
+                number += len(self._states)
             chances[number] += probability
             rewards[number] += (reward - rewards[number]) * (probability / chances[number])
-        total, here = sum(chances.values()), self._numbers[state]
+        total = sum(chances.values())
+        here = self._numbers[state]
         return [(number - here, chances[number] / total, -rewards[number]) for number in chances]
 
     def _try_out(self, live: Live, transitions: Transitions) -> set[Hashable]:
         """Play at random, to see that `P` holds and is observed. Return the initial states seen."""
-        rng, starts = np.random.default_rng(0), set[Hashable]()
+        rng = np.random.default_rng(0)
+        steps = min(_TRIAL_STEPS, self.max_steps - 1) if transitions.has_step else 0
+        starts: set[Hashable] = set()
         observed: dict[Hashable, Hashable] = {}
         for seed in range(_TRIAL_RESETS):
             live.reset(seed, is_same_object=True)
-            starts.add(state := transitions.state_of(live))
-            for _ in range(min(_TRIAL_STEPS, self.max_steps - 1) if transitions.has_step else 0):
+            state = transitions.state_of(live)
+            starts.add(state)
+            for _ in range(steps):
                 is_shown = observed.setdefault(fingerprint(live.observation), state) == state
                 require(is_shown or self.observes == SEES_STATE, "its observations hide its state")
-                answer = live.step(action := transitions.random_action(live, rng))
+                action = transitions.random_action(live, rng)
+                answer = live.step(action)
                 state = transitions.require_listed(state, action, answer, live, may_truncate=False)
-                if answer[2]:
+                _, _, is_terminated, _, _ = answer
+                if is_terminated:
                     break
         return starts
 
     def _start(self, inner: Any, seen: set[Hashable]) -> NDArray[np.float64]:
         """Return the initial distribution. `seen` holds the states that resets gave."""
-        name, given = type(inner).__name__, getattr(inner, "initial_state_distrib", None)
+        name = type(inner).__name__
+        given = getattr(inner, "initial_state_distrib", None)
         numbers = [self._numbers[state] for state in seen]
         require(
             given is not None or len(seen) == 1,
@@ -142,33 +169,5 @@ class TableRuntime(PlayedRuntime[GymnasiumMdp], ListedRuntime[GymnasiumMdp]):
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
         states = self.problem._states
         ended, numbers = np.divmod(packed[:, 0], len(states))
-        return np.column_stack([[numbers_named(names[:-1], states[n]) for n in numbers], ended])
-
-
-class _TableWorld(LiveWorld):
-    """Holds every step against the table."""
-
-    def __init__(self, problem: GymnasiumMdp, transitions: Transitions) -> None:
-        super().__init__(problem._runtime, problem.source)
-        self._transitions = transitions
-        self._state: Hashable = None
-
-    def observe(self, viewer: Runtime[Any]) -> Any:
-        return (TERMINATED, self._state) if self.has_reached_goal else self._state
-
-    def take(self, action: Any, viewer: Runtime[Any]) -> float:
-        transitions, state = self._transitions, self._state
-        if not isinstance(action, Hashable) or action not in transitions.table[state]:
-            raise InputError(f"action {action!r} is not applicable in state {state!r}")
-        if self.met_chance == 0:
-            self.met_chance = float(len({one[1:] for one in transitions.table[state][action]}) > 1)
-        answer = self._play(transitions.native(action))
-        is_last = self.steps == self._max_steps
-        self._state = transitions.require_listed(state, action, answer, self._live, is_last)
-        return -answer[1]
-
-    def _begin(self, seed: int, looks_for_chance: bool) -> int:
-        status = super()._begin(seed, looks_for_chance)
-        self._state = self._transitions.state_of(self._live)
-        self.met_chance = 0.0 if looks_for_chance else np.nan
-        return status
+        rows = [numbers_named(names[:-1], states[number]) for number in numbers]
+        return np.column_stack([rows, ended])

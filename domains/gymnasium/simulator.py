@@ -21,10 +21,12 @@ from domains.core.reachability import UNKNOWN_SIGNS, ShouldStop, Signs
 from domains.core.world import World
 from domains.gymnasium.actions import Actions
 from domains.gymnasium.copies import Copy, State
-from domains.gymnasium.live import Live, source_of
+from domains.gymnasium.hidden import find_hidden
+from domains.gymnasium.live import Live
 from domains.gymnasium.played import SEES_STATE, PlayedProblem, PlayedRuntime
+from domains.gymnasium.source import source_of
 from domains.gymnasium.table import StateTable
-from domains.gymnasium.trials import draws_in_steps, find_hidden, random_action, require_no_memory
+from domains.gymnasium.trials import draws_in_steps, require_no_memory
 from domains.gymnasium.world import CopiedWorld
 from domains.python.stored import StoredRuntime, memory_bytes
 
@@ -51,10 +53,18 @@ class GymnasiumSimulator(PlayedProblem):
     Raises:
         InputError: Its episodes depend on earlier ones, its action space is of an unknown kind, or
             it is written for the old `gym`.
+
+    Example:
+        >>> import numpy as np
+        >>> from domains import GymnasiumSimulator
+        >>> pole = GymnasiumSimulator("CartPole-v1", horizon=20)
+        >>> state, cost = pole.sample(pole.initial_state(), 1, np.random.default_rng(0))
+        >>> state["observation"].shape, cost  # a reward is a negative cost
+        ((4,), -1.0)
     """
 
     no_table = "it has no table P"
-    _reason_not_to_search: str | None = None
+    reason_not_to_search: str | None = None
 
     def __init__(
         self,
@@ -77,7 +87,7 @@ class GymnasiumSimulator(PlayedProblem):
         self._is_certain = not draws_in_steps(trial_copy)
         hidden = None if observes == SEES_STATE else find_hidden(trial_copy)
         if hidden is not None:
-            self._reason_not_to_search = (
+            self.reason_not_to_search = (
                 f"{self.source.name} hides {', '.join(hidden[:8])} from its observations, so a "
                 "planner that simulates it would see the future. To allow that, set "
                 f"domain.observes={SEES_STATE}"
@@ -86,13 +96,12 @@ class GymnasiumSimulator(PlayedProblem):
     def _random_action(self, live: Live, rng: np.random.Generator) -> Any:
         mask = self._actions.mask_of(live.environment, live.info)
         self._actions.require_some(mask)
-        return self._actions.native(random_action(self._actions, mask, rng))
+        return self._actions.native(self._actions.random(mask, rng))
 
     def _new_copy(self) -> Copy:
         last_step = int(self.max_steps) if self.finite_horizon else None
-        new = Copy(self.source, self._actions, last_step, memory_bytes(self.memory_mb) // 2)
-        new.draws_shared = self._draws_shared
-        return new
+        capacity = memory_bytes(self.memory_mb) // 2  # the other half is for the table of states
+        return Copy(self.source, self._actions, last_step, capacity, self._draws_shared)
 
     def build(self) -> Model:
         return self._runtime.table.model
@@ -125,28 +134,32 @@ class GymnasiumSimulator(PlayedProblem):
 
 
 class SimulatorRuntime(PlayedRuntime[GymnasiumSimulator], StoredRuntime[GymnasiumSimulator]):
+    def __init__(self, problem: GymnasiumSimulator) -> None:
+        super().__init__(problem)
+        self._actions = problem._actions
+
     @cached_property
     def table(self) -> StateTable:
-        shows_all = self.problem.observes != SEES_STATE
-        return StateTable(
-            self.problem._new_copy(), memory_bytes(self.problem.memory_mb) // 2, shows_all
-        )
+        problem = self.problem
+        capacity = memory_bytes(problem.memory_mb) // 2
+        return StateTable(problem._new_copy(), capacity, shows_all=problem.observes != SEES_STATE)
 
     def begin_episode(self, seed: int) -> tuple[Packed, Rng]:
-        return self.pack_state(self.table.copy.start(seed % 2**31)), Rng()
+        state = self.table.copy.start(seed % 2**31)
+        return self.pack_state(state), Rng()
 
     def _name_all(self, packed: Packed, actions: Ints) -> Sequence[Any]:
         return list(dict.fromkeys(super()._name_all(packed, actions)))
 
     def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
         self.refuse_terminal(packed)
-        action = self.problem._actions.legal(name, self.problem.decode(packed).mask)
-        if self.problem._actions.listed:
-            return self.problem._actions.label_of(action), 0.0
+        action = self._actions.legal(name, self.problem.decode(packed).mask)
+        if self._actions.listed:
+            return self._actions.label_of(action), 0.0
         return self.table.points.hold(action), 0.0
 
     def action_cube(self) -> Cube:
-        return cube_for(self.problem._actions.space(None))
+        return cube_for(self._actions.space(None))
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
         states = list(map(self.problem.decode, packed))
@@ -159,20 +172,20 @@ class SimulatorRuntime(PlayedRuntime[GymnasiumSimulator], StoredRuntime[Gymnasiu
         features = {Feature.CHECKED, Feature.SAMPLED_START}
         if self.problem._is_certain:
             features.add(Feature.CERTAIN)
-        if not self.problem._actions.listed:
+        if not self._actions.listed:
             features |= {Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS}
-        if isinstance(self.problem._actions.space(None), Box):
+        if isinstance(self._actions.space(None), Box):
             features.add(Feature.NOOP)
         return features
 
     def explain_lack(self, feature: Feature) -> str:
         if feature in (Feature.TRANSITIONS, Feature.PROBABILITIES):
-            name = self.problem.source.name
+            name = self.source.name
             return f"a table of transitions, but {name} is simulated: {self.problem.no_table}"
-        return super().explain_lack(feature).replace("this problem", self.problem.source.name)
+        return super().explain_lack(feature).replace("this problem", self.source.name)
 
     def identity(self) -> object:
-        return self.problem.source.name
+        return self.source.name
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"memory_mb": float(self.problem.memory_mb)}
@@ -181,4 +194,4 @@ class SimulatorRuntime(PlayedRuntime[GymnasiumSimulator], StoredRuntime[Gymnasiu
         return copy(self.problem)  # without the table
 
     def reason_not_to_search(self) -> str | None:
-        return self.problem._reason_not_to_search
+        return self.problem.reason_not_to_search

@@ -2,6 +2,9 @@
 
 A pickle keeps aliases and the order of dicts. Beyond that, these copy closures and the views of
 arrays, save the engines' states, and leave out generators, so that none holds the world's future.
+
+A blueprint's pickle is saved in folders and is part of cells' ids. So the functions and the methods
+of `Parts` that pickles name must keep their names, and stay in this module.
 """
 
 import pickle
@@ -207,14 +210,17 @@ class _Pickler(pickle.Pickler):
         if type(thing) is engines.Joystick:
             return _part, ("joystick", thing.cloneState(), thing.stickiness, thing.last)
         if name in ("MjModel", "MjData"):
-            place = self._engines = self._engines + 1
+            self._engines += 1
+            place = self._engines
             if name == "MjModel":
                 return _part, ("mujoco_model", place, self._add_constant(thing))
             saved = engines.save_mujoco(thing)
             return _part, ("mujoco_data", place, type(thing), thing.model, saved)
         if engines.package_of(thing) == "Box2D":
             raise pickle.PicklingError("Box2D cannot be copied")
-        return (_same, (None,)) if engines.is_for_drawing(thing) else NotImplemented
+        if engines.is_for_drawing(thing):
+            return _same, (None,)
+        return NotImplemented
 
 
 class _BlueprintPickler(_Pickler):
@@ -315,9 +321,10 @@ def _fill_cell(cell: CellType, contents: tuple[object]) -> None:
     cell.cell_contents = contents[0]
 
 
-def _function(model: FunctionType, cells: tuple[CellType, ...], own: dict[str, Any]) -> Any:
-    known = model.__globals__ | own if own else model.__globals__
-    return FunctionType(model.__code__, known, model.__name__, None, cells)
+def _function(outline: FunctionType, cells: tuple[CellType, ...], replaced: dict[str, Any]) -> Any:
+    """Make a function with other cells. It gets globals of its own if any are replaced."""
+    known = outline.__globals__ | replaced if replaced else outline.__globals__
+    return FunctionType(outline.__code__, known, outline.__name__, None, cells)
 
 
 def _fill_function(function: FunctionType, state: tuple[Any, ...]) -> None:

@@ -15,7 +15,8 @@ from domains.gymnasium.copies import Copy, State, size_of
 from domains.gymnasium.snapshots import fingerprint
 from domains.python.continuous import SAMPLED_ACTIONS, HeldPoints, Points
 
-_STATE_BYTES, _NUMBER_BYTES = 700, 32
+_STATE_BYTES = 700
+_NUMBER_BYTES = 32  # of an action
 _LIST_ACTIONS = -(2**40)  # no action's label
 
 
@@ -40,7 +41,8 @@ class Copied(Model):
             call_python(self.callback, state[0], _LIST_ACTIONS)
             count = self.answer
         for index in range(count):
-            actions[index], costs[index] = self.allowed[index], 0.0
+            actions[index] = self.allowed[index]
+            costs[index] = 0.0
         return count
 
     @method
@@ -73,7 +75,9 @@ class StateTable:
     """
 
     def __init__(self, copy: Copy, capacity: int, shows_all: bool) -> None:
-        self.copy, self.capacity, self._shows_all = copy, capacity, shows_all
+        self.copy = copy
+        self.capacity = capacity
+        self._shows_all = shows_all
         self.states: dict[int, State] = {}
         self.version = 0
         self._certain: dict[Hashable, tuple[int, float]] = {}  # the steps that draw nothing
@@ -82,16 +86,23 @@ class StateTable:
         self._listed = copy.actions.listed
         self._state_bytes = _STATE_BYTES + _NUMBER_BYTES * copy.actions.size
         self._callback = self._respond  # compiled code keeps only its address
-        shared: dict[str, Any] = {"max_outcomes": 1, "callback": id(self._callback)}
         self.model: Any
         if self._listed:
-            count = len(self._listed)
-            masks: dict[str, Any] = {"has_masks": copy.has_masks, "allowed": np.arange(count)}
-            self.model = Copied(max_actions=count, **masks, **shared)
+            self.model = Copied(
+                max_actions=len(self._listed),
+                max_outcomes=1,
+                callback=id(self._callback),
+                has_masks=copy.has_masks,
+                allowed=np.arange(len(self._listed)),
+            )
         else:
-            size = copy.actions.size
-            point: dict[str, Any] = {"size": size, "point": np.zeros(size)}
-            self.model = CopiedPoints(max_actions=SAMPLED_ACTIONS, **point, **shared)
+            self.model = CopiedPoints(
+                max_actions=SAMPLED_ACTIONS,
+                max_outcomes=1,
+                callback=id(self._callback),
+                size=copy.actions.size,
+                point=np.zeros(copy.actions.size),
+            )
             self.points = Points(self.model)
 
     def number(self, state: State) -> int:
@@ -110,12 +121,15 @@ class StateTable:
         if self.states.get(before.word) is not before:
             return
         if step in self._certain:
-            word = self._certain[step][0]
+            word, _ = self._certain[step]
+        elif self._drawn:
+            word = self._drawn.get(self._outcome(step, state, reward), -1)
         else:
-            word = self._drawn.get(self._outcome(step, state, reward), -1) if self._drawn else -1
+            return
         if word >= 0 and word & 1 == state.is_terminal:
             self._used += size_of(state.snapshot)
-            self.states[word], state.word = state, word
+            self.states[word] = state
+            state.word = word
 
     def make_room(self) -> bool:
         if self._used < self.capacity // 2:
@@ -124,8 +138,9 @@ class StateTable:
         return True
 
     def clear(self) -> None:
-        for table in (self.states, self._certain, self._drawn):
-            table.clear()
+        self.states.clear()
+        self._certain.clear()
+        self._drawn.clear()
         self.copy.forget_snapshots()
         self._used = 0
         self.version += 1
@@ -147,21 +162,28 @@ class StateTable:
         model = self.model
         if label == _LIST_ACTIONS:
             labels = self.copy.actions.labels(self.states[word].mask)
-            model.allowed[: len(labels)], model.answer = labels, len(labels)
+            model.allowed[: len(labels)] = labels
+            model.answer = len(labels)
             return
-        step = word, self.action(word, label)
+        action = self.action(word, label)
+        step = word, action
         if known := self._certain.get(step):
             model.answer, model.answer_cost = known
             return
-        successor, reward = self.copy.step(self.states[word], step[1], model.asked_seed)
-        if not self.copy.has_drawn:
+        successor, reward = self.copy.step(self.states[word], action, model.asked_seed)
+        if self.copy.has_drawn:
+            self._add_outcome(self._outcome(step, successor, reward), successor)
+        else:
             self._add(successor, 0)
             self._certain[step] = successor.word, -reward
-        elif (outcome := self._outcome(step, successor, reward)) in self._drawn:
-            # The newer one stands for both, since the copy is in it.
+        model.answer = successor.word
+        model.answer_cost = -reward
+
+    def _add_outcome(self, outcome: Hashable, successor: State) -> None:
+        if outcome in self._drawn:
+            # The newer state stands for both, since the copy is in it.
             successor.word = self._drawn[outcome]
             self.states[successor.word] = successor
         else:
             self._add(successor, 0)
             self._drawn[outcome] = successor.word
-        model.answer, model.answer_cost = successor.word, -reward

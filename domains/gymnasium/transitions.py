@@ -31,21 +31,27 @@ class Transitions:
         require(not is_fickle, "Taxi's fickle passenger is not part of its table of transitions, P")
         has_masks = "action_mask" in live.info or live.environment.has_wrapper_attr("action_masks")
         require(not has_masks or is_gymnasiums(inner), "its table P does not follow action masks")
-        kinds = gymnasium.Wrapper, gymnasium.ObservationWrapper, gymnasium.RewardWrapper
         for wrapper in wrappers:
-            is_plain = any(type(wrapper).step is kind.step for kind in kinds)
-            is_plain = is_plain or is_gymnasiums(wrapper, *WATCHERS, "TimeLimit")
-            require(is_plain, f"the wrapper {type(wrapper).__name__} may change its table P")
+            if not _is_plain(wrapper):
+                raise InputError(f"the wrapper {type(wrapper).__name__} may change its table P")
         self.has_step = type(inner).step is not gymnasium.Env.step
-        self._is_state_observed = not any(isinstance(one, kinds[1]) for one in wrappers)
+        self._is_state_observed = not any(
+            isinstance(wrapper, gymnasium.ObservationWrapper) for wrapper in wrappers
+        )
         space: Any = getattr(live.environment, "action_space", None)
         self._type = space.dtype.type if isinstance(space, gymnasium.spaces.Discrete) else None
         is_narrowed = space is not getattr(inner, "action_space", None)
-        rewarders = [wrapper for wrapper in reversed(wrappers) if isinstance(wrapper, kinds[2])]
+        rewarders = [
+            wrapper
+            for wrapper in reversed(wrappers)
+            if isinstance(wrapper, gymnasium.RewardWrapper)
+        ]
         rows = {state: _keyed(row) for state, row in _keyed(inner.P).items()}
         self.table: dict[Hashable, dict[Hashable, list[Listed]]] = {state: {} for state in rows}
         for state, row in rows.items():
-            for action in (one for one in row if not is_narrowed or one in space):
+            for action in row:
+                if is_narrowed and action not in space:
+                    continue
                 try:
                     self.table[state][action] = self._read(row[action], inner, rewarders)
                 except InputError as error:
@@ -61,8 +67,8 @@ class Transitions:
     def state_of(self, live: Live) -> Hashable:
         inner = live.environment.unwrapped
         state: Any = live.observation if self._is_state_observed else getattr(inner, "s", None)
-        is_number = isinstance(state, np.ndarray | np.generic) and state.size == 1
-        state = state.item() if is_number else state
+        if isinstance(state, np.ndarray | np.generic) and state.size == 1:
+            state = state.item()
         if not isinstance(state, Hashable) or state not in self.table:
             raise InputError(f"{self._name} is in the state {state!r:.100}, which its P lacks")
         return state
@@ -105,6 +111,14 @@ class Transitions:
         total = sum(outcome[0] for outcome in read)
         require(abs(total - 1) <= SUM_TOLERANCE, "the probabilities do not sum to 1")
         return read
+
+
+def _is_plain(wrapper: Any) -> bool:
+    """Say whether a wrapper changes at most observations, rewards and the time limit."""
+    gymnasium = import_gymnasium()
+    kinds = gymnasium.Wrapper, gymnasium.ObservationWrapper, gymnasium.RewardWrapper
+    has_plain_step = any(type(wrapper).step is kind.step for kind in kinds)
+    return has_plain_step or is_gymnasiums(wrapper, *WATCHERS, "TimeLimit")
 
 
 def _keyed(entries: Any) -> dict[Any, Any]:

@@ -1,5 +1,7 @@
 """The world of an episode is the user's own environment. Planners' models are held against it."""
 
+import math
+from collections.abc import Hashable
 from copy import deepcopy
 from typing import Any
 
@@ -7,9 +9,12 @@ from domains.core.dynamics import DEAD_END, GOAL, PLAYING
 from domains.core.errors import InputError
 from domains.core.runtime import Runtime
 from domains.core.world import World
-from domains.gymnasium.copies import Replay, State, Unseen, contents_of, differences
-from domains.gymnasium.live import Answer, Live, Source
+from domains.gymnasium.contents import contents_of, differences
+from domains.gymnasium.copies import TERMINATED, Replay, State, Unseen
+from domains.gymnasium.live import Answer, Live
 from domains.gymnasium.snapshots import fingerprint
+from domains.gymnasium.source import Source
+from domains.gymnasium.transitions import Transitions
 
 _ADVICE = (
     "Give it a method get_state(), which returns all that reset() and step() change, and a method "
@@ -32,7 +37,8 @@ class LiveWorld(World):
         inner = self._live.environment.unwrapped
         if "rgb_array" not in inner.metadata.get("render_modes", ()):
             return None
-        mode, inner.render_mode = inner.render_mode, "rgb_array"
+        mode = inner.render_mode
+        inner.render_mode = "rgb_array"
         try:
             return self._live.environment.render()
         finally:
@@ -43,12 +49,48 @@ class LiveWorld(World):
         return PLAYING
 
     def _play(self, action: Any) -> Answer:
-        _, reward, is_terminated, is_truncated, _ = answer = self._live.step(action)
-        has_stopped = is_truncated and self.steps + 1 < self._max_steps
-        self._count_step(
-            -reward, GOAL if is_terminated else DEAD_END if has_stopped else PLAYING, 0
-        )
+        answer = self._live.step(action)
+        _, reward, is_terminated, is_truncated, _ = answer
+        if is_terminated:
+            status = GOAL
+        elif is_truncated and self.steps + 1 < self._max_steps:
+            status = DEAD_END
+        else:
+            status = PLAYING
+        self._count_step(-reward, status, 0)
         return answer
+
+
+class TableWorld(LiveWorld):
+    """A world whose planners work on the table `P`. It holds every step against that."""
+
+    def __init__(self, runtime: Runtime[Any], source: Source, transitions: Transitions) -> None:
+        super().__init__(runtime, source)
+        self._transitions = transitions
+        self._state: Hashable = None
+
+    def observe(self, viewer: Runtime[Any]) -> Any:
+        return (TERMINATED, self._state) if self.has_reached_goal else self._state
+
+    def take(self, action: Any, viewer: Runtime[Any]) -> float:
+        transitions = self._transitions
+        state = self._state
+        if not isinstance(action, Hashable) or action not in transitions.table[state]:
+            raise InputError(f"action {action!r} is not applicable in state {state!r}")
+        if self.met_chance == 0:
+            outcomes = {listed[1:] for listed in transitions.table[state][action]}
+            self.met_chance = float(len(outcomes) > 1)
+        answer = self._play(transitions.native(action))
+        is_last = self.steps == self._max_steps
+        self._state = transitions.require_listed(state, action, answer, self._live, is_last)
+        _, reward, _, _, _ = answer
+        return -reward
+
+    def _begin(self, seed: int, looks_for_chance: bool) -> int:
+        status = super()._begin(seed, looks_for_chance)
+        self._state = self._transitions.state_of(self._live)
+        self.met_chance = 0.0 if looks_for_chance else math.nan
+        return status
 
 
 class CopiedWorld(LiveWorld):
@@ -61,7 +103,8 @@ class CopiedWorld(LiveWorld):
         self._last_step: tuple[State, Any, float] | None = None
 
     def observe(self, viewer: Any) -> State:
-        live, table = self._live, viewer.table
+        live = self._live
+        table = viewer.table
         if self._state is None:
             if not self.steps:
                 table.clear()  # so that no episode depends on those before it
@@ -73,18 +116,22 @@ class CopiedWorld(LiveWorld):
         return self._state
 
     def take(self, action: Any, viewer: Any) -> float:
-        copy, state = viewer.table.copy, self.observe(viewer)
+        copy = viewer.table.copy
+        state = self.observe(viewer)
         action = copy.actions.legal(action, state.mask)
         is_checked = copy.has_stepped and copy.is_checkable and not viewer.reason_not_to_search()
         foreseen = copy.foresee(state, action, self._live) if is_checked else None
         answer = self._play(copy.actions.native(action))
         if foreseen:
             self._require_same(foreseen, answer, copy.environment)
-        self._state, self._last_step = None, (state, action, answer[1]) if is_checked else None
-        return -answer[1]
+        _, reward, _, _, _ = answer
+        self._state = None
+        self._last_step = (state, action, reward) if is_checked else None
+        return -reward
 
     def _begin(self, seed: int, looks_for_chance: bool) -> int:
-        self._state = self._last_step = None
+        self._state = None
+        self._last_step = None
         return super()._begin(seed, looks_for_chance)
 
     def _stand_in(self, viewer: Runtime[Any]) -> Replay | Unseen | None:
@@ -95,12 +142,15 @@ class CopiedWorld(LiveWorld):
         return Replay(live.seed, live.actions, self.steps) if viewer is self._runtime else None
 
     def _require_same(self, foreseen: Answer, real: Answer, copied: Any) -> None:
+        observation, reward, is_terminated, is_truncated, _ = foreseen
+        real_observation, real_reward, has_terminated, has_truncated, _ = real
         faults = []
-        if fingerprint(foreseen[0]) != fingerprint(real[0]):
+        if fingerprint(observation) != fingerprint(real_observation):
             faults.append("another observation")
-        if foreseen[1] != real[1]:
-            faults.append(f"the reward {foreseen[1]:g} for {real[1]:g}")
-        if foreseen[2] != real[2] or (foreseen[3] != real[3] and self.steps < self._max_steps):
+        if reward != real_reward:
+            faults.append(f"the reward {reward:g} for {real_reward:g}")
+        is_early = self.steps < self._max_steps  # a copy has no time limit
+        if is_terminated != has_terminated or (is_truncated != has_truncated and is_early):
             faults.append("another end")
         if faults:
             names = differences(contents_of(copied), contents_of(self._live.environment))

@@ -52,7 +52,8 @@ class Points:
 
     def hold(self, action: Any) -> int:
         """Return the label of a legal action. It holds until the next call."""
-        self._held, self._model.holds_point = action, False
+        self._held = action
+        self._model.holds_point = False
         return HELD
 
     def action(self, space: Space, label: int) -> Any:
@@ -83,8 +84,14 @@ class ContinuousStore(Store):
         assert rules.first_space
         self.cube = cube_for(rules.first_space)
         size = len(self.cube.rest)
-        own = {"max_actions": SAMPLED_ACTIONS, "size": size, "point": np.zeros(size)}
-        super().__init__(rules, capacity, ContinuousTables, **own)
+        super().__init__(
+            rules,
+            capacity,
+            ContinuousTables,
+            max_actions=SAMPLED_ACTIONS,
+            size=size,
+            point=np.zeros(size),
+        )
         self.points = Points(self.model)
 
     def action(self, number: int, label: int) -> Any:

@@ -17,9 +17,11 @@ class PythonDomain(Domain[Problem]):
         yield Found(path.partition(":")[2], path, name)
 
     def make(self, source: str, options: Options) -> Problem:
-        factory, (limits, arguments) = import_object(source), split_arguments(options)
+        factory = import_object(source)
+        limits, arguments = split_arguments(options)
         check_arguments(factory, arguments)
-        if isinstance(problem := factory(**arguments), Problem):
+        problem = factory(**arguments)
+        if isinstance(problem, Problem):
             fault = "it makes its own Problem, so pass memory_mb under domain.args"
             require("memory_mb" not in limits, fault)
             set_limits(problem, **limits)

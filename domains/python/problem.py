@@ -1,7 +1,7 @@
 """A problem written as a plain Python class, turned into tables as searches meet its states."""
 
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import cached_property
@@ -26,9 +26,9 @@ from domains.core.runtime import Runtime
 from domains.core.world import World
 from domains.python.continuous import ContinuousStore
 from domains.python.direct_calls import noting_direct_calls
-from domains.python.members import SETTINGS, Mistake
+from domains.python.members import SETTINGS
+from domains.python.notes import Mistake, notes_on
 from domains.python.rules import Outcomes, Rules, expected_cost
-from domains.python.states import thawed
 from domains.python.store import Store
 from domains.python.stored import StoredRuntime, memory_bytes
 from domains.python.world import PythonWorld
@@ -40,15 +40,17 @@ class PythonProblem(Problem):
     The class needs `initial_state` and `actions`, and either `sample`, or `transitions` with `cost`
     or `reward`. `actions` returns a list or `Choices`, or with `sample` alone a `Box`.
 
-    Its other public attributes can be read from this object too. A `UserWarning` names
-    any of its methods or parameters that would go unused.
+    Its other public attributes can be read from this object too. A `UserWarning` names any of its
+    methods or parameters that would go unused.
 
     Args:
         mdp: An instance of the class.
         discount: The discount factor. This and the next three replace the class's own values.
         horizon: How many steps a search looks ahead.
         max_steps: The most steps of an episode.
-        finite_horizon: Whether the objective is the total over `max_steps` steps.
+        finite_horizon: Whether the objective is the total over `max_steps` steps. By default it is
+            if the class has no `is_terminal`, or if a scan of its `transitions` sees every state
+            and none is terminal.
         memory_mb: The most memory for the tables of the states met so far. They start afresh
             when half of it is used.
 
@@ -59,6 +61,23 @@ class PythonProblem(Problem):
     Raises:
         InputError: A method is missing, or cannot take the arguments that it would be given. Or a
             member that decides the results, such as `discount`, seems to have another name.
+
+    Example:
+        >>> from domains import PythonProblem
+        >>> class Tossing:
+        ...     def initial_state(self):
+        ...         return "tails"
+        ...     def is_terminal(self, state):
+        ...         return state == "heads"
+        ...     def actions(self, state):
+        ...         return ["toss"]
+        ...     def transitions(self, state, action):
+        ...         return {"heads": 0.5, "tails": 0.5}
+        ...     def cost(self, state, action):
+        ...         return 1
+        >>> problem = PythonProblem(Tossing(), discount=0.9)
+        >>> problem.transitions("tails", "toss")
+        [('heads', 0.5), ('tails', 0.5)]
     """
 
     def __init__(
@@ -71,15 +90,18 @@ class PythonProblem(Problem):
         finite_horizon: bool | None = None,
         memory_mb: float = 256.0,
     ) -> None:
-        self.mdp, self.memory_mb = mdp, memory_mb
+        self.mdp = mdp
+        self.memory_mb = memory_mb
         self._rules = Rules(mdp)
         self.rewards = self._rules.rewards
-        given = {"horizon": horizon, "max_steps": max_steps, "discount": discount}
-        limits: dict[str, Any] = given | {"finite_horizon": finite_horizon}
         set_limits(
-            self, **{k: self._rules.setting(k) if v is None else v for k, v in limits.items()}
+            self,
+            self._rules.setting("horizon", horizon),
+            self._rules.setting("max_steps", max_steps),
+            self._rules.setting("discount", discount),
+            self._rules.setting("finite_horizon", finite_horizon),
         )
-        memory_bytes(memory_mb)
+        memory_bytes(memory_mb)  # refuses a wrong value now, and not at the first search
         for note in self._notes():
             require(not isinstance(note, Mistake), f"{note} If not, start its name with _")
             warnings.warn(note, stacklevel=1)
@@ -95,7 +117,8 @@ class PythonProblem(Problem):
         return self._runtime.table.model
 
     def encode(self, state: Any) -> Packed:
-        return np.array([self._runtime.table.number(self._rules.frozen_state(state, "the state"))])
+        state = self._rules.frozen_state(state, "the state")
+        return np.array([self._runtime.table.number(state)])
 
     def decode(self, packed: Packed) -> Any:
         return self._runtime.table.states[packed.item(0)]
@@ -124,7 +147,7 @@ class PythonProblem(Problem):
         return super().cost(state, action)
 
     def state_feature_names(self) -> list[str]:
-        return list(flattened(self._features_of(self.initial_state())))
+        return list(flattened(self._rules.state_features(self.initial_state())))
 
     def _unlisted_outcomes(self, state: Any, action: Any) -> Outcomes | None:
         """Ask the class for outcomes that the tables lack, as its actions are too many."""
@@ -134,15 +157,10 @@ class PythonProblem(Problem):
         state = self.decode(self._runtime.pack_state(state))
         return rules.outcomes(state, rules.action_in_space(state, action))
 
-    def _features_of(self, state: Hashable) -> Any:
-        if self._rules.has("state_features"):
-            return self.mdp.state_features(thawed(state))
-        return state
-
     def _notes(self) -> list[str]:
         """Say what the user should be told about how the class was read."""
         chosen = {name for name in SETTINGS if getattr(self, name) != getattr(Problem, name)}
-        return self._rules.members.notes(chosen)
+        return notes_on(self._rules.members, chosen)
 
     @cached_property
     def _runtime(self) -> "PythonRuntime":
@@ -184,7 +202,8 @@ class PythonRuntime(StoredRuntime[PythonProblem]):
         return cast(ContinuousStore, self.table).cube
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[Any]:
-        features = map(self.problem._features_of, map(self.problem.decode, packed))
+        states = map(self.problem.decode, packed)
+        features = map(self._rules.state_features, states)
         return np.array([numbers_named(names, numbers) for numbers in features])
 
     def sampling_model(self) -> Model:
@@ -208,7 +227,8 @@ class PythonRuntime(StoredRuntime[PythonProblem]):
         rules = self._rules
         if not rules.has("is_terminal"):
             return True
-        return not rules.is_simulator and bool(rules.starts) and never_ends(rules)
+        can_be_scanned = not rules.is_simulator and bool(rules.starts)
+        return can_be_scanned and never_ends(rules)
 
     def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
         if self._rules.is_simulator:
@@ -227,7 +247,8 @@ class PythonRuntime(StoredRuntime[PythonProblem]):
         twin._rules = Rules(twin.mdp)
         runtime = twin._runtime
         runtime._origin = self.problem.mdp
-        for original in filter(equals_only_itself, memo.get(id(memo), ())):
+        originals = memo.get(id(memo), ())  # where `deepcopy` keeps all that it has copied
+        for original in filter(equals_only_itself, originals):
             copied = memo[id(original)]
             runtime._copies[id(original)] = copied
             runtime._originals[id(copied)] = original
@@ -243,16 +264,22 @@ class PythonRuntime(StoredRuntime[PythonProblem]):
 
     def _find_features(self) -> set[Feature]:
         rules = self._rules
-        has = dict.fromkeys(LISTED, not rules.is_simulator) | {
-            Feature.HEURISTIC: rules.has("heuristic"),
-            Feature.TIMED_HEURISTIC: rules.is_timed("heuristic"),
-            Feature.POLICY: rules.has("policy"),
-            Feature.SAMPLED_START: not rules.starts,
-        }
+        features: set[Feature] = set()
+        if not rules.is_simulator:
+            features |= LISTED
+        if rules.has("heuristic"):
+            features.add(Feature.HEURISTIC)
+        if rules.is_timed("heuristic"):
+            features.add(Feature.TIMED_HEURISTIC)
+        if rules.has("policy"):
+            features.add(Feature.POLICY)
+        if not rules.starts:
+            features.add(Feature.SAMPLED_START)
         if rules.first_space:
-            has |= dict.fromkeys((Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS), True)
-            has[Feature.NOOP] = isinstance(rules.first_space, Box)
-        return {feature for feature in has if has[feature]}
+            features |= {Feature.CONTINUOUS, Feature.UNLISTED_ACTIONS}
+            if isinstance(rules.first_space, Box):
+                features.add(Feature.NOOP)
+        return features
 
     def explain_lack(self, feature: Feature) -> str:
         if feature in LISTED and self._rules.has("transitions"):

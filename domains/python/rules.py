@@ -25,15 +25,21 @@ from domains.core.errors import InputError, require
 from domains.core.numbers import ROUNDING, SUM_TOLERANCE
 from domains.core.problem import Problem
 from domains.python.members import Members, with_extra
+from domains.python.notes import notes_on
 from domains.python.states import frozen, thawed
 
 MAX_OUTCOMES = 10_000
 _START_DRAWS = 200
+_SAMPLED_STARTS = 20
 _WALKED_STEPS = 20
 _RANDOM_START = (
     "for a random start, define initial_state(rng) and draw only from rng, or define "
     "initial_states(), which returns {state: probability}"
 )
+_CAUSES = {  # of two answers to one question
+    "initial_state": _RANDOM_START,
+    "sample": "it must draw only from the generator that it is given",
+}
 
 Outcomes = dict[Hashable, tuple[float, float]]
 
@@ -69,12 +75,12 @@ class Rules:
             )
         self.rewards = self._has_rewards()
         self._sign = -1.0 if self.rewards else 1.0
-        self._timed = {it for it in ("heuristic", "policy") if it in self.members.extras}
+        self._timed = {"heuristic", "policy"} & self.members.extras.keys()
         self.members.require_callable()
         self.starts = self._starts()
         self._last_space: tuple[Hashable, Space] | None = None
-        if space := self.first_space:
-            is_box = isinstance(space, Box)
+        if self.first_space:
+            is_box = isinstance(self.first_space, Box)
             fault = f"{self.name} has {'a Box of' if is_box else 'too many'} actions, so "
             require(
                 self.is_simulator or not is_box,
@@ -92,18 +98,21 @@ class Rules:
         """The actions of a state at or near the start, if they are too many to list."""
         rng = np.random.default_rng(0)
         with suppress(Exception):  # `check`, or the search that meets the fault, will report it
-            state = next(it for it in self.first_states() if not self.is_terminal(it))
+            state = next(start for start in self.first_states() if not self.is_terminal(start))
             for _ in range(_WALKED_STEPS):
-                if count_of(space := self._space_in(state)) > MAX_ACTIONS:
+                space = self._space_in(state)
+                if count_of(space) > MAX_ACTIONS:
                     return space
                 action = action_at_point(space, rng.random(size_of(space)).tolist())
-                if self.is_terminal(state := self._step(state, action, rng)[0]):
+                state, _ = self._step(state, action, rng)
+                if self.is_terminal(state):
                     break
         return None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is found on demand."""
-        kept = {k: v for k, v in vars(self).items() if k not in ("members", "first_space")}
+        on_demand = ("members", "first_space")
+        kept = {name: value for name, value in vars(self).items() if name not in on_demand}
         return kept | {"_last_space": None}
 
     def has(self, method: str) -> bool:
@@ -112,20 +121,27 @@ class Rules:
     def is_timed(self, method: str) -> bool:
         return method in self._timed
 
-    def setting(self, name: str) -> Any:
+    def setting(self, name: str, given: Any) -> Any:
+        """Return a value that was given, or else the class's own, or else None."""
+        if given is not None:
+            return given
         value = getattr(self.mdp, name, None)
         require(not callable(value), f"{self.name}.{name} must be a plain value, not a method")
         return value
 
     def first_states(self) -> Iterable[Hashable]:
         """List the initial states, or some of them if they can only be sampled."""
-        return self.starts or {self.sample_start(np.random.default_rng(it)): 1 for it in range(20)}
+        return self.starts or dict.fromkeys(map(self._seeded_start, range(_SAMPLED_STARTS)))
 
     def sample_start(self, rng: np.random.Generator) -> Hashable:
         if self.starts:
-            return list(self.starts)[rng.choice(len(self.starts), p=list(self.starts.values()))]
-        wants_seed = self.members.extras["initial_state"][0] == "seed"
+            drawn = rng.choice(len(self.starts), p=list(self.starts.values()))
+            return list(self.starts)[drawn]
+        wants_seed = self.members.extras["initial_state"].meaning == "seed"
         return self._initial_state(int(rng.integers(2**32)) if wants_seed else rng)
+
+    def _seeded_start(self, seed: int) -> Hashable:
+        return self.sample_start(np.random.default_rng(seed))
 
     def steps_from(self, state: Hashable) -> Iterator[tuple[float, Iterable[Hashable]]]:
         for action in self.actions(state):
@@ -158,7 +174,8 @@ class Rules:
         """Return a state's actions, in a problem that has too many to list."""
         if self._last_space and self._last_space[0] is state:
             return self._last_space[1]
-        space, first = self._space_in(state), cast(Space, self.first_space)
+        space = self._space_in(state)
+        first = cast(Space, self.first_space)
         if _shape_of(space) != _shape_of(first) or not space:
             like = "a Box" if isinstance(first, Box) else "actions"
             fault = f"actions() gave {space!r:.100}, and not {like} shaped like {first!r:.100}"
@@ -175,7 +192,9 @@ class Rules:
         return [] if answer is None else list(answer)
 
     def action_in_space(self, state: Hashable, given: Any, giver: str = "the action") -> Any:
-        if (action := action_of(space := self.space(state), given)) is None:
+        space = self.space(state)
+        action = action_of(space, given)
+        if action is None:
             raise self.fault(f"{giver} is not in {space!r:.200}", state, given)
         return action
 
@@ -186,9 +205,13 @@ class Rules:
         """Map each next state to its probability and to the cost of the step that leads there."""
         if self._cost_method in self.members.extras:
             listed = self.transitions(state, action)
-            return {it: (listed[it], self.cost(state, action, it)) for it in listed}
-        cost, listed = self.cost(state, action, None), self.transitions(state, action)
-        return {it: (listed[it], cost) for it in listed}
+            return {
+                successor: (probability, self.cost(state, action, successor))
+                for successor, probability in listed.items()
+            }
+        cost = self.cost(state, action, None)
+        listed = self.transitions(state, action)
+        return {successor: (probability, cost) for successor, probability in listed.items()}
 
     def cost(self, state: Hashable, action: Any, successor: Hashable) -> float:
         answer = self._call(self._cost_method, thawed(state), action, extra=thawed(successor))
@@ -225,25 +248,27 @@ class Rules:
             raise self.fault("policy() chose an action that is not applicable", state, action)
         return actions.index(action)
 
+    def state_features(self, state: Hashable) -> Any:
+        return self.mdp.state_features(thawed(state)) if self.has("state_features") else state
+
     def repeatable(self, method: str, ask: Callable[[], Any], tries: int, *place: Any) -> Any:
         """Return an answer, after asking `tries` more times to see that it does not change."""
         first = ask()
-        for again in (ask() for _ in range(tries)):
+        for _ in range(tries):
+            again = ask()
             if again != first:
                 if stranger := _without_equality(first):
                     cause = f"{stranger} needs __eq__ and __hash__ (or use a frozen dataclass)"
                 else:
-                    cause = {
-                        "initial_state": _RANDOM_START,
-                        "sample": "it must draw only from the generator that it is given",
-                    }.get(method, "it must depend on its arguments alone")
+                    cause = _CAUSES.get(method, "it must depend on its arguments alone")
                 answers = f"{first!r:.80} and {again!r:.80}"
                 raise self.fault(f"{method}() gave two answers, {answers}; {cause}", *place)
         return first
 
     def _has_rewards(self) -> bool:
         """Tell by the method's name. A simulator needs neither, and may say `rewards = True`."""
-        has_cost, has_reward = (callable(getattr(self.mdp, it, None)) for it in ("cost", "reward"))
+        has_cost = self.members.has_method("cost")
+        has_reward = self.members.has_method("reward")
         said = getattr(self.mdp, "rewards", False)
         is_flag = said is None or (isinstance(said, int | np.bool_) and said in (0, 1))
         if has_reward or isinstance(self.mdp, Problem):
@@ -264,7 +289,7 @@ class Rules:
     def _require(self, condition: bool, fault: str) -> None:
         """Refuse a class that lacks a method, and point to any member that may be meant."""
         if not condition:
-            hints = [it for it in self.members.notes(set()) if it.endswith("()?")]
+            hints = [note for note in notes_on(self.members, set()) if note.endswith("()?")]
             raise InputError(". ".join([f"{self.name} {fault}", *hints]))
 
     def _starts(self) -> dict[Hashable, float]:
@@ -276,16 +301,12 @@ class Rules:
         self.starts = {}
         if "initial_state" not in self.members.extras:
             return {self.repeatable("initial_state", self._initial_state, _START_DRAWS): 1.0}
-
-        def draw(seed: int) -> Hashable:
-            return self.sample_start(np.random.default_rng(seed))
-
         seen = {
-            self.repeatable("initial_state", partial(draw, seed), 1) for seed in range(_START_DRAWS)
+            self.repeatable("initial_state", partial(self._seeded_start, seed), 1)
+            for seed in range(_START_DRAWS)
         }
-        may_vary = self.members.reads_its_extra("initial_state") and not isinstance(
-            self.mdp, Problem
-        )
+        is_plain_class = not isinstance(self.mdp, Problem)
+        may_vary = is_plain_class and self.members.reads_its_extra("initial_state")
         return {} if may_vary or len(seen) > 1 else {seen.pop(): 1.0}
 
     def _initial_state(self, source: Any = None) -> Hashable:
@@ -293,16 +314,23 @@ class Rules:
 
     def _call(self, method: str, *arguments: Any, extra: Any) -> Any:
         """Call a method, with `extra` if it has asked for a further argument."""
-        asked = self.members.extras.get(method)
-        arguments, keywords = with_extra(arguments, asked[1] if asked else None, extra)
+        arguments, keywords = with_extra(arguments, self.members.extras.get(method), extra)
         return getattr(self.mdp, method)(*arguments, **keywords)
 
     def _distribution(self, answer: Any, *place: Any) -> dict[Hashable, float]:
-        pairs = answer.items() if isinstance(answer, Mapping) else () if answer is None else answer
-        if not isinstance(pairs, Iterable):
+        pairs: Iterable[Any]
+        if isinstance(answer, Mapping):
+            pairs = answer.items()
+        elif isinstance(answer, set | frozenset):  # whose order differs from process to process
+            pairs = sorted(answer, key=repr)
+        elif isinstance(answer, Iterable):
+            pairs = answer
+        elif answer is None:
+            pairs = ()
+        else:
             raise self.fault(f"expected {{state: probability}}, got {answer!r:.200}", *place)
         merged: dict[Hashable, float] = {}
-        for pair in sorted(pairs, key=repr) if isinstance(answer, set | frozenset) else pairs:
+        for pair in pairs:
             successor, probability = self._pair(pair, "(next state, probability)", *place)
             if not (isinstance(probability, Real) and float(probability) > -ROUNDING):
                 raise self.fault(f"{probability!r} is not a probability", *place)
@@ -336,15 +364,15 @@ class Rules:
         return self._sign * float(amount)
 
     def fault(self, message: str, *place: Any) -> InputError:
-        where = [
-            f"{kind} {it!r:.200}" for kind, it in zip(("state", "action"), place, strict=False)
-        ]
+        """Make an error. `place` is its state and its action, as far as it has those."""
+        named = zip(("state", "action"), place, strict=False)
+        where = [f"{kind} {value!r:.200}" for kind, value in named]
         return InputError(f"{', '.join([self.name, *where])}: {message}")
 
 
 def expected_cost(outcomes: Outcomes) -> float:
     """Return the mean cost of some outcomes. Equal costs give exactly that cost."""
-    first = next(iter(outcomes.values()))[1]
+    _, first = next(iter(outcomes.values()))
     return first + sum(probability * (cost - first) for probability, cost in outcomes.values())
 
 

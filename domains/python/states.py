@@ -136,12 +136,10 @@ class _FrozenArray(_Frozen, np.ndarray[Any, Any]):
 @cache
 def _frozen_tuple_class(kind: Any) -> Any:
     """Make the class for a tuple or a named tuple that holds frozen parts."""
+    if issubclass(kind, _Frozen):
+        return kind
 
     def thaw(self: tuple[Any, ...]) -> Any:
         return tuple.__new__(kind, map(thawed, self))
 
-    return (
-        kind
-        if issubclass(kind, _Frozen)
-        else type(kind.__name__, (_Frozen, kind), {"thawed": thaw})
-    )
+    return type(kind.__name__, (_Frozen, kind), {"thawed": thaw})

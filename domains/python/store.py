@@ -43,13 +43,15 @@ class SampledTables(Tables):
 
     @method
     def sample(self, state: Ints, action: int, rng: Rng, successor: Ints) -> float:
-        expected, is_start = 0.0, self.has_dummy_start and state[0] == self.first_state
+        is_start = self.has_dummy_start and state[0] == self.first_state
         if not is_start and not self.samples_steps:
             return _sample_from_tables(self, state, action, rng, successor)
+        expected = 0.0
         if not is_start and self.has_expected_costs:
             row = self.row_of(state[0])
             expected = self.details[row.first + action * row.width].action_cost
-        self.asked_action, self.asked_seed = action, rng.word()
+        self.asked_action = action
+        self.asked_seed = rng.word()
         self.call_back(ASK_SAMPLE, state[0])
         successor[0] = self.answer_state
         return self.answer_cost - expected
@@ -70,7 +72,8 @@ class Store:
         self, rules: Rules, capacity: int, kind: type[Tables] = SampledTables, **fields: Any
     ) -> None:
         """`kind` and its `fields` are for a class that can only be sampled."""
-        self.rules, self.capacity = rules, capacity
+        self.rules = rules
+        self.capacity = capacity
         self.states: list[Hashable] = []
         self.version = 0
         self.signs: Signs | None = None
@@ -81,6 +84,7 @@ class Store:
         self._rng_state: Any = self._rng.bit_generator.state
         self._callbacks: list[object] = []  # compiled code keeps only their addresses
         states = capacity // _STATE_BYTES + 1
+        slots = capacity // _SLOT_BYTES + 1
         shared: dict[str, Any] = {
             "max_actions": MAX_ACTIONS,
             "max_outcomes": MAX_OUTCOMES,
@@ -91,13 +95,15 @@ class Store:
             "is_policy_timed": rules.is_timed("policy"),
             "has_dummy_start": len(rules.starts) != 1,
         }
-        kind = kind if rules.is_simulator else Tables
-        own = {"samples_steps": True, **fields} if rules.is_simulator else {}
-        self.model: Any = empty_tables(states, capacity // _SLOT_BYTES + 1, kind, **shared | own)
+        self.model: Any
+        if rules.is_simulator:
+            self.model = empty_tables(states, slots, kind, samples_steps=True, **shared | fields)
+        else:
+            self.model = empty_tables(states, slots, Tables, **shared)
         self.world: Any = self.model
         if not rules.is_simulator and (rules.has("sample") or not rules.starts):
             arrays: dict[str, Any] = {
-                it: self.model.array(it) for it in ("state_rows", "slots", "details", "lanes")
+                name: self.model.array(name) for name in ("state_rows", "slots", "details", "lanes")
             }
             self.world = SampledTables(
                 states=states,
@@ -116,11 +122,11 @@ class Store:
     def number(self, state: Hashable) -> int:
         number = self._numbers.get(state)
         if number is None:
-            width = (
-                UNKNOWN if state is _DUMMY_START or not self.rules.is_terminal(state) else TERMINAL
-            )
+            is_terminal = state is not _DUMMY_START and self.rules.is_terminal(state)
+            width = TERMINAL if is_terminal else UNKNOWN
             self._claim(_STATE_BYTES + _size_of(state))
-            number = self._numbers[state] = len(self.states)
+            number = len(self.states)
+            self._numbers[state] = number
             self.states.append(state)
             self.model.array("state_rows")[number] = (0, 0, width, 0)
             self.model.heuristics[number] = np.nan
@@ -141,9 +147,11 @@ class Store:
         if self._used < self.capacity // 2:
             return False
         first = self.states[0]
-        for store in (self.states, self._numbers, self._actions):
-            store.clear()
-        self._used = self.model.slots_used = 0
+        self.states.clear()
+        self._numbers.clear()
+        self._actions.clear()
+        self._used = 0
+        self.model.slots_used = 0
         self.version += 1
         self.number(first)
         return True
@@ -178,7 +186,8 @@ class Store:
     def _outcomes(self, number: int, action: Any) -> list[tuple[int, float, float]]:
         if self.rules.is_simulator:
             return [(0, 1.0, 0.0)]
-        state, rules = self.states[number], self.rules
+        state = self.states[number]
+        rules = self.rules
         if state is _DUMMY_START:
             require(
                 rules.starts,
@@ -188,14 +197,20 @@ class Store:
             outcomes = {start: (probability, 0.0) for start, probability in rules.starts.items()}
         else:
             outcomes = rules.outcomes(state, action)
-        return [(self.number(it) - number, *outcomes[it]) for it in outcomes]
+        return [
+            (self.number(successor) - number, probability, cost)
+            for successor, (probability, cost) in outcomes.items()
+        ]
 
 
 def _size_of(state: Any) -> int:
     if isinstance(state, np.ndarray):
         return 400 + 2 * state.nbytes  # a frozen array also holds its bytes, as a key
-    parts: Any = state if isinstance(state, tuple | frozenset | list) else ()
+    if isinstance(state, int) and -5 <= state <= 256:  # Python shares these
+        return 0
+    size = sys.getsizeof(state)
     if isinstance(state, dict):
-        parts = state.values()
-    is_shared = isinstance(state, int) and -5 <= state <= 256
-    return 0 if is_shared else sys.getsizeof(state) + sum(map(_size_of, parts))
+        size += sum(map(_size_of, state.values()))
+    elif isinstance(state, tuple | frozenset | list):
+        size += sum(map(_size_of, state))
+    return size

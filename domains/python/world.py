@@ -15,7 +15,8 @@ class PythonWorld(ModelWorld):
         return frozen(handed_over(state, viewer.counterparts_of(self._runtime)))
 
     def take(self, action: Any, viewer: Runtime[Any]) -> float:
-        return super().take(handed_over(action, self._runtime.counterparts_of(viewer)), viewer)
+        action = handed_over(action, self._runtime.counterparts_of(viewer))
+        return super().take(action, viewer)
 
     def _packs_like(self, viewer: Runtime[Any]) -> bool:
         return viewer is self._runtime

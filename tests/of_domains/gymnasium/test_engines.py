@@ -9,7 +9,7 @@ import pytest
 from domains import GymnasiumSimulator
 from domains.core.problem import runtime_of
 from planners import Recommended, Uct
-from tests.of_domains.gymnasium.test_simulator import require_replayable, returns
+from tests.of_domains.gymnasium.test_simulator import require_replayable, returns, with_slow
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 HIDING = ["MiniGrid-DoorKey-5x5-v0", "highway-fast-v0"]
@@ -22,7 +22,7 @@ def _keep_mujocos_log_out(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("name", SHOWING + HIDING)
+@pytest.mark.parametrize("name", with_slow(SHOWING + HIDING, "highway-fast-v0"))
 def test_recorded_actions_earn_the_recorded_return_in_a_fresh_environment(name):
     steps = 4 if "highway" in name else 40
     problem = GymnasiumSimulator(name, max_steps=steps, horizon=3)

@@ -25,6 +25,10 @@ CLASSIC = ["CartPole-v1", "Pendulum-v1", "Acrobot-v1", "MountainCar-v0", "Mounta
 SEARCH = Uct(horizon=5)
 
 
+def with_slow(cases, slow):
+    return [pytest.param(case, marks=pytest.mark.slow) if case == slow else case for case in cases]
+
+
 def made(name, **options):
     return GymnasiumDomain().make(f"{envs.__name__}:{name}", options)
 
@@ -45,7 +49,7 @@ RETURNS |= dict.fromkeys(["Prices", "PriceP", "NotANumber", "NumpyAction", "Mixe
 RETURNS |= {"Year": 365, "Pipeline": 2, "Scalarised": 10, "OwnGenerator": 5}
 
 
-@pytest.mark.parametrize("name", RETURNS)
+@pytest.mark.parametrize("name", with_slow(RETURNS, "Year"))
 def test_an_ordinary_environment_gets_its_own_return(name):
     assert returns(made(f"{name}-v0"), Direct()) == [RETURNS[name]] * 2
     observes = "state" if name == "OwnGenerator" else "observation"  # its first shows nothing
@@ -211,7 +215,10 @@ class Saves(Locked):
 
 
 @pytest.mark.parametrize(
-    "kind", [Guess, Unseeded, ModuleLevel, Opponent, Locked, Saves, envs.GlobalGenerator]
+    "kind",
+    with_slow(
+        [Guess, Unseeded, ModuleLevel, Opponent, Locked, Saves, envs.GlobalGenerator], Locked
+    ),
 )
 def test_a_planner_cannot_foresee_the_worlds_draws(kind):
     problem, outside = limited(kind, 10, horizon=1), (random.getstate(), np.random.get_state()[2])
@@ -220,6 +227,22 @@ def test_a_planner_cannot_foresee_the_worlds_draws(kind):
     assert len(set(guessed)) > 3
     assert returns(problem, Cem(), 5, samples=10) == guessed[:5]
     assert (random.getstate(), np.random.get_state()[2]) == outside
+
+
+class Lottery(Plain):
+    def __init__(self):
+        super().__init__(wage=random.random() + np.random.random())
+
+
+@pytest.mark.parametrize("given", [Lottery, lambda: Lottery(), f"{__name__}:Lottery"])
+def test_a_constructor_that_draws_leaves_the_callers_streams_alone(given):
+    def next_draws(meanwhile):
+        random.seed(1)
+        np.random.seed(1)
+        meanwhile()
+        return random.random(), np.random.random()
+
+    assert next_draws(lambda: limited(given)) == next_draws(lambda: None)
 
 
 class Forgets(Plain):
@@ -292,7 +315,7 @@ def require_replayable(problem, planner, make, samples=20):
     policy, actions = planner.policy(problem), []
 
     def watch(state, step):
-        actions.append(policy.action_name(state, step))
+        actions.append(policy.action_name(state, step.action))
 
     cost = play_episode(policy, 3, DecisionBudget(samples=samples), watch).cost
     environment, total = make(), 0.0

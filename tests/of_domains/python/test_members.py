@@ -169,7 +169,7 @@ def test_only_a_limit_that_nobody_set_is_the_default():
 
     arrays = [[[1.0]]], [1]
     unset = [PythonProblem(Annuity()), ArrayMdp(*arrays), GymnasiumMdp("CliffWalking-v1")]
-    unset += [unset[0].unshared(), pickle.loads(pickle.dumps(unset[1]))]
+    unset += [runtime_of(unset[0]).unshared(), pickle.loads(pickle.dumps(unset[1]))]
     assert all(runtime_of(problem).has_default_max_steps() for problem in unset)
     chosen = [PythonProblem(Annuity(), max_steps=100), PythonProblem(machine(max_steps=100))]
     chosen += [ArrayMdp(*arrays, max_steps=100), GymnasiumMdp("FrozenLake-v1"), Sailing(3)]

@@ -47,6 +47,39 @@ class Simulated:
         return state + 1, 2.0 if action == "safe" else float(rng.choice([0.0, 2.0]))
 
 
+class Ring:
+    def initial_state(self):
+        return 0
+
+    def actions(self, state):
+        return ["on"]
+
+    def cost(self, state, action):
+        return 1
+
+    def transitions(self, state, action):
+        return {(state + 1) % 3: 1}
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_terminal", "is_finite"),
+    [
+        (Ring, None, True),
+        (Walk, None, True),
+        (Simulated, None, True),
+        (Ring, lambda self, state: False, True),  # the scan sees every state
+        (Ring, lambda self, state: state == 2, False),
+        (Walk, lambda self, state: False, False),  # the scan gives up
+        (Simulated, lambda self, state: False, False),  # it cannot be scanned
+    ],
+)
+def test_the_horizon_is_finite_only_if_no_state_can_be_terminal(kind, is_terminal, is_finite):
+    mdp = type("Mdp", (kind,), {"is_terminal": is_terminal})()
+    assert runtime_of(PythonProblem(mdp)).has_finite_horizon() is is_finite
+    overruled = PythonProblem(mdp, finite_horizon=not is_finite)
+    assert runtime_of(overruled).has_finite_horizon() is not is_finite
+
+
 def test_python_is_asked_once_for_each_state_and_action():
     walk = Walk()
     agent = Agent(walk, Aot())
