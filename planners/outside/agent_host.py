@@ -32,7 +32,8 @@ class Host:
     """One agent on one instance."""
 
     def __init__(self, start: Message, scratch: Path) -> None:
-        self._start, self._began = start, time.monotonic()
+        self._start = start
+        self._began = time.monotonic()
         sys.path[:] = start["paths"]
         import pyRDDLGym
 
@@ -44,10 +45,11 @@ class Host:
         if "agent" in start:
             sys.addaudithook(_note_opened)
             self._class, self._options = pickle.loads(base64.b64decode(start["agent"]))
-            self._make, uses_tensors = self._make_own, getattr(self._class, "use_tensor_obs", False)
+            self._make = self._make_users
+            uses_tensors = getattr(self._class, "use_tensor_obs", False)
         self._env = pyRDDLGym.RDDLEnv(*map(str, files), vectorized=bool(uses_tensors))
-        _opened[:] = [pair for pair in _opened if Path(pair[0]) not in files]
-        self._first_state = self._env.reset(seed=start["seed"])[0]
+        _opened[:] = [(path, flags) for path, flags in _opened if Path(path) not in files]
+        self._first_state, _ = self._env.reset(seed=start["seed"])
         self._shares_env = False
         self._agent = None if start.get("remake") else self._make(start["seed"])
 
@@ -59,17 +61,16 @@ class Host:
             self._env.reset(seed=seed)
             self._env.trial = 0  # a new agent learns nothing of earlier episodes
             self._agent = self._make(seed)
-        getattr(self._agent, "reset", lambda: None)()
+        assert self._agent is not None
+        if hasattr(self._agent, "reset"):
+            self._agent.reset()
         self._env.reset(seed=seed)
         self._steps = 0
         self._last_action = self._env.sampler.noop_actions
 
     def decide(self, values: Message) -> Message:
         assert self._agent is not None
-        ground = {
-            their_name(name): value.lstrip("@") if isinstance(value, str) else value
-            for name, value in values.items()
-        }
+        ground = their_values(values)
         state = self._observation(ground)
         if self._shares_env and self._steps:
             self._move_env(ground, state)
@@ -91,19 +92,27 @@ class Host:
                 values = [model.object_to_index[value] for value in values]
             first = simulator.init_values[name]
             tensor = _like(values, first).reshape(np.shape(first))[()]
-            simulator.subs[name] = simulator.subs[primed] = tensor
+            simulator.subs[name] = tensor
+            simulator.subs[primed] = tensor
             if env.vectorized:  # only in an observation does a scalar have an axis
                 simulator.state[name] = state[name].reshape(np.shape(first))[()]
         env.state = simulator.states
         env.timestep = self._steps
         env.done = False
 
-    def _make_own(self, seed: int) -> Any:
+    def _make_users(self, seed: int) -> Any:
         env = self._env
-        spaces = env.action_space, env.observation_space
-        values = env, env.model, *spaces, env.max_allowed_actions, seed, self._start["window"]
+        offered = {
+            "env": env,
+            "model": env.model,
+            "action_space": env.action_space,
+            "observation_space": env.observation_space,
+            "num_actions": env.max_allowed_actions,
+            "seed": seed,
+            "window": self._start["window"],
+        }
         wanted = inspect.signature(self._class).parameters
-        supplied = {name: it for name, it in zip(SUPPLIED, values, strict=True) if name in wanted}
+        supplied = {name: offered[name] for name in SUPPLIED if name in wanted}
         self._shares_env = "env" in supplied
         return self._class(**supplied | self._options)
 
@@ -111,7 +120,8 @@ class Host:
         import jax
         from pyRDDLGym_jax.core import planner as jaxplan
 
-        settings, limit = self._start["jaxplan"], self._start["setup_limit"]
+        settings = self._start["jaxplan"]
+        limit = self._start["setup_limit"]
         planning, _, training = jaxplan.load_config(settings["config"])
         planning.pop("dashboard", None)  # it would listen on the network
         if rate := settings["learning_rate"]:
@@ -120,7 +130,8 @@ class Host:
         training |= {"key": jax.random.PRNGKey(seed), "print_progress": False}
         if settings["method"] == "replan":
             window = self._start["window"]
-            training |= {"train_seconds": _TRAINING_SHARE * window} if window else {}
+            if window:
+                training["train_seconds"] = _TRAINING_SHARE * window
             agent = jaxplan.JaxOnlineController(planner, **training)
         else:
             # JAX compiles during the first epochs, and that must not use up the training time.
@@ -131,23 +142,29 @@ class Host:
                 seconds = min(seconds, max(left, 1e-3))
             agent = jaxplan.JaxOfflineController(planner, **training | {"train_seconds": seconds})
         agent.sample_action(self._first_state)  # so that no decision is timed with compiling
-        agent.sample_action({name: np.atleast_1d(it) for name, it in self._first_state.items()})
+        later_state = {name: np.atleast_1d(tensor) for name, tensor in self._first_state.items()}
+        agent.sample_action(later_state)
         return agent
 
     def _observation(self, ground: Message) -> Message:
         if not self._env.vectorized:
-            return {name: _like(ground[name], it)[()] for name, it in self._first_state.items()}
+            return {
+                name: _like(ground[name], first)[()] for name, first in self._first_state.items()
+            }
         state = {}
         for name, first in self._first_state.items():
-            tensor = _like([ground[it] for it in self._env.model.variable_groundings[name]], first)
-            tensor = tensor.reshape(np.shape(first))
+            values = [ground[fluent] for fluent in self._env.model.variable_groundings[name]]
+            tensor = _like(values, first).reshape(np.shape(first))
             state[name] = np.atleast_1d(tensor) if self._steps else tensor  # as `step` does
         return state
 
     def _action_values(self, tensors: Message) -> Message:
-        model, simulator, values = self._env.model, self._env.sampler, {}
+        model = self._env.model
+        simulator = self._env.sampler
+        values = {}
         for name, tensor in tensors.items():
-            flat, objects = np.ravel(tensor), model.type_to_objects.get(model.action_ranges[name])
+            flat = np.ravel(tensor)
+            objects = model.type_to_objects.get(model.action_ranges[name])
             for index in np.flatnonzero(flat != np.ravel(simulator.noop_actions[name])):
                 _, arguments = model.parse_grounded(model.variable_groundings[name][index])
                 value = flat[index].item()
@@ -159,6 +176,14 @@ def their_name(ground_name: str) -> str:
     """Turn `running(c1)` into `running___c1`, as pyRDDLGym names a ground fluent."""
     name, *arguments = re.findall(r"[^(),@]+", ground_name)
     return f"{name}___{'__'.join(arguments)}" if arguments else name
+
+
+def their_values(values: Message) -> Message:
+    """Write ground fluents and their values as pyRDDLGym does."""
+    return {
+        their_name(name): value.lstrip("@") if isinstance(value, str) else value
+        for name, value in values.items()
+    }
 
 
 def _like(values: Any, example: Any) -> np.ndarray[Any, Any]:
@@ -179,15 +204,17 @@ def main(scratch: Path) -> None:
     os.dup2(2, 1)  # whatever the agent prints must not pass for a message
     sys.stdout = sys.stderr
     for line in sys.stdin:
-        message, reply = json.loads(line), dict[str, Any](type="ready")
+        message = json.loads(line)
+        reply: Message = {"type": "ready"}
         if message["type"] == "start":
             host = Host(message, scratch)
         elif message["type"] == "episode":
             host.begin_episode(message["seed"])
         else:
             reply = {"type": "act", "action": host.decide(message["state"])}
-        opened, _opened[:] = _opened[:], []
-        print(json.dumps(reply | {"opened": opened}), file=replies)
+        reply["opened"] = _opened.copy()
+        _opened.clear()
+        print(json.dumps(reply), file=replies)
 
 
 if __name__ == "__main__":

@@ -65,11 +65,17 @@ class _Hosted(OutsidePlanner):
 
 @dataclass(frozen=True, kw_only=True)
 class BaseAgent(_Hosted):
-    """A pyRDDLGym agent. Its own options are arguments of its constructor.
+    """A pyRDDLGym agent. Its further options are arguments of its constructor.
 
-    Attributes:
+    Arguments with these names are filled in unless they are given: `env`, `model` (that is
+    `env.model`), `action_space`, `observation_space`, `num_actions` (the most actions at once),
+    `seed`, and `window` (in seconds).
+
+    Args:
         agent: The import path of its class.
-        restart: Make the agent anew for each episode. The process stays.
+        restart: Make the agent anew for each episode, so that episodes are independent. The
+            process stays. If its constructor trains, set this to false: it is then made once for
+            a run, and only its `reset` is called for each episode.
     """
 
     agent: str = ""
@@ -98,9 +104,8 @@ class BaseAgent(_Hosted):
 
     def _check_start(self, label: str) -> None:
         kind = import_object(self.agent)
-        supplied = [
-            name for name in inspect.signature(kind).parameters if name in agent_host.SUPPLIED
-        ]
+        parameters = inspect.signature(kind).parameters
+        supplied = [name for name in parameters if name in agent_host.SUPPLIED]
         check_arguments(kind, dict.fromkeys(supplied) | dict(self.own))
 
     def describe_command(self) -> str:
@@ -118,13 +123,15 @@ class JaxPlan(_Hosted):
 
     Source: Gimelfarb, Taitler and Sanner, *JaxPlan and GurobiPlan*, ICAPS 2024.
 
-    Attributes:
-        method: `slp` trains a fixed sequence of actions, and `drp` a deep reactive policy, both
-            during set-up. `replan` optimises a short plan at each decision, for one window.
-        config: A file of JaxPlan's settings, or the name of one that comes with it. By default
-            it is JaxPlan's own default for the method.
-        train_s: The seconds of training. `setup_limit` can shorten them.
-        learning_rate: Replaces the one in `config`.
+    Args:
+        method: "slp" trains a fixed sequence of actions, and "drp" a neural policy, both during
+            set-up. "replan" optimises a short plan at each decision, within the window.
+        config: A file of JaxPlan's settings, or the name of one that comes with it, such as
+            `Wildfire_MDP_ippc2014_slp`. By default it is JaxPlan's own default for the method.
+        train_s: The seconds of training for "slp" and "drp". `setup_limit` shortens them.
+        learning_rate: The step size of its optimiser, which is the first thing to tune. By default
+            it is that of `config`.
+        setup_timeout_s: A set-up that takes this many seconds beyond `train_s` is a hang.
     """
 
     method: Literal["slp", "drp", "replan"] = "slp"
@@ -147,20 +154,26 @@ class JaxPlan(_Hosted):
         return None if self._config_file().is_file() else f"there is no config {self.config}"
 
     def program_digests(self) -> dict[str, str]:
-        config = {self.config or self._config_file().name: digest_of_files([self._config_file()])}
-        return super().program_digests() | config
+        file = self._config_file()
+        return super().program_digests() | {self.config or file.name: digest_of_files([file])}
 
     def describe_command(self) -> str:
         return f"pyRDDLGym-jax {version('pyRDDLGym-jax')}, {self._config_file().name}"
 
     def instructions(self) -> dict[str, Any]:
-        settings = {name: vars(self)[name] for name in ("method", "train_s", "learning_rate")}
-        return {"jaxplan": {"config": str(self._config_file()), **settings}}
+        settings = {
+            "config": str(self._config_file()),
+            "method": self.method,
+            "train_s": self.train_s,
+            "learning_rate": self.learning_rate,
+        }
+        return {"jaxplan": settings}
 
     def _config_file(self) -> Path:
-        name = str(self.config or f"default_{self.method}")
-        if (own := self.working_directory() / Path(name).expanduser()).is_file():
-            return own
+        name = self.config or f"default_{self.method}"
+        users_file = self.working_directory() / Path(name).expanduser()
+        if users_file.is_file():
+            return users_file
         shipped = f"pyRDDLGym_jax/examples/configs/{name.removesuffix('.cfg')}.cfg"
         return Path(str(distribution("pyRDDLGym-jax").locate_file(shipped)))
 
@@ -168,7 +181,7 @@ class JaxPlan(_Hosted):
 class HostedPolicy(ProgramPolicy):
     """A program's policy, whose program is the host."""
 
-    def __init__(self, planner: _Hosted, problem: Problem, setup: Setup | None) -> None:
+    def __init__(self, planner: _Hosted, problem: Problem, setup: Setup) -> None:
         super().__init__(planner, problem, setup)
         self._instructions = planner.instructions() | {"window": self._setup.window_s}
         self._restarts = planner.restart and not self._instructions.get("remake")
@@ -180,7 +193,8 @@ class HostedPolicy(ProgramPolicy):
         return message
 
     def _start(self, seed: int) -> None:
-        scratch, paths = new_scratch(), [str(Path(path).absolute()) for path in sys.path]
+        scratch = new_scratch()
+        paths = [str(Path(path).absolute()) for path in sys.path]
         command = [sys.executable, "-P", agent_host.__file__, str(scratch)]
         self._launch(command, scratch, uses_pipes=True)
         self._greet(seed, self._instructions | {"paths": paths})

@@ -24,7 +24,8 @@ def fill(text: str, values: Mapping[str, object]) -> str:
     """Replace each `{name}` that has a value, and expand `~/`. Other braces stay."""
 
     def value_of(match: re.Match[str]) -> str:
-        if (value := values.get(match[1])) is None:
+        value = values.get(match[1])
+        if value is None:
             return match[0]
         return str(value).lower() if isinstance(value, bool) else _with_home(str(value))
 

@@ -9,7 +9,7 @@ from domains.core.problem import Problem
 from domains.core.source import source_of
 from planners.core.planner import Planner
 from planners.library import Agent
-from planners.outside.agent_host import their_name
+from planners.outside.agent_host import their_name, their_values
 
 
 def pyrddlgym_agent(
@@ -37,20 +37,24 @@ def pyrddlgym_agent(
     """
     from pyRDDLGym.core.policy import BaseAgent
 
-    source, agent = source_of(problem, "a pyRDDLGym agent"), Agent(problem, planner)
+    source = source_of(problem, "a pyRDDLGym agent")
+    agent = Agent(problem, planner)
     start = problem.initial_state()
     first_values = source.state_values(start)
     their_names = {name: their_name(name) for name in first_values}
 
     def our_value(name: str, value: Any) -> Any:
-        is_enumerated = str(first_values[name]).startswith("@")
-        return f"@{value}" if is_enumerated else value.item() if hasattr(value, "item") else value
+        if str(first_values[name]).startswith("@"):  # it is enumerated
+            return f"@{value}"
+        return value.item() if hasattr(value, "item") else value
 
     class PlannerAgent(BaseAgent):
-        episodes = steps = 0
+        episodes = 0
+        steps = 0
 
         def reset(self) -> None:
-            self.episodes, self.steps = self.episodes + 1, 0
+            self.episodes += 1
+            self.steps = 0
             agent.reset(seed_for("episode", seed, self.episodes))
 
         def sample_action(self, observed: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,14 +63,13 @@ def pyrddlgym_agent(
             fault = f"the horizon of {problem.max_steps} steps is over; call reset() first"
             require(self.steps < problem.max_steps, fault)
             state = {} if self.steps else dict(start)  # it may hold more than the fluents
-            state |= {name: our_value(name, observed[it]) for name, it in their_names.items()}
-            steps_left, self.steps = problem.max_steps - self.steps, self.steps + 1
-            action = agent.decide(
+            for ours, theirs in their_names.items():
+                state[ours] = our_value(ours, observed[theirs])
+            steps_left = problem.max_steps - self.steps
+            self.steps += 1
+            decision = agent.decide(
                 state, iterations=iterations, samples=samples, window=window, steps_left=steps_left
-            ).action
-            return {
-                their_name(name): value.lstrip("@") if isinstance(value, str) else value
-                for name, value in source.action_values(action).items()
-            }
+            )
+            return their_values(source.action_values(decision.action))
 
     return PlannerAgent()

@@ -5,7 +5,9 @@ import shlex
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from domains.core.errors import InputError, require
 from planners.core.options import Positive
@@ -25,18 +27,37 @@ _WITHOUT_EFFECT = ("directory", "memory_mb", "timeout_s", "setup_timeout_s")
 _NOT_IN_LABELS = (*_WITHOUT_EFFECT, "command", "files", "links", "home")
 
 
+def _with_advice(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(
+            "Input should be a list of words, such as [node, mine.js] "
+            '(in YAML, put quotes around "{port}", true and false)'
+        ) from None
+
+
+Words = Annotated[tuple[str, ...], WrapValidator(_with_advice)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class OutsidePlanner(Planner):
     """A planner that runs in another process. A subclass speaks one protocol with it.
 
-    Attributes:
-        restart: Start afresh for each episode, so that nothing is learnt between episodes.
-        memory_mb: The most resident memory that its processes may hold together.
-        timeout_s: A decision that takes this much longer than its window counts as hanging. By
-            default that is 10 s and ten windows, or 300 s where there is no window.
-        setup_timeout_s: The same for starting, and for getting ready for an episode.
-        directory: The folder that the command's relative paths start from.
-        own: The options that are none of these, which belong to the planner itself.
+    Args:
+        restart: Start a new process for each episode. That makes the episodes independent, and
+            repeats the set-up each time. Otherwise one process plays all the episodes of a run,
+            and can keep what it learns.
+        memory_mb: The most resident memory of all its processes together. It is checked ten times
+            a second.
+        timeout_s: A decision that takes this many seconds longer than its window is a hang. By
+            default that is 10 s and ten windows, or 300 s without a window.
+        setup_timeout_s: To take this many seconds to start, or to get ready for an episode, is a
+            hang.
+        directory: The folder that it runs in, and that its relative paths start from. By default
+            that is the sweep file's folder if its files are found from there, and otherwise the
+            current folder.
+        own: The planner's further options, by name. A config writes them beside the others.
     """
 
     restart: bool = False
@@ -77,7 +98,8 @@ class OutsidePlanner(Planner):
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         common = {name: options[name] for name in cls.common_options() if name in options}
-        return cls(**common, own={name: options[name] for name in options if name not in common})
+        further = {name: options[name] for name in options if name not in common}
+        return cls(**common, own=further)
 
     @classmethod
     def check_preset(cls, options: Options, label: str) -> None:
@@ -93,7 +115,8 @@ class OutsidePlanner(Planner):
         cls.from_options(options)._check_start(label)
         given = Path(str(options.get("directory", "."))).expanduser()
         reasons = []
-        for start in filter(None, (folder, Path())):
+        starts = [folder, Path()] if folder else [Path()]
+        for start in starts:
             if (start / given).is_dir():
                 placed = options | {"directory": str((start / given).resolve())}
                 reason = cls.from_options(placed).missing()
@@ -120,29 +143,23 @@ class CommandPlanner(OutsidePlanner):
     Each `{name}` in the command is replaced: by the planner's own option of that name, or by one
     of `runtime_names`, whose values are known when the process starts.
 
-    Attributes:
-        command: The program and its arguments.
-        files: Further files, folders or patterns that are part of the program.
-        links: If given, the program runs in its temporary folder, which holds these symbolic
-            links, each a name with its target.
+    Args:
+        command: The program and its arguments, as a list of words. No shell reads them.
+        files: Paths, folders or patterns of whatever else the program loads, such as
+            `[lib, "bin/**/*.class"]`. A change to them counts as a change of code, as one to the
+            executable or to a script in `command` does.
+        links: `{NAME: TARGET}`, for a program that wants files in its working folder. It then runs
+            in `{scratch}`, which holds those symbolic links.
     """
 
-    command: tuple[str, ...] = ()
-    files: tuple[str, ...] = ()
+    command: Words = ()
+    files: Words = ()
     links: Mapping[str, str] = field(default_factory=dict)
 
     list_options = ("command", "files")
     runtime_names: ClassVar[tuple[str, ...]] = ("seed", "scratch", "window", "window_ms")
 
     def __post_init__(self) -> None:
-        for name in self.list_options:
-            items = vars(self)[name]
-            is_list = isinstance(items, list | tuple)
-            require(
-                is_list and all(type(item) in (str, int, float) for item in items),
-                f"{name} must be a list of words, such as [node, mine.js], not {items!r}; "
-                'in YAML, put quotes around "{port}", true and false',
-            )
         super().__post_init__()
         require(self.command, "it needs a command, such as command: [node, mine.js]")
         for name in self.links:
@@ -150,14 +167,13 @@ class CommandPlanner(OutsidePlanner):
         self._check_placeholders()
 
     def _check_placeholders(self) -> None:
-        texts = [*self.command, *self.files, *map(str, self.links.values())]
+        texts = [*self.command, *self.files, *self.links.values()]
         used = placeholders(texts)
         for name in self.own:
             require(name not in self.runtime_names, f"{{{name}}} is filled in for you; remove it")
             if name not in used:
-                known = ", ".join(
-                    dict.fromkeys([*filter(used.count, self.own), *self.common_options()])
-                )
+                in_use = [option for option in self.own if option in used]
+                known = ", ".join(dict.fromkeys([*in_use, *self.common_options()]))
                 raise InputError(
                     f"unknown option {name!r}: the command has no {{{name}}}; there are: {known}"
                 )
@@ -171,9 +187,8 @@ class CommandPlanner(OutsidePlanner):
 
     def _check_start(self, label: str) -> None:
         for name, value in self.own.items():
-            require(
-                value is not None, f"it needs the option {name}: add planner.{label}.{name}=..."
-            )
+            if value is None:
+                raise InputError(f"it needs the option {name}: add planner.{label}.{name}=...")
 
     @classmethod
     def option_names(cls, preset: Options, given: Options) -> list[str]:
@@ -191,9 +206,10 @@ class CommandPlanner(OutsidePlanner):
         return {name: directory / fill(target, self.own) for name, target in self.links.items()}
 
     def missing(self) -> str | None:
-        directory, name = self.working_directory(), self.command_line({})[0]
         if reason := super().missing():
             return reason
+        directory = self.working_directory()
+        name = self.command_line({})[0]
         if "home" in self.own and not (directory / fill("{home}", self.own)).is_dir():
             return f"home={self.own['home']} is not a folder"
         if not find_executable(name, directory):
@@ -212,11 +228,13 @@ class CommandPlanner(OutsidePlanner):
         return shlex.join(self.command_line({}))
 
     def program_digests(self) -> dict[str, str]:
-        directory, name = self.working_directory(), self.command_line({})[0]
+        directory = self.working_directory()
+        name = self.command_line({})[0]
         files = {pattern: files_at(pattern, directory) for pattern in self._file_patterns()}
-        if (executable := find_executable(name, directory)) and not is_interpreter(executable):
+        executable = find_executable(name, directory)
+        if executable and not is_interpreter(executable):
             files[name] = [executable]
-        return {self._same_everywhere(name): digest_of_files(own) for name, own in files.items()}
+        return {self._same_everywhere(path): digest_of_files(files[path]) for path in files}
 
     def _same_everywhere(self, path: str) -> str:
         """Shorten a path by the folders that may differ from one machine to the next."""

@@ -28,30 +28,36 @@ class OutsidePolicy(Policy):
 
     process: Process
 
-    def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup | None) -> None:
+    def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup) -> None:
         super().__init__(problem)
-        self._planner, self._setup = planner, setup or Setup()
+        self._planner = planner
+        self._setup = setup
         self._restarts = planner.restart
-        self._is_started = self._is_playing = False
-        self._start_s = self._serving_cpu_s = 0.0
+        self._is_started = False
+        self._is_playing = False
+        self._start_s = 0.0
+        self._serving_cpu_s = 0.0
 
     def reset(self, seed: int) -> None:
-        own_seed = seed_for("planner", seed) % 2**31  # small enough for every language's integers
+        episode_seed = seed_for("planner", seed) % 2**31  # every language's integers can hold it
         samples_before = samples_drawn()
         if self._is_playing or (self._is_started and not self.process.close.alive):
             self.close()  # its last episode was broken off
-        self._is_playing, began = True, working_time()
+        self._is_playing = True
+        began = working_time()
         if self._is_started:
             self.process.resume()
             self._allow_setup()
             if not self._can_go_on():
                 self.close()
         if not self._is_started:
-            self._is_playing, began = True, working_time()
+            self._is_playing = True
+            began = working_time()
             is_first = not self._start_s and not self._restarts
-            self._start(self._setup.seed_for("process") % 2**31 if is_first else own_seed)
-            self._start_s, began = working_time() - began, working_time()
-        self._begin_episode(own_seed)
+            self._start(self._setup.seed_for("process") % 2**31 if is_first else episode_seed)
+            self._start_s = working_time() - began
+            began = working_time()
+        self._begin_episode(episode_seed)
         self.reset_s = self._start_s + working_time() - began
         self.reset_samples = samples_drawn() - samples_before  # in practice rounds
         self.process.find_descendants()
@@ -75,7 +81,8 @@ class OutsidePolicy(Policy):
             raise self.process.failure(f"chose an illegal action: {error}") from None
         step.note_waiting(waited_s)
         if self._setup.clock is cpu_time:
-            step.seconds = step.net_s = step.cpu_s
+            step.seconds = step.cpu_s
+            step.net_s = step.cpu_s
         return step
 
     def end_episode(self) -> None:
@@ -88,7 +95,8 @@ class OutsidePolicy(Policy):
     def close(self) -> None:
         if self._is_started:
             self.process.close()
-        self._is_started = self._is_playing = False
+        self._is_started = False
+        self._is_playing = False
 
     def _launch(self, command: Sequence[str], scratch: Path, uses_pipes: bool) -> None:
         planner = self._planner
@@ -103,7 +111,8 @@ class OutsidePolicy(Policy):
     def _launch_command(
         self, planner: CommandPlanner, runtime: Mapping[str, object], uses_pipes: bool
     ) -> None:
-        window, scratch = self._setup.window_s or 0, new_scratch()
+        window = self._setup.window_s or 0
+        scratch = new_scratch()
         times = {"window": f"{window:g}", "window_ms": f"{1000 * window:g}"}
         command = planner.command_line({**runtime, **times, "scratch": scratch})
         if "/" in command[0]:  # with `links` it starts in another folder

@@ -21,7 +21,8 @@ from planners.core.clocks import cpu_time_of, scheduled_times, working_time
 from planners.outside import guard
 
 MAX_MESSAGE_BYTES = 16 * 2**20
-_OUTPUT_BYTES, _OUTPUT_LINES = 2000, 20  # of the end of its output, which a failure shows
+_OUTPUT_BYTES = 2000  # of the end of its output, which a failure shows
+_OUTPUT_LINES = 20
 _MEMORY_CHECK_S = 0.1
 _DESCENDANTS_CHECK_S = 1.0  # finding them reads the whole process table, so it is done less often
 _GUARD_S = 60.0  # the longest wait for the guard itself
@@ -54,7 +55,9 @@ class Process:
         memory_mb: float,
         uses_pipes: bool,
     ) -> None:
-        self._memory_mb, self._received, self._output = memory_mb, bytearray(), b""
+        self._memory_mb = memory_mb
+        self._received = bytearray()
+        self._output = b""
         self._resources = ExitStack()
         self.close = weakref.finalize(self, self._resources.close)
         self._lifeline, far_end = socket.socketpair()
@@ -73,22 +76,23 @@ class Process:
             self._resources.callback(_cut, self._lifeline)
             self._log: int | None = _descriptor(started.stderr or started.stdout)
             if uses_pipes:
-                self._writer, self._reader = _descriptor(started.stdin), _descriptor(started.stdout)
+                self._writer = _descriptor(started.stdin)
+                self._reader = _descriptor(started.stdout)
             far_end.close()
             ids = self._guard_line(_GUARD_S).split()
         if not ids:
             raise self.failure("could not be started")
-        self._guard, self._group = psutil.Process(int(ids[0])), int(ids[1])
+        guard_id, self._group = map(int, ids)
+        self._guard = psutil.Process(guard_id)
         self._descendants: list[psutil.Process] = []
-        self._found_at = self._checked_at = working_time() - _DESCENDANTS_CHECK_S
+        self._found_at = working_time() - _DESCENDANTS_CHECK_S
+        self._checked_at = self._found_at
         self.allow(_GUARD_S, "to start")
 
     def allow(self, seconds: float, purpose: str) -> None:
         """Set the deadline of the exchanges that follow. `purpose` completes "took over 5 s"."""
-        self._deadline, self._too_late = (
-            working_time() + seconds,
-            f"took over {seconds:g} s {purpose}",
-        )
+        self._deadline = working_time() + seconds
+        self._too_late = f"took over {seconds:g} s {purpose}"
 
     def check_deadline(self) -> None:
         if working_time() >= self._deadline:
@@ -100,7 +104,8 @@ class Process:
         connection = self._resources.enter_context(server.accept()[0])
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.setblocking(False)
-        self._writer = self._reader = connection.fileno()
+        self._writer = connection.fileno()
+        self._reader = connection.fileno()
 
     def send(self, message: bytes) -> None:
         rest = memoryview(message)
@@ -114,9 +119,10 @@ class Process:
 
     def receive(self, ending: re.Pattern[bytes]) -> tuple[bytes, bytes]:
         """Return the next message, and the few bytes that ended it."""
-        searched = 0
-        while not (found := ending.search(self._received, max(0, searched - 8))):
-            if (searched := len(self._received)) > MAX_MESSAGE_BYTES:
+        found = ending.search(self._received)
+        while not found:
+            searched = len(self._received)
+            if searched > MAX_MESSAGE_BYTES:
                 raise self.failure(f"sent over {MAX_MESSAGE_BYTES >> 20} MB in one message")
             self._wait(self._reader, select.POLLIN)
             try:
@@ -126,7 +132,9 @@ class Process:
             if not data:
                 raise self._ended()
             self._received += data
-        message, end = bytes(self._received[: found.start()]), bytes(found[0])
+            found = ending.search(self._received, max(0, searched - 8))  # an ending may be split
+        message = bytes(self._received[: found.start()])
+        end = bytes(found[0])
         del self._received[: found.end()]
         return message, end
 
@@ -145,8 +153,8 @@ class Process:
         for process in (self._guard, *self._descendants):
             with suppress(psutil.Error):
                 times = process.cpu_times()  # in ticks of 10 ms
-                own = cpu_time_of(process.pid) or times.user + times.system
-                total += own + times.children_user + times.children_system
+                seconds = cpu_time_of(process.pid) or times.user + times.system
+                total += seconds + times.children_user + times.children_system
         return total
 
     def thread_times(self) -> dict[Path, tuple[float, float]]:
@@ -159,17 +167,19 @@ class Process:
 
     def waited_since(self, before: dict[Path, tuple[float, float]]) -> float:
         """Return how long its busiest thread has waited for a core since `thread_times`."""
-        spans = [
-            (ran - before.get(thread, (0, 0))[0], waited - before.get(thread, (0, 0))[1])
-            for thread, (ran, waited) in self.thread_times().items()
-        ]
-        return max(spans, key=sum, default=(0.0, 0.0))[1]
+        spans = []
+        for thread, (ran, waited) in self.thread_times().items():
+            ran_before, waited_before = before.get(thread, (0, 0))
+            spans.append((ran - ran_before, waited - waited_before))
+        _, waited = max(spans, key=sum, default=(0.0, 0.0))
+        return waited
 
     def check_memory(self) -> None:
         """Fail if the planner holds more than its limit."""
-        self._checked_at, held = working_time(), 0.0
+        self._checked_at = working_time()
         if self._checked_at - self._found_at >= _DESCENDANTS_CHECK_S:
             self.find_descendants()
+        held = 0.0
         for process in self._descendants:
             with suppress(psutil.Error):
                 held += process.memory_info().rss / 2**20
@@ -198,11 +208,13 @@ class Process:
 
     def _wait(self, descriptor: int, event: int) -> None:
         """Wait until a descriptor is ready. Meanwhile read the output, and enforce the limits."""
-        while (now := working_time()) < self._deadline:
-            if now - self._checked_at >= _MEMORY_CHECK_S:
+        while True:
+            self.check_deadline()
+            if working_time() - self._checked_at >= _MEMORY_CHECK_S:
                 self.check_memory()
             watched = {descriptor: event, self._lifeline.fileno(): select.POLLIN}
-            watched |= {} if self._log is None else {self._log: select.POLLIN}
+            if self._log is not None:
+                watched[self._log] = select.POLLIN
             ready = _ready(watched, _MEMORY_CHECK_S)
             if self._log in ready:
                 self._read_output()
@@ -210,7 +222,6 @@ class Process:
                 return
             if self._lifeline.fileno() in ready:
                 raise self._ended()
-        raise self.failure(self._too_late)
 
     def _read_output(self) -> None:
         data = os.read(cast(int, self._log), 1 << 16)
@@ -228,14 +239,18 @@ class Process:
         line = b""
         self._lifeline.settimeout(timeout_s)
         with suppress(OSError):
-            while (byte := self._lifeline.recv(1)) not in (b"", b"\n"):
+            byte = self._lifeline.recv(1)
+            while byte not in (b"", b"\n"):
                 line += byte
+                byte = self._lifeline.recv(1)
         return line.decode()
 
     def _ended(self) -> PlannerFailure:
-        if not (line := self._guard_line(_LAST_WORDS_S)):
+        line = self._guard_line(_LAST_WORDS_S)
+        if not line:
             return self.failure("closed its connection")
-        if (status := int(line)) >= 0:
+        status = int(line)
+        if status >= 0:
             return self.failure(f"exited with status {status}")
         return self.failure(f"was ended by signal {-status} ({signal.strsignal(-status)})")
 
@@ -251,7 +266,8 @@ def _printable(line: str) -> str:
 
 
 def _descriptor(pipe: IO[bytes] | None) -> int:
-    os.set_blocking(descriptor := cast(IO[bytes], pipe).fileno(), False)
+    descriptor = cast(IO[bytes], pipe).fileno()
+    os.set_blocking(descriptor, False)
     return descriptor
 
 

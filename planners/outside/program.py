@@ -48,7 +48,7 @@ class Program(CommandPlanner):
 class ProgramPolicy(OutsidePolicy):
     """The runner's side of the protocol."""
 
-    def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup | None) -> None:
+    def __init__(self, planner: OutsidePlanner, problem: Problem, setup: Setup) -> None:
         super().__init__(planner, problem, setup)
         self._source = problem.source() if isinstance(problem, HasSource) else None
         self._last_cost: float | None = None
@@ -62,8 +62,10 @@ class ProgramPolicy(OutsidePolicy):
         self._greet(seed, {})
 
     def _greet(self, seed: int, further: Message) -> None:
-        problem, source = self.problem, self._source
-        text = source and {"domain": source.domain_text, "instance": source.instance_text}
+        problem = self.problem
+        text = None
+        if self._source:
+            text = {"domain": self._source.domain_text, "instance": self._source.instance_text}
         start = {
             "type": "start",
             "protocol": PROTOCOL,
@@ -78,20 +80,42 @@ class ProgramPolicy(OutsidePolicy):
         self._receive("ready")
 
     def _begin_episode(self, seed: int) -> None:
-        self._rng, self._last_cost = np.random.default_rng(seed), None
+        self._rng = np.random.default_rng(seed)
+        self._last_cost = None
         self._send({"type": "episode", "seed": seed})
         self._receive("ready")
 
     def _decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
-        self._states, self._ids = list[Any](), dict[Hashable, int]()
-        self._listed = dict[int, dict[Hashable, Any]]()
-        self._allowed, self._samples_before = budget.samples, self.problem.samples_done
-        limits = {"window": budget.window_s, "iterations": budget.iterations}
-        request = {"type": "decide", **self._describe(state), **limits, "samples": budget.samples}
-        line = _encode(request | {"steps_left": steps_left, "last_cost": self._last_cost})
+        self._states: list[Any] = []  # by their ids
+        self._ids: dict[Hashable, int] = {}
+        self._listed: dict[int, dict[Hashable, Any]] = {}
+        self._allowed = budget.samples
+        self._samples_before = self.problem.samples_done
+        request = {
+            "type": "decide",
+            **self._describe(state),
+            "window": budget.window_s,
+            "iterations": budget.iterations,
+            "samples": budget.samples,
+            "steps_left": steps_left,
+            "last_cost": self._last_cost,
+        }
+        line = _encode(request)
         began = working_time()
         self.process.send(line)
-        while (message := self._receive("act", "actions", "sample", "rollouts"))["type"] != "act":
+        message = self._serve_until_it_acts()
+        seconds = self._received_at - began
+        done = message.get("iterations", 0)
+        if type(done) is not int or not 0 <= done < 2**53:
+            raise self.process.failure(f"reported {excerpt(repr(done))} iterations")
+        return Step(self._action(0, message), seconds, done, samples=self._samples_done())
+
+    def _serve_until_it_acts(self) -> Message:
+        """Answer the program's questions, and return the message with its action."""
+        while True:
+            message = self._receive("act", "actions", "sample", "rollouts")
+            if message["type"] == "act":
+                return message
             cpu_before = thread_time()
             try:
                 answer = self._answer(message)
@@ -101,23 +125,23 @@ class ProgramPolicy(OutsidePolicy):
                 raise self.process.failure(f"asked {excerpt(_encode(message))}: {error}") from None
             self._send(answer)
             self._serving_cpu_s += thread_time() - cpu_before
-        seconds = self._received_at - began
-        if type(done := message.get("iterations", 0)) is not int or not 0 <= done < 2**53:
-            raise self.process.failure(f"reported {excerpt(repr(done))} iterations")
-        return Step(self._action(0, message), seconds, done, samples=self._samples_done())
 
     def _answer(self, message: Message) -> Message:
-        problem, kind, number = self.problem, message["type"], message.get("id", 0)
+        problem = self.problem
+        kind = message["type"]
+        number = message.get("id", 0)
         is_known = type(number) is int and 0 <= number < len(self._states)
         require(is_known, "no state of this decision has that id")
-        state, allowed = self._states[number], self._allowed
+        state = self._states[number]
+        allowed = self._allowed
         if kind == "actions":
             return {"type": kind, "actions": _to_json(list(self._actions(number).values()))}
         is_spent = allowed is not None and self._samples_done() >= allowed
         require(not is_spent, f"its budget of {allowed} samples is spent")
         if kind == "sample":
             successor, cost = problem.sample(state, self._action(number, message), self._rng)
-            if is_terminal := problem.is_terminal(successor):
+            is_terminal = problem.is_terminal(successor)
+            if is_terminal:
                 cost += problem.discount * problem.terminal_cost(successor)
             answer = {**self._describe(successor), "cost": cost, "terminal": is_terminal}
         else:
@@ -136,13 +160,12 @@ class ProgramPolicy(OutsidePolicy):
         size = min(max(1, _MOST_STEPS // max(1, depth)), ROLLOUTS_PER_CALL)
         steps = min(depth, _MOST_STEPS)
         costs: list[float] = []
-        while (left := count - len(costs)) > 0:
+        state = self._states[number]
+        while len(costs) < count:
             self.process.check_deadline()
             before = problem.samples_done
-            state = self._states[number]
-            costs += list(
-                problem.rollouts(state, self._rng, min(size, left), steps, action, policy)
-            )
+            piece = min(size, count - len(costs))
+            costs.extend(problem.rollouts(state, self._rng, piece, steps, action, policy))
             has_ended = steps == depth or problem.samples_done - before < steps
             require(has_ended, f"a rollout went on for the limit of {_MOST_STEPS:,} steps")
         return costs
@@ -152,7 +175,8 @@ class ProgramPolicy(OutsidePolicy):
 
     def _describe(self, state: Any) -> Message:
         """Give a state its id for this decision. Equal states have the same one."""
-        if (number := self._ids.setdefault(state, len(self._states))) == len(self._states):
+        number = self._ids.setdefault(state, len(self._states))
+        if number == len(self._states):
             self._states.append(state)
         return {"id": number, "state": self._source.state_values(state) if self._source else state}
 
@@ -175,8 +199,9 @@ class ProgramPolicy(OutsidePolicy):
         self.process.send(_encode(message))
 
     def _receive(self, *expected: str) -> Message:
-        while not (line := self.process.receive(_NEWLINE)[0]).strip():
-            pass
+        line = b""
+        while not line.strip():
+            line, _ = self.process.receive(_NEWLINE)
         self._received_at = working_time()
         try:
             message = json.loads(line)

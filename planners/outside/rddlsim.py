@@ -36,7 +36,8 @@ from planners.outside.process import PlannerFailure, excerpt
 
 HOST = "127.0.0.1"
 _MOST_MS = 2**31 - 1  # clients read times into 32 bits
-_NUL, _NEWLINES = b"\0", b"\n\n\n"  # rddlsim's clients end a message one way, pyRDDLGym's the other
+_NUL = b"\0"  # ends a message of rddlsim's clients
+_NEWLINES = b"\n\n\n"  # ends one of pyRDDLGym's
 _ENDINGS = {_NUL: re.compile(_NUL), _NEWLINES: re.compile(_NEWLINES)}
 _EITHER_ENDING = re.compile(b"\0|\n\n\n")
 _READ_BYTES = 8192  # pyRDDLGym's client reads so many at once, and keeps one message of them
@@ -48,13 +49,16 @@ _IDLE_SHARE = 0.05  # of a core
 class RddlsimClient(CommandPlanner):
     """A program that connects to `{host}` and `{port}`, and speaks rddlsim's protocol.
 
-    Attributes:
-        rounds: The rounds that a session announces. The process is restarted after that many.
-        first_step_share: The share of the session's time that the client spends on its first
-            step, if it treats that one specially. It is told a time that makes this one window.
-        min_window_s: The shortest window with which the client still plans.
+    Args:
+        rounds: The rounds that a session announces. The process is ended when its cell is done, or
+            restarted after that many.
+        first_step_share: For a client that spends a fixed share of the session's time on its first
+            step: that share. At that step it is told that window / share is left, so that it takes
+            one window.
+        min_window_s: The shortest window in which the client still plans. Shorter ones are refused.
         limit_as_precondition: Whether the domain that is sent repeats `max-nondef-actions` as a
-            precondition, for a client that reads only those.
+            precondition, for a client that reads only those. It applies where all actions are
+            booleans.
     """
 
     rounds: Annotated[Count, Field(ge=1)] = 10_000
@@ -82,14 +86,18 @@ class RddlsimClient(CommandPlanner):
 class RddlsimPolicy(OutsidePolicy):
     """The server's side of a session."""
 
-    def __init__(self, client: RddlsimClient, problem: Problem, setup: Setup | None) -> None:
+    def __init__(self, client: RddlsimClient, problem: Problem, setup: Setup) -> None:
         super().__init__(client, problem, setup)
-        self._client, self._source = client, source_of(problem, "rddlsim's protocol")
+        self._client = client
+        self._source = source_of(problem, "rddlsim's protocol")
         self._window_ms = 1000 * (self._setup.window_s or 1.0)
         most_rounds = int(_MOST_MS / (self._window_ms * problem.max_steps))
         self._rounds = max(1, min(client.rounds, most_rounds))
-        self._round = self._turn = 0
-        self._reward = self._round_reward = self._total_reward = 0.0
+        self._round = 0
+        self._turn = 0
+        self._reward = 0.0
+        self._round_reward = 0.0
+        self._total_reward = 0.0
 
     def observe(self, cost: float) -> None:
         self._reward = 0.0 - cost
@@ -97,11 +105,14 @@ class RddlsimPolicy(OutsidePolicy):
         self._turn += 1
 
     def _start(self, seed: int) -> None:
-        source, self._round, self._turn, self._ending = self._source, 0, 0, b""
+        source = self._source
+        self._round = 0
+        self._turn = 0
+        self._ending = b""  # the client's first message shows which it uses
         self._total_reward = 0.0
         with socket.create_server((HOST, 0), backlog=1) as server:
-            place = {"host": HOST, "port": server.getsockname()[1]}
-            runtime = {"seed": seed, "instance": source.instance_name, **place}
+            _, port = server.getsockname()
+            runtime = {"seed": seed, "instance": source.instance_name, "host": HOST, "port": port}
             self._launch_command(self._client, runtime, uses_pipes=False)
             self.process.accept(server)
         self._receive("session-request")
@@ -172,10 +183,12 @@ class RddlsimPolicy(OutsidePolicy):
         """Serve rounds until one is requested that counts. They are part of the set-up."""
         while (request.findtext("execute-policy") or "").strip() == "no":
             self._begin_round()
-            problem, state = self.problem, self.problem.initial_state()
+            problem = self.problem
+            state = problem.initial_state()
             while self._turn < problem.max_steps and not problem.is_terminal(state):
                 try:
-                    state, cost = problem.sample(state, self._play_turn(state)[0], self._rng)
+                    action, _ = self._play_turn(state)
+                    state, cost = problem.sample(state, action, self._rng)
                 except PlannerFailure:
                     raise
                 except InputError as error:
@@ -190,7 +203,9 @@ class RddlsimPolicy(OutsidePolicy):
         self._begin_round()
 
     def _begin_round(self) -> None:
-        self._turn, self._reward, self._round_reward = 0, 0.0, 0.0
+        self._turn = 0
+        self._reward = 0.0
+        self._round_reward = 0.0
         fields = {
             "round-num": self._round,
             "round-left": self._rounds - self._round,
@@ -217,12 +232,14 @@ class RddlsimPolicy(OutsidePolicy):
         self._send("round-end", fields)
 
     def _decide(self, state: Any, budget: DecisionBudget, steps_left: int | None) -> Step:
-        return Step(*self._play_turn(state))
+        action, seconds = self._play_turn(state)
+        return Step(action, seconds)
 
     def _play_turn(self, state: Any) -> tuple[Any, float]:
         """Send a state. Return the client's action, and the seconds that it took."""
-        time_left, share = self._time_left(), self._client.first_step_share
-        if share and (self._round, self._turn) == (1, 0):
+        time_left = self._time_left()
+        share = self._client.first_step_share
+        if share and self._round == 1 and self._turn == 0:
             time_left = min(round(self._window_ms / share), _MOST_MS)
         fields = {"turn-num": self._turn + 1, "time-left": time_left}
         fluents = "".join(
@@ -238,13 +255,15 @@ class RddlsimPolicy(OutsidePolicy):
         return self._source.action(list(map(self._read_action, actions))), seconds
 
     def _read_action(self, element: ElementTree.Element) -> tuple[str, str]:
-        name, value = element.findtext("action-name"), element.findtext("action-value")
+        name = element.findtext("action-name")
+        value = element.findtext("action-value")
         if element.tag != "action" or not name or not value:
             text = excerpt(ElementTree.tostring(element))
             raise self.process.failure(f"sent an action without a name or a value: {text}")
-        arguments = [(it.text or "").strip() for it in element.findall("action-arg")]
+        arguments = [(argument.text or "").strip() for argument in element.findall("action-arg")]
         listed = ",".join(filter(None, arguments))
-        return f"{name.strip()}({listed})" if listed else name.strip(), value.strip()
+        fluent = f"{name.strip()}({listed})" if listed else name.strip()
+        return fluent, value.strip()
 
     def _time_left(self) -> int:
         steps = (self._rounds - max(self._round, 1) + 1) * self.problem.max_steps - self._turn
