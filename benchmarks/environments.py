@@ -53,7 +53,8 @@ def simulated_step_s(problem: GymnasiumSimulator, steps: int) -> float:
 def search_mb(name: str) -> float:
     """Return the most memory that Python takes in a search whose snapshots would need far more."""
     problem = GymnasiumSimulator(name, memory_mb=MEMORY_MB, horizon=5)
-    agent, state = Agent(problem, Uct()), problem.initial_state()
+    agent = Agent(problem, Uct())
+    state = problem.initial_state()
     agent.decide(state, samples=10)
     tracemalloc.start()
     agent.decide(state, samples=2000)
@@ -68,10 +69,9 @@ def main() -> None:
         pairs = [
             (own_step_s(name, steps), simulated_step_s(problem, steps)) for _ in range(REPEATS)
         ]
-        own, simulated = np.min(pairs, axis=0) * 1e6
-        print(
-            f"{name}: {simulated:.1f} µs against its own {own:.1f} µs, {simulated / own:.2f} times"
-        )
+        real, simulated = np.min(pairs, axis=0) * 1e6
+        ratio = simulated / real
+        print(f"{name}: {simulated:.1f} µs against its own {real:.1f} µs, {ratio:.2f} times")
     for name in ("ALE/Breakout-v5", "BreakoutNoFrameskip-v4"):
         print(f"{name}: {search_mb(name):.1f} MB at memory_mb={MEMORY_MB}")
 

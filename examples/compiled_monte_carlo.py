@@ -13,7 +13,8 @@ class CompiledMonteCarlo:
     """Value each action by the mean cost of random rollouts that begin with it."""
 
     def __init__(self, depth: int = 40, batch: int = 32) -> None:
-        self.depth, self.batch = depth, batch
+        self.depth = depth
+        self.batch = batch
 
     def act(self, problem: Problem, state: Any, budget: Budget, rng: np.random.Generator) -> Any:
         depth = min(self.depth, budget.steps_left or self.depth)  # not past a finite horizon
@@ -27,7 +28,8 @@ def search(
     actions = problem.actions(state)
     shuffle(actions, rng)  # the budget may not reach every action
     share = max(1, budget.samples_left // (depth * len(actions)))  # rollouts for each action
-    totals, counts = np.zeros(len(actions)), np.zeros(len(actions))
+    totals = np.zeros(len(actions))
+    counts = np.zeros(len(actions))
     for turn in budget:
         index = turn % len(actions)
         count = min(batch, share, budget.samples_left // depth)
@@ -35,10 +37,12 @@ def search(
             break
         totals[index] += problem.rollouts(state, rng, count, depth, actions[index]).sum()
         counts[index] += count
-    best, least = 0, np.inf
+    best = 0
+    least = np.inf
     for index in range(len(actions)):
         if counts[index] > 0 and totals[index] / counts[index] < least:
-            best, least = index, totals[index] / counts[index]
+            best = index
+            least = totals[index] / counts[index]
     return actions[best]
 
 

@@ -12,20 +12,23 @@ from planners import Budget
 
 class Halving:
     def __init__(self, depth: int = 5, patience: int = 3) -> None:
-        self.depth, self.patience = depth, patience
+        self.depth = depth
+        self.patience = patience
 
     def act(self, problem: Problem, state: Any, budget: Budget, rng: np.random.Generator) -> Any:
         """Try the actions in turn. After `patience` more tries each, drop the worse half."""
         contenders = problem.actions(state)
         costs: dict[Any, list[float]] = defaultdict(list)
-        tries, depth = 0, min(self.depth, budget.steps_left or self.depth)
+        depth = min(self.depth, budget.steps_left or self.depth)
+        tries = 0
         for _ in budget:  # so many iterations, or until the window closes
             action = contenders[tries % len(contenders)]
             costs[action].append(self.rollout(problem, state, action, depth, rng))
             tries += 1
             if tries == self.patience * len(contenders) and len(contenders) > 2:
                 contenders.sort(key=lambda action: fmean(costs[action]))
-                contenders, tries = contenders[: (len(contenders) + 1) // 2], 0
+                contenders = contenders[: (len(contenders) + 1) // 2]
+                tries = 0
         return min(contenders, key=lambda action: fmean(costs[action] or [np.inf]))
 
     def rollout(

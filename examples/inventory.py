@@ -11,7 +11,8 @@ class Inventory:
     max_steps = 52  # weeks in an episode
 
     def __init__(self, capacity: int = 10, shortage_cost: float = 6.0) -> None:
-        self.capacity, self.shortage_cost = capacity, shortage_cost
+        self.capacity = capacity
+        self.shortage_cost = shortage_cost
         self.demand = {units: comb(6, units) / 2**6 for units in range(7)}
 
     def initial_state(self) -> int:
@@ -21,12 +22,13 @@ class Inventory:
         return range(self.capacity - stock + 1)
 
     def transitions(self, stock: int, order: int) -> list[tuple[int, float]]:
-        return [(max(0, stock + order - units), p) for units, p in self.demand.items()]
+        return [(max(0, stock + order - units), chance) for units, chance in self.demand.items()]
 
     def cost(self, stock: int, order: int) -> float:
         """Delivery, storage, and the expected price of turning customers away."""
-        short = sum(p * max(0, units - stock - order) for units, p in self.demand.items())
-        return 4.0 * (order > 0) + 0.5 * (stock + order) + self.shortage_cost * short
+        delivery = 4.0 if order > 0 else 0.0
+        short = sum(chance * max(0, units - stock - order) for units, chance in self.demand.items())
+        return delivery + 0.5 * (stock + order) + self.shortage_cost * short
 
     def policy(self, stock: int) -> int:
         """Optional: a base policy, for the presets that end in `own_policy`."""

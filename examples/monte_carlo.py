@@ -12,14 +12,16 @@ class MonteCarlo:
     """Value each action by the mean cost of random rollouts that begin with it."""
 
     def __init__(self, depth: int = 40, batch: int = 32) -> None:
-        self.depth, self.batch = depth, batch
+        self.depth = depth
+        self.batch = batch
 
     def act(self, problem: Problem, state: Any, budget: Budget, rng: np.random.Generator) -> Any:
         actions = problem.actions(state)
         depth = min(self.depth, budget.steps_left or self.depth)  # not past a finite horizon
         share = max(1, budget.samples_left // (depth * len(actions)))  # rollouts for each action
         order = rng.permutation(len(actions))  # the budget may not reach every action
-        totals, counts = np.zeros(len(actions)), np.zeros(len(actions))
+        totals = np.zeros(len(actions))
+        counts = np.zeros(len(actions))
         for turn in budget:
             index = order[turn % len(actions)]
             count = min(self.batch, share, budget.samples_left // depth)
