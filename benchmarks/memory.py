@@ -24,7 +24,9 @@ INSTANCES = [f"{name}/1..10" for name in PROBLEMS] + [
 
 def peak_mb(pid: int) -> float:
     """The most that a process has ever held, as Linux records it."""
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    status = Path(f"/proc/{pid}/status").read_text()
+    kilobytes = status.partition("VmHWM:")[2].split()[0]
+    return int(kilobytes) / 1024
 
 
 def main() -> None:
@@ -32,7 +34,8 @@ def main() -> None:
     parser.add_argument("keys", nargs="*", help="further keys of the sweep")
     keys = ["domain=rddl", f"instances=[{','.join(INSTANCES)}]", "planners=[recommended]"]
     keys += ["windows=[1ms]", "setup_limit=1s", "episodes=2", *parser.parse_args().keys]
-    peaks, started = dict[int, float](), time.monotonic()
+    peaks: dict[int, float] = {}
+    started = time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
         driver = psutil.Popen(
             [sys.executable, "-m", "runner", f"out={folder}", *keys], stdout=DEVNULL

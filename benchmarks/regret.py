@@ -33,7 +33,7 @@ class Judge:
             if self._solver.step(state, DecisionBudget(iterations=MAX_ITERATIONS), None).capped:
                 raise SystemExit("the instance is too large to solve")
             values = self._solver.root_values()
-            self._values[state.tobytes()] = min(q for _, q in values)
+            self._values[state.tobytes()] = min(q_value for _, q_value in values)
         return self._values[state.tobytes()]
 
     def regret(self, state: Packed, step: Step) -> float:
@@ -65,12 +65,10 @@ def main() -> None:
     options = parser.parse_args()
     regrets: dict[str, list[Estimate]] = {preset: [] for preset in options.presets}
     for number in range(1, 11):
-        is_papers = options.suite == "paper"
-        problem = (
-            paper_instance(options, "ctp", f"10-{number}")[0]
-            if is_papers
-            else Ctp.generated(10, number)
-        )
+        if options.suite == "paper":
+            problem, _ = paper_instance(options, "ctp", f"10-{number}")
+        else:
+            problem = Ctp.generated(10, number)
         judge = Judge(problem)
         for preset, estimates in regrets.items():
             spec = Entry(preset, "ctp").spec({})

@@ -31,7 +31,7 @@ class BackgroundWriter:
 
     def flush(self, *, waits: bool) -> None:
         """Start to save the rows that were added, unless that is under way. Or save them now."""
-        is_under_way = self._flush and not self._flush.done()
+        is_under_way = self._flush is not None and not self._flush.done()
         if is_under_way and not waits and self._writer.unsaved_rows < _MOST_UNSAVED_ROWS:
             return
         self._wait()
@@ -43,6 +43,7 @@ class BackgroundWriter:
             executor.shutdown(wait=False)
 
     def _wait(self) -> None:
-        flush, self._flush = self._flush, None
+        flush = self._flush
+        self._flush = None  # first, so that its error is raised only once
         if flush:
             flush.result()

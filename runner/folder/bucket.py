@@ -48,22 +48,29 @@ class Bucket:
             "region": os.getenv("AWS_REGION") or os.getenv("AWS_DEFAULT_REGION"),
         } | self.options
         if not options["region"]:
-            is_aws = not options["endpoint_override"]
-            options["region"] = fs.resolve_s3_region(self.name) if is_aws else "us-east-1"
+            if options["endpoint_override"]:
+                options["region"] = "us-east-1"
+            else:
+                options["region"] = fs.resolve_s3_region(self.name)
         return fs.S3FileSystem(**options, connect_timeout=5, request_timeout=30)
 
     def note_answer(self) -> None:
-        self._has_answered, self._failing_since = True, None
+        self._has_answered = True
+        self._failing_since = None
 
     def wait_to_retry(self, cause: str) -> bool:
         """Pause and return True if a request that failed for this cause is worth repeating."""
         # If the server has never answered, a failed connection more likely means a wrong endpoint.
-        if not (_OVERLOADED.search(cause) or (self._has_answered and _DISCONNECTED in cause)):
+        was_disconnected = self._has_answered and _DISCONNECTED in cause
+        if not was_disconnected and not _OVERLOADED.search(cause):
             return False
-        if (since := self._failing_since) is None:
-            self._failing_since = since = time.monotonic()
+        since = self._failing_since  # another thread may clear it
+        if since is None:
+            since = time.monotonic()
+            self._failing_since = since
             say(f"s3://{self.name} is unavailable; trying for up to {OUTAGE_SECONDS:g} s ({cause})")
-        if (waited := time.monotonic() - since) >= OUTAGE_SECONDS:
+        waited = time.monotonic() - since
+        if waited >= OUTAGE_SECONDS:
             return False
         time.sleep(min(0.1 + waited / 4, _LONGEST_PAUSE_SECONDS))
         return True

@@ -19,6 +19,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self
 
+from pydantic import with_config
+
 from runner.command import RunnerError, say
 from runner.folder.files import (
     Place,
@@ -28,7 +30,7 @@ from runner.folder.files import (
     unique_token,
     write_atomically,
 )
-from runner.folder.validation import InvalidValueError, check_type
+from runner.folder.shapes import NO_OTHER_KEYS, InvalidValueError, check
 
 RENEWAL_SECONDS = 2.0
 LEASE_SECONDS = 20.0  # a claim that has not been renewed for this long may be taken over
@@ -36,6 +38,7 @@ CLAIM_PREFIX = ".lock-"
 _POLLS_PER_RENEWAL = 4
 
 
+@with_config(NO_OTHER_KEYS)
 @dataclass(frozen=True)
 class _Holder:
     """The contents of a claim's file."""
@@ -53,13 +56,16 @@ class _Holder:
         with suppress(OSError):  # not Linux
             system += Path("/proc/sys/kernel/random/boot_id").read_text().strip()
             system += str(Path("/proc/self/ns/pid").readlink())
-        name = str(folder.resolve() if isinstance(folder, Path) else folder)
-        return _Holder(platform.node(), system, os.getpid(), _start_time(os.getpid()) or "", name)
+        if isinstance(folder, Path):
+            folder = folder.resolve()
+        pid = os.getpid()
+        return _Holder(platform.node(), system, pid, _start_time(pid) or "", str(folder))
 
     @staticmethod
     def parse(content: bytes) -> "_Holder":
         try:
-            check_type(fields := json.loads(content), _Holder, "")
+            fields = json.loads(content)
+            check(fields, _Holder)
         except (ValueError, InvalidValueError, RecursionError):
             return _Holder()
         return _Holder(**fields)
@@ -69,7 +75,8 @@ def _start_time(pid: int) -> str | None:
     """Return when a process started: None if it has ended, and "" if the system does not say."""
     try:
         os.kill(pid, 0)  # sends nothing
-        state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+        status = Path(f"/proc/{pid}/stat").read_bytes()
+        state, *fields = status.rpartition(b")")[2].split()  # those after the program's name
     except ProcessLookupError:
         return None
     except (OSError, OverflowError, ValueError):
@@ -85,7 +92,8 @@ class Claim:
     """
 
     def __init__(self, folder: Place) -> None:
-        self._folder, self._holder = folder, _Holder.of_this_process(folder)
+        self._folder = folder
+        self._holder = _Holder.of_this_process(folder)
         self._name = ""
         self._is_lost = False
         self._file_in_use = threading.Lock()  # a listing may miss a file that is being replaced
@@ -115,9 +123,10 @@ class Claim:
         """Look at the folder's claims, and raise `RunnerError` if this one has been lost."""
         with self._file_in_use:
             claims = self._read_claims()
-        if self._name not in claims or any(
+        is_outranked = any(
             holder.renewals and _rank(name) > _rank(self._name) for name, holder in claims.items()
-        ):
+        )
+        if self._name not in claims or is_outranked:
             self._is_lost = True
         self.raise_if_lost()
 
@@ -131,7 +140,7 @@ class Claim:
 
     def _try_to_claim(self) -> bool:
         expired = self._wait_for_others()
-        term = max((_rank(name)[0] for name in expired), default=0) + 1
+        term = max(map(_term, expired), default=0) + 1
         self._name = f"{CLAIM_PREFIX}{term}-{unique_token()}"
         self._write()
         for name in expired:
@@ -146,35 +155,41 @@ class Claim:
 
     def _wait_for_others(self) -> list[str]:
         """Wait until every claim has expired or its driver has died, and return their names."""
-        claims, pause = self._read_claims(), RENEWAL_SECONDS / _POLLS_PER_RENEWAL
+        claims = self._read_claims()
+        pause = RENEWAL_SECONDS / _POLLS_PER_RENEWAL
         # Time is counted in polls, so that a folder which cannot be read makes no claim expire.
-        polls, has_said_so = Counter[str](), False
-        while live := [
-            name
-            for name, holder in claims.items()
-            if polls[name] * pause < LEASE_SECONDS and not self._has_died(holder)
-        ]:
+        polls = Counter[str]()
+        has_said_so = False
+        while True:
+            unexpired = [name for name in claims if polls[name] * pause < LEASE_SECONDS]
+            live = [name for name in unexpired if not self._has_died(claims[name])]
+            if not live:
+                return list(claims)
             if polls[live[0]] > 2 * _POLLS_PER_RENEWAL and not has_said_so:
                 say(f"{self._folder}: waiting {LEASE_SECONDS:g} s for an old claim to expire")
                 has_said_so = True
             time.sleep(pause)
             polls.update(live)
-            earlier, claims = claims, self._read_claims()
+            earlier = claims
+            claims = self._read_claims()
             for name, holder in claims.items():
                 if holder.renewals > earlier.get(name, _Holder()).renewals:
                     raise self._refusal(holder)
-        return list(claims)
 
     def _has_died(self, holder: _Holder) -> bool:
         """Return whether a driver is known to have died. Refuse if it is known to be alive."""
-        own = self._holder
-        if holder.system != own.system or holder.pid <= 0:
+        ours = self._holder
+        if holder.system != ours.system or holder.pid <= 0:
             return False
         started = _start_time(holder.pid)
-        if started is None or (started and holder.started and started != holder.started):
+        if started is None:
+            return True
+        if not started:
+            return False
+        if holder.started and holder.started != started:  # a later process has its pid
             return True
         # A driver that is suspended or very busy does not renew, but it will go on.
-        if started and holder.renewals and holder.pid != own.pid and holder.folder == own.folder:
+        if holder.renewals and holder.pid != ours.pid and holder.folder == ours.folder:
             raise self._refusal(holder)
         return False
 
@@ -185,11 +200,12 @@ class Claim:
         )
 
     def _read_claims(self) -> dict[str, _Holder]:
-        return {
-            path.name: _Holder.parse(content)
-            for path in list_files(self._folder, f"{CLAIM_PREFIX}*")
-            if (content := read_if_present(path)) is not None
-        }
+        claims = {}
+        for path in list_files(self._folder, f"{CLAIM_PREFIX}*"):
+            content = read_if_present(path)
+            if content is not None:
+                claims[path.name] = _Holder.parse(content)
+        return claims
 
     def _write(self) -> None:
         content = json.dumps(asdict(self._holder)).encode()
@@ -208,9 +224,11 @@ class Claim:
 
 
 def _rank(name: str) -> tuple[int, str]:
-    """Order claims: if two drivers both believe that they hold a folder, the higher one does.
+    """Order claims: if two drivers both believe that they hold a folder, the higher one does."""
+    return _term(name), name
 
-    The number in a claim's name is its term, which each takeover raises.
-    """
+
+def _term(name: str) -> int:
+    """Return the number in a claim's name, which each takeover raises."""
     term = name.split("-")[1]
-    return int(term) if term.isdecimal() else 0, name
+    return int(term) if term.isdecimal() else 0

@@ -20,7 +20,8 @@ def place_of(name: str | os.PathLike[str] | BucketPath) -> Place:
     """Parse a local path or an s3:// URL, without contacting anything."""
     if isinstance(name, BucketPath):
         return name
-    if re.match("(?i)s3:/", text := os.fspath(name)):
+    text = os.fspath(name)
+    if re.match("(?i)s3:/", text):
         return BucketPath.parse(text)
     if scheme := re.match(r"\w+://", text):
         raise RunnerError(f"a folder is a local path or an s3:// URL, not {scheme[0]}")
@@ -48,7 +49,8 @@ def list_files(folder: Place, pattern: str) -> list[Place]:
     entries: list[Place] = []
     with _explaining_errors("list", folder), suppress(FileNotFoundError):
         entries = list(folder.iterdir())
-    return sorted((it for it in entries if fnmatchcase(it.name, pattern)), key=lambda it: it.name)
+    matches = [entry for entry in entries if fnmatchcase(entry.name, pattern)]
+    return sorted(matches, key=lambda entry: entry.name)
 
 
 def read_if_present(path: Place) -> bytes | None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 from runner.folder.records import CellRecord, Manifest
 from runner.identity.cells import without_edition
@@ -24,15 +25,21 @@ def explain_editions(
         for cell in manifest.cells.values():
             by_label[cell.domain, getattr(cell, noun)].append(cell)
         for cell in cells:
-            name = without_edition(label := getattr(cell, noun))
-            namesakes = by_label[cell.domain, name] if name != label else []
-            namesakes = sorted(namesakes, key=lambda other: _distance(cell, other))
-            pairs = ((other, differences(manifest, cell, other)) for other in namesakes)
-            for other, found in (pair for pair in pairs if pair[1]):
-                places = [(folders or {}).get(one.id) for one in (cell, other)]
-                origins = " ({}, against {})".format(*places) if places[0] != places[1] else ""
-                cell.differs[noun] = f"{name} in {' and '.join(found)}{origins}"
-                break
+            label = getattr(cell, noun)
+            name = without_edition(label)
+            if name == label:
+                continue
+            for namesake in sorted(by_label[cell.domain, name], key=partial(_distance, cell)):
+                if found := differences(manifest, cell, namesake):
+                    origins = _origins(cell, namesake, folders or {})
+                    cell.differs[noun] = f"{name} in {' and '.join(found)}{origins}"
+                    break
+
+
+def _origins(cell: CellRecord, other: CellRecord, folders: Mapping[str, str]) -> str:
+    ours = folders.get(cell.id)
+    theirs = folders.get(other.id)
+    return "" if ours == theirs else f" ({ours}, against {theirs})"
 
 
 def _distance(cell: CellRecord, other: CellRecord) -> int:
@@ -41,17 +48,22 @@ def _distance(cell: CellRecord, other: CellRecord) -> int:
 
 
 def _of_planners(manifest: Manifest, cell: CellRecord, other: CellRecord) -> list[str]:
+    found = planner_differences(cell, other)
     parts = disagreements(manifest.history(cell).latest(), manifest.history(other).latest())
-    return planner_differences(cell, other) + ([name_parts(parts)] if parts else [])
+    if parts:
+        found.append(name_parts(parts))
+    return found
 
 
 def _of_instances(manifest: Manifest, cell: CellRecord, other: CellRecord) -> list[str]:
-    ours, theirs = (manifest.instances[one.instance_key] for one in (cell, other))
+    ours = manifest.instances[cell.instance_key]
+    theirs = manifest.instances[other.instance_key]
     if isinstance(ours.source, str) and ours.source != theirs.source:
-        is_object = ours.source.startswith("object_") or str(theirs.source).startswith("object_")
-        named = f"what it names ({ours.source}, not {theirs.source})"
-        return ["the object that was given" if is_object else named]
+        if ours.source.startswith("object_") or str(theirs.source).startswith("object_"):
+            return ["the object that was given"]
+        return [f"what it names ({ours.source}, not {theirs.source})"]
     if limits := ours.other_limits(theirs):
         return limits
-    is_alike = (ours.contents, ours.source) == (theirs.contents, theirs.source)
-    return ["the version of mdp-runner that saved it" if is_alike else "its contents"]
+    if ours.contents == theirs.contents and ours.source == theirs.source:
+        return ["the version of mdp-runner that saved it"]
+    return ["its contents"]

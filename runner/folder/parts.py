@@ -54,8 +54,11 @@ _ADDED = {  # null in rows that an earlier format saved
     "setup_s": pa.float64(),
     "samples": pa.int64(),
     "samples_done": pa.int64(),
-    **dict.fromkeys(("run", "setup_samples", "waited_s"), pa.float64()),
-    **dict.fromkeys(("longest_decision_net_s", "longest_decision_samples"), pa.float64()),
+    "run": pa.float64(),
+    "setup_samples": pa.float64(),
+    "waited_s": pa.float64(),
+    "longest_decision_net_s": pa.float64(),
+    "longest_decision_samples": pa.float64(),
 }
 SCHEMA = pa.schema([*_FIXED, *_ADDED.items()])  # domains and planners may add float64 columns
 NEVER_NULL = set(_FIXED.names) - {"iterations", "window_s", "reward", *OPEN_TO_DOMAINS}
@@ -115,16 +118,20 @@ def read_part(path: Place) -> pa.Table:
 
 
 def _is_part_schema(schema: pa.Schema) -> bool:
-    fixed, further = list(schema)[: len(_FIXED)], list(schema)[len(_FIXED) :]
+    fixed = list(schema)[: len(_FIXED)]
+    further = list(schema)[len(_FIXED) :]
     is_distinct = len(set(schema.names)) == len(schema)
-    has_known_types = all(it.type in (pa.float64(), _ADDED.get(it.name)) for it in further)
+    has_known_types = all(
+        column.type in (pa.float64(), _ADDED.get(column.name)) for column in further
+    )
     return fixed == list(_FIXED) and has_known_types and is_distinct
 
 
 def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) -> None:
     """Write rows to a file. Columns of `schema` that the table lacks are filled with nulls."""
     schema = schema or schema_with(table.column_names)
-    table, sink = _padded(table, _coded(schema)).unify_dictionaries(), pa.BufferOutputStream()
+    table = _padded(table, _coded(schema)).unify_dictionaries()
+    sink = pa.BufferOutputStream()
     pq.write_table(
         table,
         sink,
@@ -138,12 +145,15 @@ def write_part(path: Place, table: pa.Table, schema: pa.Schema | None = None) ->
 
 def _coded(schema: pa.Schema) -> pa.Schema:
     """Return a schema whose text is numbers into a dictionary, which are far quicker to write."""
-    return pa.schema([(it.name, CODED_TEXT) if it.type == pa.string() else it for it in schema])
+    columns = [
+        column.with_type(CODED_TEXT) if column.type == pa.string() else column for column in schema
+    ]
+    return pa.schema(columns)
 
 
 def _padded(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    own = set(table.column_names)
-    columns = [table[name] if name in own else pa.nulls(len(table)) for name in schema.names]
+    present = set(table.column_names)
+    columns = [table[name] if name in present else pa.nulls(len(table)) for name in schema.names]
     return pa.Table.from_arrays(columns, schema.names).cast(schema)
 
 
@@ -155,7 +165,7 @@ class PartWriter:
 
     Args:
         folder: The sweep's folder.
-        schema: The columns to write. By default, those of the folder's last part.
+        schema: The columns to write, which must be those of the folder's other parts.
         before_write: Called with a part's path before each write. It may raise an error to
             prevent the write.
     """
@@ -163,12 +173,12 @@ class PartWriter:
     def __init__(
         self,
         folder: Place,
-        schema: pa.Schema | None = None,
+        schema: pa.Schema = SCHEMA,
         before_write: Callable[[Place], None] = lambda _: None,
     ) -> None:
         parts = list_parts(folder)
-        self._folder, self._before_write = folder, before_write
-        schema = schema or schema_with(read_part(parts[-1]).column_names if parts else [])
+        self._folder = folder
+        self._before_write = before_write
         self._schema = _coded(schema)
         self._number = max(map(part_number, parts), default=0)
         self._saved: pa.Table  # the rows of the newest part
@@ -192,26 +202,25 @@ class PartWriter:
             constants: Values that all the rows share. Keys that are not in `SCHEMA` are ignored.
             columns: The other values, by column. A column that is in neither is null.
         """
-        count, schema = len(columns["episode"]), self._schema
+        count = len(columns["episode"])
+        schema = self._schema
+        if unknown := columns.keys() - set(schema.names):
+            raise RunnerError(f"the rows in {self._folder} have no column {min(unknown)!r}")
         constants = {name: constants[name] for name in constants.keys() & SCHEMA.names}
-        for name in columns.keys() - set(schema.names):
-            raise RunnerError(f"the rows in {self._folder} have no column {name!r}")
-        self._fresh.append(
-            pa.RecordBatch.from_arrays(
-                [
-                    array_of(columns[name], kind)
-                    if name in columns
-                    else repeated(constants.get(name), kind, count)
-                    for name, kind in zip(schema.names, schema.types, strict=True)
-                ],
-                schema=schema,
-            )
-        )
+        arrays = []
+        for name, kind in zip(schema.names, schema.types, strict=True):
+            if name in columns:
+                arrays.append(array_of(columns[name], kind))
+            else:
+                arrays.append(repeated(constants.get(name), kind, count))
+        self._fresh.append(pa.RecordBatch.from_arrays(arrays, schema=schema))
 
     def widen(self, schema: pa.Schema) -> None:
         """Write these columns from now on. They must include the present ones."""
-        fresh, schema = pa.Table.from_batches(self._fresh, self._schema), _coded(schema)
-        self._saved, self._fresh = _padded(self._saved, schema), _padded(fresh, schema).to_batches()
+        fresh = pa.Table.from_batches(self._fresh, self._schema)
+        schema = _coded(schema)
+        self._saved = _padded(self._saved, schema)
+        self._fresh = _padded(fresh, schema).to_batches()
         self._schema = schema
 
     def flush(self) -> None:
@@ -232,6 +241,7 @@ class PartWriter:
         del self._fresh[: len(fresh)]
 
     def _begin_part(self) -> None:
-        self._number, self._begun = self._number + 1, time.monotonic()
+        self._number += 1
+        self._begun = time.monotonic()
         self._path = new_part_path(self._folder, self._number)
         self._saved = pa.Table.from_batches([], self._schema)

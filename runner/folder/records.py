@@ -10,11 +10,13 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from pydantic import with_config
+
 from runner.command import RunnerError
 from runner.credentials import without_credentials
 from runner.folder.files import Place, list_files, read_if_present, write_atomically
 from runner.folder.migration.records import upgrade_manifest
-from runner.folder.validation import InvalidValueError, Run, check_facts, check_type
+from runner.folder.shapes import NO_OTHER_KEYS, Facts, InvalidValueError, Run, check
 from runner.identity.cells import CellIdentity
 from runner.identity.history import History
 from runner.identity.labels import Labels, value_differences
@@ -23,13 +25,20 @@ FORMAT = 4
 MANIFEST = "sweep.json"
 RUNS = "runs"
 _LONGEST_NOTE = 500  # characters, after which no further note is added
-_BLANK_RUN: Run = {"name": "", "sweep_file": None, "config": {}, "versions": {}, "hosts": []}
+_BLANK_RUN: dict[str, Any] = {
+    "name": "",
+    "sweep_file": None,
+    "config": {},
+    "versions": {},
+    "hosts": [],
+}
 
 
 class DamagedManifestError(RunnerError):
     """A manifest is missing, or nothing can be read from it."""
 
 
+@with_config(NO_OTHER_KEYS)
 @dataclass(kw_only=True)
 class CellRecord(CellIdentity):
     """What a folder records of one cell. Its labels, budget and seed are also columns of its rows.
@@ -56,7 +65,7 @@ class CellRecord(CellIdentity):
 
     def add_caveats(self, note: str | None, learns: bool) -> bool:
         """Add what a worker or another folder says of this cell, and return whether it was new."""
-        before = self.note, self.learns
+        before = (self.note, self.learns)
         kept = self.note or ""
         if note and kept in note:
             self.note = note
@@ -66,6 +75,7 @@ class CellRecord(CellIdentity):
         return (self.note, self.learns) != before
 
 
+@with_config(NO_OTHER_KEYS)
 @dataclass
 class InstanceRecord:
     """What a folder records of one instance: enough to report on it, and to make it again.
@@ -95,8 +105,9 @@ class InstanceRecord:
     def other_limits(self, other: "InstanceRecord") -> list[str]:
         """Say in which of the limits that both record it differs from another."""
         shared = self.limits.keys() & other.limits.keys()
-        limits = ({name: record.limits[name] for name in shared} for record in (self, other))
-        return value_differences(*limits)
+        ours = {name: self.limits[name] for name in shared}
+        theirs = {name: other.limits[name] for name in shared}
+        return value_differences(ours, theirs)
 
 
 @dataclass
@@ -128,20 +139,26 @@ class Manifest:
         Raises:
             RunnerError: The file cannot be written, or a domain gave a fact of the wrong type.
         """
-        for cell in {cell.instance_key: cell for cell in self.cells.values()}.values():
+        self._check_facts()
+        content: dict[str, Any] = {"format": FORMAT} | asdict(self)
+        content["runs"] = _without_credentials(self.runs)
+        write_atomically(folder / name, json.dumps(content, indent=1).encode())
+
+    def _check_facts(self) -> None:
+        cell_by_instance = {cell.instance_key: cell for cell in self.cells.values()}
+        for key, cell in cell_by_instance.items():
             try:
-                if instance := self.instances.get(cell.instance_key):
-                    check_facts(instance.facts, "facts")
+                if key in self.instances:
+                    check(self.instances[key].facts, Facts, "facts")
             except InvalidValueError as error:
                 raise RunnerError(f"domain {cell.domain}, on {cell.instance}: {error}") from None
-        content = {"format": FORMAT} | asdict(self) | {"runs": _without_credentials(self.runs)}
-        write_atomically(folder / name, json.dumps(content, indent=1).encode())
 
     def include_run_files(self, folder: Place) -> None:
         """Add the records of a folder's runs that are missing here."""
         included = set(self.run_files)
-        paths = [it for it in list_files(folder / RUNS, "[!.]*.json") if it.name not in included]
-        for path in paths:
+        for path in list_files(folder / RUNS, "[!.]*.json"):
+            if path.name in included:
+                continue
             with suppress(DamagedManifestError):  # reports name any rows that then lack a record
                 self._include(_read_file(path))
                 self.run_files.append(path.name)
@@ -181,7 +198,8 @@ def read_manifest(folder: Place) -> Manifest:
 
 
 def _read_file(path: Place) -> Manifest:
-    if (text := read_if_present(path)) is None:
+    text = read_if_present(path)
+    if text is None:
         folder = str(path).removesuffix(path.name).rstrip("/") or "."
         raise DamagedManifestError(f"{folder} is not a sweep's folder: it has no {path.name}")
     try:
@@ -192,7 +210,7 @@ def _read_file(path: Place) -> Manifest:
             f"{path} is damaged; running the sweep again rebuilds it"
         ) from None
     try:
-        check_type(version, int, "format")
+        check(version, int, "format")
         if version > FORMAT:
             raise RunnerError(
                 f"{path} has format {version}, but this version reads up to {FORMAT}; upgrade it"
@@ -206,11 +224,11 @@ def _read_file(path: Place) -> Manifest:
 
 def _manifest_of(content: dict[str, Any], version: int) -> Manifest:
     """Check the contents of a manifest, and turn them into records."""
-    needed = {key: content.get(key) for key in ("cells", "instances", "runs")}
-    optional: dict[str, Any] = {"run_files": [], "codes": {}, "dropped": []}
-    content = needed | {key: content.get(key, empty) for key, empty in optional.items()}
-    check_type(content, Manifest, "")
-    check_type(content["runs"], list[Run], "runs")
+    check(content, Manifest)
+    for key in ("cells", "instances", "runs"):
+        if key not in content:
+            raise InvalidValueError(f"{key} is missing")
+    check(content["runs"], list[Run], "runs")
     for key, cell in content["cells"].items():
         if cell["id"] != key:
             raise InvalidValueError(f"cells.{key}.id must be the cell's key")
@@ -218,10 +236,16 @@ def _manifest_of(content: dict[str, Any], version: int) -> Manifest:
             raise InvalidValueError(f"cells.{key}.instance_key must be a key of instances")
         if not cell["code"]:
             raise InvalidValueError(f"cells.{key}.code must not be empty")
+    content.setdefault("codes", {})
     upgrade_manifest(content, version)
-    content["instances"] = {key: InstanceRecord(**one) for key, one in content["instances"].items()}
-    content["cells"] = {key: CellRecord(**cell) for key, cell in content["cells"].items()}
-    content["runs"] = [_BLANK_RUN | run for run in content["runs"]]
-    for key, instance in content["instances"].items():
-        check_facts(instance.facts, f"instances.{key}.facts")
-    return Manifest(**content)
+    instances = {key: InstanceRecord(**fields) for key, fields in content["instances"].items()}
+    for key, instance in instances.items():
+        check(instance.facts, Facts, f"instances.{key}.facts")
+    return Manifest(
+        cells={key: CellRecord(**fields) for key, fields in content["cells"].items()},
+        instances=instances,
+        runs=[_BLANK_RUN | run for run in content["runs"]],
+        run_files=content.get("run_files", []),
+        codes=content["codes"],
+        dropped=content.get("dropped", []),
+    )

@@ -47,7 +47,8 @@ class Store:
     """
 
     def __init__(self, folder: Place, claim: Claim) -> None:
-        self.folder, self.claim = folder, claim
+        self.folder = folder
+        self.claim = claim
         self._columns: dict[str, list[str]] = {}  # of the parts read so far, by their names
         self._own_parts: set[str] = set()  # the names that this driver drew, and so may rewrite
         self._schema: pa.Schema | None = None  # that all parts have, once that is ensured
@@ -77,8 +78,9 @@ class Store:
         Args:
             names: Further float64 columns that the parts must have.
         """
-        for name in set(names) & (set(SCHEMA.names) - set(OPEN_TO_DOMAINS)):
-            raise RunnerError(f"a domain cannot add the column {name!r}, which every row has")
+        reserved = set(SCHEMA.names) - set(OPEN_TO_DOMAINS)
+        if taken := reserved.intersection(names):
+            raise RunnerError(f"a domain cannot add the column {min(taken)!r}, which every row has")
         self._write_manifest()  # first, so that an older release leaves the parts alone
         for path in list_parts(self.folder):
             if path.name not in self._columns:
@@ -95,12 +97,14 @@ class Store:
 
     def open_writer(self) -> PartWriter:
         """Return a writer for new rows, with the columns that the folder has now."""
-        return PartWriter(self.folder, self._schema or self.ensure_columns([]), self._before_write)
+        schema = self.ensure_columns([]) if self._schema is None else self._schema
+        return PartWriter(self.folder, schema, self._before_write)
 
     def read_parts(self) -> Iterator[tuple[Place, pa.Table]]:
         """Yield each part's path and rows. Move damaged files to `set-aside/`."""
         for path in list_parts(self.folder):
-            if (table := self._read(path)) is not None:
+            table = self._read(path)
+            if table is not None:
                 yield path, table
 
     def set_aside_cells(
@@ -113,7 +117,9 @@ class Store:
 
         def is_chosen(table: pa.Table) -> pa.ChunkedArray:
             is_of_cells = pc.is_in(table["cell"], pa.array(list(cells), pa.string()))
-            return pc.and_(is_of_cells, pa.array(among(table))) if among else is_of_cells
+            if among is None:
+                return is_of_cells
+            return pc.and_(is_of_cells, pa.array(among(table)))
 
         self.save_manifest()
         for path, table in self.read_parts():
@@ -125,10 +131,12 @@ class Store:
 
         Two drivers that ran at once leave such rows. Reports skip them, but pandas would not.
         """
-        seen, count = defaultdict[str, Column](lambda: np.zeros(0, np.int64)), 0
+        seen = defaultdict[str, Column](lambda: np.zeros(0, np.int64))  # episodes, by cell
+        count = 0
 
         def is_repeat(table: pa.Table) -> pa.Array:
-            episodes, found = table["episode"].to_numpy(), np.zeros(len(table), bool)
+            episodes = table["episode"].to_numpy()
+            found = np.zeros(len(table), bool)
             for (cell,), rows in rows_by(table, "cell"):
                 found[rows] = np.isin(episodes[rows], seen[cell])
             return pa.array(found)
@@ -138,8 +146,9 @@ class Store:
             if repeats := is_repeat(table).true_count:
                 self.set_aside_rows(path, is_repeat, "repeated")
                 count += repeats
+            episodes = table["episode"].to_numpy()
             for (cell,), rows in rows_by(table, "cell"):
-                seen[cell] = np.concatenate([seen[cell], table["episode"].to_numpy()[rows]])
+                seen[cell] = np.concatenate([seen[cell], episodes[rows]])
         return count
 
     def _before_write(self, path: Place) -> None:
@@ -165,10 +174,12 @@ class Store:
         If the part's writer is still running after all, its next flush makes the old name again.
         Some rows are then in the folder twice, but none is lost.
         """
-        is_own = path.name in self._own_parts
-        own_path = path if is_own else new_part_path(folder or self.folder, part_number(path))
-        self._before_write(own_path)
-        if not is_own:
+        if path.name in self._own_parts:
+            own_path = path
+            self._before_write(own_path)
+        else:
+            own_path = new_part_path(folder or self.folder, part_number(path))
+            self._before_write(own_path)
             move(path, own_path)
         try:
             return own_path, read_part(own_path)
@@ -179,7 +190,8 @@ class Store:
         try:
             table = read_part(path)
         except DamagedPartError as error:
-            say(f"warning: {error}; moved to {self.set_aside(path)}, its episodes run again")
+            target = self.set_aside(path)
+            say(f"warning: {error}; moved to {target}, its episodes run again")
             return None
         self._columns[path.name] = table.column_names
         return table
@@ -187,30 +199,33 @@ class Store:
     def _write_manifest(self) -> None:
         """Write what is new to a run file of its own, and then `sweep.json`."""
         self.claim.confirm()
-        manifest, recorded = self.manifest, self._recorded_codes
-        cells = {key: one for key, one in manifest.cells.items() if one.code != recorded.get(key)}
-        added = Manifest(
-            cells=cells,
-            instances={
-                cell.instance_key: manifest.instances[cell.instance_key] for cell in cells.values()
-            },
-            runs=manifest.runs[self._recorded_runs :],
-            codes={
-                key: manifest.codes[key]
-                for key in {key for cell in cells.values() for key in cell.code}
-                if key in manifest.codes
-            },
-            dropped=sorted(recorded.keys() - manifest.cells.keys()),
-        )
+        added = self._unrecorded()
         if added.cells or added.runs or added.dropped:
             name = f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}-{unique_token()}.json"
             added.save(self.folder / RUNS, name)
-            manifest.run_files.append(name)
+            self.manifest.run_files.append(name)
             self._note_as_recorded()
-        manifest.save(self.folder)
+        self.manifest.save(self.folder)
+
+    def _unrecorded(self) -> Manifest:
+        """Collect the records that no run file has yet."""
+        manifest = self.manifest
+        recorded = self._recorded_codes
+        cells = {
+            key: cell for key, cell in manifest.cells.items() if cell.code != recorded.get(key)
+        }
+        instance_keys = [cell.instance_key for cell in cells.values()]
+        code_ids = {key for cell in cells.values() for key in cell.code}
+        return Manifest(
+            cells=cells,
+            instances={key: manifest.instances[key] for key in instance_keys},
+            runs=manifest.runs[self._recorded_runs :],
+            codes={key: manifest.codes[key] for key in code_ids if key in manifest.codes},
+            dropped=sorted(recorded.keys() - manifest.cells.keys()),
+        )
 
     def _note_as_recorded(self) -> None:
-        self._recorded_codes = {key: list(one.code) for key, one in self.manifest.cells.items()}
+        self._recorded_codes = {key: list(cell.code) for key, cell in self.manifest.cells.items()}
         self._recorded_runs = len(self.manifest.runs)
 
     def _rebuild_manifest(self) -> Manifest:
@@ -219,7 +234,8 @@ class Store:
             if not PART_NAME.fullmatch(path.name):
                 raise RunnerError(f"{self.folder} is not a sweep's folder, but holds {path}")
         for path in list_files(self.folder, MANIFEST):
-            say(f"warning: {path} is damaged; moved to {self.set_aside(path)}, and rebuilt")
+            target = self.set_aside(path)
+            say(f"warning: {path} is damaged; moved to {target}, and rebuilt")
         manifest = Manifest()
         manifest.include_run_files(self.folder)
         return manifest

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from pydantic import with_config
+
 from runner.command import RunnerError
 from runner.folder.files import Place, read_if_present, write_atomically
 from runner.folder.migration.records import upgrade_studies
-from runner.folder.validation import InvalidValueError, check_type
+from runner.folder.shapes import NO_OTHER_KEYS, InvalidValueError, check
 from runner.identity.cells import CellIdentity, without_edition
 from runner.identity.history import History
 
@@ -17,6 +19,7 @@ TUNED = "tuned"
 _FILE = "studies.json"
 
 
+@with_config(NO_OTHER_KEYS)
 @dataclass
 class Trial:
     """A setting that was tried.
@@ -36,6 +39,7 @@ class Trial:
     led_after: list[int]
 
 
+@with_config(NO_OTHER_KEYS)
 @dataclass
 class StudyRecord:
     """The tuning of one planner, with one budget of a decision, on one domain.
@@ -101,11 +105,15 @@ class StudyRecord:
 
     def has_cell(self, cell: CellIdentity, *, is_tuned: bool) -> bool:
         """Tell whether a cell is of the planner that the study chose, or that it began with."""
-        name, key = (self.tuned, self.tuned_key) if is_tuned else (self.planner, self.planner_key)
-        budget = cell.iterations, cell.samples, cell.window_s
+        name = self.tuned if is_tuned else self.planner
+        key = self.tuned_key if is_tuned else self.planner_key
         return (
-            (cell.domain, *budget) == (self.domain, self.iterations, self.samples, self.window_s)
-            and (without_edition(cell.planner), cell.planner_key) == (name, key)
+            cell.domain == self.domain
+            and cell.iterations == self.iterations
+            and cell.samples == self.samples
+            and cell.window_s == self.window_s
+            and without_edition(cell.planner) == name
+            and cell.planner_key == key
             and (not self.name or cell.instance_key in self.tested_on)
         )
 
@@ -120,21 +128,23 @@ def read_studies(folder: Place, cells: Iterable[CellIdentity]) -> list[StudyReco
         RunnerError: The file cannot be read, or is damaged.
     """
     path = folder / TUNING / _FILE
-    if (text := read_if_present(path)) is None:
+    text = read_if_present(path)
+    if text is None:
         return []
     try:
-        check_type(studies := json.loads(text), list[StudyRecord], "studies")
+        studies = json.loads(text)
+        check(studies, list[StudyRecord], "studies")
     except (ValueError, RecursionError, InvalidValueError) as error:
         raise RunnerError(
             f"{path} is damaged: {error}. Move it away and run the tuning again, which rebuilds "
             "it from the saved episodes"
         ) from None
     upgrade_studies([study for study in studies if "codes" not in study], cells)
-    return [
-        StudyRecord(**it | {"trials": [Trial(**t) for t in it.get("trials", [])]}) for it in studies
-    ]
+    for study in studies:
+        study["trials"] = [Trial(**trial) for trial in study.get("trials", [])]
+    return [StudyRecord(**study) for study in studies]
 
 
 def save_studies(folder: Place, studies: list[StudyRecord]) -> None:
-    content = json.dumps([asdict(it) for it in studies], indent=1)
+    content = json.dumps([asdict(study) for study in studies], indent=1)
     write_atomically(folder / TUNING / _FILE, content.encode())

@@ -12,7 +12,7 @@ from runner.report.tables.formats import csv, latex, markdown, summary_csv
 from runner.report.tables.matrices import comparison_tables
 from runner.report.tables.means import Table
 from runner.report.tables.page import html
-from runner.report.tables.tuning import leading_tables, methods
+from runner.report.tables.tuning import leading_tables, methods, studies_of
 
 REPORT = "report"
 FORMATS = ("md", "csv", "tex", "html")
@@ -30,8 +30,9 @@ class Report:
         baseline: str | None = None,
     ) -> None:
         if baseline is not None:
-            require_known("planner", baseline, results._planners)
-        self.results, self._baseline = results, baseline
+            require_known("planner", baseline, results.planners)
+        self.results = results
+        self._baseline = baseline
         self.tables = leading_tables(results, published=published, controls=controls)
 
     @cached_property
@@ -41,27 +42,52 @@ class Report:
     def render(self, form: str) -> str:
         """Write the tables in one of `FORMATS`."""
         if form == "html":
-            return self._page(draw(self.results, KINDS, for_print=False))
+            drawings = draw(self.results, KINDS, for_print=False)
+            return self._page(drawings, is_short=False)
         if form == "csv":
             return summary_csv(self.results)
-        return markdown(self.tables) if form == "md" else latex(self.tables)
+        if form == "md":
+            return markdown(self.tables)
+        return latex(self.tables)
 
     def write(self, folder: Place) -> Place:
         """Write all the report's files, and return the path of its page."""
+        drawings = draw(self.results, KINDS, for_print=True)
+        return self._write(folder, drawings, is_short=False)
+
+    def write_short(self, folder: Place) -> Place:
+        """Do the same with only the main figures, as a sweep does at its end.
+
+        Other figures in the folder are deleted, since they would show the episodes of before.
+        """
+        second_kind = "tuning" if studies_of(self.results) else "profiles"
+        kinds = [kind for kind in KINDS if kind in ("differences", second_kind)]
+        drawings = draw(self.results, kinds, for_print=True)
+        drawings.remove_others(folder)
+        return self._write(folder, drawings, is_short=True)
+
+    def _write(self, folder: Place, drawings: Drawings, *, is_short: bool) -> Place:
         texts = {f"table.{form}": self.render(form) for form in FORMATS if form != "html"}
         texts["comparisons.md"] = markdown(self.comparisons)
         texts["comparisons.csv"] = csv(compare(self.results, baseline=self._baseline))
         if paragraph := methods(self.results):
             texts["methods.txt"] = f"{paragraph}\n"
-        drawings = draw(self.results, KINDS, for_print=True)
+        texts["report.html"] = self._page(drawings, is_short=is_short)
         drawings.save(folder)
-        for name, text in (texts | {"report.html": self._page(drawings)}).items():
+        for name, text in texts.items():
             write_atomically(folder / name, text.encode(errors="replace"), durable=False)
         return folder / "report.html"
 
-    def _page(self, drawings: Drawings) -> str:
-        everything = leading_tables(self.results, published=True, controls=True)
-        return html(self.results, everything, self.comparisons, drawings.svgs(), drawings.left_out)
+    def _page(self, drawings: Drawings, *, is_short: bool) -> str:
+        tables = leading_tables(self.results, published=True, controls=True)
+        return html(
+            self.results,
+            tables,
+            self.comparisons,
+            drawings.svgs,
+            drawings.left_out,
+            is_short=is_short,
+        )
 
 
 def render(

@@ -28,6 +28,23 @@ class Results(ReportData):
     Attributes:
         episodes: A DataFrame with a row for each episode.
         warnings: A message for each file or row that could not be read.
+
+    Example:
+        >>> import tempfile
+        >>> import runner
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results = runner.sweep(
+        ...         instances=["gen8-1"],
+        ...         planners=["random", "optimistic"],
+        ...         episodes=5,
+        ...         workers=0,
+        ...         out=folder,
+        ...     )
+        >>> len(results.episodes)
+        10
+        >>> chosen = results.select(planners=["optimistic"], rename={"optimistic": "Optimistic"})
+        >>> list(chosen.episodes.planner.unique())
+        ['Optimistic']
     """
 
     @cached_property
@@ -35,10 +52,10 @@ class Results(ReportData):
         """A DataFrame with a row for each episode. It holds all the rows in memory."""
         records = [
             replace(record, planner=cell.record.planner)
-            for cell in self._cells
+            for cell in self.cells
             for record in cell.rows.records
         ]
-        names = self._contents.schema.names
+        names = self.contents.schema.names
         return pd.DataFrame({name: self._column(records, name) for name in names}, copy=False)
 
     def select(
@@ -69,23 +86,26 @@ class Results(ReportData):
         Raises:
             RunnerError: If a name is unknown, or two different planners would share a name.
         """
-        selection = self._selection
+        selection = self.selection
         if planners is not None:
             selection = selection.with_planners(planners)
         if instances is not None:
-            known = dict.fromkeys(cell.record.instance for cell in self._cells)
+            known = dict.fromkeys(cell.record.instance for cell in self.cells)
             selection = selection.with_instances(instances, list(known))
         if rename is not None:
             selection = selection.renamed(rename)
         if pool_seeds is not None:
             selection = replace(selection, pool_seeds=pool_seeds)
-        contents, firsts = self._contents, dict[str, str]()
+        contents = self.contents
+        firsts: dict[str, str] = {}  # the first saved name behind each name that is shown
         for saved, shown in selection.planners.items():
-            if firsts.setdefault(shown, saved) != saved:
+            if shown in firsts:
                 contents = contents.with_one_planner(firsts[shown], saved)
+            else:
+                firsts[shown] = saved
         selection = replace(selection, planners={saved: shown for shown, saved in firsts.items()})
         chosen = Results(contents, selection)
-        if self._cells and not chosen._cells:
+        if self.cells and not chosen.cells:
             raise RunnerError("none of the chosen planners ran on the chosen instances")
         return chosen
 
@@ -95,19 +115,25 @@ class Results(ReportData):
     def _repr_html_(self) -> str:
         return html_tables(self)
 
-    def _column(self, cells: list[CellRecord], name: str) -> Column | ExtensionArray:
-        contents = self._contents
+    def _column(self, records: list[CellRecord], name: str) -> Column | ExtensionArray:
         if name == "cell" or name in LABELS:
-            values = [vars(cell)["id" if name == "cell" else name] for cell in cells]
-            counts = [len(contents.column(cell, "episode")) for cell in cells]
-            if SCHEMA.field(name).type == pa.string():
-                return pd.Categorical(values).repeat(counts)
-            return np.array(values, int if name == "seed" else float).repeat(counts)
-        column = np.concatenate([contents.column(c, name) for c in cells] or [np.zeros(0, int)])
+            return self._labels(records, name)
+        pieces = [self.contents.column(record, name) for record in records]
+        column = np.concatenate(pieces) if pieces else np.zeros(0, int)
         if name in NAMES:
-            texts = pd.Categorical.from_codes(column, pd.Index(contents.names))
+            texts = pd.Categorical.from_codes(column, pd.Index(self.contents.names))
             return texts.remove_unused_categories()
         return column
+
+    def _labels(self, records: list[CellRecord], name: str) -> Column | ExtensionArray:
+        """Make a column whose value is the same for all rows of a cell, and is in its record."""
+        attribute = "id" if name == "cell" else name
+        values = [getattr(record, attribute) for record in records]
+        counts = [len(self.contents.column(record, "episode")) for record in records]
+        if SCHEMA.field(name).type == pa.string():
+            return pd.Categorical(values).repeat(counts)
+        dtype = int if name == "seed" else float  # a budget may be NaN
+        return np.array(values, dtype).repeat(counts)
 
 
 def load(*folders: str | PathLike[str] | Place) -> Results:

@@ -9,7 +9,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
+
+from pydantic import BaseModel
 
 from runner.folder.migration.names import (
     NAMES,
@@ -17,24 +19,24 @@ from runner.folder.migration.names import (
     with_colon,
     with_present_names,
 )
-from runner.folder.validation import check_type
+from runner.folder.shapes import check, optional
 from runner.identity.cells import CellIdentity, without_edition
 from runner.identity.history import EPISODE_LOOP
 
 Json = dict[str, Any]
 
 
-class _Branching(TypedDict):
+class _Branching(BaseModel):
     mean: float
     max: float
 
 
-class _Format1Facts(TypedDict, total=False):
-    p_bad: float
-    branching: _Branching
-    shown: list[Any]
-    controls: dict[str, Any]
-    published: dict[str, float]
+class _Format1Facts(BaseModel):
+    p_bad: float = optional()
+    branching: _Branching = optional()
+    shown: list[Any] = optional()
+    controls: dict[str, Any] = optional()
+    published: dict[str, float] = optional()
 
 
 def upgrade_manifest(content: Json, version: int) -> None:
@@ -63,11 +65,13 @@ def upgrade_manifest(content: Json, version: int) -> None:
 
 def _upgrade_cell(cell: Json, instance: Json, codes: Json) -> None:
     """A fingerprint was one digest, of the planner's code together with the problem's."""
-    algorithm = cell["algorithm"] = with_colon(cell["algorithm"])
+    algorithm = with_colon(cell["algorithm"])
+    cell["algorithm"] = algorithm
     if ":" not in algorithm and not cell.get("provenance"):  # it is one of our own
         cell["options"] = with_present_names(cell["options"])
     is_learnt = cell["options"].get("heuristic") == "learnt" and ":" not in algorithm
-    has_trained = "learnt a heuristic" in (note := cell.get("note") or "") or "by a race" in note
+    note = cell.get("note") or ""
+    has_trained = "learnt a heuristic" in note or "by a race" in note
     if is_learnt or has_trained or cell.get("learns") or cell.get("provenance"):
         cell["runs"] = 1
     planner = cell.get("provenance", {}).get("command", algorithm)
@@ -86,7 +90,8 @@ def upgrade_studies(studies: list[Json], cells: Iterable[CellIdentity]) -> None:
         study["definition"] = None
         study["codes"] = {code: {EPISODE_LOOP: "before format 4"} for code in study["code"]}
         for name in ("planner_key", "tuned_key"):
-            study[name] = keys.get(study.get(name), study.get(name))  # type: ignore[arg-type]
+            if study.get(name) in keys:
+                study[name] = keys[study[name]]
 
 
 def _upgrade_format_1(facts: Json, domain: str, options: Json, place: str) -> None:
@@ -98,7 +103,7 @@ def _upgrade_format_1(facts: Json, domain: str, options: Json, place: str) -> No
         options: The domain's options for the instance.
         place: Where the facts are in `sweep.json`, for an error.
     """
-    check_type(facts, _Format1Facts, place)
+    check(facts, _Format1Facts, place)
     frozen = json.loads(Path(__file__).with_name("format-1.json").read_bytes())
     facts["discount"] = options.get("discount") or frozen["default_discounts"].get(domain, 1.0)
     if domain in frozen["with_real_ends"]:  # a finite horizon, yet its rows are marked as truncated

@@ -30,7 +30,7 @@ _LEAST_SHARE = 0.95  # a zoomed profile begins where every close planner still h
 
 def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
     """Yield a figure for each table and budget that has several instances."""
-    for grid in results._grids:
+    for grid in results.grids:
         for lines, planners in comparable_lines(grid):
             name = ", ".join(filter(None, (grid.name, lines[0].budget)))
             yield partial(_figure, f"{name}: across {len(lines)} instances", lines, planners, looks)

@@ -32,7 +32,7 @@ from runner.report.tables.notes import headline
 
 def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
     """Yield a figure for each block of the tables, headed by the block's last line or its total."""
-    for grid in results._grids:
+    for grid in results.grids:
         for block in grid.blocks:
             if best := block[-1].verdict.reference:
                 yield partial(_figure, grid, block, best, looks)

@@ -26,7 +26,7 @@ _WIDE = 20  # the ratio of the greatest value to the least beyond which the axis
 
 def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
     """Yield a figure for each block of the tables."""
-    for grid in results._grids:
+    for grid in results.grids:
         for block in grid.blocks:
             lines = [line for line in block if not line.is_total]
             played = grouped((c for c in cells_of(lines) if c.has_mean), lambda c: c.record.planner)
@@ -46,7 +46,7 @@ def _figure(
         cells, look = played[planner], looks[planner]
         at = places[[planner in it.cells and it.cells[planner][0].has_mean for it in lines]]
         least, low, first, median, third, high, most = np.transpose(
-            [np.quantile(cell.values(cell.rows.pages[0]), _SHARES) for cell in cells]
+            [np.quantile(cell.values(), _SHARES) for cell in cells]
         )
         axes.vlines(at, low, high, look.colour, linewidth=0.8)
         axes.vlines(at, first, third, look.colour, linewidth=width, alpha=0.4)

@@ -1,18 +1,16 @@
 """The files of a report's figures."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
 
-from runner.folder.files import Place, write_atomically
-from runner.report.figures.kinds import sketches
+from runner.folder.files import Place, list_files, remove, write_atomically
+from runner.report.figures.kinds import KINDS, sketches
 from runner.report.statistics.data import ReportData
 
-if TYPE_CHECKING:
-    from runner.report.figures.style import Sketch
-
 MOST_FIGURES = 12  # of a kind, since each takes a while; `plot` gives them all
+_STEMS = {kind: kind for kind in KINDS} | {"profiles": "profile"}
+_FILE_NAME = re.compile(rf"({'|'.join(_STEMS.values())})(-\d+)?\.(svg|pdf)|profile(-\d+)?\.png")
 
 
 @dataclass(frozen=True)
@@ -21,37 +19,42 @@ class Drawings:
 
     Attributes:
         files: Their contents, by name.
-        stems: The names of the figures of each kind, without a suffix.
+        svgs: The contents of the SVG files, by kind.
         left_out: The kinds that have more figures than these.
     """
 
     files: dict[str, bytes]
-    stems: dict[str, list[str]]
+    svgs: dict[str, list[bytes]]
     left_out: list[str]
-
-    def svgs(self) -> dict[str, list[bytes]]:
-        return {kind: [self.files[f"{it}.svg"] for it in own] for kind, own in self.stems.items()}
 
     def save(self, folder: Place) -> None:
         for name, content in self.files.items():
             write_atomically(folder / name, content, durable=False)
 
+    def remove_others(self, folder: Place) -> None:
+        """Delete the figures of an earlier report that these do not replace."""
+        for path in list_files(folder, "*"):
+            if _FILE_NAME.fullmatch(path.name) and path.name not in self.files:
+                remove(path)
+
 
 def draw(results: ReportData, kinds: Sequence[str], *, for_print: bool) -> Drawings:
     """Draw the first figures of each kind: as SVG, and for print also as PDF."""
-    found = {kind: sketches(results, kind) for kind in kinds}
-    stems, jobs = {kind: list[str]() for kind in kinds}, []
-    for kind, own in found.items():
-        extra = ("pdf", "png") if kind == "profiles" else ("pdf",)
-        for number, sketch in enumerate(own[:MOST_FIGURES]):
-            stem = kind.replace("profiles", "profile") + (f"-{number + 1}" if number else "")
-            stems[kind].append(stem)
-            jobs.append(partial(_files, sketch, stem, ("svg", *(extra if for_print else ()))))
-    drawn = [job() for job in jobs]
-    files = {name: content for own in drawn for name, content in own.items()}
-    return Drawings(files, stems, [kind for kind in kinds if len(found[kind]) > MOST_FIGURES])
+    drawings = Drawings(files={}, svgs={kind: [] for kind in kinds}, left_out=[])
+    for kind in kinds:
+        found = sketches(results, kind)
+        if len(found) > MOST_FIGURES:
+            drawings.left_out.append(kind)
+        for number, sketch in enumerate(found[:MOST_FIGURES], 1):
+            stem = _STEMS[kind] if number == 1 else f"{_STEMS[kind]}-{number}"
+            figure = sketch()
+            for form in _forms(kind, for_print):
+                drawings.files[f"{stem}.{form}"] = figure.content(form)
+            drawings.svgs[kind].append(drawings.files[f"{stem}.svg"])
+    return drawings
 
 
-def _files(sketch: "Sketch", stem: str, forms: Sequence[str]) -> dict[str, bytes]:
-    figure = sketch()
-    return {f"{stem}.{form}": figure.content(form) for form in forms}
+def _forms(kind: str, for_print: bool) -> tuple[str, ...]:
+    if not for_print:
+        return ("svg",)
+    return ("svg", "pdf", "png") if kind == "profiles" else ("svg", "pdf")

@@ -1,25 +1,32 @@
-"""The kinds of figure. Matplotlib is loaded only when one is drawn."""
+"""The kinds of figure."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+from matplotlib.figure import Figure
 
 from runner.command import RunnerError
+from runner.report.figures import aggregates, differences, distributions, profiles, scores, tuning
+from runner.report.figures.style import Sketch, looks_of, styled
 from runner.report.statistics.data import ReportData
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_SKETCHERS = {
+    "differences": differences.sketches,
+    "distributions": distributions.sketches,
+    "aggregates": aggregates.sketches,
+    "profiles": profiles.sketches,
+    "scores": scores.sketches,
+    "tuning": tuning.sketches,
+}
+KINDS = tuple(_SKETCHERS)
 
-    from runner.report.figures.style import Sketch
 
-KINDS = ("differences", "distributions", "aggregates", "profiles", "scores", "tuning")
-
-
-class _Figures(list["Figure"]):
+class _Figures(list[Figure]):
     def _ipython_display_(self) -> None:
-        import_module("IPython.display").display(*self or ["no figure of this kind"])
+        from IPython.display import display  # optional, and only IPython calls this
+
+        for shown in self or ["no figure of this kind"]:
+            display(shown)
 
 
-def plot(results: ReportData, kind: str = "profiles") -> "list[Figure]":
+def plot(results: ReportData, kind: str = "profiles") -> list[Figure]:
     """Draw the figures of one kind.
 
     Args:
@@ -46,9 +53,6 @@ def plot(results: ReportData, kind: str = "profiles") -> "list[Figure]":
     return _Figures(sketch() for sketch in sketches(results, kind))
 
 
-def sketches(results: ReportData, kind: str) -> "list[Sketch]":
+def sketches(results: ReportData, kind: str) -> list[Sketch]:
     """List the figures of one kind, each as a function that draws it."""
-    from runner.report.figures.style import looks_of, styled
-
-    module = import_module(f"runner.report.figures.{kind}")
-    return [styled()(sketch) for sketch in module.sketches(results, looks_of(results))]
+    return [styled()(sketch) for sketch in _SKETCHERS[kind](results, looks_of(results))]

@@ -32,9 +32,9 @@ def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
 
 
 def _panels(results: ReportData) -> list[Panel]:
-    cells = [c for c in results._cells if c.budget.kind and _spent(c) > 0 and c.has_mean]
+    cells = [c for c in results.cells if c.budget.kind and _spent(c) > 0 and c.has_mean]
     panels = []
-    unbudgeted = grouped((c for c in results._cells if not c.budget.kind and c.has_mean), _place)
+    unbudgeted = grouped((c for c in results.cells if not c.budget.kind and c.has_mean), _place)
     places = grouped(cells, lambda cell: (_place(cell), _by_samples(cell)))
     for ((domain, instance, variant, _), _), own in places.items():
         if len(own) == len({cell.record.planner for cell in own}):

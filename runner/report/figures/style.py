@@ -69,13 +69,13 @@ class Picture(Figure):
         with styled(), _without_layout_tables():
             super().savefig(*arguments, **options)
 
-    def content(self, form: str, dpi: int = 120) -> bytes:
+    def content(self, form: str) -> bytes:
         """Give the bytes of a file of the figure."""
         if layout := self.get_layout_engine():  # with one, each file would be drawn twice
             with styled():
                 layout.execute(self)
                 self.set_layout_engine(None)
-        self.savefig(content := BytesIO(), format=form, dpi=dpi, metadata=_UNDATED.get(form))
+        self.savefig(content := BytesIO(), format=form, dpi=120, metadata=_UNDATED.get(form))
         return content.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -116,7 +116,7 @@ def looks_of(results: ReportData) -> Looks:
 
     So a planner keeps its look when others are added, left out or put in another order.
     """
-    saved = dict.fromkeys(cell.planner for cell in results._contents.manifest.cells.values())
+    saved = dict.fromkeys(cell.planner for cell in results.contents.manifest.cells.values())
     all_looks = map(Look, cycle(COLOURS + _MORE_COLOURS), cycle(_MARKERS), cycle(_DASHES))
     looks = dict(zip(saved, all_looks, strict=False))
-    return {shown: looks[name] for name, shown in results._selection.planners.items()}
+    return {shown: looks[name] for name, shown in results.selection.planners.items()}

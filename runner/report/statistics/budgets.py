@@ -53,7 +53,8 @@ class Budget(NamedTuple):
 
     def sort_key(self) -> tuple[int, float]:
         """Order budgets by kind and then by size, with no budget first."""
-        return KINDS.index(self.kind) if self.kind else -1, self.amount
+        place = KINDS.index(self.kind) if self.kind else -1
+        return place, self.amount
 
 
 def largest_of(budgets: Iterable[Budget]) -> Budget:

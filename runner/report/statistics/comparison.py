@@ -28,8 +28,21 @@ from runner.report.statistics.summary import timing_of
 from runner.report.statistics.verdicts import Finding, Match
 
 _COLUMNS = (
-    *("domain", "seed", "instance", "variant", "budget", "is_total", "planner", "versus"),
-    *("difference", "se", "low", "high", "p_value", "verdict", "finding"),
+    "domain",
+    "seed",
+    "instance",
+    "variant",
+    "budget",
+    "is_total",
+    "planner",
+    "versus",
+    "difference",
+    "se",
+    "low",
+    "high",
+    "p_value",
+    "verdict",
+    "finding",
     *timing_columns([]),
     *(f"versus_{name}" for name in timing_columns([])),
     *length_columns([]),
@@ -92,48 +105,78 @@ def compare(
     if not 0 < confidence < 1:
         raise RunnerError(f"confidence must be between 0 and 1, not {confidence}")
     if baseline is not None:
-        require_known("planner", baseline, results._planners)
-    rows = [_row(it) for grid in results._grids for it in compare_grid(grid, baseline, confidence)]
+        require_known("planner", baseline, results.planners)
+    rows = [
+        _row(comparison)
+        for grid in results.grids
+        for comparison in compare_grid(grid, baseline, confidence)
+    ]
     return frame_of(rows, _COLUMNS)
 
 
 def compare_grid(grid: Grid, baseline: str | None, confidence: float) -> Iterator[Comparison]:
     """Compare the planners of one table, with intervals and p-values corrected for their number."""
-    pairs: dict[Hashable, tuple[Line, str, str]] = {}
-    for line in grid.lines:
-        for names in combinations([name for name in grid.budgets if name in line.cells], 2):
-            planner, versus = names[::-1] if names[0] == baseline else names
-            sides = line.cells[planner], line.cells[versus]
-            if baseline in (None, versus) and not math.isnan(Match(*sides).difference.se):
-                # Two planners without a budget meet on the line of every budget, but count once.
-                ids = tuple(cell.record.id for side in sides for cell in side)
-                key = ids, *(timing_of(side).is_over_budget for side in sides)
-                pairs.setdefault(key, (line, planner, versus))
-    for family in grouped(pairs.values(), lambda pair: pair[0].is_total).values():
-        for pair in family:
-            comparison = compare_pair(*pair, alpha=(1 - confidence) / len(family))
+    for family in grouped(_pairs(grid, baseline), lambda pair: pair.line.is_total).values():
+        alpha = (1 - confidence) / len(family)
+        for line, planner, versus in family:
+            comparison = compare_pair(line, planner, versus, alpha)
             yield comparison._replace(p_value=min(1.0, comparison.p_value * len(family)))
+
+
+class _Pair(NamedTuple):
+    line: Line
+    planner: str
+    versus: str
+
+
+def _pairs(grid: Grid, baseline: str | None) -> list[_Pair]:
+    """List the pairs whose difference has an error: all, or those with the baseline."""
+    pairs: dict[Hashable, _Pair] = {}
+    for line in grid.lines:
+        present = [name for name in grid.budgets if name in line.cells]
+        for planner, versus in combinations(present, 2):
+            if planner == baseline:
+                planner, versus = versus, planner
+            if baseline not in (None, versus):
+                continue
+            ours = line.cells[planner]
+            theirs = line.cells[versus]
+            if math.isnan(Match(ours, theirs).difference.se):
+                continue
+            # Two planners without a budget meet on the line of every budget, but count once.
+            ids = tuple(cell.record.id for cell in ours + theirs)
+            key = (ids, timing_of(ours).is_over_budget, timing_of(theirs).is_over_budget)
+            pairs.setdefault(key, _Pair(line, planner, versus))
+    return list(pairs.values())
 
 
 def compare_pair(line: Line, planner: str, versus: str, alpha: float) -> Comparison:
     """Compare two planners on one line, at the level `alpha`."""
     match = Match(line.cells[planner], line.cells[versus])
-    difference, finding = match.difference, match.finding(alpha)
+    difference = match.difference
+    finding = match.finding(alpha)
     if finding in (Finding.WIN, Finding.LOSS, Finding.NOT_SIGNIFICANT, Finding.EQUAL):
-        (low, high), p_value = difference.interval(alpha), difference.p_value()
+        low, high = difference.interval(alpha)
+        p_value = difference.p_value()
     else:
-        low, high = -math.inf, math.inf  # a finite interval would name a winner of its own
+        low = -math.inf  # a finite interval would name a winner of its own
+        high = math.inf
         p_value = 1.0 if finding.verdict == "tie" else match.projected_difference.p_value()
-    mean, se = difference.mean, difference.se
-    return Comparison(line, planner, versus, mean, se, low, high, p_value, finding)
+    return Comparison(
+        line, planner, versus, difference.mean, difference.se, low, high, p_value, finding
+    )
 
 
 def _row(comparison: Comparison) -> Row:
     line = comparison.line
-    ours, theirs = line.cells[comparison.planner], line.cells[comparison.versus]
+    ours = line.cells[comparison.planner]
+    theirs = line.cells[comparison.versus]
     return {
         **comparison._asdict(),
-        **{name: getattr(line, name) for name in ("instance", "variant", "budget", "is_total")},
+        "instance": line.instance,
+        "variant": line.variant,
+        "budget": line.budget,
+        "is_total": line.is_total,
         "domain": ours[0].record.domain,
         "seed": seed_of(ours[0]),
         "verdict": comparison.finding.verdict,

@@ -17,89 +17,92 @@ from runner.report.statistics.summary import CellSummary
 class ReportData:
     """The contents of sweep folders, and the part of them that is chosen.
 
-    `Results` adds the public methods. The members here are for this package alone.
+    `Results` adds what users call. The members here, but for `warnings`, are for the runner alone.
+
+    Attributes:
+        contents: The folders' records and rows.
+        chosen: What `Results.select` chose. None stands for everything, in the folders' order.
     """
 
-    _contents: Contents
-    _chosen: Selection | None = None
+    contents: Contents
+    chosen: Selection | None = None
 
     @property
     def warnings(self) -> list[str]:
         """A message for each file or row that could not be read."""
-        return self._contents.warnings
+        return self.contents.warnings
 
     @cached_property
-    def _selection(self) -> Selection:
-        planners = (cell.planner for cell in self._contents.manifest.cells.values())
-        return self._chosen or Selection({name: name for name in planners})
+    def selection(self) -> Selection:
+        if self.chosen:
+            return self.chosen
+        records = self.contents.manifest.cells.values()
+        return Selection({record.planner: record.planner for record in records})
 
     @property
-    def _planners(self) -> list[str]:
+    def planners(self) -> list[str]:
         """The names that the chosen planners are shown under, in order."""
-        return list(self._selection.planners.values())
+        return list(self.selection.planners.values())
 
     @cached_property
-    def _cells(self) -> list[CellSummary]:
+    def cells(self) -> list[CellSummary]:
         """The cells of the chosen planners on the chosen instances."""
-        chosen = [it for it in self._cells_of_all_planners if self._is_chosen(it)]
-        if self._chosen:
-            chosen.sort(key=self._place_in_selection)
-        chosen = _with_other_code(chosen)
-        peers = grouped(chosen, _instance_key)
-        return [cell.beside(peers[_instance_key(cell)]) for cell in chosen]
+        cells = [cell for cell in self._cells_of_all_planners if self._is_chosen(cell)]
+        if self.chosen:
+            cells.sort(key=self._place_in_selection)
+        cells = _with_other_code(cells)
+        peers = grouped(cells, _instance_key)
+        return [cell.beside(peers[_instance_key(cell)]) for cell in cells]
 
     @property
-    def _hidden_cells(self) -> list[CellSummary]:
+    def hidden_cells(self) -> list[CellSummary]:
         """The cells of the other planners on the chosen instances."""
-        return [it for it in self._cells_of_all_planners if not self._is_chosen(it)]
+        return [cell for cell in self._cells_of_all_planners if not self._is_chosen(cell)]
 
     @cached_property
-    def _grids(self) -> list[Grid]:
-        return lay_out(self._cells, self._planners)
+    def grids(self) -> list[Grid]:
+        return lay_out(self.cells, self.planners)
 
     @cached_property
     def _cells_of_all_planners(self) -> list[CellSummary]:
-        records = self._selection.of_instances(self._contents.manifest.cells.values())
-        if not self._selection.pool_seeds:
+        records = self.selection.of_instances(self.contents.manifest.cells.values())
+        if not self.selection.pool_seeds:
             return [self._summary([record], [record.seed]) for record in records]
-        chosen = [record for record in records if record.planner in self._selection.planners]
-        seeds = {
-            domain: sorted({record.seed for record in own})
-            for domain, own in grouped(chosen, lambda record: record.domain).items()
-        }
-        pools = grouped(
-            (record for record in records if record.seed in seeds.get(record.domain, [])),
-            lambda it: (it.domain, it.instance, it.variant, it.planner, budget_of(it)),
-        )
-        return [self._summary(own, seeds[own[0].domain]) for own in pools.values()]
+        seeds = defaultdict[str, set[int]](set)  # those of the chosen planners, by domain
+        for record in records:
+            if record.planner in self.selection.planners:
+                seeds[record.domain].add(record.seed)
+        pooled = [record for record in records if record.seed in seeds[record.domain]]
+        pools = grouped(pooled, _pool_key).values()
+        return [self._summary(pool, sorted(seeds[pool[0].domain])) for pool in pools]
 
     def _summary(self, records: list[CellRecord], seeds: list[int]) -> CellSummary:
         first = records[0]
-        instance = self._contents.manifest.instances[first.instance_key]
+        instance = self.contents.manifest.instances[first.instance_key]
         shown = replace(
             first,
             id="+".join(record.id for record in records),
-            planner=self._selection.planners.get(first.planner, first.planner),
+            planner=self.selection.planners.get(first.planner, first.planner),
             episodes=sum(record.episodes for record in records),
             error=next((record.error for record in records if record.error), None),
             note=next((record.note for record in records if record.note), None),
             learns=any(record.learns for record in records),
         )
-        studies = (one for one in self._contents.studies if one.was_tuned_on(instance.contents))
-        if any(study.has_cell(first, is_tuned=True) for study in studies):
-            shown.add_caveats("was also tuned there, which flatters it", learns=False)
+        for study in self.contents.studies:
+            if study.was_tuned_on(instance.contents) and study.has_cell(first, is_tuned=True):
+                shown.add_caveats("was also tuned there, which flatters it", learns=False)
         if first.varies_by_instance:
             shown.add_caveats("has options that depend on the instance", learns=False)
-        rows = CellRows(self._contents, records, seeds)
+        rows = CellRows(self.contents, records, seeds)
         return CellSummary(shown, rows, instance.facts, instance.rewards, budget_of(first))
 
     def _is_chosen(self, cell: CellSummary) -> bool:
-        return cell.saved_name in self._selection.planners
+        return cell.saved_name in self.selection.planners
 
     def _place_in_selection(self, cell: CellSummary) -> tuple[int, int]:
-        return self._instance_places[cell.record.instance], self._planners.index(
-            cell.record.planner
-        )
+        row = self._instance_places[cell.record.instance]
+        column = self.planners.index(cell.record.planner)
+        return row, column
 
     @cached_property
     def _instance_places(self) -> dict[str, int]:
@@ -114,11 +117,18 @@ def _with_other_code(cells: list[CellSummary]) -> list[CellSummary]:
         for part, digests in cell.rows.code.items():
             versions[cell.record.domain, cell.seeds, part].add(frozenset(digests))
 
-    def disputed(cell: CellSummary) -> tuple[str, ...]:
-        table = cell.record.domain, cell.seeds
-        return tuple(part for part in cell.rows.code if len(versions[*table, part]) > 1)
+    def is_disputed(cell: CellSummary, part: str) -> bool:
+        return len(versions[cell.record.domain, cell.seeds, part]) > 1
 
-    return [replace(cell, other_code=disputed(cell)) for cell in cells]
+    told = []
+    for cell in cells:
+        disputed = tuple(part for part in cell.rows.code if is_disputed(cell, part))
+        told.append(replace(cell, other_code=disputed))
+    return told
+
+
+def _pool_key(record: CellRecord) -> tuple[object, ...]:
+    return record.domain, record.instance, record.variant, record.planner, budget_of(record)
 
 
 def _instance_key(cell: CellSummary) -> tuple[object, ...]:

@@ -1,8 +1,7 @@
 """Estimates and their errors."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +35,8 @@ class Estimate(NamedTuple):
             return self.mean, self.mean
         reach = float(stdtrit(self.freedom, 1 - alpha / 2))
         tail = self._skew() * (2 * reach**2 + 1) / 6
-        below, above = reach + max(0, -tail), reach + max(0, tail)
+        below = reach + max(0, -tail)
+        above = reach + max(0, tail)
         return self.mean - below * self.se, self.mean + above * self.se
 
     def p_value(self) -> float:
@@ -55,153 +55,119 @@ class Estimate(NamedTuple):
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
-@dataclass(frozen=True)
-class Moments:
-    """The moments of a sample. Adding those of its pieces gives those of the whole."""
+class Sample(NamedTuple):
+    """Independent observations, each with the number of its episode or run, in rising order."""
 
-    count: int = 0
-    mean: float = math.nan
-    squares: float = 0.0  # sums over the deviations from the mean
-    cubes: float = 0.0
-
-    @staticmethod
-    def of(values: Column) -> "Moments":
-        if not len(values):
-            return Moments()
-        mean = float(values.mean())
-        deviations = values - mean
-        squares = deviations * deviations
-        return Moments(len(values), mean, float(squares.sum()), float((squares * deviations).sum()))
-
-    def __add__(self, other: "Moments") -> "Moments":
-        if not self.count or not other.count:
-            return self if self.count else other
-        count = self.count + other.count
-        mean = self.mean + (other.mean - self.mean) * other.count / count
-        return Moments(count, mean, *(self.about(mean) + other.about(mean)).tolist())
-
-    def about(self, centre: float) -> Column:
-        """Sum the squares and the cubes of the deviations from another centre."""
-        shift = self.mean - centre if self.count else 0.0
-        squares = self.squares + self.count * shift**2
-        return np.array([squares, self.cubes + shift * (2 * self.squares + squares)])
-
-    def estimate(self) -> Estimate:
-        """Estimate the mean."""
-        if self.count < 2:
-            return Estimate(self.mean, math.nan, math.nan)
-        se = math.sqrt(self.squares / (self.count - 1) / self.count)
-        return Estimate(self.mean, se, self.count - 1, self.cubes / self.count**3)
+    values: Column
+    numbers: Column
 
 
 def mean_of(values: Column) -> Estimate:
     """Estimate the mean of a sample."""
-    return Moments.of(values).estimate()
+    count = len(values)
+    if count == 0:
+        return UNKNOWN
+    mean = float(values.mean())
+    if count == 1:
+        return Estimate(mean, math.nan, math.nan)
+    squares, cubes = _sums_of_powers(values - mean)
+    return Estimate(mean, math.sqrt(squares / (count - 1) / count), count - 1, cubes / count**3)
+
+
+def _sums_of_powers(deviations: Column) -> tuple[float, float]:
+    """Add up the squares, and the cubes."""
+    powers = deviations * deviations
+    squares = float(powers.sum())
+    powers *= deviations  # in place, since a cell may have millions
+    return squares, float(powers.sum())
 
 
 def total_of(parts: Sequence[Estimate]) -> Estimate:
     """Add independent estimates, with Welch and Satterthwaite's degrees of freedom."""
+    mean = sum(part.mean for part in parts)
     variance = sum(part.se**2 for part in parts)
     spread = sum(part.se**4 / part.freedom for part in parts)
     freedom = variance**2 / spread if spread else math.inf
-    mean, third_moment = sum(p.mean for p in parts), sum(p.third_moment for p in parts)
+    third_moment = sum(part.third_moment for part in parts)
     return Estimate(mean, math.sqrt(variance), freedom, third_moment)
 
 
-def paired_difference(
-    first: Column, first_episodes: Column, second: Column, second_episodes: Column
-) -> Estimate:
-    """Estimate first minus second, over the episodes that both have."""
-    in_first, in_second = _common(first_episodes, second_episodes)
-    return mean_of(_minus(first[in_first], second[in_second]))
-
-
-def _common(first_episodes: Column, second_episodes: Column) -> tuple[Column, Column]:
-    if np.array_equal(first_episodes, second_episodes):
-        return (everything := np.ones(len(first_episodes), bool)), everything
-    return np.isin(first_episodes, second_episodes), np.isin(second_episodes, first_episodes)
-
-
-def _minus(first: Column, second: Column) -> Column:
-    difference = first - second
-    difference[abs(difference) <= ROUNDING * abs(first)] = 0
-    return difference
-
-
-def difference_of(
-    first: Moments, second: Moments, pieces: Iterable[tuple[Column, Column, Column, Column]]
-) -> Estimate:
-    """Estimate first minus second, where the two may have different episodes.
+def difference_of(first: Sample, second: Sample) -> Estimate:
+    """Estimate first minus second, pairing the episodes that both have.
 
     The estimate uses all episodes. It uses only the common ones if that is more precise, and they
     resemble the rest. Otherwise they may lack the rare episodes that decide the comparison.
-
-    Args:
-        first: The moments of all the first planner's values.
-        second: The same for the second planner.
-        pieces: For each range of episodes, the first's values and episode numbers, and then the
-            second's.
     """
-    if min(first.count, second.count) < 2:
+    if min(len(first.values), len(second.values)) < 2:
         return UNKNOWN
-    weights = [1 / math.sqrt(it.count * (it.count - 1)) for it in (first, second)]
-    pairs = first_common = second_common = influences = Moments()
-    for ours, our_episodes, theirs, their_episodes in pieces:
-        in_ours, in_theirs = _common(our_episodes, their_episodes)
-        pairs += Moments.of(_minus(ours[in_ours], theirs[in_theirs]))
-        first_common += Moments.of(ours[in_ours])
-        second_common += Moments.of(theirs[in_theirs])
-        # Each episode moves one mean, or both, independently of the other episodes.
-        up, down = (ours - first.mean) * weights[0], (theirs - second.mean) * weights[1]
-        own = up[in_ours] - down[in_theirs], up[~in_ours], -down[~in_theirs]
-        influences += Moments.of(np.concatenate(own))
-    paired = pairs.estimate()
-    if pairs.count == first.count == second.count:
+    if np.array_equal(first.numbers, second.numbers):
+        return _paired_difference(first.values, second.values)
+    in_first = np.isin(first.numbers, second.numbers)
+    in_second = np.isin(second.numbers, first.numbers)
+    paired = _paired_difference(first.values[in_first], second.values[in_second])
+    whole = _difference_of_means(first.values, in_first, second.values, in_second)
+    is_typical = _is_typical(first.values, in_first) and _is_typical(second.values, in_second)
+    if is_typical and paired.se < whole.se and paired.mean * whole.mean > 0:
         return paired
-
-    gap, se = first.mean - second.mean, math.sqrt(influences.squares)
-    if max(abs(gap), se) <= ROUNDING * abs(first.mean):
-        gap = se = 0.0
-    is_typical = pairs.count >= LEAST_EPISODES and all(
-        2 * common.squares / common.count >= whole.squares / whole.count
-        for common, whole in ((first_common, first), (second_common, second))
-    )
-    if is_typical and paired.se < se and paired.mean * gap > 0:
-        return paired
-    return Estimate(
-        gap, se, total_of([first.estimate(), second.estimate()]).freedom, influences.cubes
-    )
+    return whole
 
 
-def by_run(pieces: Iterable[tuple[Column, Column]], runs: int) -> tuple[Column, Column]:
-    """Turn values and their episodes' numbers into one observation for each run, and its number.
+def _paired_difference(first: Column, second: Column) -> Estimate:
+    differences = first - second
+    differences[abs(differences) <= ROUNDING * abs(first)] = 0
+    return mean_of(differences)
+
+
+def _difference_of_means(
+    first: Column, in_first: Column, second: Column, in_second: Column
+) -> Estimate:
+    """Subtract the means of all episodes. `in_first` and `in_second` mark the common ones."""
+    first_mean = mean_of(first)
+    second_mean = mean_of(second)
+    # Each episode moves one mean, or both, independently of the other episodes.
+    up = _influences(first)
+    down = _influences(second)
+    up[in_first] -= down[in_second]
+    squares, cubes = _sums_of_powers(np.concatenate([up, -down[~in_second]]))
+    freedom = total_of([first_mean, second_mean]).freedom
+    gap = first_mean.mean - second_mean.mean
+    se = math.sqrt(squares)
+    if max(abs(gap), se) <= ROUNDING * abs(first_mean.mean):
+        return Estimate(0.0, 0.0, freedom, cubes)
+    return Estimate(gap, se, freedom, cubes)
+
+
+def _influences(values: Column) -> Column:
+    """Give each observation's part in the error of the mean. Their squares add up to se²."""
+    count = len(values)
+    return (values - values.mean()) / math.sqrt(count * (count - 1))
+
+
+def _is_typical(values: Column, is_common: Column) -> bool:
+    """Tell whether the common episodes are enough, and have half the variance of all."""
+    common = values[is_common]
+    return len(common) >= LEAST_EPISODES and bool(2 * common.var() >= values.var())
+
+
+def by_run(episodes: Sample, runs: int) -> Sample:
+    """Turn episodes into one observation for each run.
 
     An observation is its run's mean. Where runs differ in length, its distance from the mean of all
     episodes is weighted by its length, so that the observations have that same mean.
     """
-    sums, counts = np.zeros((2, runs))
-    for values, episodes in pieces:
-        sums += np.bincount(episodes % runs, values, runs)
-        counts += np.bincount(episodes % runs, minlength=runs)
-    numbers = np.flatnonzero(counts)
-    sums, counts = sums[numbers], counts[numbers]
-    if not len(numbers):
-        return sums, numbers
-    mean = sums.sum() / counts.sum()
-    return mean + (sums - mean * counts) / counts.mean(), numbers
+    if not len(episodes.values):
+        return episodes
+    run_of_episode = episodes.numbers % runs
+    lengths = np.bincount(run_of_episode)
+    numbers = np.flatnonzero(lengths)
+    lengths = lengths[numbers]
+    sums = np.bincount(run_of_episode, episodes.values)[numbers]
+    mean = sums.sum() / lengths.sum()
+    return Sample(mean + (sums - mean * lengths) / lengths.mean(), numbers)
 
 
 def controlled_mean(
     values: Column, controls: Column, known: Sequence[float], covariance: ArrayLike
-) -> Estimate:
-    """Estimate a mean with control variates, from a sample that fits in memory."""
-    return controlled_mean_of(lambda: [(values, controls)], known, covariance)
-
-
-def controlled_mean_of(
-    pieces: Callable[[], Iterable[tuple[Column, Column]]],
-    known: Sequence[float],
-    covariance: ArrayLike,
 ) -> Estimate:
     """Estimate a mean by regressing the values on control variates whose means are known.
 
@@ -209,31 +175,34 @@ def controlled_mean_of(
     It includes the error of the known means.
 
     Args:
-        pieces: Gives the values and their control variates, piece by piece. It is called thrice.
+        values: A value for each episode.
+        controls: A row of control variates for each episode.
         known: The means of the control variates.
         covariance: The covariance of those means.
     """
-    extents = [(len(v), v.sum(), c.sum(axis=0), c.min(axis=0), c.max(axis=0)) for v, c in pieces()]
-    if (count := sum(extent[0] for extent in extents)) < LEAST_FOR_CONTROLS:
+    count = len(values)
+    if count < LEAST_FOR_CONTROLS:
         return UNKNOWN
-    _, totals, sums, lows, highs = map(np.array, zip(*extents, strict=True))
-    mean, centre = totals.sum() / count, sums.sum(axis=0) / count
+    centre = controls.mean(axis=0)
     if np.isnan(centre).any():  # rows from before the domain had these columns
         return UNKNOWN
-    varies, gap = lows.min(axis=0) < highs.max(axis=0), np.asarray(known) - centre
+    gap = np.asarray(known) - centre
+    is_constant = np.ptp(controls, axis=0) == 0
+    controls = controls - centre
+    controls[:, is_constant] = 0  # or the regression would fit their rounding errors
+    mean = values.mean()
+    values = values - mean
 
-    def centred() -> Iterator[tuple[Column, Column]]:
-        return ((values - mean, (controls - centre) * varies) for values, controls in pieces())
-
-    products = np.sum([c.T @ np.column_stack([c, v]) for v, c in centred()], axis=0)
-    inverse = np.linalg.pinv(products[:, :-1], rcond=1e-10, hermitian=True)
-    slopes = inverse @ products[:, -1]
-    variance = slopes @ np.asarray(covariance) @ slopes
-    for values, controls in centred():
-        influence = controls @ inverse
-        leverage = 1 / count + np.einsum("ij,ij->i", influence, controls)
-        weights, residuals = 1 / count + influence @ gap, values - controls @ slopes
-        variance += np.sum((weights * residuals / np.maximum(1 - leverage, 1e-3)) ** 2)
+    inverse = np.linalg.pinv(controls.T @ controls, rcond=1e-10, hermitian=True)
+    slopes = inverse @ (controls.T @ values)
+    # Each episode's part in the error is its residual, times its weight in the estimate, over one
+    # minus its leverage. That is worked out in place, since a cell may have millions.
+    errors = values
+    errors -= controls @ slopes
+    errors *= 1 / count + controls @ (inverse @ gap)
+    one_minus_leverage = 1 - 1 / count - np.einsum("ij,jk,ik->i", controls, inverse, controls)
+    errors /= np.maximum(one_minus_leverage, 1e-3)
+    variance = errors @ errors + slopes @ np.asarray(covariance) @ slopes
     return Estimate(float(mean + gap @ slopes), math.sqrt(max(variance, 0)), count - 1 - len(known))
 
 
@@ -250,8 +219,10 @@ def wilson_interval(
         quantile: How many errors the interval spans on each side, in a large sample.
         trials: The number of trials to assume where the error is 0.
     """
-    spread, is_measured = np.multiply(share, 1 - share), np.greater(se, 1e-6)
+    spread = np.multiply(share, 1 - share)
+    is_measured = np.greater(se, 1e-6)
     variance = np.where(is_measured, np.square(se), 1)
     pull = quantile**2 / np.where(is_measured & (spread > 0), spread / variance, trials)
-    centre, reach = share + pull / 2, np.sqrt(pull * spread + pull**2 / 4)
+    centre = share + pull / 2
+    reach = np.sqrt(pull * spread + pull**2 / 4)
     return (centre - reach) / (1 + pull), (centre + reach) / (1 + pull)

@@ -13,7 +13,6 @@ from runner.report.statistics import budgets, timing
 from runner.report.statistics.data import ReportData
 from runner.report.statistics.estimates import total_of
 from runner.report.statistics.summary import CellSummary, finished_share, timing_of
-from runner.report.tables.notes import editions_of
 
 Row = dict[str, Any]
 _DTYPES = budgets.DTYPES | {
@@ -34,7 +33,7 @@ def summarise(results: ReportData) -> pd.DataFrame:
     Returns:
         A DataFrame with a row for each cell. The manual's page on results lists the columns.
     """
-    return frame_of([summary_row([cell]) for cell in results._cells])
+    return frame_of([summary_row([cell]) for cell in results.cells])
 
 
 def frame_of(rows: list[Row], columns: tuple[str, ...] | None = None) -> pd.DataFrame:
@@ -45,10 +44,19 @@ def frame_of(rows: list[Row], columns: tuple[str, ...] | None = None) -> pd.Data
 
 def summary_row(cells: list[CellSummary]) -> Row:
     """Describe one cell, or the total of one planner's cells."""
-    first, is_total = cells[0], len(cells) > 1
-    plain = total_of([cell.plain for cell in cells]) if is_total else first.plain
-    controlled = total_of([cell.controlled for cell in cells]) if is_total else first.controlled
-    has_failed = any(cell.record.error for cell in cells)
+    first = cells[0]
+    is_total = len(cells) > 1
+    if is_total:
+        plain = total_of([cell.plain for cell in cells])
+        controlled = total_of([cell.controlled for cell in cells])
+        error = "a cell failed" if any(cell.record.error for cell in cells) else None
+        further_means = {}
+    else:
+        plain = first.plain
+        controlled = first.controlled
+        error = first.record.error
+        further_means = _further_means(first)
+    core_shares = [cell.core_share for cell in cells if not math.isnan(cell.core_share)]
     return {
         **{name: vars(first.record)[name] for name in LABELS},
         "seed": seed_of(first),
@@ -61,11 +69,11 @@ def summary_row(cells: list[CellSummary]) -> Row:
         "published": sum(cell.published for cell in cells),
         "decision_s": timing.combine([cell.timing for cell in cells]).decision_s,
         **{name: sum(cell.caveats[name] for cell in cells) for name in first.caveats},
-        "error": "a cell failed" if is_total and has_failed else first.record.error,
+        "error": error,
         "cell": None if is_total else first.record.id,
         "finished": finished_share(cells),
         "is_bound": any(cell.is_bound for cell in cells),
-        "core_share": min((c.core_share for c in cells if c.core_share >= 0), default=math.nan),
+        "core_share": min(core_shares, default=math.nan),
         "processors": "; ".join(sorted({name for cell in cells for name in cell.processors})),
         **{name: value for name, value in timing_columns(cells).items() if name != "decision_s"},
         **length_columns(cells),
@@ -74,7 +82,7 @@ def summary_row(cells: list[CellSummary]) -> Row:
         "runs": _shared(cell.rows.runs or cell.record.runs for cell in cells),
         "clock": _shared(cell.record.clock for cell in cells),
         **code_columns(cells),
-        **({} if is_total else _further_means(first)),
+        **further_means,
     }
 
 
@@ -106,10 +114,11 @@ def timing_columns(cells: Sequence[CellSummary]) -> Row:
 
 def code_columns(cells: Sequence[CellSummary]) -> Row:
     """Say what differs within these cells, from the cells beside them, and from their namesakes."""
+    editions = dict.fromkeys(sentence for cell in cells for sentence in cell.editions)
     return {
         "mixed_code": name_parts(part for cell in cells for part in cell.mixed_code) or None,
         "other_code": name_parts(part for cell in cells for part in cell.other_code) or None,
-        "differs": " ".join(dict.fromkeys(n for cell in cells for n in editions_of(cell))) or None,
+        "differs": " ".join(editions) or None,
     }
 
 

@@ -60,7 +60,7 @@ class Grid:
 
 def cells_of(lines: Iterable[Line]) -> list[CellSummary]:
     """List the cells of those lines that are not totals."""
-    return [own[0] for line in lines if not line.is_total for own in line.cells.values()]
+    return [cells[0] for line in lines if not line.is_total for cells in line.cells.values()]
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -94,55 +94,69 @@ def block_name(grid: Grid, block: list[Line]) -> str:
 
 def line_names(lines: list[Line]) -> list[str]:
     """Name the lines of a block by what tells them apart."""
-    return [it.instance if lines[0].budget == lines[-1].budget else it.budget for it in lines]
+    if lines[0].budget == lines[-1].budget:
+        return [line.instance for line in lines]
+    return [line.budget for line in lines]
 
 
 def lay_out(cells: list[CellSummary], planners: list[str]) -> list[Grid]:
     """Make a grid for each domain and seed, with its columns in the order of `planners`."""
     tables = grouped(cells, lambda cell: (cell.record.domain, cell.seeds, cell.rewards))
-    return [_grid(table_name(own[0], cells), own, planners) for own in tables.values()]
+    return [_grid(table_name(table[0], cells), table, planners) for table in tables.values()]
 
 
 def _grid(name: str, cells: list[CellSummary], planners: list[str]) -> Grid:
     by_planner = grouped(cells, lambda cell: cell.record.planner)
-    budgets = {it: {cell.budget for cell in by_planner[it]} for it in planners if it in by_planner}
-    has_several_budgets = any(len(own) > 1 for own in budgets.values())
-    blocks = []
-    for family in grouped(cells, lambda c: (_family(c), c.record.variant)).values():
-        if has_several_budgets:
-            own = [_block(group, str(budget)) for budget, group in _by_budget(family).items()]
-            is_one_instance = all(len(block) == 1 for block in own)
-            blocks += [[block[0] for block in own]] if is_one_instance else own
-        else:
-            blocks.append(_block(family, ""))
-    heads = {it: "" if has_several_budgets else str(own.pop()) for it, own in budgets.items()}
+    budgets = {
+        planner: {cell.budget for cell in by_planner[planner]}
+        for planner in planners
+        if planner in by_planner
+    }
+    families = grouped(cells, lambda cell: (_family(cell), cell.record.variant)).values()
+    if any(len(planners_budgets) > 1 for planners_budgets in budgets.values()):
+        heads = dict.fromkeys(budgets, "")
+        blocks = [block for family in families for block in _blocks_by_budget(family)]
+    else:
+        heads = {planner: str(budget) for planner, (budget,) in budgets.items()}
+        blocks = [_block(family, "") for family in families]
     return Grid(name, cells[0].rewards, heads, blocks)
+
+
+def _blocks_by_budget(family: list[CellSummary]) -> list[list[Line]]:
+    """Make a block for each budget or, if each has one instance, one block of all budgets."""
+    blocks = [_block(cells, str(budget)) for budget, cells in _by_budget(family).items()]
+    if all(len(block) == 1 for block in blocks):
+        return [[block[0] for block in blocks]]
+    return blocks
 
 
 def _family(cell: CellSummary) -> str:
     """20-1 and 20-2 are of one family. An edited instance, x~2, is never summed with x."""
     name, tilde, edition = cell.record.instance.partition("~")
-    by_name = re.sub(r"\d+$", "", name) if re.search(r"\d-\d+$", name) else ""
+    by_name = ""
+    if re.search(r"\d-\d+$", name):
+        by_name = re.sub(r"\d+$", "", name)
     return cell.facts.get("family", by_name) + tilde + edition
 
 
 def _by_budget(cells: list[CellSummary]) -> dict[Budget, list[CellSummary]]:
     """Group cells by budget. Planners that take no budget join every group."""
     budgets = sorted({cell.budget for cell in cells if cell.budget.kind}, key=Budget.sort_key)
+    if not budgets:
+        return {Budget(): cells}
     return {
-        budget: [cell for cell in cells if cell.budget in (budget, Budget())]
-        for budget in budgets or [Budget()]
+        budget: [cell for cell in cells if cell.budget in (budget, Budget())] for budget in budgets
     }
 
 
 def _block(cells: list[CellSummary], budget: str) -> list[Line]:
     variant = cells[0].record.variant
-    lines = [
-        Line(instance, variant, budget, {cell.record.planner: [cell.beside(own)] for cell in own})
-        for instance, own in grouped(cells, lambda cell: cell.record.instance).items()
-    ]
+    lines = []
+    for instance, rivals in grouped(cells, lambda cell: cell.record.instance).items():
+        columns = {cell.record.planner: [cell.beside(rivals)] for cell in rivals}
+        lines.append(Line(instance, variant, budget, columns))
     by_planner = grouped(cells_of(lines), lambda cell: cell.record.planner)
-    complete = {planner: own for planner, own in by_planner.items() if len(own) == len(lines)}
+    complete = {name: column for name, column in by_planner.items() if len(column) == len(lines)}
     if len(lines) > 1 and complete:
         span = f"{TOTAL} {lines[0].instance}..{lines[-1].instance}"
         lines.append(Line(span, variant, budget, complete, is_total=True))

@@ -1,8 +1,7 @@
-"""The rows of one cell, read a page at a time so that they need not fit in memory."""
+"""The rows of one cell, read a column at a time."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,26 +33,16 @@ class CellRows:
     seeds: list[int]
 
     @cached_property
-    def pages(self) -> list[int]:
-        """The pages that hold rows. A page covers the same episodes in every cell."""
-        pages = self._all_pages
-        return (
-            [page for page in pages if len(self.column("episode", page))]
-            if self.left_out
-            else pages
-        )
-
-    @cached_property
     def starved(self) -> int:
         """The number of its episodes whose planner lacked a core."""
-        pages = self._all_pages if self.records[0].window_s else []
-        return sum(int(self._are_starved(page).sum()) for page in pages)
+        return int(self._are_starved.sum()) if self.records[0].window_s else 0
 
     @cached_property
     def left_out(self) -> int:
         """The starved episodes are left out, unless too few others would be left to show."""
-        pages = self._all_pages if self.starved else []
-        others = sum(len(self._whole("episode", page)) for page in pages) - self.starved
+        if not self.starved:
+            return 0
+        others = len(self._are_starved) - self.starved
         return self.starved if others >= LEAST_EPISODES else 0
 
     @cached_property
@@ -63,72 +52,71 @@ class CellRows:
         return runs * len(self.seeds) if runs > 1 else None
 
     @cached_property
-    def _all_pages(self) -> list[int]:
-        return sorted({page for record in self.records for page in self.contents.pages(record)})
-
-    def _are_starved(self, page: int) -> Column:
-        waited_s, decisions = (self._whole(name, page) for name in ("waited_s", "decisions"))
-        return is_starved(waited_s, self.records[0].window_s, decisions)
-
-    @cached_property
     def code(self) -> Versions:
         """The digests that each part of the code had when the rows were played."""
         found = defaultdict[str, set[str]](set)
-        for record in (record for record in self.records if self.contents.pages(record)):
-            ids = record.code
-            if len(ids) > 1:
-                pages = self.contents.pages(record)
-                columns = (self.contents.column(record, "code", page) for page in pages)
-                ids = [self.contents.names[n] for column in columns for n in np.unique(column)]
+        for record in self.records:
+            ids = self._texts_of(self.contents.column(record, "code"))
+            if not ids:
+                continue
+            if len(record.code) == 1:
+                ids = set(record.code)
             for part, digests in self.contents.manifest.history(record).versions(ids).items():
                 found[part] |= digests
         return dict(found)
 
-    def column(self, name: str, page: int) -> Column:
-        """Read one page of a column, in the order of the episodes."""
-        column = self._whole(name, page)
-        return column[~self._are_starved(page)] if self.left_out else column
+    @property
+    def hosts(self) -> set[str]:
+        """The names of the hosts that played the episodes."""
+        return self._texts_of(self.column("host"))
 
-    def _whole(self, name: str, page: int) -> Column:
-        if len(self.seeds) == 1:
-            return self.contents.column(self.records[0], name, page)
-        episodes = np.concatenate(
-            [
-                self.contents.column(it, "episode", page) * len(self.seeds)
-                + self.seeds.index(it.seed)
-                for it in self.records
-            ]
-        )
-        if name == "episode":
-            return np.sort(episodes)
-        values = np.concatenate([self.contents.column(it, name, page) for it in self.records])
-        return values[np.argsort(episodes)]
-
-    def columns(self, name: str) -> Iterator[Column]:
-        """Read a column page by page."""
-        return (self.column(name, page) for page in self.pages)
+    def column(self, name: str) -> Column:
+        """Read a column, in the order of the episodes."""
+        column = self._with_starved(name)
+        return column[~self._are_starved] if self.left_out else column
 
     def sum(self, name: str) -> float:
         """Add up a column."""
-        return sum(float(column.sum()) for column in self.columns(name))
+        return float(self.column(name).sum())
 
     def ratio(self, name: str, per: str) -> float:
         """Divide one column's sum by another's, over the rows that record the first; else NaN."""
-        above = below = 0.0
-        for values, units in zip(self.columns(name), self.columns(per), strict=True):
-            above += float(np.nansum(values))
-            below += float(units[~np.isnan(values)].sum())
-        return above / below if below else math.nan
+        values = self.column(name)
+        units = float(self.column(per)[~np.isnan(values)].sum())
+        return float(np.nansum(values)) / units if units else math.nan
 
     def mean(self, name: str) -> float:
         """Average a column over the rows that record it, or return NaN if none does."""
-        count = sum(int(np.count_nonzero(~np.isnan(column))) for column in self.columns(name))
-        return sum(float(np.nansum(it)) for it in self.columns(name)) / count if count else math.nan
+        values = self.column(name)
+        count = int(np.count_nonzero(~np.isnan(values)))
+        return float(np.nansum(values)) / count if count else math.nan
 
     def max(self, name: str) -> float:
         """Find a column's greatest recorded value, or NaN if it has none."""
-        return float(np.fmax.reduce([np.nan, *map(np.fmax.reduce, self.columns(name))]))
+        return float(np.fmax.reduce(self.column(name), dtype=float, initial=math.nan))
 
     def count_nonzero(self, name: str) -> int:
         """Count the episodes in which a column is not zero."""
-        return sum(int(np.count_nonzero(column)) for column in self.columns(name))
+        return int(np.count_nonzero(self.column(name)))
+
+    def _texts_of(self, column: Column) -> set[str]:
+        return {self.contents.names[number] for number in np.unique(column)}
+
+    @cached_property
+    def _are_starved(self) -> Column:
+        waited_s = self._with_starved("waited_s")
+        decisions = self._with_starved("decisions")
+        return is_starved(waited_s, self.records[0].window_s, decisions)
+
+    def _with_starved(self, name: str) -> Column:
+        if len(self.seeds) == 1:
+            return self.contents.column(self.records[0], name)
+        episodes = np.concatenate([self._pooled_episodes(record) for record in self.records])
+        if name == "episode":
+            return np.sort(episodes)
+        values = np.concatenate([self.contents.column(record, name) for record in self.records])
+        return values[np.argsort(episodes, kind="stable")]  # that is quick on sorted stretches
+
+    def _pooled_episodes(self, record: CellRecord) -> Column:
+        episodes = self.contents.column(record, "episode")
+        return episodes * len(self.seeds) + self.seeds.index(record.seed)

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from runner.folder.parts import Column
-from runner.identity.cells import digest_of
+from runner.report.statistics.bootstrap import Bootstrap
 from runner.report.statistics.budgets import Budget
 from runner.report.statistics.data import ReportData
 from runner.report.statistics.estimates import CONFIDENCE, LEAST_EPISODES, ROUNDING
@@ -25,7 +25,7 @@ from runner.report.statistics.frames import (
     timing_columns,
 )
 from runner.report.statistics.grid import grouped, table_name
-from runner.report.statistics.summary import CellSummary, blocks_for
+from runner.report.statistics.summary import CellSummary
 from runner.report.statistics.verdicts import alpha_for_all_pairs
 
 OVERALL = "overall"
@@ -33,13 +33,31 @@ _RESAMPLES = 2000
 _BLOCKS = 256  # more episodes than this are resampled in as many blocks
 _CLOSE = 3  # standard errors: means that are closer than this may be truly equal
 _COLUMNS = (
-    *("domain", "seed", "variant", "group", "instances", "planner", *Budget().columns),
-    *("score", "low", "high", "failed", "score_ignoring_budget"),
-    *("gap", "gap_low", "gap_high"),
-    *(*timing_columns([]), *length_columns([]), *code_columns([])),
+    "domain",
+    "seed",
+    "variant",
+    "group",
+    "instances",
+    "planner",
+    *Budget().columns,
+    "score",
+    "low",
+    "high",
+    "failed",
+    "score_ignoring_budget",
+    "gap",
+    "gap_low",
+    "gap_high",
+    *timing_columns([]),
+    *length_columns([]),
+    *code_columns([]),
 )
 
-_Interval = tuple[float, float, float]  # a value and the two ends
+
+class _Interval(NamedTuple):
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
 
 
 class Entrant(NamedTuple):
@@ -66,9 +84,9 @@ class Score(NamedTuple):
     high: float
     score_ignoring_budget: float
     cells: list[CellSummary]
-    gap: float = math.nan
-    gap_low: float = math.nan
-    gap_high: float = math.nan
+    gap: float
+    gap_low: float
+    gap_high: float
 
     @property
     def failed(self) -> int:
@@ -91,6 +109,10 @@ def _is_baseline(cell: CellSummary) -> bool:
     return cell.saved_name in cell.facts["score"]["baselines"]
 
 
+def _mean_rewards(cells: list[CellSummary]) -> Column:
+    return np.array([-cell.sign * cell.plain.mean for cell in cells])
+
+
 class _Instance:
     """The scores on one instance.
 
@@ -109,6 +131,7 @@ class _Instance:
             if cell.has_mean and (_is_baseline(cell) or not cell.timing.is_over_budget)
         ]
         self.is_baseline = np.array([_is_baseline(cell) for cell in self.compared], bool)
+        self.has_baseline = bool(self.is_baseline.any())
 
     def missing_baselines(self) -> list[str]:
         """Say why each baseline that has no mean has none."""
@@ -124,7 +147,7 @@ class _Instance:
         row takes the sample's means for true. The others are the two cases in which a score is
         most biased: see `_tied_at_the_top` and `_tied_with_the_baseline`.
         """
-        rewards = np.array([-cell.sign * cell.plain.mean for cell in self.compared])
+        rewards = _mean_rewards(self.compared)
         noise = np.vstack([np.zeros(len(rewards)), self._resampled_noise()])
         truths = (
             rewards,
@@ -143,8 +166,8 @@ class _Instance:
     def scores_ignoring_budgets(self) -> dict[Entrant, float]:
         """The scores if no cell counted as over budget."""
         played = [cell for cell in self._all if cell.has_mean]
-        rewards = np.array([-cell.sign * cell.plain.mean for cell in played])
-        scores = normalised(rewards, np.array([_is_baseline(cell) for cell in played]))
+        is_baseline = np.array([_is_baseline(cell) for cell in played])
+        scores = normalised(_mean_rewards(played), is_baseline)
         by_cell = dict(zip(played, scores.tolist(), strict=True))
         return {entrant: by_cell.get(cell, 0.0) for entrant, cell in self.cells.items()}
 
@@ -155,7 +178,8 @@ class _Instance:
         """
         tied = rewards.copy()
         baselines = self.is_baseline & _close_to_best(rewards, noise, self.is_baseline)
-        tied[baselines] = floor = rewards[baselines].mean()
+        floor = rewards[baselines].mean()
+        tied[baselines] = floor
         leaders = ~self.is_baseline & _close_to_best(rewards, noise, np.ones(len(rewards), bool))
         if leaders.any():
             # Any true lead over the baselines, however small, would score 1.
@@ -172,24 +196,15 @@ class _Instance:
         return np.where(is_close, rewards[self.is_baseline].max(), rewards)
 
     def _resampled_noise(self) -> Column:
-        """Resample the episodes, and return how far that moves each cell's mean reward.
-
-        One draw of episodes serves all planners, since they met the same random numbers.
-        """
-        size = blocks_for(self.compared, _BLOCKS)
-        sums, counts = np.zeros((2, size, len(self.compared)))
-        for place, cell in enumerate(self.compared):
-            for page in cell.rows.pages:
-                blocks = cell.rows.column("episode", page) % size
-                deviations = -cell.sign * (cell.values(page) - cell.plain.mean)
-                sums[:, place] += np.bincount(blocks, deviations, size)
-                counts[:, place] += np.bincount(blocks, minlength=size)
-        used, record = counts.any(axis=1), self.compared[0].record
-        rng = np.random.default_rng(int(digest_of(record.seed, record.instance_key), 16))
-        size, own = int(used.sum()), np.count_nonzero(counts, axis=0)
-        draws = rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES).astype(float)
-        widening = np.sqrt(own / np.maximum(own - 1, 1))  # a resample varies less than a sample
-        return widening * (draws @ sums[used]) / np.maximum(draws @ counts[used], 1)
+        """Return how far each resample moves each cell's mean reward."""
+        bootstrap = Bootstrap(self.compared, _RESAMPLES, _BLOCKS)
+        columns = []
+        for cell in self.compared:
+            deviations = -cell.sign * (cell.values() - cell.plain.mean)
+            blocks = bootstrap.block_of_each_episode(cell)
+            by_block = np.bincount(blocks, deviations, bootstrap.blocks)
+            columns.append(bootstrap.noise(cell, by_block[:, None]))
+        return np.hstack(columns)
 
 
 def _close_to_best(rewards: Column, noise: Column, among: Column) -> Column:
@@ -211,50 +226,55 @@ class Scoreboard:
     def _instances(self) -> list[_Instance]:
         hidden = grouped(self.hidden_baselines, lambda cell: cell.record.instance)
         by_instance = grouped(self.cells, lambda cell: cell.record.instance)
-        return [_Instance(own, hidden.get(name, [])) for name, own in by_instance.items()]
+        return [_Instance(cells, hidden.get(name, [])) for name, cells in by_instance.items()]
 
     @cached_property
     def rows(self) -> list[list[Score]]:
         """A row of scores for each group of instances, and last the overall ones."""
-        scores = {it: it.scores() for it in self._instances if it.is_baseline.any()}
-        if not scores:
+        scored = [instance for instance in self._instances if instance.has_baseline]
+        if not scored:
             return []
-        groups = [*grouped(scores, lambda it: it.group).items(), (OVERALL, [*scores])]
-        return [self._row(group, {it: scores[it] for it in own}) for group, own in groups]
+        scores = {instance: instance.scores() for instance in scored}
+        rows = []
+        for group, members in grouped(scored, lambda instance: instance.group).items():
+            rows.append(self._row(group, {instance: scores[instance] for instance in members}))
+        rows.append(self._row(OVERALL, scores))
+        return rows
 
     def _row(self, group: str, scores: dict[_Instance, dict[Entrant, Column]]) -> list[Score]:
-        counts = [min(cell.observations for cell in it.compared) for it in scores]
+        instances = list(scores)
+        counts = [min(cell.observations for cell in instance.compared) for instance in instances]
         means = {
-            entrant: np.mean([own[entrant] for own in scores.values()], axis=0)
+            entrant: np.mean([scores[instance][entrant] for instance in instances], axis=0)
             for entrant in self.entrants
-            if all(entrant in own for own in scores.values())
+            if all(entrant in scores[instance] for instance in instances)
         }
-        rivals = {it: means[it] for it in means if not _is_baseline(self.entrants[it][0])}
-        gaps, row = _gaps(rivals, counts), []
+        rivals = [entrant for entrant in means if not _is_baseline(self.entrants[entrant][0])]
+        gaps = _gaps({entrant: means[entrant] for entrant in rivals}, counts)
+        row = []
         for entrant in self.entrants:
-            cells = [it.cells[entrant] for it in scores if entrant in it.cells]
-            figures = math.nan, math.nan, math.nan, math.nan
+            score = _Interval()
+            lenient = math.nan
             if entrant in means:
-                lenient = fmean(it.scores_ignoring_budgets[entrant] for it in scores)
-                figures = (*_with_interval(means[entrant], counts), lenient)
-            row.append(Score(group, len(scores), entrant, *figures, cells, *gaps.get(entrant, ())))
+                score = _with_interval(means[entrant], counts)
+                lenient = fmean(instance.scores_ignoring_budgets[entrant] for instance in instances)
+            cells = [instance.cells[entrant] for instance in instances if entrant in instance.cells]
+            gap = gaps.get(entrant, _Interval())
+            row.append(Score(group, len(instances), entrant, *score, lenient, cells, *gap))
         return row
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know about the baselines."""
-        notes = []
-        gaps = Counter(
-            (" and ".join(it.missing_baselines()), it.is_baseline.any()) for it in self._instances
-        )
-        for (reason, is_scored), count in gaps.items():
-            effect = (
-                "0 stands for the baselines that did run" if is_scored else "they have no score"
-            )
-            if reason:
-                notes.append(
-                    f"On {count} of {len(self._instances)} instances {reason}, so {effect}."
-                )
+        lacks = Counter[str]()
+        for instance in self._instances:
+            if reason := " and ".join(instance.missing_baselines()):
+                if instance.has_baseline:
+                    lacks[f"{reason}, so 0 stands for the baselines that did run"] += 1
+                else:
+                    lacks[f"{reason}, so they have no score"] += 1
+        total = len(self._instances)
+        notes = [f"On {count} of {total} instances {lack}." for lack, count in lacks.items()]
         if hidden := dict.fromkeys(cell.saved_name for cell in self.hidden_baselines):
             notes.append(f"Baselines that are not listed still set the 0: {', '.join(hidden)}.")
         return notes
@@ -264,8 +284,12 @@ def _gaps(means: dict[Entrant, Column], counts: list[int]) -> dict[Entrant, _Int
     """Give each score minus the best. That was picked by its result, so all pairs are counted."""
     if len(means) < 2:
         return {}
-    best, alpha = max(means.values(), key=lambda it: it[0, 0]), alpha_for_all_pairs(len(means))
-    return {it: _with_interval(means[it] - best, counts, alpha, least=-1.0) for it in means}
+    best = max(means.values(), key=lambda scores: scores[0, 0])
+    alpha = alpha_for_all_pairs(len(means))
+    return {
+        entrant: _with_interval(scores - best, counts, alpha, least=-1.0)
+        for entrant, scores in means.items()
+    }
 
 
 def _with_interval(
@@ -276,32 +300,35 @@ def _with_interval(
     The interval is the union of the percentile interval and of the basic bootstrap interval under
     each set of true means. The first allows for a lucky best mean, and the others for the bias.
     """
-    score, tail = float(scores[0, 0]), (1 - CONFIDENCE) / 2
+    score = float(scores[0, 0])
     if min(counts) < LEAST_EPISODES:
-        return score, math.nan, math.nan
+        return _Interval(score)
+    tail = (1 - CONFIDENCE) / 2
     errors = scores[:, 1:] - scores[:, :1]
     bias = errors.mean(axis=1)
     student = stdtrit(sum(counts) - len(counts), alpha / 2) / ndtri(tail)
     ends = bias + student * (np.quantile(errors, [tail, 1 - tail], axis=1) - bias)
     reaches = np.concatenate([[0], ends[:, 0], -ends.ravel()])
-    low, high = (score + np.array([reaches.min(), reaches.max()])).clip(least, 1).tolist()
-    return score, low, high
+    low = float(np.clip(score + reaches.min(), least, 1))
+    high = float(np.clip(score + reaches.max(), least, 1))
+    return _Interval(score, low, high)
 
 
 def scoreboards(results: ReportData) -> list[Scoreboard]:
     """Make a scoreboard for each domain, seed and variant that has scored instances."""
-
-    def scored(cells: list[CellSummary]) -> dict[tuple[object, ...], list[CellSummary]]:
-        own = (cell for cell in cells if cell.facts.get("score"))
-        return grouped(own, lambda cell: (cell.record.domain, cell.seeds, cell.record.variant))
-
-    boards, hidden = [], scored(results._hidden_cells)
-    for key, cells in scored(results._cells).items():
-        name = f"{table_name(cells[0], results._cells)} {cells[0].record.variant}".strip()
-        baselines = list(filter(_is_baseline, hidden.get(key, [])))
-        in_order = sorted(cells, key=lambda cell: results._planners.index(cell.record.planner))
+    hidden = _scored_by_board(results.hidden_cells)
+    boards = []
+    for key, cells in _scored_by_board(results.cells).items():
+        name = f"{table_name(cells[0], results.cells)} {cells[0].record.variant}".strip()
+        baselines = [cell for cell in hidden.get(key, []) if _is_baseline(cell)]
+        in_order = sorted(cells, key=lambda cell: results.planners.index(cell.record.planner))
         boards.append(Scoreboard(name, cells, baselines, grouped(in_order, _entrant_of)))
     return boards
+
+
+def _scored_by_board(cells: list[CellSummary]) -> dict[tuple[object, ...], list[CellSummary]]:
+    scored = [cell for cell in cells if cell.facts.get("score")]
+    return grouped(scored, lambda cell: (cell.record.domain, cell.seeds, cell.record.variant))
 
 
 def scores(results: ReportData) -> pd.DataFrame:
@@ -317,7 +344,9 @@ def scores(results: ReportData) -> pd.DataFrame:
         A DataFrame with a row for each planner and budget, in each group of instances and overall.
         It is empty if no instance is scored. The manual's page on results lists the columns.
     """
-    rows = [_row(board, it) for board in scoreboards(results) for row in board.rows for it in row]
+    rows = []
+    for board in scoreboards(results):
+        rows += [_row(board, score) for row in board.rows for score in row]
     return frame_of(rows, _COLUMNS)
 
 

@@ -27,9 +27,8 @@ class Selection:
         if self.instances is None:
             return list(cells)
         places = {name: place for place, name in enumerate(self.instances)}
-        return sorted(
-            (it for it in cells if it.instance in places), key=lambda c: places[c.instance]
-        )
+        kept = [cell for cell in cells if cell.instance in places]
+        return sorted(kept, key=lambda cell: places[cell.instance])
 
     def with_planners(self, wanted: str | Iterable[str]) -> "Selection":
         """Keep the planners that are now shown under the wanted names."""
@@ -59,11 +58,14 @@ def require_known(noun: str, name: str, known: list[str]) -> None:
 
 def _choose(noun: str, wanted: str | Iterable[str], known: list[str]) -> list[str]:
     """Match each wanted name exactly or, failing that, as a pattern with `*` and `?`."""
+    if isinstance(wanted, str | int):
+        wanted = [wanted]
     chosen = []
-    for name in map(str, [wanted] if isinstance(wanted, str | int) else wanted):
-        matches = [name] if name in known else [it for it in known if fnmatchcase(it, name)]
-        if not matches:
+    for name in map(str, wanted):
+        matches = [candidate for candidate in known if fnmatchcase(candidate, name)]
+        if name in known or not matches:
             require_known(noun, name, known)
+            matches = [name]
         chosen += matches
     if not chosen:
         raise RunnerError(f"choose at least one {noun}; there are: {', '.join(known)}")

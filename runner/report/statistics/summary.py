@@ -1,7 +1,7 @@
 """The statistics of one cell: its mean, its difference from another cell, and its caveats."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,15 +14,15 @@ from runner.identity.history import mixed_parts
 from runner.report.statistics import timing
 from runner.report.statistics.budgets import Budget, budget_of, largest_of
 from runner.report.statistics.estimates import (
-    LEAST_EPISODES,
     LEAST_FOR_RARE_OUTCOMES,
     ROUNDING,
     UNKNOWN,
     Estimate,
-    Moments,
+    Sample,
     by_run,
-    controlled_mean_of,
+    controlled_mean,
     difference_of,
+    mean_of,
 )
 from runner.report.statistics.length import NEGLIGIBLE_WEIGHT, EpisodeLength, length_of
 from runner.report.statistics.rows import CellRows
@@ -55,7 +55,9 @@ class CellSummary:
 
     def beside(self, cells: Sequence["CellSummary"]) -> "CellSummary":
         """Hold the cell to its own budget or, if it takes none, to the largest of `cells`."""
-        held_to = self.budget if self.budget.kind else largest_of(cell.budget for cell in cells)
+        held_to = self.budget
+        if not held_to.kind:
+            held_to = largest_of(cell.budget for cell in cells)
         return self if held_to == self.held_to else replace(self, held_to=held_to)
 
     @cached_property
@@ -76,24 +78,26 @@ class CellSummary:
     def length(self) -> EpisodeLength:
         return length_of(self.facts)
 
-    def values(self, page: int) -> Column:
-        """Read one page of its costs, or of its rewards."""
-        return self.rows.column("reward" if self.rewards else "cost", page)
+    def values(self) -> Column:
+        """Read its episodes' costs, or their rewards."""
+        return self.rows.column("reward" if self.rewards else "cost")
 
     @property
     def sign(self) -> int:
         """The factor that turns its values into costs."""
         return -1 if self.rewards else 1
 
-    @property
+    @cached_property
     def count(self) -> int:
         """The number of its episodes."""
-        return self._episode_moments.count
+        return len(self.values())
 
-    @property
+    @cached_property
     def observations(self) -> int:
         """The number of independent results that a test may use: its runs or its episodes."""
-        return 0 if self.is_starved else self._moments.count
+        if self.is_starved:
+            return 0
+        return len(self._sample(self.rows.runs).values) if self.rows.runs else self.count
 
     @property
     def is_starved(self) -> bool:
@@ -103,7 +107,7 @@ class CellSummary:
     @cached_property
     def plain(self) -> Estimate:
         """The sample mean. A failed cell has none, since its surviving episodes are biased."""
-        return UNKNOWN if self.record.error else self._moments.estimate()
+        return UNKNOWN if self.record.error else mean_of(self._sample(self.rows.runs).values)
 
     @property
     def has_mean(self) -> bool:
@@ -137,59 +141,49 @@ class CellSummary:
         is_short = length.is_default and (length.weight_left_out or 0) > NEGLIGIBLE_WEIGHT
         return is_short and self._longest_episode == length.max_steps
 
-    @property
+    @cached_property
     def projected(self) -> Estimate:
         """A guess at the mean without a step limit.
 
         Reports never show it. It only decides whether a figure looks good because of truncation.
         """
-        return UNKNOWN if self.record.error else self._projected_moments.estimate()
+        if self.record.error or not self._weight_truncated:
+            return self.plain
+        return mean_of(self._sample(self.rows.runs, projected=True).values)
 
     def minus(self, other: "CellSummary", *, projected: bool = False) -> Estimate:
         """Estimate its mean minus another cell's, pairing the episodes that both have."""
         if self.record.error or other.record.error:
             return UNKNOWN
-        projected &= bool(self._weight_truncated or other._weight_truncated)
-        if (key := (other.record.id, projected)) not in self._differences:
-            has_runs = self.rows.runs or other.rows.runs
-            minus = self._minus_by_run if has_runs else self._minus_by_episode
-            self._differences[key] = minus(other, projected)
+        if not self._weight_truncated and not other._weight_truncated:
+            projected = False  # it would change nothing
+        key = (other.record.id, projected)
+        if key not in self._differences:
+            self._differences[key] = self._minus(other, projected)
         return self._differences[key]
 
-    def _minus_by_episode(self, other: "CellSummary", projected: bool) -> Estimate:
-        ours, theirs = (c._projected_moments if projected else c._moments for c in (self, other))
-        pieces = (
-            (*self._piece(page, projected), *other._piece(page, projected))
-            for page in sorted({*self.rows.pages, *other.rows.pages})
-        )
-        return difference_of(ours, theirs, pieces)
-
-    def _minus_by_run(self, other: "CellSummary", projected: bool) -> Estimate:
-        """Pair the runs. A cell that has none is grouped like the other."""
-        our_runs = self.rows.runs or other.rows.runs or 1
-        their_runs = other.rows.runs or our_runs
-        ours, our_numbers = self._by_run(our_runs, projected)
-        theirs, their_numbers = other._by_run(their_runs, projected)
-        if our_runs != their_runs:  # no two runs have the same episodes
-            their_numbers = their_numbers + our_runs
-        pieces = [(ours, our_numbers, theirs, their_numbers)]
-        return difference_of(Moments.of(ours), Moments.of(theirs), pieces)
-
-    def _by_run(self, runs: int, projected: bool) -> tuple[Column, Column]:
-        return by_run((self._piece(page, projected) for page in self.rows.pages), runs)
+    def _minus(self, other: "CellSummary", projected: bool) -> Estimate:
+        """Pair the episodes, or else the runs. A cell that has none is grouped like the other."""
+        our_runs = self.rows.runs or other.rows.runs
+        their_runs = other.rows.runs or self.rows.runs
+        ours = self._sample(our_runs, projected=projected)
+        theirs = other._sample(their_runs, projected=projected)
+        if our_runs and our_runs != their_runs:  # no two runs have the same episodes
+            theirs = Sample(theirs.values, theirs.numbers + our_runs)
+        return difference_of(ours, theirs)
 
     @cached_property
     def controlled(self) -> Estimate:
         """The control-variate estimate of its mean, where the instance has control variates."""
-        if self.record.error or self.rows.runs or not (known := self.facts.get("controls")):
+        known = self.facts.get("controls")
+        if self.record.error or self.rows.runs or not known:
             return UNKNOWN
-
-        def pieces() -> Iterator[tuple[Column, Column]]:
-            for page in self.rows.pages:
-                controls = np.array([self.rows.column(name, page) for name in known["columns"]]).T
-                yield self.values(page), controls
-
-        return controlled_mean_of(pieces, known["mean"], known["covariance"])
+        return controlled_mean(
+            self.values(),
+            np.array([self.rows.column(name) for name in known["columns"]], float).T,
+            known["mean"],
+            known["covariance"],
+        )
 
     @property
     def published(self) -> float:
@@ -207,7 +201,15 @@ class CellSummary:
             return self.record.note
         # Formats 1 and 2 kept notes with the instance, and said this although set-up took time.
         note = self.facts.get("notes", {}).get(self.saved_name)
-        return note and note.replace("and so uses no time", "in a set-up that was not timed")
+        if note is None:
+            return None
+        return note.replace("and so uses no time", "in a set-up that was not timed")
+
+    @property
+    def editions(self) -> list[str]:
+        """A sentence for each `name~2` among its labels, on what tells that from `name`."""
+        differs = self.record.differs
+        return [f"{getattr(self.record, noun)} differs from {differs[noun]}." for noun in differs]
 
     @cached_property
     def timing(self) -> Timing:
@@ -240,7 +242,7 @@ class CellSummary:
         """The parts of its code that were not the same for all its rows."""
         return mixed_parts(self.rows.code)
 
-    @property
+    @cached_property
     def marks(self) -> set[str]:
         """The reasons for which its figure is marked."""
         reasons = self.caveats | {
@@ -263,25 +265,8 @@ class CellSummary:
         """Judge rows that recorded no waiting. A planner that answers at once has lost little."""
         if not self.budget.window_s or not math.isnan(self.rows.sum("waited_s")):
             return False
-        bearable_s = (1 - LEAST_CORE_SHARE) * (self.budget.window_s or 0)
+        bearable_s = (1 - LEAST_CORE_SHARE) * self.budget.window_s
         return self.core_share < LEAST_CORE_SHARE and self.timing.decision_s > bearable_s
-
-    @cached_property
-    def _moments(self) -> Moments:
-        runs = self.rows.runs
-        return Moments.of(self._by_run(runs, False)[0]) if runs else self._episode_moments
-
-    @cached_property
-    def _episode_moments(self) -> Moments:
-        return sum((Moments.of(self.values(page)) for page in self.rows.pages), Moments())
-
-    @cached_property
-    def _projected_moments(self) -> Moments:
-        if not self._weight_truncated:
-            return self._moments
-        if self.rows.runs:
-            return Moments.of(self._by_run(self.rows.runs, True)[0])
-        return sum((Moments.of(self._piece(page, True)[0]) for page in self.rows.pages), Moments())
 
     @cached_property
     def _longest_episode(self) -> float:
@@ -298,31 +283,29 @@ class CellSummary:
     @cached_property
     def _is_stuck(self) -> bool:
         """Whether no episode finished in the second half of the step limit."""
-        pages = zip(self.rows.columns("cut_off"), self.rows.columns("steps"), strict=True)
-        return all(truncated[steps > self._longest_episode / 2].all() for truncated, steps in pages)
+        is_long = self.rows.column("steps") > self._longest_episode / 2
+        return bool(self.rows.column("cut_off")[is_long].all())
 
-    def _piece(self, page: int, projected: bool) -> tuple[Column, Column]:
-        """Read one page's values and episode numbers.
+    def _sample(self, runs: int | None, *, projected: bool = False) -> Sample:
+        """Read its observations: the episodes or, if they are grouped into runs, the runs."""
+        values = self._projected_values() if projected else self.values()
+        episodes = Sample(values, self.rows.column("episode"))
+        return by_run(episodes, runs) if runs else episodes
 
-        A projection continues each truncated episode. In a stuck cell the episode repeats its own
-        cost in every further stretch of steps. In any other it starts afresh, at the cell's mean.
+    def _projected_values(self) -> Column:
+        """Continue each truncated episode.
+
+        In a stuck cell the episode repeats its own cost in every further stretch of steps. In any
+        other it starts afresh, at the cell's mean.
         """
-        values = self.values(page)
-        if projected and (weight := self._weight_truncated):
-            stretch = values if self._is_stuck else self.plain.mean
-            goes_on = 1.0 if self._is_stuck else 1 - self.finished
-            stretches = weight / max(1 - weight * goes_on, 1 / _LONGEST_PROJECTION)
-            values = np.where(
-                self.rows.column("cut_off", page), values + stretch * stretches, values
-            )
-        return values, self.rows.column("episode", page)
-
-
-def blocks_for(cells: Sequence[CellSummary], most: int) -> int:
-    """Return a number by which to group the cells' episodes for resampling, that splits no run."""
-    runs = [cell.rows.runs for cell in cells if cell.rows.runs]
-    common = math.gcd(*runs)
-    return most if not runs else common if common >= LEAST_EPISODES else min(runs)
+        values = self.values()
+        weight = self._weight_truncated
+        if not weight:
+            return values
+        stretch = values if self._is_stuck else self.plain.mean
+        goes_on = 1.0 if self._is_stuck else 1 - self.finished
+        stretches = weight / max(1 - weight * goes_on, 1 / _LONGEST_PROJECTION)
+        return np.where(self.rows.column("cut_off"), values + stretch * stretches, values)
 
 
 def timing_of(cells: Sequence[CellSummary]) -> Timing:
@@ -333,7 +316,8 @@ def timing_of(cells: Sequence[CellSummary]) -> Timing:
 def finished_share(cells: Sequence[CellSummary]) -> float:
     """Compute the share of the cells' episodes that were not truncated."""
     count = sum(cell.count for cell in cells)
-    return 1 - sum(cell.caveats["cut_off"] for cell in cells) / count if count else math.nan
+    truncated = sum(cell.caveats["cut_off"] for cell in cells)
+    return 1 - truncated / count if count else math.nan
 
 
 def format_finished(cells: Sequence[CellSummary]) -> str:
@@ -341,4 +325,6 @@ def format_finished(cells: Sequence[CellSummary]) -> str:
     share = finished_share(cells)
     if 0.99 < share < 1:
         return ">99% finished"
-    return "<1% finished" if 0 < share < 0.01 else f"{share:.0%} finished"
+    if 0 < share < 0.01:
+        return "<1% finished"
+    return f"{share:.0%} finished"

@@ -110,33 +110,44 @@ def are_late_in_samples(most: Column, allowed: float | None) -> Column:
 
 
 def _late_episodes(rows: CellRows, budget: Budget) -> int:
-    count = 0
-    for page in rows.pages if budget.window_s or budget.samples else ():
-        net_s = rows.column("longest_decision_net_s", page)
-        longest_s = np.where(np.isnan(net_s), rows.column("longest_decision_s", page), net_s)
-        most = rows.column("longest_decision_samples", page)
-        late = are_late(longest_s, budget.window_s) | are_late_in_samples(most, budget.samples)
-        count += int(late.sum())
-    return count
+    if budget.window_s:
+        net_s = rows.column("longest_decision_net_s")
+        longest_s = np.where(np.isnan(net_s), rows.column("longest_decision_s"), net_s)
+        return int(are_late(longest_s, budget.window_s).sum())
+    if budget.samples:
+        most = rows.column("longest_decision_samples")
+        return int(are_late_in_samples(most, budget.samples).sum())
+    return 0
 
 
 def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
     """Work out a cell's timing, holding it to a budget and to its own set-up limit."""
     if not episodes:
         return Timing()
-    decisions, plan_s, setup_s = rows.sum("decisions"), rows.sum("plan_s"), rows.max("setup_s")
-    record, window_s = rows.records[0], budget.window_s or math.inf
+    record = rows.records[0]
+    decisions = rows.sum("decisions")
+    plan_s = rows.sum("plan_s")
     decision_s = plan_s / decisions if decisions else math.nan
-    samples, cores = rows.ratio("samples_done", "decisions"), rows.ratio("plan_cpu_s", "plan_s")
-
     waited_s = rows.ratio("waited_s", "decisions") if record.clock == WALL else math.nan
     is_late = overruns_window(decision_s - np.nan_to_num(waited_s), budget.window_s)
     late_share = _late_episodes(rows, budget) / episodes
-    has_excess = overruns_samples(samples, budget.samples)
-    is_uncounted = decisions and budget_of(record).samples and math.isnan(rows.sum("samples_done"))
-    has_limit = record.setup_limit_s is not None
-    is_setup_late = record.setup_limit_s is not None and setup_s > record.setup_limit_s
-    is_setup_long = not has_limit and decisions and setup_s > window_s * decisions / episodes
+
+    samples = rows.ratio("samples_done", "decisions")
+    excess_samples = 0.0
+    if decisions and budget_of(record).samples and math.isnan(rows.sum("samples_done")):
+        excess_samples = math.inf  # they were not counted
+    elif overruns_samples(samples, budget.samples):
+        excess_samples = samples
+
+    setup_s = rows.max("setup_s")
+    is_setup_late = False
+    is_setup_long = False
+    if record.setup_limit_s is not None:
+        is_setup_late = setup_s > record.setup_limit_s
+    elif decisions and budget.window_s:
+        is_setup_long = setup_s > budget.window_s * decisions / episodes
+
+    cores = rows.ratio("plan_cpu_s", "plan_s")
     # In very short decisions the two clocks disagree by more than the decision takes.
     has_many_cores = (cores - MOST_CORES) * decision_s > WINDOW_GRACE_S
     return Timing(
@@ -149,7 +160,7 @@ def measure(rows: CellRows, episodes: int, budget: Budget) -> Timing:
         late_decision_s=decision_s if is_late else 0.0,
         late_setup_s=setup_s if is_setup_late else 0.0,
         long_setup_s=setup_s if is_setup_long else 0.0,
-        excess_samples=math.inf if is_uncounted else samples if has_excess else 0.0,
+        excess_samples=excess_samples,
         many_cores=cores if has_many_cores else 0.0,
         late_share=late_share if late_share > LATE_SHARE else 0.0,
         setup_samples=rows.max("setup_samples"),
@@ -181,27 +192,32 @@ def combine(timings: Sequence[Timing]) -> Timing:
 
 def setup_matters(timings: Sequence[Timing]) -> bool:
     """Tell whether any set-up is marked, or is long beside the planning time of an episode."""
-    longest_episode_s = max((it.episode_s for it in timings if it.episode_s > 0), default=0)
-    least_s = max(_LEAST_SETUP_S, _LEAST_SETUP_SHARE * longest_episode_s)
-    return any(it.late_setup_s or it.long_setup_s or it.setup_s > least_s for it in timings)
+    episodes_s = [timing.episode_s for timing in timings if timing.episode_s > 0]
+    least_s = max(_LEAST_SETUP_S, _LEAST_SETUP_SHARE * max(episodes_s, default=0))
+    return any(
+        timing.late_setup_s or timing.long_setup_s or timing.setup_s > least_s for timing in timings
+    )
 
 
 def decisions_differ_much(first: Timing, second: Timing) -> bool:
     """Tell whether one planner's decisions took at least twice the other's, and 0.1 ms more."""
-    times = first.decision_s, second.decision_s
-    return abs(times[0] - times[1]) > WINDOW_GRACE_S and max(times) >= _MUCH * min(times)
+    gap_s = abs(first.decision_s - second.decision_s)
+    return gap_s > WINDOW_GRACE_S and _differ_much(first.decision_s, second.decision_s)
 
 
 def setups_differ_much(first: Timing, second: Timing) -> bool:
     """Tell whether one planner's set-up matters, and took at least twice the other's."""
-    times = first.setup_s, second.setup_s
-    is_known = not math.isnan(sum(times))
-    return is_known and setup_matters([first, second]) and max(times) >= _MUCH * min(times)
+    return setup_matters([first, second]) and _differ_much(first.setup_s, second.setup_s)
+
+
+def _differ_much(first_s: float, second_s: float) -> bool:
+    """An unknown time differs from none."""
+    return first_s >= _MUCH * second_s or second_s >= _MUCH * first_s
 
 
 def processors(rows: CellRows) -> set[str]:
     """Name the processors that played the episodes."""
-    names = {rows.contents.names[n] for hosts in rows.columns("host") for n in np.unique(hosts)}
+    names = rows.hosts
     hosts = (host for run in rows.contents.manifest.runs for host in run["hosts"])
     return {host["cpu"] for host in hosts if host["host"] in names}
 

@@ -49,9 +49,12 @@ class Finding(StrEnum):
     @property
     def opposite(self) -> "Finding":
         """The same finding, seen from the other planner."""
-        wins = Finding.WIN, Finding.WIN_BY_FINISHING
-        losses = Finding.LOSS, Finding.LOSS_BY_FINISHING
-        return dict(zip(wins + losses, losses + wins, strict=True)).get(self, self)
+        return {
+            Finding.WIN: Finding.LOSS,
+            Finding.LOSS: Finding.WIN,
+            Finding.WIN_BY_FINISHING: Finding.LOSS_BY_FINISHING,
+            Finding.LOSS_BY_FINISHING: Finding.WIN_BY_FINISHING,
+        }.get(self, self)
 
 
 class NoWinner(StrEnum):
@@ -76,7 +79,8 @@ class Match:
     """Two planners on the same instances. Differences are first minus second, summed over them."""
 
     def __init__(self, first: list[CellSummary], second: list[CellSummary]) -> None:
-        self.first, self.second = first, second
+        self.first = first
+        self.second = second
         others = {cell.record.instance: cell for cell in second}
         self._pairs = [(cell, others[cell.record.instance]) for cell in first]
         self._sign = first[0].sign
@@ -99,7 +103,9 @@ class Match:
     def finding(self, alpha: float) -> Finding:
         """Judge the first planner against the second, by a two-sided test at level `alpha`."""
         finding = self._finding_on_quality(alpha)
-        winner = {"win": self.first, "loss": self.second}.get(finding.verdict, [])
+        if finding.verdict == "tie":
+            return finding
+        winner = self.first if finding.verdict == "win" else self.second
         return Finding.OVER_BUDGET if timing_of(winner).is_over_budget else finding
 
     def _finding_on_quality(self, alpha: float) -> Finding:
@@ -108,7 +114,9 @@ class Match:
         so_far = self._favoured(self.difference, alpha)
         projected = self._favoured(self.projected_difference, alpha)
         side = 1 if self._sign * self.projected_difference.mean < 0 else -1
-        pairs = [pair[::side] for pair in self._pairs]  # the likely winner first
+        pairs = self._pairs  # with the likely winner first
+        if side < 0:
+            pairs = [(second, first) for first, second in pairs]
         has_bounds = any(cell.is_bound for pair in pairs for cell in pair)
         if so_far and not has_bounds and all(winner.may_miss_rare_outcomes for winner, _ in pairs):
             return Finding.TOO_FEW
@@ -119,7 +127,7 @@ class Match:
                 return Finding.WIN_BY_FINISHING if side > 0 else Finding.LOSS_BY_FINISHING
         if so_far or has_bounds:
             return Finding.TRUNCATED
-        is_equal = self.difference.mean == self.difference.se == 0
+        is_equal = self.difference.mean == 0 and self.difference.se == 0
         return Finding.EQUAL if is_equal else Finding.NOT_SIGNIFICANT
 
     def _favoured(self, difference: Estimate, alpha: float) -> int:
@@ -127,7 +135,9 @@ class Match:
         low, high = difference.interval(alpha)
         if high < 0:
             return self._sign
-        return -self._sign if low > 0 else 0
+        if low > 0:
+            return -self._sign
+        return 0
 
 
 def are_enough(counts: list[int]) -> bool:
@@ -135,7 +145,7 @@ def are_enough(counts: list[int]) -> bool:
     return min(counts) > 1 and sum(count - 1 for count in counts) >= LEAST_EPISODES - 1
 
 
-def _bounds_allow_a_win(pairs: list[tuple[CellSummary, ...]]) -> bool:
+def _bounds_allow_a_win(pairs: list[tuple[CellSummary, CellSummary]]) -> bool:
     """A bound can win only over another bound, and only over one that finishes less often."""
     bounds = [(winner, loser) for winner, loser in pairs if winner.is_bound]
     lead = sum(winner.finished - loser.finished for winner, loser in bounds)
@@ -162,18 +172,20 @@ class Verdict(NamedTuple):
 
 def judge(line: Columns) -> Verdict:
     """Find the best planner of a line and those not significantly worse, unless that misleads."""
-    means = {name: sum(c.sign * c.projected.mean for c in own) for name, own in line.items()}
-    ranking = sorted((name for name in means if not math.isnan(means[name])), key=means.__getitem__)
+    means = {name: _projected_cost(cells) for name, cells in line.items()}
+    ranking = [name for name in means if not math.isnan(means[name])]
+    ranking.sort(key=lambda name: means[name])
     if len(ranking) < 2:
-        has_failed = any(cell.record.error for own in line.values() for cell in own)
+        has_failed = any(cell.record.error for cells in line.values() for cell in cells)
         return Verdict(ranking, reason=NoWinner.FAILED if has_failed else NoWinner.NOT_RUN)
 
     in_budget = [name for name in ranking if not timing_of(line[name]).is_over_budget]
-    testable = [name for name in ranking if are_enough([c.observations for c in line[name]])]
-    with_errors = [name for name in ranking if all(c.observations > 1 for c in line[name])]
-    candidates = testable or with_errors
-    candidates = [name for name in candidates if name in in_budget] or candidates
-    candidates = [name for name in candidates if not _is_bound(line[name])] or candidates
+    counts = {name: [cell.observations for cell in line[name]] for name in ranking}
+    testable = [name for name in ranking if are_enough(counts[name])]
+    with_errors = [name for name in ranking if min(counts[name]) > 1]
+    exact = [name for name in ranking if not any(cell.is_bound for cell in line[name])]
+    candidates = _preferring(testable or with_errors, in_budget)
+    candidates = _preferring(candidates, exact)
     if len(testable) < 2:
         return Verdict(ranking, next(iter(candidates), None), reason=_why_too_few(line))
 
@@ -182,7 +194,8 @@ def judge(line: Columns) -> Verdict:
     findings, alpha = _step_down(matches)
     verdict = Verdict(ranking, reference, alpha=alpha)
     if reference not in in_budget:
-        return verdict._replace(reason=NoWinner.TOO_FEW if in_budget else NoWinner.OVER_BUDGET)
+        reason = NoWinner.TOO_FEW if in_budget else NoWinner.OVER_BUDGET
+        return verdict._replace(reason=reason)
 
     unbeaten = [name for name in findings if findings[name].verdict != "loss"]
     for name in unbeaten:
@@ -193,6 +206,12 @@ def judge(line: Columns) -> Verdict:
     if len(unbeaten) == len(findings) and set(findings.values()) != {Finding.EQUAL}:
         return verdict._replace(reason=_why_none_lost(matches, findings))
     return verdict._replace(best=frozenset({reference, *unbeaten}.intersection(candidates)))
+
+
+def _preferring(names: list[str], preferred: list[str]) -> list[str]:
+    """Keep the preferred names, or all if none is preferred."""
+    kept = [name for name in names if name in preferred]
+    return kept or names
 
 
 def alpha_for_all_pairs(planners: int) -> float:
@@ -209,7 +228,8 @@ def _step_down(matches: dict[str, Match]) -> tuple[dict[str, Finding], float]:
     Planners that are decided no longer count in the correction, and the rest are tested again, as
     in Holm's method. So adding a planner that is far behind costs the close contests no power.
     """
-    findings, contenders = dict[str, Finding](), list(matches)
+    findings: dict[str, Finding] = {}
+    contenders = list(matches)
     while True:
         alpha = alpha_for_all_pairs(len(contenders) + 1)
         findings |= {name: matches[name].finding(alpha) for name in contenders}
@@ -232,19 +252,22 @@ def _why_none_lost(matches: dict[str, Match], findings: dict[str, Finding]) -> N
         Finding.TOO_FEW: NoWinner.RARE_OUTCOMES,
         Finding.NOT_SIGNIFICANT: NoWinner.NOT_SIGNIFICANT,
     }
-    return next((reasons[finding] for finding in reasons if finding in tested), NoWinner.TOO_FEW)
+    for finding, reason in reasons.items():
+        if finding in tested:
+            return reason
+    return NoWinner.TOO_FEW
 
 
 def _why_too_few(line: Columns) -> NoWinner:
-    cells = [cell for own in line.values() for cell in own]
+    cells = [cell for column in line.values() for cell in column]
     if any(cell.is_starved for cell in cells):
         return NoWinner.STARVED
     has_few_runs = any(cell.observations < LEAST_EPISODES <= cell.count for cell in cells)
     return NoWinner.FEW_RUNS if has_few_runs else NoWinner.TOO_FEW
 
 
-def _is_bound(cells: list[CellSummary]) -> bool:
-    return any(cell.is_bound for cell in cells)
+def _projected_cost(cells: list[CellSummary]) -> float:
+    return sum(cell.sign * cell.projected.mean for cell in cells)
 
 
 def _cost(cells: list[CellSummary]) -> float:

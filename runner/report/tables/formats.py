@@ -87,14 +87,14 @@ def _latex_row(row: list[Text]) -> str:
 
 def summary_csv(results: ReportData) -> str:
     """Write any scores, the cells and the totals, at full precision. `best` is what is bold."""
-    lines = [line for grid in results._grids for line in grid.lines]
+    lines = [line for grid in results.grids for line in grid.lines]
     bold = {
         line.cells[planner][0].record.id
         for line in lines
         if not line.is_total
         for planner in line.verdict.best
     }
-    rows = [summary_row([cell]) | {"best": cell.record.id in bold} for cell in results._cells]
+    rows = [summary_row([cell]) | {"best": cell.record.id in bold} for cell in results.cells]
     rows += [
         summary_row(cells) | {"instance": line.instance, "best": planner in line.verdict.best}
         for line in lines

@@ -24,7 +24,7 @@ def comparison_tables(results: ReportData, baseline: str | None = None) -> list[
     totals, or of the single lines if there are no totals.
     """
     tables = []
-    for grid in results._grids:
+    for grid in results.grids:
         if rows := list(compare_grid(grid, baseline, CONFIDENCE)):
             shown = [row for row in rows if row.line.is_total] or rows
             tables += _lists(grid, rows, shown) if baseline else _matrices(grid, rows, shown)

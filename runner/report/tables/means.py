@@ -71,7 +71,7 @@ def result_tables(
     """Make the tables of scores, and then those of means."""
     boards = scoreboards(results)
     tables = [_score_table(board) for board in boards if board.rows]
-    for grid in results._grids:
+    for grid in results.grids:
         table = _result_table(grid, published, controlled=False)
         ids = {cell.record.id for cell in grid.cells}
         unscored = [it for it in boards if not it.rows and it.cells[0].record.id in ids]
@@ -85,7 +85,7 @@ def result_tables(
 def failures(results: ReportData) -> list[tuple[str, str]]:
     """List each distinct error, after the cells that it stopped."""
     stopped: dict[str, list[str]] = {}
-    for cell in results._cells:
+    for cell in results.cells:
         if error := (record := cell.record).error:
             words = (record.planner, str(cell.budget), "on", record.instance, record.variant)
             stopped.setdefault(error, []).append(" ".join(filter(None, words)))

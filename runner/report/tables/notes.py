@@ -195,12 +195,7 @@ def notes_on_code(cells: Sequence[CellSummary]) -> list[str]:
             notes.append(
                 f"Different code side by side: {parts} is not the same for {_places(own)}."
             )
-    return notes + list(dict.fromkeys(note for cell in cells for note in editions_of(cell)))
-
-
-def editions_of(cell: CellSummary) -> list[str]:
-    record = cell.record
-    return [f"{getattr(record, noun)} differs from {how}." for noun, how in record.differs.items()]
+    return notes + list(dict.fromkeys(note for cell in cells for note in cell.editions))
 
 
 def _places(cells: Sequence[CellSummary]) -> str:

@@ -23,9 +23,14 @@ def html(
     comparisons: list[Table],
     drawings: dict[str, list[bytes]],
     left_out: list[str],
+    *,
+    is_short: bool,
 ) -> str:
-    """Write the page. `drawings` are SVG files by kind, and `left_out` the kinds that have more."""
-    runs = results._contents.manifest.runs
+    """Write the page. `drawings` are SVG files by kind, and `left_out` the kinds that have more.
+
+    A short page says how to get the other kinds.
+    """
+    runs = results.contents.manifest.runs
     return _templates.get_template("page.html.jinja").render(
         title=", ".join(dict.fromkeys(run["name"] for run in runs)),
         warnings=results.warnings,
@@ -36,6 +41,7 @@ def html(
             for kind, own in drawings.items()
         },
         left_out=left_out,
+        is_short=is_short,
         failures=failures(results),
         runs=[
             run | {"config": json.dumps(run["config"], indent=2, ensure_ascii=False)}

@@ -31,7 +31,7 @@ def leading_tables(
     """Make the tables of scores and means, and then those of any tuning."""
     tables = result_tables(results, published=published, controls=controls)
     if studies := studies_of(results):
-        pairs = {grid: [it for s in studies for it in _pairs(grid, s)] for grid in results._grids}
+        pairs = {grid: [it for s in studies for it in _pairs(grid, s)] for grid in results.grids}
         alpha = (1 - CONFIDENCE) / max(1, sum(map(len, pairs.values())))
         tables += [_gains(grid, own, alpha) for grid, own in pairs.items() if own]
         tables.append(_choices(results, studies))
@@ -40,11 +40,11 @@ def leading_tables(
 
 def studies_of(results: ReportData) -> list[StudyRecord]:
     """List the studies whose tuned planners are among the results."""
-    return [it for it in results._contents.studies if tested_cells(results, it)]
+    return [it for it in results.contents.studies if tested_cells(results, it)]
 
 
 def tested_cells(results: ReportData, study: StudyRecord) -> list[CellSummary]:
-    return [it for it in results._cells if study.has_cell(it.rows.records[0], is_tuned=True)]
+    return [it for it in results.cells if study.has_cell(it.rows.records[0], is_tuned=True)]
 
 
 def _pairs(grid: Grid, study: StudyRecord) -> Iterator[_Pair]:
@@ -134,7 +134,7 @@ def methods(results: ReportData) -> str:
             ranges = ", ".join(f"{option} in {text}" for option, text in alike[0].ranges.items())
             efforts = "; ".join(map(_effort, alike))
             sentences.append(f"For {name} the ranges were {ranges} ({efforts}).")
-        cells = [it for it in results._cells if it.record.domain == domain and it.budget.kind]
+        cells = [it for it in results.cells if it.record.domain == domain and it.budget.kind]
         untuned = dict.fromkeys(
             cell.record.planner
             for cell in cells
@@ -154,7 +154,7 @@ def _effort(study: StudyRecord) -> str:
 
 def _split(results: ReportData, domain: str, studies: list[StudyRecord]) -> list[str]:
     """Say which instances served for tuning and which for the test."""
-    contents = {key: it.contents for key, it in results._contents.manifest.instances.items()}
+    contents = {key: it.contents for key, it in results.contents.manifest.instances.items()}
     tuned_on = {key: name for study in studies for key, name in study.instances.items()}
     cells = [cell.record for study in studies for cell in tested_cells(results, study)]
     tested_on = {contents[it.instance_key]: it.instance for it in cells}

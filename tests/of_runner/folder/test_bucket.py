@@ -38,6 +38,7 @@ def filled(bucket):
     return bucket
 
 
+@pytest.mark.slow
 def test_a_bucket_is_reported_migrated_and_repaired_like_a_folder(filled, capsys):
     expected = summarise(load(FIXTURE))
     assert summarise(load(filled.url)).equals(expected)
@@ -113,6 +114,7 @@ def test_a_sweep_waits_out_ten_seconds_of_503(filled, proxy, capsys):
     assert (len(results.episodes), results.warnings) == (60, [])
 
 
+@pytest.mark.slow
 def test_an_outage_that_lasts_and_a_refusal_are_errors(proxy, monkeypatch):
     monkeypatch.setattr(bucket_module, "OUTAGE_SECONDS", 0)
     for status, cause in ((503, "SLOW_DOWN"), (403, "ACCESS_DENIED")):
@@ -121,6 +123,7 @@ def test_an_outage_that_lasts_and_a_refusal_are_errors(proxy, monkeypatch):
             load(proxy.url)
 
 
+@pytest.mark.slow
 def test_a_part_that_is_replaced_while_it_is_read_is_not_taken_for_damaged(filled, monkeypatch):
     whole, info = (FIXTURE / PART).read_bytes(), BucketPath._info
     filled.put(PART, whole[:100])
@@ -133,6 +136,7 @@ def test_a_part_that_is_replaced_while_it_is_read_is_not_taken_for_damaged(fille
     assert len(read_part(place_of(filled.url) / PART)) == 48
 
 
+@pytest.mark.slow
 def test_credentials_reach_neither_the_folder_nor_a_message(filled):
     url = filled.url.replace("//", f"//{KEY}:{SECRET}@") + f"?endpoint_override={filled.endpoint}"
     folder = place_of(url)
@@ -182,6 +186,7 @@ def test_only_credentials_are_removed(text, clean):
     assert without_credentials(text) == clean
 
 
+@pytest.mark.slow
 def test_a_sweep_in_a_bucket_continues_replays_and_tells_no_secret(bucket, capsys):
     url = bucket.url.replace("//", f"//{KEY}:{SECRET}@") + f"?endpoint_override={bucket.endpoint}"
     for episodes in (3, 5):

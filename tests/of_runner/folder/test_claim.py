@@ -42,7 +42,7 @@ def short_leases(monkeypatch):
     monkeypatch.setattr(claim, "LEASE_SECONDS", 2.0)
 
 
-@pytest.fixture(params=["disk", "bucket"])
+@pytest.fixture(params=["disk", pytest.param("bucket", marks=pytest.mark.slow)])
 def out(request, monkeypatch):
     """An empty folder, on a system that has no flock."""
     name = "out" if request.param == "disk" else request.getfixturevalue("bucket").url

@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import shutil
+import tempfile
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -14,7 +15,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from runner.folder import external_sort
+from runner.folder import columns as columns_module
 from runner.folder import store as store_module
 from runner.folder.contents import read_folders
 from runner.folder.parts import SCHEMA, write_part
@@ -144,7 +145,7 @@ def test_a_table_is_laid_out_by_the_facts(capsys):
 
 
 def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
-    """Shuffled, with gaps, repeats and unequal cells; in small pages and batches, and in one."""
+    """Shuffled, with gaps, repeats and unequal cells; in a temporary file, and in memory."""
     rng, cells = np.random.default_rng(0), {}
     for planner, count in (("a", 700), ("b", 300), ("c", 700)):
         easy, hard = rng.exponential(size=(2, count))
@@ -166,17 +167,44 @@ def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
     expected = summarise(whole), compare(whole), whole.episodes
     assert list(expected[0]["mean"]) == pytest.approx([it["cost"].mean() for it in cells.values()])
 
-    monkeypatch.setattr(external_sort, "PAGE_BITS", 5)
-    monkeypatch.setattr(external_sort, "_BATCH_ROWS", 400)
-    paged = load("a", "b", "c", "again")
-    for results in (paged, pickle.loads(pickle.dumps(paged))):
+    monkeypatch.setattr(columns_module, "_MOST_BYTES_IN_MEMORY", 1000)
+    on_disk = load("a", "b", "c", "again")
+    for results in (on_disk, pickle.loads(pickle.dumps(on_disk))):
         found = summarise(results), compare(results), results.episodes
         for ours, theirs in zip(found, expected, strict=True):
             pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9)
     by_pandas = pd.read_parquet("b/episodes").sort_values("episode")
     for name in ("episode", "cost", "steps", "cut_off", "iterations_done", "reward"):
-        column = paged.episodes.query("planner == 'b'")[name]
+        column = on_disk.episodes.query("planner == 'b'")[name]
         np.testing.assert_array_equal(column.values, by_pandas[name].values, strict=True)
+
+
+def test_only_many_rows_need_a_temporary_folder(monkeypatch):
+    write_folder("out", {("x", "a"): [1.0]})
+    monkeypatch.setattr(tempfile, "tempdir", "missing")
+    assert len(load("out").episodes) == 1
+    monkeypatch.setattr(columns_module, "_MOST_BYTES_IN_MEMORY", 1000)
+    with pytest.raises(RunnerError, match=r"No such file or directory.*set TMPDIR"):
+        load("out")
+
+
+def test_records_keep_their_values_as_they_were_written():
+    """An id is a digest of JSON, in which 1 is not 1.0. A file's name need not be Unicode."""
+    run = {"command": "run caf\udce9.yaml"}
+    write_folder("out", {("x", "a"): ([1.0], {"window_s": 1})}, runs=[run])
+    records = read_folders("out").manifest
+    assert type(records.cells["xa"].window_s) is int
+    assert records.runs[0]["command"] == run["command"]
+
+
+def test_a_wrong_value_in_the_studies_is_named():
+    shutil.copytree(FIXTURES / "tuned-3", "out")
+    path = Path("out/tuning/studies.json")
+    studies = json.loads(path.read_text())
+    studies[0]["trials"][1]["episodes"] = "9"
+    path.write_text(json.dumps(studies))
+    with pytest.raises(RunnerError, match=r"json is damaged: studies\.0\.trials\.1\.episodes: "):
+        load("out")
 
 
 def test_a_manifest_nested_beyond_reason_is_damaged():
@@ -246,13 +274,13 @@ def test_any_value_of_the_wrong_type_is_named_in_one_line(fixture):
     assert len(places) > 60
     for keys, value in places:
         holder = reduce(getitem, keys[:-1], content)
-        place = "".join(f"[{it}]" if isinstance(it, int) else f".{it}" for it in keys)[1:]
+        place = ".".join(map(str, keys))
         for wrong in ([], {}, "text", True):
             if type(wrong) is type(value) or (value is None and wrong == "text"):
                 continue
             holder[keys[-1]] = wrong
             Path("out/sweep.json").write_text(json.dumps(content))
-            pattern = rf"^out/sweep.json: {re.escape(place)} must be [^\n]*\Z"
+            pattern = rf"^out/sweep.json: {re.escape(place)}: Input should be [^\n]*\Z"
             with pytest.raises(RunnerError, match=pattern):
                 load("out")
         holder[keys[-1]] = value
@@ -261,11 +289,16 @@ def test_any_value_of_the_wrong_type_is_named_in_one_line(fixture):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"discount": 1.0', '"discount": "1"', r'facts.discount must be a number, not "1"'),
-        ('"discount": 1.0', '"discount": NaN', "discount must be from 0 to 1"),
-        ('"mean": [', '"mean": [1,', "controls must have columns, and a mean"),
-        ('"head"', '"title"', r"shown\[0\].head is missing"),
-        ('"base"', '"colour": 1, "base"', "colour is not a known key"),
+        ('"discount": 1.0', '"discount": "1"', "facts.discount: Input should be a valid number"),
+        (
+            '"discount": 1.0',
+            '"discount": NaN',
+            "facts.discount: Input should be (less|greater) than",
+        ),
+        ('"mean": [', '"mean": [1,', "controls: .* must have the size of the columns"),
+        ('"head"', '"title"', "shown.0.head: Field required"),
+        ('"base"', '"colour": 1, "base"', "colour: Unexpected keyword"),
+        ('"runs": [', '"rounds": [', "runs is missing"),
         ('"instance_key": "', '"instance_key": "x', "instance_key must be a key of instances"),
     ],
 )
@@ -280,7 +313,7 @@ def test_an_invalid_manifest_stops_a_driver_and_is_left_as_it_is(old, new, messa
 
 
 def test_a_domains_fact_of_the_wrong_type_is_never_saved():
-    with pytest.raises(RunnerError, match=r"domain toy, on x: facts\.family must be text, not 7"):
+    with pytest.raises(RunnerError, match=r"domain toy, on x: facts\.family: .* valid string"):
         write_folder("out", {("x", "a"): [1.0]}, facts={"family": 7})
     assert not Path("out/sweep.json").exists()
 

@@ -22,11 +22,17 @@ FIXTURES = ROOT / "tests/fixtures"
 KEY = ["instance", "planner", "episode"]
 
 
+def upgrade(path):
+    """Change a user's own file as CHANGELOG.md asks. The folder's records keep the old name."""
+    path.write_text(path.read_text().replace("common_luck", "common_random_numbers"))
+
+
 @pytest.fixture
 def study():
     shutil.copytree(FIXTURES / "objects-3", "out")
     for name in ("lamps.rddl", "short.track", "study.py"):
         shutil.copy(Path("out", name), name)
+    upgrade(Path("study.py"))
     exec(
         compile(Path("study.py").read_text(), "<notebook>", "exec"),
         names := {"__name__": "__main__"},
@@ -102,6 +108,7 @@ def test_moving_our_classes_changes_no_id_and_breaks_no_pickle(study):
 
 def test_a_tuning_opens_and_continues():
     shutil.copytree(FIXTURES / "tuned-3", "out")
+    upgrade(Path("out/sweep.yaml"))
     before, tried = rows(), pd.read_parquet("out/tuning/episodes")
     assert "tuned against untuned" in repr(load("out"))
     arguments = ["sweep_file=out/sweep.yaml", "episodes=6", "workers=0", "out=out"]

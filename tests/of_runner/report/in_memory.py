@@ -11,22 +11,24 @@ from tests.of_runner.folder.by_hand import BLANK, ROW
 
 
 class _Contents:
-    """Stands for `Contents`, with each cell's costs on one page."""
+    """Stands for `Contents`."""
 
-    schema, studies = SCHEMA, ()
+    schema = SCHEMA
+    studies = ()
+    names = ("code",)
 
     def __init__(self, manifest, costs):
-        self.manifest, self._costs = manifest, costs
+        self.manifest = manifest
+        self._costs = costs
 
-    def pages(self, cell):
-        return [0]
-
-    def column(self, cell, name, page):
+    def column(self, cell, name):
         costs = self._costs[cell.id]
         if name in ("cost", "reward"):
             return costs if name == "cost" else -costs
         if name == "episode":
             return np.arange(len(costs))
+        if name == "code":
+            return np.zeros(len(costs), int)
         return np.full(len(costs), ROW.get(name, np.nan))
 
 
@@ -43,5 +45,5 @@ def in_memory(cells, *, rewards=False, facts=None):
 
 def bold(results):
     """The planners in bold on each line of the only table."""
-    (grid,) = results._grids
+    (grid,) = results.grids
     return [line.verdict.best for line in grid.lines]

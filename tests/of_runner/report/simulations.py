@@ -43,7 +43,7 @@ def share_of_sole_wins(means, *size, **options):
 
 
 def _last_bold(cells):
-    return in_memory(cells)._grids[0].lines[-1].verdict.best
+    return in_memory(cells).grids[0].lines[-1].verdict.best
 
 
 def misses_of_improvement(means, *size, **options):
@@ -57,7 +57,7 @@ def misses_of_improvement(means, *size, **options):
 
 
 def _lines(cells):
-    return next(comparable_lines(in_memory(cells)._grids[0]))
+    return next(comparable_lines(in_memory(cells).grids[0]))
 
 
 def misses_of_aggregates(means, instances, episodes, trials, **options):

@@ -38,7 +38,7 @@ def test_planners_that_are_far_behind_cost_a_close_contest_no_power():
 
 def test_too_few_episodes_give_no_interval_for_the_probability_of_improvement():
     (cells,) = simulations.experiments({"a": 0, "b": 1}, 4, 2, 1)
-    _, second = aggregates(*next(comparable_lines(in_memory(cells)._grids[0])))
+    _, second = aggregates(*next(comparable_lines(in_memory(cells).grids[0])))
     assert list(np.isnan(second.improvement)) == [False, True, True]
 
 

@@ -72,7 +72,7 @@ def test_distributions_show_the_quantiles():
 def aggregates_of(costs, name="out"):
     """`costs` is by planner, instance and episode."""
     write_folder(name, {(f"i{i}", p): list(it) for p in costs for i, it in enumerate(costs[p])})
-    (grid,) = load(name)._grids
+    (grid,) = load(name).grids
     return aggregates(*next(comparable_lines(grid)))
 
 

@@ -1,4 +1,5 @@
 import csv
+import doctest
 import io
 import shutil
 import subprocess
@@ -9,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.report import compare, load, plot, summarise
+from runner.report import Results, compare, load, plot, summarise
+from runner.report.ending import report_on_sweep
 from tests.of_runner.browser import MARKUP, in_browser, needs_browser
 from tests.of_runner.driving import SMALL, sweep
 from tests.of_runner.folder.by_hand import report, write_folder
@@ -59,6 +61,7 @@ def test_a_table_worked_by_hand(capsys):
     )
 
 
+@pytest.mark.slow
 def test_equal_planners_are_rarely_told_apart_anywhere_in_a_table():
     """Uncorrected, 30 comparisons would raise a false alarm in about three tables in four."""
     rng, alarms = np.random.default_rng(0), 0
@@ -107,6 +110,7 @@ def test_names_stay_text(capsys):
     assert HOSTILE in report(capsys, "out")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(capsys):
     write_folder("out", {(HOSTILE, HOSTILE): [1, 2], ("[y]", "b"): ([-1, -2], {"episodes": 9})})
@@ -118,6 +122,7 @@ def test_the_latex_compiles(capsys):
     assert Path("paper.pdf").stat().st_size
 
 
+@pytest.mark.slow
 @needs_browser
 @pytest.mark.draws
 def test_the_page_in_a_browser(capsys):
@@ -143,27 +148,59 @@ def test_the_page_in_a_browser(capsys):
     assert MARKUP in seen["heads"]
 
 
+def report_files():
+    return {file.name: file.read_bytes() for file in Path("out/report").iterdir()}
+
+
+@pytest.mark.draws
+def test_a_sweeps_end_leaves_no_figure_of_an_earlier_report(capsys):
+    write_folder("out", {("x", "a"): [1, 2]})
+    Path("out/report").mkdir()
+    for name in ("distributions.pdf", "profile-2.png", "mine.pdf", "distributions-edited.pdf"):
+        Path("out/report", name).write_text("old")
+    page = report_on_sweep(Path("out"), ["xa"], shows_tables=True, writes=True)
+    assert "1.50 ± 0.50" in capsys.readouterr().out
+    assert "draws every kind" in page.read_text()
+    old = {name for name, content in report_files().items() if content == b"old"}
+    assert old == {"mine.pdf", "distributions-edited.pdf"}
+
+
+def test_a_sweep_prints_its_own_cells_and_writes_those_of_its_folder(capsys):
+    write_folder("out", {("x", "earlier"): [1, 2], ("x", "now"): [3, 4]})
+    report_on_sweep(Path("out"), ["xnow"], shows_tables=True, writes=True)
+    printed = capsys.readouterr().out
+    assert ("now" in printed, "earlier" in printed) == (True, False)
+    assert "| earlier | now |" in Path("out/report/table.md").read_text()
+
+
+def test_the_example_of_results():
+    (example,) = doctest.DocTestFinder(recurse=False).find(Results, globs={})
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
 @pytest.mark.draws
 def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
     planners = "planners=[uct_random,aot_random,uct_greedy,aot_greedy]"
     sweep("domain=sailing", "instances=[5]", planners, "iterations=[5,50]", "episodes=4")
-    written = {file.name: file.read_bytes() for file in Path("out/report").iterdir()}
+    written = report_files()
     assert written["profile.png"].startswith(b"\x89PNG")
     assert written["profile.pdf"].startswith(b"%PDF")
-    assert {"differences.pdf", "distributions.svg"} < set(written)
     assert written["profile.svg"][-2000:] in written["report.html"]
+    assert {name.partition(".")[0] for name in written} == {
+        "table", "comparisons", "report", "differences", "profile",
+    }  # fmt: skip
 
     shutil.rmtree("out/report")
-    script = (
-        "import sys; from runner.report.__main__ import main; main(['out']); "
-        "sys.exit(bool({'ray', 'numba'} & set(sys.modules)))"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
-    assert all(
-        Path("out/report", name).read_bytes() == written[name]
-        for name in written
-        if "pdf" not in name
-    )
+    line = [sys.executable, "-X", "importtime", "-m", "runner.report", "out"]
+    log = subprocess.run(line, check=True, capture_output=True, text=True).stderr
+    imported = {entry.rpartition("|")[2].strip() for entry in log.splitlines()}
+    assert imported & {"pandas", "ray", "numba"} == {"pandas"}
+    whole = report_files()
+    assert whole["distributions.svg"][-2000:] in whole["report.html"]
+    for name in written:
+        assert name.endswith((".pdf", ".html")) or whole[name] == written[name]
 
     (figure,) = plot(load("out"))
     assert [axes.get_title() for axes in figure.axes] == [

@@ -4,7 +4,13 @@ from scipy import stats
 
 from domains import Ctp
 from planners import Direct
-from runner.report.statistics.estimates import controlled_mean, mean_of, paired_difference, total_of
+from runner.report.statistics.estimates import (
+    Sample,
+    controlled_mean,
+    difference_of,
+    mean_of,
+    total_of,
+)
 from tests.oracles import control_variates, costs_of, seeds_of
 
 
@@ -13,13 +19,19 @@ def test_without_skew_estimates_are_students_and_welchs():
     first, second = np.hstack([half, -half]) + np.array([[5], [4]])
     assert mean_of(first).se == pytest.approx(stats.sem(first))
 
-    gap = paired_difference(np.append(99, first), np.arange(13), second, np.arange(1, 13))
+    gap = difference_of(Sample(first, np.arange(12)), Sample(second, np.arange(12)))
     expected = stats.ttest_rel(first, second)
     assert gap.p_value() == pytest.approx(expected.pvalue)
     assert gap.interval(0.05) == pytest.approx(tuple(expected.confidence_interval()))
 
     total = total_of([mean_of(first), mean_of(-second)])
     assert total.p_value() == pytest.approx(stats.ttest_ind(first, second, equal_var=False).pvalue)
+
+
+def test_an_episode_that_one_planner_lacks_does_not_shift_the_pairs():
+    luck = np.random.default_rng(0).normal(0, 100, 13)
+    gap = difference_of(Sample(luck + 50, np.arange(13)), Sample(luck[1:], np.arange(1, 13)))
+    assert (gap.mean, gap.se) == pytest.approx((50, 0), abs=1e-9)
 
 
 @pytest.mark.parametrize("shift", [-1.5, -0.4])
@@ -46,7 +58,7 @@ def test_intervals_cover_the_truth_95_times_in_100():
         estimates = (
             mean_of(greedy[drawn]),
             controlled_mean(greedy[drawn], controls[drawn], known.mean(0), np.cov(known.T) / 1000),
-            paired_difference(greedy[drawn], numbers, controls[drawn, 0], numbers),
+            difference_of(Sample(greedy[drawn], numbers), Sample(controls[drawn, 0], numbers)),
         )
         truths = (greedy.mean(), greedy.mean(), greedy.mean() - controls[:, 0].mean())
         intervals = [estimate.interval(0.05) for estimate in estimates]

@@ -11,7 +11,7 @@ import pytest
 from runner.execution.cell_progress import CellProgress
 from runner.report import compare, load, plot, summarise
 from runner.report.publish import Report
-from runner.report.statistics.estimates import Moments, difference_of
+from runner.report.statistics.estimates import Sample, difference_of
 from tests.of_runner.driving import sweep
 from tests.of_runner.folder.by_hand import report, write_folder
 from tests.of_runner.report.in_memory import bold, in_memory
@@ -236,8 +236,8 @@ def test_intervals_for_unequal_numbers_of_episodes_cover_the_truth(counts, share
     for _ in range(2000):
         world = rng.normal(0, shared, max(counts))
         first, second = (world[:count] + rng.normal(size=count) for count in counts)
-        piece = first + 1, np.arange(counts[0]), second, np.arange(counts[1])
-        gap = difference_of(Moments.of(first + 1), Moments.of(second), [piece])
+        ours = Sample(first + 1, np.arange(counts[0]))
+        gap = difference_of(ours, Sample(second, np.arange(counts[1])))
         low, high = gap.interval(0.05)
         hits += low <= 1 <= high
     assert hits / 2000 == pytest.approx(0.95, abs=0.02)
