@@ -5,6 +5,7 @@ import importlib
 import statistics
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from benchmarks.rddl_prost import trials_a_second
 from domains.compiled.jit import kernel
 from domains.compiled.pointers import pointer_to
 from domains.core.model import RANDOM, Model
-from domains.rddl.language.files import repository_file
+from domains.rddl.language.repository import repository_file
 from domains.rddl.problem import Rddl
 from domains.rddl.states import State
 from planners import Agent, Uct
@@ -30,7 +31,8 @@ PROBLEMS = [f"{name}_MDP_{year}" for year, names in DOMAINS.items() for name in 
 INSTANCES = [f"{problem}/{number}" for problem in PROBLEMS for number in (1, 5, 10)]
 CONTINUOUS = "HVAC MarsRover MountainCar PowerGen RaceCar Reservoir UAV"
 OF_2023 = [f"{name}_ippc2023/{number}" for name in CONTINUOUS.split() for number in (1, 3, 5)]
-WINDOW, ROUNDS = 0.1, 2
+WINDOW = 0.1
+ROUNDS = 2
 SECONDS = 0.1
 
 
@@ -46,11 +48,13 @@ def random_steps(problem: Rddl, batch: int) -> float:
     """Whole episodes of the random policy, `batch` at a time."""
     states = np.tile(problem.encode(problem.initial_state()), batch)
     seeds = np.random.default_rng(0).bit_generator.random_raw(1024)
-    arguments = problem.model, states, seeds, np.empty(len(seeds)), batch, problem.horizon
-    _play(*arguments)
-    before, started = problem.model.sample_count, time.perf_counter()
+    costs = np.empty(len(seeds))
+    play = partial(_play, problem.model, states, seeds, costs, batch, problem.horizon)
+    play()
+    before = problem.model.sample_count
+    started = time.perf_counter()
     while time.perf_counter() - started < SECONDS:
-        _play(*arguments)
+        play()
     return (problem.model.sample_count - before) / (time.perf_counter() - started)
 
 
@@ -58,25 +62,31 @@ def uct_rates(problem: Rddl, state: State, leaf_rollouts: int) -> tuple[float, f
     """Trials and steps a second."""
     agent = Agent(problem, Uct(leaf_rollouts=leaf_rollouts))
     decisions = [agent.decide(state, window=WINDOW) for _ in range(ROUNDS + 1)][1:]
-    seconds = sum(it.seconds for it in decisions)
-    trials, steps = sum(it.iterations for it in decisions), sum(it.samples for it in decisions)
+    seconds = sum(decision.seconds for decision in decisions)
+    trials = sum(decision.iterations for decision in decisions)
+    steps = sum(decision.samples for decision in decisions)
     return trials / seconds, steps / seconds
 
 
 def gym_steps(name: str, problem: Rddl) -> float:
     """Of `step` alone: its random legal actions are drawn beforehand."""
-    path, rng = repository_file(name), np.random.default_rng(0)
+    path = repository_file(name)
+    rng = np.random.default_rng(0)
     gym = importlib.import_module("pyRDDLGym")
     environment = gym.RDDLEnv(str(path.with_name("domain.rddl")), str(path))
-    legal, source = problem.actions(problem.initial_state()), problem.source()
-    steps, seconds = 0, 0.0
+    legal = problem.actions(problem.initial_state())
+    source = problem.source()
+    steps = 0
+    seconds = 0.0
     while seconds < 2 * SECONDS:
         environment.reset(seed=steps)
         for index in rng.integers(len(legal), size=problem.horizon):
-            action = {their_name(k): it for k, it in source.action_values(legal[index]).items()}
+            values = source.action_values(legal[index])
+            action = {their_name(fluent): value for fluent, value in values.items()}
             started = time.perf_counter()
             has_ended = any(environment.step(action)[2:4])
-            steps, seconds = steps + 1, seconds + time.perf_counter() - started
+            steps += 1
+            seconds += time.perf_counter() - started
             if has_ended:
                 break
     return steps / seconds
@@ -86,13 +96,15 @@ def measure(name: str, prost: Path | None) -> dict[str, float]:
     problem = Rddl(name)
     # One step in, since Traffic's first state leaves no choice and PROST would not search it.
     state = problem.sample(problem.initial_state(), (), np.random.default_rng(0))[0]
-    gym, (trials, steps) = gym_steps(name, problem), uct_rates(problem, state, 1)
-    many, one = random_steps(problem, 32), random_steps(problem, 1)
+    gym = gym_steps(name, problem)
+    (trials, steps) = uct_rates(problem, state, 1)
+    together = random_steps(problem, 32)
+    alone = random_steps(problem, 1)
     row = {
         "pyRDDLGym, steps/s": gym,
-        "random, M steps/s": many / 1e6,
-        "× pyRDDLGym": many / gym,
-        "one at a time, ×": one / gym,
+        "random, M steps/s": together / 1e6,
+        "× pyRDDLGym": together / gym,
+        "one at a time, ×": alone / gym,
         "in UCT, ×": steps / gym,
         "with 32 rollouts a leaf, ×": uct_rates(problem, state, 32)[1] / gym,
         "UCT, k trials/s": trials / 1e3,
@@ -111,7 +123,8 @@ def main() -> None:
     use_one_core()
     warnings.simplefilter("ignore")
     rows: list[dict[str, float]] = []
-    for name in options.instances or (OF_2023 if options.continuous else INSTANCES):
+    by_default = OF_2023 if options.continuous else INSTANCES
+    for name in options.instances or by_default:
         rows.append(measure(name, options.prost))
         if len(rows) == 1:
             print_row(["instance", *rows[0]])

@@ -99,7 +99,8 @@ class Actions(Struct):
                 self.budget = budget
                 self._find_options()
                 self._count_completions()
-            self.is_prepared, self.label = True, NO_ACTION
+            self.is_prepared = True
+            self.label = NO_ACTION
 
     @method
     def find_useful(self, state: Ints) -> None:
@@ -109,45 +110,50 @@ class Actions(Struct):
     @method
     def is_legal(self, state: Ints, action: Ints) -> bool:
         """Test one action in any state, without counting that state's candidates."""
-        allowed, forbidden = self.new_masks, 0
+        allowed = self.new_masks
         if call_routine(self.write_masks, state, state, allowed, self.completions, NO_KEY) < 0:
             return False
+        forbidden = 0
         for word in range(self.words):
             forbidden |= action[word] & ~allowed[word]
-        return (
-            not forbidden
-            and call_routine(self.check, state, action, state, self.completions, NO_KEY) != 0
-        )
+        if forbidden:
+            return False
+        return call_routine(self.check, state, action, state, self.completions, NO_KEY) != 0
 
     @method
     def _find_options(self) -> None:
-        allowed, needed = self.masks, self.masks + self.words
-        count = groups = 0
+        allowed = self.masks
+        needed = self.masks + self.words
+        count = 0
+        groups = 0
         for group in range(self.group_count):
-            first, can_skip = count, not self.is_required[group]
+            first = count
+            can_skip = not self.is_required[group]
             for index in range(self.group_starts[group], self.group_starts[group + 1]):
                 bit = self.members[index]
-                if _has(needed, bit):
-                    self.options[first], count, can_skip = bit, first + _has(allowed, bit), False
+                if _has(needed, bit):  # so it is the only option, if it is allowed
+                    self.options[first] = bit
+                    count = first + int(_has(allowed, bit))
+                    can_skip = False
                     break
                 self.options[count] = bit
-                count += _has(allowed, bit)
+                count += int(_has(allowed, bit))  # a branch here could not be predicted
             if count > first or not can_skip:
-                self.can_skip[groups], self.opened[groups] = can_skip, group
+                self.can_skip[groups] = can_skip
+                self.opened[groups] = group
                 groups += 1
                 self.option_starts[groups] = count
         self.open_groups = groups
 
     @method
     def _count_completions(self) -> None:
-        budget, shrinkage = self.budget, 1.0
+        budget = self.budget
+        shrinkage = 1.0
         for left in range(budget + 1):
             self.completions[self.open_groups * self.row + left] = 1.0
         for group in range(self.open_groups - 1, -1, -1):
-            completions, later = (
-                self.completions + group * self.row,
-                self.completions + (group + 1) * self.row,
-            )
+            completions = self.completions + group * self.row
+            later = self.completions + (group + 1) * self.row
             for left in range(budget + 1):
                 completions[left] = self._completions_from(group, later, left)
             if budget >= 0 and completions[budget] > _HUGE:  # a draw needs only a row's proportions
@@ -161,14 +167,16 @@ class Actions(Struct):
         total = later[left] * self.can_skip[group]
         for index in range(self.option_starts[group], self.option_starts[group + 1]):
             price = self.prices[self.options[index]]
-            total += later[left - price] if price <= left else 0.0
+            if price <= left:
+                total += later[left - price]
         return float(total)
 
     @method
     def _build(self, place: float, is_drawn: bool) -> int:
         """Make the candidate at an index, or the one at `places`. Return its settings' count."""
         self._clear()
-        left, count = self.budget, 0
+        left = self.budget
+        count = 0
         for group in range(self.open_groups):
             later = self.completions + (group + 1) * self.row
             if is_drawn:
@@ -177,27 +185,34 @@ class Actions(Struct):
             if place < share:
                 continue
             for index in range(self.option_starts[group], self.option_starts[group + 1]):
-                bit, place = self.options[index], place - share
-                share = later[left - self.prices[bit]] if self.prices[bit] <= left else 0.0
+                place -= share
+                bit = self.options[index]
+                price = self.prices[bit]
+                share = later[left - price] if price <= left else 0.0
                 if place < share:
                     _flip(self.action, bit)
-                    self.proposal[count], count, left = bit, count + 1, left - self.prices[bit]
+                    self.proposal[count] = bit
+                    count += 1
+                    left -= price
                     break
         return count
 
     @method
     def place_of(self, action: Ints) -> int:
         """Return the label of a legal action, in a state whose candidates are numbered."""
-        place, left = 0.0, self.budget
+        place = 0.0
+        left = self.budget
         for group in range(self.open_groups):
             later = self.completions + (group + 1) * self.row
             before = later[left] * self.can_skip[group]
             for index in range(self.option_starts[group], self.option_starts[group + 1]):
                 price = self.prices[self.options[index]]
                 if _has(action, self.options[index]):
-                    place, left = place + before, left - price
+                    place += before
+                    left -= price
                     break
-                before += later[left - price] if price <= left else 0.0
+                if price <= left:
+                    before += later[left - price]
         return int(place)
 
     @method
@@ -226,8 +241,10 @@ class Actions(Struct):
         if self.total <= MAX_NUMBERED:
             self._build(float(label), False)
             is_legal = self._passes()
+        elif label == 0:
+            is_legal = self.allows_noop()
         else:
-            is_legal = self._draw(label) if label else self.allows_noop()
+            is_legal = self._draw(label)
         self.label = label if is_legal else NO_ACTION
         return is_legal
 
@@ -249,9 +266,11 @@ class Actions(Struct):
         """Make the action at a point with a coordinate for each group, or a legal part of it."""
         for group in range(self.open_groups):
             self.places[group] = min(max(point[self.opened[group]], 0.0), _BELOW_ONE)
-        count = self._build(0.0, True) if self.budget >= 0 else 0
-        if self.budget >= 0 and self._passes():
-            return True
+        count = 0
+        if self.budget >= 0:
+            count = self._build(0.0, True)
+            if self._passes():
+                return True
         self.seeded.restart(digest(self.action, self.words))
         return self._keep_legal_part(count)
 
@@ -261,7 +280,8 @@ class Actions(Struct):
         is_legal = self.allows_noop()
         for left in range(count, 0, -1):
             index = self.seeded.below(left)
-            bit, self.proposal[index] = self.proposal[index], self.proposal[left - 1]
+            bit = self.proposal[index]
+            self.proposal[index] = self.proposal[left - 1]
             _flip(self.action, bit)
             if self._passes():
                 is_legal = True
@@ -272,19 +292,24 @@ class Actions(Struct):
     @method
     def pick(self, rng: Rng) -> int:
         """Return the label of a random legal action, or NO_ACTION if none is found."""
-        count = int(min(self.total, MAX_NUMBERED + 1.0))
-        is_numbered = count <= MAX_NUMBERED
-        for _ in range(4 * count if is_numbered else _TRIES):
-            label = rng.below(count) if is_numbered else 1 + rng.below(_SEEDS)
+        if self.total > MAX_NUMBERED:
+            for _ in range(_TRIES):
+                label = 1 + rng.below(_SEEDS)
+                if self.make(label):
+                    return int(label)
+            return 0 if self.make(0) else NO_ACTION
+        count = int(self.total)
+        for _ in range(4 * count):
+            label = rng.below(count)
             if self.make(label):
                 return int(label)
-        if not is_numbered:
-            return 0 if self.make(0) else NO_ACTION
-        picked, seen = NO_ACTION, 0
-        for label in range(count):
+        picked = NO_ACTION
+        seen = 0
+        for label in range(count):  # few are legal, so go through them all
             if self.make(label):
                 seen += 1
-                picked = label if rng.below(seen) == 0 else picked
+                if rng.below(seen) == 0:
+                    picked = label
         return picked
 
     @method
@@ -301,18 +326,23 @@ class Actions(Struct):
 
         If they exceed `room`, write a sample that depends only on the state.
         """
-        if self.total <= MAX_NUMBERED:
-            count = 0
-            self.find_useful(self.state)
-            for label in range(int(self.total)):
-                if self.make(label) and (
-                    not useful_only or self.is_useful(self.action, self.words)
-                ):
-                    if count == room:
-                        break
-                    labels[count], count = label, count + 1
-            else:
-                return count
+        if self.total > MAX_NUMBERED:
+            return self._sample_into(labels, sample_size)
+        count = 0
+        self.find_useful(self.state)
+        for label in range(int(self.total)):
+            if not self.make(label):
+                continue
+            if useful_only and not self.is_useful(self.action, self.words):
+                continue
+            if count == room:
+                return self._sample_into(labels, sample_size)
+            labels[count] = label
+            count += 1
+        return count
+
+    @method
+    def _sample_into(self, labels: Ints, sample_size: int) -> int:
         self.sampler.restart(digest(self.state, self.state_words))
         count = 0
         for attempt in range(4 * sample_size):
@@ -320,8 +350,11 @@ class Actions(Struct):
             if label == NO_ACTION or count == sample_size:
                 break
             self.make(label)
-            self.digests[count], labels[count], index = digest(self.action, self.words), label, 0
+            labels[count] = label
+            self.digests[count] = digest(self.action, self.words)
+            index = 0
             while self.digests[index] != self.digests[count]:
                 index += 1
-            count += index == count
+            if index == count:  # the action is new
+                count += 1
         return count

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import accumulate
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
+from domains.compiled.machine_code import MachineCode
 from domains.compiled.rng import Rng
 from domains.compiled.timing import loading_code
+from domains.compiled.vectors import aligned
 from domains.core.box import AT_REST
 from domains.core.errors import InputError
 from domains.rddl.actions import MAX_NUMBERED, Actions
-from domains.rddl.calls import FIRST_DRAW
+from domains.rddl.calls import FIRST_DRAW, LANES
 from domains.rddl.continuous import ContinuousModel
 from domains.rddl.grounded.constraints import Candidates
 from domains.rddl.grounded.nodes import DRAWS
@@ -20,7 +22,7 @@ from domains.rddl.grounded.program import Program
 from domains.rddl.grounded.reals import Reals, tied_reals
 from domains.rddl.machine.lanes import calls_lane_by_lane, for_lanes
 from domains.rddl.machine.layout import Layout, Words
-from domains.rddl.machine.loading import MachineCode
+from domains.rddl.machine.loading import compile_routines
 from domains.rddl.machine.routines import Routine, Routines
 from domains.rddl.mixed_actions import MixedActions
 from domains.rddl.model import EXACT_ROUTINES, NOT_COMPILED, RddlModel, legal_actions
@@ -60,83 +62,140 @@ def build_model(
     """
     program = load()
     layout = Layout(program)
-    graph, candidates, words = program.graph, program.candidates, layout.state_words
     routines = Routines(program, layout)
-    needed, draws = routines.for_sampling(), routines.draws
-    has_table = candidates.is_fixed and is_listable(candidates, max_actions) and not program.reals
-    needed |= _in_lanes(needed, program)
-    is_exact = program.why_only_sampled is None
-    if is_exact and len(graph.nodes) <= _MAX_EAGER_NODES:
-        needed |= {name: getattr(routines, name)() for name in EXACT_ROUTINES}
-    code = MachineCode(needed)
+    code = compile_routines(_eager_routines(program, routines))
     loaded = [code]  # the model keeps its machine code alive through `compile_routine`
 
     def compile_routine(name: str) -> int:
         with loading_code():
-            again = load()
-            loaded.append(MachineCode({name: getattr(Routines(again, Layout(again)), name)()}))
+            reloaded = load()
+            make = getattr(Routines(reloaded, Layout(reloaded)), name)
+            loaded.append(compile_routines({name: make()}))
         return loaded[-1].addresses[name]
 
-    max_outcomes = min(program.joint_outcomes(draws), MAX_OUTCOMES) if is_exact else 1
+    candidates = program.candidates
+    has_table = candidates.is_fixed and is_listable(candidates, max_actions) and not program.reals
     if program.reals:
-        max_actions, max_outcomes = sample_size, _MAX_SAMPLED_OUTCOMES if draws else 1
+        max_actions = sample_size
     else:
         max_actions = max(1, min(max_actions, candidates.most(useful_only=False)))
         sample_size = min(sample_size, max_actions)
-    max_joint_outcomes = MAX_JOINT_OUTCOMES if program.hidden_draws else max_outcomes
-    edges = (edge for draw in draws for edge in graph.options(draw)[0])
-    model = (ContinuousModel if program.reals else RddlModel)(
+    model_type = ContinuousModel if program.reals else RddlModel
+    model = model_type(
         explain,
         compile_routine,
-        WORDS=words,
+        WORDS=layout.state_words,
         max_actions=max_actions,
-        max_outcomes=max_outcomes,
-        **{name: code.addresses.get(name, 0) for name in ("is_over", "mean_reward", "step")},
-        **{n: code.addresses.get(n, NOT_COMPILED if is_exact else 0) for n in EXACT_ROUTINES},
         first=layout.pack_state([variable.initial for variable in program.variables]),
         space=_actions(candidates, layout, code, sample_size),
         sample_size=sample_size,
         held=np.zeros(layout.action_words + layout.real_count),
-        is_reward_random=bool(graph[program.reward].reads & DRAWS),
-        draws=len(draws),
-        hidden_draws=len(program.hidden_draws),
-        is_count_exact=not any(graph[edge].reads & DRAWS for edge in edges),
-        max_joint_outcomes=max_joint_outcomes if "mean_reward" in needed else _OUTCOMES_FOR_A_MEAN,
-        failed_state=np.zeros(words),
-        numbers=np.zeros(FIRST_DRAW + 2 * len(draws)),
-        here=np.zeros(words),
-        there=np.zeros(words),
-        buckets=np.zeros(4 * max_outcomes, np.int32),
+        failed_state=np.zeros(layout.state_words),
+        here=np.zeros(layout.state_words),
+        there=np.zeros(layout.state_words),
         rng=Rng(),
+        **_addresses(program, code),
+        **_fields_for_outcomes(program, routines.draws),
     )
     if has_table:
         _tabulate(model, layout)
     if isinstance(model, ContinuousModel):
         _add_reals(model, program, layout, code)
     else:  # both need the table
-        model.has_listed_action = model.has_try_step = model.legal_count > 0
-    if address := code.addresses.get("step_lanes"):
-        legal = model.table[model.legal] if model.legal_count else None
-        is_over = code.addresses.get("is_over_lanes", 0)
-        model.has_lanes, model.lanes = True, Lanes(address, is_over, layout, legal)
+        model.has_listed_action = model.legal_count > 0
+        model.has_try_step = model.legal_count > 0
+    if "step_lanes" in code.addresses:
+        model.has_lanes = True
+        model.lanes = _lanes(layout, code)
+        if model.legal_count:
+            model.lanes.tabulate(model.table[model.legal])
     return model
+
+
+def _eager_routines(program: Program, routines: Routines) -> dict[str, Routine]:
+    """Make the routines that are compiled at once, by name."""
+    eager = routines.for_sampling()
+    eager |= _in_lanes(eager, program)
+    if program.why_only_sampled is None and len(program.graph.nodes) <= _MAX_EAGER_NODES:
+        for name in EXACT_ROUTINES:
+            eager[name] = getattr(routines, name)()
+    return eager
+
+
+def _addresses(program: Program, code: MachineCode) -> dict[str, int]:
+    """Return the address of each of a model's routines."""
+    addresses = {name: code.addresses.get(name, 0) for name in ("is_over", "mean_reward", "step")}
+    if program.why_only_sampled is None:
+        addresses |= {name: code.addresses.get(name, NOT_COMPILED) for name in EXACT_ROUTINES}
+    return addresses
+
+
+def _fields_for_outcomes(program: Program, draws: list[int]) -> dict[str, Any]:
+    """Return the fields with which a model goes through the outcomes of a step's draws."""
+    graph = program.graph
+    hidden_draws = program.hidden_draws
+    if program.why_only_sampled is None:
+        max_outcomes = min(program.joint_outcomes(draws), MAX_OUTCOMES)
+    elif program.reals and draws:
+        max_outcomes = _MAX_SAMPLED_OUTCOMES
+    else:
+        max_outcomes = 1
+    if program.mean_reward is None:
+        max_joint_outcomes = _OUTCOMES_FOR_A_MEAN
+    elif hidden_draws:
+        max_joint_outcomes = MAX_JOINT_OUTCOMES
+    else:
+        max_joint_outcomes = max_outcomes
+    edges = [edge for of_draw, _ in map(graph.options, draws) for edge in of_draw]
+    return {
+        "max_outcomes": max_outcomes,
+        "max_joint_outcomes": max_joint_outcomes,
+        "is_reward_random": bool(graph[program.reward].reads & DRAWS),
+        "draws": len(draws),
+        "hidden_draws": len(hidden_draws),
+        "is_count_exact": not any(graph[edge].reads & DRAWS for edge in edges),
+        "numbers": np.zeros(FIRST_DRAW + 2 * len(draws)),
+        "buckets": np.zeros(4 * max_outcomes, np.int32),
+    }
 
 
 def _in_lanes(routines: dict[str, Routine], program: Program) -> dict[str, Routine]:
     """Return the routines of the vector path, or none if it cannot be used or would not pay."""
     adapted = {}
-    for name in (it for it in ("step", "is_over") if it in routines):
-        if not (routine := for_lanes(routines[name])):
-            return {}
-        adapted[f"{name}_lanes"] = routine
+    for name in ("step", "is_over"):
+        if name in routines:
+            routine = for_lanes(routines[name])
+            if routine is None:
+                return {}
+            adapted[f"{name}_lanes"] = routine
     # A lane that has ended still makes its calls, and a small problem such as CartPole ends soon.
     is_wasteful = "is_over" in routines and calls_lane_by_lane(adapted["step_lanes"])
     return {} if is_wasteful and not program.reals else adapted
 
 
+def _lanes(layout: Layout, code: MachineCode) -> Lanes:
+    state_words = layout.state_words
+    action_words = layout.action_words + layout.real_count
+    whole_words = {field.word for field in layout.fields if field.width == 64}
+    return Lanes(
+        step=code.addresses["step_lanes"],
+        is_over=code.addresses.get("is_over_lanes", 0),
+        state_words=state_words,
+        is_whole=[word in whole_words for word in range(state_words)],
+        here=aligned(np.zeros(8 * state_words * LANES, np.int8)),
+        there=aligned(np.zeros(8 * state_words * LANES, np.int8)),
+        numbers=aligned(np.zeros(2 * LANES)),
+        is_playing=np.zeros(LANES),
+        settings=aligned(np.zeros(8 * action_words * LANES, np.int8)),
+        action_words=layout.useful_words,
+        setting_bytes=8 * layout.useful_words * LANES,
+    )
+
+
 def _add_reals(model: ContinuousModel, program: Program, layout: Layout, code: MachineCode) -> None:
     reals = cast(Reals, program.reals)
-    count, size = len(reals.fluents), len(reals.fluents) + len(program.candidates.groups)
+    count = len(reals.fluents)
+    size = count + len(program.candidates.groups)
     is_fixed = reals.is_fixed and program.candidates.is_fixed
     survey = _survey(model, program, layout, code, _FIXED_EFFORT if is_fixed else 1)
     model.made = np.zeros_like(model.held)
@@ -208,7 +267,9 @@ def _survey(
 def _actions(
     candidates: Candidates, layout: Layout, code: MachineCode, sample_size: int
 ) -> Actions:
-    groups, words, row = candidates.groups, layout.action_words, candidates.max_budget + 1
+    groups = candidates.groups
+    words = layout.action_words
+    row = candidates.max_budget + 1
     members = [layout.bit_of[setting] for group in groups for setting in group.settings]
     return Actions(
         write_masks=code.addresses["masks"],
@@ -245,9 +306,12 @@ def _tabulate(model: RddlModel, layout: Layout) -> None:
     labels, actions = legal_actions(model, model.first)
     if not len(labels):
         return
-    listed = labels[~(actions & layout.pack_action(layout.useless)).any(axis=1)]
+    holds_useless = (actions & layout.pack_action(layout.useless)).any(axis=1)
     table = np.zeros((labels[-1] + 1, layout.useful_words), np.int64)
     table[labels] = actions[:, : layout.useful_words]
-    model.table, model.table_words = table, layout.useful_words
-    model.legal, model.legal_count = labels, len(labels)
-    model.listed, model.listed_count = listed, len(listed)
+    model.table = table
+    model.table_words = layout.useful_words
+    model.legal = labels
+    model.legal_count = len(labels)
+    model.listed = labels[~holds_useless]
+    model.listed_count = len(model.listed)

@@ -8,6 +8,7 @@ check that fails, or zero.
 import numpy as np
 
 # `numbers` holds a result, and then for each draw its given number and where its interval ends.
-RESULT, FIRST_DRAW = 0, 1
+RESULT = 0
+FIRST_DRAW = 1
 LANES = 32
 NO_KEY = np.uint64(0)

@@ -27,7 +27,8 @@ class ContinuousModel(PointLabels, RddlModel):
     made: Ints  # the action of the last label
 
     def packed_action(self, state: Any, label: int) -> bytes:
-        _copy_action(self, state, label, action := np.empty_like(self.made))
+        action = np.empty_like(self.made)
+        _copy_action(self, state, label, action)
         return action.tobytes()
 
     def packed_actions(self, state: Any) -> list[bytes]:
@@ -36,13 +37,16 @@ class ContinuousModel(PointLabels, RddlModel):
 
     def cube(self) -> Cube:
         """Describe the points by the initial state's bounds. A group of settings rests on none."""
-        mixed, groups = self.mixed, np.diff(self.space.group_starts)
-        self.packed_action(self.first, AT_REST)
-        reals = cube_of(
-            Box(*mixed.bounds.reshape(2, -1)), mixed.defaults, mixed.ends.reshape(2, -1)
+        mixed = self.mixed
+        self.packed_action(self.first, AT_REST)  # prepares the bounds
+        low, high = mixed.bounds.reshape(2, -1)
+        reals = cube_of(Box(low, high), mixed.defaults, mixed.ends.reshape(2, -1))
+        group_sizes = np.diff(self.space.group_starts)
+        return Cube(
+            rest=np.concatenate([reals.rest, 0.5 / (group_sizes + 1)]),
+            least=np.concatenate([reals.least, np.zeros(len(group_sizes))]),
+            most=np.concatenate([reals.most, np.ones(len(group_sizes))]),
         )
-        of_groups = 0.5 / (groups + 1), np.zeros(len(groups)), np.ones(len(groups))
-        return Cube(*map(np.concatenate, zip(reals, of_groups, strict=True)))
 
     @method
     def _settings_of_label(self, state: Ints, action: int) -> Ints:
@@ -83,7 +87,8 @@ class ContinuousModel(PointLabels, RddlModel):
     @method
     @inlined
     def _act_in_lane(self, lane: int, state: Ints, key: Any) -> None:
-        action, first = self._random_settings(state, key), self.space.words
+        action = self._random_settings(state, key)
+        first = self.space.words
         self.lanes.write_action(lane, action, key)
         reals = viewed_as(action + first, self.numbers)
         self.lanes.write_reals(lane, reals, first, self.mixed.count)

@@ -9,10 +9,10 @@ from domains.core.ranges import names_in_range
 from domains.rddl.language.files import (
     SUFFIXES,
     instance_names,
-    is_in_repository,
     read_instance,
     split_instance_name,
 )
+from domains.rddl.language.repository import is_in_repository
 from domains.rddl.language.syntax import Text
 from domains.rddl.problem import Rddl
 
@@ -26,7 +26,8 @@ class RddlDomain(Domain[Rddl]):
             domain_file, *others = files.matching(options["file"], SUFFIXES)
             require(not others, f"domain.file={options['file']} must be one file")
         if names := names_in_range(name, r"[\w-]+/"):
-            yield from (Found(one, _source(one, domain_file)) for one in names)
+            for numbered in names:
+                yield Found(numbered, _source(numbered, domain_file))
             return
         if is_in_repository(name):
             yield Found(name, _source(name, domain_file))
@@ -34,12 +35,17 @@ class RddlDomain(Domain[Rddl]):
         pattern, chosen = split_instance_name(name)
         blocks = {path: instance_names(path) for path in files.matching(pattern, SUFFIXES)}
         # Skip a folder's domain files. If it has no others, reading one explains what is missing.
-        for path in [path for path in blocks if blocks[path]] or blocks:
-            if chosen is None and len(blocks[path]) < 2:
+        paths = [path for path in blocks if blocks[path]]
+        if not paths:
+            paths = list(blocks)
+        for path in paths:
+            if chosen:
+                yield Found(f"{path.stem}/{chosen}", _source(path, domain_file, chosen))
+            elif len(blocks[path]) < 2:
                 yield Found(path.stem, _source(path, domain_file))
-                continue
-            for block in [chosen] if chosen else blocks[path]:
-                yield Found(f"{path.stem}/{block}", _source(path, domain_file, block))
+            else:
+                for block in blocks[path]:
+                    yield Found(f"{path.stem}/{block}", _source(path, domain_file, block))
 
     def make(self, source: list[dict[str, str]], options: Options) -> Rddl:
         texts = [Text(part["file"], part["text"]) for part in source]

@@ -26,7 +26,9 @@ def broken_rules(
     def leaf(node: Node) -> float:
         if node.op == "action":
             return reals[node.detail]
-        return values[node.detail] if node.op == "state" else node.detail in settings
+        if node.op == "state":
+            return values[node.detail]
+        return node.detail in settings
 
     verdicts = evaluate(program.graph, [rule.holds for rule in program.rules], leaf)
     return [rule for rule, holds in zip(program.rules, verdicts, strict=True) if not holds]
@@ -34,12 +36,12 @@ def broken_rules(
 
 def explain(program: Program, layout: Layout, code: int, packed: Words) -> str:
     """Return the message for an error code that the model met in a state."""
-    state, values = (
-        f"state {Codec(program, layout).state(packed.tobytes())!r:.1000}",
-        layout.unpack_state(packed),
-    )
+    state = f"state {Codec(program, layout).state(packed.tobytes())!r:.1000}"
+    values = layout.unpack_state(packed)
     if code in (STUCK, NO_NOOP):  # a precondition that reads NaN seems merely false
-        code = _error_of_state(program, values) or code
+        error = _error_of_state(program, values)
+        if error:
+            code = error
     if code == STUCK:
         return f"no legal action was found in {state}: {_why_stuck(program, values)}"
     if code == NO_NOOP:
@@ -53,36 +55,42 @@ def explain_illegal(
     program: Program, layout: Layout, packed: Words, action: Words, name: object
 ) -> str:
     """Return the message for an illegal action, which the caller wrote as `name`."""
-    values, state = layout.unpack_state(packed), Codec(program, layout).state(packed.tobytes())
+    values = layout.unpack_state(packed)
     if code := _error_of_state(program, values):
         return explain(program, layout, code, packed)
-    broken = broken_rules(
-        program, values, layout.unpack_action(action), layout.unpack_reals(action)
-    )
+    state = Codec(program, layout).state(packed.tobytes())
+    settings = layout.unpack_action(action)
+    broken = broken_rules(program, values, settings, layout.unpack_reals(action))
     return f"in state {state}, {name!r} breaks {listed(broken)}"
 
 
 def _error_of_state(program: Program, values: Sequence[float]) -> int:
     """Return the code of the first check that fails under every action, or 0 if none does."""
-    graph, failures = program.graph, [check.fails for check in program.checks]
-    codes = [code for code, node in enumerate(failures, 1) if not graph[node].reads & ~STATE]
-    verdicts = evaluate(graph, [failures[c - 1] for c in codes], lambda leaf: values[leaf.detail])
-    return next((code for code, fails in zip(codes, verdicts, strict=True) if fails), 0)
+    graph = program.graph
+    failures = {
+        code: check.fails
+        for code, check in enumerate(program.checks, 1)
+        if not graph[check.fails].reads & ~STATE
+    }
+    verdicts = evaluate(graph, list(failures.values()), lambda leaf: values[leaf.detail])
+    return next((code for code, fails in zip(failures, verdicts, strict=True) if fails), 0)
 
 
 def _why_stuck(program: Program, values: Sequence[float]) -> str:
     """Name the constraints that noop breaks, and the others that single settings break."""
-    graph, broken = program.graph, broken_rules(program, values, ())
+    graph = program.graph
+    broken = broken_rules(program, values, ())
     if hopeless := [rule for rule in broken if not graph[rule.holds].reads & ACTION]:
         return f"the state itself breaks {listed(hopeless)}"
     read = graph.below([rule.holds for rule in broken], ACTION)
+    settings = [graph[node].detail for node in read if graph[node].op == "setting"]
     others: list[Rule] = []
-    for setting in [graph[node].detail for node in read if graph[node].op == "setting"][
-        :_MAX_TRIED
-    ]:
-        others += [r for r in broken_rules(program, values, [setting]) if r not in broken + others]
-    turn = f", and acting breaks that or {listed(others, 'or')}" if others else ""
-    return f"noop breaks {listed(broken)}{turn}"
+    for setting in settings[:_MAX_TRIED]:
+        also_broken = broken_rules(program, values, [setting])
+        others += [rule for rule in also_broken if rule not in broken + others]
+    if not others:
+        return f"noop breaks {listed(broken)}"
+    return f"noop breaks {listed(broken)}, and acting breaks that or {listed(others, 'or')}"
 
 
 def listed(rules: Sequence[Rule], conjunction: str = "and") -> str:

@@ -55,7 +55,8 @@ class MixedActions(Struct):
                 start, end = usual_ends(self.bounds[index], highs[index], self.defaults[index])
                 self.ends[index] = start
                 self.ends[self.count + index] = end
-            self.is_surveyed = self.is_too_wide = False
+            self.is_surveyed = False
+            self.is_too_wide = False
             if self.survey.is_needed(self.bounds):
                 self._take_survey(state)
 
@@ -85,7 +86,9 @@ class MixedActions(Struct):
     def snap(self, state: Ints, action: Ints) -> None:
         """Undo the rounding by which a planner's values may have passed their bounds."""
         self.prepare(state)
-        reals, lows, highs = self._reals(action), self.bounds, self.bounds + self.count
+        reals = self._reals(action)
+        lows = self.bounds
+        highs = self.bounds + self.count
         for index in range(self.count):
             reals[index] = snapped(reals[index], lows[index], highs[index])
 
@@ -140,7 +143,9 @@ class MixedActions(Struct):
     @method
     def _place(self, point: Floats, ends: Floats, action: Ints) -> bool:
         """Write a point's action, and return whether its settings alone are legal."""
-        reals, space, count = self._reals(action), self.space, self.count
+        reals = self._reals(action)
+        space = self.space
+        count = self.count
         bounds = self.bounds
         for index in range(count):
             top = count + index
@@ -155,13 +160,17 @@ class MixedActions(Struct):
     @method
     def _put_at_rest(self, action: Ints) -> None:
         for index in range(self.count):
-            low, high = self.bounds[index], self.bounds[self.count + index]
+            low = self.bounds[index]
+            high = self.bounds[self.count + index]
             self._reals(action)[index] = min(max(self.defaults[index], low), high)
 
     @method
     def _repair(self, state: Ints, action: Ints) -> bool:
         """Go from a legal action toward this one, and then take over single values that fit."""
-        reals, wanted, anchor, count = self._reals(action), self.wanted, self.anchor, self.count
+        reals = self._reals(action)
+        wanted = self.wanted
+        anchor = self.anchor
+        count = self.count
         first = scale(digest(action, self.words), count)  # so that none is favoured
         for index in range(count):
             wanted[index] = reals[index]
@@ -169,15 +178,18 @@ class MixedActions(Struct):
             return False
         for index in range(count):
             anchor[index] = reals[index]
-        reached, stride = 0.0, 1.0
+        reached = 0.0
+        stride = 1.0
         for _ in range(_BISECTIONS):
             stride /= 2
             self._go_between(reals, reached + stride)
-            reached += stride if self._passes(state, action) else 0.0
+            if self._passes(state, action):
+                reached += stride
         self._go_between(reals, reached)
         for turn in range(count):
             index = (first + turn) % count
-            kept, reals[index] = reals[index], wanted[index]
+            kept = reals[index]
+            reals[index] = wanted[index]
             if not self._passes(state, action):
                 reals[index] = kept
         return True
@@ -199,8 +211,10 @@ class MixedActions(Struct):
             return True
         for attempt in range(_ANCHOR_TRIES):
             write_point(AT_REST, attempt, self.size, self.point)
-            for index in range(self.count if attempt % 4 < 2 else 0):
-                self.point[index] = attempt % 4
+            corner = attempt % 4
+            if corner < 2:  # all the reals are at their lower ends, or at their upper ones
+                for index in range(self.count):
+                    self.point[index] = corner
             if self._place(self.point, self.ends, action) and self._passes(state, action):
                 return True
         return False

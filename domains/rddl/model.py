@@ -23,7 +23,11 @@ from domains.rddl.calls import LANES, NO_KEY, RESULT
 from domains.rddl.outcomes import first_outcome, next_outcome, outcome_probability
 from domains.rddl.rollouts import Lanes, random_place
 
-STUCK, NO_NOOP, NOT_FINITE = -1, -2, -3  # error codes; those of checks are positive
+# Error codes. Those of checks are positive.
+STUCK = -1
+NO_NOOP = -2
+NOT_FINITE = -3
+
 EXACT_ROUTINES = ("joint_outcome", "likelihood", "count")  # only exact probabilities need these
 NOT_COMPILED = -1  # the address of such a routine until it is first needed
 _JOINT_OUTCOME, _LIKELIHOOD, _COUNT = range(len(EXACT_ROUTINES))
@@ -98,11 +102,14 @@ class RddlModel(Model):
             raise InputError(self._explain(code, self.failed_state))
 
         def compile_at(index: int, _: int) -> None:
-            if getattr(self, name := EXACT_ROUTINES[index]) == NOT_COMPILED:
+            name = EXACT_ROUTINES[index]
+            if getattr(self, name) == NOT_COMPILED:
                 setattr(self, name, self._compile_routine(name))
 
-        self._raise_error, self._compile_at = raise_error, compile_at  # keep them alive
-        self.raise_error, self.compile_routine = id(raise_error), id(compile_at)
+        self._raise_error = raise_error  # keeps it alive
+        self._compile_at = compile_at
+        self.raise_error = id(raise_error)
+        self.compile_routine = id(compile_at)
 
     def compile_all(self) -> None:
         """Compile the routines that would otherwise be compiled when first needed."""
@@ -114,8 +121,10 @@ class RddlModel(Model):
 
     def packed_actions(self, state: Any) -> list[bytes]:
         """List the legal actions, or a sample of them."""
-        found = legal_actions(self, state)[1]
-        return found.view(f"V{found.strides[0]}").ravel().tolist() if len(found) else []
+        _, found = legal_actions(self, state)
+        if not len(found):
+            return []
+        return found.view(f"V{found.strides[0]}").ravel().tolist()  # the bytes of each row
 
     @method
     def _fail(self, code: int, state: Ints) -> None:
@@ -127,7 +136,7 @@ class RddlModel(Model):
         """Return the reward that a routine has written, or raise the error that it met."""
         reward = self.numbers[RESULT]
         if code or not math.isfinite(reward):
-            self._fail(code or NOT_FINITE, state)
+            self._fail(code if code else NOT_FINITE, state)
         return float(reward)
 
     @method
@@ -165,12 +174,15 @@ class RddlModel(Model):
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:
         """List the legal actions, but none that surely does the same as a part of itself."""
-        space, count = self.space, 0
+        space = self.space
+        count = 0
         if self.legal_count:
             space.find_useful(state)
             for index in range(self.listed_count):
-                actions[count] = label = self.listed[index]
-                count += space.is_useful(self.table + label * self.table_words, self.table_words)
+                label = self.listed[index]
+                actions[count] = label
+                is_useful = space.is_useful(self.table + label * self.table_words, self.table_words)
+                count += int(is_useful)  # a branch here could not be predicted
         else:
             space.prepare(state)
             count = space.list_into(actions, self.max_actions, self.sample_size, True)
@@ -218,7 +230,8 @@ class RddlModel(Model):
 
     @method
     def mean_cost(self, state: Ints, action: int) -> float:
-        settings, numbers = self.settings(state, action), self.numbers
+        settings = self.settings(state, action)
+        numbers = self.numbers
         if self.mean_reward:
             code = call_routine(self.mean_reward, state, settings, self.there, numbers, NO_KEY)
             return 0.0 - self._checked(code, state)
@@ -255,9 +268,8 @@ class RddlModel(Model):
             return 2**31 - 1
         if self.count == NOT_COMPILED:
             call_python(self.compile_routine, _COUNT, 0)
-        call_routine(
-            self.count, state, self.settings(state, action), self.there, self.numbers, NO_KEY
-        )
+        settings = self.settings(state, action)
+        call_routine(self.count, state, settings, self.there, self.numbers, NO_KEY)
         return int(min(self.numbers[RESULT], 2.0**31 - 1))
 
     @method
@@ -274,24 +286,26 @@ class RddlModel(Model):
     def outcomes(self, state: Ints, action: int, successors: Ints, probabilities: Floats) -> int:
         if not self._can_enumerate(state, action):
             return TOO_MANY
-        bucket_count, most = 2, min(self.outcome_count(state, action), self.max_outcomes)
+        most = min(self.outcome_count(state, action), self.max_outcomes)
+        bucket_count = 2
         while bucket_count < 2 * most:
             bucket_count *= 2
         for bucket in range(bucket_count):
             self.buckets[bucket] = 0
-        settings, numbers, count = self.settings(state, action), self.numbers, 0
+        settings = self.settings(state, action)
+        numbers = self.numbers
+        count = 0
         first_outcome(numbers, self.draws)
         for _ in range(self.max_joint_outcomes):
-            self._checked(
-                call_routine(self.joint_outcome, state, settings, self.there, numbers, NO_KEY),
-                state,
-            )
+            code = call_routine(self.joint_outcome, state, settings, self.there, numbers, NO_KEY)
+            self._checked(code, state)
             bucket = self._bucket_of(self.there, successors, bucket_count)
             if not self.buckets[bucket]:
                 if count == most:
                     break
                 copy_state(self, self.there, successors + count * self.WORDS)
-                probabilities[count], count = 0.0, count + 1
+                probabilities[count] = 0.0
+                count += 1
                 self.buckets[bucket] = count
             probabilities[self.buckets[bucket] - 1] += outcome_probability(numbers, self.draws)
             if not next_outcome(numbers, self.draws):
@@ -313,7 +327,9 @@ class RddlModel(Model):
             raise ValueError("this instance's successors have no probabilities")
         if self.likelihood == NOT_COMPILED:
             call_python(self.compile_routine, _LIKELIHOOD, 0)
-        settings, numbers, total = self.settings(state, action), self.numbers, 0.0
+        settings = self.settings(state, action)
+        numbers = self.numbers
+        total = 0.0
         first_outcome(numbers, self.hidden_draws)
         while True:
             call_routine(self.likelihood, state, settings, successor, numbers, NO_KEY)
@@ -337,7 +353,8 @@ class RddlModel(Model):
             return False
         done = 0
         while self.has_lanes and count - done >= _FEWEST_IN_LANES:
-            batch, firsts = min(LANES, count - done), states + done * self.WORDS
+            batch = min(LANES, count - done)
+            firsts = states + done * self.WORDS
             if not self._roll_in_lanes(firsts, seeds + done, batch, depth, costs + done):
                 break  # the scalar path repeats these rollouts, and reports the error
             done += batch
@@ -350,7 +367,9 @@ class RddlModel(Model):
         self, states: Ints, seeds: Words, count: int, depth: int, costs: Floats
     ) -> bool:
         """Write the costs of up to LANES rollouts. Return False if one of them meets an error."""
-        lanes, weight, steps = self.lanes, 1.0, 0
+        lanes = self.lanes
+        weight = 1.0
+        steps = 0
         lanes.load(states, count)
         for lane in range(count):
             costs[lane] = 0.0
@@ -363,14 +382,16 @@ class RddlModel(Model):
             rewards = lanes.advance(count, playing)
             for lane in range(count):
                 costs[lane] -= weight * rewards[lane]
-            weight, steps = weight * self.discount, steps + playing
+            weight *= self.discount
+            steps += playing
         self.sample_count += steps
         return _are_finite(costs, count)
 
     @method
     def act_in_lanes(self, seeds: Words, count: int, step: int, costs: Floats) -> bool:
         """Give each lane a random action. Return False if an error has left a state unfit."""
-        lanes, state = self.lanes, self.here
+        lanes = self.lanes
+        state = self.here
         if self.legal_count:
             lanes.act_from_table(seeds, count, step)
             return True
@@ -398,14 +419,19 @@ class RddlModel(Model):
 
     @method
     def _rollout(self, state: Ints, seed: Any, depth: int) -> float:
-        here, there, total, weight = state, self.there, 0.0, 1.0
+        here = state
+        there = self.there
         spare = self.here
+        total = 0.0
+        weight = 1.0
         for step in range(depth):
             key = word_at(seed, step)
             settings = self._random_settings(here, key)
             code = call_routine(self.step, here, settings, there, self.numbers, key)
             total -= weight * self._checked(code, here)
-            here, there, spare, weight = there, spare, there, weight * self.discount
+            weight *= self.discount
+            here = there
+            there, spare = spare, there
             self.sample_count += 1
             if self.status(here) != PLAYING:
                 break
@@ -422,8 +448,10 @@ def _are_finite(costs: Floats, count: int) -> bool:
 
 def legal_actions(model: RddlModel, state: Any) -> tuple[Any, Any]:
     """Return the labels and packed settings of the legal actions, or of a sample of them."""
-    labels = np.empty(max(model.sample_size, _count_numbered(model, state)), np.int64)
-    labels = labels[: _list_legal(model, state, labels)]
+    room = max(model.sample_size, _count_numbered(model, state))
+    labels = np.empty(room, np.int64)
+    count = _list_legal(model, state, labels)
+    labels = labels[:count]
     return labels, _settings_of(model, state, labels)
 
 
@@ -452,6 +480,7 @@ def _write_settings(model: RddlModel, state: Any, labels: Any, count: int, actio
     space.prepare(pointer_to(state))
     for index in range(count):
         label = pointer_to(labels)[index]
-        settings = model.held if label == HELD or not space.make(label) else space.action
+        is_made = label != HELD and space.make(label)
+        settings = space.action if is_made else model.held
         for word in range(space.words):
             pointer_to(actions)[index * space.words + word] = settings[word]

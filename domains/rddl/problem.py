@@ -6,7 +6,7 @@ import math
 import pickle
 import re
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
@@ -22,23 +22,25 @@ from domains.core.errors import InputError, require, whole
 from domains.core.features import Feature
 from domains.core.pickles import Unpickler
 from domains.core.problem import Problem
-from domains.core.reachability import Signs
+from domains.core.reachability import ShouldStop, Signs
 from domains.core.runtime import Runtime
 from domains.core.source import HasSource
 from domains.core.text import FilePath
 from domains.rddl.actions import MAX_NUMBERED
 from domains.rddl.building import MAX_JOINT_OUTCOMES, build_model, is_listable
 from domains.rddl.continuous import ContinuousModel
-from domains.rddl.explanations import explain, explain_illegal
-from domains.rddl.grounded.program import Program, ground
+from domains.rddl.explanations import explain_illegal
+from domains.rddl.ground_form import GroundForm, compress
+from domains.rddl.grounded.assembly import ground
+from domains.rddl.grounded.program import Program
 from domains.rddl.language.declarations import MAX_STEPS, Declarations
 from domains.rddl.language.essence import essence_of
-from domains.rddl.language.files import is_wildlife_preserve, read_instance, repository_place
+from domains.rddl.language.files import read_instance
+from domains.rddl.language.repository import is_wildlife_preserve, repository_place
 from domains.rddl.language.syntax import Text
-from domains.rddl.machine.layout import Layout
 from domains.rddl.model import NO_NOOP, STUCK, RddlModel
 from domains.rddl.source import RddlSource
-from domains.rddl.states import Action, Codec, State, Value
+from domains.rddl.states import Action, State, Value
 from domains.rddl.stepper import ContinuousStepper, Stepper
 
 Invariants = Literal["fail", "end"]
@@ -69,6 +71,17 @@ class Rddl(Problem, HasSource):
 
     Raises:
         InputError: A file is missing, is not valid RDDL, or uses what is not supported.
+
+    Example:
+        >>> from domains import Rddl
+        >>> network = Rddl("SysAdmin_MDP_ippc2011/1")
+        >>> state = network.initial_state()
+        >>> state["running(c1)"]
+        True
+        >>> ("reboot(c3)",) in network.actions(state)
+        True
+        >>> network.cost(state, ("reboot(c3)",))
+        -9.25
     """
 
     rewards = True
@@ -105,120 +118,83 @@ class Rddl(Problem, HasSource):
         self._compressed_texts = zlib.compress(pickle.dumps(texts))
         self._ground(declared, texts)
 
-    def _ground(self, declared: Declarations, texts: list[Text]) -> None:
-        with _collection_paused():
-            program = ground(declared, texts, self._invariants, self.max_steps)
-        self._features = _features_of(program, self._max_actions)
-        self._best_reward = program.graph[program.reward].high
-        # A sweep holds hundreds of problems, and a running one needs only its machine code.
-        self._compressed = zlib.compress(pickle.dumps(program))
-
-    def _texts(self) -> list[Text]:
-        return Unpickler(zlib.decompress(self._compressed_texts)).load()
-
     def build(self) -> RddlModel:
+        form = self._ground_form
         with _collection_paused():
-            return build_model(self._unpack, self._max_actions, self._sample_size, self._explain)
+            return build_model(form.unpack, self._max_actions, self._sample_size, form.explain)
 
     def encode(self, state: Mapping[str, Value]) -> Packed:
-        return np.frombuffer(bytearray(self._codec.pack_state(state)), np.int64)
+        packed = self._ground_form.codec.pack_state(state)
+        return np.frombuffer(bytearray(packed), np.int64)
 
     def decode(self, packed: Packed) -> State:
-        return self._codec.state(np.asarray(packed, np.int64).tobytes())
+        return self._ground_form.codec.state(np.asarray(packed, np.int64).tobytes())
 
     def action_name(self, packed: Packed, action: int) -> Action:
-        return self._codec.action(self._model.packed_action(packed, action))
+        return self._ground_form.codec.action(self._runtime.model.packed_action(packed, action))
 
     def initial_state(self, seed: int = 0) -> State:
         """Return the instance's initial state, which does not depend on the seed."""
-        return self.decode(self._model.first)
+        return self.decode(self._runtime.model.first)
 
     def is_terminal(self, state: Mapping[str, Value]) -> bool:
         """Return whether a termination condition, or a broken invariant, ends an episode here."""
-        return self._stepper.is_terminal(self._codec.pack_state(state))
+        return self._runtime.stepper.is_terminal(self._ground_form.codec.pack_state(state))
 
     def actions(self, state: Mapping[str, Value]) -> list[Action]:
         """List the legal actions of a state, or a sample if they are real or over 65,536."""
         if self.is_terminal(state):
             return []
-        return self._fixed_actions.copy() or self._list_actions(self.encode(state))
+        runtime = self._runtime
+        if runtime.fixed_actions:
+            return runtime.fixed_actions.copy()
+        return runtime.list_actions(self.encode(state))
 
     def cost(self, state: Mapping[str, Value], action: object) -> float:
         """Return the expected cost of a legal action, which is its negated expected reward."""
-        packed, settings = self._codec.pack_state(state), self._codec.pack_action(action)
-        cost = self._stepper.mean_cost(packed, settings)
+        codec = self._ground_form.codec
+        packed = codec.pack_state(state)
+        settings = codec.pack_action(action)
+        cost = self._runtime.stepper.mean_cost(packed, settings)
         if math.isnan(cost):
-            raise self._refusal(packed, settings, action)
+            raise self._runtime.refusal(packed, settings, action)
         return cost
 
     def sample(
         self, state: Mapping[str, Value], action: object, rng: np.random.Generator
     ) -> tuple[State, float]:
         """Take one random step with a legal action. Return the next state and the step's cost."""
-        codec = self._codec
-        packed, settings = codec.pack_state(state), codec.pack_action(action)
-        successor, cost = self._stepper.sample(packed, settings, rng.bit_generator.random_raw())
+        runtime = self._runtime
+        codec = self._ground_form.codec
+        packed = codec.pack_state(state)
+        settings = codec.pack_action(action)
+        successor, cost = runtime.stepper.sample(packed, settings, rng.bit_generator.random_raw())
         if math.isnan(cost):
-            raise self._refusal(packed, settings, action)
-        self._runtime.simulator.count(1)
+            raise runtime.refusal(packed, settings, action)
+        runtime.simulator.count(1)
         return codec.state(successor), cost
-
-    def _list_actions(self, packed: Packed) -> list[Action]:
-        if not (found := self._model.packed_actions(packed)):
-            raise InputError(self._explain(STUCK, packed))
-        return list(map(self._codec.action, found))
-
-    @cached_property
-    def _fixed_actions(self) -> list[Action]:
-        """The legal actions if they are the same in every state, and otherwise none."""
-        return self._list_actions(self._model.first) if self._model.legal_count else []
-
-    def _refusal(self, state: bytes, action: bytes, name: object) -> InputError:
-        if self._stepper.is_terminal(state):
-            shown = self._codec.state(state)
-            return InputError(f"no action is applicable in the terminal state {shown}")
-        packed, settings = np.frombuffer(state, np.int64), np.frombuffer(action, np.int64)
-        return InputError(explain_illegal(self.program, self.layout, packed, settings, name))
-
-    @cached_property
-    def _ground_form(self) -> "_GroundForm":
-        return _GroundForm(self._unpack)
-
-    @property
-    def program(self) -> Program:
-        """The ground program."""
-        return self._ground_form.program
-
-    def _unpack(self) -> Program:
-        return pickle.loads(zlib.decompress(self._compressed))
-
-    def _explain(self, code: int, packed: Packed) -> str:
-        return explain(self.program, self.layout, code, packed)
-
-    @property
-    def layout(self) -> Layout:
-        """How states and actions are packed."""
-        return self._ground_form.layout
-
-    @cached_property
-    def _codec(self) -> Codec:
-        return self._ground_form.codec
-
-    @cached_property
-    def _stepper(self) -> Stepper:
-        is_continuous = isinstance(self._model, ContinuousModel)
-        return (ContinuousStepper if is_continuous else Stepper)(self._model)
-
-    @property
-    def _model(self) -> RddlModel:
-        return cast(RddlModel, self.model)
-
-    def source(self) -> RddlSource:
-        return RddlSource(self._texts(), self.max_steps)
 
     def state_feature_names(self) -> list[str]:
         """Name the features: one for each fluent, or for each value of an enumerated one."""
-        return self._codec.feature_names()
+        return self._ground_form.codec.feature_names()
+
+    def source(self) -> RddlSource:
+        """Return the instance's text and its fluents' names, for a planner that reads RDDL."""
+        return RddlSource(self._texts(), self.max_steps)
+
+    def _ground(self, declared: Declarations, texts: list[Text]) -> None:
+        with _collection_paused():
+            program = ground(declared, texts, self._invariants, self.max_steps)
+        self._features = _features_of(program, self._max_actions)
+        self._best_reward = program.graph[program.reward].high
+        self._compressed = compress(program)
+
+    def _texts(self) -> list[Text]:
+        return Unpickler(zlib.decompress(self._compressed_texts)).load()
+
+    @cached_property
+    def _ground_form(self) -> GroundForm:
+        return GroundForm(self._compressed)
 
     @cached_property
     def _runtime(self) -> "RddlRuntime":
@@ -226,42 +202,81 @@ class Rddl(Problem, HasSource):
 
 
 class RddlRuntime(Runtime[Rddl]):
+    """An instance as planners see it, with the steps that `Rddl` takes on packed states."""
+
     derived_attributes = ("_compressed", "_compressed_texts", "_features", "_best_reward")
 
-    def pack_state(self, state: Mapping[str, Value]) -> Packed:
-        return self.problem.encode(state)
+    @property
+    def model(self) -> RddlModel:
+        return cast(RddlModel, self.problem.model)
 
-    def find_action(self, packed: Packed, name: object) -> tuple[int, float]:
-        state, action = packed.tobytes(), self.problem._codec.pack_action(name)
-        cost = self.problem._stepper.cost(state, action)
-        if math.isnan(cost):
-            raise self.problem._refusal(state, action, name)
-        label = self._fixed_labels.get(action)
-        return self.problem._stepper.label() if label is None else label, cost
+    @cached_property
+    def form(self) -> GroundForm:
+        return self.problem._ground_form
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        if isinstance(self.model, ContinuousModel):
+            return ContinuousStepper(self.model)
+        return Stepper(self.model)
+
+    @cached_property
+    def fixed_actions(self) -> list[Action]:
+        """The legal actions if they are the same in every state, and otherwise none."""
+        return self.list_actions(self.model.first) if self.model.legal_count else []
 
     @cached_property
     def _fixed_labels(self) -> dict[bytes, int]:
-        """The label of each of `_fixed_actions`, by its packed form."""
-        actions = map(self.problem._codec.pack_action, self.problem._fixed_actions)
-        return (
-            dict(zip(actions, map(int, self.problem._model.legal), strict=True))
-            if self.problem._fixed_actions
-            else {}
-        )
+        """The label of each of `fixed_actions`, by its packed form."""
+        if not self.model.legal_count:
+            return {}
+        actions = self.model.packed_actions(self.model.first)
+        return dict(zip(actions, self.model.legal.tolist(), strict=True))
+
+    def list_actions(self, packed: Packed) -> list[Action]:
+        """Name a state's legal actions, also the useless ones that `packed_actions` leaves out."""
+        found = self.model.packed_actions(packed)
+        if not found:
+            raise InputError(self.form.explain(STUCK, packed))
+        return list(map(self.form.codec.action, found))
+
+    def refusal(self, state: bytes, action: bytes, name: object) -> InputError:
+        """Say why the stepper did not take an action, which the caller wrote as `name`."""
+        form = self.form
+        if self.stepper.is_terminal(state):
+            shown = form.codec.state(state)
+            return InputError(f"no action is applicable in the terminal state {shown}")
+        packed = np.frombuffer(state, np.int64)
+        settings = np.frombuffer(action, np.int64)
+        return InputError(explain_illegal(form.program, form.layout, packed, settings, name))
+
+    def pack_state(self, state: Mapping[str, Value]) -> Packed:
+        return self.problem.encode(state)  # its errors say more than the default one
+
+    def find_action(self, packed: Packed, name: object) -> tuple[int, float]:
+        state = packed.tobytes()
+        action = self.form.codec.pack_action(name)
+        cost = self.stepper.cost(state, action)
+        if math.isnan(cost):
+            raise self.refusal(state, action, name)
+        label = self._fixed_labels.get(action)
+        if label is None:
+            label = self.stepper.label()
+        return label, cost
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[np.float64]:
-        return self.problem._codec.features(packed)
+        return self.form.codec.features(packed)
 
     def identity(self) -> object:
         """Return a digest of the files' tokens. Comments, spacing and encodings do not count."""
         return self.problem._identity
 
     def arguments(self) -> dict[str, Any]:
-        actions = {
+        return super().arguments() | {
             "max_actions": self.problem._max_actions,
             "sampled_actions": self.problem._sample_size,
+            "invariants": self.problem._invariants,
         }
-        return super().arguments() | actions | {"invariants": self.problem._invariants}
 
     def essence(self) -> object:
         return essence_of(self.problem._texts()), self.problem.discount
@@ -277,23 +292,21 @@ class RddlRuntime(Runtime[Rddl]):
     def explain_lack(self, feature: Feature) -> str:
         if feature not in (Feature.TRANSITIONS, Feature.PROBABILITIES):
             return super().explain_lack(feature)
-        reason = (
-            self.problem.program.why_only_sampled or "its intermediate draws have too many outcomes"
-        )
+        reason = self.form.program.why_only_sampled
+        if reason is None:
+            reason = "its intermediate draws have too many outcomes"
         return f"exact probabilities, and this instance can only be sampled: {reason}"
 
     def explain_noop(self, packed: Packed) -> str:
-        return self.problem._explain(NO_NOOP, packed)
+        return self.form.explain(NO_NOOP, packed)
 
-    def cost_signs(self, should_stop: Callable[[], bool] | None = None) -> Signs:
-        return Signs(
-            has_negative_costs=self.problem._best_reward > 0,
-            has_zero_costs=self.problem._best_reward >= 0,
-        )
+    def cost_signs(self, should_stop: ShouldStop = None) -> Signs:
+        best_reward = self.problem._best_reward
+        return Signs(has_negative_costs=best_reward > 0, has_zero_costs=best_reward >= 0)
 
     def planning_model(self) -> RddlModel:
-        self.problem._model.compile_all()  # so that nothing is compiled within a decision's window
-        return self.problem._model
+        self.model.compile_all()  # so that nothing is compiled within a decision's window
+        return self.model
 
     def action_cube(self) -> Cube:
         return self._cube
@@ -303,29 +316,7 @@ class RddlRuntime(Runtime[Rddl]):
         return cast(ContinuousModel, self.model).cube()
 
     def unshared(self) -> Rddl:
-        self.problem._ground_form  # noqa: B018 (all copies share it)
-        twin = self._sharing_arrays(copy(self.model))
-        vars(twin).pop("_stepper", None)
-        return twin
-
-
-class _GroundForm:
-    """What is unpacked only if states or actions are named."""
-
-    def __init__(self, unpack: Callable[[], Program]) -> None:
-        self._unpack = unpack
-
-    @cached_property
-    def program(self) -> Program:
-        return self._unpack()
-
-    @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.program)
-
-    @cached_property
-    def codec(self) -> Codec:
-        return Codec(self.program, self.layout)
+        return self._sharing_arrays(copy(self.model))
 
 
 @contextmanager
@@ -358,4 +349,5 @@ def _features_of(program: Program, max_actions: int) -> list[Feature]:
 def _default_invariants(instance: Text) -> Invariants:
     """Follow the simulator that a problem was written for: pyRDDLGym ends, and rddlsim fails."""
     place = repository_place(instance.file)
-    return "fail" if place is None or place.startswith("competitions/IPPC201") else "end"
+    is_for_rddlsim = place is None or place.startswith("competitions/IPPC201")
+    return "fail" if is_for_rddlsim else "end"

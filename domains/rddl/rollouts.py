@@ -13,9 +13,7 @@ from domains.compiled.native import call_routine
 from domains.compiled.pointers import viewed_as
 from domains.compiled.rng import next_random, scale, word_at
 from domains.compiled.structs import Bytes, Floats, Int32s, Ints, Struct, Words, method
-from domains.compiled.vectors import aligned
 from domains.rddl.calls import LANES
-from domains.rddl.machine.layout import Layout
 
 
 @compiled
@@ -25,16 +23,9 @@ def random_place(key: Any, count: int) -> Any:
 
 
 class Lanes(Struct):
-    """LANES rollouts that advance together, laid out as machine/lanes.py says.
+    """LANES rollouts that advance together, laid out as machine/lanes.py says."""
 
-    Args:
-        step: The address of the routine.
-        is_over: That of the test for a terminal state, or 0 if none is.
-        layout: How states and actions are packed.
-        actions: The legal actions, packed, if they are the same in every state.
-    """
-
-    step: int
+    step: int  # the addresses of two routines; the second is 0 if no state is terminal
     is_over: int
     state_words: int
     is_whole: Bytes  # by word: whether one number fills it
@@ -52,31 +43,15 @@ class Lanes(Struct):
     planes: Int32s
     contents: Bytes
 
-    def __init__(
-        self, step: int, is_over: int, layout: Layout, actions: NDArray[np.int64] | None
-    ) -> None:
-        action_words = layout.action_words + layout.real_count
-        words, whole = layout.state_words, {it.word for it in layout.fields if it.width == 64}
-        super().__init__(
-            step=step,
-            is_over=is_over,
-            state_words=words,
-            is_whole=[word in whole for word in range(words)],
-            here=aligned(np.zeros(8 * words * LANES, np.int8)),
-            there=aligned(np.zeros(8 * words * LANES, np.int8)),
-            numbers=aligned(np.zeros(2 * LANES)),
-            is_playing=np.zeros(LANES),
-            settings=aligned(np.zeros(8 * action_words * LANES, np.int8)),
-            action_words=layout.useful_words,
-            setting_bytes=8 * layout.useful_words * LANES,
-        )
-        if actions is not None:
-            contents = actions.view(np.int8)
-            self.action_count = len(actions)
-            self.entries = max(1, int(np.count_nonzero(contents, axis=1).max()))
-            planes = np.argsort(contents == 0, axis=1, kind="stable")[:, : self.entries]
-            self.planes, self.contents = planes * LANES, np.take_along_axis(contents, planes, 1)
-            self.setting_bytes = LANES * (int(planes.max()) + 1)
+    def tabulate(self, actions: NDArray[np.int64]) -> None:
+        """Keep the packed legal actions for `act_from_table`, if every state has the same."""
+        contents = actions.view(np.int8)
+        self.action_count = len(actions)
+        self.entries = max(1, int(np.count_nonzero(contents, axis=1).max()))
+        planes = np.argsort(contents == 0, axis=1, kind="stable")[:, : self.entries]
+        self.planes = planes * LANES
+        self.contents = np.take_along_axis(contents, planes, 1)
+        self.setting_bytes = LANES * (int(planes.max()) + 1)
 
     @method
     def load(self, states: Ints, count: int) -> None:
@@ -96,7 +71,8 @@ class Lanes(Struct):
     def read_state(self, lane: int, state: Ints) -> None:
         """Write a lane's state, packed."""
         for word in range(self.state_words):
-            planes, bits = self.here + 8 * LANES * word, 0
+            planes = self.here + 8 * LANES * word
+            bits = 0
             for byte in range(8):
                 bits |= (planes[byte * LANES + lane] & 0xFF) << 8 * byte
             state[word] = viewed_as(planes, state)[lane] if self.is_whole[word] else bits
@@ -137,12 +113,16 @@ class Lanes(Struct):
     @method
     def act_from_table(self, seeds: Words, count: int, step: int) -> None:
         """Write each lane's key and random action for a step."""
-        keys, settings = viewed_as(self.numbers + LANES, seeds), self.settings
-        planes, contents, entries = self.planes, self.contents, self.entries
+        keys = viewed_as(self.numbers + LANES, seeds)
+        settings = self.settings
+        planes = self.planes
+        contents = self.contents
+        entries = self.entries
         action_count = self.action_count
         self.clear_actions()
         for lane in range(count):
-            keys[lane] = key = word_at(seeds[lane], step)
+            key = word_at(seeds[lane], step)
+            keys[lane] = key
             first = random_place(key, action_count) * entries
             for entry in range(first, first + entries):
                 settings[planes[entry] + lane] = contents[entry]
@@ -154,9 +134,10 @@ class Lanes(Struct):
             self.step, self.here, self.settings, self.there, self.numbers, np.uint64(count)
         )
         self.here, self.there = self.there, self.here
-        for lane in range(count if playing < count else 0):
-            if not self.is_playing[lane]:
-                self.numbers[lane] = 0.0
+        if playing < count:
+            for lane in range(count):
+                if not self.is_playing[lane]:
+                    self.numbers[lane] = 0.0
         return self.numbers
 
 

@@ -21,70 +21,83 @@ class RddlSource(Source):
     """The blocks that make up one instance, without comments and without other instances."""
 
     def __init__(self, texts: Sequence[Text], steps: int) -> None:
-        def text_of(block: Block) -> str:
-            text = next(text for text in texts if block in blocks_of(text, block.kind))
-            return text.contents[slice(*block.span)] + "\n"
-
         domain, non_fluents, instance = choose_blocks(texts)
-        self._declared, own = Declarations(texts), text_of(instance)
+        self._declared = Declarations(texts)
+        self.instance_name = instance.name
+        self.domain_text = _text_of(domain, texts)
+        self.instance_text = _text_of(instance, texts)
         if instance.sections.get("horizon") != steps:
-            own, count = _HORIZON.subn(horizon := f"horizon = {steps};", own)
-            own = own if count else f"{own[: own.rindex('}')]}{horizon}\n}}\n"
-        self.instance_name, self.domain_text = instance.name, text_of(domain)
-        self.instance_text = (text_of(non_fluents) if non_fluents else "") + own
+            self.instance_text = _with_horizon(self.instance_text, steps)
+        if non_fluents:
+            self.instance_text = _text_of(non_fluents, texts) + self.instance_text
 
     def domain_text_with_action_limit(self) -> str:
-        text, limit = self.domain_text, self._declared.instance.sections.get("max_nondef_actions")
-        actions = [it for it in self._declared.fluents.values() if it.role == "action-fluent"]
-        are_flags = all(it.type == "bool" and not it.default for it in actions)
+        text = self.domain_text
+        limit = self._declared.instance.sections.get("max_nondef_actions")
+        fluents = self._declared.fluents.values()
+        actions = [fluent for fluent in fluents if fluent.role == "action-fluent"]
+        are_flags = all(action.type == "bool" and not action.default for action in actions)
         if type(limit) is not int or not actions or not are_flags:
             return text
-        groups = {it.parameters: _count_of(it.parameters, actions) for it in actions}
-        rule = f"{' + '.join(groups.values())} <= {limit};"
+        signatures = dict.fromkeys(action.parameters for action in actions)
+        count = " + ".join(_count_of(types, actions) for types in signatures)
+        rule = f"{count} <= {limit};"
         if found := _PRECONDITIONS.search(text):
             return f"{text[: found.end()]} {rule}{text[found.end() :]}"
-        return f"{text[: text.rindex('}')]}action-preconditions {{ {rule} }};\n}}\n"
+        return _with_last_line(text, f"action-preconditions {{ {rule} }};")
 
     def state_values(self, state: Mapping[str, Value]) -> dict[str, Value]:
         return {name: value for name, value in state.items() if name != FIRST_STEP}
 
     def action(self, values: Iterable[tuple[str, object]]) -> Action:
-        declared, settings, given = self._declared, list[str](), dict[str, float]()
+        settings = []
+        given: dict[str, float] = {}
         for ground_name, value in values:
             fluent, arguments = self._find(ground_name)
-            name, number = declared.name_of(fluent.name, arguments), self._number(fluent, value)
+            name = self._declared.name_of(fluent.name, arguments)
+            number = self._number(fluent, value)
             if name in given:
                 require(given[name] == number, f"{name} is given two values")
-            elif number != declared.value_of(fluent, arguments):
-                if fluent.type == "bool":
-                    settings.append(name if number else f"~{name}")
-                else:
-                    shown = number if fluent.type in NUMBERS else declared.symbols[int(number)]
-                    settings.append(f"{name}={shown}")
+            elif number != self._declared.value_of(fluent, arguments):
+                settings.append(self._setting(fluent, name, number))
             given[name] = number
         return tuple(settings)
 
     def action_values(self, action: Action) -> dict[str, Value]:
-        values = dict[str, Value]()
+        values: dict[str, Value] = {}
         for setting in action:
             name, _, text = setting.partition("=")
             if not text:
                 values[name.removeprefix("~")] = not name.startswith("~")
+                continue
+            fluent, _ = self._find(name)
+            if fluent.type == "int":
+                values[name] = int(text)
+            elif fluent.type == "real":
+                values[name] = float(text)
             else:
-                kind = self._find(name)[0].type
-                values[name] = (
-                    int(text) if kind == "int" else float(text) if kind == "real" else text
-                )
+                values[name] = text
         return values
 
+    def _setting(self, fluent: Fluent, name: str, number: float) -> str:
+        if fluent.type == "bool":
+            return name if number else f"~{name}"
+        shown = number if fluent.type in NUMBERS else self._declared.symbols[int(number)]
+        return f"{name}={shown}"
+
     def _find(self, ground_name: str) -> tuple[Fluent, tuple[int, ...]]:
-        declared, (name, *words) = self._declared, re.findall(r"[^(),\s]+", ground_name) or [""]
-        fluent, symbols = declared.fluents.get(name), list(map(declared.symbol, words))
+        declared = self._declared
+        words = re.findall(r"[^(),\s]+", ground_name)
+        fluent = declared.fluents.get(words[0]) if words else None
+        symbols = [declared.symbol(word) for word in words[1:]]
         if fluent and fluent.role == "action-fluent" and len(symbols) == len(fluent.parameters):
-            pairs = zip(symbols, fluent.parameters, strict=True)
-            found = [it for it, kind in pairs if it is not None and it in declared.types[kind]]
-            if len(found) == len(symbols):
-                return fluent, tuple(found)
+            arguments = [
+                symbol
+                for symbol, type_name in zip(symbols, fluent.parameters, strict=True)
+                if symbol is not None and symbol in declared.types[type_name]
+            ]
+            if len(arguments) == len(symbols):
+                return fluent, tuple(arguments)
         raise InputError(f"there is no action fluent {ground_name!r:.200}")
 
     def _number(self, fluent: Fluent, value: object) -> float:
@@ -108,8 +121,28 @@ class RddlSource(Source):
 
 def _count_of(types: tuple[str, ...], fluents: list[Fluent]) -> str:
     """Write an expression that counts the true fluents among those with these parameters."""
+    names = [fluent.name for fluent in fluents if fluent.parameters == types]
+    if not types:
+        return f"({' + '.join(names)})"
     variables = [f"?x{place}" for place in range(len(types))]
-    arguments = f"({', '.join(variables)})" if types else ""
-    terms = " + ".join(it.name + arguments for it in fluents if it.parameters == types)
+    terms = " + ".join(f"{name}({', '.join(variables)})" for name in names)
     bound = ", ".join(f"{name} : {kind}" for name, kind in zip(variables, types, strict=True))
-    return f"(sum_{{{bound}}} [{terms}])" if types else f"({terms})"
+    return f"(sum_{{{bound}}} [{terms}])"
+
+
+def _text_of(block: Block, texts: Sequence[Text]) -> str:
+    text = next(text for text in texts if block in blocks_of(text, block.kind))
+    start, end = block.span
+    return text.contents[start:end] + "\n"
+
+
+def _with_horizon(instance_text: str, steps: int) -> str:
+    line = f"horizon = {steps};"
+    if _HORIZON.search(instance_text):
+        return _HORIZON.sub(line, instance_text)
+    return _with_last_line(instance_text, line)
+
+
+def _with_last_line(block_text: str, line: str) -> str:
+    closing = block_text.rindex("}")
+    return f"{block_text[:closing]}{line}\n}}\n"

@@ -55,7 +55,11 @@ class State(Mapping[str, Value]):
 
     def __repr__(self) -> str:
         """List the fluents that are not false."""
-        shown = (n if v is True else f"{n}={v}" for n, v in self.items() if v is not False)
+        shown = [
+            name if value is True else f"{name}={value}"
+            for name, value in self.items()
+            if value is not False
+        ]
         return f"{{{', '.join(shown)}}}"
 
 
@@ -73,7 +77,8 @@ class _PackedState(State):
     _hash: int | None = None
 
     def __init__(self, codec: "Codec", packed: bytes) -> None:
-        self._codec, self._packed = codec, packed
+        self._codec = codec
+        self._packed = packed
 
     def __hash__(self) -> int:
         # Not the hash of the bytes, which differs between processes and from that of a State.
@@ -101,7 +106,8 @@ class Codec:
     """
 
     def __init__(self, program: Program, layout: Layout) -> None:
-        self._program, self._layout = program, layout
+        self._program = program
+        self._layout = layout
         self._variables = {variable.name: variable for variable in program.variables}
         self.names = tuple(self._variables)
         self._settings = {name: setting for setting, name in enumerate(program.settings)}
@@ -111,10 +117,10 @@ class Codec:
         self._packed_actions: dict[object, bytes] = {}
 
         # One call of `struct` reads all the booleans, once each bit has been spread to a byte.
-        self._others, codes = [], ["x"] * 64 * layout.state_words
-        for index, (variable, field) in enumerate(
-            zip(program.variables, layout.fields, strict=True)
-        ):
+        codes = ["x"] * 64 * layout.state_words
+        self._others = []
+        for index, variable in enumerate(program.variables):
+            field = layout.fields[index]
             codes[64 * field.word + field.shift] = "?"
             if variable.kind != BOOL:
                 self._others.append((index, variable.kind, *field))
@@ -128,8 +134,11 @@ class Codec:
         booleans = self._read_booleans(b"".join([_BITS_OF_BYTE[byte] for byte in packed]))
         if not self._others:
             return booleans
-        values, symbols, view = list(booleans), self._program.symbols, memoryview(packed)
-        words, reals = view.cast("q"), view.cast("d")
+        values = list(booleans)
+        symbols = self._program.symbols
+        view = memoryview(packed)
+        words = view.cast("q")
+        reals = view.cast("d")
         for index, kind, word, shift, width, base in self._others:
             if kind == SYMBOL:
                 values[index] = symbols[(words[word] >> shift) % (1 << width) + base]
@@ -169,14 +178,19 @@ class Codec:
 
     def action(self, packed: bytes) -> Action:
         """Return the names of a packed action's settings."""
-        if (action := self._actions.get(packed)) is None:
-            layout, words = self._layout, np.frombuffer(packed, np.int64)
-            action = tuple(self._program.settings[it] for it in layout.unpack_action(words))
-            reals = zip(self._reals, layout.unpack_reals(words), strict=True)
-            action += tuple(f"{it.name}={value!r}" for it, value in reals if value != it.default)
+        action = self._actions.get(packed)
+        if action is None:
+            action = self._name(np.frombuffer(packed, np.int64))
             _remember(self._actions, packed, action)
             _remember(self._packed_actions, action, packed)
         return action
+
+    def _name(self, words: Words) -> Action:
+        names = [self._program.settings[setting] for setting in self._layout.unpack_action(words)]
+        for fluent, value in zip(self._reals, self._layout.unpack_reals(words), strict=True):
+            if value != fluent.default:
+                names.append(f"{fluent.name}={value!r}")
+        return tuple(names)
 
     def pack_action(self, action: object) -> bytes:
         """Check and pack an action: the names of its settings in any order, or a single name."""
@@ -189,26 +203,34 @@ class Codec:
         return packed
 
     def _pack(self, action: object) -> bytes:
-        names = [action] if isinstance(action, str) else action
-        if not isinstance(names, Iterable) or isinstance(names, Mapping):
+        given = [action] if isinstance(action, str) else action
+        if not isinstance(given, Iterable) or isinstance(given, Mapping):
             raise InputError(f"an action is a tuple of names, unlike {action!r}")
-        names, settings, reals = list(names), list[int](), [it.default for it in self._reals]
-        for name in names:
-            fluent, _, text = name.partition("=") if isinstance(name, str) else ("", "", "")
+        settings = []
+        reals = [real.default for real in self._reals]
+        fluents = []
+        for name in given:
+            if not isinstance(name, str):
+                raise InputError(f"there is no action {name!r}")
+            fluent, _, text = name.partition("=")
+            fluents.append(fluent)
             if fluent in self._real_places:
                 reals[self._real_places[fluent]] = real_value(fluent, text)
             else:
-                require(fluent and name in self._settings, f"there is no action {name!r}")
+                require(name in self._settings, f"there is no action {name!r}")
                 settings.append(self._settings[name])
-        fluents = {name.split("=")[0] for name in names}
-        require(len(fluents) == len(names), f"{action!r} sets a fluent twice")
+        require(len(set(fluents)) == len(fluents), f"{action!r} sets a fluent twice")
         return self._layout.pack_action(settings).tobytes() + np.array(reals, float).tobytes()
 
     def feature_names(self) -> list[str]:
         """Name the columns of `features`."""
-        symbols, names = self._program.symbols, []
+        symbols = self._program.symbols
+        names = []
         for variable in self._program.variables:
-            names += [f"{variable.name}={symbols[m]}" for m in variable.members] or [variable.name]
+            if variable.members:
+                names += [f"{variable.name}={symbols[member]}" for member in variable.members]
+            else:
+                names.append(variable.name)
         return names
 
     def features(self, packed: Words) -> NDArray[np.float64]:
@@ -223,22 +245,24 @@ class Codec:
     @cached_property
     def _columns(self) -> tuple[Words, ...]:
         """Each column's word, shift, mask and value for 1; then the integer and real columns."""
-        columns = [
-            (word, shift, 2**width - 1 if width < 64 else 0, member - base, variable.kind)
-            for variable, (word, shift, width, base) in zip(
-                self._program.variables, self._layout.fields, strict=True
-            )
-            for member in variable.members or [1]
-        ]
-        *fields, kinds = np.array(columns, np.int64).reshape(-1, 5).T
-        return *fields, np.flatnonzero(kinds == INT), np.flatnonzero(kinds == REAL)
+        columns = []
+        for variable, field in zip(self._program.variables, self._layout.fields, strict=True):
+            mask = 2**field.width - 1 if field.width < 64 else 0
+            values = variable.members if variable.members else (1,)
+            for value in values:
+                columns.append((field.word, field.shift, mask, value - field.base, variable.kind))
+        words, shifts, masks, wanted, kinds = np.array(columns, np.int64).reshape(-1, 5).T
+        integers = np.flatnonzero(kinds == INT)
+        reals = np.flatnonzero(kinds == REAL)
+        return words, shifts, masks, wanted, integers, reals
 
 
 def real_value(name: str, text: str) -> float:
     """Read the value of a real action."""
     with suppress(ValueError):
-        if math.isfinite(value := float(text)):
-            return value + 0.0
+        value = float(text)
+        if math.isfinite(value):
+            return value + 0.0  # a zero has no sign
     raise InputError(f"{text!r:.200} is not a value of {name}")
 
 

@@ -29,12 +29,17 @@ class Stepper(Struct):
     seed: Words
 
     def __init__(self, model: RddlModel) -> None:
-        buffers = {name: np.zeros(model.WORDS, np.int64) for name in ("state", "successor")}
-        super().__init__(model=model, seed=np.zeros(1, np.uint64), **buffers)
-        self._state, self._successor, self._action = (
-            array.data.cast("B") for array in (self.state, self.successor, model.held)
+        super().__init__(
+            model=model,
+            state=np.zeros(model.WORDS, np.int64),
+            successor=np.zeros(model.WORDS, np.int64),
+            seed=np.zeros(1, np.uint64),
         )
-        self._seed, self._can_end = self.seed.data, bool(model.is_over)
+        self._state = self.state.data.cast("B")
+        self._successor = self.successor.data.cast("B")
+        self._action = model.held.data.cast("B")
+        self._seed = self.seed.data
+        self._can_end = bool(model.is_over)
 
     def is_terminal(self, state: bytes) -> bool:
         if not self._can_end:
@@ -44,7 +49,8 @@ class Stepper(Struct):
 
     def cost(self, state: bytes, action: bytes) -> float:
         """Return the cost of an action as the model lists it."""
-        self._state[:], self._action[:] = state, action
+        self._state[:] = state
+        self._action[:] = action
         return _cost(self)
 
     def mean_cost(self, state: bytes, action: bytes) -> float:
@@ -57,13 +63,16 @@ class Stepper(Struct):
 
     def sample(self, state: bytes, action: bytes, seed: Any) -> tuple[bytes, float]:
         """Return a successor and the cost of the step, both decided by a 64-bit seed."""
-        self._state[:], self._action[:], self._seed[0] = state, action, seed
+        self._state[:] = state
+        self._action[:] = action
+        self._seed[0] = seed
         cost = _sample(self)
         return self._successor.tobytes(), cost
 
     @method
     def expected_cost(self) -> float:
-        model, state = self.model, self.state
+        model = self.model
+        state = self.state
         if model.status(state) != PLAYING or not model.allows_held(state):
             return math.nan
         return model.action_cost(state, HELD)
@@ -78,7 +87,9 @@ class ContinuousStepper(Stepper):
         return HELD
 
     def mean_cost(self, state: bytes, action: bytes) -> float:
-        return self.cost(state, action) or _mean_cost(self)  # the first is 0, or NaN
+        if math.isnan(self.cost(state, action)):
+            return math.nan
+        return _mean_cost(self)
 
 
 @kernel
@@ -105,7 +116,8 @@ def _label(stepper: Stepper) -> int:
 
 @kernel
 def _sample(stepper: Stepper) -> float:
-    model, cost = stepper.model, stepper.expected_cost()
+    model = stepper.model
+    cost = stepper.expected_cost()
     if math.isnan(cost):
         return cost
     model.rng.restart(stepper.seed[0])

@@ -129,10 +129,10 @@ class Survey(Struct):
 
     @method
     def _has_open_side(self) -> bool:
-        count = 0
+        open_sides = 0
         for side in range(2 * self.count):
-            count += self.is_open[side]
-        return count > 0
+            open_sides += self.is_open[side]
+        return open_sides > 0
 
     @method
     def _close_unbounded(self, bounds: Floats) -> bool:
@@ -205,7 +205,8 @@ class Survey(Struct):
         axis = self.tied[number // 2 % self.tied_count]
         slope = self.direction[axis] if number % 2 else -self.direction[axis]
         share = self.rng.uniform() ** (1 / _PULL if slope else 1.0)
-        share = share if slope > 0 else 1 - share
+        if not slope > 0:
+            share = 1 - share
         if self._fits_at(state, walker, back + share * (forth - back)):
             self._copy(self.trial, walker)
         self._copy(walker, self.trial)
@@ -219,12 +220,12 @@ class Survey(Struct):
         self.direction[axis] = self._width(axis) if self._width(axis) > 0 else 1.0
 
     @method
-    def _aim_between(self, one: Ints, other: Ints) -> bool:
+    def _aim_between(self, start: Ints, end: Ints) -> bool:
         """Aim from one action to another, and return whether they differ."""
         differs = False
         for place in range(self.tied_count):
             index = self.tied[place]
-            self.direction[index] = self._reals(other)[index] - self._reals(one)[index]
+            self.direction[index] = self._reals(end)[index] - self._reals(start)[index]
             differs |= self.direction[index] != 0
         return differs
 

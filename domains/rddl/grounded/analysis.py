@@ -17,31 +17,38 @@ class Linear(NamedTuple):
 
 def linear_form(graph: Graph, terms: Iterable[tuple[float, int]]) -> Linear:
     """Expand a weighted sum of nodes as far as it stays linear. It may then round differently."""
-    factors, offset, pending = defaultdict[int, float](float), 0.0, list(terms)
+    factors = defaultdict[int, float](float)
+    offset = 0.0
+    pending = list(terms)
     while pending:
         factor, number = pending.pop()
-        op, _, args, detail, *_ = graph[number]
-        if op == "const":
-            offset += factor * detail
-        elif op == "sum":
-            offset += factor * detail[0]
-            pending += [(factor * inner, arg) for inner, arg in zip(detail[1], args, strict=True)]
-        elif op in ("add", "real"):
+        node = graph[number]
+        args = node.args
+        if node.op == "const":
+            offset += factor * node.detail
+        elif node.op == "sum":
+            inner_offset, inner_factors = node.detail
+            offset += factor * inner_offset
+            for inner_factor, arg in zip(inner_factors, args, strict=True):
+                pending.append((factor * inner_factor, arg))
+        elif node.op in ("add", "real"):
             pending += [(factor, arg) for arg in args]
-        elif op == "mul" and (fixed := [arg for arg in args if graph.is_constant(arg)]):
-            pending.append((factor * graph[fixed[0]].detail, sum(args) - fixed[0]))
-        elif op == "if" and graph.is_constant(*args[1:]) and _is_finite(graph[number]):
-            then, otherwise = (graph[arg].detail for arg in args[1:])
+        elif node.op == "mul" and graph.is_constant(args[0]):
+            pending.append((factor * graph[args[0]].detail, args[1]))
+        elif node.op == "mul" and graph.is_constant(args[1]):
+            pending.append((factor * graph[args[1]].detail, args[0]))
+        elif node.op == "if" and graph.is_constant(*args[1:]) and _is_finite(node):
+            then = graph[args[1]].detail
+            otherwise = graph[args[2]].detail
             offset += factor * otherwise
             pending.append((factor * (then - otherwise), args[0]))
-        elif op == "not":
+        elif node.op == "not":
             offset += factor
             pending.append((-factor, args[0]))
         else:
             factors[number] += factor
-    return Linear(
-        {number: factors[number] for number in sorted(factors) if factors[number]}, offset
-    )
+    nonzero = {number: factors[number] for number in sorted(factors) if factors[number]}
+    return Linear(nonzero, offset)
 
 
 def _is_finite(node: Node) -> bool:
@@ -57,17 +64,18 @@ def influence(graph: Graph, roots: Sequence[int], unknown: int) -> dict[int, int
     conditions = {}
     for number in reversed(graph.below(roots, unknown)):
         node = graph[number]
-        condition = conditions[number] = graph.any(paths.pop(number))
+        condition = graph.any(paths.pop(number))
+        conditions[number] = condition
         known = [arg for arg in node.args if not graph[arg].reads & unknown]
         if node.op == "if" and node.args[0] in known:
             test, then, otherwise = node.args
             paths[then].append(graph.all((condition, test)))
             paths[otherwise].append(graph.all((condition, graph.negate(test))))
             continue
-        if node.op in ("and", "or"):
-            condition = graph.all(
-                (condition, *(known if node.op == "and" else map(graph.negate, known)))
-            )
+        if node.op == "and":
+            condition = graph.all((condition, *known))
+        elif node.op == "or":
+            condition = graph.all((condition, *map(graph.negate, known)))
         for arg in node.args:
             paths[arg].append(condition)
     return conditions

@@ -19,6 +19,7 @@ from domains.rddl.grounded.nodes import ACTION, STATE
 MAX_ACTION_VALUES = 1000  # of one integer action fluent
 _MAX_STEPS = 200  # through which the ranges of state variables are followed
 _MAX_WORK = 300_000  # nodes visited in all those steps
+_NARROWING_ROUNDS = 4
 _HUGE = 2.0**53
 _SLACK = 1e-9
 
@@ -30,7 +31,7 @@ class Dynamics(NamedTuple):
 
     initial: Sequence[float]
     successors: Sequence[int]
-    horizon: int | None
+    horizon: int
 
 
 class Bounds(NamedTuple):
@@ -64,12 +65,15 @@ def action_bounds(
     ranges = {action: [graph[action].low, graph[action].high] for action in actions}
     integers = [action for action in ranges if graph[action].kind == INT]
     found = {action: Bounds(low, high) for action, (low, high) in ranges.items()}
-    if integers:
-        parts = [part for condition in conditions for part in conjuncts(graph, condition)]
-        _narrow(graph, [form for part in parts for form in inequalities(graph, part)], ranges)
-        found |= {action: Bounds(ranges[action][0], ranges[action][1]) for action in integers}
-        if wide := [action for action in integers if not _fits(ranges[action])]:
-            found |= _StateBounds(graph, wide, parts, ranges).follow(dynamics)
+    if not integers:
+        return found
+    parts = [part for condition in conditions for part in conjuncts(graph, condition)]
+    _narrow(graph, parts, ranges)
+    for action in integers:
+        low, high = ranges[action]
+        found[action] = Bounds(low, high)
+    if wide := [action for action in integers if not _fits(ranges[action])]:
+        found |= _StateBounds(graph, wide, parts, ranges).follow(dynamics)
     return found
 
 
@@ -78,96 +82,136 @@ def real_bounds(
 ) -> dict[int, tuple[int, int]]:
     """Return the nodes of each real action's lower and upper bound, which may be infinite."""
     ranges = {action: [graph[action].low, graph[action].high] for action in actions}
-    if not (reals := [action for action in ranges if graph[action].kind == REAL]):
+    reals = [action for action in ranges if graph[action].kind == REAL]
+    if not reals:
         return {}
     parts = [part for condition in conditions for part in conjuncts(graph, condition)]
-    _narrow(graph, [form for part in parts for form in inequalities(graph, part)], ranges)
+    _narrow(graph, parts, ranges)
     limits = _StateBounds(graph, reals, parts, ranges).tightest
-    return {it: (graph.multiply(graph.number(-1.0), limits[it, -1]), limits[it, 1]) for it in reals}
+    bounds = {}
+    for action in reals:
+        low = graph.multiply(graph.number(-1.0), limits[action, -1])
+        bounds[action] = low, limits[action, 1]
+    return bounds
 
 
 def _fits(ends: Range) -> bool:
-    return ends[1] - ends[0] <= MAX_ACTION_VALUES + 2 * _SLACK
+    low, high = ends
+    return high - low <= MAX_ACTION_VALUES + 2 * _SLACK
 
 
-def _narrow(graph: Graph, forms: list[Linear], ranges: dict[int, Range]) -> None:
-    """Narrow the range of each term of some linear forms, given that each is at most zero."""
-    for factors, offset in forms * 4:
-        for term in factors:
-            ranges.setdefault(term, [graph[term].low, graph[term].high])
-        least = {term: factor * ranges[term][factor < 0] for term, factor in factors.items()}
-        unbounded = [term for term in least if not abs(least[term]) < _HUGE]
-        if len(unbounded) > 1:
-            continue
-        total = offset + sum(least[term] for term in least if term not in unbounded)
-        for term in unbounded or factors:
-            end = ((0 if unbounded else least[term]) - total) / factors[term]
-            if factors[term] > 0:
-                ranges[term][1] = min(ranges[term][1], end + _SLACK)
-            else:
-                ranges[term][0] = max(ranges[term][0], end - _SLACK)
+def _least_multiple(factor: float, ends: Range) -> float:
+    low, high = ends
+    return factor * (high if factor < 0 else low)
+
+
+def _narrow(graph: Graph, conditions: list[int], ranges: dict[int, Range]) -> None:
+    """Narrow the range of each term of those conditions that are linear."""
+    forms = [form for condition in conditions for form in inequalities(graph, condition)]
+    for _ in range(_NARROWING_ROUNDS):
+        for form in forms:
+            for term in form.factors:
+                ranges.setdefault(term, [graph[term].low, graph[term].high])
+            _narrow_by(form, ranges)
+
+
+def _narrow_by(form: Linear, ranges: dict[int, Range]) -> None:
+    """Narrow the range of each term of a linear form, given that the form is at most zero."""
+    factors, offset = form
+    least = {term: _least_multiple(factor, ranges[term]) for term, factor in factors.items()}
+    unbounded = [term for term in least if not abs(least[term]) < _HUGE]
+    if len(unbounded) > 1:
+        return
+    total = offset + sum(least[term] for term in least if term not in unbounded)
+    narrowed = unbounded if unbounded else list(factors)
+    for term in narrowed:
+        others = total if unbounded else total - least[term]
+        end = -others / factors[term]
+        low, high = ranges[term]
+        if factors[term] > 0:
+            ranges[term] = [low, min(high, end + _SLACK)]
+        else:
+            ranges[term] = [max(low, end - _SLACK), high]
 
 
 class _StateBounds:
-    """Bounds that are expressions of the state. A limit of `sign * action` is one it never exceeds,
-    so the sign 1 gives upper bounds and the sign -1 lower bounds."""
+    """Bounds that are expressions of the state.
+
+    A limit of `sign * action` is a value that it never exceeds. So the sign 1 gives upper bounds,
+    and the sign -1 lower bounds.
+    """
 
     def __init__(
         self, graph: Graph, actions: list[int], conditions: list[int], ranges: dict[int, Range]
     ) -> None:
-        self.graph, self.actions, self.ranges = graph, actions, ranges
-        self.infinity, self.minus_infinity = graph.number(math.inf), graph.number(-math.inf)
+        self.graph = graph
+        self.actions = actions
+        self.ranges = ranges
+        self.infinity = graph.number(math.inf)
+        self.minus_infinity = graph.number(-math.inf)
         self.limits: dict[tuple[int, int], list[int]] = {}
         read = {condition: set(graph.below([condition], ACTION)) for condition in conditions}
         for action in actions:
-            for sign in (1, -1):
-                limits = [self._limit(c, action, sign) for c in conditions if action in read[c]]
-                fixed = graph.number(float(sign * ranges[action][sign > 0]))
+            reading = [condition for condition in conditions if action in read[condition]]
+            low, high = ranges[action]
+            for sign, end in ((1, high), (-1, low)):
+                limits = [self._limit(condition, action, sign) for condition in reading]
+                fixed = graph.number(float(sign * end))
                 self.limits[action, sign] = [*limits, fixed]
         self.tightest = {key: reduce(self._least, limits) for key, limits in self.limits.items()}
 
     def follow(self, dynamics: Dynamics) -> dict[int, Bounds]:
         """Widen the ranges step by step, from those of the initial state."""
-        graph, updates = self.graph, self._updates(dynamics.successors)
-        roots = [node for pair in updates.values() for some in pair for node in some]
-        most = min(_MAX_STEPS, max(8, _MAX_WORK // max(1, len(graph.below(roots)))))
-        steps = min(dynamics.horizon or math.inf, most)
-        states = {leaf: [dynamics.initial[graph[leaf].detail]] * 2 for leaf in updates}
-        history, is_complete = [self._action_ranges(states)], steps == dynamics.horizon
-        while len(history) < steps:
-            known = self._evaluate(roots, states | history[-1])
-            wider = {
-                leaf: [
-                    min(states[leaf][0], max(known[node][0] for node in lows)),
-                    max(states[leaf][1], min(known[node][1] for node in highs)),
-                ]
-                for leaf, (lows, highs) in updates.items()
-            }
-            if wider == states:
-                is_complete = True
-                break
-            states = wider
-            history.append(self._action_ranges(states))
+        history, is_complete = self._history(dynamics)
         bounds = {}
         for action in self.actions:
-            ends = history[-1][action]
+            low, high = history[-1][action]
             if not is_complete:  # an end that still moves may go on to any value
-                earlier = history[len(history) // 2][action]
-                ends = [
-                    end if end == before else far
-                    for end, before, far in zip(ends, earlier, (-math.inf, math.inf), strict=True)
-                ]
-            bounds[action] = self._bounds(action, history[0][action], ends)
+                earlier_low, earlier_high = history[len(history) // 2][action]
+                if low != earlier_low:
+                    low = -math.inf
+                if high != earlier_high:
+                    high = math.inf
+            bounds[action] = self._bounds(action, history[0][action], [low, high])
         return bounds
+
+    def _history(self, dynamics: Dynamics) -> tuple[list[dict[int, Range]], bool]:
+        """Return the actions' ranges at each step, and whether the last hold to the horizon."""
+        graph = self.graph
+        updates = self._updates(dynamics.successors)
+        roots = [node for lows, highs in updates.values() for node in lows + highs]
+        work_of_a_step = max(1, len(graph.below(roots)))
+        affordable = max(8, _MAX_WORK // work_of_a_step)
+        steps = min(dynamics.horizon, _MAX_STEPS, affordable)
+        states = {}
+        for leaf in updates:
+            initial = dynamics.initial[graph[leaf].detail]
+            states[leaf] = [initial, initial]
+        history = [self._action_ranges(states)]
+        while len(history) < steps:
+            known = self._evaluate(roots, states | history[-1])
+            wider = {}
+            for leaf, (lows, highs) in updates.items():
+                low, high = states[leaf]
+                next_low = max(known[node][0] for node in lows)
+                next_high = min(known[node][1] for node in highs)
+                wider[leaf] = [min(low, next_low), max(high, next_high)]
+            if wider == states:
+                return history, True
+            states = wider
+            history.append(self._action_ranges(states))
+        return history, steps == dynamics.horizon
 
     def _bounds(self, action: int, first: Range, reachable: Range) -> Bounds:
         """Cut a range that is too wide down to the most values allowed, around its first range."""
-        graph, (low, high) = self.graph, reachable
+        graph = self.graph
+        first_low, first_high = first
         if not _fits(first):
-            return Bounds(first[0], first[1])
+            return Bounds(first_low, first_high)
+        low, high = reachable
         if not _fits(reachable):
-            room = MAX_ACTION_VALUES - (first[1] - first[0])
-            low = max(low, first[0] - max(room // 2, room - (high - first[1])))
+            room = MAX_ACTION_VALUES - (first_high - first_low)
+            low = max(low, first_low - max(room // 2, room - (high - first_high)))
             high = min(high, low + MAX_ACTION_VALUES)
         is_within = (
             graph.compare("lt", self.tightest[action, sign], graph.number(end + 1 - _SLACK))
@@ -177,34 +221,45 @@ class _StateBounds:
 
     def _updates(self, successors: Sequence[int]) -> dict[int, tuple[list[int], list[int]]]:
         """Return lower and upper bounds on the next value of each variable that a limit needs."""
-        graph, updates = self.graph, dict[int, tuple[list[int], list[int]]]()
+        graph = self.graph
+        updates: dict[int, tuple[list[int], list[int]]] = {}
         roots = list(self.tightest.values())
         while roots:
-            leaves = [n for n in graph.below(roots, STATE) if graph[n].op == "state"]
+            read = graph.below(roots, STATE)
             roots = []
-            for leaf in (leaf for leaf in leaves if leaf not in updates):
-                successor = successors[graph[leaf].detail]
-                low, high = (self._at_limits(successor, sign) for sign in (-1, 1))
-                updates[leaf] = [successor, low], [successor, high]
-                roots += [successor, low, high]
+            for leaf in read:
+                if graph[leaf].op == "state" and leaf not in updates:
+                    successor = successors[graph[leaf].detail]
+                    low = self._at_limits(successor, -1)
+                    high = self._at_limits(successor, 1)
+                    updates[leaf] = [successor, low], [successor, high]
+                    roots += [successor, low, high]
         return updates
 
     def _at_limits(self, successor: int, sign: int) -> int:
         """Put each action of a sum at its limit. This shows that `stock - sell` is not negative."""
-        graph, (factors, offset) = self.graph, linear_form(self.graph, [(1.0, successor)])
+        graph = self.graph
+        factors, offset = linear_form(graph, [(1.0, successor)])
         terms = []
         for term, factor in factors.items():
             side = sign if factor > 0 else -sign
-            limits = [n for n in self.limits.get((term, side), ()) if graph[n].reads & STATE]
-            terms.append((factor * side, limits[0]) if limits else (factor, term))
+            limits = self.limits.get((term, side), [])
+            of_state = [limit for limit in limits if graph[limit].reads & STATE]
+            if of_state:
+                terms.append((factor * side, of_state[0]))
+            else:
+                terms.append((factor, term))
         factors, rest = linear_form(graph, terms)
         return self._sum(factors.items(), offset + rest)
 
     def _action_ranges(self, states: dict[int, Range]) -> dict[int, Range]:
-        known, ranges = self._evaluate(list(self.tightest.values()), states), {}
+        known = self._evaluate(list(self.tightest.values()), states)
+        ranges = {}
         for action in self.actions:
-            down, up = (known[self.tightest[action, sign]][1] for sign in (-1, 1))
-            ranges[action] = [-_whole(down), max(_whole(up), -_whole(down))]
+            _, down = known[self.tightest[action, -1]]
+            _, up = known[self.tightest[action, 1]]
+            low = -_whole(down)
+            ranges[action] = [low, max(_whole(up), low)]
         return ranges
 
     def _evaluate(self, roots: Sequence[int], leaves: dict[int, Range]) -> dict[int, Range]:
@@ -218,18 +273,21 @@ class _StateBounds:
             if node.op not in ("state", "action"):
                 return None
             low, high = leaves.get(number, (node.low, node.high))
-            least, most = self.ranges.get(number, (low, high))
-            ends = (max(low, least), min(high, most)) if node.kind in (INT, REAL) else (low, high)
-            if ends[0] == ends[1]:
-                return scratch.constant(ends[0], node.kind)
-            return scratch.node(node.op, node.kind, (), node.detail, ends, node.reads)
+            if node.kind in (INT, REAL) and number in self.ranges:
+                least, most = self.ranges[number]
+                low = max(low, least)
+                high = min(high, most)
+            if low == high:
+                return scratch.constant(low, node.kind)
+            return scratch.node(node.op, node.kind, (), node.detail, (low, high), node.reads)
 
         copies = transplant(self.graph, scratch, roots, replace)
         return {root: [scratch[copies[root]].low, scratch[copies[root]].high] for root in roots}
 
     def _limit(self, condition: int, action: int, sign: int) -> int:
         """Return a limit of `sign * action` that holds wherever a condition does."""
-        graph, node = self.graph, self.graph[condition]
+        graph = self.graph
+        node = graph[condition]
         if not node.reads & ACTION:
             return graph.select(condition, self.infinity, self.minus_infinity)
         is_negated = node.op == "not"
@@ -239,54 +297,65 @@ class _StateBounds:
             return reduce(self._least, limits, self.infinity)
         args = [graph.negate(arg) if is_negated else arg for arg in inner.args]
         if inner.op == "if" and not graph[inner.args[0]].reads & ACTION:
-            return graph.select(inner.args[0], *(self._limit(a, action, sign) for a in args[1:]))
+            then = self._limit(args[1], action, sign)
+            otherwise = self._limit(args[2], action, sign)
+            return graph.select(inner.args[0], then, otherwise)
         if inner.op == ("or" if is_negated else "and"):
             return reduce(self._least, (self._limit(arg, action, sign) for arg in args))
         options = args[1:] if inner.op == "if" else args
-        limits = (self._limit(arg, action, sign) for arg in options if graph[arg].reads & ACTION)
-        waived = graph.any(arg for arg in options if not graph[arg].reads & ACTION)
-        greatest = reduce(lambda a, b: graph.call("max", a, b), limits, self.minus_infinity)
+        waived = graph.any(option for option in options if not graph[option].reads & ACTION)
+        greatest = self.minus_infinity
+        for option in options:
+            if graph[option].reads & ACTION:
+                greatest = graph.call("max", greatest, self._limit(option, action, sign))
         return graph.select(waived, self.infinity, greatest)
 
     def _solve(self, form: Linear, action: int, sign: int) -> int:
         """Return a limit of `sign * action`, given that a linear form is at most zero."""
-        graph, rest, offset, own = self.graph, [], -form.offset, list[tuple[int, float]]()
+        graph = self.graph
+        rest = []
+        offset = -form.offset
+        solved = None  # the first term that reads the action
         for term, factor in form.factors.items():
             if not graph[term].reads & ACTION:
                 rest.append((term, -factor))
-            elif action in graph.below([term], ACTION) and not own:
-                own.append((term, factor))
+            elif solved is None and action in graph.below([term], ACTION):
+                solved = term
             else:  # another action, at its most lenient
-                offset -= factor * self._range_of(term)[factor < 0]
-        if not own or not offset < _HUGE:
+                offset -= _least_multiple(factor, self._range_of(term))
+        if solved is None or not offset < _HUGE:
             return self.infinity
-        (term, factor), node = own[0], graph[own[0][0]]
-        side = 1 if factor > 0 else -1
-        limit = self._sum([(other, k / abs(factor)) for other, k in rest], offset / abs(factor))
-        if term == action:
+        size = abs(form.factors[solved])
+        side = 1 if form.factors[solved] > 0 else -1
+        limit = self._sum([(term, factor / size) for term, factor in rest], offset / size)
+        if solved == action:
             return limit if side == sign else self.infinity
+        return self._invert(solved, side, limit, action, sign)
 
-        def given(factor: float, arg: int, limit: int) -> int:
-            return self._solve(linear_form(graph, [(factor, arg), (-1.0, limit)]), action, sign)
-
-        name, first, last = (
-            node.detail if node.op == "call" else node.op,
-            node.args[0],
-            node.args[-1],
-        )
+    def _invert(self, term: int, side: int, limit: int, action: int, sign: int) -> int:
+        """Return a limit of `sign * action`, given one of `side * term`, which is not linear."""
+        graph = self.graph
+        node = graph[term]
+        name = node.detail if node.op == "call" else node.op
+        first = node.args[0]
+        last = node.args[-1]
         is_square = _is_square(graph, term)
-        if side > 0 and (name == "abs" or is_square):
-            size = limit
-            if is_square:
-                size = graph.call("sqrt", graph.call("max", limit, graph.number(0)))
-            return self._least(given(1, first, size), given(-1, first, size))
-        if (name, side) == ("hypot", 1):
-            return reduce(
-                self._least, (given(way, arg, limit) for arg in node.args for way in (1, -1))
-            )
-        if (name, side) == ("sqrt", 1):
+
+        def given(factor: float, arg: int, most: int) -> int:
+            """Solve `factor * arg <= most`."""
+            return self._solve(linear_form(graph, [(factor, arg), (-1.0, most)]), action, sign)
+
+        if side > 0 and name == "abs":
+            return self._least(given(1, first, limit), given(-1, first, limit))
+        if side > 0 and is_square:
+            root = graph.call("sqrt", graph.call("max", limit, graph.number(0)))
+            return self._least(given(1, first, root), given(-1, first, root))
+        if side > 0 and name == "hypot":
+            limits = (given(way, arg, limit) for arg in node.args for way in (1, -1))
+            return reduce(self._least, limits)
+        if side > 0 and name == "sqrt":
             return given(1, first, graph.multiply(limit, limit))
-        if (name, side) in (("max", 1), ("min", -1)):
+        if name == ("max" if side > 0 else "min"):
             return self._least(given(side, first, limit), given(side, last, limit))
         if name == "mul" and not graph[first].reads & ACTION:
             first, last = last, first
@@ -300,11 +369,9 @@ class _StateBounds:
         return self.infinity
 
     def _range_of(self, term: int) -> Range:
-        return (
-            self._evaluate([term], self.ranges)[term]
-            if self.graph[term].args
-            else self.ranges[term]
-        )
+        if not self.graph[term].args:
+            return self.ranges[term]
+        return self._evaluate([term], self.ranges)[term]
 
     def _sum(self, terms: Iterable[tuple[int, float]], offset: float) -> int:
         graph = self.graph
@@ -313,11 +380,15 @@ class _StateBounds:
 
     def _least(self, first: int, second: int) -> int:
         """Return the smaller limit. Limits under one test are compared branch by branch."""
-        graph, one, other = self.graph, self.graph[first], self.graph[second]
+        graph = self.graph
         if self.infinity in (first, second):
             return second if first == self.infinity else first
-        if one.op == other.op == "if" and one.args[0] == other.args[0]:
-            return graph.select(one.args[0], *map(self._least, one.args[1:], other.args[1:]))
+        left = graph[first]
+        right = graph[second]
+        if left.op == right.op == "if" and left.args[0] == right.args[0]:
+            then = self._least(left.args[1], right.args[1])
+            otherwise = self._least(left.args[2], right.args[2])
+            return graph.select(left.args[0], then, otherwise)
         return graph.call("min", first, second)
 
 
@@ -325,7 +396,7 @@ def _is_square(graph: Graph, number: int) -> bool:
     node = graph[number]
     if node.op == "mul":
         return node.args[0] == node.args[1]
-    return (node.op, node.detail) == ("call", "pow") and node.args[1] == graph.number(2.0)
+    return node.op == "call" and node.detail == "pow" and node.args[1] == graph.number(2.0)
 
 
 def _whole(limit: float) -> float:

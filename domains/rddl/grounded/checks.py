@@ -7,6 +7,7 @@ taken, a zero factor, a false conjunct and a true disjunct each excuse the check
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from domains.rddl.grounded.graph import FALSE, TRUE, Graph
@@ -31,7 +32,16 @@ class Check(NamedTuple):
     is_nan: bool = False
 
 
-Arm = tuple[int, list[Check], list[Check]]  # a test, its checks, and those of its result
+class Arm(NamedTuple):
+    """A branch: its test, the checks of that test, and those of its result."""
+
+    test: int
+    of_test: list[Check]
+    of_result: list[Check]
+
+
+Checked = tuple[int, list[Check]]  # a node, and the checks that apply wherever it is read
+Ground = Callable[[tuple[int, ...]], int]  # from the nodes of some symbols to an expression's
 
 
 class Checks:
@@ -68,7 +78,26 @@ class Checks:
         for fails, message, is_nan in self.pending[start:]:
             alike[message, is_nan].append(fails)
         del self.pending[start:]
-        return [Check(self.graph.any(conditions), *key) for key, conditions in alike.items()]
+        return [
+            Check(self.graph.any(conditions), message, is_nan)
+            for (message, is_nan), conditions in alike.items()
+        ]
+
+    def cached(self, ground: Ground) -> Ground:
+        """Remember the nodes and the checks of an expression that makes no draw of its own."""
+        known: dict[tuple[int, ...], Checked] = {}
+        pending = self.pending
+
+        def look_up(values: tuple[int, ...]) -> int:
+            if values not in known:
+                start = len(pending)
+                node = ground(values)
+                known[values] = node, self.take(start)
+            node, checks = known[values]
+            pending.extend(checks)
+            return node
+
+        return look_up
 
     def add_if(self, condition: int, checks: Iterable[Check]) -> None:
         """Put checks back on the stack, to apply only where a condition holds."""
@@ -79,12 +108,16 @@ class Checks:
 
     def add_branches(self, arms: Sequence[Arm]) -> None:
         """Put back the checks of arms, of which the first whose test holds is taken."""
-        graph, reached = self.graph, TRUE
-        last = max((index for index, arm in enumerate(arms) if arm[1] or arm[2]), default=-1)
-        for test, of_test, of_result in arms[: last + 1]:
+        graph = self.graph
+        checked = [index for index, arm in enumerate(arms) if arm.of_test or arm.of_result]
+        if not checked:
+            return
+        reached = TRUE
+        for test, of_test, of_result in arms[: checked[-1] + 1]:
             self.add_if(reached, of_test)
             if of_result:
-                self.add_if(graph.all((reached, is_possible(graph, test))), of_result)
+                is_taken = graph.all((reached, is_possible(graph, test)))
+                self.add_if(is_taken, of_result)
             reached = graph.all((reached, is_possible(graph, graph.negate(test))))
 
     def add_operands(
@@ -97,9 +130,11 @@ class Checks:
             checks: The checks of each operand that has some, by its index.
             decides: Returns the condition under which an operand decides the result.
         """
-        graph, undecided = self.graph, []
+        graph = self.graph
+        undecided = []
         for index, operand in enumerate(operands):
             if list(checks) != [index]:  # an operand never excuses itself
                 is_open = is_possible(graph, graph.negate(decides(operand)))
-                undecided.append(graph.any((is_open, *(c.fails for c in checks.get(index, ())))))
-        self.add_if(graph.all(undecided), (check for some in checks.values() for check in some))
+                failures = [check.fails for check in checks.get(index, ())]
+                undecided.append(graph.any((is_open, *failures)))
+        self.add_if(graph.all(undecided), chain.from_iterable(checks.values()))

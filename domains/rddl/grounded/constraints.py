@@ -7,7 +7,7 @@ action is a candidate, and `Candidates.check` tests the constraints that this st
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -56,14 +56,20 @@ class Candidates:
 
     def most(self, *, useful_only: bool) -> int:
         """Return an upper bound on the number of a state's candidates."""
-        totals = [1] * (self.max_budget + 1)
+        totals = [1] * (self.max_budget + 1)  # by the budget that is left
         for group in self.groups:
-            counts = defaultdict[int, int](int, {0: not group.is_required})
-            for setting in group.settings:
-                counts[self.prices[setting]] += not useful_only or self.useful[setting] != FALSE
+            options = Counter(  # by price
+                self.prices[setting]
+                for setting in group.settings
+                if not useful_only or self.useful[setting] != FALSE
+            )
+            if not group.is_required:
+                options[0] += 1
             totals = [
                 sum(
-                    count * totals[left - price] for price, count in counts.items() if price <= left
+                    count * totals[left - price]
+                    for price, count in options.items()
+                    if price <= left
                 )
                 for left in range(len(totals))
             ]
@@ -82,7 +88,8 @@ def conjuncts(graph: Graph, root: int) -> Iterator[int]:
     """Split a condition into the smallest conditions that must all hold."""
     pending = [root]
     while pending:
-        node = graph[number := pending.pop()]
+        number = pending.pop()
+        node = graph[number]
         acting = [arg for arg in node.args if graph[arg].reads & ACTION]
         if node.op == "and":
             pending += reversed(node.args)
@@ -92,24 +99,29 @@ def conjuncts(graph: Graph, root: int) -> Iterator[int]:
             pending.append(join(map(graph.negate, inner.args)))
         elif node.op == "or" and len(acting) == 1:
             others = [arg for arg in node.args if arg != acting[0]]
-            yield from (graph.any((*others, part)) for part in conjuncts(graph, acting[0]))
+            for part in conjuncts(graph, acting[0]):
+                yield graph.any((*others, part))
         elif number != TRUE:
             yield number
 
 
 def inequalities(graph: Graph, conjunct: int) -> list[Linear]:
     """Return linear forms that the conjunct keeps at or below zero."""
-    node, sign = graph[conjunct], 1
-    if node.op == "not":
-        node, sign = graph[node.args[0]], -1
-    if node.op not in ("le", "lt", "eq") or (node.op, sign) == ("eq", -1):
+    node = graph[conjunct]
+    is_negated = node.op == "not"
+    if is_negated:
+        node = graph[node.args[0]]
+    if node.op not in ("le", "lt", "eq") or (node.op == "eq" and is_negated):
         return []
     left, right = node.args
-    forms = [linear_form(graph, [(side, left), (-side, right)]) for side in (sign, -sign)]
+    sign = -1 if is_negated else 1
+    form = linear_form(graph, [(sign, left), (-sign, right)])
     if node.op == "eq":
-        return forms
-    is_strict = (node.op == "lt") == (sign == 1) and graph[left].kind != REAL
-    return [Linear(forms[0].factors, forms[0].offset + is_strict)]
+        return [form, linear_form(graph, [(-1, left), (1, right)])]
+    is_strict = node.op == ("le" if is_negated else "lt")
+    if is_strict and graph[left].kind != REAL:
+        return [Linear(form.factors, form.offset + 1)]
+    return [form]
 
 
 def find_candidates(
@@ -127,65 +139,103 @@ def find_candidates(
         The candidates.
     """
     settings = [setting for fluent in fluents for setting in fluent]
-    guards, needs = [[TRUE] for _ in settings], [[FALSE] for _ in settings]
-    possible, checked, demanding, limits = [], [], [], list[_Limit]()
-    conflicts = defaultdict[int, set[int]](set)
-    for conjunct in (part for rule in rules for part in conjuncts(graph, rule)):
-        read = [n for n in graph.below([conjunct], ACTION) if graph[n].op == "setting"]
-        if not read:
-            possible.append(conjunct)
-            continue
-        if len(read) == 1:
-            on, off = (graph.substitute(conjunct, {read[0]: v}, ACTION) for v in (TRUE, FALSE))
-            guards[graph[read[0]].detail].append(on)
-            needs[graph[read[0]].detail].append(graph.negate(off))
-            if off == TRUE:
-                continue
-        elif len(read) == 2 and conjunct == graph.any(map(graph.negate, read)):
-            first, second = (graph[setting].detail for setting in read)
-            conflicts[first].add(second)
-            conflicts[second].add(first)
-        else:
-            limits += filter(
-                None, (_limit(graph, conjunct, f) for f in inequalities(graph, conjunct))
-            )
-        checked.append(conjunct)
-        if not _only_forbids(graph, conjunct):
-            demanding.append(conjunct)
-
-    for limit in limits:
-        fits = {
-            w: graph.compare("le", graph.number(w - _SLACK), limit.bound)
-            for w in {*limit.weights.values()}
-        }
-        for setting, weight in limit.weights.items():
-            guards[setting].append(fits[weight])
-    allowed = [graph.all(guard) for guard in guards]
+    constraints = _Constraints(graph, len(settings))
+    for rule in rules:
+        for conjunct in conjuncts(graph, rule):
+            constraints.add(conjunct)
+    allowed = constraints.allowed()
     usable = {setting for setting, guard in enumerate(allowed) if guard != FALSE}
-    exclusive = [_as_group(graph, limit, usable) for limit in limits]
-    own = [Group(tuple(graph[setting].detail for setting in fluent)) for fluent in fluents]
-    groups = _partition([*filter(None, exclusive), *_cliques(conflicts)], own, usable)
-    prices, budget = _budget(graph, groups, limits, len(settings))
-    conditions = influence(graph, [*effects, *demanding], ACTION | DRAWS)
+    of_limits = [_as_group(graph, limit, usable) for limit in constraints.limits]
+    exclusive = [group for group in of_limits if group is not None]
+    exclusive += _cliques(constraints.conflicts)
+    of_fluents = [Group(tuple(graph[setting].detail for setting in fluent)) for fluent in fluents]
+    groups = _partition(exclusive, of_fluents, usable)
+    prices, budget = _budget(graph, groups, constraints.limits, len(settings))
+    conditions = influence(graph, [*effects, *constraints.demanding], ACTION | DRAWS)
     return Candidates(
         groups=groups,
         prices=prices,
         max_budget=max(0, int(graph[budget].high)),
-        budget=graph.select(graph.all(possible), budget, graph.number(-1)),
+        budget=graph.select(graph.all(constraints.of_state), budget, graph.number(-1)),
         allowed=allowed,
-        needed=[graph.any(need) for need in needs],
+        needed=[graph.any(needs) for needs in constraints.needs],
         useful=[
             graph.all((guard, conditions.get(setting, FALSE)))
             for setting, guard in zip(settings, allowed, strict=True)
         ],
-        check=graph.all(checked),
+        check=graph.all(constraints.checked),
         is_fixed=not any(graph[rule].reads & STATE for rule in rules),
     )
 
 
+class _Constraints:
+    """Conjuncts, sorted by what they say about the settings.
+
+    Attributes:
+        guards: For each setting, the conditions without which no legal action holds it.
+        needs: For each setting, the conditions under which every legal action holds it.
+        conflicts: For each setting, those that exclude it.
+        limits: The conjuncts that limit a weighted sum of settings.
+        of_state: Those that read no setting.
+        checked: Those that a candidate may still break.
+        demanding: Those that an action may break by losing a setting.
+    """
+
+    def __init__(self, graph: Graph, setting_count: int) -> None:
+        self.graph = graph
+        self.guards = [[TRUE] for _ in range(setting_count)]
+        self.needs = [[FALSE] for _ in range(setting_count)]
+        self.conflicts = defaultdict[int, set[int]](set)
+        self.limits: list[_Limit] = []
+        self.of_state: list[int] = []
+        self.checked: list[int] = []
+        self.demanding: list[int] = []
+
+    def add(self, conjunct: int) -> None:
+        graph = self.graph
+        read = [node for node in graph.below([conjunct], ACTION) if graph[node].op == "setting"]
+        if not read:
+            self.of_state.append(conjunct)
+            return
+        if len(read) == 1:
+            holds_with = graph.substitute(conjunct, {read[0]: TRUE}, ACTION)
+            holds_without = graph.substitute(conjunct, {read[0]: FALSE}, ACTION)
+            setting = graph[read[0]].detail
+            self.guards[setting].append(holds_with)
+            self.needs[setting].append(graph.negate(holds_without))
+            if holds_without == TRUE:
+                return
+        elif len(read) == 2 and conjunct == graph.any(map(graph.negate, read)):
+            first = graph[read[0]].detail
+            second = graph[read[1]].detail
+            self.conflicts[first].add(second)
+            self.conflicts[second].add(first)
+        else:
+            for form in inequalities(graph, conjunct):
+                if limit := _limit(graph, conjunct, form):
+                    self.limits.append(limit)
+        self.checked.append(conjunct)
+        if not _only_forbids(graph, conjunct):
+            self.demanding.append(conjunct)
+
+    def allowed(self) -> list[int]:
+        """Return for each setting whether its guards hold, and it alone fits every limit."""
+        graph = self.graph
+        conditions = [list(guards) for guards in self.guards]
+        for limit in self.limits:
+            fits = {
+                weight: graph.compare("le", graph.number(weight - _SLACK), limit.bound)
+                for weight in set(limit.weights.values())
+            }
+            for setting, weight in limit.weights.items():
+                conditions[setting].append(fits[weight])
+        return [graph.all(of_setting) for of_setting in conditions]
+
+
 def _only_forbids(graph: Graph, conjunct: int) -> bool:
     """Return whether removing a setting from an action can never break the conjunct."""
-    node, forms = graph[conjunct], inequalities(graph, conjunct)
+    node = graph[conjunct]
+    forms = inequalities(graph, conjunct)
     if node.op == "or":
         acting = (graph.negate(arg) for arg in node.args if graph[arg].reads & ACTION)
         return all(graph[arg].op == "setting" for arg in acting)
@@ -198,7 +248,9 @@ def _only_forbids(graph: Graph, conjunct: int) -> bool:
 
 def _limit(graph: Graph, conjunct: int, form: Linear) -> _Limit | None:
     """Read a linear form as a limit. Other terms of the action count at their least value."""
-    weights, rest, is_exact = {}, [graph.number(-form.offset)], graph[conjunct].op == "eq"
+    weights = {}
+    rest = [graph.number(-form.offset)]
+    is_exact = graph[conjunct].op == "eq"
     for term, factor in form.factors.items():
         node = graph[term]
         if node.op == "setting" and factor > 0:
@@ -213,8 +265,10 @@ def _limit(graph: Graph, conjunct: int, form: Linear) -> _Limit | None:
 
 def _as_group(graph: Graph, limit: _Limit, usable: set[int]) -> Group | None:
     """Return the settings of a limit as a group, if the limit has no room for two of them."""
-    settings, bound = tuple(sorted(limit.weights.keys() & usable)), graph[limit.bound]
-    if sum(sorted(limit.weights[setting] for setting in settings)[:2]) <= bound.high + _SLACK:
+    settings = tuple(sorted(limit.weights.keys() & usable))
+    bound = graph[limit.bound]
+    lightest_two = sorted(limit.weights[setting] for setting in settings)[:2]
+    if sum(lightest_two) <= bound.high + _SLACK:
         return None
     return Group(settings, limit.is_exact and bound.low > _SLACK)
 
@@ -223,7 +277,8 @@ def _cliques(conflicts: dict[int, set[int]]) -> Iterator[Group]:
     """Find groups of settings that exclude each other pair by pair."""
     left = set(conflicts)
     while left:
-        clique, common = [], set(left)
+        clique = []
+        common = set(left)
         while common:
             clique.append(min(common))
             common &= conflicts[clique[-1]]
@@ -232,13 +287,19 @@ def _cliques(conflicts: dict[int, set[int]]) -> Iterator[Group]:
             yield Group(tuple(clique))
 
 
-def _partition(exclusive: list[Group], own: list[Group], usable: set[int]) -> list[Group]:
+def _partition(exclusive: list[Group], of_fluents: list[Group], usable: set[int]) -> list[Group]:
     """Choose disjoint groups, preferring required and large ones. Keep each fluent's together."""
     siblings = {
-        setting: usable.intersection(group.settings) for group in own for setting in group.settings
+        setting: usable.intersection(group.settings)
+        for group in of_fluents
+        for setting in group.settings
     }
-    left, groups = set(usable), []
-    for group in sorted([*exclusive, *own], key=lambda g: (not g.is_required, -len(g.settings))):
+    preferred = sorted(
+        exclusive + of_fluents, key=lambda group: (not group.is_required, -len(group.settings))
+    )
+    left = set(usable)
+    groups = []
+    for group in preferred:
         free = left.intersection(group.settings)
         taken = tuple(sorted(setting for setting in free if siblings[setting] <= free))
         if taken:
@@ -256,14 +317,20 @@ def _budget(
     """
 
     def heaviest(limit: _Limit) -> list[float]:
-        return [max(limit.weights.get(setting, 0) for setting in g.settings) for g in groups]
+        weights = limit.weights
+        return [max(weights.get(setting, 0) for setting in group.settings) for group in groups]
+
+    def tightness(limit: _Limit) -> tuple[int, float]:
+        bound_groups = sum(weight > 0 for weight in heaviest(limit))
+        return bound_groups, -graph[limit.bound].high
 
     binding = [limit for limit in limits if sum(heaviest(limit)) > graph[limit.bound].low]
     if not binding:
         return [0] * setting_count, graph.number(0)
-    limit = max(binding, key=lambda one: (sum(map(bool, heaviest(one))), -graph[one.bound].high))
+    limit = max(binding, key=tightness)
     most = max(min(graph[limit.bound].high, sum(heaviest(limit))), _SLACK)
-    is_whole = most <= _MAX_BUDGET and all(w == int(w) for w in limit.weights.values())
+    weights = limit.weights.values()
+    is_whole = most <= _MAX_BUDGET and all(weight == int(weight) for weight in weights)
     scale = 1.0 if is_whole else _MAX_BUDGET / most
     prices = [
         min(math.floor(limit.weights.get(setting, 0) * scale), _MAX_BUDGET + 1)

@@ -6,12 +6,11 @@ applied to a uniform random number.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from domains.rddl.grounded.checks import NAN, Checks
-from domains.rddl.grounded.graph import FALSE, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import DRAWS, LOCAL_DRAWS
-from domains.rddl.language.syntax import Place
+from domains.rddl.grounded.graph import BOOL, FALSE, INT, REAL, SYMBOL, TRUE
+from domains.rddl.grounded.nodes import DRAWS, LOCAL_DRAWS, Kind
+from domains.rddl.language.syntax import Expression, Place
 
 SLACK = 1e-9  # what rounding may add to a probability
 _SUM_SLACK = 1e-6  # rddlsim's, for the total of a Discrete
@@ -39,14 +38,16 @@ PARAMETERS = {
     "Gompertz": ("above 0", "above 0"),
     "Kumaraswamy": ("above 0", "above 0"),
 }
+_COUNTS = ("Poisson", "Binomial", "NegativeBinomial", "Geometric")
 
 
-class Site(NamedTuple):
-    """A draw as it is written."""
-
-    name: str  # of the distribution
-    place: Place
-    is_operand: bool  # it is more than a branch or a test of a fluent's definition
+def kind_of_draw(name: str) -> Kind:
+    """Return the type of a distribution's values."""
+    if name not in PARAMETERS:  # Discrete or UnnormDiscrete
+        return SYMBOL
+    if name == "Bernoulli":
+        return BOOL
+    return INT if name in _COUNTS else REAL
 
 
 class Distributions:
@@ -55,18 +56,25 @@ class Distributions:
     A failed check may be excused, as in `0 * Bernoulli(2)`. Exact probabilities and means must
     then stay right, so such a draw falls back on a valid distribution. That costs time, and a
     draw that is only a branch or a test of its definition needs it only against inf and NaN.
+    Those are the `bare_draws`. A `site` is a draw as it is written.
     """
 
-    def __init__(self, graph: Graph, checks: Checks) -> None:
-        self.graph, self.checks, self.streams = graph, checks, 0
+    def __init__(self, checks: Checks, bare_draws: set[Expression]) -> None:
+        self.graph = checks.graph
+        self.checks = checks
+        self.bare_draws = bare_draws
+        self.streams = 0
 
     def new_stream(self) -> int:
         self.streams += 1
         return self.streams
 
-    def discrete(self, site: Site, values: Sequence[int], weights: Sequence[int]) -> int:
+    def discrete(self, site: Expression, values: Sequence[int], weights: Sequence[int]) -> int:
         """Draw one of some values, by Discrete or UnnormDiscrete."""
-        (name, place, _), graph, start = site, self.graph, len(self.checks.pending)
+        name = site.word
+        place = site.place
+        graph = self.graph
+        start = len(self.checks.pending)
         weights = [graph.widen(weight, REAL) for weight in weights]
         self._forbid_nan(name, weights, place)
         for weight in weights:
@@ -81,9 +89,12 @@ class Distributions:
             self.checks.require(is_positive, place, "all the weights are 0")
         return self._choose(site, edges, values, weights, start)
 
-    def draw(self, site: Site, args: Sequence[int]) -> int:
+    def draw(self, site: Expression, args: Sequence[int]) -> int:
         """Draw from a distribution in PARAMETERS."""
-        (name, place, _), graph, start = site, self.graph, len(self.checks.pending)
+        name = site.word
+        place = site.place
+        graph = self.graph
+        start = len(self.checks.pending)
         args = [graph.widen(arg, REAL) for arg in args]
         self._forbid_nan(name, args, place)
         for arg, rule in zip(args, PARAMETERS[name], strict=True):
@@ -95,10 +106,11 @@ class Distributions:
                 self.checks.require(is_valid, place, f"a parameter of {name} is not {rule}")
         if name == "Bernoulli":
             return self._choose(site, args, (TRUE, FALSE), args, start)
-        if name == "Binomial" and 0 <= graph[args[0]].low <= graph[args[0]].high:
-            most = graph[args[0]].high
-            if most <= _MAX_LISTED_TRIALS:
-                return self._choose(site, *self._binomial(int(most), *args), args, start)
+        if name == "Binomial":
+            trials = graph[args[0]]
+            if 0 <= trials.low <= trials.high <= _MAX_LISTED_TRIALS:
+                edges, values = self._binomial(int(trials.high), *args)
+                return self._choose(site, edges, values, args, start)
         uniform = graph.node("uniform", REAL, (), self.new_stream(), reads=DRAWS | LOCAL_DRAWS)
         return self._quantile(name, uniform, args[0], args[-1], place)
 
@@ -109,7 +121,7 @@ class Distributions:
 
     def _choose(
         self,
-        site: Site,
+        site: Expression,
         edges: Sequence[int],
         values: Sequence[int],
         args: Sequence[int],
@@ -117,7 +129,7 @@ class Distributions:
     ) -> int:
         """Add a draw whose parameters are `args`, and whose checks lie above height `start`."""
         graph = self.graph
-        if site.is_operand or not all(graph[arg].is_finite for arg in args):
+        if site not in self.bare_draws or not all(graph[arg].is_finite for arg in args):
             fails = graph.any(check.fails for check in self.checks.pending[start:])
             edges = [graph.select(fails, graph.number(0.0), edge) for edge in edges]
         return graph.choose("draw", self.new_stream(), edges, values)
@@ -129,21 +141,31 @@ class Distributions:
 
     def _binomial(self, most: int, trials: int, success: int) -> tuple[list[int], list[int]]:
         """Return the edges and the values of a binomial draw."""
-        graph, number = self.graph, self.graph.number
-        miss, subsets, weights = graph.minus(number(1), success), number(1.0), []
+        graph = self.graph
+        number = graph.number
+        miss = graph.minus(number(1), success)
+        subsets = number(1.0)
+        weights = []
         for hits in range(most + 1):
             misses = graph.call("max", graph.minus(trials, number(hits)), number(0))
-            odds = graph.call("pow", success, number(hits)), graph.call("pow", miss, misses)
-            weights.append(graph.multiply(subsets, graph.multiply(*odds)))
+            of_hits = graph.call("pow", success, number(hits))
+            of_misses = graph.call("pow", miss, misses)
+            weights.append(graph.multiply(subsets, graph.multiply(of_hits, of_misses)))
             subsets = graph.divide(graph.multiply(subsets, misses), number(hits + 1))
         values = [number(hits) for hits in range(most + 1)]
-        return graph.edges(weights)[0], values
+        edges, _ = graph.edges(weights)
+        return edges, values
 
     def _quantile(self, name: str, uniform: int, first: int, last: int, place: Place) -> int:
         """Apply a quantile function. `first` and `last` are its one or two parameters."""
         graph = self.graph
-        call, times, over, number = graph.call, graph.multiply, graph.divide, graph.number
-        zero, one, centred = number(0), number(1), graph.minus(uniform, number(0.5))
+        call = graph.call
+        times = graph.multiply
+        over = graph.divide
+        number = graph.number
+        zero = number(0)
+        unity = number(1)
+        centred = graph.minus(uniform, number(0.5))
 
         def minus_log(value: int) -> int:
             return times(number(-1), call("ln", value))
@@ -166,7 +188,7 @@ class Distributions:
             case "Exponential":
                 return times(first, minus_log(uniform))
             case "Weibull":
-                return times(last, call("pow", minus_log(uniform), over(one, first)))
+                return times(last, call("pow", minus_log(uniform), over(unity, first)))
             case "Gamma":
                 return times(last, call("gammaincinv", first, uniform))
             case "ChiSquare":
@@ -178,25 +200,25 @@ class Distributions:
             case "Gumbel":
                 return shifted(minus_log(minus_log(uniform)))
             case "Laplace":
-                tail = graph.minus(one, times(number(2), call("abs", centred)))
+                tail = graph.minus(unity, times(number(2), call("abs", centred)))
                 return shifted(times(call("sgn", centred), minus_log(tail)))
             case "Cauchy":
                 return shifted(call("tan", times(number(math.pi), centred)))
             case "Pareto":  # of type II, which starts at zero, as in pyRDDLGym
-                return times(last, graph.minus(call("exp", over(minus_log(uniform), first)), one))
+                return times(last, graph.minus(call("exp", over(minus_log(uniform), first)), unity))
             case "Gompertz":
-                return over(call("ln", graph.plus(one, over(minus_log(uniform), first))), last)
+                return over(call("ln", graph.plus(unity, over(minus_log(uniform), first))), last)
             case "Kumaraswamy":
-                inner = graph.minus(one, call("pow", uniform, over(one, last)))
-                return call("pow", inner, over(one, first))
+                inner = graph.minus(unity, call("pow", uniform, over(unity, last)))
+                return call("pow", inner, over(unity, first))
             case "Poisson":
                 return count(graph.compare("le", first, zero), zero, call("pdtrik", uniform, first))
             case "Geometric":
-                trials = over(minus_log(uniform), minus_log(graph.minus(one, first)))
-                return count(graph.compare("le", one, first), one, trials)
+                trials = over(minus_log(uniform), minus_log(graph.minus(unity, first)))
+                return count(graph.compare("le", unity, first), unity, trials)
             case "NegativeBinomial":
                 failures = call("nbdtrik", uniform, first, last)
-                return count(graph.compare("le", one, last), zero, failures)
+                return count(graph.compare("le", unity, last), zero, failures)
         mean = times(first, last)
-        is_certain = graph.any((graph.compare("le", mean, zero), graph.compare("le", one, last)))
+        is_certain = graph.any((graph.compare("le", mean, zero), graph.compare("le", unity, last)))
         return count(is_certain, mean, call("bdtrik", uniform, first, last))

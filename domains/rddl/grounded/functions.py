@@ -37,10 +37,15 @@ def first_extreme(
     checks: Checks, name: str, members: list[int], values: list[int], place: Place
 ) -> int:
     """Return the first member with the least value ("argmin") or the greatest ("argmax")."""
-    graph, winner, best = checks.graph, members[0], values[0]
+    graph = checks.graph
+    winner = members[0]
+    best = values[0]
     checks.forbid_nan(values, place, name)
     for member, value in zip(members[1:], values[1:], strict=True):
-        is_better = graph.compare("lt", *((value, best) if name == "argmin" else (best, value)))
+        if name == "argmin":
+            is_better = graph.compare("lt", value, best)
+        else:
+            is_better = graph.compare("lt", best, value)
         winner = graph.select(is_better, member, winner)
         best = graph.call(name.removeprefix("arg"), best, value)
     return winner

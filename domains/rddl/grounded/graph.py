@@ -6,9 +6,10 @@ code: a product with a zero factor is zero, as in the simulators, and a zero has
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Any
 
 from domains.rddl.grounded.nodes import (
@@ -21,9 +22,11 @@ from domains.rddl.grounded.nodes import (
     Node,
     can_give_nan,
     compute,
+    edges_and_values,
 )
 
-FALSE, TRUE = 0, 1
+FALSE = 0
+TRUE = 1
 MAX_NODES = 1_000_000
 BOOL, INT, REAL, SYMBOL = Kind
 _ANY = (-math.inf, math.inf)
@@ -71,26 +74,25 @@ class Graph:
         args = tuple(args)
         key = (op, kind, args, detail)
         number = self._numbers.get(key)
-        if number is None:
-            for arg in args:
-                reads |= self.nodes[arg].reads
-            if op in ("choice", "shared"):
-                reads &= ~LOCAL_DRAWS
-            number = self._numbers[key] = len(self.nodes)
-            if number > MAX_NODES:
-                raise TooLargeError
-            low, high = span if span[0] <= span[1] else _ANY
-            if kind == REAL:
-                low, high = float(low), float(high)
-            elif low < -_INT_LIMIT or high > _INT_LIMIT:  # it may wrap around
-                low, high = (0 if low >= 0 else -math.inf), (0 if high <= 0 else math.inf)
-            can_be_nan = kind == REAL and can_give_nan(op, detail, [self.nodes[a] for a in args])
-            self.nodes.append(Node(op, kind, args, detail, low, high, reads, can_be_nan))
+        if number is not None:
+            return number
+        for arg in args:
+            reads |= self.nodes[arg].reads
+        if op in ("choice", "shared"):
+            reads &= ~LOCAL_DRAWS
+        number = len(self.nodes)
+        if number > MAX_NODES:
+            raise TooLargeError
+        low, high = _range_of(kind, *span)
+        can_be_nan = kind == REAL and can_give_nan(op, detail, [self.nodes[arg] for arg in args])
+        self._numbers[key] = number
+        self.nodes.append(Node(op, kind, args, detail, low, high, reads, can_be_nan))
         return number
 
     def constant(self, value: Any, kind: Kind) -> int:
         value = float(value) + 0.0 if kind == REAL else int(value)
-        if (known := self._numbers.get(("const", kind, (), value))) is not None:
+        known = self._numbers.get(("const", kind, (), value))
+        if known is not None:
             return known
         if kind == REAL and math.isnan(value):
             value = math.nan  # one object, since NaN is not equal to itself
@@ -106,8 +108,10 @@ class Graph:
 
     def negate(self, arg: int) -> int:
         if arg <= TRUE:
-            return TRUE - arg
-        return self[arg].args[0] if self[arg].op == "not" else self.node("not", BOOL, (arg,))
+            return TRUE if arg == FALSE else FALSE
+        if self[arg].op == "not":
+            return self[arg].args[0]
+        return self.node("not", BOOL, (arg,))
 
     def all(self, args: Iterable[int]) -> int:
         return self._join("and", FALSE, args)
@@ -123,16 +127,20 @@ class Graph:
             if arg > TRUE:
                 node = self.nodes[arg]
                 # Flatten only a short one: each user of a long one would otherwise repeat it.
-                kept.update(node.args if node.op == op and len(node.args) <= 4 else (arg,))
+                if node.op == op and len(node.args) <= 4:
+                    kept.update(node.args)
+                else:
+                    kept.add(arg)
         if len(kept) < 2:
-            return kept.pop() if kept else TRUE - decisive
+            return kept.pop() if kept else self.negate(decisive)
         if any(self[arg].op == "not" and self[arg].args[0] in kept for arg in kept):
             return decisive
         return self.node(op, BOOL, sorted(kept))
 
     def select(self, test: int, then: int, otherwise: int) -> int:
         kind = max(self[then].kind, self[otherwise].kind)
-        then, otherwise = self.widen(then, kind), self.widen(otherwise, kind)
+        then = self.widen(then, kind)
+        otherwise = self.widen(otherwise, kind)
         if test <= TRUE or then == otherwise:
             return otherwise if test == FALSE else then
         if self[test].op == "not":
@@ -146,7 +154,8 @@ class Graph:
                 return self.all((self.negate(test), otherwise))
             if otherwise == TRUE:
                 return self.any((self.negate(test), then))
-        first, second = self[then], self[otherwise]
+        first = self[then]
+        second = self[otherwise]
         if kind == INT and self.is_constant(then, otherwise):
             return self.linear([(first.detail - second.detail, test)], second.detail)
         span = min(first.low, second.low), max(first.high, second.high)
@@ -155,30 +164,36 @@ class Graph:
     def compare(self, op: str, left: int, right: int) -> int:
         """Compare two values; `op` is "eq", "le" or "lt". The result means nothing for NaN."""
         if REAL in (self[left].kind, self[right].kind):
-            left, right = self.widen(left, REAL), self.widen(right, REAL)
-        a, b = self[left], self[right]
-        if a.op == b.op == "const":
-            return int(compute(op, None, (a.detail, b.detail)))
-        if op == "eq" and a.op == "const":
+            left = self.widen(left, REAL)
+            right = self.widen(right, REAL)
+        first = self[left]
+        second = self[right]
+        if first.op == second.op == "const":
+            return int(compute(op, None, (first.detail, second.detail)))
+        if op == "eq" and first.op == "const":
             return self.compare(op, right, left)
-        if a.low > b.high or (op == "eq" and a.high < b.low) or (op == "lt" and a.low >= b.high):
+        if _never_holds(op, first, second):
             return FALSE
-        if op != "eq" and (a.high < b.low or (op == "le" and a.high <= b.low < math.inf)):
+        if _always_holds(op, first, second):
             return TRUE
-        if b.op == "const" and self._is_two_constants(left):
+        if second.op == "const" and self._is_two_constants(left):
             return self._in_each_branch(left, lambda value: self.compare(op, value, right))
-        if op == "eq" and b.op == "const" and a.kind == BOOL:
-            return left if b.detail else self.negate(left)
-        return self.node(op, BOOL, sorted((left, right)) if op == "eq" else (left, right))
+        if op != "eq":
+            return self.node(op, BOOL, (left, right))
+        if second.op == "const" and first.kind == BOOL:
+            return left if second.detail else self.negate(left)
+        return self.node(op, BOOL, sorted((left, right)))
 
     def is_nan(self, arg: int) -> int:
         node = self[arg]
-        if not node.can_be_nan or node.op == "const":
-            return int(node.can_be_nan)
+        if not node.can_be_nan:
+            return FALSE
+        if node.op == "const":
+            return TRUE
         if node.op == "if" and self.is_constant(node.args[1]):
             return self._in_each_branch(arg, self.is_nan)
         if node.op == "add":  # small terms make no difference, and may read actions or draws
-            terms = [a for a in node.args if self[a].can_be_nan or not _is_small(self[a])]
+            terms = [term for term in node.args if not _is_small(self[term])]
             if len(terms) < len(node.args):
                 return self.is_nan(self.add(terms))
         return self.node("is_nan", BOOL, (arg,))
@@ -196,8 +211,9 @@ class Graph:
             return self.select(arg, self.constant(1, kind), self.constant(0, kind))
         if node.op == "sum" and len(node.args) == 1 and self[node.args[0]].kind == BOOL:
             offset, (factor,) = node.detail
-            ends = self.constant(offset + factor, REAL), self.constant(offset, REAL)
-            return self.select(node.args[0], *ends)
+            then = self.constant(offset + factor, REAL)
+            otherwise = self.constant(offset, REAL)
+            return self.select(node.args[0], then, otherwise)
         span = max(node.low, -_INT_LIMIT), min(node.high, _INT_LIMIT)
         return self.node("real", REAL, (arg,), span=span)
 
@@ -209,41 +225,52 @@ class Graph:
             if node.op == "const":
                 offset += factor * node.detail
             elif node.op == "sum":
-                offset += factor * node.detail[0]
-                for inner, part in zip(node.detail[1], node.args, strict=True):
-                    factors[part] = factors.get(part, 0) + factor * inner
+                inner_offset, inner_factors = node.detail
+                offset += factor * inner_offset
+                for inner_factor, part in zip(inner_factors, node.args, strict=True):
+                    factors[part] = factors.get(part, 0) + factor * inner_factor
             else:
                 factors[arg] = factors.get(arg, 0) + factor
-        for arg in [arg for arg in factors if self[arg].op == "not"]:
-            if self[arg].args[0] in factors:  # so that no sum holds a boolean twice
-                offset += factors[arg]
-                factors[self[arg].args[0]] -= factors.pop(arg)
+        negations = [arg for arg in factors if self[arg].op == "not"]
+        for negation in negations:
+            (plain,) = self[negation].args
+            if plain in factors:  # so that no sum holds a boolean twice
+                factor = factors.pop(negation)
+                offset += factor
+                factors[plain] -= factor
         args = sorted(arg for arg, factor in factors.items() if factor)
         if not args:
             return self.constant(offset, INT)
-        if not offset and len(args) == 1 == factors[args[0]] and self[args[0]].kind == INT:
+        weights = tuple(factors[arg] for arg in args)
+        if not offset and weights == (1,) and self[args[0]].kind == INT:
             return args[0]
-        ends = [sorted((factors[a] * self[a].low, factors[a] * self[a].high)) for a in args]
-        span = offset + sum(end[0] for end in ends), offset + sum(end[1] for end in ends)
-        return self.node("sum", INT, args, (offset, tuple(factors[arg] for arg in args)), span)
+        ends = [
+            sorted((factors[arg] * self[arg].low, factors[arg] * self[arg].high)) for arg in args
+        ]
+        span = offset + sum(low for low, _ in ends), offset + sum(high for _, high in ends)
+        return self.node("sum", INT, args, (offset, weights), span)
 
     def add(self, args: Iterable[int]) -> int:
         args = list(args)
         if all(self[arg].kind != REAL for arg in args):
             return self.linear((1, arg) for arg in args)
-        zero, kept = self.number(0.0), list[int]()
-        for arg in (self.widen(arg, REAL) for arg in args):
-            if len(kept) == 1 and self.is_constant(kept[0], arg):
-                kept[0] = self.number(self[kept[0]].detail + self[arg].detail)
-            elif arg != zero:
-                kept.append(arg)
-        kept = [arg for arg in kept if arg != zero]
-        if len(kept) < 2:
-            return kept[0] if kept else zero
-        if len(kept) == 2 and (folded := self._into_constants(self.plus, *kept)) is not None:
-            return folded
-        span = sum(self[arg].low for arg in kept), sum(self[arg].high for arg in kept)
-        return self.node("add", REAL, kept, span=span)
+        zero = self.number(0.0)
+        terms: list[int] = []
+        for arg in args:
+            term = self.widen(arg, REAL)
+            if len(terms) == 1 and self.is_constant(terms[0], term):
+                terms[0] = self.number(self[terms[0]].detail + self[term].detail)
+            elif term != zero:
+                terms.append(term)
+        terms = [term for term in terms if term != zero]
+        if len(terms) < 2:
+            return terms[0] if terms else zero
+        if len(terms) == 2:
+            folded = self._into_constants(self.plus, *terms)
+            if folded is not None:
+                return folded
+        span = sum(self[term].low for term in terms), sum(self[term].high for term in terms)
+        return self.node("add", REAL, terms, span=span)
 
     def plus(self, left: int, right: int) -> int:
         return self.add((left, right))
@@ -254,52 +281,60 @@ class Graph:
     def multiply(self, left: int, right: int) -> int:
         """Multiply two numbers. Zero times anything is zero, even times infinity or NaN."""
         kind = max(self[left].kind, self[right].kind, INT)
-        left, right = self.widen(left, kind), self.widen(right, kind)
+        left = self.widen(left, kind)
+        right = self.widen(right, kind)
         zero = self.constant(0, kind)
         if self.is_constant(left, right) and zero not in (left, right):
             return self.constant(self[left].detail * self[right].detail, kind)
-        for one, other in ((left, right), (right, left)):
-            node = self[one]
+        both_ways = [(left, right), (right, left)]
+        for factor, other in both_ways:
+            node = self[factor]
             if node.op == "const" and kind == INT:
                 return self.linear([(node.detail, other)])
             if node.op == "const" and node.detail in (0, 1):
                 return other if node.detail else zero
-        for one, other in ((left, right), (right, left)):
-            if gate := self._gate(one):
-                return self.select(gate[0], self.multiply(gate[1], other), zero)
-        if (folded := self._into_constants(self.multiply, left, right)) is not None:
+        for factor, other in both_ways:
+            if gate := self._gate(factor):
+                test, constant = gate
+                return self.select(test, self.multiply(constant, other), zero)
+        folded = self._into_constants(self.multiply, left, right)
+        if folded is not None:
             return folded
-        a, b = self[left], self[right]
-        span = _corners(a, b, lambda a, b: a * b)
+        span = _corners(self[left], self[right], operator.mul)
         is_guarded = kind == REAL and any(
-            one.can_be_zero and not other.is_finite for one, other in ((a, b), (b, a))
+            self[factor].can_be_zero and not self[other].is_finite for factor, other in both_ways
         )
         return self.node("mul", kind, sorted((left, right)), is_guarded, span)
 
     def divide(self, left: int, right: int) -> int:
-        left, right = self.widen(left, REAL), self.widen(right, REAL)
-        a, b = self[left], self[right]
-        if a.op == b.op == "const":
-            return self.constant(compute("div", None, (a.detail, b.detail)), REAL)
-        if b.op == "const" and b.detail == 1:
+        left = self.widen(left, REAL)
+        right = self.widen(right, REAL)
+        dividend = self[left]
+        divisor = self[right]
+        if dividend.op == divisor.op == "const":
+            return self.constant(compute("div", None, (dividend.detail, divisor.detail)), REAL)
+        if divisor.op == "const" and divisor.detail == 1:
             return left
-        if (folded := self._into_constants(self.divide, left, right)) is not None:
+        folded = self._into_constants(self.divide, left, right)
+        if folded is not None:
             return folded
-        span = _ANY if b.can_be_zero else _corners(a, b, lambda a, b: a / b)
+        span = _ANY if divisor.can_be_zero else _corners(dividend, divisor, operator.truediv)
         return self.node("div", REAL, (left, right), span=span)
 
     def call(self, name: str, *args: int) -> int:
         is_whole = name in KEEP_INTEGERS and all(self[arg].kind != REAL for arg in args)
         args = tuple(self.widen(arg, INT if is_whole else REAL) for arg in args)
         kind = INT if is_whole or name in GIVE_INTEGERS else REAL
-        nodes, span = [self[arg] for arg in args], _ANY
+        nodes = [self[arg] for arg in args]
+        span = _ANY
         if name in FUNCTIONS and self.is_constant(*args):
             value = compute("call", name, [node.detail for node in nodes])
             if kind == REAL or math.isfinite(value):
                 return self.constant(value, kind)
         elif name in _RISING:
-            low, high = ([node.low for node in nodes], [node.high for node in nodes])
-            span = float(compute("call", name, low)), float(compute("call", name, high))
+            low = compute("call", name, [node.low for node in nodes])
+            high = compute("call", name, [node.high for node in nodes])
+            span = float(low), float(high)
         elif name == "abs":
             span = 0, max(-nodes[0].low, nodes[0].high)
         elif name in _NOT_NEGATIVE:
@@ -309,9 +344,11 @@ class Graph:
     def _gate(self, arg: int) -> tuple[int, int] | None:
         """If the node is `if test then constant else 0`, return the test and the constant."""
         node = self[arg]
-        if node.op == "sum" and len(node.args) == 1 and not node.detail[0]:
-            if self[node.args[0]].kind == BOOL:
-                return node.args[0], self.number(node.detail[1][0])
+        if node.op == "sum" and len(node.args) == 1:
+            (test,) = node.args
+            offset, (factor,) = node.detail
+            if not offset and self[test].kind == BOOL:
+                return test, self.number(factor)
         elif self._is_two_constants(arg):
             test, then, otherwise = node.args
             if self[otherwise].detail == 0:
@@ -341,18 +378,22 @@ class Graph:
     def choose(self, op: str, stream: int, edges: Sequence[int], values: Sequence[int]) -> int:
         """Add a draw or a choice, without the values whose intervals are known to be empty."""
         kind = max(self[value].kind for value in values)
-        kept_edges, kept_values, below = list[int](), list[int](), self.number(0.0)
+        kept_edges = []
+        kept_values = []
+        previous = self.number(0.0)
         for edge, value in zip([*edges, self.number(1.0)], values, strict=True):
-            if edge != below and self[edge].high > 0:
-                kept_edges.append(below := edge)
+            if edge != previous and self[edge].high > 0:
+                previous = edge
+                kept_edges.append(edge)
                 kept_values.append(self.widen(value, kind))
                 if self[edge].low >= 1:
                     break
         if len(set(kept_values)) == 1:
             return kept_values[0]
-        span = min(self[v].low for v in kept_values), max(self[v].high for v in kept_values)
-        reads = DRAWS | LOCAL_DRAWS
-        return self.node(op, kind, (*kept_edges[:-1], *kept_values), stream, span, reads)
+        low = min(self[value].low for value in kept_values)
+        high = max(self[value].high for value in kept_values)
+        args = kept_edges[:-1] + kept_values
+        return self.node(op, kind, args, stream, (low, high), DRAWS | LOCAL_DRAWS)
 
     def edges(self, weights: Sequence[int]) -> tuple[list[int], int]:
         """Split [0, 1] in proportion to some weights. Return the inner edges and the total."""
@@ -377,10 +418,9 @@ class Graph:
             return arg
         return self.node("shared", node.kind, (arg,), span=(node.low, node.high))
 
-    def options(self, number: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def options(self, number: int) -> tuple[Sequence[int], Sequence[int]]:
         """Return the edges and the values of a draw or a choice."""
-        args = self[number].args
-        return args[: len(args) // 2], args[len(args) // 2 :]
+        return edges_and_values(self[number].args)
 
     # Walking and rewriting
 
@@ -409,7 +449,8 @@ class Graph:
             case "eq" | "le" | "lt":
                 return self.compare(node.op, *args)
             case "sum":
-                return self.linear(zip(node.detail[1], args, strict=True), node.detail[0])
+                offset, factors = node.detail
+                return self.linear(zip(factors, args, strict=True), offset)
             case "add":
                 return self.add(args)
             case "mul":
@@ -421,8 +462,7 @@ class Graph:
             case "call":
                 return self.call(node.detail, *args)
             case "draw" | "choice":
-                half = len(args) // 2
-                return self.choose(node.op, node.detail, args[:half], args[half:])
+                return self.choose(node.op, node.detail, *edges_and_values(args))
             case "is_nan":
                 return self.is_nan(*args)
             case "shared":
@@ -431,18 +471,48 @@ class Graph:
 
     def substitute(self, root: int, values: dict[int, int], reading: int) -> int:
         """Replace nodes under `root`. Each replaced node must have a flag in `reading`."""
-        new = dict(values)
+        copies = dict(values)
         for number in self.below([root], reading):
-            if number not in new:
-                new[number] = self.remake(self[number], [new.get(a, a) for a in self[number].args])
-        return new.get(root, root)
+            if number not in copies:
+                args = [copies.get(arg, arg) for arg in self[number].args]
+                copies[number] = self.remake(self[number], args)
+        return copies.get(root, root)
 
 
 def _is_small(node: Node) -> bool:
-    """Return whether a term is too small ever to make a sum overflow."""
-    return node.low > -1e200 and node.high < 1e200
+    """Return whether a term is a number that is too small ever to make a sum overflow."""
+    return not node.can_be_nan and node.low > -1e200 and node.high < 1e200
 
 
-def _corners(a: Node, b: Node, function: Callable[[float, float], float]) -> tuple[float, float]:
-    values = [function(x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
-    return _ANY if any(map(math.isnan, values)) else (min(values), max(values))
+def _range_of(kind: Kind, low: float, high: float) -> tuple[float, float]:
+    """Return the range of a node, given the bounds that exact arithmetic would keep to."""
+    if not low <= high:  # one of them is NaN
+        return _ANY
+    if kind == REAL:
+        return float(low), float(high)
+    if low < -_INT_LIMIT or high > _INT_LIMIT:  # it may wrap around
+        low = 0 if low >= 0 else -math.inf
+        high = 0 if high <= 0 else math.inf
+    return low, high
+
+
+def _never_holds(op: str, left: Node, right: Node) -> bool:
+    if op == "lt":
+        return left.low >= right.high
+    return left.low > right.high or (op == "eq" and left.high < right.low)
+
+
+def _always_holds(op: str, left: Node, right: Node) -> bool:
+    if op == "eq":
+        return False
+    return left.high < right.low or (op == "le" and left.high <= right.low < math.inf)
+
+
+def _corners(
+    left: Node, right: Node, function: Callable[[float, float], float]
+) -> tuple[float, float]:
+    corners = product((left.low, left.high), (right.low, right.high))
+    values = [function(*corner) for corner in corners]
+    if any(map(math.isnan, values)):
+        return _ANY
+    return min(values), max(values)

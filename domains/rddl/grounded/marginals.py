@@ -6,7 +6,7 @@ from collections import Counter
 from functools import reduce
 
 from domains.rddl.grounded.graph import BOOL, FALSE, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import DRAWS, LOCAL_DRAWS
+from domains.rddl.grounded.nodes import DRAWS, LOCAL_DRAWS, Node
 
 _MAX_VALUES = 256
 _MAX_CASES = 256
@@ -45,7 +45,8 @@ def marginalise(graph: Graph, root: int, stream: int, members: list[int]) -> int
         return graph.share(root)
     if members and not graph.is_constant(*weights):
         weights = {member: _weight(graph, weights, member) for member in members}
-    return graph.choose("choice", stream, graph.edges(list(weights.values()))[0], list(weights))
+    edges, _ = graph.edges(list(weights.values()))
+    return graph.choose("choice", stream, edges, list(weights))
 
 
 def is_possible(graph: Graph, condition: int) -> int:
@@ -80,20 +81,25 @@ def _weight(graph: Graph, weights: Distribution, wanted: int) -> int:
 
 def _probability(graph: Graph, root: int) -> int:
     """Return the probability that a boolean is true."""
-    node, zero, one = graph[root], graph.number(0.0), graph.number(1.0)
+    node = graph[root]
+    never = graph.number(0.0)
+    surely = graph.number(1.0)
     if not node.reads & LOCAL_DRAWS:
         return graph.widen(root, REAL)
     if node.op == "not":
-        return graph.minus(one, _probability(graph, node.args[0]))
+        return graph.minus(surely, _probability(graph, node.args[0]))
     if node.op == "if":
         test, then, otherwise = node.args
         return _mix(graph, test, _probability(graph, then), _probability(graph, otherwise))
     if node.op not in ("and", "or"):
         return _weight(graph, _distribution(graph, root), TRUE)
-    last, *others = sorted(node.args, key=lambda arg: not graph[arg].reads & LOCAL_DRAWS)
-    total = _probability(graph, last)
+    innermost, *others = sorted(node.args, key=lambda arg: not graph[arg].reads & LOCAL_DRAWS)
+    total = _probability(graph, innermost)
     for arg in others:
-        total = _mix(graph, arg, total, zero) if node.op == "and" else _mix(graph, arg, one, total)
+        if node.op == "and":
+            total = _mix(graph, arg, total, never)
+        else:
+            total = _mix(graph, arg, surely, total)
     return total
 
 
@@ -110,34 +116,51 @@ def _blend(graph: Graph, share: int, then: int, otherwise: int) -> int:
 
 
 def _distribution(graph: Graph, root: int) -> Distribution:
-    node, zero, one = graph[root], graph.number(0.0), graph.number(1.0)
+    node = graph[root]
+    never = graph.number(0.0)
+    surely = graph.number(1.0)
     if not node.reads & LOCAL_DRAWS:
-        return {root: one}
+        return {root: surely}
     if node.op == "if":
-        test = node.args[0]
-        then, otherwise = _distribution(graph, node.args[1]), _distribution(graph, node.args[2])
-        pairs = {v: (then.get(v, zero), otherwise.get(v, zero)) for v in then | otherwise}
-        if not graph[test].reads & LOCAL_DRAWS:
-            return {value: graph.select(test, *pair) for value, pair in pairs.items()}
-        share = _probability(graph, test)
-        return {value: _blend(graph, share, *pair) for value, pair in pairs.items()}
+        return _distribution_of_branches(graph, *node.args)
     if node.op == "draw" and not any(graph[arg].reads & LOCAL_DRAWS for arg in node.args):
         edges, values = graph.options(root)
         cases = list(zip(values, graph.weights(edges), strict=True))
     elif node.op in ("draw", "uniform"):
         raise _NoFormulaError
     else:
-        parts = [_distribution(graph, arg) for arg in node.args]
-        if math.prod(map(len, parts)) > _MAX_VALUES:
-            raise _NoFormulaError
-        cases = [
-            (graph.remake(node, args), reduce(graph.multiply, map(dict.__getitem__, parts, args)))
-            for args in itertools.product(*parts)
-        ]
+        cases = _joint_cases(graph, node)
     weights: Distribution = {}
     for value, weight in cases:
-        weights[value] = graph.plus(weights.get(value, zero), weight)
+        weights[value] = graph.plus(weights.get(value, never), weight)
     return weights
+
+
+def _distribution_of_branches(graph: Graph, test: int, then: int, otherwise: int) -> Distribution:
+    never = graph.number(0.0)
+    if_true = _distribution(graph, then)
+    if_false = _distribution(graph, otherwise)
+    pairs = {
+        value: (if_true.get(value, never), if_false.get(value, never))
+        for value in if_true | if_false
+    }
+    if not graph[test].reads & LOCAL_DRAWS:
+        return {value: graph.select(test, *pair) for value, pair in pairs.items()}
+    share = _probability(graph, test)
+    return {value: _blend(graph, share, *pair) for value, pair in pairs.items()}
+
+
+def _joint_cases(graph: Graph, node: Node) -> list[tuple[int, int]]:
+    """List an operation's value and its probability, for each joint value of its arguments."""
+    parts = [_distribution(graph, arg) for arg in node.args]
+    if math.prod(map(len, parts)) > _MAX_VALUES:
+        raise _NoFormulaError
+    cases = []
+    for args in itertools.product(*parts):
+        value = graph.remake(node, args)
+        weights = [part[arg] for part, arg in zip(parts, args, strict=True)]
+        cases.append((value, reduce(graph.multiply, weights)))
+    return cases
 
 
 def mean(graph: Graph, root: int) -> int | None:
@@ -153,19 +176,22 @@ def _mean(graph: Graph, root: int, cases: int) -> int:
     if not node.reads & DRAWS:
         return graph.widen(root, REAL)
     random = [arg for arg in node.args if graph[arg].reads & DRAWS]
-    if (
+    is_linear = (
         node.op in ("add", "real", "shared")
         or (node.op == "mul" and len(random) == 1)
         or (node.op == "div" and node.args[1] not in random)
-    ):
+    )
+    if is_linear:
         return graph.remake(node, [_mean(graph, arg, cases) for arg in node.args])
     if node.op == "if" and node.args[0] not in random:
         test, then, otherwise = node.args
         return graph.select(test, _mean(graph, then, cases), _mean(graph, otherwise, cases))
     if node.op == "sum":
-        means = (_mean(graph, arg, cases) for arg in node.args)
-        terms = map(graph.multiply, map(graph.number, node.detail[1]), means)
-        return graph.add((graph.number(float(node.detail[0])), *terms))
+        offset, factors = node.detail
+        terms = [graph.number(float(offset))]
+        for factor, arg in zip(factors, node.args, strict=True):
+            terms.append(graph.multiply(graph.number(factor), _mean(graph, arg, cases)))
+        return graph.add(terms)
     try:
         return _mean_by_cases(graph, root, cases)
     except _NoFormulaError:
@@ -178,16 +204,17 @@ def _mean_by_cases(graph: Graph, root: int, cases: int) -> int:
     edges, values = graph.options(first)
     if graph[first].op == "uniform" or len(values) > cases:
         raise _NoFormulaError
-    total = []
+    terms = []
     for value, weight in zip(values, graph.weights(edges), strict=True):
-        case = _mean(graph, graph.substitute(root, {first: value}, DRAWS), cases // len(values))
-        total.append(_weighted(graph, weight, case))
-    return graph.add(total)
+        case = graph.substitute(root, {first: value}, DRAWS)
+        terms.append(_weighted(graph, weight, _mean(graph, case, cases // len(values))))
+    return graph.add(terms)
 
 
 def _mean_of_independent_parts(graph: Graph, root: int, cases: int) -> int:
     """Multiply probabilities, where the operands of a connective or an `if` share no draw."""
-    node, one = graph[root], graph.number(1.0)
+    node = graph[root]
+    surely = graph.number(1.0)
     below = [number for arg in node.args for number in graph.below([arg], DRAWS)]
     # Within a case, trying this for each value of each draw would take exponential time.
     if cases < _MAX_CASES or node.op not in _CONNECTIVES or len(set(below)) < len(below):
@@ -196,11 +223,12 @@ def _mean_of_independent_parts(graph: Graph, root: int, cases: int) -> int:
     if node.op == "and":
         return reduce(graph.multiply, means)
     if node.op == "or":
-        return graph.minus(one, reduce(graph.multiply, (graph.minus(one, it) for it in means)))
+        misses = (graph.minus(surely, share) for share in means)
+        return graph.minus(surely, reduce(graph.multiply, misses))
     if node.op == "not":
-        return graph.minus(one, means[0])
+        return graph.minus(surely, means[0])
     share, then, otherwise = means
-    rest = graph.minus(one, share)
+    rest = graph.minus(surely, share)
     return graph.plus(_weighted(graph, share, then), _weighted(graph, rest, otherwise))
 
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import gammaln
 
 WORD_RANGE = 2**31  # a random word of generated code is below this
+
+Arg = TypeVar("Arg")  # a node, or its number
 
 
 class Kind(IntEnum):
@@ -22,7 +24,10 @@ class Kind(IntEnum):
 
 # What a node depends on, as flags. A draw is local while only the definition that makes it can
 # read it, so that it is independent of everything else.
-STATE, ACTION, DRAWS, LOCAL_DRAWS = 1, 2, 4, 8
+STATE = 1
+ACTION = 2
+DRAWS = 4
+LOCAL_DRAWS = 8
 
 
 class Node(NamedTuple):
@@ -87,31 +92,50 @@ def can_give_nan(op: str, detail: Any, args: Sequence[Node]) -> bool:
     if op == "table":
         return any(map(math.isnan, detail))
     if op in ("draw", "choice"):
-        args = args[len(args) // 2 :]
+        _, args = edges_and_values(args)
     if any(arg.can_be_nan for arg in args):
         return True
-    if op == "add":  # inf - inf, where a sum of finite terms may itself overflow
-        low = high = 0.0
-        for arg in args:
-            if (high == math.inf and arg.low == -math.inf) or (
-                low == -math.inf and arg.high == math.inf
-            ):
-                return True
-            low, high = low + arg.low, high + arg.high
-        return False
+    if op == "add":
+        return _can_cancel_infinities(args)
     if op == "div":
         return all(arg.can_be_zero for arg in args) or not any(arg.is_bounded for arg in args)
-    if op != "call" or detail in _ALWAYS_DEFINED:
+    return op == "call" and _can_be_undefined(detail, args)
+
+
+def _can_cancel_infinities(terms: Sequence[Node]) -> bool:
+    """Return whether a sum can meet inf - inf. A sum of finite terms may itself overflow."""
+    low = 0.0
+    high = 0.0
+    for term in terms:
+        if high == math.inf and term.low == -math.inf:
+            return True
+        if low == -math.inf and term.high == math.inf:
+            return True
+        low += term.low
+        high += term.high
+    return False
+
+
+def _can_be_undefined(function: str, args: Sequence[Node]) -> bool:
+    if function in _ALWAYS_DEFINED:
         return False
-    if detail in ("sqrt", "ln"):
+    if function in ("sqrt", "ln"):
         return args[0].low < 0
-    if detail == "pow":
+    if function == "pow":
         base, power = args
         is_whole = power.op == "real" or (power.op == "const" and power.detail % 1 == 0)
         return base.low < 0 and not is_whole
-    if detail in ("cos", "sin", "tan"):
+    if function in ("cos", "sin", "tan"):
         return not args[0].is_bounded
-    return detail not in ("acos", "asin") or args[0].low < -1 or args[0].high > 1
+    if function in ("acos", "asin"):
+        return args[0].low < -1 or args[0].high > 1
+    return True
+
+
+def edges_and_values(args: Sequence[Arg]) -> tuple[Sequence[Arg], Sequence[Arg]]:
+    """Split the arguments of a draw or a choice."""
+    half = len(args) // 2
+    return args[:half], args[half:]
 
 
 def _quotient(left: Any, right: Any) -> Any:
@@ -202,7 +226,10 @@ def compute(op: str, detail: Any, values: Sequence[Any]) -> Any:
     """Apply an operation that draws nothing to numbers, or to arrays of numbers."""
     with np.errstate(all="ignore"):
         if op == "sum":
-            return detail[0] + sum(k * value for k, value in zip(detail[1], values, strict=True))
+            offset, factors = detail
+            terms = (factor * value for factor, value in zip(factors, values, strict=True))
+            return offset + sum(terms)
         if op == "call":
-            return FUNCTIONS[detail][0](*values)
+            function, _ = FUNCTIONS[detail]
+            return function(*values)
         return _OPERATIONS[op](*values)

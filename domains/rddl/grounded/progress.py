@@ -11,15 +11,13 @@ class Progress:
 
     def __init__(self, instance: str) -> None:
         self._instance = instance
-        self._started = self._last_line = time.monotonic()
+        self._started = time.monotonic()
+        self._last_line = self._started
 
     def report(self, stage: str) -> None:
         """Say what is being done, unless the last line is recent."""
         now = time.monotonic()
         if now - self._last_line >= _QUIET_SECONDS:
-            self._last_line, seconds = now, now - self._started
-            print(
-                f"grounding {self._instance}: {stage} ({seconds:.0f} s)",
-                file=sys.stderr,
-                flush=True,
-            )
+            self._last_line = now
+            line = f"grounding {self._instance}: {stage} ({now - self._started:.0f} s)"
+            print(line, file=sys.stderr, flush=True)

@@ -43,39 +43,46 @@ def split_rules(graph: Graph, fluents: list[Real], rules: Sequence[int]) -> tupl
     """Return the conditions that read no real action, and what is known of the others."""
     parts = [part for rule in rules for part in conjuncts(graph, rule)]
     mixed = {part for part in parts if reals_read(graph, part)}
-    check, scratch = graph.all(mixed), Graph()
+    check = graph.all(mixed)
+    scratch = Graph()
 
     def within_bounds(number: int, _: list[int]) -> int | None:
-        if graph[number].op != "action":
+        node = graph[number]
+        if node.op != "action":
             return None
-        fluent = fluents[graph[number].detail]
+        fluent = fluents[node.detail]
         span = graph[fluent.low].low, graph[fluent.high].high
-        return scratch.node("action", REAL, (), graph[number].detail, span, ACTION)
+        return scratch.node("action", REAL, (), node.detail, span, ACTION)
 
     is_box = transplant(graph, scratch, [check], within_bounds)[check] == TRUE
-    read = [check, *(end for fluent in fluents for end in (fluent.low, fluent.high))]
-    is_fixed = not any(graph[node].reads & STATE for node in read)
-    return [part for part in parts if part not in mixed], Reals(fluents, check, is_box, is_fixed)
+    ends = [end for fluent in fluents for end in (fluent.low, fluent.high)]
+    is_fixed = not any(graph[node].reads & STATE for node in [check, *ends])
+    unmixed = [part for part in parts if part not in mixed]
+    return unmixed, Reals(fluents, check, is_box, is_fixed)
 
 
 def tied_reals(graph: Graph, reals: Reals) -> list[int]:
     """List the reals that a constraint may confine more than their bounds say, by index."""
+    if reals.is_box:
+        return []
     tied = set[int]()
-    for part in () if reals.is_box else conjuncts(graph, reals.check):
+    for part in conjuncts(graph, reals.check):
         forms = inequalities(graph, part)
         acting = {term for form in forms for term in form.factors if graph[term].reads & ACTION}
         if len(acting) == 1 and graph[min(acting)].op == "action":
             continue  # a plain bound
         for number in graph.below([part], ACTION):
             if graph[number].op != "eq":  # as in max-nondef-actions, it tells only one value apart
-                tied.update(graph[a].detail for a in graph[number].args if graph[a].op == "action")
+                args = [graph[arg] for arg in graph[number].args]
+                tied.update(arg.detail for arg in args if arg.op == "action")
     return sorted(tied)
 
 
 def ties_reals(graph: Graph, rule: int) -> bool:
     """Return whether a rule is an equation among several reals, which no drawn action meets."""
-    equations = (part for part in conjuncts(graph, rule) if graph[part].op == "eq")
-    return any(
-        graph[graph[part].args[0]].kind == REAL and len(reals_read(graph, part)) > 1
-        for part in equations
-    )
+    for part in conjuncts(graph, rule):
+        node = graph[part]
+        is_real_equation = node.op == "eq" and graph[node.args[0]].kind == REAL
+        if is_real_equation and len(reals_read(graph, part)) > 1:
+            return True
+    return False

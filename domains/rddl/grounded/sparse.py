@@ -64,15 +64,22 @@ def allowed_bindings(
         return None
     joins = [_Join(relations, scope.keys() - bound.keys()) for relations in alternatives]
     ranges = {variable: declared.types[type_name] for variable, type_name in bound.items()}
-    ranks = [{symbol: rank for rank, symbol in enumerate(some)} for some in ranges.values()]
+    ranks = [{symbol: rank for rank, symbol in enumerate(members)} for members in ranges.values()]
+
+    def position(symbols: Symbols) -> list[int]:
+        return [rank_of[symbol] for rank_of, symbol in zip(ranks, symbols, strict=True)]
 
     def bindings(outer: Assignment) -> list[Symbols]:
+        known = {variable: symbol for variable, symbol in outer.items() if variable not in bound}
         found: set[Symbols] = set()
         for join in joins:
-            for match in join.matches({v: s for v, s in outer.items() if v not in bound}):
-                values = ((match[v],) if v in match else some for v, some in ranges.items())
+            for match in join.matches(known):
+                values = [
+                    (match[variable],) if variable in match else members
+                    for variable, members in ranges.items()
+                ]
                 found.update(itertools.product(*values))
-        return sorted(found, key=lambda symbols: [*map(dict.__getitem__, ranks, symbols)])
+        return sorted(found, key=position)
 
     return bindings
 
@@ -82,15 +89,20 @@ class _Join:
 
     def __init__(self, relations: Sequence[_Relation], outer: set[str]) -> None:
         self._steps: list[tuple[list[str], dict[Symbols, list[Assignment]]]] = []
-        known, left = set(outer), list(relations)
+        known = set(outer)
+        left = list(relations)
+
+        def cost(relation: _Relation) -> tuple[bool, int]:
+            return known.isdisjoint(relation.variables), len(relation.rows)
+
         while left:
-            relation = min(left, key=lambda r: (known.isdisjoint(r.variables), len(r.rows)))
+            relation = min(left, key=cost)
             left.remove(relation)
             keys = [variable for variable in relation.variables if variable in known]
             index = defaultdict[Symbols, list[Assignment]](list)
             for row in relation.rows:
                 values = dict(zip(relation.variables, row, strict=True))
-                index[tuple(map(values.__getitem__, keys))].append(values)
+                index[tuple([values[key] for key in keys])].append(values)
             self._steps.append((keys, index))
             known.update(relation.variables)
 
@@ -99,18 +111,23 @@ class _Join:
             yield known
             return
         keys, index = self._steps[step]
-        for values in index.get(tuple(map(known.__getitem__, keys)), ()):
+        symbols = tuple([known[key] for key in keys])
+        for values in index.get(symbols, ()):
             yield from self.matches(known | values, step + 1)
 
 
 class _Analysis:
     def __init__(self, declared: Declarations, scope: Mapping[str, str]) -> None:
-        self.declared, self.scope = declared, scope
+        self.declared = declared
+        self.scope = scope
 
     def differs(self, expression: Expression, value: float) -> _Alternatives:
         """Return what a binding must meet for the expression to be other than `value`."""
-        form, parts, word = expression.form, expression.parts, expression.word
-        if (constant := self._constant(expression)) is not None:
+        form = expression.form
+        parts = expression.parts
+        word = expression.word
+        constant = self._constant(expression)
+        if constant is not None:
             return [] if constant == value else _ANY_BINDING
         if form == "name":
             return self._facts(expression, lambda given: given != value)
@@ -142,21 +159,26 @@ class _Analysis:
         return _ANY_BINDING
 
     def _branches(self, parts: Sequence[Expression], value: float) -> _Alternatives:
+        arms = list(zip(parts[:-1:2], parts[1::2], strict=True))
         found = self.differs(parts[-1], value)
-        for test, then in reversed(list(zip(parts[:-1:2], parts[1::2], strict=True))):
+        for test, then in reversed(arms):
             taken = _all_of([self.differs(test, 0), self.differs(then, value)])
-            found = _any_of([taken, _all_of([self.differs(test, 1), found])])
+            passed = _all_of([self.differs(test, 1), found])
+            found = _any_of([taken, passed])
         return found
 
     def _comparison(self, expression: Expression, value: float) -> _Alternatives:
-        compare, (left, right) = _COMPARISONS[expression.form], expression.parts
-        if (second := self._constant(right)) is not None:
+        compare = _COMPARISONS[expression.form]
+        left, right = expression.parts
+        second = self._constant(right)
+        if second is not None:
             return self._facts(left, lambda given: compare(given, second) != value)
-        if (first := self._constant(left)) is not None:
+        first = self._constant(left)
+        if first is not None:
             return self._facts(right, lambda given: compare(first, given) != value)
-        variables = self._variable(left), self._variable(right)
-        if variables[0] and variables[1] and (expression.form, value) in (("==", 0), ("~=", 1)):
-            members = self.declared.types[self.scope[variables[0]]]
+        must_be_equal = (expression.form, value) in (("==", 0), ("~=", 1))
+        if must_be_equal and self._is_variable(left) and self._is_variable(right):
+            members = self.declared.types[self.scope[left.word]]
             return [[self._relation(expression.parts, [(symbol, symbol) for symbol in members])]]
         return _ANY_BINDING
 
@@ -172,13 +194,13 @@ class _Analysis:
     def _constant(self, expression: Expression) -> float | None:
         if expression.form == "literal":
             return float(expression.word)
-        if expression.parts or (default := self._default(expression)) is None:
+        default = self._default(expression)
+        if expression.parts or default is None:
             return None
         return self.declared.values[expression.word].get((), default)
 
-    def _variable(self, expression: Expression) -> str | None:
-        is_variable = expression.form == "name" and expression.word in self.scope
-        return expression.word if is_variable else None
+    def _is_variable(self, expression: Expression) -> bool:
+        return expression.form == "name" and expression.word in self.scope
 
     def _facts(self, expression: Expression, matters: Callable[[float], bool]) -> _Alternatives:
         """Return the listed values of a non-fluent that matter, provided its default does not."""
@@ -193,9 +215,9 @@ class _Analysis:
         """Keep the columns of the arguments that are variables, and the rows that fit them."""
         columns: dict[str, int] = {}
         for column, argument in enumerate(arguments):
-            if variable := self._variable(argument):
-                first = columns.setdefault(variable, column)
-                members = set(self.declared.types[self.scope[variable]])
+            if self._is_variable(argument):
+                first = columns.setdefault(argument.word, column)
+                members = set(self.declared.types[self.scope[argument.word]])
                 rows = [row for row in rows if row[column] == row[first] and row[column] in members]
         kept = frozenset(tuple(row[column] for column in columns.values()) for row in rows)
         return _Relation(tuple(columns), kept)

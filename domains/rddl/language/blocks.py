@@ -36,8 +36,10 @@ def choose_blocks(texts: Sequence[Text]) -> Chosen:
             f"the instance names the domain {instance.sections['domain']}, but is run with "
             f"{domain.name}, the only domain in {domain.place.file}"
         )
-    for policy in (block for text in texts for block in blocks_of(text, "policy")):
-        policy.place.warn(f"the policy {policy.name} is not used: the planner chooses the actions")
+    for text in texts:
+        for policy in blocks_of(text, "policy"):
+            message = f"the policy {policy.name} is not used: the planner chooses the actions"
+            policy.place.warn(message)
     return Chosen(domain, _choose_non_fluents(texts, instance, domain), instance)
 
 
@@ -107,6 +109,8 @@ def _unlinked(text: Text, domain_names: Sequence[str | None]) -> list[Block]:
 
 
 def _refuse_what_cannot_run(domain: Block) -> None:
-    for name, role, _, _, _, place in domain.entries("pvariables"):
-        if role == "observ-fluent":
-            raise place.error(f"partial observation is not supported; {name} is an observ-fluent")
+    for fluent in domain.entries("pvariables"):
+        fluent.place.require(
+            fluent.role != "observ-fluent",
+            f"partial observation is not supported; {fluent.name} is an observ-fluent",
+        )

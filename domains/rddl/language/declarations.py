@@ -65,7 +65,8 @@ class Declarations:
             self._read_values(block, "init_non_fluent", "non-fluent")
         self._read_values(instance, "init_state", "state-fluent")
         _check_limits(instance)
-        self.domain, self.instance = self._resolved(domain), self._resolved(instance)
+        self.domain = self._resolved(domain)
+        self.instance = self._resolved(instance)
 
     def horizon(self) -> int:
         """Return the instance's own number of steps, or raise `InputError` if it has none."""
@@ -78,7 +79,8 @@ class Declarations:
 
     def discount(self) -> float:
         self.instance.place.require("discount" in self.instance.sections, "discount is missing")
-        discount, place = self.instance.sections["discount"], self.instance.places["discount"]
+        discount = self.instance.sections["discount"]
+        place = self.instance.places["discount"]
         is_valid = type(discount) in (int, float) and 0 < discount <= 1
         place.require(is_valid, "the discount must be above 0 and at most 1")
         return float(discount)
@@ -114,11 +116,15 @@ class Declarations:
         """Yield each fluent of a role, such as `state-fluent`, with each tuple of arguments."""
         for fluent in self.fluents.values():
             if fluent.role == role:
-                for arguments in itertools.product(*map(self.types.__getitem__, fluent.parameters)):
+                ranges = [self.types[type_name] for type_name in fluent.parameters]
+                for arguments in itertools.product(*ranges):
                     yield fluent, arguments
 
     def name_of(self, name: str, arguments: Sequence[int]) -> str:
-        return f"{name}({','.join(self.symbols[a] for a in arguments)})" if arguments else name
+        if not arguments:
+            return name
+        listed = ",".join(self.symbols[argument] for argument in arguments)
+        return f"{name}({listed})"
 
     def value_of(self, fluent: Fluent, arguments: tuple[int, ...]) -> float:
         """Return a non-fluent's value, a state fluent's initial value, or an action's default."""
@@ -132,7 +138,7 @@ class Declarations:
         place.require(type_name in self.types, f"{type_name} is not an object or enumerated type")
 
     def _fluent(self, name: str, place: Place) -> Fluent:
-        fluent = self.fluents.get(name) or self.fluents.get(self.declared_spelling(name))
+        fluent = self.fluents.get(self.declared_spelling(name))
         if fluent is None:
             raise place.error(f"{name} is not declared")
         return fluent
@@ -143,13 +149,13 @@ class Declarations:
             entry.place.require(entry.type not in declared, f"{entry.type} is declared twice")
             entry.place.require(entry.type not in NUMBERS, f"{entry.type} is a built-in type")
             declared[entry.type] = entry
-        own = _own_members(declared, [domain, *given])
-        for symbol in itertools.chain.from_iterable(own.values()):
+        direct = _direct_members(declared, [domain, *given])
+        for symbol in itertools.chain.from_iterable(direct.values()):
             if self.symbol(symbol) is None:
                 self._numbers[symbol.removeprefix("@")] = len(self.symbols)
                 self.symbols.append(symbol)
-        inherited = {name: list(symbols) for name, symbols in own.items()}
-        for name, symbols in own.items():
+        inherited = {name: list(symbols) for name, symbols in direct.items()}
+        for name, symbols in direct.items():
             for supertype in _supertypes(declared, name):
                 inherited[supertype] += symbols
         for name, symbols in inherited.items():
@@ -160,7 +166,8 @@ class Declarations:
     def _read_fluents(self, domain: Block) -> None:
         count = 0
         for fluent in map(self._with_true_type, domain.entries("pvariables")):
-            name, place = fluent.name, fluent.place
+            name = fluent.name
+            place = fluent.place
             place.require(name not in self.fluents, f"{name} is declared twice")
             if fluent.type not in NUMBERS:
                 self._check_type(fluent.type, place)
@@ -175,7 +182,8 @@ class Declarations:
                     f"too large to ground: {name} has {size:,} ground fluents, and the limit for "
                     f"all together is {MAX_GROUND_FLUENTS:,}",
                 )
-            self.fluents[name], self.values[name] = fluent, {}
+            self.fluents[name] = fluent
+            self.values[name] = {}
             self._spellings.setdefault(name.lower(), []).append(name)
             if fluent.default is not None:
                 self.defaults[name] = self._checked(fluent.default, fluent.type, name, place)
@@ -184,7 +192,7 @@ class Declarations:
         """Retype an `int` non-fluent whose default is an object, as rddlsim's examples have."""
         default = fluent.default
         is_name = isinstance(default, str) and not NUMBERED.fullmatch(default)
-        if (fluent.role, fluent.type) != ("non-fluent", "int") or not is_name:
+        if fluent.role != "non-fluent" or fluent.type != "int" or not is_name:
             return fluent
         symbol = self.symbol(str(default))
         types = [name for name, members in self.types.items() if symbol in members]
@@ -199,16 +207,16 @@ class Declarations:
     def _read_definitions(self, domain: Block) -> None:
         for written, parameters, body, place in domain.entries("cpfs"):
             fluent = self._fluent(written.removesuffix("'"), place)
-            name, proper = fluent.name, _defined_as(fluent)
-            place.require(
-                proper and written.lower() == proper.lower(),
-                f"{written} cannot be defined: {name} is declared as {fluent.role}"
-                + (f", so write {proper}" if proper else ""),
-            )
+            name = fluent.name
+            proper = _defined_as(fluent)
+            refusal = f"{written} cannot be defined: {name} is declared as {fluent.role}"
+            if proper is None:
+                raise place.error(refusal)
+            place.require(written.lower() == proper.lower(), f"{refusal}, so write {proper}")
             place.require(name not in self.definitions, f"{written} is defined twice")
             check_count(fluent, len(parameters), place)
             place.require(len(set(parameters)) == len(parameters), "a parameter is named twice")
-            self.definitions[name] = Definition(str(proper), parameters, resolve(body, self), place)
+            self.definitions[name] = Definition(proper, parameters, resolve(body, self), place)
         for name, fluent in self.fluents.items():
             if _defined_as(fluent) and name not in self.definitions:
                 raise fluent.place.error(f"cpfs does not define {_defined_as(fluent)}")
@@ -230,8 +238,10 @@ class Declarations:
         """Convert a literal to a type, if nothing is lost: `true` is 1; 2.0 and `@2` are 2."""
         value = literal
         if isinstance(literal, str) and type_name in NUMBERS:
-            is_numbered = NUMBERED.fullmatch(literal)
-            value = int(literal[1:]) if is_numbered else _INFINITIES.get(literal, literal)
+            if NUMBERED.fullmatch(literal):
+                value = int(literal.removeprefix("@"))
+            else:
+                value = _INFINITIES.get(literal, literal)
         if isinstance(value, str):
             number = self.symbol(value)
             if number is not None and number in self._member_sets.get(type_name, ()):
@@ -271,33 +281,36 @@ def _defined_as(fluent: Fluent) -> str | None:
     return fluent.name if fluent.role in INTERMEDIATE else None
 
 
-def _own_members(declared: dict[str, Members], blocks: list[Block]) -> dict[str, list[str]]:
+def _direct_members(declared: dict[str, Members], blocks: list[Block]) -> dict[str, list[str]]:
     """List each type's members, without its subtypes'. Each block may add objects to a type."""
-    own: dict[str, list[str]] = {name: [] for name in declared}
+    members: dict[str, list[str]] = {name: [] for name in declared}
 
     def add(entry: Members) -> None:
         names = entry.names or ()
         is_distinct = len({name.removeprefix("@") for name in names}) == len(names)
         entry.place.require(is_distinct, f"{entry.type} lists a member twice")
-        own[entry.type] += names
+        members[entry.type] += names
 
     for entry in declared.values():
         add(entry)
     for block in blocks:
         listed = set()
         for entry in block.entries("objects"):
-            name, place = entry.type, entry.place
+            name = entry.type
+            place = entry.place
             place.require(name in declared, f"the domain has no type {name}")
             is_open = declared[name].names is None and name not in listed
             place.require(is_open, f"{name} already has its members")
             listed.add(name)
             add(entry)
-    return own
+    return members
 
 
 def _supertypes(declared: dict[str, Members], name: str) -> list[str]:
-    entry, found = declared[name], []
-    while (parent := entry.supertype) is not None:
+    entry = declared[name]
+    found: list[str] = []
+    while entry.supertype is not None:
+        parent = entry.supertype
         is_object_type = parent in declared and declared[parent].names is None
         entry.place.require(is_object_type, f"{parent} is neither 'object' nor an object type")
         entry.place.require(parent not in found, f"{parent} is a subtype of itself")

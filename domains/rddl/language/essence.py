@@ -17,9 +17,9 @@ def essence_of(texts: list[Text]) -> object:
     }
 
     def spell(fluent: str, value: float) -> object:
-        return (
-            symbols[int(value)] if declared.fluents[fluent].type in declared.types else value + 0.0
-        )
+        if declared.fluents[fluent].type in declared.types:
+            return symbols[int(value)]
+        return value + 0.0
 
     values = [
         (fluent, [symbols[argument] for argument in arguments], spell(fluent, value))
@@ -35,5 +35,7 @@ def _statements(declared: Declarations, texts: list[Text]) -> list[str]:
     """List the domain's statements, without comments and spaces."""
     domain = declared.domain
     contents = next(text.contents for text in texts if text.file == domain.place.file)
-    body = re.sub(r"//.*|\s", "", contents[slice(*domain.span)]).partition("{")[2]
+    start, end = domain.span
+    squeezed = re.sub(r"//.*|\s", "", contents[start:end])
+    _, _, body = squeezed.partition("{")
     return sorted(re.split("[;{}]", body))

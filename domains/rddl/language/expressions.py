@@ -43,13 +43,14 @@ def resolve(root: Expression, names: Names) -> Expression:
     Raises:
         InputError: It is nested more than `MAX_NESTING` deep, or misuses a type or a distribution.
     """
+    # Each entry is an expression, its children that are waiting, and those that are finished.
     stack: list[tuple[Expression, Iterator[Expression], list[Expression]]] = []
 
     def enter(expression: Expression) -> None:
         if len(stack) == MAX_NESTING:
             raise expression.place.error(f"this is nested more than {MAX_NESTING:,} levels deep")
-        labels = filter(None, expression.cases)
-        stack.append((expression, iter([*labels, *_operands(expression)]), []))
+        children = expression.labels + _operands(expression)
+        stack.append((expression, iter(children), []))
 
     enter(root)
     while True:
@@ -59,16 +60,18 @@ def resolve(root: Expression, names: Names) -> Expression:
             continue
         stack.pop()
         children = iter(finished)
-        cases = tuple(case and next(children) for case in expression.cases)
+        cases = tuple(next(children) if case else None for case in expression.cases)
         node = _resolve_node(replace(expression, cases=cases, parts=tuple(children)), names)
         if not stack:
             return node
-        stack[-1][2].append(node)
+        _, _, siblings = stack[-1]
+        siblings.append(node)
 
 
 def _operands(expression: Expression) -> list[Expression]:
     """List the operands of a whole chain, which the parser leaves as nested pairs."""
-    form, operands = expression.form, []
+    form = expression.form
+    operands = []
     if form in _CHAINED:
         while expression.form == form:
             expression, right = expression.parts
@@ -95,7 +98,9 @@ def _resolve_node(expression: Expression, names: Names) -> Expression:
 
 
 def _resolve_name(expression: Expression, names: Names) -> Expression:
-    word, place, count = expression.word, expression.place, len(expression.parts)
+    word = expression.word
+    place = expression.place
+    count = len(expression.parts)
     name = word.removesuffix("'")
     if name in names.fluents:
         return _naming(expression, names.fluents[name])
@@ -129,8 +134,10 @@ def _resolve_otherwise(draw: Expression) -> Expression:
     place.require(draw.word == "Discrete", f"'otherwise' has no meaning in {draw.word}")
     place.require(len(others) == len(draw.parts) - 1, "only one outcome can be 'otherwise'")
     _check_repeatable(others, place)
-    zero, one = (Expression("literal", place, word=value) for value in (0.0, 1.0))
-    rest = Expression("+", place, (one, *(Expression("-", place, (part,)) for part in others)))
+    zero = Expression("literal", place, word=0.0)
+    certainty = Expression("literal", place, word=1.0)
+    negated = [Expression("-", place, (part,)) for part in others]
+    rest = Expression("+", place, (certainty, *negated))
     # Rounding can leave slightly less than zero. A real excess fails the check of the total.
     rest = Expression("function", place, (zero, rest), "max")
     kept = set(others)
@@ -142,9 +149,8 @@ def _check_repeatable(probabilities: list[Expression], place: Place) -> None:
     waiting = list(probabilities)
     while waiting:
         node = waiting.pop()
-        is_draw = node.form == "draw" and not node.word.endswith("Delta")
         place.require(
-            not is_draw and not (node.form == "over" and node.word.endswith("Discrete")),
+            not node.is_draw,
             "'otherwise' cannot follow a probability that is itself drawn; "
             "draw that in an interm-fluent",
         )

@@ -1,26 +1,20 @@
 """Find the files of an instance, in rddlrepository or in the user's folder, and read them."""
 
-import difflib
-import importlib
 import re
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 from domains.core.errors import InputError, require
 from domains.core.text import FilePath, read_text
 from domains.rddl.language.blocks import blocks_of
 from domains.rddl.language.parsing import parse
+from domains.rddl.language.repository import is_in_repository, repository_file
 from domains.rddl.language.syntax import Block, Text
 
 SUFFIXES = (".rddl", ".rddl2")
 _COMMENT = re.compile(r"//[^\n]*")
 # Files that were joined end to end keep their byte-order marks and end-of-file marks.
 _ODD_SPACE = re.compile(r"[^\S\n\t ]|[\ufeff\x1a]")
-_REPOSITORY_NAME = re.compile(r"([\w-]+)/([0-9]+)")
 _BLOCK_OF_FILE = re.compile(r"(.+\.rddl2?)/([\w-]+)", re.IGNORECASE)
-# rddlrepository does not list this problem, which has a folder and a domain for each instance.
-_WILDLIFE, _WILDLIFE_FOLDER = "WildlifePreserve_ippc2018", "competitions/IPPC2018/WildlifePreserve"
 
 
 def read_instance(
@@ -42,22 +36,26 @@ def read_instance(
         path = repository_file(str(name))
         domain_file = domain_file or path.with_name("domain.rddl")
     else:
-        file, named = split_instance_name(str(name))
-        path, block = Path(file), block or named
-    own, instance = _isolate(_read(path), block)
-    texts = [*_domain_texts(path, own, instance, domain_file), own]
+        file, named_block = split_instance_name(str(name))
+        path = Path(file)
+        block = block or named_block
+    instance_text, instance = _isolate(_read(path), block)
+    domain_texts = _domain_texts(path, instance_text, instance, domain_file)
+    texts = [*domain_texts, instance_text]
     wanted = instance.sections.get("non_fluents")
     if wanted and not any(wanted in _declared(text, "non-fluents") for text in texts):
         for near in (path, Path(texts[0].file)):
             if found := _beside(near, instance, "non-fluents", "keep one of them"):
-                return [*texts[:-1], found, own]
+                return [*domain_texts, found, instance_text]
     return texts
 
 
 def split_instance_name(name: str) -> tuple[str, str | None]:
     """Split `FILE/INSTANCE` in two. Any other name is a file alone."""
     match = _BLOCK_OF_FILE.fullmatch(name)
-    return (match[1], match[2]) if match and not Path(match[1]).is_dir() else (name, None)
+    if match and not Path(match[1]).is_dir():
+        return match[1], match[2]
+    return name, None
 
 
 def instance_names(path: Path) -> list[str]:
@@ -66,7 +64,8 @@ def instance_names(path: Path) -> list[str]:
 
 
 def _read(path: FilePath) -> Text:
-    lines = _ODD_SPACE.sub(" ", _COMMENT.sub("", read_text(path))).split("\n")
+    contents = _COMMENT.sub("", read_text(path))
+    lines = _ODD_SPACE.sub(" ", contents).split("\n")
     return Text(str(path), "\n".join(line.rstrip() for line in lines))
 
 
@@ -92,18 +91,27 @@ def _isolate(text: Text, name: str | None) -> tuple[Text, Block]:
     theirs = {block.sections.get("non_fluents") for block in others}
     theirs.discard(instance.sections.get("non_fluents"))
     others += [block for block in blocks_of(text, "non-fluents") if block.name in theirs]
-    pieces, position = [], 0
-    for start, end in sorted(block.span for block in others):
-        pieces += [text.contents[position:start], "\n" * text.contents.count("\n", start, end)]
+    return _blanked(text, others), instance
+
+
+def _blanked(text: Text, blocks: list[Block]) -> Text:
+    """Leave only the line ends of some blocks."""
+    pieces = []
+    position = 0
+    for start, end in sorted(block.span for block in blocks):
+        pieces.append(text.contents[position:start])
+        pieces.append("\n" * text.contents.count("\n", start, end))
         position = end
-    return Text(text.file, "".join([*pieces, text.contents[position:]])), instance
+    pieces.append(text.contents[position:])
+    return Text(text.file, "".join(pieces))
 
 
 def _domain_texts(
-    path: Path, own: Text, instance: Block, domain_file: FilePath | None
+    path: Path, instance_text: Text, instance: Block, domain_file: FilePath | None
 ) -> list[Text]:
     """Read the domain's file. The list is empty if the domain is in the instance's own file."""
-    declared, name = _declared(own, "domain"), instance.sections.get("domain")
+    declared = _declared(instance_text, "domain")
+    name = instance.sections.get("domain")
     if domain_file is not None and Path(domain_file).resolve() != path.resolve():
         require(
             not declared,
@@ -117,7 +125,7 @@ def _domain_texts(
     if found := _beside(path, instance, "domain", advice):
         return [found]
     missing = f"no .rddl file beside it declares the domain {name}; {advice}"
-    naming = [block for block in parse(own) if block.sections.get("domain") == name]
+    naming = [block for block in parse(instance_text) if block.sections.get("domain") == name]
     naming[0].places["domain"].require(declared, missing)
     return []
 
@@ -125,7 +133,8 @@ def _domain_texts(
 def _beside(path: Path, instance: Block, kind: str, advice: str) -> Text | None:
     """Find the file in `path`'s folder that declares the block of `kind` that an instance names."""
     key = kind.replace("-", "_")
-    name, neighbours = instance.sections[key], sorted(path.parent.iterdir())
+    name = instance.sections[key]
+    neighbours = sorted(path.parent.iterdir())
     # A folder may hold both versions of a domain, so files with the same suffix come first.
     for suffix in sorted(SUFFIXES, key=lambda suffix: suffix != path.suffix.lower()):
         candidates = (other for other in neighbours if other.suffix.lower() == suffix)
@@ -139,64 +148,8 @@ def _beside(path: Path, instance: Block, kind: str, advice: str) -> Text | None:
 def _declares(path: Path, kind: str, name: str) -> bool:
     try:
         # Each instance of a folder looks at all the others, so most must be dismissed quickly.
-        is_mentioned = path.is_file() and re.search(rf"{kind}\s*(//|{name})", read_text(path))
-        return bool(is_mentioned) and name in _declared(_read(path), kind)
+        if not path.is_file() or not re.search(rf"{kind}\s*(//|{name})", read_text(path)):
+            return False
+        return name in _declared(_read(path), kind)
     except InputError:  # an unreadable neighbour is not this instance's fault
         return False
-
-
-def is_in_repository(name: FilePath) -> bool:
-    """Tell whether a name has the form `PROBLEM/NUMBER` and is not a file."""
-    return bool(_REPOSITORY_NAME.fullmatch(str(name))) and not Path(name).is_file()
-
-
-def repository_place(file: str) -> str | None:
-    """Return a file's path inside rddlrepository's archive, or None if it is not from there."""
-    _, archive, inside = Path(file).as_posix().rpartition("/rddlrepository/archive/")
-    return inside if archive else None
-
-
-def is_wildlife_preserve(file: str) -> bool:
-    return (repository_place(file) or "").startswith(_WILDLIFE_FOLDER)
-
-
-def repository_file(name: str) -> Path:
-    """Find the instance file of rddlrepository's `PROBLEM/NUMBER`. Its domain is beside it."""
-    problem, number = name.split("/")
-    folders = repository_folders()
-    if problem not in folders:
-        close = difflib.get_close_matches(problem, folders, cutoff=0.4)
-        hint = f"; did you mean {' or '.join(close)}?" if close else ""
-        raise InputError(f"{name} is not a file, and rddlrepository has no {problem}{hint}")
-    paths = _repository_files(problem)
-    listed = ", ".join(map(str, repository_numbers(problem)))
-    require(number in paths, f"{problem} has no instance {number}; it has {listed}")
-    return paths[number]
-
-
-def repository_numbers(problem: str) -> list[int]:
-    return sorted(map(int, _repository_files(problem)))
-
-
-def _repository_files(problem: str) -> dict[str, Path]:
-    pattern = "p*/instance*.rddl" if problem == _WILDLIFE else "instance*.rddl"
-    paths = repository_folders()[problem].glob(pattern)
-    return {path.stem.removeprefix("instance"): path for path in paths}
-
-
-@cache
-def repository_folders() -> dict[str, Path]:
-    """Find each problem's folder. rddlrepository's own manager would write into site-packages."""
-    spec = find_spec("rddlrepository")
-    if spec is None:
-        raise InputError(
-            "a named RDDL problem needs rddlrepository: pip install 'mdp-runner[rddl]'"
-        )
-    root = Path(str(spec.origin)).parent
-    folders = {}
-    for path in sorted(root.glob("archive/**/domain.rddl")):
-        if path.with_name("__init__.py").exists():
-            module = ".".join(path.parent.relative_to(root.parent).parts)
-            info = importlib.import_module(module).info
-            folders["_".join(filter(None, (info["name"], info["context"])))] = path.parent
-    return {**folders, _WILDLIFE: root / "archive" / _WILDLIFE_FOLDER}

@@ -79,7 +79,8 @@ def _feed(text: Text) -> InteractiveParser:
     """Give a parser every token of a text. A keyword that cannot stand where it is, is a name."""
     _file.set(text.file)
     _in_ranges.set(0)
-    parser, keywords = _lark().parse_interactive(text.contents), _unreserved_keywords()
+    parser = _lark().parse_interactive(text.contents)
+    keywords = _unreserved_keywords()
     for token in parser.iter_parse():
         if token.type in keywords:
             choices = parser.choices()
@@ -118,17 +119,22 @@ def _expected(text: Text, offset: int | None, line: int, message: str) -> InputE
     accepted = _feed(Text(text.file, text.contents[:offset])).accepts()
     phrases = []
     for phrase, group in _GROUPS.items():
-        if accepted >= set(group.split()):
+        terminals = set(group.split())
+        if accepted >= terminals:
             phrases.append(phrase)
-            accepted = accepted - set(group.split())
+            accepted = accepted - terminals
     if phrases:  # these could only continue a name, or start what is refused anyway
         accepted -= {"UNDERSCORE", "DOT", "PRIME", "LPAR", "LSQB"}
-    spelled = {
-        _TERMINALS.get(name) or f"'{_lark().get_terminal(name).pattern.value}'" for name in accepted
-    }
-    *others, last = [*sorted(spelled), *phrases]
+    spellings = {_spelling(terminal) for terminal in accepted}
+    *others, last = sorted(spellings) + phrases
     choices = f"{', '.join(others)} or {last}" if others else last
     return Place(text.file, line).error(f"{message}; expected {choices}")
+
+
+def _spelling(terminal: str) -> str:
+    if terminal in _TERMINALS:
+        return _TERMINALS[terminal]
+    return f"'{_lark().get_terminal(terminal).pattern.value}'"
 
 
 def _place(token: Token) -> Place:
@@ -157,7 +163,8 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
         block = Block(str(kind), str(name), _place(kind), (kind.start_pos or 0, close.end_pos))
         for key, contents, place in sections:
             if key not in block.sections:
-                block.sections[key], block.places[key] = contents, place
+                block.sections[key] = contents
+                block.places[key] = place
             elif isinstance(contents, list):
                 block.sections[key].extend(contents)
             else:
@@ -179,19 +186,24 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
         return tuple([token.value for token in tokens])
 
     def object_type(self, name: Token, parent: Token) -> Members:
-        return Members(str(name), None, _place(name), None if parent == "object" else str(parent))
+        supertype = None if parent == "object" else str(parent)
+        return Members(str(name), None, _place(name), supertype)
 
     def members(self, name: Token, *members: Token | list[str]) -> Members:
         names = []
         for member in members:
-            names += member if isinstance(member, list) else [member.removeprefix("$")]
+            if isinstance(member, list):  # a range
+                names += member
+            else:
+                names.append(member.removeprefix("$"))
         _place(name).require(
             len(names) <= MAX_MEMBERS, f"{name} has more than the limit of {MAX_MEMBERS:,} members"
         )
         return Members(str(name), tuple(names), _place(name))
 
     def enum_range(self, first: Token, last: Token) -> list[str]:
-        place, shown = _place(first), f"{first}..{last}"
+        place = _place(first)
+        shown = f"{first}..{last}"
         is_numbered = NUMBERED.fullmatch(first) and NUMBERED.fullmatch(last)
         place.require(is_numbered, f"a range needs whole numbers, as in @1..@5, not {shown}")
         numbers = range(int(first[1:]), int(last[1:]) + 1)
@@ -244,8 +256,10 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
 
     def binary(self, left: Expression, operator: Token, right: Expression) -> Expression:
         if operator == "-":
-            return Expression("+", left.place, (left, Expression("-", right.place, (right,))))
-        return Expression("^" if operator == "&" else str(operator), left.place, (left, right))
+            negated = Expression("-", right.place, (right,))
+            return Expression("+", left.place, (left, negated))
+        form = "^" if operator == "&" else str(operator)
+        return Expression(form, left.place, (left, right))
 
     def unary(self, operator: Token, operand: Expression) -> Expression:
         if operator == "+":
@@ -264,7 +278,8 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
     def reference(
         self, name: Token, prime: Token | None, arguments: list[Any] | None
     ) -> Expression:
-        word, arguments = f"{name}{prime or ''}", arguments or []
+        word = f"{name}{prime or ''}"
+        arguments = arguments or []
         if not any(isinstance(argument, tuple) for argument in arguments):
             return Expression("name", _place(name), tuple(arguments), word)
         if word == "Multinomial":
@@ -273,13 +288,15 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
         _place(name).require(
             word in ("Discrete", "UnnormDiscrete")
             and isinstance(type_name, Expression)
-            and (type_name.form, type_name.parts) == ("name", ())
+            and type_name.form == "name"
+            and not type_name.parts
             and all(isinstance(outcome, tuple) for outcome in outcomes),
             f"the arguments of {word} have a ':', which fits only "
             "Discrete(TYPE, VALUE : PROBABILITY, ...) and UnnormDiscrete",
         )
         labels, weights = zip(*outcomes, strict=True)
-        return Expression("draw", _place(name), weights, word, (("", type_name.word),), labels)
+        bound = (("", type_name.word),)  # a type without a variable
+        return Expression("draw", _place(name), weights, word, bound, labels)
 
     def arguments(self, *arguments: Any) -> list[Any]:
         return list(arguments)
@@ -299,7 +316,8 @@ class _Builder(Transformer[Token, tuple[Block, ...]]):
     def aggregate(self, name: Token, _underscore: Token, *rest: Any) -> Expression:
         if name == "det":
             raise _unsupported(name, "matrix operations")
-        return Expression("over", _place(name), rest[-1:], str(name), rest[:-1])
+        *bound, body = rest
+        return Expression("over", _place(name), (body,), str(name), tuple(bound))
 
     def conditional(self, keyword: Token, *parts: Expression) -> Expression:
         return Expression("if", _place(keyword), parts)

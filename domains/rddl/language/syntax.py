@@ -61,6 +61,18 @@ class Expression:
     bound: tuple[tuple[str, str], ...] = ()
     cases: tuple["Expression | None", ...] = ()
 
+    @property
+    def labels(self) -> list["Expression"]:
+        """Its cases, without `default`."""
+        return [case for case in self.cases if case is not None]
+
+    @property
+    def is_draw(self) -> bool:
+        """Whether it draws a random value itself, whatever its parts do."""
+        if self.form == "over":
+            return self.word.endswith("Discrete")
+        return self.form == "draw" and not self.word.endswith("Delta")
+
 
 class Fluent(NamedTuple):
     """An entry of `pvariables`."""

@@ -35,36 +35,30 @@ class Layout:
     """
 
     def __init__(self, program: Program) -> None:
-        self.variables, self.fields, bit = program.variables, list[Field](), 0
-        for _, group in groupby(program.variables, lambda variable: variable.family):
-            family = list(group)
-            width = _width(family[0])
-            if 64 - bit % 64 < width * len(family) <= 64:  # one word then serves the whole fluent
-                bit += -bit % 64
-            for variable in family:
-                if bit % 64 + width > 64:
-                    bit += -bit % 64
-                self.fields.append(Field(*divmod(bit, 64), width, min(variable.members, default=0)))
-                bit += width
-        self.state_words = max(1, -(-bit // 64))
+        self.variables = program.variables
+        self.fields, state_bits = _fields(program.variables)
+        self.state_words = _words_for(state_bits)
 
         useful = program.candidates.useful
         self.setting_at = sorted(range(len(useful)), key=lambda setting: useful[setting] == FALSE)
         self.bit_of = {setting: bit for bit, setting in enumerate(self.setting_at)}
-        self.action_words = max(1, -(-len(useful) // 64))
+        self.action_words = _words_for(len(useful))
         self.real_count = len(program.reals.fluents) if program.reals else 0
         self.useless = [setting for setting, node in enumerate(useful) if node == FALSE]
-        self.useful_words = max(1, -(-(len(useful) - len(self.useless)) // 64))
+        self.useful_words = _words_for(len(useful) - len(self.useless))
 
     def pack_state(self, values: Sequence[float]) -> Words:
         words = [0] * self.state_words
         for variable, field, value in zip(self.variables, self.fields, values, strict=True):
             bits = np.float64(value + 0.0).view(np.int64) if variable.kind == REAL else value
-            words[field.word] |= (int(bits) - field.base) % 2**field.width << field.shift
+            stored = (int(bits) - field.base) % 2**field.width
+            words[field.word] |= stored << field.shift
         return np.array(words, np.uint64).view(np.int64)
 
     def unpack_state(self, packed: Words) -> list[float]:
-        words, reals, values = packed.tolist(), packed.view(np.float64).tolist(), []
+        words = packed.tolist()
+        reals = packed.view(np.float64).tolist()
+        values = []
         for variable, (word, shift, width, base) in zip(self.variables, self.fields, strict=True):
             if width == 64:
                 values.append(reals[word] if variable.kind == REAL else words[word])
@@ -90,3 +84,25 @@ def _width(variable: Variable) -> int:
     if variable.members:
         return max(1, (max(variable.members) - min(variable.members)).bit_length())
     return 1 if variable.kind == BOOL else 64
+
+
+def _fields(variables: Sequence[Variable]) -> tuple[list[Field], int]:
+    """Place the variables. Return their fields, and the number of bits that they span."""
+    fields = []
+    bit = 0
+    for _, group in groupby(variables, lambda variable: variable.family):
+        family = list(group)
+        width = _width(family[0])
+        if 64 - bit % 64 < width * len(family) <= 64:  # one word then serves the whole fluent
+            bit += -bit % 64
+        for variable in family:
+            if bit % 64 + width > 64:
+                bit += -bit % 64
+            word, shift = divmod(bit, 64)
+            fields.append(Field(word, shift, width, min(variable.members, default=0)))
+            bit += width
+    return fields, bit
+
+
+def _words_for(bits: int) -> int:
+    return max(1, (bits + 63) // 64)

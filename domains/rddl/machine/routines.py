@@ -1,15 +1,19 @@
 """The functions that a model calls, each as a graph of what it reads, writes and returns."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import pairwise
+from typing import cast
 
 from domains.rddl.calls import FIRST_DRAW, RESULT
 from domains.rddl.grounded.analysis import influence, transplant
 from domains.rddl.grounded.graph import BOOL, FALSE, REAL, TRUE, Graph
-from domains.rddl.grounded.nodes import DRAWS, Kind
+from domains.rddl.grounded.nodes import DRAWS, Kind, edges_and_values
 from domains.rddl.grounded.program import Program, draws_of
+from domains.rddl.grounded.reals import Reals
 from domains.rddl.machine.layout import Field, Layout
 from domains.rddl.machine.shortcuts import falls_below, regrouped, uniform
 
@@ -43,14 +47,16 @@ class Routines:
     """Makes the routines of a program, each by the method of its name."""
 
     def __init__(self, program: Program, layout: Layout) -> None:
-        self.program, self.layout = program, layout
+        self.program = program
+        self.layout = layout
         self.source = copy.copy(program.graph)  # a copy, since analysis adds nodes
         self.failures = [check.fails for check in program.checks]
         self.draws = draws_of(self.source, program.effects)
 
     def for_sampling(self) -> dict[str, Routine]:
         """Make the routines that every planner needs, by name."""
-        program, wanted = self.program, [self.masks, self.useful, self.check, self.step]
+        program = self.program
+        wanted = [self.masks, self.useful, self.check, self.step]
         if program.is_over != FALSE:
             wanted.append(self.is_over)
         if program.mean_reward is not None:
@@ -66,20 +72,22 @@ class Routines:
 
     def check(self) -> Routine:
         """Return whether a candidate action is legal."""
-        candidates, graph = self.program.candidates, self._new_graph()
+        candidates = self.program.candidates
+        graph = self._new_graph()
         copies = self._copy_into(graph, [candidates.check], None, sees_all=True)
         return Routine(graph, copies[candidates.check], is_hot=not candidates.is_fixed)
 
     def real_bounds(self) -> Routine:
         """Write the lower bounds of the real actions in a state, and then the upper ones."""
-        fluents = self.program.reals.fluents if self.program.reals else []
-        ends = [*(it.low for it in fluents), *(it.high for it in fluents)]
+        fluents = cast(Reals, self.program.reals).fluents
+        ends = [fluent.low for fluent in fluents] + [fluent.high for fluent in fluents]
         graph, copies = self._copy(ends)
-        return Routine(graph, numbers=dict(enumerate(copies[it] for it in ends)), is_hot=True)
+        numbers = {index: copies[end] for index, end in enumerate(ends)}
+        return Routine(graph, numbers=numbers, is_hot=True)
 
     def real_check(self) -> Routine:
         """Return whether an action meets the constraints that read a real."""
-        check = self.program.reals.check if self.program.reals else TRUE
+        check = cast(Reals, self.program.reals).check
         graph, copies = self._copy([check])
         return Routine(graph, copies[check], is_hot=True)
 
@@ -104,7 +112,8 @@ class Routines:
 
     def mean_reward(self) -> Routine:
         """Write the expected reward."""
-        root, checks = self.program.mean_reward or FALSE, self.program.reward_checks
+        root = cast(int, self.program.mean_reward)
+        checks = self.program.reward_checks
         graph, copies = self._copy([root, *checks.values()])
         numbers = {RESULT: regrouped(graph, copies[root])}
         error = _error_code(graph, {index: copies[node] for index, node in checks.items()})
@@ -112,14 +121,16 @@ class Routines:
 
     def step(self) -> Routine:
         """Write a successor and a reward, sampled with random numbers made from the key."""
-        program, graph = self.program, self._new_graph()
+        program = self.program
+        graph = self._new_graph()
         roots = [*program.successors, program.reward, *self.failures]
         streams = {draw: stream for stream, draw in enumerate(draws_of(self.source, roots))}
 
         def decide(draw: int, edges: Sequence[int], values: Sequence[int]) -> int:
             if not values:
                 return uniform(graph, streams[draw])
-            return _first(graph, [falls_below(graph, streams[draw], e) for e in edges], values)
+            tests = [falls_below(graph, streams[draw], edge) for edge in edges]
+            return _first(graph, tests, values)
 
         copies = self._copy_into(graph, roots, decide)
         reward = regrouped(graph, copies[program.reward])
@@ -127,7 +138,9 @@ class Routines:
 
     def joint_outcome(self) -> Routine:
         """Write the successor for given random numbers, and the reward if it has no formula."""
-        program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
+        program = self.program
+        graph = self._new_graph()
+        numbers = dict[int, int]()
         matters = influence(self.source, program.effects, DRAWS)
         conditions = [matters[draw] for draw in self.draws]
         decide = self._given(graph, self.draws, numbers)
@@ -139,9 +152,13 @@ class Routines:
 
     def likelihood(self) -> Routine:
         """Write a successor's probability, for given random numbers of the hidden draws."""
-        program, graph, numbers = self.program, self._new_graph(), dict[int, int]()
-        hidden, factors = program.hidden_draws, [graph.number(1.0)]
-        targets = [self._variable(graph, "successor", v) for v in range(len(program.variables))]
+        program = self.program
+        graph = self._new_graph()
+        numbers: dict[int, int] = {}
+        hidden = program.hidden_draws
+        factors = [graph.number(1.0)]
+        variables = range(len(program.variables))
+        targets = [self._variable(graph, "successor", variable) for variable in variables]
         shown = dict(zip(program.successors, targets, strict=True))
         decide_hidden = self._given(graph, hidden, numbers)
 
@@ -149,8 +166,11 @@ class Routines:
             if draw not in shown:
                 return decide_hidden(draw, edges, values)
             weights = graph.weights([_clamped(graph, edge) for edge in edges])
-            is_drawn = (graph.compare("eq", value, shown[draw]) for value in values)
-            factors.append(graph.add(map(graph.multiply, is_drawn, weights)))
+            terms = []
+            for value, weight in zip(values, weights, strict=True):
+                is_drawn = graph.compare("eq", value, shown[draw])
+                terms.append(graph.multiply(is_drawn, weight))
+            factors.append(graph.add(terms))
             return shown[draw]
 
         matters = influence(self.source, program.successors, DRAWS)
@@ -162,31 +182,37 @@ class Routines:
             for node, target in zip(program.successors, targets, strict=True)
             if copies[node] != target
         )
-        numbers[RESULT] = graph.select(agrees, reduce(graph.multiply, factors), graph.number(0.0))
+        product = reduce(graph.multiply, factors)
+        numbers[RESULT] = graph.select(agrees, product, graph.number(0.0))
         return Routine(graph, numbers=numbers)
 
     def count(self) -> Routine:
         """Write an upper bound on the number of joint outcomes of the draws."""
-        source, matters = self.source, influence(self.source, self.program.effects, DRAWS)
-        zero, one, counts = source.number(0.0), source.number(1.0), []
+        source = self.source
+        matters = influence(source, self.program.effects, DRAWS)
+        zero = source.number(0.0)
+        unity = source.number(1.0)
+        counts = []
         for draw in self.draws:
-            edges = source.options(draw)[0]
+            edges, _ = source.options(draw)
             if any(source[edge].reads & DRAWS for edge in edges):
                 values = source.number(len(edges) + 1)
             else:
-                spans = zip((zero, *edges), (*edges, one), strict=True)
-                values = source.add(source.compare("lt", *span) for span in spans)
-            counts.append(source.select(matters[draw], values, one))
+                intervals = pairwise([zero, *edges, unity])
+                values = source.add(source.compare("lt", low, high) for low, high in intervals)
+            counts.append(source.select(matters[draw], values, unity))
         graph, copies = self._copy(counts)
-        product = reduce(graph.multiply, map(copies.__getitem__, counts), graph.number(1.0))
+        product = reduce(graph.multiply, [copies[count] for count in counts], graph.number(1.0))
         return Routine(graph, numbers={RESULT: product})
 
     def _transition(
         self, graph: Graph, copies: dict[int, int], numbers: dict[int, int], *, is_hot: bool
     ) -> Routine:
-        successors = map(copies.__getitem__, self.program.successors)
+        successors = [copies[node] for node in self.program.successors]
         words = list(zip(self.layout.fields, successors, strict=True))
-        error = _error_code(graph, dict(enumerate(copies[node] for node in self.failures)))
+        error = _error_code(
+            graph, {index: copies[node] for index, node in enumerate(self.failures)}
+        )
         return Routine(graph, error, words, self.layout.state_words, numbers, is_hot)
 
     def _given(self, graph: Graph, draws: list[int], numbers: dict[int, int]) -> _Decide:
@@ -209,10 +235,13 @@ class Routines:
         return graph
 
     def _variable(self, graph: Graph, buffer: str, index: int) -> int:
-        place, kind = self.layout.fields[index], self.program.variables[index].kind
-        members, infinity = self.program.variables[index].members, float("inf")
-        span = (-infinity, infinity) if place.width == 64 else (place.base, max(members, default=1))
-        return _field(graph, kind, buffer, place, span)
+        place = self.layout.fields[index]
+        variable = self.program.variables[index]
+        if place.width == 64:
+            span = -math.inf, math.inf
+        else:
+            span = place.base, max(variable.members, default=1)
+        return _field(graph, variable.kind, buffer, place, span)
 
     def _copy(self, roots: Sequence[int]) -> tuple[Graph, dict[int, int]]:
         graph = self._new_graph()
@@ -237,7 +266,7 @@ class Routines:
                 place = Field(self.layout.action_words + node.detail, 0, 64)
                 return _field(graph, REAL, "action", place, (node.low, node.high))
             if decide and node.op in ("draw", "choice", "uniform"):
-                return decide(number, args[: len(args) // 2], args[len(args) // 2 :])
+                return decide(number, *edges_and_values(args))
             return None
 
         return transplant(self.source, graph, roots, replace)
@@ -263,8 +292,11 @@ def _error_code(graph: Graph, failures: dict[int, int]) -> int:
 
 def _clamped(graph: Graph, edge: int) -> int:
     """Clamp a probability, which rounding can take just outside 0..1."""
-    edge = graph.call("max", edge, graph.number(0.0)) if graph[edge].low < 0 else edge
-    return graph.call("min", edge, graph.number(1.0)) if graph[edge].high > 1 else edge
+    if graph[edge].low < 0:
+        edge = graph.call("max", edge, graph.number(0.0))
+    if graph[edge].high > 1:
+        edge = graph.call("min", edge, graph.number(1.0))
+    return edge
 
 
 def _ignore_unread(graph: Graph, numbers: dict[int, int], matters: list[int]) -> None:

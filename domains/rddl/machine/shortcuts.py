@@ -24,11 +24,14 @@ def uniform(graph: Graph, stream: int) -> int:
 def falls_below(graph: Graph, stream: int, edge: int, depth: int = 0) -> int:
     """Test whether `uniform` is below an edge, by comparing integers if that is possible."""
     node = graph[edge]
-    if node.high <= 0 or node.low >= 1:
-        return FALSE if node.high <= 0 else TRUE
+    if node.high <= 0:
+        return FALSE
+    if node.low >= 1:
+        return TRUE
     if node.op == "if" and depth < _MAX_BRANCHES:
-        sides = (falls_below(graph, stream, arg, depth + 1) for arg in node.args[1:])
-        return graph.select(node.args[0], *sides)
+        then = falls_below(graph, stream, node.args[1], depth + 1)
+        otherwise = falls_below(graph, stream, node.args[2], depth + 1)
+        return graph.select(node.args[0], then, otherwise)
     threshold = tabulated(graph, edge, INT, _threshold)
     if threshold is None:
         return graph.compare("lt", uniform(graph, stream), edge)
@@ -48,9 +51,45 @@ def tabulated(graph: Graph, root: int, kind: Kind, finish: Callable[[Any], Any])
 
     Return None if it reads a real variable, or if the table would be too long.
     """
-    reals, inputs, pending, size = set[int](), set[int](), [root], 1.0
+    parts = _table_parts(graph, root)
+    if parts is None:
+        return None
+    inputs, reals = parts
+    counts = {number: int(graph[number].high - graph[number].low) + 1 for number in inputs}
+    size = math.prod(counts.values())
+    values: dict[int, Any] = {}
+    terms = []
+    offset = 0
+    stride = 1
+    for number, count in counts.items():
+        low = int(graph[number].low)
+        values[number] = np.arange(size) // stride % count + low
+        terms.append((stride, number))
+        offset -= stride * low
+        stride *= count
+    for number in reals:
+        op, _, args, detail, *_ = graph[number]
+        values[number] = compute(op, detail, [values[arg] for arg in args]) if args else detail
+    entries = tuple(np.atleast_1d(finish(values[root])).tolist())
+    if len(set(entries)) == 1:
+        return graph.constant(entries[0], kind)
+    # An expression outside its range, as NaN is, must not index outside the table.
+    index = graph.linear(terms, offset)
+    if any(graph[number].op == "call" for number in graph.below(inputs)):
+        index = graph.node("call", INT, (index, graph.number(size - 1)), "umin", (0, size - 1))
+    span = np.fmin.reduce(entries).item(), np.fmax.reduce(entries).item()  # these pass over NaN
+    return graph.node("table", kind, (index,), entries, span)
+
+
+def _table_parts(graph: Graph, root: int) -> tuple[list[int], list[int]] | None:
+    """List in order the integers that would index a table, and the nodes that it would replace."""
+    inputs = set[int]()
+    reals = set[int]()
+    pending = [root]
+    size = 1.0
     while pending:
-        node = graph[number := pending.pop()]
+        number = pending.pop()
+        node = graph[number]
         if number in reals or number in inputs:
             continue
         if node.kind != REAL and node.op != "const":
@@ -63,25 +102,7 @@ def tabulated(graph: Graph, root: int, kind: Kind, finish: Callable[[Any], Any])
             pending += node.args
         if not size <= _MAX_ENTRIES:
             return None
-
-    values, terms, offset, stride = dict[int, Any](), [], 0, 1
-    for number in sorted(inputs):
-        low, count = int(graph[number].low), int(graph[number].high - graph[number].low) + 1
-        values[number] = np.arange(int(size)) // stride % count + low
-        terms.append((stride, number))
-        offset, stride = offset - stride * low, stride * count
-    for number in sorted(reals):
-        op, _, args, detail, *_ = graph[number]
-        values[number] = compute(op, detail, [values[arg] for arg in args]) if args else detail
-    entries = tuple(np.atleast_1d(finish(values[root])).tolist())
-    if len(set(entries)) == 1:
-        return graph.constant(entries[0], kind)
-    # An expression outside its range, as NaN is, must not index outside the table.
-    index = graph.linear(terms, offset)
-    if any(graph[number].op == "call" for number in graph.below(inputs)):
-        index = graph.node("call", INT, (index, graph.number(stride - 1)), "umin", (0, stride - 1))
-    span = np.fmin.reduce(entries).item(), np.fmax.reduce(entries).item()  # these pass over NaN
-    return graph.node("table", kind, (index,), entries, span)
+    return sorted(inputs), sorted(reals)
 
 
 def regrouped(graph: Graph, root: int) -> int:
@@ -89,12 +110,14 @@ def regrouped(graph: Graph, root: int) -> int:
     factors, offset = linear_form(graph, [(1.0, root)])
     if not all(map(math.isfinite, (offset, *factors.values()))):
         return root
-    counted, terms = defaultdict[float, list[int]](list), [graph.number(offset)]
+    counted = defaultdict[float, list[int]](list)  # booleans, by factor
+    terms = [graph.number(offset)]
     for term, factor in factors.items():
         if graph[term].kind == BOOL:
             counted[factor].append(term)
         else:
             table = tabulated(graph, term, REAL, np.asarray) if graph[term].kind == REAL else None
             terms.append(graph.multiply(graph.number(factor), term if table is None else table))
-    terms += [graph.multiply(graph.number(k), graph.add(tests)) for k, tests in counted.items()]
+    for factor, tests in counted.items():
+        terms.append(graph.multiply(graph.number(factor), graph.add(tests)))
     return graph.add(terms)

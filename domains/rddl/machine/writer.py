@@ -38,7 +38,9 @@ def literal(value: float, kind: Kind) -> str:
     """Format a constant for LLVM."""
     if kind == REAL:
         return f"0x{struct.pack('>d', value).hex()}"
-    return str(bool(value)).lower() if kind == BOOL else str(signed(int(value)))
+    if kind == BOOL:
+        return "true" if value else "false"
+    return str(signed(int(value)))
 
 
 def salt(stream: int) -> int:
@@ -50,7 +52,9 @@ class Writer:
     """Writes one function. `shared` gathers the declarations and tables of its module."""
 
     def __init__(self, routine: Routine, shared: dict[str, str]) -> None:
-        self.routine, self.graph, self.shared = routine, routine.graph, shared
+        self.routine = routine
+        self.graph = routine.graph
+        self.shared = shared
         self.lines: list[str] = []
         self.results: dict[str, str] = {}  # by instruction
         self.values: dict[int, str] = {}  # by node
@@ -76,11 +80,16 @@ class Writer:
     def _value(self, root: int) -> str:
         pending = [root]
         while pending:
-            node = self.graph[number := pending[-1]]
-            missing = [a for a in node.args if a not in self.values and not self._can_wait(a)]
+            number = pending[-1]
+            node = self.graph[number]
+            missing = [
+                arg for arg in node.args if arg not in self.values and not self._can_wait(arg)
+            ]
             if missing:
                 pending += reversed(missing)
-            elif pending.pop() not in self.values:
+                continue
+            pending.pop()
+            if number not in self.values:
                 self.values[number] = self._compute(node)
         return self.values[root]
 
@@ -88,7 +97,8 @@ class Writer:
         if instruction not in self.results:
             if len(self.results) % _BLOCK == _BLOCK - 1:
                 self._end_block()
-            result = self.results[instruction] = f"%v{len(self.results)}"
+            result = f"%v{len(self.results)}"
+            self.results[instruction] = result
             self.lines.append(f"{result} = {instruction}")
         return self.results[instruction]
 
@@ -112,8 +122,10 @@ class Writer:
         for other in others:
             total = self._emit(f"{operation[node.op]} {number_type} {total}, {other}")
         if node.op == "mul" and node.detail:  # zero times infinity or NaN is zero
-            tests = [self._emit(f"fcmp oeq {number_type} {v}, zeroinitializer") for v in values]
-            is_zero = self._fold(f"or {test_type}", tests, "")
+            tests = [
+                self._emit(f"fcmp oeq {number_type} {value}, zeroinitializer") for value in values
+            ]
+            is_zero = self._fold(f"or {test_type}", tests)
             options = f"{number_type} zeroinitializer, {number_type} {total}"
             return self._emit(f"select {test_type} {is_zero}, {options}")
         return total
@@ -125,7 +137,8 @@ class Writer:
 
     def _intrinsic(self, name: str, number_type: str, values: Sequence[str]) -> str:
         """Call one of INTRINSICS, on scalars or on vectors."""
-        intrinsic = INTRINSICS[name]["double" in number_type]
+        of_integers, of_reals = INTRINSICS[name]
+        intrinsic = of_reals if "double" in number_type else of_integers
         typed = [f"{number_type} {value}" for value in values]
         if intrinsic == "abs":
             typed.append("i1 false")  # the least integer is a valid argument
@@ -135,14 +148,13 @@ class Writer:
     def _without_zero_sign(self, number_type: str, value: str) -> str:
         return self._emit(f"fadd {number_type} {value}, zeroinitializer")
 
-    def _fold(self, operation: str, operands: Sequence[str], empty: str) -> str:
+    def _fold(self, operation: str, operands: Sequence[str]) -> str:
         """Combine operands as a balanced tree, whose halves a processor can work on at once."""
         if len(operands) < 2:
-            return operands[0] if operands else empty
+            return operands[0]
         half = len(operands) // 2
-        left, right = (
-            self._fold(operation, part, empty) for part in (operands[:half], operands[half:])
-        )
+        left = self._fold(operation, operands[:half])
+        right = self._fold(operation, operands[half:])
         return self._emit(f"{operation} {left}, {right}")
 
     def _table(self, element: str, kind: Kind, entries: Sequence[float]) -> str:
@@ -153,9 +165,9 @@ class Writer:
 
     def _random_words(self, vector: str, low: str, high: str, salts: str) -> str:
         """Hash the halves of keys and the salts of streams into random words of 31 bits."""
-        word = self._emit(f"add {vector} {low}, {salts}")
-        for index, (shift, factor) in enumerate(_HASH_ROUNDS):
-            word = self._emit(f"add {vector} {word}, {high}") if index else word
+        word = low
+        for added, (shift, factor) in zip((salts, high), _HASH_ROUNDS, strict=True):
+            word = self._emit(f"add {vector} {word}, {added}")
             upper = self._emit(f"lshr {vector} {word}, splat (i32 {shift})")
             word = self._emit(f"xor {vector} {word}, {upper}")
             word = self._emit(f"mul {vector} {word}, splat (i32 {factor})")

@@ -8,7 +8,7 @@ import re
 import pytest
 
 from domains import InputError, Rddl
-from domains.rddl.language.files import repository_folders, repository_numbers
+from domains.rddl.language.repository import repository_folders, repository_numbers
 from planners import Direct, Recommended, Setup, Uct
 from tests.of_domains.rddl.reference import hold
 from tests.oracles import play_episode

@@ -24,7 +24,8 @@ from domains.compiled.pointers import pointer_to
 from domains.compiled.rng import Rng
 from domains.core.problem import runtime_of
 from domains.rddl.grounded.nodes import Kind
-from domains.rddl.language.files import repository_file
+from domains.rddl.language.repository import repository_file
+from tests.of_domains.rddl.written import form_of
 
 SUBSETS_TRIED = 600
 DRAWS = 2000
@@ -51,19 +52,23 @@ def draw(problem, state, action, stream, count=DRAWS):
     """Packed successors, and rewards."""
     packed = problem.encode(state)
     label, cost = runtime_of(problem).find_action(packed, action)
-    successors, residuals = np.empty((count, len(packed)), np.int64), np.empty(count)
+    successors = np.empty((count, len(packed)), np.int64)
+    residuals = np.empty(count)
     _draw(problem.model, packed, label, stream, count, successors, residuals)
     return successors, -cost - residuals
 
 
 def column(problem, states, index):
     """One variable of packed states. A symbol comes as its place in its type."""
-    variable, field = problem.program.variables[index], problem.layout.fields[index]
+    variable = form_of(problem).program.variables[index]
+    field = form_of(problem).layout.fields[index]
     values = states[:, field.word]
     if field.width == 64:
         return values.view(np.float64) if variable.kind == Kind.REAL else values
     values = (values >> field.shift) % 2**field.width + field.base
-    return np.array([variable.members.index(v) for v in values]) if variable.members else values
+    if not variable.members:
+        return values
+    return np.array([variable.members.index(value) for value in values])
 
 
 class Reference(RDDLSimulator):
@@ -73,7 +78,8 @@ class Reference(RDDLSimulator):
         tree = parser.parse(RDDLReader(domain, instance).rddltxt)
         tree.domain.preconds = [*tree.domain.preconds, *tree.domain.constraints]  # it ignores these
         super().__init__(RDDLLiftedModel(tree), rng=np.random.default_rng(0))
-        self.forced, self.met = None, []
+        self.forced = None
+        self.met = []
         self.places = {}
         for fluent in [*self.rddl.state_fluents, *self.rddl.action_fluents]:
             types = self.rddl.variable_params[fluent]
@@ -130,8 +136,11 @@ class Reference(RDDLSimulator):
 
     def distribution(self, expression, forced):
         """Pairs of a fluent's values and their probabilities, each a tensor."""
-        self.forced, self.met = forced, []
-        values, met, self.forced = self._sample(expression, self.subs), self.met, None
+        self.forced = forced
+        self.met = []
+        values = self._sample(expression, self.subs)
+        met = self.met
+        self.forced = None
         for key, probabilities in met:
             if key not in forced:
                 for value in range(probabilities.shape[-1]):
@@ -181,7 +190,8 @@ class Reference(RDDLSimulator):
 def hold_actions(problem, reference, state, rng):
     """Every listed action is legal, and so is no other: all small sets where they are few, and
     otherwise sets near the legal ones."""
-    legal, settings = problem.actions(state), problem.program.settings
+    legal = problem.actions(state)
+    settings = form_of(problem).program.settings
     assert len(set(legal)) == len(legal)
     is_whole = problem.model.space.total <= 2**16
     most = min(reference.rddl.max_allowed_actions + 1, len(settings))
@@ -190,8 +200,8 @@ def hold_actions(problem, reference, state, rng):
     else:
         near = [set(legal[index]) for index in rng.integers(len(legal), size=40)]
         tried = [(), *near, *({settings[index]} for index in rng.integers(len(settings), size=20))]
-        tried += [one ^ {settings[rng.integers(len(settings))]} for one in near]
-        tried += [one | other for one, other in itertools.pairwise(near)]
+        tried += [action ^ {settings[rng.integers(len(settings))]} for action in near]
+        tried += [first | second for first, second in itertools.pairwise(near)]
     known = set(map(frozenset, legal))
     for action in tried:
         if len({setting.split("=")[0] for setting in action}) == len(action):
@@ -208,7 +218,7 @@ def hold_real_actions(problem, reference, state, rng):
         assert reference.allows(action), (state, action)
         for place in rng.permutation(len(action))[:4]:
             name, _, value = action[place].partition("=")
-            if name in {fluent.name for fluent in problem.program.reals.fluents}:
+            if name in {fluent.name for fluent in form_of(problem).program.reals.fluents}:
                 moved = f"{name}={float(value) + (2 * point[0] - 1) * 0.01}"
                 other = (*action[:place], moved, *action[place + 1 :])
                 assert is_legal(problem, state, other) == reference.allows(other), (state, other)
@@ -228,7 +238,8 @@ def hold_step(problem, reference, state, action, stream):
     drawn = draw(problem, state, action, stream)[0]
     reference.act(action)
     try:
-        worlds, reward = [], 0.0
+        worlds = []
+        reward = 0.0
         for weight, distributions in reference.worlds():  # which sets the intermediate fluents
             worlds.append((weight, distributions))
             reward += weight * reference.sample_reward()
@@ -241,8 +252,8 @@ def hold_step(problem, reference, state, action, stream):
         return sum(
             weight
             * math.prod(
-                np.prod(sum(p * (tensors[f] == v) for v, p in distribution.items()))
-                for f, distribution in distributions.items()
+                np.prod(sum(share * (tensors[fluent] == value) for value, share in shares.items()))
+                for fluent, shares in distributions.items()
             )
             for weight, distributions in worlds
         )
@@ -259,13 +270,14 @@ def hold_step(problem, reference, state, action, stream):
             for value, probabilities in distribution.items():
                 marginals[fluent][value] = marginals[fluent][value] + weight * probabilities
     listed = list_outcomes(problem, packed, label)
-    for number, variable in enumerate(problem.program.variables):
+    for number, variable in enumerate(form_of(problem).program.variables):
         fluent, index = reference.place(variable.name)
         samples = column(problem, drawn, number)
         outcomes = listed and column(problem, listed[0], number)
         assert set(samples.tolist()) <= {int(value) for value in marginals[fluent]}
         for value, probabilities in marginals[fluent].items():
-            expected, where = min(1.0, probabilities[index]), (state, action, variable.name)
+            expected = min(1.0, probabilities[index])
+            where = (state, action, variable.name)
             assert is_likely(int(np.sum(samples == value)), expected), where
             if listed:
                 assert abs(listed[1][outcomes == value].sum() - expected) < 1e-9, where
@@ -312,7 +324,8 @@ def _outcomes(model, state, action, successors, probabilities):
 
 
 def list_outcomes(problem, packed, label):
-    successors, probabilities = np.empty((2048, len(packed)), np.int64), np.empty(2048)
+    successors = np.empty((2048, len(packed)), np.int64)
+    probabilities = np.empty(2048)
     count = _outcomes(problem.model, packed, label, successors, probabilities)
     return count and (successors[:count], probabilities[:count])
 
@@ -323,12 +336,14 @@ def hold(name, problem, steps=8):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         reference = Reference(str(path.with_name("domain.rddl")), str(path))
-    rng, stream, weighed = np.random.default_rng(0), Rng(), 0
+    rng = np.random.default_rng(0)
+    stream = Rng()
+    weighed = 0
     assert (problem.horizon, problem.discount) == (reference.rddl.horizon, reference.rddl.discount)
     first = reference.tensors(problem.initial_state(), reference.rddl.state_fluents)
     assert all(np.array_equal(first[fluent], reference.init_values[fluent]) for fluent in first)
-    actions = {setting.lstrip("~").split("=")[0] for setting in problem.program.settings}
-    assert len(problem.initial_state()) + len(actions) + problem.layout.real_count == len(
+    actions = {setting.lstrip("~").split("=")[0] for setting in form_of(problem).program.settings}
+    assert len(problem.initial_state()) + len(actions) + form_of(problem).layout.real_count == len(
         reference.places
     )
     for episode in range(2):
@@ -352,7 +367,7 @@ def hold(name, problem, steps=8):
             action = problem.action_name(packed, label)
             if step in looked_at:
                 assert reference.allows(action), (state, action)
-                hold_legal = hold_real_actions if problem.program.reals else hold_actions
+                hold_legal = hold_real_actions if form_of(problem).program.reals else hold_actions
                 hold_legal(problem, reference, state, rng)
                 if "ippc201" in name and hold_step(problem, reference, state, action, stream):
                     weighed += 1

@@ -29,7 +29,8 @@ def things(folder, count, constraints, *, limit="pos-inf", **options):
 
 
 def draws(problem, state, count):
-    packed, rng = problem.encode(state), Rng()
+    packed = problem.encode(state)
+    rng = Rng()
     labels = [random_action(problem.model, packed, rng) for _ in range(count)]
     return [problem.action_name(packed, label) for label in labels]
 
@@ -37,16 +38,16 @@ def draws(problem, state, count):
 def constraint(rng):
     """Its text, and the same in Python."""
     settings = [f"{name}(o{index})" for name in "ab" for index in range(4)]
-    some, fact = rng.sample(settings, rng.randint(2, 8)), f"x(o{rng.randrange(4)})"
+    some = rng.sample(settings, rng.randint(2, 8))
+    fact = f"x(o{rng.randrange(4)})"
     weights = [
         rng.choice(rng.choice([[1], [1, 2, 3], [0.5, 1.25], [-1, 1], [300, 700]])) for _ in some
     ]
     weights = rng.choice([weights, [1] * len(some)])
-    sign, bound = rng.choice(["<=", "<=", "<", "==", ">="]), rng.choice([1, 1, 2, 3, 1000])
-    total, slack = (
-        " + ".join(f"{w} * {s}" for w, s in zip(weights, some, strict=True)),
-        rng.choice(["0", fact]),
-    )
+    sign = rng.choice(["<=", "<=", "<", "==", ">="])
+    bound = rng.choice([1, 1, 2, 3, 1000])
+    total = " + ".join(f"{w} * {s}" for w, s in zip(weights, some, strict=True))
+    slack = rng.choice(["0", fact])
     return rng.choice(
         [
             2 * (f"{total} {sign} {bound} + {slack}",),
@@ -64,7 +65,8 @@ def constraint(rng):
 @pytest.mark.parametrize("seed", range(30))
 def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
     rng = random.Random(seed)
-    rules, limit = [constraint(rng) for _ in range(rng.randint(1, 4))], rng.choice([1, 2, 3, 8, 8])
+    rules = [constraint(rng) for _ in range(rng.randint(1, 4))]
+    limit = rng.choice([1, 2, 3, 8, 8])
     settings = [f"{name}(o{index})" for name in "ab" for index in range(4)]
     is_legal = compile(" and ".join(f"({python})" for _, python in rules), "rules", "eval")
 
@@ -84,7 +86,8 @@ def test_random_constraints_allow_what_trying_every_subset_does(tmp_path, seed):
         assert not any(map(legal_in, states))
         return
     for state in states:
-        legal, packed = legal_in(state), problem.encode(state)
+        legal = legal_in(state)
+        packed = problem.encode(state)
         if not legal:
             with pytest.raises(InputError, match=r"no legal action .* breaks `"):
                 problem.actions(state)

@@ -4,6 +4,7 @@ import pytest
 
 from domains.rddl.problem import Rddl
 from tests.of_domains.rddl.reference import hold
+from tests.of_domains.rddl.written import slow
 
 EXACT = [
     "CooperativeRecon_MDP_ippc2011/1",
@@ -19,7 +20,7 @@ EXACT = [
     "TriangleTireworld_MDP_ippc2014/3",
     "Wildfire_MDP_ippc2014/1",
     "AcademicAdvising_ippc2018/6",
-    "ChromaticDice_ippc2018/1",
+    slow("ChromaticDice_ippc2018/1"),
     "CooperativeRecon_ippc2018/1",
     "EarthObservation_ippc2018/1",
     "Manufacturer_ippc2018/1",

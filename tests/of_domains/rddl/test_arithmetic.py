@@ -11,7 +11,7 @@ import pytest
 
 from domains import InputError, Rddl
 from planners import Aot, Direct, Uct, solve
-from tests.of_domains.rddl.test_language import combined
+from tests.of_domains.rddl.test_language import combined, extended
 from tests.of_domains.rddl.test_planning import rollouts
 from tests.of_domains.rddl.written import BOOLEAN, CASES, total_reward, written
 
@@ -144,7 +144,8 @@ class RandomProgram:
         self.definitions = {"h": expression(rng, "r", names, certain, 2)}
         names["r"].append("h")
         for name in self.variables:
-            kind, depth = "r" if name == "u" else "b", rng.choice([0, 1, 2, 3])
+            kind = "r" if name == "u" else "b"
+            depth = rng.choice([0, 1, 2, 3])
             self.definitions[f"{name}'"] = expression(rng, kind, names, operations, depth)
         self.reward = expression(rng, "r", names, operations, rng.choice([1, 2, 3]))
         declared = [f"{name} : {BOOLEAN};" for name in "xyz"] + ["h : {interm-fluent, real};"]
@@ -168,8 +169,9 @@ class RandomProgram:
         """Return the successors' probabilities and the mean reward, or None after an error."""
         worlds = [({name: float(value) for name, value in state.items()}, 1.0)]
         for name, (_, distribution) in self.definitions.items():
-            worlds = [(w | {name: v}, p * q) for w, p in worlds for v, q in distribution(w).items()]
-        successors, mean = defaultdict(float), 0.0
+            worlds = extended(worlds, name, distribution)
+        successors = defaultdict(float)
+        mean = 0.0
         for world, probability in worlds:
             successor = tuple(world[f"{name}'"] for name in self.variables)
             rewards = self.reward[1](world)
@@ -202,7 +204,8 @@ def test_random_programs_with_draws(tmp_path, seed):
     for state in program.states():
         expected = program.step(state)
         with fails_if(expected is None):
-            outcomes, cost = program.problem.transitions(state, ()), program.problem.cost(state, ())
+            outcomes = program.problem.transitions(state, ())
+            cost = program.problem.cost(state, ())
         if expected:
             assert {tuple(s.values()): p for s, p in outcomes} == pytest.approx(expected[0])
             assert -cost == pytest.approx(expected[1])
@@ -212,7 +215,8 @@ def test_random_programs_with_draws(tmp_path, seed):
 @pytest.mark.parametrize("reals", [False, True])
 def test_random_programs_on_the_vector_path(tmp_path, seed, reals):
     program = RandomProgram(tmp_path, seed, reals=reals, functions=FUNCTIONS if reals else ())
-    problem, seeds = program.problem, np.arange(32, dtype=np.uint64)
+    problem = program.problem
+    seeds = np.arange(32, dtype=np.uint64)
     assert problem.model.has_lanes
     for state in program.states():
         first = program.step(state)

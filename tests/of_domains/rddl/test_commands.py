@@ -8,7 +8,7 @@ import yaml
 from domains.rddl.domain import RddlDomain
 from runner import solve
 from runner.replay import cli as replay
-from tests.of_domains.rddl.written import BOOLEAN, SWITCH, text
+from tests.of_domains.rddl.written import BOOLEAN, CASES, SWITCH, text
 from tests.of_runner.driving import sweep
 from tests.shared import ROOT
 
@@ -51,3 +51,15 @@ def test_a_packaged_sweep_names_all_of_its_year(name, count):
     names = {found.name for entry in entries for found in RddlDomain().find(entry, {}, None)}
     assert len(names) == count
     assert all(f"_{name}/" in found for found in names)
+
+
+@pytest.mark.slow
+def test_a_sweep_runs_each_instance_of_a_file_and_a_long_horizon(capsys):
+    instances = f"instances=[{CASES}/several-instances.rddl,{CASES}/long-horizon.rddl]"
+    expected = {"long-horizon": 20000, "several-instances/first": 8, "several-instances/second": 28}
+    table = sweep("domain=rddl", instances, "episodes=1", "planners=[noop]")
+    assert dict(zip(table["instance"], -table["cost"], strict=True)) == expected
+    capsys.readouterr()
+    assert solve.main(["domain=rddl", instances]) == 0
+    lines = map(str.split, capsys.readouterr().out.splitlines())
+    assert {name: float(value) for _, name, value in lines} == expected

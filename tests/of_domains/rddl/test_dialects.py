@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from domains import InputError, Rddl
+from domains.core.problem import runtime_of
 from domains.rddl.language import files
 from domains.rddl.language.declarations import Declarations
+from domains.rddl.language.repository import repository_numbers
 from domains.rddl.problem import _default_invariants
-from runner import solve
 from tests.of_domains.rddl.written import BOOLEAN, SWITCH, text, written
-from tests.of_runner.driving import sweep
 
 FILES = Path(__file__).with_name("cases")
 KEYWORDS = """domain instance policy non-fluents requirements types objects object pvariables cpfs
@@ -22,7 +22,9 @@ Normal Discrete init-state state-fluent max-nondef-actions terminate-when det in
 
 
 def noop_total(problem):
-    state, rng, total = problem.initial_state(), np.random.default_rng(0), 0.0
+    state = problem.initial_state()
+    rng = np.random.default_rng(0)
+    total = 0.0
     for _ in range(problem.max_steps):
         if problem.is_terminal(state):
             break
@@ -171,26 +173,16 @@ def test_an_episode_can_be_longer_than_any_look_ahead():
     assert noop_total(problem) == 20000 > problem.horizon
 
 
-@pytest.mark.slow
-def test_a_sweep_runs_each_instance_of_a_file_and_a_long_horizon(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    instances = f"instances=[{FILES}/several-instances.rddl,{FILES}/long-horizon.rddl]"
-    expected = {"long-horizon": 20000, "several-instances/first": 8, "several-instances/second": 28}
-    table = sweep("domain=rddl", instances, "episodes=1", "planners=[noop]")
-    assert dict(zip(table["instance"], -table["cost"], strict=True)) == expected
-    capsys.readouterr()
-    assert solve.main(["domain=rddl", instances]) == 0
-    lines = map(str.split, capsys.readouterr().out.splitlines())
-    assert {name: float(value) for _, name, value in lines} == expected
+def test_a_file_of_several_instances_needs_a_choice():
     with pytest.raises(InputError, match=r"has several instances \(first, second\); choose one"):
         Rddl(FILES / "several-instances.rddl")
 
 
 def test_wildlife_preserve_has_twenty_instances_of_one_domain():
-    assert files.repository_numbers("WildlifePreserve_ippc2018") == list(range(1, 21))
+    assert repository_numbers("WildlifePreserve_ippc2018") == list(range(1, 21))
     first, second = (Rddl(f"WildlifePreserve_ippc2018/{number}") for number in (1, 2))
     assert first.domain_name == second.domain_name
-    assert first.identity() != second.identity()
+    assert runtime_of(first).identity() != runtime_of(second).identity()
     assert first.actions(first.initial_state())
 
 

@@ -9,10 +9,10 @@ import pytest
 
 from domains import InputError
 from domains.rddl.grounded.functions import ARITIES
-from domains.rddl.language.files import repository_file
+from domains.rddl.language.repository import repository_file
 from tests.of_domains.rddl.reference import Reference
 from tests.of_domains.rddl.test_planning import rollouts
-from tests.of_domains.rddl.written import written
+from tests.of_domains.rddl.written import form_of, written
 
 BELOW_HALF = math.nextafter(0.5, 0)
 REALS = [0.0, 0.1, BELOW_HALF, 0.5, 1.0, 1.5, 1.7, 2.5, 3.0, 171.5, 800.0, 2.0**52 + 1, 1e30]
@@ -80,7 +80,7 @@ def folded(folder, name, cases):
     for index, args in enumerate(cases):
         literals = ", ".join(f"{arg:.20f}" if type(arg) is float else str(arg) for arg in args)
         updates.append(f"v{index}' = {name}[{literals}];")
-    program = written(folder, " ".join(variables), " ".join(updates)).program
+    program = form_of(written(folder, " ".join(variables), " ".join(updates))).program
     assert program.graph.is_constant(*program.successors)
     return [program.graph[node].detail for node in program.successors]
 
@@ -100,7 +100,7 @@ def test_a_function_has_its_value_on_every_path(tmp_path, theirs, name, kind):
     if (kind, len(names)) == ("real", 2):
         cases = REAL_PAIRS
     expected = np.array([expected_value(theirs, name, args) for args in cases])
-    variables = " ".join(f"{one} : {{state-fluent, {kind}, default = 0}};" for one in "xy")
+    variables = " ".join(f"{fluent} : {{state-fluent, {kind}, default = 0}};" for fluent in "xy")
     call = f"{name}[{', '.join(names)}]"
     problem = written(tmp_path, variables, "x' = x; y' = y;", call, horizon=1)
     assert problem.model.has_lanes

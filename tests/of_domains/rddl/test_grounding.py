@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from domains import InputError, Rddl
-from domains.rddl.grounded import grounding, progress
+from domains.rddl.grounded import aggregates, progress
 from planners import Aot, Direct, Recommended, Uct, solve
-from tests.of_domains.rddl.written import BOOLEAN, CASES, objects, total_reward, written
+from tests.of_domains.rddl.written import BOOLEAN, CASES, objects, slow, total_reward, written
 
 COUNTER = "{state-fluent, int, default = 0}"
 AMOUNT = "{action-fluent, int, default = 0}"
@@ -19,15 +19,14 @@ def random_policy_value(problem, state, steps):
     """Return the exact total reward of the uniform policy."""
     if not steps or problem.is_terminal(state):
         return 0.0
-    return np.mean(
-        [
-            sum(p * random_policy_value(problem, s, steps - 1) for s, p in outcomes) - cost
-            for action in problem.actions(state)
-            for outcomes, cost in [
-                (problem.transitions(state, action), problem.cost(state, action))
-            ]
-        ]
-    )
+    values = []
+    for action in problem.actions(state):
+        later = sum(
+            probability * random_policy_value(problem, successor, steps - 1)
+            for successor, probability in problem.transitions(state, action)
+        )
+        values.append(later - problem.cost(state, action))
+    return np.mean(values)
 
 
 def test_a_broken_invariant_ends_the_episode_if_asked_to():
@@ -38,7 +37,7 @@ def test_a_broken_invariant_ends_the_episode_if_asked_to():
         solve(Rddl(CASES / "invariant-ends-episode.rddl"))
 
 
-@pytest.mark.parametrize("planner", [Uct(), Recommended()])
+@pytest.mark.parametrize("planner", [Uct(), slow(Recommended())])
 def test_searches_run_where_the_look_ahead_breaks_an_invariant(planner):
     assert np.isfinite(total_reward(Rddl("BinPacking_or/0"), planner))
 
@@ -108,7 +107,7 @@ def rumour(folder, houses):
 
 
 def test_grounding_visits_only_the_bindings_that_non_fluents_allow(tmp_path, monkeypatch):
-    monkeypatch.setattr(grounding, "MAX_TERMS", 5000)  # the full product has 90,000
+    monkeypatch.setattr(aggregates, "MAX_TERMS", 5000)  # the full product has 90,000
     assert total_reward(rumour(tmp_path, 300), Direct(base="noop")) == 7
 
 
@@ -145,9 +144,10 @@ AGGREGATES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 5))])
 def test_sparse_grounding_gives_what_visiting_every_binding_does(tmp_path, monkeypatch, seed):
-    rng, names = random.Random(seed), [f"o{index}" for index in range(4)]
+    rng = random.Random(seed)
+    names = [f"o{index}" for index in range(4)]
 
     def condition(depth):
         parts = (condition(depth - 1) for _ in range(3))
@@ -162,7 +162,7 @@ def test_sparse_grounding_gives_what_visiting_every_binding_does(tmp_path, monke
     facts += [f"SIZE({pair}) = {rng.randrange(4)};" for pair in rng.sample(pairs, 6)]
     successors = []
     for few_terms in (1, 10**9):
-        monkeypatch.setattr(grounding, "_FEW_TERMS", few_terms)
+        monkeypatch.setattr(aggregates, "_FEW_TERMS", few_terms)
         problem = written(
             tmp_path,
             f"""LINK(thing, thing) : {{non-fluent, bool, default = false}}; x(thing) : {BOOLEAN};

@@ -168,6 +168,15 @@ def combined(template, function, *parts):
     return "(" + template.format(*(part[0] for part in parts)) + ")", distribution
 
 
+def extended(worlds, name, distribution):
+    """Split each assignment, with its probability, by the values of one more fluent."""
+    return [
+        (world | {name: value}, probability * share)
+        for world, probability in worlds
+        for value, share in distribution(world).items()
+    ]
+
+
 def coin(share):
     return {True: share, False: 1 - share}
 
@@ -213,7 +222,8 @@ def expression(rng, kind, names, depth):
         return f"({str(value).lower()})", lambda _: {value: 1.0}
     branch = ("if ({}) then {} else {}", lambda c, a, b: a if c else b, "b" + 2 * kind)
     template, function, kinds = rng.choice([*SHAPES[kind], branch, branch])
-    return combined(template, function, *(expression(rng, k, names, depth - 1) for k in kinds))
+    parts = [expression(rng, part, names, depth - 1) for part in kinds]
+    return combined(template, function, *parts)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -242,26 +252,29 @@ def test_random_programs_step_as_an_interpreter_does(tmp_path, seed):
     def interpret(values):
         worlds = [(values, 1.0)]
         for name, (_, distribution) in definitions.items():
-            worlds = [(w | {name: v}, p * q) for w, p in worlds for v, q in distribution(w).items()]
+            worlds = extended(worlds, name, distribution)
         successors = defaultdict(float)
         for world, share in worlds:
             successors[tuple(world[f"{name}'"] for name in "xync")] += share
-        return successors, sum(p * q * v for w, p in worlds for v, q in reward[1](w).items())
+        rewarded = extended(worlds, "reward", reward[1])
+        return successors, sum(share * world["reward"] for world, share in rewarded)
 
     defaults = {"go": False, "stay": True, "push": 0, "paint": "@g"}
     settings = {"go": {"go": True}, "~stay": {"stay": False}}
-    settings |= {
-        f"{k}={v}": {k: v} for k, vs in (("push", (-1, 1)), ("paint", ("@r", "@b"))) for v in vs
-    }
+    settings |= {f"push={value}": {"push": value} for value in (-1, 1)}
+    settings |= {f"paint={value}": {"paint": value} for value in ("@r", "@b")}
     for _ in range(3):
         state = {
             name: rng.choice(CONSTANTS[kind]) for name, kind in zip("xync", "bbie", strict=True)
         }
-        packed, actions, effects = problem.encode(state), problem.actions(state), {}
+        packed = problem.encode(state)
+        actions = problem.actions(state)
+        effects = {}
         assert len(actions) == 2 * 2 * 3 * 3
         for action in actions:
-            chosen = {k: v for name in action for k, v in settings[name].items()}
-            successors, mean = effects[action] = interpret(state | defaults | chosen)
+            chosen = dict(pair for name in action for pair in settings[name].items())
+            successors, mean = interpret(state | defaults | chosen)
+            effects[action] = successors, mean
             outcomes = problem.transitions(state, action)
             assert {tuple(s.values()): p for s, p in outcomes} == pytest.approx(successors)
             assert -problem.cost(state, action) == pytest.approx(mean)

@@ -15,7 +15,9 @@ from tests.of_domains.rddl.written import BOOLEAN, text, written
 
 # From the loosest to the tightest. A form that ends in an open expression is looser than all.
 LEVELS = [["<=>"], ["=>"], ["|"], ["^"], ["==", "~=", "<", "<=", ">", ">="], ["+"], ["*", "/"]]
-OPEN, UNARY, ATOM = -1, len(LEVELS), len(LEVELS) + 1
+OPEN = -1
+UNARY = len(LEVELS)
+ATOM = len(LEVELS) + 1
 NAMES = ["x", "on-road", "MAX_LOAD", "a1-2_b", "row", "level", "reward", "domain", "horizon"]
 SPACES = [" ", " ", " ", "\n", "\t", "  // a comment; with { marks\n"]
 TOKEN = re.compile(r"[?@$]?[\w.-]*[a-zA-Z0-9]|<=>|[<>=~]=|=>|\S")
@@ -65,17 +67,21 @@ class Generator:
         return node("name", word=word), ATOM, word
 
     def any_expression(self, depth):
-        rng, name = self.rng, self.name()
+        rng = self.rng
+        name = self.name()
         kind = rng.choice(["binary"] * 6 + ["minus", "unary", "if", "over", "call", "cases"])
         if kind in ("binary", "minus"):
             level = rng.randrange(len(LEVELS)) if kind == "binary" else LEVELS.index(["+"])
-            form = shown = rng.choice(LEVELS[level])
+            form = rng.choice(LEVELS[level])
+            shown = form
             (left, first), (right, second) = (self.expression(depth, level + n) for n in (0, 1))
             if kind == "minus":
-                right, shown = node("-", [right]), "-"
+                right = node("-", [right])
+                shown = "-"
             return node(form, [left, right]), level, f"{first} {shown} {second}"
         if kind == "unary":
-            form, (part, printed) = rng.choice("-~"), self.expression(depth, UNARY)
+            form = rng.choice("-~")
+            (part, printed) = self.expression(depth, UNARY)
             return node(form, [part]), UNARY, f"{form} {printed}"
         parts, texts = zip(*(self.expression(depth) for _ in range(3)), strict=True)
         if kind == "if":
@@ -99,25 +105,30 @@ class Generator:
         return value, str(value).lower() if isinstance(value, bool) else str(value)
 
     def applied(self, prefix=""):
-        name, arguments = self.name(), tuple(self.several(lambda: self.name(prefix)))
+        name = self.name()
+        arguments = tuple(self.several(lambda: self.name(prefix)))
         return name, arguments, listed(arguments) if arguments else ""
 
     def members(self):
-        name, values = self.name(), tuple(self.several(lambda: self.name("@"), 1))
+        name = self.name()
+        values = tuple(self.several(lambda: self.name("@"), 1))
         return (name, values, None), f"{name} : {listed(values, '{', '}')}"
 
     def fluent(self):
-        (name, types, printed), (default, shown) = self.applied(), self.value()
+        (name, types, printed) = self.applied()
+        (default, shown) = self.value()
         role = self.rng.choice(["non-fluent", "state-fluent", "action-fluent"])
         printed = f"{name} {printed} : {{ {role} , int , default = {shown} }}"
         return (name, role, "int", types, default), printed
 
     def definition(self):
-        (name, variables, printed), (body, shown) = self.applied("?"), self.expression()
+        (name, variables, printed) = self.applied("?")
+        (body, shown) = self.expression()
         return (f"{name}'", variables, body), f"{name}' {printed} = {shown}"
 
     def assignment(self):
-        (name, arguments, printed), (value, shown) = self.applied(), self.value()
+        (name, arguments, printed) = self.applied()
+        (value, shown) = self.value()
         return (name, arguments, value), f"{name} {printed} = {shown}"
 
     def block(self):
@@ -133,7 +144,9 @@ class Generator:
             "instance": [("init-state", "init_state", self.assignment)],
             "non-fluents": [("non-fluents", "init_non_fluent", self.assignment)],
         }[kind] + [("objects", "objects", self.members)]
-        name, sections, texts = self.name(), {}, []
+        name = self.name()
+        sections = {}
+        texts = []
         for keyword, key, make in lists:
             entries = self.several(make)
             sections[key] = tuple(tree for tree, _ in entries)
@@ -153,7 +166,7 @@ def test_a_generated_program_survives_printing_and_parsing():
     for seed in range(60):
         expected, printed = Generator(seed).program()
         found = [
-            (block.kind, block.name, {key: plain(it) for key, it in block.sections.items()})
+            (block.kind, block.name, {key: plain(value) for key, value in block.sections.items()})
             for block in parse(Text("made.rddl", printed))
         ]
         assert found == expected, f"seed {seed}"
@@ -165,7 +178,8 @@ def damage(contents, rng):
     index = rng.randrange(len(tokens))
     start, end = tokens[index].span()
     further = tokens[min(index + rng.randrange(8), len(tokens) - 1)].end()
-    before, after = contents[:start], contents[end:]
+    before = contents[:start]
+    after = contents[end:]
     return rng.choice(
         [
             before,
@@ -190,7 +204,8 @@ def check_damaged_programs(seeds):
         try:
             Rddl([Text("bad.rddl", contents)])
         except InputError as error:
-            refused, message = refused + 1, str(error)
+            refused = refused + 1
+            message = str(error)
         else:
             continue
         if message == "bad.rddl: the file has no instance block":

@@ -16,7 +16,7 @@ from planners import Agent, Aot, Direct, Lrtdp, Optimal, Uct, solve
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
 from tests.of_domains.rddl.reference import probability
-from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
+from tests.of_domains.rddl.written import BOOLEAN, SWITCH, form_of, objects, slow, written
 
 COUNTER = "{state-fluent, int, default = 0}"
 
@@ -75,7 +75,7 @@ def test_a_mean_with_no_short_formula_is_still_exact(tmp_path):
         instance=objects(10),
         horizon=1,
     )
-    assert problem.program.mean_reward is None
+    assert form_of(problem).program.mean_reward is None
     assert solve(problem) == pytest.approx(2.5 + 5**2)
 
 
@@ -131,7 +131,8 @@ def test_routines_that_are_compiled_on_demand_give_the_same_probabilities(tmp_pa
     problem.sample({}, "press", np.random.default_rng(0))
     assert problem.model.count == problem.model.likelihood == NOT_COMPILED
     assert solve(problem) == pytest.approx(1.1)
-    off, on = problem.encode({}), problem.encode({"on": True})
+    off = problem.encode({})
+    on = problem.encode({"on": True})
     assert (
         probability(problem.model, off, runtime_of(problem).find_action(off, "press")[0], on) == 0.5
     )
@@ -182,7 +183,8 @@ def test_planners_meet_the_same_random_numbers_variable_by_variable(tmp_path):
 
     assert history("noop", 1) != history("noop", 2)
     assert sum(len(action) for action, _ in history("random", 1)) > 60
-    noop, random = history("noop", 1), history("random", 1)
+    noop = history("noop", 1)
+    random = history("random", 1)
     for (action, _), (_, idle), (_, busy) in zip(random, noop[1:], random[1:], strict=False):
         assert busy == {**idle, **{name.replace("fix", "x"): True for name in action}}
 
@@ -211,13 +213,14 @@ def rollouts(problem, states, seeds):
         "PushYourLuck_ippc2018/4",
         "RedFinnedBlueEye_ippc2018/1",
         "AcademicAdvising_ippc2018/3",
-        "ChromaticDice_ippc2018/2",
+        slow("ChromaticDice_ippc2018/2"),
         "EarthObservation_ippc2018/2",
         "Manufacturer_ippc2018/5",
     ],
 )
 def test_a_rollout_is_the_same_in_a_lane_as_alone_and_costs_what_episodes_do(name):
-    problem, visited = Rddl(name), []
+    problem = Rddl(name)
+    visited = []
     assert problem.model.has_lanes
     policy = Direct().policy(problem)
     episodes = [
@@ -264,6 +267,7 @@ def test_a_reward_of_many_independent_draws_has_an_exact_mean(tmp_path):
         types="thing : object;",
         instance=objects(20),
     )
-    state, intact = problem.initial_state(), 0.9**20
+    state = problem.initial_state()
+    intact = 0.9**20
     assert problem.cost(state, ()) == pytest.approx(1 - intact - 10 * intact, rel=1e-9)
     assert problem.cost(state, ("act",)) == pytest.approx(-10)

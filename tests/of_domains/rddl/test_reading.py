@@ -9,9 +9,9 @@ import pytest
 
 from domains import InputError
 from domains.core.problem import runtime_of
-from domains.rddl.language import files
+from domains.rddl.language import repository
 from domains.rddl.problem import Rddl
-from tests.of_domains.rddl.written import BOOLEAN, SWITCH, objects, written
+from tests.of_domains.rddl.written import BOOLEAN, SWITCH, form_of, objects, written
 from tests.shared import ROOT
 
 DOMAIN = """// Lamps, by René
@@ -91,7 +91,7 @@ def test_marks_line_ends_and_encodings_change_nothing(tmp_path, encoding):
         (tmp_path / f"{name}.rddl").write_bytes(contents.replace("\n", "\r\n").encode(encoding))
     other = Rddl(tmp_path / "first.rddl")
     assert runtime_of(other).identity_digest() == runtime_of(clean).identity_digest()
-    assert other.program.graph.nodes == clean.program.graph.nodes
+    assert form_of(other).program.graph.nodes == form_of(clean).program.graph.nodes
 
 
 @pytest.mark.parametrize(
@@ -170,9 +170,9 @@ def test_repository_instances_that_cannot_run(name, message):
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(files, "find_spec", lambda _: None)
+    monkeypatch.setattr(repository, "find_spec", lambda _: None)
     with pytest.raises(InputError, match=re.escape("pip install 'mdp-runner[rddl]'")):
-        files.repository_folders.__wrapped__()
+        repository.repository_folders.__wrapped__()
 
 
 def test_a_users_file_needs_no_extra(tmp_path):

@@ -25,14 +25,16 @@ def tank(folder, preconditions, reward="x + 2 * y", instance=""):
     )
 
 
-def values(problem, action):
-    return {"x": 0.0, "y": 0.0, "on": False} | problem.source().action_values(action)
+def values(source, action):
+    return {"x": 0.0, "y": 0.0, "on": False} | source.action_values(action)
 
 
 def random_values(problem, count=2000):
-    rng, state = np.random.default_rng(0), problem.initial_state()
-    drawn = [values(problem, problem.base_action(state, rng)) for _ in range(count)]
-    return np.array([[it["x"], it["y"], it["on"]] for it in drawn]).T
+    rng = np.random.default_rng(0)
+    state = problem.initial_state()
+    source = problem.source()
+    drawn = [values(source, problem.base_action(state, rng)) for _ in range(count)]
+    return np.array([[action["x"], action["y"], action["on"]] for action in drawn]).T
 
 
 def test_points_follow_the_bounds_of_the_state(tmp_path):
@@ -75,9 +77,10 @@ CONSTRAINTS = {  # preconditions, the instance's limit, what must hold, the best
 def test_every_planner_plays_legal_actions_and_cem_the_best(tmp_path, name):
     preconditions, limit, holds, best = CONSTRAINTS[name]
     problem = tank(tmp_path, preconditions, instance=limit)
+    source = problem.source()
 
     def watch(state, step):
-        played = values(problem, problem.action_name(state, step.action))
+        played = values(source, problem.action_name(state, step.action))
         assert holds(**played)
         assert 0 <= min(played["x"], played["y"]) <= max(played["x"], played["y"]) <= 1
 

@@ -109,9 +109,10 @@ def test_the_measured_set_follows_the_state_and_nothing_else(tmp_path):
         rng = np.random.default_rng(0)
         return [problem.base_action({"level": level}, rng) for _ in range(300)]
 
+    source = problem.source()
     before = drawn(500.0)
     for level in (0.01, 500.0, 1e7):
-        reach = max(values(problem, action)["x"] for action in drawn(level))
+        reach = max(values(source, action)["x"] for action in drawn(level))
         assert 0.8 * level < reach <= level
     assert drawn(500.0) == before
 
@@ -145,10 +146,11 @@ def test_an_unbounded_set_is_found_far_from_rest(tmp_path):
 )
 def test_parts_that_no_axis_leads_to_are_found_at_any_scale(tmp_path, preconditions, reached):
     problem = tank(tmp_path, preconditions)
+    source = problem.source()
     rng = np.random.default_rng(0)
     for level in np.geomspace(0.1, 10_000, 12):
         actions = [problem.base_action({"level": level}, rng) for _ in range(300)]
-        shares = np.array([values(problem, action)["x"] / level for action in actions])
+        shares = np.array([values(source, action)["x"] / level for action in actions])
         assert all(abs(shares - end).min() < 0.1 for end in reached)
 
 

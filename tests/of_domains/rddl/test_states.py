@@ -70,12 +70,13 @@ def test_equal_states_find_each_other_in_a_dict_wherever_they_come_from(mixed, s
 def test_a_state_keeps_its_value_when_its_packed_form_is_overwritten(mixed):
     packed = mixed.encode(VALUES)
     state = mixed.decode(packed)
-    packed[:] = mixed.encode(state)[:] = 0
+    packed[:] = 0
+    mixed.encode(state)[:] = 0
     assert state == VALUES
 
 
 def test_features_have_a_column_for_each_number_and_each_enumerated_value(mixed):
-    rows = mixed.packed_features(np.array([mixed.encode(VALUES), mixed.encode({})]))
+    rows = mixed.state_features([VALUES, {}])
     first, second = (dict(zip(mixed.state_feature_names(), row, strict=True)) for row in rows)
     numbers = {name: value for name, value in VALUES.items() if name != "hue"}
     assert first == numbers | {"hue=@red": 0, "hue=@green": 0, "hue=@blue": 1}
@@ -103,7 +104,8 @@ def test_a_fast_step_refuses_what_is_not_allowed(mixed, state, action, message):
 
 @pytest.mark.parametrize("name", ["Elevators_MDP_ippc2011/2", "PushYourLuck_ippc2018/1"])
 def test_a_fast_step_is_the_step_that_planners_take(name):
-    problem, rng = Rddl(name), np.random.default_rng(0)
+    problem = Rddl(name)
+    rng = np.random.default_rng(0)
     state = problem.initial_state()
     for seed in range(100):
         actions = problem.actions(state)

@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import pytest
+
+from domains.core.problem import runtime_of
 from domains.rddl.problem import Rddl
 from planners.core.budget import DecisionBudget
 from planners.core.episode import play_episode
@@ -38,6 +41,14 @@ def written(folder, *parts, options=None, **named):
     path = folder / "toy.rddl"
     path.write_text(text(*parts, **named))
     return Rddl(path, **(options or {}))
+
+
+def slow(parameter):
+    return pytest.param(parameter, marks=pytest.mark.slow)
+
+
+def form_of(problem):
+    return runtime_of(problem).form
 
 
 def total_reward(problem, planner, seed=0, iterations=50):
