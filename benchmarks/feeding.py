@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.common import print_row
 from runner.config.compose import compose_config
-from runner.config.overrides import parse_jobs
+from runner.config.overrides import parse_job
 from runner.config.sweep import Cell, Sweep, build_sweep
 from runner.execution.actor import WorkerActor
 from runner.execution.cluster import connected
@@ -40,7 +40,8 @@ WARM_UP_SECONDS = 6  # in which batches find their size
 
 class SleepingActor(WorkerActor):
     def imitate(self, columns: dict[str, Any], episode_seconds: float) -> None:
-        self._columns, self._episode_seconds = columns, episode_seconds
+        self._columns = columns
+        self._episode_seconds = episode_seconds
         self._rng = np.random.default_rng()
 
     def prepare(self, cell: Cell, parts: dict[str, str]) -> None:
@@ -50,17 +51,20 @@ class SleepingActor(WorkerActor):
         return {}
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
-        played, started = Played(), time.monotonic()
+        played = Played()
+        started = time.monotonic()
         gc.freeze()  # as a real worker does
         for part in batch:
             count = len(part.episodes)
             drawn = self._rng.integers(len(self._columns["episode"]), size=count)
             columns = {name: column[drawn] for name, column in self._columns.items()}
-            for name in (name for name in columns if name.endswith("_s")):  # times never repeat
-                columns[name] = columns[name] * self._rng.uniform(0.9, 1.1, count)
+            for name in columns:
+                if name.endswith("_s"):  # times never repeat
+                    columns[name] = columns[name] * self._rng.uniform(0.9, 1.1, count)
             columns["episode"] = np.array(part.episodes)
             played.rows.append((part.cell, columns, count * self._episode_seconds))
-        time.sleep(max(0, started + sum(seconds for *_, seconds in played.rows) - time.monotonic()))
+        end = started + sum(seconds for *_, seconds in played.rows)
+        time.sleep(max(0, end - time.monotonic()))
         return played
 
 
@@ -75,12 +79,13 @@ class PartlyUsedPool(RayPool):
 
 def sweep_into(folder: str) -> Sweep:
     keys = ["instances=[gen10-1..10]", "planners=[random]", "episodes=100000000", f"out={folder}"]
-    return build_sweep(compose_config(parse_jobs(keys, multirun=False)[0]), "")
+    return build_sweep(compose_config(parse_job(keys)))
 
 
 def real_rows() -> tuple[dict[str, Any], float]:
     """Return rows of the random policy on a 10-node graph, and the seconds that one takes."""
-    cell, worker = sweep_into("unused").cells[0], Worker()
+    cell = sweep_into("unused").cells[0]
+    worker = Worker()
     worker.prepare(cell, cell.code().parts)
     worker.play([Slice(cell.id, [0])], None)
     started = time.process_time()
@@ -91,7 +96,9 @@ def real_rows() -> tuple[dict[str, Any], float]:
 def measure(pool: RayPool, seconds: float) -> list[float]:
     """Return batches, episodes, the driver's CPU time and the machine's idle time, per second."""
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
-        sweep, stop, marks = sweep_into(folder), StopSignal(), []
+        sweep = sweep_into(folder)
+        stop = StopSignal()
+        marks = []
         present = PresentCode()
         work = SweepWork(sweep, store, Schedule(enter_sweep(sweep, store, present, "")), present)
         dispatcher = Dispatcher(work, stop)
@@ -99,9 +106,9 @@ def measure(pool: RayPool, seconds: float) -> list[float]:
         def watch() -> None:
             for pause in (WARM_UP_SECONDS, seconds):
                 time.sleep(pause)
-                counts = dispatcher.batches, dispatcher.episodes
+                cpu = time.process_time()
                 idle = psutil.cpu_times().idle
-                marks.append([*counts, time.process_time(), idle, time.monotonic()])
+                marks.append([dispatcher.batches, dispatcher.episodes, cpu, idle, time.monotonic()])
             stop.number = 1
 
         threading.Thread(target=watch).start()
@@ -120,7 +127,8 @@ def main() -> None:
     parser.add_argument("--direct-ms", type=float, help="a short episode; by default, as measured")
     options = parser.parse_args()
     columns, direct_seconds = real_rows()
-    direct_seconds = options.direct_ms / 1e3 if options.direct_ms else direct_seconds
+    if options.direct_ms:
+        direct_seconds = options.direct_ms / 1e3
     print(describe_host()["cpu"])
     heads = ["episode, ms", "actors", "busy, %", "batches/s", "rows/s", "driver, % of a core"]
     print_row([*heads, "actors at 100%", "idle cores"])
@@ -133,12 +141,14 @@ def main() -> None:
             pool.wait(0.2)
         for episode_seconds in (0.1, direct_seconds):
             pool.used = None
-            ray.get([it.worker.imitate.remote(columns, episode_seconds) for it in pool.workers()])
-            for pool.used in (options.actors // 2, options.actors):
+            actors = [handle.worker for handle in pool.workers()]
+            ray.get([actor.imitate.remote(columns, episode_seconds) for actor in actors])
+            for used in (options.actors // 2, options.actors):
+                pool.used = used
                 batches, rows, share, idle = measure(pool, options.seconds)
                 fed = rows * episode_seconds
-                figures = [100 * fed / pool.used, batches, rows, 100 * share, fed / share, idle]
-                print_row([1e3 * episode_seconds, pool.used, *figures])
+                figures = [100 * fed / used, batches, rows, 100 * share, fed / share, idle]
+                print_row([1e3 * episode_seconds, used, *figures])
                 while pool.wait(2.0) or psutil.cpu_percent(0.5) > 90:  # the calls under way
                     pass
 

@@ -1,4 +1,8 @@
-"""What the runner itself costs: workers' idle time, the driver's work and memory, and files."""
+"""What the runner itself costs: workers' idle time, the driver's work and memory, and files.
+
+The time that it adds to a trivial sweep is measured by `benchmarks.waiting`. That may be at most 6
+times the time to import the libraries on Ray, and 3 times with `workers=0`.
+"""
 
 import json
 import subprocess
@@ -7,7 +11,6 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -30,21 +33,27 @@ SWEEPS = {
 }
 
 
+def megabytes(process: psutil.Process) -> float:
+    return process.memory_info().rss / 2**20
+
+
 def observe(overrides: list[str], out: Path) -> tuple[list[float], float]:
     """The driver's megabytes over the time that actors are at work, and the largest actor's."""
     line = [sys.executable, "-m", "runner", *overrides, "workers=2", f"out={out}"]
     driver = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    sizes, actor = [], 0.0
+    sizes = []
+    actor_mb = 0.0
     while driver.poll() is None:
         with suppress(psutil.Error):
             children = driver.children(recursive=True)
-            if actors := [it for it in children if "ray::Worker" in " ".join(it.cmdline())]:
-                actor = max(actor, *(it.memory_info().rss / 2**20 for it in actors))
-                sizes.append(driver.memory_info().rss / 2**20)
+            actors = [child for child in children if "ray::Worker" in " ".join(child.cmdline())]
+            if actors:
+                actor_mb = max(actor_mb, *map(megabytes, actors))
+                sizes.append(megabytes(driver))
         time.sleep(1)
     if driver.returncode:
         raise SystemExit(f"{' '.join(line)} failed")
-    return sizes, actor
+    return sizes, actor_mb
 
 
 def main() -> None:
@@ -63,11 +72,10 @@ def main() -> None:
     for name, overrides in SWEEPS.items():
         with tempfile.TemporaryDirectory() as folder:
             started = time.time()
-            sizes, actor = observe(overrides, Path(folder))
+            sizes, actor_mb = observe(overrides, Path(folder))
             seconds = time.time() - started
-            work: dict[str, Any] = json.loads(Path(folder, "sweep.json").read_text())["runs"][0][
-                "work"
-            ]
+            manifest = json.loads(Path(folder, "sweep.json").read_text())
+            work = manifest["runs"][0]["work"]
             print_row(
                 [
                     name,
@@ -76,7 +84,7 @@ def main() -> None:
                     100 * work["episode_s"] / (work["workers"] * work["wall_s"]),
                     1e3 * work["driver_cpu_s"] / work["batches"],
                     f"{sizes[len(sizes) // 4]:.0f}, {sizes[-1]:.0f}",
-                    round(actor),
+                    round(actor_mb),
                     len(list(Path(folder).glob("episodes/*"))),
                 ]
             )

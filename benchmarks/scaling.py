@@ -14,7 +14,9 @@ STARTS = 3
 
 def measure(problem: Problem, planner: Planner, iterations: int) -> tuple[float, float]:
     """Milliseconds, and megabytes of search graph."""
-    policy, seconds, sizes = planner.policy(problem), [], []
+    policy = planner.policy(problem)
+    seconds = []
+    sizes = []
     assert isinstance(policy, SearchPolicy)
     for seed in (0, *range(STARTS)):  # first touches of memory are slow
         step = policy.step(
@@ -32,7 +34,7 @@ def measure(problem: Problem, planner: Planner, iterations: int) -> tuple[float,
 def main() -> None:
     options = arguments(__doc__).parse_args()
     use_one_core()
-    problem = paper_instance(options, "ctp", "20-7")[0]
+    problem, _ = paper_instance(options, "ctp", "20-7")
     print_row(["20-7", "ms", "MB", "10 times the iterations: time ×", "memory ×"])
     for planner, iterations in (
         (Aot(), 1000),
@@ -40,18 +42,16 @@ def main() -> None:
         (Uct(), 10_000),
         (Uct(base="optimistic"), 10_000),
     ):
-        small, large = (measure(problem, planner, n) for n in (iterations, 10 * iterations))
+        ms, mb = measure(problem, planner, iterations)
+        tenfold_ms, tenfold_mb = measure(problem, planner, 10 * iterations)
         name = f"{type(planner).__name__.upper()} {iterations:,}, {planner.base}"
-        print_row([name, *small, large[0] / small[0], large[1] / small[1]])
+        print_row([name, ms, mb, tenfold_ms / ms, tenfold_mb / mb])
     print_row(["AOT 1,000", "ms", "MB"])
     for name in ("50-7", "100-7"):
         for planner in (Aot(), Aot(base="optimistic")):
-            print_row(
-                [
-                    f"{name}, {planner.base}",
-                    *measure(paper_instance(options, "ctp", name)[0], planner, 1000),
-                ]
-            )
+            problem, _ = paper_instance(options, "ctp", name)
+            ms, mb = measure(problem, planner, 1000)
+            print_row([f"{name}, {planner.base}", ms, mb])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""How long a user waits for small things, in units of the time to import the libraries."""
+"""How long a user waits for small things, in units of the time to import the libraries.
+
+A trivial sweep may take at most 6 units on Ray, and 3 with `workers=0`.
+"""
 
 import argparse
 import os
@@ -16,6 +19,9 @@ from benchmarks.rddl import PROBLEMS
 from runner.host import describe_host
 
 UNIT = ["-c", "import numba, pandas, pyarrow, hydra, ray"]
+ON_RAY = "a sweep of two trivial episodes, on Ray"
+IN_PROCESS = "the same with `workers=0`"
+LIMITS = {ON_RAY: 6, IN_PROCESS: 3}  # in units
 TRIVIAL = ["instances=[gen10-1]", "planners=[random]", "episodes=2"]
 RDDL = [
     "domain=rddl",
@@ -38,10 +44,11 @@ print(seconds)
 
 def python(*arguments: str, **variables: str) -> tuple[float, str]:
     """Return the seconds and the output of a command. Python may cache its bytecode."""
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    environment = os.environ | variables
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     started = time.monotonic()
     done = subprocess.run(
-        [sys.executable, *arguments], env=environment | variables, capture_output=True, text=True
+        [sys.executable, *arguments], env=environment, capture_output=True, text=True
     )
     if done.returncode:
         raise SystemExit(done.stderr)
@@ -60,8 +67,8 @@ def cases(folder: Path) -> dict[str, Callable[[], float]]:
         return python("-m", "runner.report", str(folder / "rddl"))[0]
 
     return {
-        "a sweep of two trivial episodes, on Ray": lambda: sweep(*TRIVIAL),
-        "the same with `workers=0`": lambda: sweep(*TRIVIAL, "workers=0"),
+        ON_RAY: lambda: sweep(*TRIVIAL),
+        IN_PROCESS: lambda: sweep(*TRIVIAL, "workers=0"),
         "a finished sweep run again": lambda: sweep(*TRIVIAL, out=str(folder / "finished")),
         "a second `runner.sweep` in one notebook": lambda: float(
             python("-c", NOTEBOOK, next(places), *TRIVIAL)[1]
@@ -73,20 +80,29 @@ def cases(folder: Path) -> dict[str, Callable[[], float]]:
     }
 
 
+def measure(case: Callable[[], float], rounds: int) -> tuple[float, float]:
+    """Return the median seconds of a case, and of the unit, which is timed after each round."""
+    case()  # to warm up
+    seconds = []
+    units = []
+    for _ in range(rounds):
+        seconds.append(case())
+        units.append(python(*UNIT)[0])
+    return statistics.median(seconds), statistics.median(units)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="of each case, after one to warm up")
     parser.add_argument("only", nargs="*", type=int, help="the cases to run, counted from 1")
     options = parser.parse_args()
     print(describe_host()["cpu"])
-    print_row(["", "s", "unit, s", "units"])
+    print_row(["", "s", "unit, s", "units", "limit"])
     with tempfile.TemporaryDirectory() as folder:
         for number, (name, case) in enumerate(cases(Path(folder)).items(), 1):
-            if number in (options.only or [number]):
-                case()
-                pairs = [(case(), python(*UNIT)[0]) for _ in range(options.rounds)]
-                seconds, unit = map(statistics.median, zip(*pairs, strict=True))
-                print_row([name, seconds, unit, seconds / unit])
+            if not options.only or number in options.only:
+                seconds, unit = measure(case, options.rounds)
+                print_row([name, seconds, unit, seconds / unit, LIMITS.get(name, "")])
 
 
 if __name__ == "__main__":

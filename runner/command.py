@@ -1,33 +1,18 @@
-"""`mdp-runner`, and what its commands share: errors meant for the user, and how they are shown."""
+"""What all parts of the runner share with its commands: how they speak to the user, and fail."""
 
-import gc
 import os
 import sys
-import warnings
 from collections.abc import Callable
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple, NoReturn
 
-from runner import __version__
 from runner.credentials import without_credentials
 from runner.own_folder import ROOT as ROOT
-from runner.own_folder import enter
 
-_COMMANDS = {
-    "run": ("runner.cli", "run a sweep, or continue it"),
-    "tune": ("runner.tuning.cli", "tune planners with equal effort, and test them"),
-    "report": ("runner.report.__main__", "tables and figures from sweep folders"),
-    "solve": ("runner.solve", "the optimal value of each instance"),
-    "replay": ("runner.replay.cli", "play a saved episode again, and show a decision's search"),
-    "check": ("runner.check", "look for mistakes in a planner, a problem or a sweep"),
-    "node": ("runner.node", "run one node of a cluster"),
-}
-_WITHOUT_USERS_CODE = ("report", "node")
-_PACKAGES = ("domains", "planners", "runner")
-_program = "python -m runner"
+PACKAGES = ("domains", "planners", "runner")
+SCRIPT = "mdp-runner"
+_was_started_by_script = False
 
 
 class RunnerError(Exception):
@@ -52,75 +37,19 @@ def say(message: str) -> None:
     print(without_credentials(message), file=sys.stderr, flush=True)
 
 
+def note_start_by_script() -> None:
+    """Have `as_typed` speak of `mdp-runner` from now on."""
+    global _was_started_by_script
+    _was_started_by_script = True
+
+
 def as_typed(command: str) -> str:
     """Return how to type a command: with `mdp-runner` or `python -m`, as the user did."""
-    if _program == "mdp-runner":
-        return f"{_program} {command}"
-    return {"run": _program, "tune": f"{_program}.tuning"}.get(command, f"{_program}.{command}")
-
-
-def main() -> NoReturn:
-    global _program
-    _program, command = "mdp-runner", next(iter(sys.argv[1:]), "--help")
-    if command in _COMMANDS:
-        exit_after(lambda: _start(command, sys.argv[2:]))
-    if command == "--version":
-        sys.exit(_print_version())
-    lines = [f"  {name:<8}{purpose}" for name, (_, purpose) in _COMMANDS.items()]
-    usage = "\n".join(
-        ["usage: mdp-runner COMMAND [--help | ...]", "       mdp-runner --version", "", *lines]
-    )
-    if command in ("-h", "--help"):
-        print(usage)
-        sys.exit(0)
-    say(f"error: unknown command {command!r}\n{usage}")
-    sys.exit(2)
-
-
-def run_as_module(command: str) -> NoReturn:
-    def start() -> int:
-        if command not in _WITHOUT_USERS_CODE:
-            refuse_shadowed_packages()
-        return _start(command, sys.argv[1:])
-
-    exit_after(start)
-
-
-def _print_version() -> int:
-    print(f"mdp-runner {__version__}")
-    return 0
-
-
-def _start(command: str, arguments: list[str]) -> int:
-    if "--version" in arguments:
-        return _print_version()
-    warnings.showwarning = _show_warning  # type: ignore[assignment]
-    if command in _WITHOUT_USERS_CODE:
-        return import_quickly(_COMMANDS[command][0]).main(arguments)
-    enter(Path.cwd())
-    try:
-        return import_quickly(_COMMANDS[command][0]).main(arguments)
-    except import_module("domains").InputError as error:
-        raise RunnerError(error) from None
-
-
-def import_quickly(name: str) -> ModuleType:
-    """Import a module while the garbage collector, which would find nothing, rests."""
-    gc.disable()
-    try:
-        return import_module(name)
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def _show_warning(
-    message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object
-) -> None:
-    """Show our own warnings as one line, since their place in our code is of no use to a user."""
-    is_ours = any(Path(filename).is_relative_to(ROOT / name) for name in _PACKAGES)
-    usual = warnings.formatwarning(message, category, filename, lineno).rstrip()
-    say(f"warning: {message}" if is_ours and issubclass(category, UserWarning) else usual)
+    if _was_started_by_script:
+        return f"{SCRIPT} {command}"
+    modules = {"run": "runner", "tune": "runner.tuning"}
+    module = modules.get(command, f"runner.{command}")
+    return f"python -m {module}"
 
 
 def exit_after(work: Callable[[], int]) -> NoReturn:
@@ -138,7 +67,6 @@ def exit_after(work: Callable[[], int]) -> NoReturn:
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 141
-    gc.freeze()  # or Python would take half a second to free objects one by one
     sys.exit(status)
 
 
@@ -149,5 +77,5 @@ def refuse_shadowed_packages() -> None:
         if spec and spec.origin and Path(spec.origin).resolve().parent != ROOT / package:
             raise RunnerError(
                 f"{spec.origin} hides the package {package!r}; give it another name, or use the "
-                "command mdp-runner, which keeps the two apart"
+                f"command {SCRIPT}, which keeps the two apart"
             )

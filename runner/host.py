@@ -26,8 +26,9 @@ def cpu_quota(process: Path = Path("/proc/self")) -> float:
 def free_memory_mb(process: Path = Path("/proc/self")) -> float:
     """Return the machine's available memory, or what a control group leaves if that is less."""
     try:
-        spare = (process.parent / "meminfo").read_text().partition("MemAvailable:")[2].split()[0]
-        rooms = [1024.0 * int(spare), *map(_room_in, _control_groups(process, "memory"))]
+        meminfo = (process.parent / "meminfo").read_text()
+        available_kb = meminfo.partition("MemAvailable:")[2].split()[0]
+        rooms = [1024.0 * int(available_kb), *map(_room_in, _control_groups(process, "memory"))]
     except (OSError, IndexError):  # not Linux
         rooms = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2]
     return min(rooms) / 2**20
@@ -61,8 +62,9 @@ def _control_groups(process: Path, controller: str) -> Iterator[Path]:
     for line in (process / "mountinfo").read_text(errors="replace").splitlines():
         mount, _, system = line.partition(" - ")
         branch, place = (field.replace(r"\040", " ") for field in mount.split()[3:5])
-        if (own := groups.get(system.split()[0])) and own.is_relative_to(branch):
-            below = own.relative_to(branch)
+        path = groups.get(system.split()[0])
+        if path and path.is_relative_to(branch):
+            below = path.relative_to(branch)
             yield from (Path(place, folder) for folder in (below, *below.parents))
 
 
@@ -80,5 +82,6 @@ def _room_in(group: Path) -> float:
     for limit, used in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):
         with suppress(OSError, ValueError, KeyError):
             lines = (group / "memory.stat").read_text().splitlines()
-            return int((group / limit).read_text()) - int(dict(map(str.split, lines))[used])
+            statistics = dict(map(str.split, lines))
+            return int((group / limit).read_text()) - int(statistics[used])
     return math.inf

@@ -27,18 +27,29 @@ _folders: list[Path] = []
 def enter(folder: Path) -> None:
     """Make the folder's modules importable. Call it before importing either library."""
     folder = folder.resolve()
-    for name in _ALIASES if folder != ROOT else ():
-        choices = folder / name / "__init__.py", folder / f"{name}.py"
-        file = next(filter(Path.is_file, choices), None)
-        if file or any((folder / name).rglob("*.py")):
-            _places[name] = choices[1] if file == choices[1] else folder / name
+    if folder != ROOT:
+        for name in _ALIASES:
+            if place := _find(folder, name):
+                _places[name] = place
     if not _places:
-        sys.path[:0] = [] if str(folder) in sys.path else [str(folder)]
+        if str(folder) not in sys.path:
+            sys.path.insert(0, str(folder))
     elif not _folders:
         _folders.append(folder)
         sys.path.append(str(folder))
         sys.meta_path.insert(0, _Finder())
         os.environ[FOLDER_VARIABLE] = str(folder)
+
+
+def _find(folder: Path, name: str) -> Path | None:
+    """Return the package or module of this name that Python would import from the folder."""
+    package = folder / name
+    module = folder / f"{name}.py"
+    if (package / "__init__.py").is_file():
+        return package
+    if module.is_file():
+        return module
+    return package if any(package.rglob("*.py")) else None
 
 
 def is_entered() -> bool:
@@ -55,8 +66,12 @@ def own_import_path(path: str) -> str:
     if not match or match[1] not in _places:
         return path
     top, below, name = match.groups()
-    is_own = _has(top, below.split(".")[1]) if below else name in vars(import_module(_ALIASES[top]))
-    return f"own_{path}" if is_own else path
+    is_users = _has(top, below.split(".")[1]) if below else _defines(top, name)
+    return f"own_{path}" if is_users else path
+
+
+def _defines(package: str, name: str) -> bool:
+    return name in vars(import_module(_ALIASES[package]))
 
 
 def _has(package: str, module: str) -> bool:
@@ -70,11 +85,12 @@ class _Finder:
     ) -> ModuleSpec | None:
         if name in _ALIASES:
             return PathFinder.find_spec(name, [str(ROOT)])
-        folder, top = _folders[0], name.partition(".")[0]
-        real = next((it for it in _places if _ALIASES[it] == top), top)
+        folder = _folders[0]
+        top = name.partition(".")[0]
+        real = next((package for package in _places if _ALIASES[package] == top), top)
         if name != real and not path:
             return _alias_spec(name, real)
-        if path and not all(Path(it).is_relative_to(folder / real) for it in path):
+        if path and not all(Path(entry).is_relative_to(folder / real) for entry in path):
             return None
         spec = PathFinder.find_spec(name, path or [str(folder)])
         if not spec or not isinstance(spec.loader, SourceFileLoader):
@@ -85,7 +101,8 @@ class _Finder:
 
 def _alias_spec(alias: str, name: str) -> ModuleSpec | None:
     place = _places[name]
-    file, below = (place / "__init__.py", [str(place)]) if place.is_dir() else (place, None)
+    file = place / "__init__.py" if place.is_dir() else place
+    below = [str(place)] if place.is_dir() else None
     loader = _Loader(alias, str(file), stands_for=name)
     return spec_from_file_location(alias, file, loader=loader, submodule_search_locations=below)
 
@@ -114,6 +131,6 @@ def _import(
     top, *below = name.split(".")
     if level or top not in _places:
         return __import__(name, globals, locals, fromlist, level)
-    is_own = not below or _has(top, below[0])
-    found = __import__(f"own_{name}" if is_own else name, globals, locals, fromlist)
+    is_users = not below or _has(top, below[0])
+    found = __import__(f"own_{name}" if is_users else name, globals, locals, fromlist)
     return found if fromlist else import_module(_ALIASES[top])

@@ -9,7 +9,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from runner.cli import main
+from tests.of_runner.commands import run
 from tests.shared import ROOT
 
 DOCKER = ROOT / "docker"
@@ -54,7 +54,7 @@ def test_the_image_pins_every_dependency_within_its_bounds():
 def test_the_ray_job_writes_to_a_volume_that_is_not_deleted_with_it():
     job, claim = read("rayjob.yaml")["spec"], read("volume.yaml")["metadata"]["name"]
     arguments = job["entrypoint"].split()[3:]
-    assert main([*arguments, "--cfg"]) == 0
+    assert run([*arguments, "--cfg"]) == 0
     out = PurePosixPath(dict(argument.split("=") for argument in arguments)["out"])
     head = job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]
     for pod in (head, read("reader.yaml")["spec"]):

@@ -57,7 +57,8 @@ class Workshop(_Listed):
     """Run the old machine for all three steps: 9. A new one would pay only over more steps."""
 
     hint = "it has a finite horizon, so a search must stop after budget.steps_left steps"
-    max_steps, finite_horizon = 3, True
+    max_steps = 3
+    finite_horizon = True
     STEPS: ClassVar = {
         "old": {"replace": (10, {"new": 1}), "run": (3, {"old": 1})},
         "new": {"run": (0, {"new": 1})},
@@ -85,7 +86,8 @@ class Ties:
         return [f"at step {state[0]} bet {stake}" for stake in stakes]
 
     def transitions(self, state: tuple[int, int], action: str) -> dict[tuple[int, int], float]:
-        step, stake = state[0] + 1, int(action[-1])
+        step = state[0] + 1
+        stake = int(action[-1])
         return {(step, stake): 0.5, (step, -stake): 0.5} if stake else {(step, 0): 1.0}
 
     def cost(self, state: tuple[int, int], action: str) -> float:

@@ -21,7 +21,9 @@ class Catalogue(Mapping[str, Options]):
     """YAML files by name. Each is read only on demand: ./conf may be another project's."""
 
     def __init__(self, paths: dict[str, Path], shadowed: dict[str, Path] | None = None) -> None:
-        self.paths, self._shadowed, self._read = paths, shadowed or {}, dict[str, Options]()
+        self.paths = paths
+        self._shadowed = shadowed or {}  # the user's files that lose to ours
+        self._read: dict[str, Options] = {}
 
     def __getitem__(self, name: str) -> Options:
         if name not in self._read:
@@ -50,30 +52,42 @@ def use_config_dir(folder: str | None) -> None:
 
 @cache
 def catalogue(group: str) -> Catalogue:
-    paths, folder = installed(group).paths, _config_dir or Path("conf")
-    own = {} if folder.resolve() == CONF else _files(folder / group)
+    """Return the installed files of a group, with the user's."""
+    ours = installed(group).paths
+    folder = _config_dir or Path("conf")
+    users = {} if folder.resolve() == CONF else _files(folder / group)
     if _config_dir:
-        return Catalogue(paths | own)
-    return Catalogue(paths | own | paths, {name: own[name] for name in own if name in paths})
+        return Catalogue(ours | users)
+    added = {name: path for name, path in users.items() if name not in ours}
+    shadowed = {name: path for name, path in users.items() if name in ours}
+    return Catalogue(ours | added, shadowed)
 
 
 @cache
 def installed(group: str) -> Catalogue:
-    """Return our files and those of installed plug-ins, which are found but not imported."""
-    folders, paths = [CONF], dict[str, Path]()
-    for point in entry_points(group="mdp_runner") if group != "sweep" else ():
-        top, *below = point.module.split(".")
-        places = (spec := find_spec(top)) and spec.submodule_search_locations
-        folders += [Path(place, *below) for place in places or ()]
-    for name, path in (it for folder in folders for it in _files(folder / group).items()):
-        first = paths.setdefault(name, path)
-        require(first == path, f"{path} and {first} both define {name!r}")
+    """Return our files and those of installed plug-ins."""
+    folders = [CONF] if group == "sweep" else [CONF, *_plug_in_folders()]
+    paths: dict[str, Path] = {}
+    for folder in folders:
+        for name, path in _files(folder / group).items():
+            first = paths.setdefault(name, path)
+            require(first == path, f"{path} and {first} both define {name!r}")
     return Catalogue(paths)
 
 
 def users_file(group: str, name: object) -> Path | None:
     path = catalogue(group).paths.get(str(name))
     return None if path == installed(group).paths.get(str(name)) else path
+
+
+def _plug_in_folders() -> Iterator[Path]:
+    """Find the folders that entry points name, without importing their packages."""
+    for point in entry_points(group="mdp_runner"):
+        top, *below = point.module.split(".")
+        spec = find_spec(top)
+        if spec and spec.submodule_search_locations:
+            for place in spec.submodule_search_locations:
+                yield Path(place, *below)
 
 
 def _files(folder: Path) -> dict[str, Path]:

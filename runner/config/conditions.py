@@ -38,10 +38,12 @@ class Conditions:
     @property
     def longest_setup_s(self) -> float | None:
         """The time after which a user's `prepare` counts as hanging, if any limit implies one."""
-        limits = list(filter(None, (self.setup_limit_s, self.episode_timeout_s)))
-        if self.setup_timeout_s or not limits:
+        if self.setup_timeout_s:
             return self.setup_timeout_s
-        return sum(limits) if len(limits) == 2 else max(_PATIENCE * limits[0], _LEAST_PATIENCE_S)
+        if self.setup_limit_s and self.episode_timeout_s:
+            return self.setup_limit_s + self.episode_timeout_s
+        limit = self.setup_limit_s or self.episode_timeout_s
+        return max(_PATIENCE * limit, _LEAST_PATIENCE_S) if limit else None
 
 
 NO_CONDITIONS = Conditions()

@@ -5,6 +5,8 @@ import logging
 from collections.abc import Collection
 from pathlib import Path
 
+import pooch
+
 from domains import InputError
 from domains.compiled.jit import cache_root
 from planners.outside.command import files_at
@@ -18,11 +20,10 @@ DATA_URL = f"https://raw.githubusercontent.com/bonetblai/mdp-engine/{COMMIT}/"
 
 def declared_files(given: object, beside: Path | None) -> tuple[str, ...]:
     """Check the key `files`. A pattern starts from the working folder, or the sweep file's."""
+    folders = [Path(), beside] if beside else [Path()]
     patterns = []
     for name in listed(given):
-        choices = [
-            str(folder / Path(str(name)).expanduser()) for folder in (Path(), beside) if folder
-        ]
+        choices = [str(folder / Path(str(name)).expanduser()) for folder in folders]
         found = [pattern for pattern in choices if files_at(pattern, Path())]
         if not found:
             raise InputError(f"files: there is no {name}")
@@ -33,13 +34,15 @@ def declared_files(given: object, beside: Path | None) -> tuple[str, ...]:
 class InstanceFiles:
     def __init__(self, data_dir: str | None, data_url: str | None, beside: Path = Path()) -> None:
         self._folder = Path(data_dir).expanduser() if data_dir else None
-        self._url, self._beside = (data_url or DATA_URL).rstrip("/"), beside
+        self._url = (data_url or DATA_URL).rstrip("/")
+        self._beside = beside
         self.was_paper_used = False
 
     def matching(self, name: str, suffixes: Collection[str]) -> list[Path]:
         """Find the files that a name stands for, in the working folder or by the sweep file."""
+        pattern = Path(name).expanduser()
         for folder in (Path(), self._beside):
-            path = folder / Path(name).expanduser()
+            path = folder / pattern
             if path.is_dir():
                 files = [file for file in path.glob("[!.]*") if file.suffix.lower() in suffixes]
                 if not files:
@@ -47,9 +50,10 @@ class InstanceFiles:
                 return sorted(files)
             if path.exists():
                 return [path]
-            matches = glob.glob(str(Path(name).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
-            if files := sorted(folder / match for match in matches if (folder / match).is_file()):
-                return files
+            matches = glob.glob(str(pattern), root_dir=folder, recursive=True)  # noqa: PTH207
+            files = [folder / match for match in matches if (folder / match).is_file()]
+            if files:
+                return sorted(files)
         raise InputError(f"{name}: no such file, folder or instance of this domain")
 
     def from_the_paper(self, name: str, path: str, checksum: str) -> Path:
@@ -61,15 +65,16 @@ class InstanceFiles:
         return self._folder / path
 
     def _download(self, path: str, checksum: str) -> Path:
-        import pooch
-
         pooch.get_logger().setLevel(logging.WARNING)
         target = cache_root() / "mdp-engine" / COMMIT[:7] / path
         is_new = not target.exists()
         try:
-            downloader = pooch.HTTPDownloader(timeout=15)
             pooch.retrieve(
-                f"{self._url}/{path}", checksum, target.name, target.parent, None, downloader
+                f"{self._url}/{path}",
+                known_hash=checksum,
+                fname=target.name,
+                path=target.parent,
+                downloader=pooch.HTTPDownloader(timeout=15),
             )
         except (OSError, ValueError) as error:
             cause = "its checksum is wrong" if type(error) is ValueError else type(error).__name__

@@ -6,6 +6,9 @@ from runner.config.compose import GROUP_KEYS, Config, default_domain, merge_doma
 from runner.config.instances import domain_options
 from runner.config.values import listed, mapping, refuse_unknown
 
+# The keys of a group that the command line replaces. It adds to the others.
+_REPLACED = [key for key in GROUP_KEYS if key not in ("domain", "planner", "tune")]
+
 
 def resolved(config: Config) -> dict[str, Any]:
     """Return the config with all defaults filled in, as `--cfg` and the folder show it."""
@@ -21,36 +24,42 @@ def resolved(config: Config) -> dict[str, Any]:
 
 def groups_of(config: Config) -> list[dict[str, Any]]:
     """Return each group's keys. Later sources win: the sweep, the group, `paper`, the command."""
-    values, typed = config.values, config.typed
-    typed_domain = merge_domain(None, typed.get("domain")) if values["groups"] else {}
-    groups, default = [], default_domain()
-    for own in listed(values["groups"]) or [{}]:
-        group = {key: values.get(key) for key in GROUP_KEYS} | own
-        group |= (group["paper"] or {}) if values["suite"] == "paper" else {}
-        group |= {
-            key: typed[key]
-            for key in GROUP_KEYS
-            if key in typed and key not in ("domain", "planner", "tune")
-        }
-        group["tune"] = {
-            key: value
-            for source in (values, group, typed)
-            for key, value in mapping("tune", source.get("tune")).items()
-        }
-        group["planner"] = mapping("planner", values["planner"]) | mapping(
-            "planner", group["planner"]
-        )
-        group["domain"] = {"name": default} | merge_domain(values.get("domain"), own.get("domain"))
-        groups.append(group)
+    entries = listed(config.values["groups"])
+    groups = [_filled_in(entry or {}, config) for entry in entries or [{}]]
+    # Without `groups`, the command's domain is in the config already.
+    typed_domain = merge_domain(None, config.typed.get("domain")) if entries else {}
+    return _with_typed_domain(groups, typed_domain)
 
-    # With several groups, `domain=` picks some, and an option goes to the domains that have it.
-    names = [group["domain"]["name"] for group in groups]
-    if wanted := typed_domain.pop("name", None):
-        refuse_unknown("domain of this sweep", [wanted], dict.fromkeys(names))
+
+def _filled_in(entry: dict[str, Any], config: Config) -> dict[str, Any]:
+    """Return an entry of `groups` with all the keys of a group."""
+    values = config.values
+    typed = config.typed
+    group = {key: values.get(key) for key in GROUP_KEYS} | entry
+    if values["suite"] == "paper" and group["paper"]:
+        group |= group["paper"]
+    group |= {key: typed[key] for key in _REPLACED if key in typed}
+    tune: dict[str, Any] = {}
+    for source in (values, group, typed):
+        tune |= mapping("tune", source.get("tune"))
+    group["tune"] = tune
+    group["planner"] = mapping("planner", values["planner"]) | mapping("planner", group["planner"])
+    domain = merge_domain(values.get("domain"), entry.get("domain"))
+    group["domain"] = {"name": default_domain()} | domain
+    return group
+
+
+def _with_typed_domain(groups: list[dict[str, Any]], typed: dict[str, Any]) -> list[dict[str, Any]]:
+    """Let `domain=` pick some of the groups, and give an option to the domains that have it."""
+    if wanted := typed.pop("name", None):
+        names = dict.fromkeys(group["domain"]["name"] for group in groups)
+        refuse_unknown("domain of this sweep", [wanted], names)
         groups = [group for group in groups if group["domain"]["name"] == wanted]
-    options = [domain_options(group["domain"]["name"]) for group in groups]
-    refuse_unknown("domain option", typed_domain, {key: 0 for known in options for key in known})
-    for group, known in zip(groups, options, strict=True):
-        fitting = {key: value for key, value in typed_domain.items() if key in known}
+    offered: dict[str, Any] = {}
+    for group in groups:
+        known = domain_options(group["domain"]["name"])
+        fitting = {key: value for key, value in typed.items() if key in known}
         group["domain"] = merge_domain(group["domain"], fitting)
+        offered |= known
+    refuse_unknown("domain option", typed, offered)
     return groups

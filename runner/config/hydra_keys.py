@@ -5,7 +5,8 @@ from typing import Any
 
 from domains import InputError
 
-_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
+_RUN_DIR = "hydra.run.dir"
+_SWEEP_DIR = "hydra.sweep.dir"
 _ALTERNATIVES = {
     "launcher": "workers= and ray.address= say where a sweep runs; for Slurm see docs/cluster.md",
     "sweeper": "a list is swept, as in 'planner.p=[0.25,0.5]'",
@@ -29,12 +30,16 @@ def without_hydra_keys(values: dict[str, Any], is_multirun: bool) -> dict[str, A
     """Remove the `hydra.*` keys, and set `out` to the folder that they name."""
     rest = {key: value for key, value in values.items() if key != "hydra"}
     given = dict(_leaves("hydra", values.get("hydra", {})))
-    for key in sorted(set(given) - set(_FOLDERS)):
-        raise not_offered(key)
-    if given and rest.get("out") is not None:
-        raise InputError(f"give out or {next(iter(given))}, not both")
-    if given:
-        rest["out"] = given.get(_FOLDERS[is_multirun], next(iter(given.values())))
+    if not given:
+        return rest
+    others = given.keys() - {_RUN_DIR, _SWEEP_DIR}
+    if others:
+        raise not_offered(min(others))
+    first = next(iter(given))
+    if rest.get("out") is not None:
+        raise InputError(f"give out or {first}, not both")
+    fitting = _SWEEP_DIR if is_multirun else _RUN_DIR
+    rest["out"] = given.get(fitting, given[first])
     return rest
 
 

@@ -40,7 +40,9 @@ class Range:
             return self.values[int(number)]
         if self.is_whole:
             return round(number)
-        size = min(self.high - self.low, number if self.is_log else math.inf)
+        size = self.high - self.low
+        if self.is_log:
+            size = min(size, number)
         rounded = round(number, _DIGITS - 1 - math.floor(math.log10(size)))
         return min(max(rounded, self.low), self.high)
 
@@ -67,8 +69,8 @@ def parse_range(name: str, text: str) -> Range:
             override = OverridesParser.create().parse_override(f"option={text.strip()}")
             require(override.is_sweep_override(), "expected a range, such as interval(0,1)")
             sweep: Any = override.value()
-            for tag in sweep.tags - {"log"}:
-                raise InputError(f"the only tag is log, not {tag}")
+            if other_tags := sweep.tags - {"log"}:
+                raise InputError(f"the only tag is log, not {min(other_tags)}")
             if isinstance(sweep, IntervalSweep):
                 return _interval(text, sweep)
             require(not sweep.tags, "log goes with an interval, as in tag(log,int(interval(1,64)))")
@@ -78,12 +80,14 @@ def parse_range(name: str, text: str) -> Range:
             raise InputError(str(error).splitlines()[0]) from None
         require(values, "it holds no value")
         require(len(values) <= MAX_CHOICES, f"it holds over {MAX_CHOICES:,} values")
-        values = [getattr(it, "text", it) for it in values]  # without its quotes
+        values = [getattr(value, "text", value) for value in values]  # without its quotes
         return Range(text, tuple(values), is_ordered=isinstance(sweep, RangeSweep))
 
 
 def _interval(text: str, sweep: Any) -> Range:
-    low, high, is_log = sweep.start, sweep.end, "log" in sweep.tags
+    low = sweep.start
+    high = sweep.end
+    is_log = "log" in sweep.tags
     require(-math.inf < low < high < math.inf, "an interval runs from a number up to a larger one")
     require(not is_log or low > 0, "a logarithmic interval must start above 0")
     return Range(text, low=low, high=high, is_log=is_log, is_whole=isinstance(low, int))

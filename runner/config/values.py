@@ -15,15 +15,20 @@ _SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 360
 
 
 def listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [] if value is None else [value]
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
 
 
 def duration(key: str, value: Any, *, bare_unit: str | None = None) -> float:
     """Read a time such as `10ms` as seconds. A bare number is refused, but for `bare_unit`."""
     match = re.fullmatch(r"([\d.]+(?:[eE][+-]?\d+)?)\s*([a-zµ]*)", str(value).strip())
-    with suppress(KeyError, ValueError):
-        if match and 0 < (seconds := float(match[1]) * _SECONDS[match[2] or bare_unit or ""]) < 1e9:
-            return float(f"{seconds:.12g}")
+    if match:
+        unit = match[2] or bare_unit or ""
+        with suppress(KeyError, ValueError):
+            seconds = float(match[1]) * _SECONDS[unit]
+            if 0 < seconds < 1e9:
+                return float(f"{seconds:.12g}")
     raise InputError(
         f"{key} must be a positive time with a unit, such as 10ms or 2s, not {value!r}"
     )
@@ -59,14 +64,15 @@ def blaming(place: object) -> Iterator[None]:
 
 def combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield each way to take one value from every list."""
+    choices = {}
     for key, values in options.items():
         if values == []:
             raise InputError(f"{key} is an empty list")
-    choices = [values if isinstance(values, list) else [values] for values in options.values()]
-    if math.prod(map(len, choices)) > MAX_CHOICES:
-        swept = ", ".join(key for key, own in zip(options, choices, strict=True) if len(own) > 1)
+        choices[key] = values if isinstance(values, list) else [values]
+    if math.prod(map(len, choices.values())) > MAX_CHOICES:
+        swept = ", ".join(key for key, values in choices.items() if len(values) > 1)
         raise InputError(f"{swept}: more combinations than the limit of {MAX_CHOICES:,}")
-    return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices))
+    return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices.values()))
 
 
 def format_options(options: Mapping[str, Any]) -> str:

@@ -1,7 +1,8 @@
 """Reads YAML strictly, so that no value silently changes its type and no key is lost."""
 
 import re
-from typing import Any, ClassVar, cast
+from itertools import chain
+from typing import Any, ClassVar
 
 import yaml
 
@@ -9,7 +10,9 @@ from domains import InputError
 from domains.core.text import FilePath, read_text
 
 MAX_DEPTH = 32
-MAX_REPEATED = 10_000  # values that aliases stand for
+MAX_SIZE = 256_000  # characters
+SIZE_LIMIT = f"the limit of {MAX_SIZE // 1000} kB"
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}"
 
 
 class _Loader(yaml.SafeLoader):
@@ -17,13 +20,15 @@ class _Loader(yaml.SafeLoader):
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
 
+    def construct_document(self, node: Any) -> Any:
+        _check_size(node)
+        return super().construct_document(node)
+
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
             if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value!r} is set twice", key.start_mark
-                )
+                raise _error_at(key, f"{key.value!r} is set twice")
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
@@ -39,10 +44,14 @@ for _tag, _pattern in {
 
 
 def read_yaml(path: FilePath) -> dict[str, Any]:
-    text = re.sub("[\x80-\x9f]", "?", read_text(path))  # Windows punctuation in a comment
+    text = read_text(path)
+    if len(text) > MAX_SIZE:
+        raise InputError(f"{path}: the file is larger than {SIZE_LIMIT}")
+    text = re.sub("[\x80-\x9f]", "?", text)  # Windows punctuation in a comment
     try:
-        _check_size(text := text.expandtabs(4))
-        content = yaml.load(text, _Loader)
+        content = yaml.load(text.expandtabs(4), _Loader)
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{path}, line {line}: {error.problem}") from None
@@ -53,36 +62,24 @@ def read_yaml(path: FilePath) -> dict[str, Any]:
     return content
 
 
-def _check_size(text: str) -> None:
-    """Refuse a file that nests or repeats too much, before anything is built from it."""
-    anchors: dict[str, tuple[int, int]] = {}  # the values in each, and its depth
-    open_parts: list[list[Any]] = [[None, 0, 0]]  # anchor, values, depth
-    repeated = 0
-    for event in yaml.parse(text, _Loader):
-        anchor, values, depth = None, 0, 0
-        if isinstance(event, yaml.CollectionStartEvent):
-            open_parts.append([event.anchor, 1, 0])
-            anchors[event.anchor or ""] = (MAX_REPEATED + 1, 0)  # an alias inside it would recur
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, values, depth = open_parts.pop()
-            depth += 1
-        elif isinstance(event, yaml.ScalarEvent):
-            anchor, values = event.anchor, 1
-        elif isinstance(event, yaml.AliasEvent):
-            values, depth = anchors.get(event.anchor or "", (0, 0))
-            repeated += values
-        if anchor:
-            anchors[anchor] = values, depth
-        open_parts[-1][1:] = open_parts[-1][1] + values, max(open_parts[-1][2], depth)
-        for is_over, fault in (
-            (
-                len(open_parts) + depth > MAX_DEPTH + 1,
-                f"nested deeper than the limit of {MAX_DEPTH}",
-            ),
-            (
-                repeated > MAX_REPEATED,
-                f"aliases repeat more values than the limit of {MAX_REPEATED:,}",
-            ),
-        ):
-            if is_over:
-                raise yaml.MarkedYAMLError(None, None, fault, cast(yaml.Mark, event.start_mark))
+def _check_size(root: yaml.Node) -> None:
+    """Measure a file as if it had an indented line for each value, and a copy for each alias."""
+    pending = [(root, 0)]
+    size = 0
+    while pending:
+        node, depth = pending.pop()
+        size += 2 * depth
+        if isinstance(node, yaml.ScalarNode):
+            size += len(node.value)
+        elif isinstance(node, yaml.MappingNode):
+            pending += [(child, depth + 1) for child in chain(*node.value)]
+        else:
+            pending += [(child, depth + 1) for child in node.value]
+        if depth > MAX_DEPTH:
+            raise _error_at(node, _TOO_DEEP)
+        if size > MAX_SIZE:
+            raise _error_at(node, f"written out in full, the file is larger than {SIZE_LIMIT}")
+
+
+def _error_at(node: yaml.Node, problem: str) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)

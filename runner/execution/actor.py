@@ -37,7 +37,7 @@ class WorkerActor(Worker):
 
     def introduce(self) -> tuple[dict[str, Any], str]:
         """Return a description of the host, and Ray's id for the node."""
-        import ray
+        import ray  # the driver imports this module too, and there only `import_ray` may load Ray
 
         return describe_host(), ray.get_runtime_context().get_node_id()
 
@@ -56,7 +56,8 @@ class WorkerActor(Worker):
     def _set_up(self, cell: Cell, instance: Instance) -> SetUp:
         """If that hangs in compiled code, print where, and end this process."""
         timeout = setup_timeout_of(cell)
-        with exiting_after(timeout and timeout + _SETUP_GRACE_SECONDS):
+        limit_s = timeout + _SETUP_GRACE_SECONDS if timeout else None
+        with exiting_after(limit_s):
             return super()._set_up(cell, instance)
 
     def play(self, batch: list[Slice], timeout: float | None) -> Played:
@@ -64,7 +65,8 @@ class WorkerActor(Worker):
 
         The worker has to do that itself: the driver cannot tell a hang from a network that is down.
         """
-        with exiting_after(timeout and batch_limit(batch, timeout)):
+        limit_s = batch_limit(batch, timeout) if timeout else None
+        with exiting_after(limit_s):
             played = super().play(batch, timeout)
         played.memory_mb = self._process.memory_info().rss / 2**20
         return played

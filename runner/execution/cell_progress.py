@@ -44,10 +44,10 @@ class CellProgress:
     code: str = ""  # cells that share it wait for the same compilation
     group: int = 0  # of its instance; see `groups.py`
     runs: int = 0
-    next_run: int = 0  # every run below is saved or has been handed out
-    wanted: int = 0
-    cursor: int = 0  # every episode below is saved or has been handed out
-    finished: int = 0  # below `wanted`
+    next_run: int = field(init=False)  # every run below is saved or has been handed out
+    wanted: int = field(init=False)
+    cursor: int = field(init=False)  # every episode below is saved or has been handed out
+    finished: int = field(init=False)  # below `wanted`
     seconds: float = 0.0
     timed: int = 0  # the episodes that took those seconds
     error: str | None = None
@@ -56,7 +56,13 @@ class CellProgress:
     costs: NDArray[np.float64] = field(init=False)
 
     def __post_init__(self) -> None:
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         self.wanted = self.min_episodes
+        self.cursor = 0
+        self.finished = 0
+        self.next_run = 0
         self.is_done = np.zeros(self.max_episodes, bool)
         self.costs = np.zeros(self.max_episodes if self.target_error else 0)
 
@@ -85,16 +91,17 @@ class CellProgress:
         With runs, return those of the next run.
         """
         if self.runs:
+            episodes = self._missing_of(self.next_run)
             self.next_run += 1
-            return self._missing_of(self.next_run - 1)
-        first, self.cursor = self.cursor, min(level, self.wanted)
+            return episodes
+        first = self.cursor
+        self.cursor = min(level, self.wanted)
         return first + np.flatnonzero(~self.is_done[first : self.cursor])
 
     def begin_runs(self, runs: int) -> None:
         """Start again from nothing, with runs."""
         self.runs = runs
-        self.cursor = self.finished = self.next_run = 0
-        self.__post_init__()
+        self._start_afresh()
 
     def _missing_of(self, run: int) -> NDArray[np.intp]:
         return run + self.runs * np.flatnonzero(~self.is_done[run : self.wanted : self.runs])
@@ -102,7 +109,8 @@ class CellProgress:
     def record(self, episodes: NDArray[np.int64], costs: NDArray[np.float64]) -> None:
         """Note that these episodes have been played, at these costs."""
         in_range = episodes < self.max_episodes
-        episodes, costs = episodes[in_range], costs[in_range]
+        episodes = episodes[in_range]
+        costs = costs[in_range]
         fresh = np.sort(episodes[(episodes < self.wanted) & ~self.is_done[episodes]])
         self.finished += int(np.count_nonzero(np.diff(fresh, prepend=-1)))  # np.unique is slower
         self.is_done[episodes] = True
@@ -134,8 +142,6 @@ class CellProgress:
 
     def expected_total(self) -> int:
         """Estimate how many episodes the cell will end with."""
-        return (
-            int(np.clip(self.needed, self.wanted, self.max_episodes))
-            if self.missing
-            else self.wanted
-        )
+        if not self.missing:
+            return self.wanted
+        return int(np.clip(self.needed, self.wanted, self.max_episodes))

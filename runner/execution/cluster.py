@@ -2,42 +2,36 @@
 
 A plain `ray.init()` listens on the network, and its API server asks cloud metadata addresses even
 with usage statistics off. With these settings Ray listens on loopback and contacts nothing.
+Ray reads some of them when it is imported, which is why it is imported only inside functions.
 """
 
-import json
 import logging
 import os
 import re
-import shutil
 import socket
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from runner.command import ROOT, RunnerError, say
-from runner.folder.files import list_files
-from runner.identity.modules import OWN_PACKAGES
+from runner.execution.staging import USER_FOLDER, stage_code
 from runner.own_folder import FOLDER_VARIABLE, is_entered
 
-NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}  # TPUs are probed online
+# Ray would probe for TPUs online.
+_NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}
 _NICENESS = "RAY_worker_niceness"
 _JOIN_SECONDS = 20
-_NODE_POLLS, _NODE_POLL_SECONDS = 250, 0.02
-_USER_FOLDER = "own"  # the subfolder for users' code, if their packages are named like ours
-_JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the entrypoint of a submitted job
 _LONGEST_TEMP = 107 - 68  # what a socket's path leaves for Ray's folder
 _OBJECT_STORE_BYTES = 200 * 2**20  # batches are small
 
 
 def import_ray(*, loopback: bool = True) -> ModuleType:
-    """Import Ray with the settings that keep it offline. It reads them when it is imported.
+    """Import Ray with the settings that keep it offline.
 
     Args:
         loopback: Whether to refuse a Ray that was imported earlier, and may listen on the network.
@@ -81,14 +75,14 @@ def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Itera
         folder = Path(cleanup.enter_context(_short_temporary_folder()))
         cleanup.callback(ray.shutdown)
         if address:
-            _join(ray, address, _stage_code(folder / "code", user_sources))
+            stage_code(folder / "code", user_sources)
+            _join(ray, address, folder / "code")
         else:
             # Workers import what this process does, from where it does.
-            paths = [str(ROOT), *(str(source.parent) for source in user_sources)]
-            os.environ["PYTHONPATH"] = os.pathsep.join(
-                dict.fromkeys([*paths, *filter(None, sys.path)])
-            )
-            _start_sooner()
+            paths = [str(ROOT)]
+            paths += [str(source.parent) for source in user_sources]
+            paths += filter(None, sys.path)
+            os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))
             _init(
                 ray,
                 address="local",
@@ -96,7 +90,7 @@ def connected(address: str | None, cpus: int, user_sources: list[Path]) -> Itera
                 include_dashboard=False,
                 object_store_memory=_OBJECT_STORE_BYTES,
                 _temp_dir=str(folder),
-                **NO_ACCELERATORS,
+                **_NO_ACCELERATORS,
             )
         yield ray
 
@@ -128,36 +122,16 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
             gcs_server_port=None if head else port,
             num_cpus=cpus,
             include_dashboard=False,
-            no_monitor=True,
+            no_monitor=True,  # the autoscaler would serve its metrics on every interface
             object_store_memory=_OBJECT_STORE_BYTES,
             temp_dir=folder,
-            **NO_ACCELERATORS,
+            **_NO_ACCELERATORS,
         )
         node = Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=True)
         try:
             yield node
         finally:
             node.kill_all_processes(check_alive=False, allow_graceful=True)
-
-
-def _start_sooner() -> None:
-    """Spare a private Ray its autoscaler, and a second's sleep before its node has registered."""
-    from ray._private import node, services
-    from ray._raylet import GcsClient  # type: ignore[attr-defined]
-
-    node.Node.start_monitor = lambda _: None  # type: ignore[method-assign]
-    ask = getattr(services.get_node, "__wrapped__", services.get_node)
-
-    @wraps(ask)
-    def get_node(address: str, node_id: str) -> Any:
-        head = GcsClient(address=address)
-        for _ in range(_NODE_POLLS):
-            if head.get_all_node_info():
-                break
-            time.sleep(_NODE_POLL_SECONDS)
-        return ask(address, node_id)
-
-    services.get_node = get_node
 
 
 def _ensure_token(*arguments: Any, **options: Any) -> None:
@@ -196,44 +170,8 @@ def _init(ray: ModuleType, **options: Any) -> None:
 
 def _short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
     fits = len(os.fsencode(tempfile.gettempdir())) + len("/ray-12345678") <= _LONGEST_TEMP
-    return tempfile.TemporaryDirectory("", "ray-", None if fits else "/tmp", True)
-
-
-def _stage_code(folder: Path, user_sources: list[Path]) -> Path:
-    """Copy into one folder all that a node needs beside the installed libraries."""
-    users = folder / _USER_FOLDER if is_entered() else folder
-    users.mkdir(parents=True)
-    ours = [ROOT / package for package in OWN_PACKAGES]
-    for source in [*ours, *user_sources]:
-        target = (folder if source in ours else users) / source.name
-        if not any(source.rglob("*.so")):  # a compiled library has to be installed there
-            _copy(source, target)
-    # This folder replaces a submitted job's working directory, so it must offer the same files.
-    for source in _files_of_submitted_job():
-        if not (folder / source.name).exists():
-            _copy(source, folder / source.name)
-    return folder
-
-
-def _copy(source: Path, target: Path) -> None:
-    try:
-        if source.is_file():
-            shutil.copyfile(source, target)
-        else:
-            shutil.copytree(source, target, ignore=shutil.ignore_patterns("__pycache__", ".*"))
-    except OSError as error:
-        raise RunnerError(f"cannot copy {source} for the cluster's nodes: {error}") from None
-
-
-def _files_of_submitted_job() -> list[Path]:
-    """List the working directory that `ray job submit` unpacked for this driver, if it did."""
-    environment = json.loads(os.environ.get(_JOB_CONFIG, "{}")).get("runtime_env") or {}
-    if not environment.get("working_dir"):
-        return []
-    # Ray puts it on the path, which still holds if the entrypoint has changed folders.
-    paths = map(Path, os.environ.get("PYTHONPATH", "").split(os.pathsep))
-    folder = next((path for path in paths if "working_dir_files" in path.parts), None)
-    return [Path(str(path)) for path in list_files(folder, "[!.]*")] if folder else []
+    parent = None if fits else "/tmp"
+    return tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
 
 
 def _join(ray: ModuleType, address: str, code: Path) -> None:
@@ -245,9 +183,9 @@ def _join(ray: ModuleType, address: str, code: Path) -> None:
         except (OSError, OverflowError) as error:
             raise RunnerError(f"cannot reach ray.address={address}: {error}") from None
     errors: list[Exception] = []
-    variables = {_NICENESS: str(max(0, os.nice(0)))} | (
-        {FOLDER_VARIABLE: _USER_FOLDER} if is_entered() else {}
-    )
+    variables = {_NICENESS: str(max(0, os.nice(0)))}
+    if is_entered():
+        variables[FOLDER_VARIABLE] = USER_FOLDER
     # In a submitted job these keys override the job's. Its other settings, such as `pip`, stay.
     os.environ["RAY_OVERRIDE_JOB_RUNTIME_ENV"] = "1"
     environment = {"working_dir": str(code), "excludes": [], "env_vars": variables}

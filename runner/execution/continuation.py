@@ -59,14 +59,7 @@ def enter_sweep(
     manifest.cells |= {record.id: record for record in new}
     for cell in sweep.cells:
         record = manifest.cells[cell.id]
-        needs_runs = cell.planner.needs_runs
-        if cell.id in saved.codes:
-            record.runs = record.runs or (1 if needs_runs else None)
-        else:  # the history, the runs and the caveats are about rows
-            record.runs = (cell.conditions.runs or DEFAULT_RUNS) if needs_runs else None
-            record.code = []
-            record.note = None
-            record.learns = False
+        _enter_runs(record, cell, has_rows=cell.id in saved.codes)
         present.bring_up_to_date(manifest.history(record), cell)
         record.episodes = progress[cell.id].wanted
         record.error = None
@@ -77,14 +70,31 @@ def enter_sweep(
     codes = {manifest.cells[cell.id].code[-1] for cell in sweep.cells}
     manifest.runs.append(_describe_run(sweep, command, digest_of(*sorted(codes))))
     save_objects(sweep.out, sweep.objects)
-    store.ensure_columns({it for cell in sweep.cells for it in cell.instance.domain_object.columns})
+    domains = [cell.instance.domain_object for cell in sweep.cells]
+    store.ensure_columns({column for domain in domains for column in domain.columns})
     if saved.has_repeats:
         say(f"moved {store.set_aside_repeats():,} repeated rows to {sweep.out / SET_ASIDE}")
     return progress
 
 
+def _enter_runs(record: CellRecord, cell: Cell, *, has_rows: bool) -> None:
+    """A record's runs, history and caveats are about its rows. Without rows, they start anew."""
+    needs_runs = cell.planner.needs_runs
+    if has_rows:
+        if needs_runs and not record.runs:
+            record.runs = 1
+        return
+    record.runs = None
+    if needs_runs:
+        record.runs = cell.conditions.runs or DEFAULT_RUNS
+    record.code = []
+    record.note = None
+    record.learns = False
+
+
 def _enter_instances(sweep: Sweep, manifest: Manifest, present: PresentCode) -> None:
-    for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
+    instances = {cell.instance.key: cell.instance for cell in sweep.cells}
+    for key, instance in instances.items():
         fresh = instance_record(instance)
         saved = manifest.instances.get(key, fresh)
         code = present.of_instance(instance)
@@ -111,32 +121,37 @@ class _Saved(NamedTuple):
 def _are_starved(table: pa.Table) -> Column:
     if "waited_s" not in table.column_names or table["window_s"].null_count == len(table):
         return np.zeros(len(table), bool)
-    return is_starved(*(table[name].to_numpy() for name in ("waited_s", "window_s", "decisions")))
+    return is_starved(
+        table["waited_s"].to_numpy(), table["window_s"].to_numpy(), table["decisions"].to_numpy()
+    )
 
 
 def _count_saved(sweep: Sweep, store: Store) -> _Saved:
     groups = assign_groups(sweep.cells)
     progress = {
         cell.id: CellProgress(
-            sweep.episodes,
-            sweep.max_episodes,
-            sweep.target_error,
-            repr((cell.instance.domain, cell.planner.label, cell.budget)),
-            repr(cell.code_key),
-            groups[cell.instance.key],
-            _runs_of(store.manifest.cells.get(cell.id)),
+            min_episodes=sweep.episodes,
+            max_episodes=sweep.max_episodes,
+            target_error=sweep.target_error,
+            kind=repr((cell.instance.domain, cell.planner.label, cell.budget)),
+            code=repr(cell.code_key),
+            group=groups[cell.instance.key],
+            runs=_runs_of(store.manifest.cells.get(cell.id)),
         )
         for cell in sweep.cells
     }
-    codes, has_repeats = defaultdict[str, set[str]](set), False
+    codes = defaultdict[str, set[str]](set)
+    has_repeats = False
     starved = 0
     for _, table in store.read_parts():
         are_starved = _are_starved(table)
-        numbers, costs = numbers_in(table["episode"]), numbers_in(table["cost"])
+        numbers = numbers_in(table["episode"])
+        costs = numbers_in(table["cost"])
         for (key, code), rows in rows_by(table, "cell", "code"):
             codes[key].add(code)
             if key in progress:
-                episodes, is_done = numbers[rows], progress[key].is_done
+                episodes = numbers[rows]
+                is_done = progress[key].is_done
                 has_repeats |= bool(is_done[episodes[episodes < len(is_done)]].any())
                 progress[key].record(episodes, costs[rows])
                 starved += int(are_starved[rows].sum())
@@ -160,7 +175,7 @@ def _describe_run(sweep: Sweep, command: str, code: str) -> dict[str, object]:
         "name": sweep.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": command,
-        "sweep_file": sweep.file and str(sweep.file),
+        "sweep_file": str(sweep.file) if sweep.file else None,
         "config": sweep.config,
         "code": code,
         "versions": {"python": platform.python_version()} | versions,

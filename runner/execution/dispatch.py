@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from typing import Any
 
 from runner.command import RunnerError, say
@@ -55,17 +54,22 @@ class Dispatcher:
     """
 
     def __init__(self, work: Work, stop: StopSignal) -> None:
-        self._work, self._schedule, self._stop = work, work.schedule, stop
+        self._work = work
+        self._schedule = work.schedule
+        self._stop = stop
         self._checked_nodes: set[str] = set()  # they have the outside planners' programs
         self._lacking: set[str] = set()  # what other nodes lack, in words
         self._tasks: dict[WorkerHandle, Task] = {}
         self._isolated: WorkerHandle | None = None  # it runs a suspect, alone on its node
-        self._facts = {it.key: (it, names) for it, names in work.missing_facts()}
+        self._facts = {instance.key: (instance, names) for instance, names in work.missing_facts()}
         self._unprepared: set[str] = set()  # cells of a call that died; each gets its own next
         self._failed_facts: Counter[str] = Counter()
-        self.episodes = self.batches = self.max_workers = 0
+        self.episodes = 0
+        self.batches = 0
+        self.max_workers = 0
         self.episode_seconds = 0.0
-        self.first_batch_at = self.last_batch_at = math.nan
+        self.first_batch_at = math.nan
+        self.last_batch_at = math.nan
 
     def has_work(self) -> bool:
         """Return whether any episode or measurement is missing or under way."""
@@ -78,7 +82,9 @@ class Dispatcher:
             RunnerError: The folder cannot be written, the claim or the cluster is lost, or a node
                 lacks an outside planner's program.
         """
-        self._pool, flushed, shown = pool, time.monotonic(), time.monotonic()
+        self._pool = pool
+        flushed = time.monotonic()
+        shown = time.monotonic()
         self._update_pool_and_display(display, shown)
         try:
             while not self._stop.number and self.has_work():
@@ -105,7 +111,8 @@ class Dispatcher:
         """Let the calls of a method end, for up to that long, or briefly if a stop is asked for."""
         started = time.monotonic()
         while any(task.method == method for task in self._tasks.values()):
-            if time.monotonic() - started > (_GRACE_SECONDS if self._stop.number else seconds):
+            patience = _GRACE_SECONDS if self._stop.number else seconds
+            if time.monotonic() - started > patience:
                 return
             self._collect()
 
@@ -114,7 +121,8 @@ class Dispatcher:
         self.max_workers = max(self.max_workers, len(workers))
         workers_in_reach = [handle for handle in workers if not handle.may_be_lost]
         ready = [handle for handle in workers_in_reach if self._check_node(handle)]
-        reserved_node, has_batches = self._isolate_suspect(ready), True
+        reserved_node = self._isolate_suspect(ready)
+        has_batches = True
         for handle in ready:
             if handle in self._tasks or handle.node == reserved_node or self._stop.number:
                 continue
@@ -123,20 +131,28 @@ class Dispatcher:
             if self._release(handle, *self._work.unneeded(handle)):
                 continue
             if has_batches:
-                others = [it.group for it in workers if it is not handle and it.group is not None]
-                if batch := self._schedule.next_batch(len(workers), handle.group, others):
-                    self._start_batch(handle, batch)
-                has_batches = bool(batch)
+                has_batches = self._start_next_batch(handle, workers)
             if not has_batches:
                 self._measure(handle, self._facts)
 
+    def _start_next_batch(self, handle: WorkerHandle, workers: list[WorkerHandle]) -> bool:
+        """Give a worker a batch, if the schedule has one. Return whether so."""
+        others = [other for other in workers if other is not handle]
+        groups = [other.group for other in others if other.group is not None]
+        batch = self._schedule.next_batch(len(workers), handle.group, groups)
+        if batch:
+            self._start_batch(handle, batch)
+        return bool(batch)
+
     def _measure(self, handle: WorkerHandle, keys: Iterable[str]) -> bool:
         """Have a worker measure one of these instances, if any needs it. Return whether so."""
-        if key := min(self._facts.keys() & keys, default=None):
-            instance, names = self._facts.pop(key)
-            handle.instances.add(key)
-            self._call(handle, Task("facts", subject=instance, facts=names), instance, names)
-        return bool(key)
+        unmeasured = self._facts.keys() & keys
+        if not unmeasured:
+            return False
+        instance, names = self._facts.pop(min(unmeasured))
+        handle.instances.add(instance.key)
+        self._call(handle, Task("facts", subject=instance, facts=names), instance, names)
+        return True
 
     def _call(self, handle: WorkerHandle, task: Task, *arguments: object) -> None:
         self._tasks[handle] = task
@@ -150,7 +166,7 @@ class Dispatcher:
         """
         if not self._work.outside or handle.node in self._checked_nodes:
             return True
-        asked = {it.node for it, task in self._tasks.items() if task.method == "missing"}
+        asked = {worker.node for worker, task in self._tasks.items() if task.method == "missing"}
         if self._lacking and not asked:
             raise RunnerError(
                 f"{'; '.join(sorted(self._lacking))}. Each node needs the program at the same "
@@ -180,13 +196,18 @@ class Dispatcher:
     def _start_batch(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         # A worker meets one new instance at a time, since that may fill its memory.
         keys = [self._work.cell(part.cell).instance.key for part in batch]
-        if later := [*dict.fromkeys(it for it in keys if it not in handle.instances)][1:]:
-            batch, rest = batch[: keys.index(later[0])], batch[keys.index(later[0]) :]
-            self._schedule.give_back(rest)
+        new_keys = [key for key in dict.fromkeys(keys) if key not in handle.instances]
+        if len(new_keys) > 1:
+            end = keys.index(new_keys[1])
+            self._schedule.give_back(batch[end:])
+            batch = batch[:end]
         group = self._schedule.cells[batch[0].cell].group
-        has_moved, handle.group = group != handle.group, group
-        if not (has_moved and self._release(handle, *self._work.unneeded(handle), batch)):
-            self._advance(handle, batch)
+        if group != handle.group:
+            handle.group = group
+            cells, instances = self._work.unneeded(handle)
+            if self._release(handle, cells, instances, then=batch):
+                return
+        self._advance(handle, batch)
 
     def _release(
         self, handle: WorkerHandle, cells: set[str], instances: set[str], then: Sequence[Slice] = ()
@@ -200,26 +221,37 @@ class Dispatcher:
 
     def _advance(self, handle: WorkerHandle, batch: list[Slice]) -> None:
         """Prepare the batch's cells on the worker, or play the batch if all are prepared."""
-        if not (batch := self._schedule.current(batch)):
+        batch = self._schedule.current(batch)
+        if not batch:
             return
         runs = {part.cell: part.run for part in batch}
-        if keys := [key for key, run in runs.items() if handle.prepared.get(key, -1) != run]:
-            keys = keys[:1] if self._unprepared.intersection(keys) else keys
-            cells = [self._work.cell(key) for key in keys]
-            cells = [
-                replace(cell, run=runs[cell.id]) if runs[cell.id] is not None else cell
-                for cell in cells
-            ]
-            handle.instances.update(cell.instance.key for cell in cells)
-            pairs = ((cell, self._work.present.code(cell).parts) for cell in cells)
-            self._call(handle, Task("prepare_all", batch, cells), *chain.from_iterable(pairs))
+        unready = {key: run for key, run in runs.items() if not handle.is_prepared(key, run)}
+        if unready:
+            self._prepare(handle, batch, unready)
         else:
             self._call(handle, Task("play", batch), batch, self._work.episode_timeout)
 
+    def _prepare(
+        self, handle: WorkerHandle, batch: list[Slice], runs: dict[str, int | None]
+    ) -> None:
+        """Have a worker prepare some cells of a batch, each for its run if it has runs."""
+        keys = list(runs)
+        if self._unprepared.intersection(keys):
+            keys = keys[:1]
+        cells = []
+        arguments: list[object] = []
+        for key in keys:
+            cell = self._work.cell(key)
+            if runs[key] is not None:
+                cell = replace(cell, run=runs[key])
+            cells.append(cell)
+            arguments += [cell, self._work.present.code(cell).parts]
+            handle.instances.add(cell.instance.key)
+        self._call(handle, Task("prepare_all", batch, cells), *arguments)
+
     def _collect(self) -> None:
-        replies = [
-            (self._tasks.pop(reply.handle), reply) for reply in self._pool.wait(_TICK_SECONDS)
-        ]
+        replies = self._pool.wait(_TICK_SECONDS)
+        tasks = [self._tasks.pop(reply.handle) for reply in replies]
         handlers = {
             "missing": self._after_missing,
             "release": self._after_release,
@@ -227,7 +259,7 @@ class Dispatcher:
             "facts": self._after_facts,
             "play": self._after_play,
         }
-        for task, reply in replies:
+        for task, reply in zip(tasks, replies, strict=True):
             is_isolated = reply.handle is self._isolated
             if reply.is_node_lost and task.method in ("prepare_all", "play"):
                 self._schedule.lose_node(task.batch, reply.handle.node, is_isolated)
@@ -240,14 +272,17 @@ class Dispatcher:
             self._work.announce_failure(self._schedule.newly_failed.pop(0))
 
     def _after_missing(self, task: Task, reply: Reply) -> None:
+        if reply.is_node_lost:
+            return
         lacks = [reply.error] if reply.error else reply.value
-        if lacks == []:
+        if not lacks:
             self._checked_nodes.add(reply.handle.node)
-        elif lacks:
-            self._lacking |= {f"on the node {reply.handle.host['host']}, {it}" for it in lacks}
+        for lack in lacks:
+            self._lacking.add(f"on the node {reply.handle.host['host']}, {lack}")
 
     def _after_release(self, task: Task, reply: Reply) -> None:
-        for error in reply.value or filter(None, [reply.error]):
+        errors = [reply.error] if reply.error else reply.value
+        for error in errors or []:
             say(f"warning: a planner failed to close, which changes no result: {error}")
         if reply.value is None or self._stop.number:
             self._schedule.give_back(task.batch)
@@ -255,13 +290,11 @@ class Dispatcher:
             self._advance(reply.handle, task.batch)
 
     def _after_prepare(self, task: Task, reply: Reply) -> None:
-        cells: list[Cell] = task.subject
-        failure = self._failed_setup(task, reply) if reply.error else reply.value
-        for cell in () if reply.error else cells:
-            if failure and failure.cell == cell.id:
-                reply.handle.prepared.pop(cell.id, None)
-                break
-            reply.handle.prepared[cell.id] = cell.run
+        if reply.error:
+            failure = self._failed_setup(task, reply)
+        else:
+            failure = reply.value
+            _note_prepared(reply.handle, task.subject, failure)
         if self._stop.number:
             return
         if not failure and not reply.error:
@@ -278,19 +311,21 @@ class Dispatcher:
         if others:
             return None
         timeout = setup_timeout_of(cell)
-        is_late = timeout and reply.at - task.started >= timeout
-        return hung_in_setup(cell) if is_late else Failure(cell.id, -1, str(reply.error))
+        if timeout and reply.at - task.started >= timeout:
+            return hung_in_setup(cell)
+        return Failure(cell.id, -1, str(reply.error))
 
     def _after_facts(self, task: Task, reply: Reply) -> None:
+        instance = task.subject
         error = "its node was lost" if reply.is_node_lost else reply.error
         if error is None:
-            self._work.add_facts(task.subject, reply.value)
+            self._work.add_facts(instance, reply.value)
             return
-        self._failed_facts[task.subject.key] += 1
-        if self._failed_facts[task.subject.key] < ATTEMPTS:
-            self._facts[task.subject.key] = task.subject, task.facts
+        self._failed_facts[instance.key] += 1
+        if self._failed_facts[instance.key] < ATTEMPTS:
+            self._facts[instance.key] = instance, task.facts
         elif not self._stop.number:
-            say(f"warning: {task.subject.name} was not measured, until the next run: {error}")
+            say(f"warning: {instance.name} was not measured, until the next run: {error}")
 
     def _after_play(self, task: Task, reply: Reply) -> None:
         if reply.error is not None:
@@ -304,6 +339,19 @@ class Dispatcher:
         current = {part.cell for part in self._schedule.current(task.batch)}
         played.rows = [row for row in played.rows if row[0] in current]
         played.notes = {key: note for key, note in played.notes.items() if key in current}
+        self._count_rows(played)
+        if self._goes_on_with_run(task, reply.handle, played):
+            self._advance(reply.handle, played.unplayed)
+        else:
+            self._schedule.give_back(played.unplayed)
+        self._work.add_batch(played, reply.handle)
+        if played.failure and not self._stop.number:  # the signal may have caused it
+            self._schedule.fail(played.failure)
+        self.batches += 1
+        self.first_batch_at = min(task.started, self.first_batch_at)
+        self.last_batch_at = time.monotonic()
+
+    def _count_rows(self, played: Played) -> None:
         for key, columns, seconds in played.rows:
             progress = self._schedule.cells[key]
             progress.record(columns["episode"], columns["cost"])
@@ -311,17 +359,14 @@ class Dispatcher:
             progress.timed += len(columns["episode"])
             self.episodes += len(columns["episode"])
             self.episode_seconds += seconds
-        is_in_run = played.unplayed and played.unplayed[0].run is not None
-        is_healthy = not (played.failure or self._stop.number or reply.handle is self._isolated)
-        if is_in_run and is_healthy and not self._schedule.cells[task.batch[0].cell].error:
-            self._advance(reply.handle, played.unplayed)  # a run stays with its set-up
-        else:
-            self._schedule.give_back(played.unplayed)
-        self._work.add_batch(played, reply.handle)
-        if played.failure and not self._stop.number:  # the signal may have caused it
-            self._schedule.fail(played.failure)
-        self.first_batch_at = min(task.started, self.first_batch_at)
-        self.batches, self.last_batch_at = self.batches + 1, time.monotonic()
+
+    def _goes_on_with_run(self, task: Task, handle: WorkerHandle, played: Played) -> bool:
+        """The rest of a run stays with its set-up, unless something has gone wrong."""
+        if not played.unplayed or played.unplayed[0].run is None:
+            return False
+        if played.failure or self._stop.number or handle is self._isolated:
+            return False
+        return not self._schedule.cells[task.batch[0].cell].error
 
     def _refuse_strange_files(self, played: Played, host: str) -> None:
         """Fail the cells for which a worker has read other data than the driver has."""
@@ -332,20 +377,28 @@ class Dispatcher:
                 played.rows = [row for row in played.rows if row[0] != key]
 
     def _failure(self, task: Task, error: str, at: float) -> Failure:
-        first, timeout = task.batch[0], self._work.episode_timeout
+        first = task.batch[0]
+        timeout = self._work.episode_timeout
         if timeout and at - task.started >= batch_limit(task.batch, timeout):
             return timed_out(first.cell, first.episodes[0], timeout)
         return Failure(first.cell, first.episodes[0], error)
 
     def _update_pool_and_display(self, display: ProgressDisplay, now: float) -> None:
-        done, total, left = self._work.progress()
-        measuring = sum(task.method == "facts" for task in self._tasks.values())
-        self._pool.resize(total - done + len(self._facts) + measuring, left)
-        waits = [now - it.started for it in self._tasks.values() if it.method == "prepare_all"]
-        display.show(
-            done,
-            total,
-            left and left / max(1, len(self._pool.workers())),
-            max(waits, default=0.0),
-            is_waiting=self._pool.is_waiting_for_cpus(),
-        )
+        done, total, seconds_left = self._work.progress()
+        tasks = self._tasks.values()
+        measuring = sum(task.method == "facts" for task in tasks)
+        self._pool.resize(total - done + len(self._facts) + measuring, seconds_left)
+        if seconds_left:
+            seconds_left /= max(1, len(self._pool.workers()))
+        waits = [now - task.started for task in tasks if task.method == "prepare_all"]
+        longest_wait = max(waits, default=0.0)
+        display.show(done, total, seconds_left, longest_wait, self._pool.is_waiting_for_cpus())
+
+
+def _note_prepared(handle: WorkerHandle, cells: list[Cell], failure: Failure | None) -> None:
+    """A worker prepares cells in order, until one fails."""
+    for cell in cells:
+        if failure and failure.cell == cell.id:
+            handle.prepared.pop(cell.id, None)
+            return
+        handle.prepared[cell.id] = cell.run

@@ -34,7 +34,8 @@ class Driver:
 
     def play(self, work: Work, *, is_timed: bool) -> dict[str, Any] | None:
         """Play until the work is done or a stop is asked for. Return a record of that."""
-        dispatcher, started = Dispatcher(work, self.stop), time.monotonic()
+        dispatcher = Dispatcher(work, self.stop)
+        started = time.monotonic()
         if not dispatcher.has_work():
             return None
         with ProgressDisplay(self.caller.is_watching) as display:
@@ -57,13 +58,10 @@ class Driver:
 
     def run_sweep(self, sweep: Sweep) -> int:
         """Do as the function `run_sweep` does."""
-        store, stop = self.store, self.stop
+        store = self.store
         sweep = replace(sweep, cells=recognise(sweep.cells, store))
         schedule = Schedule(enter_sweep(sweep, store, self.present, self.caller.command))
-        progress = schedule.cells.values()
-        saved, missing = sum(it.finished for it in progress), sum(it.missing for it in progress)
-        cells = "1 cell" if len(progress) == 1 else f"{len(progress)} cells"
-        say(f"{sweep.out}: {cells}, {saved:,} episodes saved and {missing:,} to run")
+        _announce(sweep, schedule)
         is_timed = any(cell.window_s for cell in sweep.cells)
         work = SweepWork(sweep, store, schedule, self.present)
         if record := self.play(work, is_timed=is_timed):
@@ -74,16 +72,21 @@ class Driver:
             store.save_manifest()
 
         store.claim.confirm()
-        was_stopped = bool(stop.number)
-        arguments = sweep.out, list(schedule.cells), not self.caller.shows_tables, not was_stopped
+        was_stopped = bool(self.stop.number)
         if not self.keeps_workers:
             self.workers.close()
-        with suppress(KeyboardInterrupt), stop.interrupting():
-            if page := report_on_sweep(*arguments):
-                say(f"report: {page}")
+        self._report(sweep, list(schedule.cells), writes=not was_stopped)
         if was_stopped:
             return self.say_how_to_continue()
-        return 128 + stop.number if stop.number else int(any(cell.error for cell in progress))
+        if self.stop.number:  # during the report
+            return 128 + self.stop.number
+        return 1 if any(progress.error for progress in schedule.cells.values()) else 0
+
+    def _report(self, sweep: Sweep, cells: list[str], *, writes: bool) -> None:
+        prints_tables = not self.caller.shows_tables
+        with suppress(KeyboardInterrupt), self.stop.interrupting():
+            if page := report_on_sweep(sweep.out, cells, prints_tables, writes):
+                say(f"report: {page}")
 
     def say_how_to_continue(self) -> int:
         """Do so after a stop, and return the exit status."""
@@ -92,14 +95,23 @@ class Driver:
         return 128 + self.stop.number
 
 
+def _announce(sweep: Sweep, schedule: Schedule) -> None:
+    cells = schedule.cells.values()
+    saved = sum(progress.finished for progress in cells)
+    missing = sum(progress.missing for progress in cells)
+    count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
+    say(f"{sweep.out}: {count}, {saved:,} episodes saved and {missing:,} to run")
+
+
 @contextmanager
-def driving(sweep: Sweep, caller: Caller, workers: Workers, *, keeps: bool) -> Iterator[Driver]:
-    """Claim a sweep's folder and handle signals. Unless it `keeps` the workers, close them too."""
+def driving(sweep: Sweep, caller: Caller, kept: Workers | None) -> Iterator[Driver]:
+    """Claim a sweep's folder and handle signals. The arguments are those of `run_sweep`."""
+    workers = kept or Workers(sweep)
     with open_store(sweep.out) as store, StopSignal() as stop, ExitStack() as stack:
-        if not keeps:
+        if not kept:
             stack.enter_context(closing(workers))
         present = PresentCode(accepts_changes=sweep.on_code_change == "keep")
-        yield Driver(store, workers, stop, caller, keeps, present)
+        yield Driver(store, workers, stop, caller, bool(kept), present)
 
 
 def run_sweep(sweep: Sweep, caller: Caller, kept: Workers | None = None) -> int:
@@ -113,5 +125,5 @@ def run_sweep(sweep: Sweep, caller: Caller, kept: Workers | None = None) -> int:
     Returns:
         The exit status: 0, 1 if a cell failed, or 128 plus the signal that stopped the sweep.
     """
-    with driving(sweep, caller, kept or Workers(sweep), keeps=bool(kept)) as driver:
+    with driving(sweep, caller, kept) as driver:
         return driver.run_sweep(sweep)

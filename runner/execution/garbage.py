@@ -11,7 +11,8 @@ import time
 from contextlib import suppress
 
 # The time between full collections, as a multiple of what the last one took.
-_GAP, _GAP_AFTER_MUCH = 100, 10
+_GAP = 100
+_GAP_AFTER_MUCH = 10
 _FIRST_S = 0.1
 
 
@@ -19,7 +20,8 @@ class Collector:
     """Freezes the process's objects while a worker has planners, and collects between them."""
 
     def __init__(self) -> None:
-        self._collected_at, self._took_s = time.monotonic(), _FIRST_S
+        self._collected_at = time.monotonic()
+        self._took_s = _FIRST_S
 
     def freeze(self) -> None:
         """Exempt all present objects from collection."""

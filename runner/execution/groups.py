@@ -37,28 +37,34 @@ class Needs:
     """Tells which of the things that a worker holds it will not need again, and limits them."""
 
     def __init__(self, cells: Sequence[Cell], schedule: Schedule) -> None:
-        self._schedule, progress = schedule, schedule.cells
+        self._schedule = schedule
         self._instance_of = {cell.id: cell.instance.key for cell in cells}
         self._by_instance = defaultdict[str, list[CellProgress]](list)
         by_planner = defaultdict[tuple[str, str], list[CellProgress]](list)
         self._sharing_setup: dict[str, list[CellProgress]] = {}  # cells that differ in budget
         for cell in cells:
-            self._by_instance[cell.instance.key].append(progress[cell.id])
-            self._sharing_setup[cell.id] = by_planner[cell.instance.key, cell.planner.label]
-            self._sharing_setup[cell.id].append(progress[cell.id])
+            progress = schedule.cells[cell.id]
+            self._by_instance[cell.instance.key].append(progress)
+            sharing = by_planner[cell.instance.key, cell.planner.label]
+            sharing.append(progress)
+            self._sharing_setup[cell.id] = sharing
 
     def limit_group(self, handle: WorkerHandle, memory_mb: float) -> None:
         """If a worker is full, take the instances that it does not hold out of its group."""
+
+        def stays(key: str) -> bool:
+            return self._instance_of[key] in handle.instances
+
         if memory_mb > FULL_MB and handle.group is not None:
-            self._schedule.split(handle.group, lambda it: self._instance_of[it] in handle.instances)
+            self._schedule.split(handle.group, stays)
 
     def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
         """Return the ids of the cells, and the keys of the instances, that a worker can release."""
+        group = handle.group or 0
 
         def is_needed(users: list[CellProgress]) -> bool:
-            return any(it.missing and it.group == (handle.group or 0) for it in users)
+            return any(progress.missing and progress.group == group for progress in users)
 
-        return (
-            {key for key in handle.prepared if not is_needed(self._sharing_setup[key])},
-            {key for key in handle.instances if not is_needed(self._by_instance[key])},
-        )
+        cells = {key for key in handle.prepared if not is_needed(self._sharing_setup[key])}
+        instances = {key for key in handle.instances if not is_needed(self._by_instance[key])}
+        return cells, instances

@@ -31,14 +31,7 @@ def settle_changes(
         RunnerError: The code has changed, and the user has not said what to do.
     """
     manifest = store.manifest
-    changes: dict[Cell, Parts] = {}
-    for cell in (cell for cell in sweep.cells if cell.id in saved_codes):
-        record = manifest.cells.get(cell.id)
-        history = History(record.code if record else sorted(saved_codes[cell.id]), manifest.codes)
-        if not record:  # every record was lost, so only the present code can be recognised
-            present.bring_up_to_date(History([], manifest.codes), cell)
-        if changed := present.changes(history, cell):
-            changes[cell] = changed
+    changes = _changed_cells(sweep, manifest, present, saved_codes)
     other_runs = _with_other_runs(sweep, manifest, saved_codes)
     wrong = _wrong_instances(sweep, manifest, saved_codes)
     if wrong and sweep.on_code_change != "afresh":
@@ -64,6 +57,23 @@ def settle_changes(
     return has_moved_rows
 
 
+def _changed_cells(
+    sweep: Sweep, manifest: Manifest, present: PresentCode, saved_codes: dict[str, set[str]]
+) -> dict[Cell, Parts]:
+    """Find the cells whose rows come from other code, each with the parts that have changed."""
+    changes = {}
+    for cell in sweep.cells:
+        if cell.id not in saved_codes:
+            continue
+        record = manifest.cells.get(cell.id)
+        history = History(record.code if record else sorted(saved_codes[cell.id]), manifest.codes)
+        if not record:  # every record was lost, so only the present code can be recognised
+            present.bring_up_to_date(History([], manifest.codes), cell)
+        if changed := present.changes(history, cell):
+            changes[cell] = changed
+    return changes
+
+
 def _format_changes(changes: dict[Cell, Parts]) -> str:
     by_files = defaultdict[str, dict[str, None]](dict)
     for cell, parts in changes.items():
@@ -78,16 +88,19 @@ def _with_other_runs(
 ) -> set[str]:
     """Find the cells whose rows are shared out among another number of runs than is asked for."""
     found = set()
-    for cell in (cell for cell in sweep.cells if cell.id in saved_codes):
-        record, runs = manifest.cells.get(cell.id), cell.conditions.runs
-        if record and record.runs and runs and record.runs != runs:
-            if sweep.on_code_change != "afresh":
-                raise RunnerError(
-                    f"{record.planner} on {record.instance} in {sweep.out} was played with "
-                    f"runs={record.runs}. Use that number, set another out=, or add "
-                    f"on_code_change=afresh to move its rows to {SET_ASIDE}/"
-                )
-            found.add(cell.id)
+    for cell in sweep.cells:
+        record = manifest.cells.get(cell.id)
+        if not record or not record.runs or cell.id not in saved_codes:
+            continue
+        if cell.conditions.runs in (None, record.runs):
+            continue
+        if sweep.on_code_change != "afresh":
+            raise RunnerError(
+                f"{record.planner} on {record.instance} in {sweep.out} was played with "
+                f"runs={record.runs}. Use that number, set another out=, or add "
+                f"on_code_change=afresh to move its rows to {SET_ASIDE}/"
+            )
+        found.add(cell.id)
     return found
 
 
@@ -96,17 +109,22 @@ def _wrong_instances(
 ) -> dict[str, str]:
     """Find the instances whose saved rows mean something else than new ones would, and say why."""
     names = defaultdict[str, set[str]](set)
-    for record in (record for record in manifest.cells.values() if record.id in saved_codes):
-        names[record.instance_key].add(without_edition(record.instance))
+    for record in manifest.cells.values():
+        if record.id in saved_codes:
+            names[record.instance_key].add(without_edition(record.instance))
+    instances = {cell.instance.key: cell.instance for cell in sweep.cells}
     wrong = {}
-    for key, instance in {cell.instance.key: cell.instance for cell in sweep.cells}.items():
-        if key in names:
-            saved = manifest.instances[key]
-            why = why_wrong(saved, instance.domain, names[key], instance.problem)
-            if not why and (limits := saved.other_limits(instance_record(instance))):
-                why = f"were played with another {' and '.join(limits)}"
-            if why:
-                wrong[key] = f"the rows of {instance.name} in {sweep.out} {why}"
+    for key, instance in instances.items():
+        if key not in names:
+            continue
+        saved = manifest.instances[key]
+        if why := why_wrong(saved, instance.domain, names[key], instance.problem):
+            wrong[key] = f"the rows of {instance.name} in {sweep.out} {why}"
+        elif limits := saved.other_limits(instance_record(instance)):
+            wrong[key] = (
+                f"the rows of {instance.name} in {sweep.out} were played with another "
+                f"{' and '.join(limits)}"
+            )
     return wrong
 
 
@@ -149,7 +167,7 @@ def set_aside_under_names(
     ]
 
     def goes(record: CellRecord) -> bool:
-        if record.id in outdated or any(s.has_cell(record, is_tuned=True) for s in old_studies):
+        if any(study.has_cell(record, is_tuned=True) for study in old_studies):
             return True
         history = manifest.history(record)
         return record.id not in wanted and has_old_code(record.domain, record.planner, history)
@@ -163,7 +181,8 @@ def set_aside_under_names(
         say(f"moved the old rows of {len(going)} cells to {store.folder / SET_ASIDE}")
     if old_studies:
         names = {f"{study.preset_name}.yaml" for study in old_studies}
-        for path in (path for path in list_files(store.folder / TUNED, "*") if path.name in names):
-            say(f"moved the old preset {path} to {store.set_aside(path)}")
+        for path in list_files(store.folder / TUNED, "*"):
+            if path.name in names:
+                say(f"moved the old preset {path} to {store.set_aside(path)}")
         save_studies(store.folder, [study for study in studies if study not in old_studies])
     return bool(going)

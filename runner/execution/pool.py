@@ -42,6 +42,9 @@ class WorkerHandle:
     last_used: float = field(default_factory=time.monotonic)
     may_be_lost: bool = False
 
+    def is_prepared(self, cell: str, run: int | None) -> bool:
+        return cell in self.prepared and self.prepared[cell] == run
+
     def forget(self, cells: set[str], instances: set[str]) -> None:
         """Note that the worker has been told to release these."""
         self.prepared = {key: run for key, run in self.prepared.items() if key not in cells}
@@ -96,7 +99,8 @@ class LocalPool:
     """One worker in this process, for a debugger. A call runs when it is waited for."""
 
     def __init__(self, stop: StopSignal) -> None:
-        self._handle, self._stop = WorkerHandle(Worker(), describe_host()), stop
+        self._handle = WorkerHandle(Worker(), describe_host())
+        self._stop = stop
         self._calls: list[tuple[str, tuple[Any, ...]]] = []
         self._copies: dict[Instance, Instance] | None = None  # used after an alarm
 
@@ -109,19 +113,21 @@ class LocalPool:
     def wait(self, seconds: float) -> list[Reply]:
         if not self._calls:
             return []
-        handle, (method, arguments) = self._handle, self._calls.pop()
-        limit_s = batch_limit(*arguments[:2]) if method == "play" and arguments[1] else None
+        handle = self._handle
+        method, arguments = self._calls.pop()
+        limit_s = None
+        if method == "play":
+            batch, timeout = arguments
+            limit_s = batch_limit(batch, timeout) if timeout else None
         try:
             with self._stop.interrupting(), interrupting_after(limit_s):
                 value = getattr(handle.worker, method)(*map(self._with_intact_problem, arguments))
         except OutOfTime:
             self.close()
-            self._handle, self._copies = WorkerHandle(Worker(), handle.host), {}
-            return [
-                Reply(
-                    handle, error=f"an episode took longer than episode_timeout={arguments[1]:g}s"
-                )
-            ]
+            self._handle = WorkerHandle(Worker(), handle.host)
+            self._copies = {}
+            message = f"an episode took longer than episode_timeout={timeout:g}s"
+            return [Reply(handle, error=message)]
         except KeyboardInterrupt:
             return [Reply(handle, error="interrupted")]
         except Exception as error:

@@ -14,6 +14,7 @@ from runner.command import say
 
 _LINE_SECONDS = 10
 _REDRAW_SECONDS = 1
+_LOADING_SECONDS = 3  # a worker that takes longer to prepare is probably compiling
 _COMPILE_SECONDS = 60
 _COMPILING = "compiling (usually under a minute, once a machine)"
 
@@ -22,7 +23,9 @@ def format_duration(seconds: float) -> str:
     """Format a duration in seconds, minutes or hours, whichever suits it."""
     if seconds < 100:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 class _CompilationAnnouncer(event.Listener):
@@ -52,8 +55,10 @@ class ProgressDisplay:
     """
 
     def __init__(self, redraws_line: bool = False) -> None:
-        self._started = self._last_line = time.monotonic()
-        self._was_compiling = self._was_waiting = False
+        self._started = time.monotonic()
+        self._last_line = self._started
+        self._was_compiling = False
+        self._was_waiting = False
         self._bar = Progress(
             SpinnerColumn(),
             BarColumn(20),
@@ -64,7 +69,8 @@ class ProgressDisplay:
         )
         self._task = self._bar.add_task("starting workers", total=None)
         self._is_terminal = sys.stderr.isatty() and not redraws_line
-        self._redraws_line, self._width = redraws_line, 0
+        self._redraws_line = redraws_line
+        self._width = 0
 
     def __enter__(self) -> Self:
         if self._is_terminal:
@@ -88,27 +94,25 @@ class ProgressDisplay:
             preparing: The seconds that the slowest worker has spent compiling or in set-up.
             is_waiting: Whether the sweep is waiting for a free CPU.
         """
-        now, is_compiling = time.monotonic(), preparing > 3
-        if is_waiting:
-            status = "waiting for CPUs: the cluster has none free"
-        elif is_compiling:
-            status = _COMPILING if preparing < _COMPILE_SECONDS else "compiling or setting up"
-        elif seconds_left is None:
-            status = "timing the first episodes"
-        else:
-            status = f"about {format_duration(seconds_left)} left"
-        text = f"{done:,}/{total:,} episodes, {format_duration(now - self._started)}, {status}"
+        now = time.monotonic()
+        elapsed = now - self._started
+        status = _status(seconds_left, preparing, is_waiting)
+        text = f"{done:,}/{total:,} episodes, {format_duration(elapsed)}, {status}"
         self._bar.update(self._task, completed=done, total=total, description=text)
-        is_due = now - self._last_line >= max(_LINE_SECONDS, (now - self._started) / 20)
-        has_changed = (is_compiling and not self._was_compiling) or (
-            is_waiting and not self._was_waiting
-        )
-        if self._redraws_line and now - self._last_line >= _REDRAW_SECONDS:
-            self._last_line = now
-            self._redraw(text)
-        if not self._is_terminal and not self._redraws_line and (is_due or has_changed):
-            self._last_line = now
-            say(text)
+
+        is_compiling = preparing > _LOADING_SECONDS
+        began_compiling = is_compiling and not self._was_compiling
+        began_waiting = is_waiting and not self._was_waiting
+        silence = now - self._last_line
+        if self._redraws_line:
+            if silence >= _REDRAW_SECONDS:
+                self._last_line = now
+                self._redraw(text)
+        elif not self._is_terminal:
+            is_due = silence >= max(_LINE_SECONDS, elapsed / 20)
+            if is_due or began_compiling or began_waiting:
+                self._last_line = now
+                say(text)
         self._was_compiling |= is_compiling
         self._was_waiting = is_waiting
 
@@ -116,3 +120,15 @@ class ProgressDisplay:
         if self._redraws_line:
             print(f"{text:{self._width or 1}}\r", end="", file=sys.stderr, flush=True)
             self._width = len(text)
+
+
+def _status(seconds_left: float | None, preparing: float, is_waiting: bool) -> str:
+    if is_waiting:
+        return "waiting for CPUs: the cluster has none free"
+    if preparing >= _COMPILE_SECONDS:
+        return "compiling or setting up"
+    if preparing > _LOADING_SECONDS:
+        return _COMPILING
+    if seconds_left is None:
+        return "timing the first episodes"
+    return f"about {format_duration(seconds_left)} left"

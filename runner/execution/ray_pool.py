@@ -42,7 +42,8 @@ class _ClusterMonitor:
     """Counts the cluster's CPUs in a thread, because asking a head that is gone never returns."""
 
     def __init__(self, ray: ModuleType) -> None:
-        self._ray, self._closing = ray, threading.Event()
+        self._ray = ray
+        self._closing = threading.Event()
         self._own_node = ray.get_runtime_context().get_node_id()
         self._count()
         self._thread = threading.Thread(target=self._watch, daemon=True)
@@ -65,9 +66,9 @@ class _ClusterMonitor:
                 self._count()
 
     def _count(self) -> None:
-        nodes = {it["NodeID"]: it["Resources"] for it in self._ray.nodes() if it["Alive"]}
-        self._has_own_node = self._own_node in nodes
-        self.cpus = sum(int(resources.get("CPU", 0)) for resources in nodes.values())
+        nodes = [node for node in self._ray.nodes() if node["Alive"]]
+        self._has_own_node = any(node["NodeID"] == self._own_node for node in nodes)
+        self.cpus = sum(int(node["Resources"].get("CPU", 0)) for node in nodes)
         self.free_cpus = int(self._ray.available_resources().get("CPU", 0))
         self._counted_at = time.monotonic()
 
@@ -84,12 +85,14 @@ class RayPool:
     def __init__(
         self, ray: ModuleType, workers: int | None, actor: type[WorkerActor] = WorkerActor
     ) -> None:
-        self._ray, self._wanted = ray, workers
+        self._ray = ray
+        self._wanted = workers
         self._actor_class = ray.remote(num_cpus=1, max_restarts=0)(actor)
         self._probe = ray.remote(num_cpus=0, max_retries=0)(lambda: None)
         self._calls: dict[WorkerHandle, Any] = {}  # each with its call under way, or None
         self._handlers: dict[Any, Callable[[Any], Reply | None]] = {}  # by call
-        self._failed_starts, self._last_failed_start = 0, 0.0
+        self._failed_starts = 0
+        self._last_failed_start = 0.0
         self._has_seen_free_cpu = False
         self._said: set[str] = set()
 
@@ -106,7 +109,8 @@ class RayPool:
 
     def call(self, handle: WorkerHandle, method: str, *arguments: Any) -> None:
         wrapped = [for_worker(argument, handle.received) for argument in arguments]
-        self._calls[handle] = call = getattr(handle.worker, method).remote(*wrapped)
+        call = getattr(handle.worker, method).remote(*wrapped)
+        self._calls[handle] = call
         handler = self._after_start if method == "introduce" else self._after_call
         self._handlers[call] = partial(handler, handle)
 
@@ -114,10 +118,16 @@ class RayPool:
         calls = list(self._handlers)
         if not calls:
             time.sleep(seconds)
-        elif self._ray.wait(calls, timeout=seconds)[0]:
-            ready = self._ray.wait(calls, num_returns=len(calls), timeout=0)[0]
-            return [reply for call in ready if (reply := self._handlers.pop(call)(call))]
-        return []
+            return []
+        ready, _ = self._ray.wait(calls, timeout=seconds)
+        if ready:  # others may have ended too
+            ready, _ = self._ray.wait(calls, num_returns=len(calls), timeout=0)
+        replies = []
+        for call in ready:
+            handler = self._handlers.pop(call)
+            if reply := handler(call):
+                replies.append(reply)
+        return replies
 
     def resize(self, tasks: int, seconds: float | None) -> None:
         now = time.monotonic()
@@ -144,7 +154,9 @@ class RayPool:
         if handles != self._idle():
             return False
         for handle in handles:
-            handle.prepared, handle.instances, handle.received = {}, set(), set()
+            handle.prepared.clear()
+            handle.instances.clear()
+            handle.received.clear()
             handle.group = None
         self._said.clear()
         try:
@@ -156,10 +168,13 @@ class RayPool:
         return [handle for handle, call in self._calls.items() if call is None]
 
     def _note_answer(self, handle: WorkerHandle) -> None:
-        self._calls[handle], handle.last_used, handle.may_be_lost = None, time.monotonic(), False
+        self._calls[handle] = None
+        handle.last_used = time.monotonic()
+        handle.may_be_lost = False
 
     def _remove(self, handle: WorkerHandle) -> None:
-        self._handlers.pop(self._calls.pop(handle), None)
+        call = self._calls.pop(handle)
+        self._handlers.pop(call, None)
         self._ray.kill(handle.worker)
 
     def _after_start(self, handle: WorkerHandle, call: Any) -> None:
@@ -171,7 +186,8 @@ class RayPool:
                 self._note_failed_start(handle, error)
             return
         self._note_answer(handle)
-        self._failed_starts, self._has_seen_free_cpu = 0, True
+        self._failed_starts = 0
+        self._has_seen_free_cpu = True
         if handle.host["nice"] > os.nice(0):
             self._say_once(
                 f"warning: workers on {handle.host['host']} run at nice {handle.host['nice']}, "
@@ -183,7 +199,8 @@ class RayPool:
         """Count a failure. Actors that started together count once, as one node may lose all."""
         if handle.last_used < self._last_failed_start:
             return
-        self._failed_starts, self._last_failed_start = self._failed_starts + 1, time.monotonic()
+        self._failed_starts += 1
+        self._last_failed_start = time.monotonic()
         if self._failed_starts >= _START_ATTEMPTS and not self.workers():
             raise RunnerError(f"workers cannot start:\n{error}") from None
         if self._failed_starts == _START_ATTEMPTS:

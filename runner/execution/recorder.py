@@ -13,11 +13,9 @@ class Recorder:
     """Collects rows and changes to the records, and writes them at each `flush`."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._manifest, self._writer = (
-            store,
-            store.manifest,
-            BackgroundWriter(store.open_writer()),
-        )
+        self._store = store
+        self._manifest = store.manifest
+        self._writer = BackgroundWriter(store.open_writer())
         self._is_manifest_stale = False
         self._codes = {key: cell.code[-1] for key, cell in store.manifest.cells.items()}
 
@@ -31,8 +29,9 @@ class Recorder:
             self._is_manifest_stale |= self._codes[key] != labels["code"]
             self._codes[key] = labels["code"]
         for key in played.notes.keys() | played.learners:
-            caveats = played.notes.get(key), key in played.learners
-            self._is_manifest_stale |= self._manifest.cells[key].add_caveats(*caveats)
+            record = self._manifest.cells[key]
+            has_changed = record.add_caveats(played.notes.get(key), key in played.learners)
+            self._is_manifest_stale |= has_changed
 
     def begin_runs(self, key: str, runs: int, *, has_rows: bool) -> None:
         """Give a cell runs. Its rows so far belong to none, so they are set aside."""
@@ -52,7 +51,8 @@ class Recorder:
 
     def add_host(self, host: dict[str, Any]) -> None:
         """Note that this run has used a host."""
-        if host not in (hosts := self._manifest.runs[-1]["hosts"]):
+        hosts = self._manifest.runs[-1]["hosts"]
+        if host not in hosts:
             hosts.append(host)
             self._is_manifest_stale = True
 
@@ -60,8 +60,9 @@ class Recorder:
         """Start to save the new rows, and save the records if they have changed."""
         for key, progress in cells.items():
             record = self._manifest.cells[key]
-            if (record.episodes, record.error) != (progress.wanted, progress.error):
-                record.episodes, record.error = progress.wanted, progress.error
+            if record.episodes != progress.wanted or record.error != progress.error:
+                record.episodes = progress.wanted
+                record.error = progress.error
                 self._is_manifest_stale = True
         if self._is_manifest_stale:  # first, since rows must not name code that it lacks
             self._store.save_manifest()

@@ -50,7 +50,8 @@ class Schedule:
     def __init__(
         self, cells: dict[str, CellProgress], *, keeps_batches_short: bool = False
     ) -> None:
-        self.cells, self._keeps_batches_short = cells, keeps_batches_short
+        self.cells = cells
+        self._keeps_batches_short = keeps_batches_short
         self._groups = defaultdict[int, _Group](_Group)
         for key, progress in cells.items():
             self._groups[progress.group].cells[key] = progress
@@ -63,12 +64,15 @@ class Schedule:
 
     def add(self, key: str, progress: CellProgress) -> None:
         """Add a cell, whose episodes run after all that are queued."""
-        self.cells[key] = self._groups[progress.group].cells[key] = progress
-        self._groups[progress.group].queue.append((key, progress.hand_out(progress.wanted)))
+        self.cells[key] = progress
+        group = self._groups[progress.group]
+        group.cells[key] = progress
+        group.queue.append((key, progress.hand_out(progress.wanted)))
 
     def remove(self, key: str) -> None:
         """Forget a cell that has all its episodes."""
-        del self._groups[self.cells.pop(key).group].cells[key]
+        progress = self.cells.pop(key)
+        del self._groups[progress.group].cells[key]
 
     def is_complete(self) -> bool:
         return not any(progress.missing for progress in self.cells.values())
@@ -88,9 +92,11 @@ class Schedule:
         """
         seconds = max(BATCH_SECONDS, min(_LONGEST_SECONDS, _DRIVER_SECONDS * workers))
         if self._keeps_batches_short:
-            seconds = min(seconds, (self.seconds_left() or seconds) / (2 * workers))
+            left = self.seconds_left() or seconds
+            seconds = min(seconds, left / (2 * workers))
         crowds = Counter(others)
-        for number in sorted(self._groups, key=lambda it: (it != own_group, crowds[it])):
+        numbers = sorted(self._groups, key=lambda number: (number != own_group, crowds[number]))
+        for number in numbers:
             sharing = max(1, workers - len(others) + crowds[number])
             if batch := self._batch_from(self._groups[number], seconds, sharing):
                 return batch
@@ -98,12 +104,11 @@ class Schedule:
 
     def _batch_from(self, group: _Group, target_seconds: float, workers: int) -> list[Slice]:
         suspected = {part.cell for part in self.suspects}
-        while group.retries:
-            if (part := group.retries.popleft()).cell in suspected:
-                self._paused.append(part)
-            elif not self.cells[part.cell].error:
-                return [part]
-        room, queue, batch = target_seconds, group.queue, list[Slice]()
+        if retry := self._next_retry(group, suspected):
+            return [retry]
+        room = target_seconds
+        queue = group.queue
+        batch: list[Slice] = []
         while queue or (not batch and self._plan_round(group, workers * room, suspected)):
             cell, episodes = queue.popleft()
             progress = self.cells[cell]
@@ -113,11 +118,14 @@ class Schedule:
                 self._paused.append(self._slice(cell, episodes))
                 continue
             if progress.runs:  # one worker plays a whole run
-                if batch:
-                    queue.appendleft((cell, episodes))
-                return batch or [self._slice(cell, episodes)]
+                if not batch:
+                    return [self._slice(cell, episodes)]
+                queue.appendleft((cell, episodes))
+                break
             seconds = progress.episode_seconds
-            count = min(len(episodes), max(int(room / seconds), 0 if batch else 1))
+            fewest = 0 if batch else 1
+            fitting = max(int(room / seconds), fewest)
+            count = min(len(episodes), fitting)
             if count:
                 batch.append(Slice(cell, episodes[:count].tolist()))
                 room -= count * seconds
@@ -128,6 +136,15 @@ class Schedule:
                 break
         return batch
 
+    def _next_retry(self, group: _Group, suspected: set[str]) -> Slice | None:
+        while group.retries:
+            part = group.retries.popleft()
+            if part.cell in suspected:
+                self._paused.append(part)
+            elif not self.cells[part.cell].error:
+                return part
+        return None
+
     def _slice(self, cell: str, episodes: NDArray[np.intp]) -> Slice:
         runs = self.cells[cell].runs
         return Slice(cell, episodes.tolist(), int(episodes[0] % runs) if runs else None)
@@ -135,17 +152,19 @@ class Schedule:
     def split(self, number: int, stays: Callable[[str], bool]) -> None:
         """Move a group's cells to a new group, but for those whose ids `stays` accepts."""
         old = self._groups[number]
-        leaving = {key: it for key, it in old.cells.items() if not stays(key)}
+        leaving = {key: progress for key, progress in old.cells.items() if not stays(key)}
         if not any(progress.missing for progress in leaving.values()):
             return
-        new = self._groups[new_number := len(self._groups)]
+        new_number = len(self._groups)
+        new = self._groups[new_number]
         for key, progress in leaving.items():
-            new.cells[key], progress.group = old.cells.pop(key), new_number
-        queue, retries, old.queue, old.retries = old.queue, old.retries, deque(), deque()
-        for key, episodes in queue:
-            (new if key in leaving else old).queue.append((key, episodes))
-        for part in retries:
-            (new if part.cell in leaving else old).retries.append(part)
+            del old.cells[key]
+            new.cells[key] = progress
+            progress.group = new_number
+        new.queue = deque((key, episodes) for key, episodes in old.queue if key in leaving)
+        old.queue = deque((key, episodes) for key, episodes in old.queue if key not in leaving)
+        new.retries = deque(part for part in old.retries if part.cell in leaving)
+        old.retries = deque(part for part in old.retries if part.cell not in leaving)
 
     def _group_of(self, part: Slice) -> _Group:
         return self._groups[self.cells[part.cell].group]
@@ -159,7 +178,7 @@ class Schedule:
         """Play a cell again from the start, with runs."""
         self.cells[key].begin_runs(runs)
         group = self._groups[self.cells[key].group]
-        group.queue = deque(queued for queued in group.queue if queued[0] != key)
+        group.queue = deque((cell, episodes) for cell, episodes in group.queue if cell != key)
         group.retries = deque(self.current(group.retries))
 
     def current(self, parts: Iterable[Slice]) -> list[Slice]:
@@ -225,11 +244,11 @@ class Schedule:
         unfinished = [progress for progress in self.cells.values() if progress.missing]
         if any(progress.kind not in usual for progress in unfinished):
             return None
-        return sum(
-            (progress.episode_seconds if progress.timed else usual[progress.kind])
-            * (progress.expected_total() - progress.finished)
-            for progress in unfinished
-        )
+        total = 0.0
+        for progress in unfinished:
+            each = progress.episode_seconds if progress.timed else usual[progress.kind]
+            total += each * (progress.expected_total() - progress.finished)
+        return total
 
     def _plan_round(self, group: _Group, seconds_in_parallel: float, skipped: set[str]) -> bool:
         """Queue episodes that bring the cells up to a common count. Return whether any are left."""
@@ -240,20 +259,27 @@ class Schedule:
         }
         if not behind:
             return False
-        lowest = min(progress.cursor for progress in behind.values())
-
-        def level_reachable_by(cells: Iterable[CellProgress]) -> int:
-            cost = sum(progress.episode_seconds for progress in cells)
-            return lowest + max(1, int(_ROUND_BATCHES * seconds_in_parallel / cost))
-
-        # Fast cells may catch up with the others in one round, but may not run ahead of them.
-        ahead = min((it.cursor for it in behind.values() if it.cursor > lowest), default=lowest)
-        alone = level_reachable_by(it for it in behind.values() if it.cursor == lowest)
-        level = max(min(alone, ahead), level_reachable_by(behind.values()))
-        parts = [(cell, it.hand_out(level)) for cell, it in behind.items() if it.cursor < level]
-        self._shuffler.shuffle(parts)  # so that a machine's load favours no planner
+        level = _next_level(list(behind.values()), seconds_in_parallel)
+        cells = [cell for cell, progress in behind.items() if progress.cursor < level]
+        self._shuffler.shuffle(cells)  # so that a machine's load favours no planner
         # Start with one cell for each code, so that workers compile different things at once.
-        firsts = {behind[cell].code: cell for cell, _ in parts if not behind[cell].timed}
-        parts.sort(key=lambda part: firsts.get(behind[part[0]].code) != part[0])
-        group.queue.extend(parts)
+        by_code = {behind[cell].code: cell for cell in cells if not behind[cell].timed}
+        firsts = set(by_code.values())
+        cells.sort(key=lambda cell: cell not in firsts)
+        group.queue.extend((cell, behind[cell].hand_out(level)) for cell in cells)
         return True
+
+
+def _next_level(cells: list[CellProgress], seconds_in_parallel: float) -> int:
+    """Return the count of episodes that the next round brings these cells up to."""
+    lowest = min(progress.cursor for progress in cells)
+
+    def reachable_by(playing: list[CellProgress]) -> int:
+        seconds = sum(progress.episode_seconds for progress in playing)
+        return lowest + max(1, int(_ROUND_BATCHES * seconds_in_parallel / seconds))
+
+    # Fast cells may catch up with the others in one round, but may not run ahead of them.
+    last = [progress for progress in cells if progress.cursor == lowest]
+    ahead = [progress.cursor for progress in cells if progress.cursor > lowest]
+    caught_up = min(reachable_by(last), min(ahead, default=lowest))
+    return max(caught_up, reachable_by(cells))

@@ -28,7 +28,8 @@ def interrupting_after(seconds: float | None) -> Iterator[None]:
         yield  # no other thread gets signals
         return
     deadline = working_time() + seconds
-    has_rung = is_over = False
+    has_rung = False
+    is_over = False
 
     def ring(*_: object) -> None:
         nonlocal has_rung
@@ -65,14 +66,17 @@ def exiting_after(seconds: float | None) -> Iterator[None]:
     is_over = threading.Event()
 
     def arm() -> None:
-        left = max(deadline - working_time(), 1e-3) + _COMPILING_SLACK_S * is_compiling()
+        left = max(deadline - working_time(), 1e-3)
+        if is_compiling():
+            left += _COMPILING_SLACK_S
         faulthandler.dump_traceback_later(left, exit=True, file=_STDERR)
 
     def keep_armed() -> None:
         lag = time.monotonic() - working_time()
         while not is_over.wait(_TICK_SECONDS):
-            if (later := time.monotonic() - working_time()) > lag + 1e-3:
-                lag = later
+            new_lag = time.monotonic() - working_time()
+            if new_lag > lag + 1e-3:
+                lag = new_lag
                 arm()
 
     arm()

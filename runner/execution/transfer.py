@@ -30,7 +30,8 @@ def for_worker(argument: object, already_sent: set[Key]) -> object:
     """
     if not isinstance(argument, Cell | Instance):
         return argument
-    pickler = _Pickler(content := BytesIO(), already_sent)
+    content = BytesIO()
+    pickler = _Pickler(content, already_sent)
     pickler.dump(argument)
     return _Message(pickler.new_objects, content.getvalue())
 

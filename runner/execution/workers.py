@@ -19,7 +19,9 @@ class Workers:
     """The workers that a sweep asks for."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self._count, self._address, self._sources = sweep.workers, sweep.address, _sources(sweep)
+        self._count = sweep.workers
+        self._address = sweep.address
+        self._sources = _sources(sweep)
         self._stack = ExitStack()
         self._pool: LocalPool | RayPool | None = None
         self._has_warned = False
@@ -46,7 +48,9 @@ class Workers:
         self._has_warned = False
         if self._address or _sources(sweep) or local_modules():
             return False
-        return not self._pool or (isinstance(self._pool, RayPool) and self._pool.reset())
+        if isinstance(self._pool, RayPool):
+            return self._pool.reset()
+        return self._pool is None
 
     def close(self) -> None:
         self._stack.close()
@@ -60,7 +64,8 @@ class Workers:
         cpus = self._count or cores()
         ray = self._stack.enter_context(connected(self._address, cpus, self._sources))
         stop.listen()
-        return self._stack.enter_context(RayPool(ray, self._count if self._address else cpus))
+        actors = self._count if self._address else cpus
+        return self._stack.enter_context(RayPool(ray, actors))
 
 
 def _sources(sweep: Sweep) -> list[Path]:

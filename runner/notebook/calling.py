@@ -11,7 +11,7 @@ from typing import Any
 from domains import InputError
 from runner.command import Caller
 from runner.config.compose import Config, compose_config
-from runner.config.overrides import parse_command_line
+from runner.config.overrides import parse_job, use_config
 from runner.config.pickled_objects import ObjectNamer, object_at
 from runner.config.sweep import Sweep, build_sweep
 from runner.config.tuning import build_tuning
@@ -22,6 +22,7 @@ from runner.identity.reads import forget_kept
 from runner.notebook.arguments import overrides_of
 from runner.notebook.driver_process import run_in_subprocess
 from runner.report.results import Results, load
+from runner.tuning.driver import run_tuning
 
 
 def sweep(*overrides: str, **keys: Any) -> Results:
@@ -63,8 +64,6 @@ def tune(*overrides: str, **keys: Any) -> Results:
         RunnerError: The folder or the cluster cannot be used.
         KeyboardInterrupt: You interrupted it. The finished episodes are saved.
     """
-    from runner.tuning.driver import run_tuning  # Optuna is slow to import
-
     return _call("tune", overrides, keys, build_tuning, run_tuning)
 
 
@@ -75,26 +74,26 @@ def _call(
     build: Callable[[Config, str], Sweep],
     run: Callable[..., int],
 ) -> Results:
-    if not all(isinstance(it, str) for it in overrides):
+    if not all(isinstance(override, str) for override in overrides):
         raise InputError("give problems and planners by keyword: instances=[...], planners=[...]")
     config_dir = keys.pop("config_dir", None)
-    flags = ["--config-dir", str(config_dir)] if config_dir else []
-    (job,) = parse_command_line([*overrides, *flags], takes_ranges=name == "tune")
+    use_config(str(config_dir) if config_dir else None)
+    job = parse_job(list(overrides), takes_ranges=name == "tune")
     namer = ObjectNamer()
     given = overrides_of(keys, namer)
+    # Keywords come first, so that text such as "planner.p=1" can add to them, but they win a tie.
     job = replace(job, overrides=given | job.overrides | given)
-    words = [
-        *map(repr, overrides),
-        *(f"{key}={_format_value(value)}" for key, value in given.items()),
-    ]
     is_watching = "ipykernel" in sys.modules or sys.stderr.isatty()
-    caller = Caller(f"runner.{name}({', '.join(words)})", True, is_watching)
+    command = _format_call(name, overrides, given)
+    caller = Caller(command, shows_tables=True, is_watching=is_watching)
     with announcing_compilation(), _importing_afresh(namer):
         built = build(compose_config(job), job.folder_name)
         if built.workers != 0:
             run_in_subprocess(run, built, caller)
-        elif (status := run(built, caller)) > 128:
-            signal.raise_signal(status - 128)  # the caller's own handler is back
+        else:
+            status = run(built, caller)
+            if status > 128:
+                signal.raise_signal(status - 128)  # the caller's own handler is back
     return load(built.out)
 
 
@@ -123,9 +122,16 @@ def _importing_afresh(namer: ObjectNamer) -> Iterator[None]:
         sys.modules |= hidden
 
 
+def _format_call(name: str, overrides: tuple[str, ...], keys: dict[str, Any]) -> str:
+    words = [repr(override) for override in overrides]
+    words += [f"{key}={_format_value(value)}" for key, value in keys.items()]
+    return f"runner.{name}({', '.join(words)})"
+
+
 def _format_value(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_format_value, value))}]"
     if isinstance(value, dict) and list(value) == ["name"]:
         return _format_value(value["name"])
-    return given.label if (given := object_at(value)) else repr(value)
+    given = object_at(value)
+    return given.label if given else repr(value)

@@ -31,7 +31,8 @@ def run_in_subprocess(run: Callable[..., int], sweep: Sweep, caller: object) -> 
     Raises:
         RunnerError: The call raised that, or the process died.
     """
-    message, setting = pickled((run, sweep, caller), sweep.objects), _setting(sweep)
+    message = pickled((run, sweep, caller), sweep.objects)
+    setting = _setting(sweep)
     driver = _idle.pop(os.getpid(), None)
     if driver and not (driver.setting == setting and driver.wake()):
         driver.end()
@@ -65,11 +66,11 @@ class _DriverProcess:
     """The caller's end of `serving.py`."""
 
     def __init__(self, setting: list[object]) -> None:
-        self.setting, (self._pipe, theirs) = setting, Pipe()
+        self.setting = setting
+        self._pipe, theirs = Pipe()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        paths = os.pathsep.join(
-            dict.fromkeys([str(ROOT), *(str(Path(it).resolve()) for it in sys.path)])
-        )
+        folders = [ROOT, *(Path(entry).resolve() for entry in sys.path)]
+        paths = os.pathsep.join(dict.fromkeys(map(str, folders)))
         environment = os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8"}
         environment.pop("MPLBACKEND", None)  # a notebook's may not load without a notebook
         with theirs:
@@ -115,12 +116,15 @@ class _DriverProcess:
 
     def _relay(self, is_done: Callable[[], bool]) -> None:
         """Print the output until then. Its children may keep the pipe open for longer."""
-        waited_for: list[Any] = [self._output, *([] if self._pipe.closed else [self._pipe])]
+        waited_for: list[Any] = [self._output]
+        if not self._pipe.closed:
+            waited_for.append(self._pipe)
         while True:
             was_done = is_done()
             ready = select.select(waited_for, [], [], 0 if was_done else _POLL_SECONDS)[0]
             if self._output in ready:
-                if not (chunk := os.read(self._output.fileno(), 2**16)):
+                chunk = os.read(self._output.fileno(), 2**16)
+                if not chunk:
                     self._process.wait()
                     return
                 print(self._decoder.decode(chunk), end="", file=sys.stderr, flush=True)

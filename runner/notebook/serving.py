@@ -16,15 +16,16 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from runner.command import RunnerError, exit_after
+from runner.config.pickled_objects import forget_objects, let_cached_functions_travel
+from runner.execution.workers import Workers
 
 _IDLE_SECONDS = 600  # after which it gives the workers' memory back
 
 
 def _serve(pipe: Any) -> int:
-    from runner.config.pickled_objects import forget_objects, let_cached_functions_travel
-    from runner.execution.workers import Workers
-
-    messages, is_running, workers = SimpleQueue[bytes | None](), threading.Event(), None
+    messages = SimpleQueue[bytes | None]()
+    is_running = threading.Event()
+    workers = None
     threading.Thread(target=_listen, args=(pipe, messages, is_running), daemon=True).start()
     let_cached_functions_travel()
     with ExitStack() as stack, suppress(Empty, ConnectionError):
@@ -33,7 +34,8 @@ def _serve(pipe: Any) -> int:
                 pipe.send_bytes(b"")
                 continue
             run, sweep, caller = pickle.loads(message)
-            workers = workers or stack.enter_context(closing(Workers(sweep)))
+            if workers is None:
+                workers = stack.enter_context(closing(Workers(sweep)))
             try:
                 status = run(sweep, caller, workers)
             except RunnerError as error:
@@ -62,7 +64,8 @@ def _listen(pipe: Any, messages: "SimpleQueue[bytes | None]", is_running: thread
 
 
 def _main() -> int:
-    os.set_inheritable(descriptor := int(sys.argv[1]), False)
+    descriptor = int(sys.argv[1])
+    os.set_inheritable(descriptor, False)
     return _serve(Connection(descriptor))
 
 

@@ -1,4 +1,4 @@
-from runner.command import run_as_module
+from runner.cli.main import run_as_module
 
 if __name__ == "__main__":
     run_as_module("replay")

@@ -17,21 +17,27 @@ class Film:
         self._pictures: dict[int, Any] = {}
 
     def shoot(self, world: World) -> None:
+        if world.steps not in self._wanted:
+            return
         try:
-            if world.steps in self._wanted and (picture := world.picture()) is not None:
+            picture = world.picture()
+            if picture is not None:
                 self._pictures[world.steps] = np.array(picture)
         except Exception as error:  # a library that draws may lack a screen
             say(f"note: no picture, as drawing failed with {type(error).__name__}: {error}")
             self._wanted.clear()
 
-    def draw(self, axes: Axes) -> bool:
-        """Lay the pictures out in rows, and return whether there are any."""
+    def has_pictures(self) -> bool:
+        return bool(self._pictures)
+
+    def draw(self, axes: Axes) -> None:
+        """Lay the pictures out in rows."""
         axes.set_axis_off()
         for place, (step, picture) in enumerate(self._pictures.items()):
             row, column = divmod(place, _SIDE)
-            corner = column / _SIDE, 1 - (row + 1) / _SIDE
-            panel = axes.inset_axes((*corner, 0.97 / _SIDE, 0.88 / _SIDE))
+            left = column / _SIDE
+            bottom = 1 - (row + 1) / _SIDE
+            panel = axes.inset_axes((left, bottom, 0.97 / _SIDE, 0.88 / _SIDE))
             panel.imshow(picture)
             panel.set(xticks=[], yticks=[])
             panel.set_title(f"after {step} steps", fontsize=8)
-        return bool(self._pictures)

@@ -19,6 +19,8 @@ from runner.tuning.episodes import Episodes
 from runner.tuning.presets import preset_of, save_presets
 from runner.tuning.work import TuningWork
 
+_ByPlace = dict[tuple[object, ...], StudyRecord]
+
 
 def run_tuning(tuning: Tuning, caller: Caller, kept: Workers | None = None) -> int:
     """Tune what is not tuned yet, and test it. The arguments are those of `run_sweep`.
@@ -26,31 +28,51 @@ def run_tuning(tuning: Tuning, caller: Caller, kept: Workers | None = None) -> i
     Returns:
         The exit status: 0, 1 if a study or a cell failed, or 128 plus the signal that stopped it.
     """
-    with driving(tuning, caller, kept or Workers(tuning), keeps=bool(kept)) as driver:
+    with driving(tuning, caller, kept) as driver:
         tuning = _as_saved(tuning, driver)
         records = _race(tuning, driver)
         if driver.stop.number:
             return driver.say_how_to_continue()
-        chosen = {it: record.chosen for it, record in records.items() if record.chosen is not None}
         save_presets(tuning.out, read_studies(tuning.out, driver.store.manifest.cells.values()))
-        tuned = {
-            cell.id: twin
-            for study, setting in chosen.items()
-            for cell, twin in zip(study.tests, study.tuned_cells(setting), strict=True)
-        }
-        cells = [it for cell in tuning.cells for it in (cell, tuned.get(cell.id)) if it]
-        status = driver.run_sweep(replace(tuning, cells=(*cells,)))
-    for record in (it for it in records.values() if it.error):
-        say(f"failed: every setting of {record.planner} on {record.domain}:\n{record.error}")
-    return max(status, len(chosen) < len(records))
+        status = driver.run_sweep(replace(tuning, cells=_test_cells(tuning, records)))
+    for record in records.values():
+        if record.error:
+            say(f"failed: every setting of {record.planner} on {record.domain}:\n{record.error}")
+        if record.chosen is None:
+            status = max(status, 1)
+    return status
 
 
 def _as_saved(tuning: Tuning, driver: Driver) -> Tuning:
     """Give the test's cells the ids that the folder has for them."""
     cells = recognise(tuning.cells, driver.store)
     known = {cell.id: twin for cell, twin in zip(tuning.cells, cells, strict=True)}
-    studies = [replace(one, tests=tuple(known[c.id] for c in one.tests)) for one in tuning.studies]
+    studies = []
+    for study in tuning.studies:
+        tests = tuple(known[cell.id] for cell in study.tests)
+        studies.append(replace(study, tests=tests))
     return replace(tuning, cells=cells, studies=tuple(studies))
+
+
+def _test_cells(tuning: Tuning, records: dict[Study, StudyRecord]) -> tuple[Cell, ...]:
+    """Return the tuning's cells, each followed by its tuned twin if it has one."""
+    twins = {}
+    for study, record in records.items():
+        if record.chosen is not None:
+            for cell, twin in zip(study.tests, study.tuned_cells(record.chosen), strict=True):
+                twins[cell.id] = twin
+    cells = []
+    for cell in tuning.cells:
+        cells.append(cell)
+        if cell.id in twins:
+            cells.append(twins[cell.id])
+    return tuple(cells)
+
+
+def _saved_studies(driver: Driver) -> _ByPlace:
+    store = driver.store
+    records = read_studies(store.folder, store.manifest.cells.values())
+    return {record.place: record for record in records}
 
 
 def _race(tuning: Tuning, driver: Driver) -> dict[Study, StudyRecord]:
@@ -58,7 +80,7 @@ def _race(tuning: Tuning, driver: Driver) -> dict[Study, StudyRecord]:
     store = driver.store
     fresh = {study: _record(study, tuning) for study in tuning.studies}
     _settle_changes(tuning, driver, fresh)
-    saved = {one.place: one for one in read_studies(tuning.out, store.manifest.cells.values())}
+    saved = _saved_studies(driver)
     records = {study: _enter(study, fresh[study], saved, tuning) for study in tuning.studies}
     for study, record in records.items():
         for cell in _first_cells(study):
@@ -70,7 +92,8 @@ def _race(tuning: Tuning, driver: Driver) -> dict[Study, StudyRecord]:
 
     store.save_manifest()
     save()
-    if open_studies := [study for study, record in records.items() if record.chosen is None]:
+    open_studies = [study for study, record in records.items() if record.chosen is None]
+    if open_studies:
         count = "1 study" if len(open_studies) == 1 else f"{len(open_studies)} studies"
         say(f"{tuning.out}: tuning, {count} of up to {tuning.tuning_episodes:,} episodes")
         episodes = Episodes(store, {code for record in saved.values() for code in record.code})
@@ -92,7 +115,7 @@ def _first_cells(study: Study) -> list[Cell]:
 def _record(study: Study, tuning: Tuning) -> StudyRecord:
     cells = _first_cells(study)
     first = record_of(cells[0])
-    meanings = {name: repr(replace(own, text="")) for name, own in study.ranges.items()}
+    meanings = {name: repr(replace(span, text="")) for name, span in study.ranges.items()}
     return StudyRecord(
         domain=study.domain,
         planner=first.planner,
@@ -101,7 +124,7 @@ def _record(study: Study, tuning: Tuning) -> StudyRecord:
         samples=first.samples,
         window_s=first.window_s,
         planner_key=first.planner_key,
-        ranges={name: own.text for name, own in study.ranges.items()},
+        ranges={name: span.text for name, span in study.ranges.items()},
         present=study.present_values(),
         instances={instance.contents: instance.name for instance in study.instances},
         definition=digest_of(sorted(cell.id for cell in cells), meanings),
@@ -115,18 +138,20 @@ def _record(study: Study, tuning: Tuning) -> StudyRecord:
 
 def _settle_changes(tuning: Tuning, driver: Driver, fresh: dict[Study, StudyRecord]) -> None:
     """Do as `on_code_change` says with the saved studies whose code has changed."""
-    cells = driver.store.manifest.cells.values()
-    saved = {record.place: record for record in read_studies(tuning.out, cells)}
+    saved = _saved_studies(driver)
     changes: dict[tuple[object, ...], Parts] = {}
-    for study, place in ((study, record.place) for study, record in fresh.items()):
-        for cell in _first_cells(study) if place in saved else ():
+    for study, record in fresh.items():
+        place = record.place
+        if place not in saved:
+            continue
+        for cell in _first_cells(study):
             if changed := driver.present.changes(saved[place].history, cell):
                 changes[place] = changes.get(place, {}) | changed
     if changes and tuning.on_code_change == "stop":
-        lines = {
-            f"\n  {name_parts(parts)}, for {saved[place].planner} on {saved[place].domain}": None
+        lines = dict.fromkeys(
+            f"\n  {name_parts(parts)}, for {saved[place].planner} on {saved[place].domain}"
             for place, parts in changes.items()
-        }
+        )
         raise RunnerError(
             f"the code has changed since planners were tuned in {tuning.out}. What has "
             f"changed:{''.join(lines)}\nAdd one of:\n"
@@ -135,23 +160,26 @@ def _settle_changes(tuning: Tuning, driver: Driver, fresh: dict[Study, StudyReco
         )
     if tuning.on_code_change == "afresh":
         set_aside_under_names(
-            tuning.cells, driver.store, driver.present, set(), lambda one: one.place in changes
+            tuning.cells,
+            driver.store,
+            driver.present,
+            outdated=set(),
+            is_outdated=lambda record: record.place in changes,
         )
 
 
-def _enter(
-    study: Study, fresh: StudyRecord, saved: dict[tuple[object, ...], StudyRecord], tuning: Tuning
-) -> StudyRecord:
+def _enter(study: Study, fresh: StudyRecord, saved: _ByPlace, tuning: Tuning) -> StudyRecord:
     """Return the saved record of a study if there is one, and else put the fresh one there.
 
     Raises:
         RunnerError: The folder holds a tuning that this one must not be mixed with.
     """
-    for other in (other for other in saved.values() if other.allowed != fresh.allowed):
-        raise RunnerError(
-            f"{other.planner} in {tuning.out} was given tune.episodes={other.allowed}, and all "
-            "planners of a folder get the same. Use that number, or set another out="
-        )
+    for other in saved.values():
+        if other.allowed != fresh.allowed:
+            raise RunnerError(
+                f"{other.planner} in {tuning.out} was given tune.episodes={other.allowed}, and all "
+                "planners of a folder get the same. Use that number, or set another out="
+            )
     record = saved.setdefault(fresh.place, fresh)
     if record.definition is None and _is_alike(record, fresh, _first_cells(study)[0]):
         record.definition = fresh.definition
@@ -172,5 +200,9 @@ def _enter(
 def _is_alike(record: StudyRecord, fresh: StudyRecord, cell: Cell) -> bool:
     """Compare with a study whose definition is not known, by what its record shows."""
     keys = {fresh.planner_key, *earlier_planner_keys(cell.identity())}
-    shown = [(one.ranges, one.seed, sorted(one.instances.values())) for one in (record, fresh)]
-    return record.planner_key in keys and shown[0] == shown[1]
+    return (
+        record.planner_key in keys
+        and record.ranges == fresh.ranges
+        and record.seed == fresh.seed
+        and sorted(record.instances.values()) == sorted(fresh.instances.values())
+    )

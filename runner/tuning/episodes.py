@@ -58,7 +58,8 @@ class Episodes:
     """
 
     def __init__(self, store: Store, codes: set[str]) -> None:
-        self._rows, folder = defaultdict[str, dict[int, Row]](dict), store.folder / TUNING
+        self._rows = defaultdict[str, dict[int, Row]](dict)
+        folder = store.folder / TUNING
 
         def is_outdated(table: pa.Table) -> pa.Array:
             return pc.invert(pc.is_in(table["code"], pa.array(list(codes), pa.string())))
@@ -69,13 +70,7 @@ class Episodes:
             except DamagedPartError as error:
                 say(f"warning: {error}; moved to {store.set_aside(path)}, its episodes run again")
                 continue
-            columns = dict.fromkeys(Row._fields, np.full(len(table), np.nan))
-            columns |= {
-                it: table[it].to_numpy() for it in {"episode", *columns} & {*table.column_names}
-            }
-            for (key, code), rows in rows_by(table, "cell", "code"):
-                if code in codes:
-                    self._keep(key, {name: column[rows] for name, column in columns.items()})
+            self._keep_saved(table, codes)
             if pc.any(is_outdated(table)).as_py():
                 store.set_aside_rows(path, is_outdated, "old-tuning", folder)
         self.writer = BackgroundWriter(PartWriter(folder, SCHEMA, lambda _: store.claim.confirm()))
@@ -86,13 +81,24 @@ class Episodes:
 
     def add(self, cell: Cell, columns: Mapping[str, Any], code: str, host: str) -> None:
         labels = vars(record_of(cell)) | {"cell": cell.id, "code": code, "host": host}
-        self.writer.add(labels, {it: columns[it] for it in SCHEMA.names if it in columns})
+        self.writer.add(labels, {name: columns[name] for name in SCHEMA.names if name in columns})
         self._keep(cell.id, columns)
 
+    def _keep_saved(self, table: pa.Table, codes: set[str]) -> None:
+        columns = {}
+        for name in ("episode", *Row._fields):
+            if name in table.column_names:
+                columns[name] = table[name].to_numpy()
+            else:  # as in an earlier format
+                columns[name] = np.full(len(table), np.nan)
+        for (key, code), rows in rows_by(table, "cell", "code"):
+            if code in codes:
+                self._keep(key, {name: column[rows] for name, column in columns.items()})
+
     def _keep(self, key: str, columns: Mapping[str, Any]) -> None:
-        rows = map(Row, *(columns[name].tolist() for name in Row._fields))
-        for number, row in zip(columns["episode"].tolist(), rows, strict=True):
-            self._rows[key].setdefault(number, row)
+        lists = [columns[name].tolist() for name in ("episode", *Row._fields)]
+        for number, *values in zip(*lists, strict=True):
+            self._rows[key].setdefault(number, Row(*values))
 
 
 def overrun_of(cell: Cell, by_instance: Sequence[Sequence[Row]]) -> int:
@@ -100,15 +106,9 @@ def overrun_of(cell: Cell, by_instance: Sequence[Sequence[Row]]) -> int:
 
     Otherwise return a grade that grows by 1 with each further tenth that it took.
     """
-    everything, ratios = [row for rows in by_instance for row in rows], [1.0]
-    for rows, stall_s in [(everything, 0.0), *((rows, _STALL_S) for rows in by_instance)]:
-        decisions = max(1, sum(row.steps for row in rows))
-        waited_s = np.nansum([row.waited_s for row in rows]) if cell.clock == WALL else 0
-        seconds = sum(row.plan_s for row in rows) - waited_s - stall_s
-        ratios.append(seconds / decisions / allowed_decision_s(cell.window_s))
-        samples = float(np.nansum([row.samples_done for row in rows])) / decisions
-        if cell.budget.samples and overruns_samples(samples, cell.budget.samples):
-            ratios.append(samples / cell.budget.samples)
+    everything = [row for rows in by_instance for row in rows]
+    ratios = [1.0, _mean_overrun(cell, everything, stall_s=0.0)]
+    ratios += [_mean_overrun(cell, rows, stall_s=_STALL_S) for rows in by_instance]
     longest_s = np.array([row.longest_decision_net_s for row in everything])
     most = np.array([row.longest_decision_samples for row in everything])
     late = are_late(longest_s, cell.window_s) | are_late_in_samples(most, cell.budget.samples)
@@ -117,3 +117,15 @@ def overrun_of(cell: Cell, by_instance: Sequence[Sequence[Row]]) -> int:
     if cell.setup_limit_s:
         ratios.append(max(row.setup_s for row in everything) / cell.setup_limit_s)
     return math.ceil(math.log(max(ratios), BUDGET_FACTOR))
+
+
+def _mean_overrun(cell: Cell, rows: Sequence[Row], stall_s: float) -> float:
+    """Return how many times its budget the mean decision took. At most 1 means that it kept it."""
+    decisions = max(1, sum(row.steps for row in rows))
+    waited_s = np.nansum([row.waited_s for row in rows]) if cell.clock == WALL else 0
+    seconds = sum(row.plan_s for row in rows) - waited_s - stall_s
+    ratio = seconds / decisions / allowed_decision_s(cell.window_s)
+    samples = float(np.nansum([row.samples_done for row in rows])) / decisions
+    if cell.budget.samples and overruns_samples(samples, cell.budget.samples):
+        return max(ratio, samples / cell.budget.samples)
+    return ratio

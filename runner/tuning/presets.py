@@ -13,56 +13,67 @@ from runner.config.tuning import SUFFIX, Study
 from runner.folder.files import Place, write_atomically
 from runner.folder.studies import TUNED, StudyRecord
 
+_ByDomain = dict[str, list[StudyRecord]]
+
 
 def preset_of(study: Study) -> dict[str, Any]:
     """Return the keys of a preset for the present setting, at the study's budget alone."""
     entry = study.entry
     keys = {"extends": entry.name} | entry.budget_options | study.fixed
-    return keys | ({"by_budget": []} if entry.budget_options else {})
+    if entry.budget_options:
+        keys["by_budget"] = []
+    return keys
 
 
 def save_presets(folder: Place, studies: list[StudyRecord]) -> None:
     """Write `tuned/NAME_tuned.yaml` for each planner, from all of its studies that are over."""
-    by_name = defaultdict[str, dict[str, list[StudyRecord]]](dict)
-    for study in (it for it in studies if it.chosen is not None and it.preset):
-        by_name[study.preset_name].setdefault(study.domain, []).append(study)
-    for name, domains in by_name.items():
-        own = {domain: _keys(studies) for domain, studies in domains.items()}
-        first = next(iter(own.values()))
-        planner = next(iter(domains.values()))[0].tuned.removesuffix(SUFFIX)
-        description = f"{planner}, tuned on {', '.join(domains)}"
-        preset: dict[str, Any] = {"description": description}
-        preset |= first if len(own) == 1 else {"extends": first["extends"], "domains": own}
-        remarks = [
-            f"Tuned on {domain}: {', '.join(_instance_names(studies))}."
-            for domain, studies in domains.items()
-        ]
-        remark = " ".join([*remarks, "Results on those instances flatter it."])
-        comment = textwrap.fill(remark, 100, initial_indent="# ", subsequent_indent="# ")
+    by_name = defaultdict[str, _ByDomain](dict)
+    for study in studies:
+        if study.chosen is not None and study.preset:
+            by_name[study.preset_name].setdefault(study.domain, []).append(study)
+    for name, by_domain in by_name.items():
+        preset = _preset(by_domain)
         text = yaml.safe_dump(preset, sort_keys=False, allow_unicode=True, default_flow_style=None)
-        write_atomically(folder / TUNED / f"{name}.yaml", f"{comment}\n{text}".encode())
+        write_atomically(folder / TUNED / f"{name}.yaml", f"{_comment(by_domain)}\n{text}".encode())
 
 
-def _instance_names(studies: list[StudyRecord]) -> list[str]:
-    return list(dict.fromkeys(name for study in studies for name in study.instances.values()))
+def _preset(by_domain: _ByDomain) -> dict[str, Any]:
+    keys = {domain: _keys(studies) for domain, studies in by_domain.items()}
+    first, *others = by_domain
+    planner = by_domain[first][0].tuned.removesuffix(SUFFIX)
+    preset = {"description": f"{planner}, tuned on {', '.join(by_domain)}"}
+    if not others:
+        return preset | keys[first]
+    return preset | {"extends": keys[first]["extends"], "domains": keys}
+
+
+def _comment(by_domain: _ByDomain) -> str:
+    sentences = []
+    for domain, studies in by_domain.items():
+        names = dict.fromkeys(name for study in studies for name in study.instances.values())
+        sentences.append(f"Tuned on {domain}: {', '.join(names)}.")
+    sentences.append("Results on those instances flatter it.")
+    return textwrap.fill(" ".join(sentences), 100, initial_indent="# ", subsequent_indent="# ")
 
 
 def _keys(studies: list[StudyRecord]) -> dict[str, Any]:
     """Return the keys for one domain. The budgets that were tuned for become the default ones."""
-    budgets = [
-        budget_keys(
-            DecisionBudget(iterations=it.iterations, samples=it.samples, window_s=it.window_s)
-        )
-        for it in studies
-    ]
+    budgets = [_budget_keys(study) for study in studies]
     keys: dict[str, Any] = {"extends": studies[0].preset["extends"]}
     if any(budgets):
-        keys |= {key: [it[key] for it in budgets if key in it] for key in BUDGET_KEYS}
+        for key in BUDGET_KEYS:
+            keys[key] = [budget[key] for budget in budgets if key in budget]
     presets = [study.preset | (study.chosen or {}) for study in studies]
     if len(studies) == 1:
         return keys | presets[0]
-    items = [
-        budget | {key: it for key, it in preset.items() if key not in ("extends", "by_budget")}
-        for budget, preset in zip(budgets, presets, strict=True)
-    ]
-    return keys | {"by_budget": items}
+    keys["by_budget"] = []
+    for budget, preset in zip(budgets, presets, strict=True):
+        options = {key: preset[key] for key in preset if key not in ("extends", "by_budget")}
+        keys["by_budget"].append(budget | options)
+    return keys
+
+
+def _budget_keys(study: StudyRecord) -> dict[str, int | str]:
+    return budget_keys(
+        DecisionBudget(iterations=study.iterations, samples=study.samples, window_s=study.window_s)
+    )

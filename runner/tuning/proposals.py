@@ -14,10 +14,11 @@ from optuna.distributions import (
 
 from domains.compiled.rng import seed_for
 from runner.config.ranges import Range
-from runner.tuning.race import Setting
+from runner.tuning.candidates import Setting
 
 _RANDOM_RESULTS = 5  # until so many settings have results, new ones are drawn at random
-_INFORMED_TRIES, _RANDOM_TRIES = 5, 200  # to find a setting that is new
+_INFORMED_TRIES = 5  # to find a setting that is new
+_RANDOM_TRIES = 200  # after those
 
 
 def propose(
@@ -33,33 +34,34 @@ def propose(
         ranking: The settings that have results, the best first. TPE uses only their order.
         tried: All settings so far.
     """
-    space, seed = {it: _distribution(ranges[it]) for it in ranges}, seed_for(seed, len(tried))
+    space = {name: _distribution(span) for name, span in ranges.items()}
+    sampler_seed = seed_for(seed, len(tried)) % 2**32
     with _quietly():
-        study = optuna.create_study(
-            sampler=optuna.samplers.TPESampler(
-                seed=seed % 2**32, multivariate=True, n_startup_trials=_RANDOM_RESULTS
-            )
+        sampler = optuna.samplers.TPESampler(
+            seed=sampler_seed, multivariate=True, n_startup_trials=_RANDOM_RESULTS
         )
+        study = optuna.create_study(sampler=sampler)
         for rank, setting in enumerate(ranking):
             numbers = {name: ranges[name].number_of(value) for name, value in setting.items()}
             study.add_trial(optuna.create_trial(params=numbers, distributions=space, value=rank))
         for attempt in range(_INFORMED_TRIES + _RANDOM_TRIES):
             if attempt == _INFORMED_TRIES:
-                study.sampler = optuna.samplers.RandomSampler(seed % 2**32)
+                study.sampler = optuna.samplers.RandomSampler(sampler_seed)
             numbers = study.ask(space).params
-            if (setting := {it: ranges[it].value_at(numbers[it]) for it in ranges}) not in tried:
+            setting = {name: span.value_at(numbers[name]) for name, span in ranges.items()}
+            if setting not in tried:
                 return setting
     return None
 
 
-def _distribution(of: Range) -> BaseDistribution:
-    if of.values and not of.is_ordered:
-        return CategoricalDistribution(range(len(of.values)))
-    if of.values:
-        return IntDistribution(0, len(of.values) - 1)
-    if of.is_whole:
-        return IntDistribution(int(of.low), int(of.high), log=of.is_log)
-    return FloatDistribution(of.low, of.high, log=of.is_log)
+def _distribution(span: Range) -> BaseDistribution:
+    if span.values and not span.is_ordered:
+        return CategoricalDistribution(range(len(span.values)))
+    if span.values:
+        return IntDistribution(0, len(span.values) - 1)
+    if span.is_whole:
+        return IntDistribution(int(span.low), int(span.high), log=span.is_log)
+    return FloatDistribution(span.low, span.high, log=span.is_log)
 
 
 @contextmanager

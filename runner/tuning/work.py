@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,12 +17,18 @@ from runner.folder.store import Store
 from runner.identity.history import History
 from runner.tuning.contest import Contest
 from runner.tuning.episodes import Episodes
+from runner.tuning.race import Request
 
 
+@dataclass
 class _Pace:
     """The mean time of some episodes."""
 
-    seconds, episodes = 0.0, 0
+    seconds: float = 0.0
+    episodes: int = 0
+
+    def mean(self) -> float:
+        return self.seconds / self.episodes
 
 
 class TuningWork(Work):
@@ -46,42 +53,46 @@ class TuningWork(Work):
         save_records: Callable[[], None],
     ) -> None:
         self.present = present
-        self.schedule, self.episode_timeout = (
-            Schedule({}, keeps_batches_short=True),
-            episode_timeout,
-        )
-        planners = {repr(it): it for it in (contest.study.planner({}) for contest in contests)}
-        self.outside = [it for it in planners.values() if it.is_outside]
-        self._store, self._episodes, self._save_records = store, episodes, save_records
+        self.schedule = Schedule({}, keeps_batches_short=True)
+        self.episode_timeout = episode_timeout
+        planners = [contest.study.planner({}) for contest in contests]
+        outside = {repr(planner): planner for planner in planners if planner.is_outside}
+        self.outside = list(outside.values())
+        self._store = store
+        self._episodes = episodes
+        self._save_records = save_records
         self._saved_size = 0  # of the records' lists that grow
-        self._contests, self._allowed = contests, sum(it.record.allowed for it in contests)
+        self._contests = contests
+        self._allowed = sum(contest.record.allowed for contest in contests)
         # For each contest and each of its requests, the cells that have been asked for.
         self._asked = {contest: deque[list[str]]() for contest in contests}
-        self._cells: dict[str, tuple[Cell, Contest]] = {}
+        self._cells: dict[str, Cell] = {}
+        self._contest_of: dict[str, Contest] = {}  # by cell
         self._paces = defaultdict[tuple[Contest, str], _Pace](_Pace)  # by instance, or "" for all
         self.advance()
 
     def cell(self, key: str) -> Cell:
-        return self._cells[key][0]
+        return self._cells[key]
 
     def history(self, key: str) -> History:
-        return self._cells[key][1].record.history
+        return self._contest_of[key].record.history
 
     def unneeded(self, handle: WorkerHandle) -> tuple[set[str], set[str]]:
         """Keep the instances, which the next settings need, and the planners that may go on."""
 
         def is_needed(key: str) -> bool:
             progress = self.schedule.cells.get(key)
+            if not progress:
+                return False
             # An outside planner is a process, too many of which would fill the memory.
-            return bool(
-                progress and (progress.missing or not self._cells[key][0].planner.is_outside)
-            )
+            return progress.missing > 0 or not self._cells[key].planner.is_outside
 
         return {key for key in handle.prepared if not is_needed(key)}, set()
 
     def add_batch(self, played: Played, handle: WorkerHandle) -> None:
         for key, columns, seconds in played.rows:
-            cell, contest = self._cells[key]
+            cell = self._cells[key]
+            contest = self._contest_of[key]
             self._episodes.add(cell, columns, contest.record.code[-1], handle.host["host"])
             for scope in (cell.instance.key, ""):
                 self._paces[contest, scope].seconds += seconds
@@ -93,10 +104,7 @@ class TuningWork(Work):
             requests = contest.race.requests
             while requests:
                 while len(asked) < len(requests):
-                    wanted = contest.wanted(requests[len(asked)])
-                    asked.append(
-                        [it for cell, own in wanted if (it := self._ask(contest, cell, own))]
-                    )
+                    asked.append(self._ask(contest, requests[len(asked)]))
                 if not self._settle(contest, asked[0]):
                     break
                 asked.popleft()
@@ -115,37 +123,47 @@ class TuningWork(Work):
         self._episodes.writer.flush(waits=waits)
 
     def progress(self) -> tuple[int, int, float | None]:
-        left = {it: it.record.allowed - it.race.spent for it in self._asked}
+        left = {contest: contest.record.allowed - contest.race.spent for contest in self._asked}
         for key, progress in self.schedule.cells.items():
             if progress.missing:
-                left[self._cells[key][1]] += progress.missing
+                left[self._contest_of[key]] += progress.missing
         paces = {contest: self._paces[contest, ""] for contest in left}
         seconds = None
         if all(pace.episodes for pace in paces.values()):
-            seconds = sum(left[it] * pace.seconds / pace.episodes for it, pace in paces.items())
+            seconds = sum(left[contest] * pace.mean() for contest, pace in paces.items())
         return self._allowed - sum(left.values()), self._allowed, seconds
 
-    def _ask(self, contest: Contest, cell: Cell, numbers: list[int]) -> str | None:
-        """Schedule a cell's episodes that are not saved. If there are any, return its id."""
-        missing = [number for number in numbers if number not in self._episodes.of(cell)]
-        if not missing:
-            return None
+    def _ask(self, contest: Contest, request: Request) -> list[str]:
+        """Schedule a request's episodes that are not saved, and return the ids of their cells."""
+        keys = []
+        for cell, numbers in contest.wanted(request):
+            missing = [number for number in numbers if number not in self._episodes.of(cell)]
+            if missing:
+                self._schedule_episodes(contest, cell, missing)
+                keys.append(cell.id)
+        return keys
+
+    def _schedule_episodes(self, contest: Contest, cell: Cell, numbers: list[int]) -> None:
         if cell.id not in self.schedule.cells:
-            self._cells[cell.id] = cell, contest
-        progress = CellProgress(max(missing) + 1, max(missing) + 1, None, "")
-        unwanted = np.setdiff1d(np.arange(progress.wanted), missing)
+            self._cells[cell.id] = cell
+            self._contest_of[cell.id] = contest
+        count = max(numbers) + 1
+        progress = CellProgress(count, count, target_error=None, kind="")
+        unwanted = np.setdiff1d(np.arange(count), numbers)  # these count as played
         progress.record(unwanted, np.zeros(len(unwanted)))
-        paces = (self._paces[contest, scope] for scope in (cell.instance.key, ""))
-        if pace := next((it for it in paces if it.episodes), None):
-            progress.seconds, progress.timed = pace.seconds / pace.episodes, 1
+        pace = self._paces[contest, cell.instance.key]
+        if not pace.episodes:
+            pace = self._paces[contest, ""]
+        if pace.episodes:
+            progress.seconds = pace.mean()
+            progress.timed = 1
         self.schedule.add(cell.id, progress)
-        return cell.id
 
     def _settle(self, contest: Contest, keys: list[str]) -> bool:
         """Report a contest's first request if it is complete or has failed. Return whether so."""
         cells = [self.schedule.cells[key] for key in keys]
-        error = next((it.error for it in cells if it.error), None)
-        if not error and any(it.missing for it in cells):
+        error = next((progress.error for progress in cells if progress.error), None)
+        if not error and any(progress.missing for progress in cells):
             return False
         contest.report(error)
         for key, progress in zip(keys, cells, strict=True):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from runner.cli import main
+from tests.of_runner.commands import run
 
 KEY = ["domain", "instance", "variant", "planner", "iterations", "seed", "episode"]
 SMALL = ["instances=[gen8-1,gen8-2]", "planners=[random,optimistic]", "episodes=5"]
@@ -19,7 +19,7 @@ PATIENCE = 180
 
 
 def sweep(*arguments, out="out"):
-    assert main([*arguments, "workers=0", f"out={out}"]) == 0
+    assert run([*arguments, "workers=0", f"out={out}"]) == 0
     return rows(out)
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from planners import solve
-from runner.check import main
 from runner.check.problems import Orchard, River, Ties, Workshop
+from tests.of_runner.commands import check
 
 PLANNERS = """
 import random
@@ -59,7 +59,7 @@ def test_the_problems_have_the_optima_that_were_worked_by_hand():
 
 
 def test_a_sound_but_weak_planner_gets_a_remark_and_passes(capsys):
-    assert main(["theirs:Sound"]) == 0
+    assert check(["theirs:Sound"]) == 0
     printed = capsys.readouterr().out
     assert "falls short of the optimum" in printed
     assert "no mistake found" in printed
@@ -76,5 +76,5 @@ def test_a_sound_but_weak_planner_gets_a_remark_and_passes(capsys):
     ],
 )
 def test_a_mistake_is_reported(planner, budget, mistake, capsys):
-    assert main([f"theirs:{planner}", budget, "episodes=6"]) == 1
+    assert check([f"theirs:{planner}", budget, "episodes=6"]) == 1
     assert mistake in capsys.readouterr().out

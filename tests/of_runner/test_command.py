@@ -4,6 +4,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 import runner
 from domains.compiled.jit import cache_root
 from tests.of_runner.driving import PATIENCE, command, rows
@@ -50,6 +52,7 @@ def mdp_runner(*arguments, **options):
     return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE, **options)
 
 
+@pytest.mark.slow
 def test_a_folder_with_its_own_conf_domains_and_planners(tmp_path):
     write(OWN)
     fresh = {"HOME": str(tmp_path), "MDP_RUNNER_CACHE": str(cache_root())}  # Ray has no token yet
@@ -81,6 +84,7 @@ def test_help_speaks_of_the_command_that_was_used():
     assert mdp_runner("runn").returncode == 2
 
 
+@pytest.mark.slow
 def test_a_process_that_compiles_says_so(tmp_path):
     Path("s.yaml").write_text("domain: sailing\ninstances: [3]\nplanners: [random]\nepisodes: 1")
     cold = os.environ | {"MDP_RUNNER_CACHE": str(tmp_path / "cache")}

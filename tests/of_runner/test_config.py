@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from domains import InputError
-from runner.cli import main
 from runner.config.catalogue import CONF, catalogue
 from runner.config.compose import compose_config
-from runner.config.overrides import parse_command_line
+from runner.config.overrides import parse_job, use_config
 from runner.config.sweep import build_sweep
+from tests.of_runner.commands import check, run, solve
 from tests.of_runner.driving import command
 from tests.shared import DATA, ROOT, needs_shared
 
@@ -20,8 +20,8 @@ SWEEPS = [it for it in catalogue("sweep") if not re.search("^ippc|tuned$|^prost_
 WITHOUT_PEERS = {it: ["planners=[recommended]"] for it in SWEEPS if it.startswith("prost")}
 
 
-def build(*arguments):
-    (job,) = parse_command_line(list(arguments))
+def build(*arguments, config_dir=None, config_name=None):
+    job = parse_job(use_config(config_dir, config_name) + list(arguments))
     return build_sweep(compose_config(job))
 
 
@@ -79,7 +79,8 @@ def test_every_sweep_has_a_paper_suite(name):
 
 
 def test_help_lists_every_sweep_domain_and_preset(capsys):
-    assert main(["--help"]) == 0
+    with pytest.raises(SystemExit, match=r"^0$"):
+        run(["--help"])
     listed = {line.split()[0] for line in capsys.readouterr().out.splitlines() if line.strip()}
     assert {path.stem for path in CONF.glob("*/*.yaml")} <= listed
 
@@ -206,27 +207,52 @@ def test_a_bad_sweep_file_is_refused(text, message):
 
 ALIASES = "".join(f"\n- &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]" for n in range(10))
 SWEPT = {key: [*range(9)] for key in "abcdefghi"}
-REFERENCES = "".join(f"\n- '{f'${{instances.{n}}}' * 9}'" for n in range(12))
+MERGES = "".join(f"\n- &a{n + 1} {{<<: [{', '.join([f'*a{n}'] * 9)}]}}" for n in range(10))
+
+
+def chain(reference, *, in_lists=False):
+    """Twelve items, each of which refers nine times to the one before."""
+    items = [[reference.replace("N", str(n))] * 9 for n in range(12)]
+    return f"instances: {['x', *(items if in_lists else map(''.join, items))]}"
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("instances: " + "[" * 50_000 + "]" * 50_000, "line 1: nested deeper than the limit of 32"),
-        ("instances:\n- &a0 x" + ALIASES, "line 7: aliases repeat more .* limit of 10,000"),
-        ("instances: &all [*all]", "line 1: aliases repeat"),
-        ("instances:\n- x" + REFERENCES, "takes more than the limit"),
-        (
+        pytest.param("seed: 1\n" * 100_000, "s.yaml: the file is larger than .* 256 kB", id="huge"),
+        pytest.param("seed: " + "[" * 50_000 + "]" * 50_000, "deeper than .* 32", id="abyss"),
+        pytest.param("seed: " + "[" * 40 + "]" * 40, "line 1: nested deeper", id="depth"),
+        pytest.param("instances:\n- &a0 x" + ALIASES, "written out .* 256 kB", id="aliases"),
+        pytest.param("instances:\n- &a0 {a: 1}" + MERGES, "written out .* 256 kB", id="merges"),
+        pytest.param("instances: &all [*all]", "line 1: nested deeper", id="own alias"),
+        pytest.param(chain("${instances.N}"), "s.yaml: .* repeat more than", id="references"),
+        pytest.param(chain("${instances[N]}", in_lists=True), "repeat more", id="lists"),
+        pytest.param(chain("${.N}"), "repeat more", id="relative"),
+        pytest.param(chain("${oc.select:instances.N}"), "repeat more", id="selected"),
+        pytest.param(chain("${instances.${oc.decode:N}}"), "repeat more", id="computed"),
+        pytest.param("name: ${out}\nout: ${name}", "run in a circle", id="circle"),
+        pytest.param("name: " + "${" * 900 + "a" + "}" * 900, "nested too deeply", id="nested"),
+        pytest.param(
             f"domain: {{name: python, args: {SWEPT}}}\ninstances: x:y",
             "limit of 100,000",
+            id="combinations",
         ),
     ],
-    ids=["depth", "aliases", "cycle", "references", "combinations"],
 )
 def test_a_sweep_file_that_would_explode_is_refused(text, message):
     Path("s.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         build("sweep_file=s.yaml")
+
+
+def test_a_sweep_file_may_use_many_references_and_aliases():
+    names = ", ".join(f"'${{description}}-{number}'" for number in range(1, 101))
+    Path("s.yaml").write_text(
+        "name: gen\ndescription: ${name}8\ngroups:\n"
+        f"- {{instances: [{names}], planners: &both [random, optimistic]}}\n"
+        "- {instances: '${groups.0.instances}', planners: *both, domain: {max_steps: 9}}"
+    )
+    assert len(build("sweep_file=s.yaml").cells) == 400
 
 
 @pytest.mark.parametrize(
@@ -288,12 +314,14 @@ def test_the_check_runs_before_a_sweep_and_alone():
     message = "state 3, action 'on': the probabilities sum to 0.5"
     with pytest.raises(InputError, match=message):
         build("domain=python", "instances=[mine:Leaky]", "planners=[random]")
-    assert message in command("runner.check", "mine:Leaky").stderr
+    with pytest.raises(InputError, match=message):
+        check(["mine:Leaky"])
 
 
-def test_solve_prints_a_line_an_instance_or_names_the_limit():
+def test_solve_prints_a_line_an_instance_or_names_the_limit(capsys):
     Path("a.graph").write_text(GRAPH)
-    assert command("runner.solve", "domain=ctp", "instances=[a.graph]").stdout == "ctp a 1.500000\n"
+    assert solve(["domain=ctp", "instances=[a.graph]"]) == 0
+    assert capsys.readouterr().out == "ctp a 1.500000\n"
     done = command("runner.solve", "domain=ctp", "instances=[gen20-1]", "memory_mb=20")
     assert done.returncode == 2
     assert "too large to solve exactly: it needs more than the limit of memory_mb=20" in done.stderr

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from runner.cli import main
 from runner.command import RunnerError
 from runner.execution import actor
 from runner.folder.store import open_store
 from runner.report import load, summarise
+from tests.of_runner.commands import run
 from tests.of_runner.driving import SMALL, command, costs, manifest, rows, sweep
 
 SLOW = """
@@ -60,10 +60,10 @@ def test_rows_have_the_promised_columns():
     assert (table.reached_goal & ~table.cut_off & (table.cost >= table.clairvoyant_cost)).all()
     assert ((table.longest_decision_s > 0) & (table.longest_decision_s <= table.plan_s)).all()
     assert table.groupby("episode").clairvoyant_cost.nunique().max() == 1  # one weather for all
-    run = manifest()["runs"][0]
-    assert run["config"]["episodes"] == 3
-    assert {"numba", "python", "ray"} <= set(run["versions"])
-    assert run["hosts"][0]["cpu"]
+    record = manifest()["runs"][0]
+    assert record["config"]["episodes"] == 3
+    assert {"numba", "python", "ray"} <= set(record["versions"])
+    assert record["hosts"][0]["cpu"]
 
 
 def test_running_again_does_only_what_is_missing():
@@ -173,7 +173,7 @@ def test_a_disk_that_fills_up_gives_an_error_and_a_readable_folder():
 def test_failing_cells_are_recorded_and_the_others_finish(capsys):
     planners = "planners=[random,mine:Raises,mine:Cheats,{name:mine.Slow,seconds:2}]"
     arguments = ["instances=[gen8-1]", planners, "episodes=3", "episode_timeout=1"]
-    assert main([*arguments, "workers=0", "out=out"]) == 1
+    assert run([*arguments, "workers=0", "out=out"]) == 1
     output = capsys.readouterr()
     assert output.out.count("failed") == 4  # three cells, and why there is no winner
     assert list(rows().planner) == ["random"] * 3
@@ -196,7 +196,7 @@ def test_a_timeout_stops_a_decision_in_this_process(arguments, monkeypatch):
     Path("slow.py").write_text(SLOW)
     monkeypatch.setattr(actor, "_GRACE_SECONDS", 0)
     arguments = [*arguments, "episodes=3", "episode_timeout=0.5s", "iterations=50"]
-    assert main([*arguments, "workers=0", "out=out"]) == 1
+    assert run([*arguments, "workers=0", "out=out"]) == 1
     assert not Path("waited").exists()
     errors = [cell["error"] for cell in manifest()["cells"].values()]
     assert errors == ["episode 0 took longer than episode_timeout=0.5s", None]
@@ -215,7 +215,7 @@ def test_a_target_error_is_reached_between_episodes_and_max_episodes():
 
 def test_multirun_gives_each_job_a_folder():
     assert (
-        main(["-m", *SMALL, "seed=range(2)", "instances=[gen8-1],[gen8-2]", "workers=0", "out=out"])
+        run(["-m", *SMALL, "seed=range(2)", "instances=[gen8-1],[gen8-2]", "workers=0", "out=out"])
         == 0
     )
     jobs = {job.name: rows(job) for job in Path("out").iterdir()}

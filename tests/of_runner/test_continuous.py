@@ -9,7 +9,7 @@ import pytest
 
 import runner
 from domains import GymnasiumSimulator, InputError
-from runner.replay.cli import main as replay
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import sweep
 from tests.shared import ROOT
 

@@ -8,9 +8,9 @@ import pytest
 
 import runner
 from domains import InputError
-from runner.replay.cli import main as replay
 from runner.report import RunnerError, load, render
 from tests.of_domains.gymnasium import envs
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import rows, sweep
 from tests.shared import ROOT
 

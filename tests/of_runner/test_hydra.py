@@ -5,10 +5,10 @@ import pytest
 import yaml
 
 from domains import InputError
-from runner.cli import main
 from runner.config.compose import compose_config
-from runner.config.overrides import parse_command_line
+from runner.config.overrides import parse_jobs
 from runner.config.sweep import build_sweep
+from tests.of_runner.commands import run
 from tests.of_runner.test_config import ONE, build, columns, instances
 
 
@@ -28,8 +28,8 @@ def test_a_config_dir_adds_sweeps_and_presets_and_wins_over_ours():
             "mine/top.yaml": "defaults: [{sweep: study}]\nseed: 4",
         }
     )
-    for way in (["-cd", "mine", "+sweep=study"], ["--config-dir=mine", "--config-name", "top"]):
-        sweep = build(*way)
+    by_key = build("+sweep=study", config_dir="mine")
+    for sweep in (by_key, build(config_dir="mine", config_name="top")):
         assert sweep.episodes == 3
         options = [cell.planner.options for cell in sweep.cells[:2]]
         assert options == [{"p": 0.9, "horizon": 3}, {"p": 0.9}]
@@ -46,7 +46,8 @@ def test_a_conf_folder_adds_only_the_names_that_are_free(capsys):
     )
     assert (build("+sweep=study").episodes, build("+sweep=smoke").episodes) == (3, 10)
     assert "smoke.yaml is used only with --config-dir conf" in capsys.readouterr().err
-    assert main(["--help"]) == 0
+    with pytest.raises(SystemExit, match=r"^0$"):
+        run(["--help"])
     assert "study" in capsys.readouterr().out
 
 
@@ -81,13 +82,13 @@ def test_hydras_folders():
     write({"s.yaml": "hydra:\n  run: {dir: one}\n  sweep: {dir: 'many/${now:%f}'}"})
     assert build(*ONE, "sweep_file=s.yaml").out == Path("one")
     assert build(*ONE, "sweep_file=s.yaml", "out=typed").out == Path("typed")
-    jobs = parse_command_line([*ONE, "sweep_file=s.yaml", "-m", "seed=1,2"], ("--multirun",))
+    jobs = parse_jobs([*ONE, "sweep_file=s.yaml", "seed=1,2"], multirun=True)
     first, second = (build_sweep(compose_config(job), job.folder_name).out for job in jobs)
     assert (first.parts[0], first.parent, second.name) == ("many", second.parent, "seed=2")
 
 
 def test_cfg_job_prints_the_config(capsys):
-    assert main(["-c", "job", "--resolve", *ONE, "planner.horizon=${episodes}"]) == 0
+    assert run(["-c", "job", *ONE, "planner.horizon=${episodes}"]) == 0
     assert yaml.safe_load(capsys.readouterr().out)["planner"] == {"horizon": 30}
     assert not Path("outputs").exists()
 
@@ -101,15 +102,13 @@ def test_cfg_job_prints_the_config(capsys):
         ("hydra.output_subdir=null", "not offered"),
         ("out=${hydra:job.name}", "use ..name"),
         ("~windows", "null"),
-        ("--info", "--cfg"),
-        ("--cfg=hydra", "--cfg job"),
         ("--config-dir=nowhere", "no such folder"),
         ("--config-dir=.", "sweep/NAME.yaml"),
     ],
 )
 def test_the_rest_of_hydra_is_answered_with_our_way(argument, way):
     with pytest.raises(InputError, match=way):
-        main([*ONE, argument])
+        run([*ONE, argument])
 
 
 def test_a_callers_own_hydra_is_left_as_it_was():

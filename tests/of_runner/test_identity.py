@@ -11,12 +11,12 @@ import pytest
 
 import runner
 from domains import InputError
-from runner.cli import main
 from runner.command import RunnerError
 from runner.identity import files
 from runner.identity.reads import forget_kept
 from runner.report import load, render, summarise
-from runner.tuning.cli import main as tune_main
+from tests.of_runner.commands import run as run_command
+from tests.of_runner.commands import tune as tune_command
 from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.shared import ROOT
 
@@ -156,7 +156,7 @@ def run(*arguments, out="out"):
 
 def tune(*arguments):
     as_in_a_new_process()
-    assert tune_main([*arguments, "workers=0", "out=out"]) == 0
+    assert tune_command([*arguments, "workers=0", "out=out"]) == 0
 
 
 def edit(name, old, new):
@@ -323,6 +323,7 @@ def test_a_large_file_is_hashed_once():
     assert files._hash.cache_info().misses == 1
 
 
+@pytest.mark.slow
 def test_a_worker_that_reads_other_bytes_than_the_driver_says_so():
     Path("elsewhere").mkdir()
     Path("elsewhere/w.txt").write_text("2")
@@ -514,7 +515,7 @@ def test_proposals_depend_on_the_seed_alone(monkeypatch):
     def tried(out, *ranges):
         arguments = ["domain=sailing", "tune.instances=3", "instances=4", "planners=[uct_random]"]
         arguments += ["iterations=3", "tune.episodes=100", "episodes=1", "workers=0", f"out={out}"]
-        assert tune_main([*arguments, *ranges]) == 0
+        assert tune_command([*arguments, *ranges]) == 0
         (study,) = pd.read_json(Path(out, "tuning/studies.json")).itertuples()
         return [trial["setting"] for trial in study.trials]
 
@@ -600,7 +601,9 @@ def test_no_series_of_edits_and_runs_mixes_rows_without_saying_so(seed):
         sys.modules.pop("helper", None)
         as_in_a_new_process()
         try:
-            main([*arguments, f"on_code_change={choice}", "workers=0", f"out={rng.choice('ab')}"])
+            run_command(
+                [*arguments, f"on_code_change={choice}", "workers=0", f"out={rng.choice('ab')}"]
+            )
         except RunnerError:
             assert choice == "stop"
         folders = [name for name in "ab" if os.path.isdir(name)]  # noqa: PTH112

@@ -24,6 +24,7 @@ def run_snippets(page):
     return names
 
 
+@pytest.mark.slow
 def test_the_readmes_examples():
     names = run_snippets("README.md")
     (figure,) = plot(names["results"], "differences")
@@ -115,6 +116,7 @@ def test_the_monte_carlo_examples():
     assert abs(difference.mean()) < 4 * difference.sem()
 
 
+@pytest.mark.slow
 def test_the_inventory_example_on_ray_from_another_folder():
     shutil.copytree(ROOT / "examples", "my examples")
     done = command("runner", "sweep_file=my examples/inventory.yaml")
@@ -133,6 +135,7 @@ def test_the_planner_example():
     assert sweep("sweep_file=halving.yaml", "episodes=1", out="whole").planner.nunique() == 4
 
 
+@pytest.mark.slow
 def test_the_compiled_domain_example_is_recompiled_when_it_is_edited():
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     means = sweep("sweep_file=corridor.yaml").groupby("planner").cost.mean()
@@ -148,6 +151,7 @@ def test_examples_are_short():
     assert max(len(file.read_text().splitlines()) for file in ROOT.glob("examples/*.py")) < 60
 
 
+@pytest.mark.slow
 def test_the_wheel_is_enough_to_run_a_sweep():
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()]
     subprocess.run(build, cwd=ROOT, check=True)
@@ -156,8 +160,8 @@ def test_the_wheel_is_enough_to_run_a_sweep():
     assert len(list(Path("site").glob("*/py.typed"))) == 3
     assert Path("site/domains/rddl/language/grammar.lark").is_file()
     script = (
-        "import sys; sys.path.insert(0, 'site'); from runner import cli; "
-        "assert 'site/runner' in cli.__file__; cli.main(sys.argv[1:])"
+        "import sys; sys.path.insert(0, 'site'); from runner.cli import main; "
+        "assert 'site/runner' in main.__file__; main.run_as_module('run')"
     )
     arguments = ["+sweep=racetrack", "planners=[random]", "episodes=2", "workers=0", "out=out"]
     subprocess.run([sys.executable, "-c", script, *arguments], check=True)

@@ -12,8 +12,8 @@ from nbclient import NotebookClient
 import runner
 from domains import InputError, Sailing
 from planners import Aot, Direct
-from runner.replay.cli import main as replay
 from runner.report import RunnerError, load, summarise
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import (
     PATIENCE,
     SMALL,
@@ -204,6 +204,7 @@ for number, version in enumerate([1, 2, None, None]):
 """
 
 
+@pytest.mark.slow
 def test_workers_serve_the_next_call_until_they_hold_a_users_module_and_end_with_the_caller():
     Path("calls.py").write_text(KEPT)
     pids, versions = np.loadtxt(command("calls").stdout.splitlines(), int).T.tolist()

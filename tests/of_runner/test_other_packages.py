@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.of_runner.driving import command, rows
 from tests.shared import ROOT
 
@@ -53,6 +55,7 @@ class Bold:
 }
 
 
+@pytest.mark.slow
 def test_a_domain_and_a_planner_are_found_by_entry_point():
     for name, text in PACKAGE.items():
         Path("source", name).parent.mkdir(parents=True, exist_ok=True)
@@ -100,6 +103,7 @@ NAMES = [
 ]
 
 
+@pytest.mark.slow
 def test_an_edit_recompiles_and_outdates_only_what_depends_on_it():
     for package in ("conf", "domains", "planners", "runner", "tests"):
         shutil.copytree(ROOT / package, Path("copy", package))

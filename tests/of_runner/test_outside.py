@@ -8,10 +8,9 @@ import pytest
 import yaml
 
 from domains import InputError
-from runner.cli import main
 from runner.command import RunnerError
-from runner.replay.cli import main as replay
 from tests.of_planners.outside.conftest import HERE, LAMPS, PYTHON
+from tests.of_runner.commands import replay, run
 from tests.of_runner.driving import command, manifest, rows, sweep
 
 
@@ -31,6 +30,7 @@ def program(folder):
     shutil.copy(HERE / "client.py", folder)
 
 
+@pytest.mark.slow
 def test_on_two_workers_a_client_that_does_nothing_has_noops_rows_and_a_crash_fails_its_cell():
     planners = {"name": "noop"}, client("noop", "notes"), client("crash")
     done = command("runner", sweep_file(*planners), "episodes=12", "workers=2", "out=out")
@@ -91,7 +91,7 @@ def test_a_replay_starts_no_program_without_trust(capsys):
 def test_what_is_missing_is_one_line_before_the_sweep_starts(planner, message, monkeypatch):
     monkeypatch.setenv("PATH", str(Path.cwd()))
     with pytest.raises(InputError, match=message) as error:
-        main([sweep_file(planner), "out=out"])
+        run([sweep_file(planner), "out=out"])
     assert "\n" not in str(error.value)
     assert not Path("out").exists()
 
@@ -99,12 +99,12 @@ def test_what_is_missing_is_one_line_before_the_sweep_starts(planner, message, m
 def test_a_node_that_lacks_the_program_is_named(monkeypatch):
     from runner.command import Caller
     from runner.config.compose import compose_config
-    from runner.config.overrides import parse_command_line
+    from runner.config.overrides import parse_job
     from runner.config.sweep import build_sweep
     from runner.execution.driver import run_sweep
     from runner.execution.worker import Worker
 
-    (job,) = parse_command_line([sweep_file(client("noop")), "workers=0", "out=out"])
+    job = parse_job([sweep_file(client("noop")), "workers=0", "out=out"])
     built, missing = build_sweep(compose_config(job)), Worker.missing
 
     def as_on_another_node(worker, planners):

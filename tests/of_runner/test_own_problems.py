@@ -8,8 +8,8 @@ import pytest
 
 from domains import InputError
 from runner.command import RunnerError
-from runner.replay.cli import main as replay
 from runner.report import load, summarise
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.shared import ROOT
 
@@ -69,6 +69,7 @@ def test_rows_that_were_right_may_be_kept():
     assert set(before.plan_s) < set(sweep(*arguments, "episodes=3", "on_code_change=keep").plan_s)
 
 
+@pytest.mark.slow
 def test_compiled_code_follows_a_constant_wherever_it_comes_from():
     text = (ROOT / "examples/corridor.py").read_text().replace("WALK, 1.0", "WALK, STEP")
     text = text.replace("RUN, 1.0", "RUN, run_cost()") + "\nfrom prices import STEP, run_cost\n"

@@ -5,7 +5,7 @@ import pytest
 
 from domains import ArrayMdp, InputError
 from domains.core.imports import import_object
-from runner.replay.cli import main
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import SMALL, sweep
 from tests.shared import ROOT
 
@@ -25,7 +25,7 @@ def test_an_episode_replays_from_the_folder_alone(domain, instance, capsys):
     Path("a.graph").unlink()
     row = table.query("planner == 'aot_greedy' and episode == 2").iloc[0]
     capsys.readouterr()
-    assert main(["out", "planner=aot_greedy", "episode=2", "picture=it.png"]) == 0
+    assert replay(["out", "planner=aot_greedy", "episode=2", "picture=it.png"]) == 0
     listing = capsys.readouterr().out
     assert listing.endswith(f"cost {row.cost:g}, as saved\n")
     assert listing.count("\n     Q ") == row.decisions
@@ -34,22 +34,22 @@ def test_an_episode_replays_from_the_folder_alone(domain, instance, capsys):
 
 def test_a_timed_episode_comes_with_a_warning(capsys):
     sweep("instances=[gen8-1]", "planners=[uct_random]", "windows=1ms", "episodes=1")
-    main(["out", "window=1ms"])
+    replay(["out", "window=1ms"])
     assert "cannot be repeated exactly" in capsys.readouterr().err
 
 
 def test_a_vague_request_lists_the_cells():
     sweep(*SMALL)
     with pytest.raises(InputError, match=r"2 cells match(.|\n)*instance=gen8-2 planner=random"):
-        main(["out", "planner=random"])
+        replay(["out", "planner=random"])
     with pytest.raises(InputError, match="no saved episode 5"):
-        main(["out", "planner=random", "instance=gen8-1", "episode=5"])
+        replay(["out", "planner=random", "instance=gen8-1", "episode=5"])
 
 
 def test_a_folder_of_format_1_replays(capsys):
     shutil.copytree(ROOT / "tests/fixtures/format-1", "out")
     for instance in ("gen8-1", "5", "elbow"):
-        assert main(["out", f"instance={instance}", "iterations=10", "episode=3"]) == 0
+        assert replay(["out", f"instance={instance}", "iterations=10", "episode=3"]) == 0
         assert capsys.readouterr().out.endswith("as saved\n")
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.replay.cli import main as replay
 from runner.report import RunnerError, compare, load, scores, summarise
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.of_runner.report.in_memory import in_memory
 from tests.shared import ROOT
@@ -107,6 +107,7 @@ def test_a_planner_that_is_found_to_learn_is_played_again_in_runs(budget):
     assert summary()[["runs", "learns"]].values.tolist() == [[10, False]]
 
 
+@pytest.mark.slow
 def test_a_run_stays_on_one_worker_however_long_it_takes():
     planners = "planners=[{name:training.Learns,pause:0.4}]"
     keys = ["runs=2", "episodes=14", "iterations=1", "workers=2", "out=out"]

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from domains import InputError
-from runner.replay.cli import main
 from tests.of_runner.browser import MARKUP, in_browser, needs_browser
+from tests.of_runner.commands import replay
 from tests.of_runner.driving import sweep
 
 FORK = f"""
@@ -31,7 +31,7 @@ ROWS = 'const rows = () => [...page.querySelectorAll(".row")].filter((it) => it.
 
 def page_of(*arguments, step=1):
     sweep(*arguments, "episodes=1")
-    assert main(["out", "--trust", "--search", str(step)]) == 0
+    assert replay(["out", "--trust", "--search", str(step)]) == 0
     return next(Path("out/replays").glob(f"*-search-{step}.html"))
 
 
@@ -45,6 +45,7 @@ def graph_in(page):
     return json.loads(re.search('application/json">(.*?)</script>', page.read_text())[1])
 
 
+@pytest.mark.slow
 @needs_browser
 def test_aots_page_worked_by_hand():
     """Q is 2 against 2.5, so a tip must change by 0.5 over its probability."""
@@ -97,11 +98,12 @@ def test_looking_at_a_search_does_not_change_the_episode(planner, capsys):
 def test_a_step_with_no_search_is_refused():
     sweep("domain=sailing", "instances=[3]", "planners=[random,aot_random]", "episodes=1")
     with pytest.raises(InputError, match="valued no action"):
-        main(["out", "planner=random", "--search=1"])
+        replay(["out", "planner=random", "--search=1"])
     with pytest.raises(InputError, match=r"the episode has \d+ steps"):
-        main(["out", "planner=aot_random", "--search=101"])
+        replay(["out", "planner=aot_random", "--search=101"])
 
 
+@pytest.mark.slow
 @needs_browser
 def test_a_large_graph_makes_only_the_rows_that_are_shown():
     page = page_of("instances=[gen20-1]", "planners=[aot_optimistic]", "iterations=2000")

@@ -14,9 +14,8 @@ import pytest
 
 import runner
 from domains import ArrayMdp, InputError, PythonProblem
-from runner.check import main as check
-from runner.cli import main
 from runner.report import compare, load, summarise
+from tests.of_runner.commands import check, run
 from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.of_runner.folder.by_hand import write_folder
 from tests.shared import ROOT
@@ -259,12 +258,13 @@ def errors():
     return {cell["planner"]: cell["error"] for cell in manifest()["cells"].values()}
 
 
-@pytest.mark.parametrize("workers", [0, 1])
+@pytest.mark.parametrize("workers", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_planner_that_exits_or_hangs_in_its_set_up_fails_alone(workers):
     planners = "planners=[cases:Exits,more:ExitsEarly,cases:Hangs,cases:First]"
     limits = ["setup_limit=0.5s", "episode_timeout=1s"]
-    done = command("runner", *DEBT, planners, *limits, f"workers={workers}", "out=out")
-    assert done.returncode == 1
+    arguments = [*DEBT, planners, *limits, f"workers={workers}", "out=out"]
+    status = command("runner", *arguments).returncode if workers else run(arguments)
+    assert status == 1
     assert list(rows().planner) == ["First"] * 30
     assert "SystemExit" in errors()["Exits"]
     assert "SystemExit" in errors()["ExitsEarly"]
@@ -286,13 +286,13 @@ def test_an_endless_request_fails_its_cell(depth, message):
         "    print(json.dumps(ask if 'decide' in line else {'type': 'ready'}), flush=True)"
     )
     planners = f"planners=[{{name:program,command:['{sys.executable}',asks.py],timeout_s:1}},noop]"
-    assert main([*LAMPS, planners, "iterations=1", "workers=0", "out=out"]) == 1
+    assert run([*LAMPS, planners, "iterations=1", "workers=0", "out=out"]) == 1
     assert message in errors()["program"]
     assert set(rows().planner) == {"noop"}
 
 
 def test_an_error_is_printed_when_it_happens(capsys):
-    assert main([*DEBT, "planners=[more:Faulty,cases:First]", "workers=0", "out=out"]) == 1
+    assert run([*DEBT, "planners=[more:Faulty,cases:First]", "workers=0", "out=out"]) == 1
     said = capsys.readouterr().err
     assert said.index("cannot compile faulty() at more.py") < said.index("ran 30 episodes")
 

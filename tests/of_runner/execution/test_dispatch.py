@@ -8,7 +8,7 @@ import pytest
 
 from domains import ArrayMdp
 from runner.config.compose import compose_config
-from runner.config.overrides import parse_jobs
+from runner.config.overrides import parse_job
 from runner.config.pickled_objects import ObjectNamer
 from runner.config.sweep import build_sweep
 from runner.execution.continuation import enter_sweep
@@ -27,7 +27,7 @@ from tests.of_runner.driving import manifest, rows
 
 
 def sweep_of(*arguments):
-    return build_sweep(compose_config(parse_jobs([*arguments, "out=out"], multirun=False)[0]), "")
+    return build_sweep(compose_config(parse_job([*arguments, "out=out"])))
 
 
 class FragileCluster:

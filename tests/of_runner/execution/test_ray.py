@@ -67,6 +67,7 @@ def undisturbed(cache={}):  # noqa: B006
     return cache["costs"]
 
 
+@pytest.mark.slow
 def test_costs_depend_neither_on_workers_nor_on_batches():
     arguments = ["+sweep=smoke", "planner.reuse=[false,true]", "target_error=9", "max_episodes=25"]
     expected = costs(sweep(*arguments, out="here"))
@@ -143,6 +144,7 @@ def test_a_problem_may_write_to_its_own_arrays_on_a_worker():
     assert rows().cost.mean() == pytest.approx(6, abs=3 * (6 / 400) ** 0.5)  # three geometric waits
 
 
+@pytest.mark.slow
 def test_cells_that_crash_or_hang_fail_alone():
     planners = "planners=[random,mine:Crashes,{name:mine.Slow,seconds:9999}]"
     arguments = ["instances=[gen8-1]", planners, "episodes=2", "episode_timeout=1s", "windows=1ms"]

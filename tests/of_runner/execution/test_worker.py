@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from runner.cli import main
+from tests.of_runner.commands import run
 from tests.of_runner.driving import command, sweep
 
 LAKE = ["domain=sailing", "instances=[4]"]
@@ -146,7 +146,7 @@ def test_making_a_planner_is_set_up():
 @pytest.mark.parametrize("how", ["raises", "cheats"])
 def test_an_error_names_its_episode_step_and_state(how, capsys):
     planner = ["planners=[theirs:Stumbles]", f"planner.how={how}", "iterations=1"]
-    assert main([*LAKE, *planner, "episodes=1", "workers=0", "out=out"]) == 1
+    assert run([*LAKE, *planner, "episodes=1", "workers=0", "out=out"]) == 1
     state = capsys.readouterr().out.partition("the state is ")[2].splitlines()[0]
     saved = json.dumps(json.loads(Path("out/sweep.json").read_text()))
     assert f"at step 2, in state {state}" in saved
@@ -194,7 +194,7 @@ def test_a_planner_that_ignores_its_samples_is_marked():
 @pytest.mark.parametrize("column", ["cost", "steps", "planner"])
 def test_a_recorded_number_cannot_replace_a_column(column):
     planner = ["planners=[theirs:Sampler]", f"planner.column={column}", "samples=[2]"]
-    assert main([*LAKE, *planner, "episodes=1", "workers=0", "out=out"]) == 1
+    assert run([*LAKE, *planner, "episodes=1", "workers=0", "out=out"]) == 1
     assert f"already have a column {column}" in Path("out/sweep.json").read_text()
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from runner.config.ranges import parse_range
+from runner.tuning.candidates import Outcome
 from runner.tuning.proposals import propose
-from runner.tuning.race import Outcome, Race
+from runner.tuning.race import Race
 
 
 def run(play, text, *, instances=1, budget=900, seed=0):

@@ -13,16 +13,16 @@ import yaml
 
 import runner
 from domains import InputError
-from runner.cli import main as run
 from runner.config.catalogue import installed
 from runner.config.compose import compose_config
-from runner.config.overrides import parse_command_line
+from runner.config.overrides import parse_job
 from runner.config.presets import Entry
 from runner.config.ranges import parse_range
 from runner.config.tuning import build_tuning
 from runner.notebook.driver_process import end_idle_driver
 from runner.report import RunnerError, compare, load, plot, render
-from runner.tuning.cli import main
+from tests.of_runner.commands import run
+from tests.of_runner.commands import tune as tune_command
 from tests.of_runner.driving import PATIENCE, command, costs, rows, running, sweep, wait_until
 from tests.of_runner.tuning.shop import Placebo, Rule, Shop, exact_cost
 
@@ -54,7 +54,7 @@ def shop(folder):
 
 
 def tune(*arguments, out="out"):
-    assert main([*arguments, "workers=0", f"out={out}"]) == 0
+    assert tune_command([*arguments, "workers=0", f"out={out}"]) == 0
     return studies(out)
 
 
@@ -179,6 +179,7 @@ def test_an_option_that_does_nothing_is_rarely_said_to_gain():
     assert claims <= 0.05 * seeds < 0.5 * seeds < flattered
 
 
+@pytest.mark.slow
 def test_a_notebooks_classes_are_tuned_on_workers_as_in_its_own_process():
     def chosen(workers):
         runner.tune(
@@ -214,7 +215,7 @@ def test_settings_that_raise_or_overrun_lose_to_a_worse_one():
 def test_a_planner_that_always_fails_says_why_and_the_others_go_on(capsys):
     broken = "{name:shop.Unruly,manner:raises}", "{name:shop.Rule,quantity:'range(1,9)'}"
     keys = f"planners=[{','.join(broken)}]", "planner.unused=interval(0,1)", "tune.episodes=60"
-    assert main([*SHOPS, *keys, "episodes=1", "workers=0", "out=out"]) == 1
+    assert tune_command([*SHOPS, *keys, "episodes=1", "workers=0", "out=out"]) == 1
     assert "failed: every setting of Unruly(manner=raises) on python" in capsys.readouterr().err
     assert set(rows().planner) == {"Rule", "Rule_tuned"}
 
@@ -286,7 +287,7 @@ def test_a_wrong_key_is_refused_before_anything_runs(key, message):
 def test_the_packaged_tunings(name, count):
     keys = ["instances=[SysAdmin_MDP_ippc2011/2]"] if name != "tuned" else []
     keys += ["planners=[recommended,aot_random,uct_random]"] if "prost" in name else []
-    tuning = build_tuning(compose_config(parse_command_line([f"+sweep={name}", *keys])[0]))
+    tuning = build_tuning(compose_config(parse_job([f"+sweep={name}", *keys])))
     assert len(tuning.studies) == count
     if keys:
         assert sorted(int(it.name[-1]) for it in tuning.studies[0].instances) == sorted(

@@ -1,18 +1,19 @@
 """`mdp-runner tune`."""
 
-from runner.cli import run_jobs
-from runner.command import as_typed
+from argparse import Namespace
+
+from runner.cli.jobs import run_jobs
+from runner.cli.parser import Parser
 from runner.config.tuning import DEFAULT_EPISODES, build_tuning
+from runner.tuning.driver import run_tuning
 
-USAGE = f"""\
-usage: {{tune}} [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [--cfg job]
-
-  {{tune}} 'tune.instances=[gen20-11..20]' 'instances=[gen20-1..10]' \\
-      'planners=[PRESET,mine:Mine]' 'planner.c=interval(0,5)' 'windows=[5ms]' out=DIR
-
+_DESCRIPTION = """\
 Tunes each planner on tune.instances, and then runs it on instances, both as it was and as
 NAME_tuned. DIR/tuned/NAME_tuned.yaml is its preset. Running a command again continues it.
 
+  %(prog)s 'tune.instances=[gen20-11..20]' 'instances=[gen20-1..10]' \\
+      'planners=[PRESET,mine:Mine]' 'planner.c=interval(0,5)' 'windows=[5ms]' out=DIR"""
+_KEYS = f"""\
 keys, beside those of a sweep:
   tune.instances       the instances to tune on
   tune.study           in a group: a name, to give the group a setting of its own
@@ -28,8 +29,12 @@ ranges:
   choice(mean,sample)           one of these"""
 
 
-def main(arguments: list[str]) -> int:
-    if not arguments or {"-h", "--help"} & set(arguments):
-        print(USAGE.format(tune=as_typed("tune")))
-        return 0
-    return run_jobs("tune", arguments, build_tuning, "runner.tuning.driver:run_tuning")
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s [+sweep=NAME | sweep_file=PATH] [KEY=VALUE ...] [options]"
+    parser.description = _DESCRIPTION
+    parser.add_jobs()
+    parser.epilog = _KEYS
+
+
+def execute(options: Namespace) -> int:
+    return run_jobs("tune", options, build_tuning, run_tuning)

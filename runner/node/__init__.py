@@ -1,0 +1,1 @@
+"""Running one node of a cluster."""
