@@ -10,12 +10,18 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 from tests.of_runner.commands import run
 
 KEY = ["domain", "instance", "variant", "planner", "iterations", "seed", "episode"]
 SMALL = ["instances=[gen8-1,gen8-2]", "planners=[random,optimistic]", "episodes=5"]
 PATIENCE = 180
+
+
+def slow(*cases):
+    """Mark some cases of a test that has one parameter."""
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def sweep(*arguments, out="out"):

@@ -70,9 +70,15 @@ def test_a_sound_but_weak_planner_gets_a_remark_and_passes(capsys):
     [
         ("Illegal", "windows=1ms", "'teleport' is not applicable"),
         ("Late", "windows=1ms", "overruns its window"),
-        ("Greedy", "samples=100", "draws more samples than its budget"),
-        ("Unseeded", "iterations=1", "do not depend on the seed alone"),
-        ("Hashing", "iterations=1", "other results in a second process"),
+        pytest.param(
+            "Greedy", "samples=100", "draws more samples than its budget", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "Unseeded", "iterations=1", "do not depend on the seed alone", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "Hashing", "iterations=1", "other results in a second process", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_mistake_is_reported(planner, budget, mistake, capsys):

@@ -10,7 +10,7 @@ from runner.config.compose import compose_config
 from runner.config.overrides import parse_job, use_config
 from runner.config.sweep import build_sweep
 from tests.of_runner.commands import check, run, solve
-from tests.of_runner.driving import command
+from tests.of_runner.driving import command, slow
 from tests.shared import DATA, ROOT, needs_shared
 
 GRAPH = "p 3 2\ne 1 2 0.5 1\ne 2 3 1 2\n"
@@ -18,6 +18,9 @@ ONE = ["instances=[gen8-1]", "planners=[aot_random]"]
 # The tests of RDDL and of tuning have the others, and `prost_2018` reads files of PROST's checkout.
 SWEEPS = [it for it in catalogue("sweep") if not re.search("^ippc|tuned$|^prost_2018$", it)]
 WITHOUT_PEERS = {it: ["planners=[recommended]"] for it in SWEEPS if it.startswith("prost")}
+
+LARGE = ["environments", "prost"]
+SWEEP_CASES = [*(name for name in SWEEPS if name not in LARGE), *slow(*LARGE)]
 
 
 def build(*arguments, config_dir=None, config_name=None):
@@ -63,7 +66,7 @@ def test_ctp20_is_the_papers_table():
     ]
 
 
-@pytest.mark.parametrize("name", SWEEPS)
+@pytest.mark.parametrize("name", SWEEP_CASES)
 def test_every_sweep_needs_no_download(name):
     assert build(
         f"+sweep={name}", *WITHOUT_PEERS.get(name, ()), "data_url=http://127.0.0.1:9"
@@ -71,7 +74,7 @@ def test_every_sweep_needs_no_download(name):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", SWEEPS)
+@pytest.mark.parametrize("name", SWEEP_CASES)
 def test_every_sweep_has_a_paper_suite(name):
     arguments = "suite=paper", f"data_dir={DATA}", *WITHOUT_PEERS.get(name, ())
     found = instances(f"+sweep={name}", *arguments)
@@ -322,6 +325,6 @@ def test_solve_prints_a_line_an_instance_or_names_the_limit(capsys):
     Path("a.graph").write_text(GRAPH)
     assert solve(["domain=ctp", "instances=[a.graph]"]) == 0
     assert capsys.readouterr().out == "ctp a 1.500000\n"
-    done = command("runner.solve", "domain=ctp", "instances=[gen20-1]", "memory_mb=20")
-    assert done.returncode == 2
-    assert "too large to solve exactly: it needs more than the limit of memory_mb=20" in done.stderr
+    message = "too large to solve exactly: it needs more than the limit of memory_mb=20"
+    with pytest.raises(InputError, match=message):
+        solve(["domain=ctp", "instances=[gen20-1]", "memory_mb=20"])

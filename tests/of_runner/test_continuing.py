@@ -1,5 +1,4 @@
 import json
-import resource
 import signal
 from pathlib import Path
 
@@ -40,6 +39,13 @@ class Sluggish:
         if state == 40 and pathlib.Path("out").exists():  # so not in the check before the sweep
             wait()
         return state + 1, 1
+"""
+CRAMPED = """
+import resource
+from runner.cli.main import run_as_module
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+run_as_module("run")
 """
 
 
@@ -142,9 +148,11 @@ def test_damage_is_named_set_aside_and_repaired(damage, capsys):
     assert len(list(Path("out/set-aside").glob(f"{file.stem}-*{file.suffix}"))) == 1
 
 
+@pytest.mark.slow
 def test_a_second_driver_is_refused():
     with open_store(Path("out")):
-        assert "another sweep is running in out" in command("runner", *SMALL, "out=out").stderr
+        done = command("runner", *SMALL, "workers=0", "out=out")
+    assert "another sweep is running in out" in done.stderr
     assert len(sweep(*SMALL)) == 20
 
 
@@ -156,13 +164,11 @@ def test_a_foreign_folder_is_left_alone():
     assert Path("out/episodes/pilot.mp4").exists()
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_gives_an_error_and_a_readable_folder():
     before, arguments = sweep(*SMALL), [*SMALL, "episodes=3000", "workers=0", "out=out"]
-    done = command(
-        "runner",
-        *arguments,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
-    )
+    Path("cramped.py").write_text(CRAMPED)
+    done = command("cramped", *arguments)
     assert done.returncode == 2
     assert "cannot write out/episodes/part-000002-" in done.stderr
     assert "Traceback" not in done.stderr

@@ -28,6 +28,7 @@ class Corner:
         return problem.action_at(state, [1.0] * problem.action_dimensions())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "instance", "corner"),
     [

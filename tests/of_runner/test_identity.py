@@ -17,7 +17,7 @@ from runner.identity.reads import forget_kept
 from runner.report import load, render, summarise
 from tests.of_runner.commands import run as run_command
 from tests.of_runner.commands import tune as tune_command
-from tests.of_runner.driving import command, manifest, rows, sweep
+from tests.of_runner.driving import command, manifest, rows, slow, sweep
 from tests.shared import ROOT
 
 CASES = """
@@ -571,7 +571,7 @@ class Stamped:
     max_steps = 1
     def __init__(self): self.data = number("data.txt")
     def initial_state(self): return 0
-    def actions(self, state): return range(100)
+    def actions(self, state): return range(23)
     def sample(self, state, action, rng): return 0, 1000 * self.data + 100 * helper.VERSION + action
 
 class Early:
@@ -584,7 +584,7 @@ class Late:
 """
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3, 4, 5, 6, 7)])
 def test_no_series_of_edits_and_runs_mixes_rows_without_saying_so(seed):
     rng = random.Random(seed)
     texts = {"cases.py": STAMPED + "VERSION = ", "helper.py": "VERSION = "}
@@ -619,6 +619,7 @@ def test_no_series_of_edits_and_runs_mixes_rows_without_saying_so(seed):
             assert summary.differs[summary.planner.str.contains("~")].notna().all()
 
 
+@pytest.mark.slow
 def test_what_an_agent_reads_in_its_own_process_counts():
     Path("a.rddl").write_text(LAMPS)
     Path("loaded.py").write_text(

@@ -50,6 +50,7 @@ def test_flags_may_stand_among_folders_and_names(capsys):
     assert capsys.readouterr().out.endswith("as saved\n")
 
 
+@pytest.mark.slow
 def test_the_second_process_of_a_check_has_the_config_dir_too(capsys):
     write({"presets/planners/own.yaml": "algorithm: mine:Slow\nseconds: 0"})
     assert check(["iterations=1", "--config-dir", "presets", "own", "episodes=2"]) == 0

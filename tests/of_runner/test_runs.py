@@ -59,7 +59,9 @@ LAMPS = ["domain=rddl", f"instances={ROOT / 'tests/of_planners/outside/lamps.rdd
 
 
 @pytest.fixture(autouse=True)
-def training():
+def training(monkeypatch):
+    # The search for mistakes in a problem, which has tests of its own, takes seconds on the dial.
+    monkeypatch.setattr("domains.python.domain.check", lambda *_, **__: 0)
     Path("training.py").write_text(TRAINING)
 
 
@@ -123,6 +125,7 @@ def test_our_planners_have_runs_only_where_they_train():
     assert list(table.groupby("planner").size()) == [30] * 3
 
 
+@pytest.mark.slow
 def test_each_run_of_an_outside_planner_is_a_process_with_its_own_seed():
     Path("seeded.py").write_text(
         "import json, sys\nfor line in sys.stdin:\n"
@@ -136,6 +139,7 @@ def test_each_run_of_an_outside_planner_is_a_process_with_its_own_seed():
     assert len(set(choices)) == 3
 
 
+@pytest.mark.slow
 def test_a_target_error_is_that_of_the_runs():
     keys = ["planners=[training:Trains]", "target_error=30", "max_episodes=600"]
     assert len(sweep(*DIAL, *keys)) == 600  # by its episodes' spread, 200 would do

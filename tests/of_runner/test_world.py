@@ -240,6 +240,7 @@ def test_a_comparison_leaves_the_starved_episodes_out():
     assert list(compare(load("out")).verdict) == ["win"]
 
 
+@pytest.mark.slow
 @on_linux
 def test_the_cpu_clock_gives_whole_windows_on_a_busy_core():
     keys = [*GUESS, "domain.max_steps=3", "planners=[more:Spins,uct_random]", "windows=20ms"]
@@ -297,6 +298,7 @@ def test_an_error_is_printed_when_it_happens(capsys):
     assert said.index("cannot compile faulty() at more.py") < said.index("ran 30 episodes")
 
 
+@pytest.mark.slow
 def test_compiling_counts_toward_no_timeout(monkeypatch):
     monkeypatch.setattr("runner.execution.actor._GRACE_SECONDS", 0)
     Path("more.py").write_text(f"{MORE}# {time.time()}, which is in no cache")

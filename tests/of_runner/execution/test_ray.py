@@ -271,6 +271,7 @@ def test_a_cluster_gets_the_code_and_may_lose_and_gain_nodes(folder, undisturbed
         assert "Version mismatch" in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_an_unreachable_cluster_is_an_error():
     done = command("runner", *SMALL, f"ray.address=127.0.0.1:{free_port()}")
     assert done.returncode == 2

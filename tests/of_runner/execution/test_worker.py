@@ -1,12 +1,14 @@
 """What a worker records about a planner, beside its costs."""
 
 import json
+import sys
 from pathlib import Path
 
 import pytest
 
+from runner.command import RunnerError
 from tests.of_runner.commands import run
-from tests.of_runner.driving import command, sweep
+from tests.of_runner.driving import sweep
 
 LAKE = ["domain=sailing", "instances=[4]"]
 PLANNERS = """
@@ -103,7 +105,7 @@ class Counting:
     def transitions(self, state, action):
         with Path("calls").open("a") as calls:
             calls.write(".")
-        return {state + 1: 1.0}
+        return {min(state + 1, 5): 1.0}
 """
 
 
@@ -208,12 +210,13 @@ def test_under_samples_the_seed_alone_decides_and_each_budget_is_a_cell():
     assert sorted(whole[columns].values.tolist()) == sorted(parts[columns].values.tolist())
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "status"),
-    [("import time", "# a remark\nimport time  # another\n", 0), ("0.03", "0.04", 2)],
-)
-def test_a_comment_is_no_change_of_code(old, new, status):
-    arguments = [*LAKE, "planners=[theirs:Forgetting]", "iterations=1", "workers=0", "out=out"]
-    sweep(*arguments[:-2], "episodes=1")
-    Path("theirs.py").write_text(PLANNERS.replace(old, new))
-    assert command("runner", *arguments, "episodes=2").returncode == status
+def test_a_comment_is_no_change_of_code():
+    def run_after_edit(old, new, episodes):
+        Path("theirs.py").write_text(PLANNERS.replace(old, new))
+        sys.modules.pop("theirs", None)
+        return sweep(*LAKE, "planners=[theirs:Forgetting]", "iterations=1", f"episodes={episodes}")
+
+    run_after_edit("", "", 1)
+    assert len(run_after_edit("import time", "# a remark\nimport time  # another\n", 2)) == 2
+    with pytest.raises(RunnerError, match="code has changed"):
+        run_after_edit("0.03", "0.04", 3)

@@ -220,6 +220,7 @@ def test_a_planner_that_always_fails_says_why_and_the_others_go_on(capsys):
     assert set(rows().planner) == {"Rule", "Rule_tuned"}
 
 
+@pytest.mark.slow
 def test_an_outside_program_is_tuned_like_any_other():
     Path("fixed.py").write_text(OUTSIDE)
     entry = {"name": "program", "label": "fixed", "quantity": 30}
@@ -283,7 +284,14 @@ def test_a_wrong_key_is_refused_before_anything_runs(key, message):
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize(("name", "count"), [("tuned", 10), ("ippc_tuned", 2), ("prost_tuned", 3)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("tuned", 10),
+        pytest.param("ippc_tuned", 2, marks=pytest.mark.slow),
+        pytest.param("prost_tuned", 3, marks=pytest.mark.slow),
+    ],
+)
 def test_the_packaged_tunings(name, count):
     keys = ["instances=[SysAdmin_MDP_ippc2011/2]"] if name != "tuned" else []
     keys += ["planners=[recommended,aot_random,uct_random]"] if "prost" in name else []
