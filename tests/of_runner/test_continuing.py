@@ -1,15 +1,14 @@
 import json
-import resource
 import signal
 from pathlib import Path
 
 import pytest
 
-from runner.cli import main
 from runner.command import RunnerError
 from runner.execution import actor
 from runner.folder.store import open_store
 from runner.report import load, summarise
+from tests.of_runner.commands import run
 from tests.of_runner.driving import SMALL, command, costs, manifest, rows, sweep
 
 SLOW = """
@@ -41,6 +40,13 @@ class Sluggish:
             wait()
         return state + 1, 1
 """
+CRAMPED = """
+import resource
+from runner.cli.main import run_as_module
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+run_as_module("run")
+"""
 
 
 def test_rows_have_the_promised_columns():
@@ -60,10 +66,10 @@ def test_rows_have_the_promised_columns():
     assert (table.reached_goal & ~table.cut_off & (table.cost >= table.clairvoyant_cost)).all()
     assert ((table.longest_decision_s > 0) & (table.longest_decision_s <= table.plan_s)).all()
     assert table.groupby("episode").clairvoyant_cost.nunique().max() == 1  # one weather for all
-    run = manifest()["runs"][0]
-    assert run["config"]["episodes"] == 3
-    assert {"numba", "python", "ray"} <= set(run["versions"])
-    assert run["hosts"][0]["cpu"]
+    record = manifest()["runs"][0]
+    assert record["config"]["episodes"] == 3
+    assert {"numba", "python", "ray"} <= set(record["versions"])
+    assert record["hosts"][0]["cpu"]
 
 
 def test_running_again_does_only_what_is_missing():
@@ -142,9 +148,11 @@ def test_damage_is_named_set_aside_and_repaired(damage, capsys):
     assert len(list(Path("out/set-aside").glob(f"{file.stem}-*{file.suffix}"))) == 1
 
 
+@pytest.mark.slow
 def test_a_second_driver_is_refused():
     with open_store(Path("out")):
-        assert "another sweep is running in out" in command("runner", *SMALL, "out=out").stderr
+        done = command("runner", *SMALL, "workers=0", "out=out")
+    assert "another sweep is running in out" in done.stderr
     assert len(sweep(*SMALL)) == 20
 
 
@@ -156,13 +164,11 @@ def test_a_foreign_folder_is_left_alone():
     assert Path("out/episodes/pilot.mp4").exists()
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_gives_an_error_and_a_readable_folder():
     before, arguments = sweep(*SMALL), [*SMALL, "episodes=3000", "workers=0", "out=out"]
-    done = command(
-        "runner",
-        *arguments,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
-    )
+    Path("cramped.py").write_text(CRAMPED)
+    done = command("cramped", *arguments)
     assert done.returncode == 2
     assert "cannot write out/episodes/part-000002-" in done.stderr
     assert "Traceback" not in done.stderr
@@ -173,7 +179,7 @@ def test_a_disk_that_fills_up_gives_an_error_and_a_readable_folder():
 def test_failing_cells_are_recorded_and_the_others_finish(capsys):
     planners = "planners=[random,mine:Raises,mine:Cheats,{name:mine.Slow,seconds:2}]"
     arguments = ["instances=[gen8-1]", planners, "episodes=3", "episode_timeout=1"]
-    assert main([*arguments, "workers=0", "out=out"]) == 1
+    assert run([*arguments, "workers=0", "out=out"]) == 1
     output = capsys.readouterr()
     assert output.out.count("failed") == 4  # three cells, and why there is no winner
     assert list(rows().planner) == ["random"] * 3
@@ -196,7 +202,7 @@ def test_a_timeout_stops_a_decision_in_this_process(arguments, monkeypatch):
     Path("slow.py").write_text(SLOW)
     monkeypatch.setattr(actor, "_GRACE_SECONDS", 0)
     arguments = [*arguments, "episodes=3", "episode_timeout=0.5s", "iterations=50"]
-    assert main([*arguments, "workers=0", "out=out"]) == 1
+    assert run([*arguments, "workers=0", "out=out"]) == 1
     assert not Path("waited").exists()
     errors = [cell["error"] for cell in manifest()["cells"].values()]
     assert errors == ["episode 0 took longer than episode_timeout=0.5s", None]
@@ -215,7 +221,7 @@ def test_a_target_error_is_reached_between_episodes_and_max_episodes():
 
 def test_multirun_gives_each_job_a_folder():
     assert (
-        main(["-m", *SMALL, "seed=range(2)", "instances=[gen8-1],[gen8-2]", "workers=0", "out=out"])
+        run(["-m", *SMALL, "seed=range(2)", "instances=[gen8-1],[gen8-2]", "workers=0", "out=out"])
         == 0
     )
     jobs = {job.name: rows(job) for job in Path("out").iterdir()}
