@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from operator import attrgetter
 from os import PathLike
 
 import numpy as np
@@ -109,11 +108,6 @@ class Results(ReportData):
         if self.cells and not chosen.cells:
             raise RunnerError("none of the chosen planners ran on the chosen instances")
         return chosen
-
-    # The names by which the command `report` and the tests of runs read these members.
-    _contents = property(attrgetter("contents"))
-    _cells = property(attrgetter("cells"))
-    _planners = property(attrgetter("planners"))
 
     def __repr__(self) -> str:
         return format_tables(self)
