@@ -39,10 +39,10 @@ def calls_a_second(function: Callable[..., Any], arguments: Sequence[tuple[Any, 
 def samples_a_second(policy: Policy) -> float:
     problem, budget = policy.problem, DecisionBudget(window_s=WINDOW)
     policy.reset(0)
-    state, decide = problem.initial_state(), policy.decide
+    state = problem.initial_state()
     if policy.is_compiled:
-        state, decide = problem.encode(state), policy.step
-    steps = [decide(state, budget, problem.max_steps) for _ in range(TRIES)]
+        state = problem.encode(state)
+    steps = [policy.decide(state, budget, problem.max_steps) for _ in range(TRIES)]
     return max(step.samples / step.seconds for step in steps)
 
 

@@ -11,7 +11,9 @@ import numpy as np
 from benchmarks.common import arguments, paper_instance, print_row
 from domains import PLAYING, Ctp, Problem
 from domains.compiled.rng import seed_for
-from domains.core.simulator import Packed, outcomes_of, status_of
+from domains.core.dynamics import Packed
+from domains.core.problem import runtime_of
+from domains.core.simulator import outcomes_of, status_of
 from planners import Lrtdp
 from planners.core.budget import MAX_ITERATIONS, DecisionBudget
 from planners.core.episode import play_episode
@@ -23,14 +25,14 @@ from runner.report.statistics.estimates import Estimate, mean_of, total_of
 class Judge:
     def __init__(self, problem: Problem) -> None:
         self._solver = Lrtdp(given_route=True, memory_mb=4000).policy(problem)
-        self._model = problem.planning_model(heuristic_depth=0, given_route=True)
+        self._model = runtime_of(problem).assuming("given_route").model
         self._values: dict[bytes, float] = {}
 
     def value(self, state: Packed) -> float:
         if status_of(self._model, state) != PLAYING:
             return 0.0
         if state.tobytes() not in self._values:
-            if self._solver.step(state, DecisionBudget(iterations=MAX_ITERATIONS), None).capped:
+            if self._solver.decide(state, DecisionBudget(iterations=MAX_ITERATIONS), None).capped:
                 raise SystemExit("the instance is too large to solve")
             values = self._solver.root_values()
             self._values[state.tobytes()] = min(q_value for _, q_value in values)
@@ -39,7 +41,7 @@ class Judge:
     def regret(self, state: Packed, step: Step) -> float:
         outcomes = outcomes_of(self._model, state, step.action)
         later = sum(probability * self.value(successor) for successor, probability in outcomes)
-        return self._solver.problem.packed_actions(state)[step.action] + later - self.value(state)
+        return self._solver.runtime.packed_actions(state)[step.action] + later - self.value(state)
 
 
 def mean_regret(policy: Policy, judge: Judge, options: Namespace) -> Estimate:
@@ -50,7 +52,7 @@ def mean_regret(policy: Policy, judge: Judge, options: Namespace) -> Estimate:
 
     for episode in range(options.episodes):
         totals.append(0.0)
-        seed = seed_for("regret", options.seed, policy.problem.identity_digest(), episode)
+        seed = seed_for("regret", options.seed, policy.runtime.identity_digest(), episode)
         play_episode(policy, seed, DecisionBudget(window_s=options.window), watch)
     return mean_of(np.array(totals))
 
@@ -72,7 +74,7 @@ def main() -> None:
         judge = Judge(problem)
         for preset, estimates in regrets.items():
             spec = Entry(preset, "ctp").spec({})
-            estimates.append(mean_regret(spec.policy(problem), judge, options))
+            estimates.append(mean_regret(spec.planner().policy(problem), judge, options))
     print_row(["preset", "total above the optimum", "95% from", "to"])
     for preset, estimates in regrets.items():
         total = total_of(estimates)

@@ -2,13 +2,12 @@
 
 from statistics import fmean
 
-from planners.core.search_policy import SearchPolicy
-
 from benchmarks.common import arguments, paper_instance, print_row, use_one_core
 from domains import Problem
 from planners import Aot, Uct
 from planners.core.budget import DecisionBudget
 from planners.core.planner import Planner
+from planners.search.policy import SearchPolicy
 
 STARTS = 3
 
@@ -21,7 +20,7 @@ def measure(problem: Problem, planner: Planner, iterations: int) -> tuple[float,
     assert isinstance(policy, SearchPolicy)
     for seed in (0, *range(STARTS)):  # first touches of memory are slow
         step = policy.step(
-            problem.pack_state(problem.initial_state(seed)),
+            problem.encode(problem.initial_state(seed)),
             DecisionBudget(iterations=iterations),
             None,
         )

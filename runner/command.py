@@ -16,7 +16,16 @@ _was_started_by_script = False
 
 
 class RunnerError(Exception):
-    """A sweep's folder or cluster cannot be used. The message names the cause."""
+    """A sweep's folder or cluster cannot be used. The message names the cause.
+
+    Example:
+        >>> from runner.report import RunnerError, load
+        >>> try:
+        ...     load("no/such/folder")
+        ... except RunnerError as error:
+        ...     print("no/such/folder" in str(error))
+        True
+    """
 
 
 class Caller(NamedTuple):

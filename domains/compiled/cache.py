@@ -6,22 +6,21 @@ serves only to keep several processes from compiling the same kernel at once.
 """
 
 import atexit
-import fcntl
 import hashlib
 import os
 import pickle
 import shutil
 import tempfile
-import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numba
+from filelock import FileLock
 from numba.core.caching import _CacheLocator
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
@@ -29,7 +28,6 @@ from platformdirs import user_cache_path
 from domains.compiled.sources import library_digest
 
 LOCK_WAIT_SECONDS = 90.0  # after that, a process compiles the kernel for itself
-_LOCK_POLL_SECONDS = 0.05
 _PROBE_BYTES = 2**20  # about the size of a large kernel
 _reported_folders: set[Path] = set()
 
@@ -73,22 +71,11 @@ def compile_lock(function: Callable[..., Any]) -> Iterator[None]:
 
     The system releases the lock when its holder dies. Where there are no locks, nobody waits.
     """
+    path = _kernel_folder(function) / f"{function.__name__}.lock"
     with ExitStack() as stack:
-        with suppress(OSError):
-            folder = _kernel_folder(function)
-            folder.mkdir(parents=True, exist_ok=True)
-            _wait_for_lock(stack.enter_context((folder / f"{function.__name__}.lock").open("ab")))
+        with suppress(OSError, NotImplementedError):  # a timeout is an OSError
+            stack.enter_context(FileLock(path, LOCK_WAIT_SECONDS, fallback_to_soft=False))
         yield
-
-
-def _wait_for_lock(file: IO[bytes]) -> None:
-    deadline = time.monotonic() + LOCK_WAIT_SECONDS
-    while time.monotonic() < deadline:
-        try:
-            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(_LOCK_POLL_SECONDS)
-    return None
 
 
 class CacheLocator(_CacheLocator):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from domains.core.errors import InputError, MemoryCapError
+from domains.core.problem import runtime_of
 from planners import solve
 from runner.check.playing import Result
 from runner.check.problems import PROBLEMS
@@ -29,7 +30,8 @@ def optimum_of(instance: Instance) -> float:
     """Return the optimal cost, or NaN if the solver cannot find it."""
     problem = instance.problem
     try:
-        value = solve(problem, horizon=problem.max_steps if problem.has_finite_horizon() else None)
+        is_finite = runtime_of(problem).has_finite_horizon()
+        value = solve(problem, horizon=problem.max_steps if is_finite else None)
     except (InputError, MemoryCapError):
         return math.nan
     return -value if problem.rewards else value

@@ -2,10 +2,9 @@
 
 from argparse import Namespace
 
-from domains.core.errors import InputError, whole
+from domains.core.errors import InputError, refuse_unknown, whole
 from runner.cli.parser import Parser
 from runner.config.catalogue import use_config_dir
-from runner.config.values import refuse_unknown
 from runner.folder.files import place_of
 from runner.replay.playing import replay
 from runner.replay.selection import SELECTORS, find_episode

@@ -76,9 +76,9 @@ def _is_shaped(options: Namespace) -> bool:
 
 
 def _shaped(results: Results, options: Namespace, new_names: dict[str, str]) -> Results:
-    instances = [cell.record.instance for cell in results._cells]
+    instances = [cell.record.instance for cell in results.cells]
     return results.select(
-        planners=_names(options.planners, results._planners),
+        planners=_names(options.planners, results.planners),
         instances=_names(options.instances, instances),
         rename=new_names,
         pool_seeds=options.pool_seeds,

@@ -15,11 +15,12 @@ from hydra.version import VersionBase
 from omegaconf import OmegaConf
 
 from domains import InputError
+from domains.core.errors import refuse_unknown
 from runner.config.catalogue import CONF, NOT_OPTIONS, catalogue, installed, users_file
 from runner.config.hydra_keys import not_offered, without_hydra_keys
 from runner.config.overrides import Job
 from runner.config.references import as_config, as_values, resolve_references, translating_errors
-from runner.config.values import blaming, listed, mapping, refuse_unknown
+from runner.config.values import blaming, listed, mapping
 from runner.config.yaml_files import read_yaml
 from runner.identity.cells import digest_of
 

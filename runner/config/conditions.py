@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from domains.core.errors import whole
-from runner.config.values import duration, refuse_unknown
+from domains.core.errors import refuse_unknown, whole
+from runner.config.values import duration
 from runner.identity.cells import CPU, WALL
 
 DEFAULT_RUNS = 10

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from domains.core.errors import refuse_unknown
 from runner.config.compose import GROUP_KEYS, Config, default_domain, merge_domain
 from runner.config.instances import domain_options
-from runner.config.values import listed, mapping, refuse_unknown
+from runner.config.values import listed, mapping
 
 # The keys of a group that the command line replaces. It adds to the others.
 _REPLACED = [key for key in GROUP_KEYS if key not in ("domain", "planner", "tune")]

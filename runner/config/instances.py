@@ -7,13 +7,13 @@ from typing import Any
 
 from domains.compiled.sources import LIBRARIES
 from domains.core.domain import Domain, Files, Options
-from domains.core.errors import InputError, flag, number, require, whole
+from domains.core.errors import InputError, flag, number, refuse_unknown, require, whole
 from domains.core.imports import import_object
 from domains.core.problem import Problem
 from runner.config.catalogue import NOT_OPTIONS, catalogue, installed
 from runner.config.pickled_objects import object_at
 from runner.config.user_code import code_behind, running_user_code
-from runner.config.values import blaming, combinations, format_options, mapping, refuse_unknown
+from runner.config.values import blaming, combinations, format_options, mapping
 from runner.identity.history import Parts
 from runner.identity.instances import contents_of, key_of, plain_arguments
 from runner.identity.labels import value_differences

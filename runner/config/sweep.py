@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from domains import InputError
-from domains.core.errors import number, require, whole
+from domains.core.errors import number, refuse_unknown, require, whole
 from planners.core.budget import NO_BUDGET, DecisionBudget
 from runner.command import as_typed, say
 from runner.config.algorithms import PlannerSpec
@@ -29,7 +29,7 @@ from runner.config.instances import (
 from runner.config.pickled_objects import PickledObject, object_at
 from runner.config.presets import Entry
 from runner.config.user_code import code_behind, look_for_modules_in
-from runner.config.values import blaming, listed, mapping, refuse_unknown
+from runner.config.values import blaming, listed, mapping
 from runner.folder.files import Place, place_of
 from runner.identity.cells import WALL, CellIdentity
 from runner.identity.code import Code

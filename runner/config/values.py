@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from difflib import get_close_matches
 from itertools import product
 from typing import Any
 
@@ -38,19 +37,6 @@ def mapping(key: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict | None):
         raise InputError(f"{key} must hold options, such as {key}.NAME=VALUE, not {value!r}")
     return dict(value or {})
-
-
-def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
-    known = list(known)
-    close = get_close_matches(str(name), known, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"there are: {', '.join(known) or 'none'}"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
-
-
-def refuse_unknown(kind: str, names: Iterable[Any], known: Iterable[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise unknown(kind, name, known)
 
 
 @contextmanager

@@ -79,7 +79,7 @@ def enter_sweep(
 
 def _enter_runs(record: CellRecord, cell: Cell, *, has_rows: bool) -> None:
     """A record's runs, history and caveats are about its rows. Without rows, they start anew."""
-    needs_runs = cell.planner.needs_runs
+    needs_runs = cell.planner.planner().needs_runs()
     if has_rows:
         if needs_runs and not record.runs:
             record.runs = 1
@@ -165,7 +165,8 @@ def _runs_of(record: CellRecord | None) -> int:
 
 def record_of(cell: Cell) -> CellRecord:
     identity = vars(cell.identity())
-    return CellRecord(**identity, id=cell.id, base=cell.planner.base, episodes=0, code=[])
+    base = cell.planner.planner().knowledge()
+    return CellRecord(**identity, id=cell.id, base=base, episodes=0, code=[])
 
 
 def _describe_run(sweep: Sweep, command: str, code: str) -> dict[str, object]:

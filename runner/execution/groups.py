@@ -24,7 +24,7 @@ def assign_groups(cells: Sequence[Cell]) -> dict[str, int]:
     """Return the number of each instance's group, by the instance's key."""
     keys = dict.fromkeys(cell.instance.key for cell in cells)
     # An outside planner keeps a process for each instance, so such an instance is a group alone.
-    alone = {cell.instance.key for cell in cells if cell.planner.is_outside}
+    alone = {cell.instance.key for cell in cells if cell.planner.kind.has_own_process}
     shared = [key for key in keys if key not in alone]
     count = math.ceil(len(shared) / GROUP_SIZE)
     # Neighbours go to different groups, since the largest instances tend to be listed together.

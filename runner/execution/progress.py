@@ -2,14 +2,14 @@
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Self
 
-from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
+from domains.compiled.timing import on_compiling
 from runner.command import say
 
 _LINE_SECONDS = 10
@@ -28,23 +28,9 @@ def format_duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h"
 
 
-class _CompilationAnnouncer(event.Listener):
-    has_announced = False
-
-    def on_start(self, _: object) -> None:
-        if not self.has_announced:
-            say(_COMPILING)
-        self.has_announced = True
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
+def announcing_compilation() -> AbstractContextManager[None]:
     """Print a line when this process first compiles, since it can show no progress meanwhile."""
-    with event.install_listener("numba:compile", _CompilationAnnouncer()):
-        yield
+    return on_compiling(cache(lambda: say(_COMPILING)))
 
 
 class ProgressDisplay:

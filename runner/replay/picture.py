@@ -7,9 +7,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from domains.core.errors import refuse_unknown
 from runner.command import say
 from runner.config.instances import Instance
-from runner.config.values import refuse_unknown
 from runner.folder.files import Place, write_atomically
 from runner.replay.film import Film
 from runner.report.figures.style import COLOURS

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from domains.core.problem import make_world
 from planners.core.episode import play_episode
 from planners.core.policy import Decision, Step
 from runner.command import say
@@ -44,8 +45,7 @@ def replay(
     run = saved.number % record.runs if record.runs else None
     with running_user_code("making the planner"):
         policy = set_up(replace(cell, run=run), instance).policy
-    world = instance.problem.make_world()
-    problem = policy.problem
+    world = make_world(instance.problem)
     recorder = SearchRecorder(policy, instance.domain_object, search_step) if search_step else None
     film = Film(saved.steps)
     states: list[Hashable] = []
@@ -54,7 +54,7 @@ def replay(
         if not states and (start := world.describe_start()):
             print(f"     {start}")
         film.shoot(world)
-        states.append(world.observe(problem))
+        states.append(world.observe(policy.runtime))
         place = instance.domain_object.format_state(states[-1])
         if recorder:
             recorder.watch(state, step)
@@ -66,9 +66,9 @@ def replay(
     with closing(policy):
         cost = play_episode(policy, seed, cell.budget, watch, world).cost
     if states:
-        states.append(world.observe(problem))
+        states.append(world.observe(policy.runtime))
     film.shoot(world)
-    outcome = _format_outcome(cost, saved.cost, problem.rewards)
+    outcome = _format_outcome(cost, saved.cost, policy.problem.rewards)
     print(outcome)
 
     title = f"{record.planner} {format_budget(record)} on {record.instance}, episode {saved.number}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from planners import solve
-from planners.core.graph import MAX_MEMORY_MB
+from planners.search.graph import MAX_MEMORY_MB
 from runner.config.compose import Config
 from runner.config.sweep import instances_of
 from runner.config.values import blaming

@@ -85,7 +85,7 @@ class Contest:
         try:
             planner = self.study.planner(setting)
             for instance in self._instances:
-                planner.check(instance.problem, self.study.budget.window_s)
+                planner.planner().check_fit(instance.problem, self.study.budget.window_s)
             return [self.study.cell(planner, instance) for instance in self._instances]
         except InputError as error:
             self.error = self.error or str(error)

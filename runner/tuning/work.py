@@ -56,7 +56,7 @@ class TuningWork(Work):
         self.schedule = Schedule({}, keeps_batches_short=True)
         self.episode_timeout = episode_timeout
         planners = [contest.study.planner({}) for contest in contests]
-        outside = {repr(planner): planner for planner in planners if planner.is_outside}
+        outside = {repr(planner): planner for planner in planners if planner.kind.has_own_process}
         self.outside = list(outside.values())
         self._store = store
         self._episodes = episodes
@@ -85,7 +85,7 @@ class TuningWork(Work):
             if not progress:
                 return False
             # An outside planner is a process, too many of which would fill the memory.
-            return progress.missing > 0 or not self._cells[key].planner.is_outside
+            return progress.missing > 0 or not self._cells[key].planner.kind.has_own_process
 
         return {key for key in handle.prepared if not is_needed(key)}, set()
 

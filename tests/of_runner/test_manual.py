@@ -143,7 +143,8 @@ def test_the_compiled_domain_example_is_recompiled_when_it_is_edited():
 
     solve = ["runner.solve", "domain=python", "instances=corridor:Corridor", "domain.args.length=2"]
     assert command(*solve).stdout.split()[-1] == "1.250000"  # run until it works: 1 / 0.8
-    Path("corridor.py").write_text(Path("corridor.py").read_text().replace("RUN, 1.0", "RUN, 9.75"))
+    text = Path("corridor.py").read_text()
+    Path("corridor.py").write_text(text.replace("costs[1] = 1.0", "costs[1] = 9.75"))
     assert command(*solve).stdout.split()[-1] == "2.000000"
 
 

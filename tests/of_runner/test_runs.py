@@ -157,7 +157,7 @@ def test_a_learner_in_an_old_folder_stays_one_run():
 
 def with_runs(cells, **facts):
     results = in_memory(cells, **facts)
-    records = results._contents.manifest.cells
+    records = results.contents.manifest.cells
     records |= {key: replace(one, runs=10) for key, one in records.items() if "net" in key}
     return results
 
@@ -169,7 +169,7 @@ def test_intervals_cover_where_trainings_differ_more_than_episodes(episodes):
         luck, run = rng.normal(size=episodes), np.arange(episodes) % 10
         trained = [luck + 3 * rng.normal(size=10)[run] + rng.normal(size=episodes) for _ in "ab"]
         cells = {("x", "net a"): trained[0], ("x", "net b"): trained[1], ("x", "plain"): luck}
-        first, second, plain = with_runs(cells)._cells
+        first, second, plain = with_runs(cells).cells
         estimates = first.plain, first.minus(second), first.minus(plain)
         covered.append([low <= 0 <= high for low, high in (e.interval(0.05) for e in estimates)])
     assert (np.mean(covered, axis=0) >= 0.93).all()

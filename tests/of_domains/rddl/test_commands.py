@@ -6,9 +6,8 @@ import pytest
 import yaml
 
 from domains.rddl.domain import RddlDomain
-from runner import solve
-from runner.replay import cli as replay
 from tests.of_domains.rddl.written import BOOLEAN, CASES, SWITCH, text
+from tests.of_runner.commands import replay, solve
 from tests.of_runner.driving import sweep
 from tests.shared import ROOT
 
@@ -27,7 +26,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_solve_takes_a_folder_and_prints_the_value_for_the_horizon(capsys):
-    assert solve.main(["domain=rddl", "instances=[my]"]) == 0
+    assert solve(["domain=rddl", "instances=[my]"]) == 0
     assert float(capsys.readouterr().out.split()[-1]) == 2.5
 
 
@@ -40,7 +39,7 @@ def test_a_sweep_leads_with_scores_and_replays_without_the_files(capsys):
     assert costs["Navigation_MDP_ippc2011/2", "noop"] == 40
 
     shutil.rmtree("my")
-    assert replay.main(["out", "instance=lamp", "planner=optimal"]) == 0
+    assert replay(["out", "instance=lamp", "planner=optimal"]) == 0
     assert "press" in capsys.readouterr().out
 
 
@@ -60,6 +59,6 @@ def test_a_sweep_runs_each_instance_of_a_file_and_a_long_horizon(capsys):
     table = sweep("domain=rddl", instances, "episodes=1", "planners=[noop]")
     assert dict(zip(table["instance"], -table["cost"], strict=True)) == expected
     capsys.readouterr()
-    assert solve.main(["domain=rddl", instances]) == 0
+    assert solve(["domain=rddl", instances]) == 0
     lines = map(str.split, capsys.readouterr().out.splitlines())
     assert {name: float(value) for _, name, value in lines} == expected

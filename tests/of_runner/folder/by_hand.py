@@ -5,7 +5,7 @@ from pathlib import Path
 
 from runner.folder.parts import PartWriter, schema_with
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
-from runner.report.__main__ import main
+from tests.of_runner import commands
 
 BLANK = CellRecord(
     **dict.fromkeys(["id", "instance", "variant", "planner", "instance_key", "algorithm"], ""),
@@ -58,5 +58,5 @@ def write_folder(name, cells, *, rewards=False, facts=None, runs=()):
 
 def report(capsys, *arguments):
     capsys.readouterr()
-    assert main(list(arguments)) == 0
+    assert commands.report(list(arguments)) == 0
     return capsys.readouterr().out

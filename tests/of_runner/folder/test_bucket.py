@@ -11,7 +11,6 @@ from threading import Thread
 import pandas as pd
 import pytest
 
-from runner.cli import main
 from runner.command import RunnerError
 from runner.credentials import without_credentials
 from runner.folder import bucket as bucket_module
@@ -19,8 +18,8 @@ from runner.folder.bucket import BucketPath
 from runner.folder.files import place_of
 from runner.folder.parts import read_part
 from runner.folder.store import open_store
-from runner.replay.cli import main as replay
 from runner.report import load, summarise
+from tests.of_runner.commands import replay, run
 from tests.of_runner.driving import KEY as ORDER
 from tests.of_runner.driving import SMALL, command, costs, sweep
 from tests.of_runner.folder.by_hand import report
@@ -108,7 +107,7 @@ def test_a_sweep_waits_out_ten_seconds_of_503(filled, proxy, capsys):
 
     proxy.refuses = refuses
     arguments = [f"sweep_file={FIXTURE}/sweep.yaml", "episodes=5", "on_code_change=keep"]
-    assert main([*arguments, "workers=0", f"out={proxy.url}"]) == 0
+    assert run([*arguments, "workers=0", f"out={proxy.url}"]) == 0
     assert capsys.readouterr().err.count("is unavailable; trying for up to 300 s") == 1
     results = load(filled.url)
     assert (len(results.episodes), results.warnings) == (60, [])
@@ -190,9 +189,9 @@ def test_only_credentials_are_removed(text, clean):
 def test_a_sweep_in_a_bucket_continues_replays_and_tells_no_secret(bucket, capsys):
     url = bucket.url.replace("//", f"//{KEY}:{SECRET}@") + f"?endpoint_override={bucket.endpoint}"
     for episodes in (3, 5):
-        assert main([*SMALL, f"episodes={episodes}", "workers=0", f"out={url}"]) == 0
+        assert run([*SMALL, f"episodes={episodes}", "workers=0", f"out={url}"]) == 0
     assert replay([url, "instance=gen8-1", "planner=random", "episode=4"]) == 0
-    assert main([*SMALL, f"out={url}", "--cfg"]) == 0
+    assert run([*SMALL, f"out={url}", "--cfg"]) == 0
     assert not list(Path().glob("s3*"))
 
     objects, printed = bucket.objects(), "".join(capsys.readouterr())

@@ -12,9 +12,8 @@ import pytest
 
 from domains import Racetrack, Sailing
 from runner.folder.migration.pickles import hold_the_same
-from runner.replay.cli import main as replay
 from runner.report import RunnerError, load, summarise
-from runner.tuning.cli import main as tune
+from tests.of_runner.commands import replay, tune
 from tests.of_runner.driving import PATIENCE, manifest, rows
 from tests.shared import ROOT
 
