@@ -10,7 +10,7 @@ from runner.config.conditions import Conditions
 from runner.config.instances import domain_named, foreign_class, make_instance
 from runner.config.pickled_objects import load_object
 from runner.config.sweep import Cell
-from runner.config.user_code import is_import_path, look_for_modules_in, running_user_code
+from runner.config.user_code import look_for_modules_in, running_user_code
 from runner.config.values import format_options
 from runner.folder.files import Place
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
@@ -44,7 +44,7 @@ def _foreign_code(record: CellRecord, saved: InstanceRecord, planner: PlannerSpe
     if not foreign and domain_named(record.domain).runs_foreign_code(saved.source):
         arguments = format_options(saved.options).replace("args.", "")
         foreign.append(f"{saved.source}({arguments})")
-    if is_import_path(planner.algorithm) or planner.kind.is_foreign:
+    if planner.kind.is_foreign:
         foreign.append(f"{record.algorithm}({format_options(record.options)})")
     return foreign
 

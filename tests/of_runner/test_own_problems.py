@@ -73,10 +73,8 @@ def test_rows_that_were_right_may_be_kept():
 def test_compiled_code_follows_a_constant_wherever_it_comes_from():
     text = (ROOT / "examples/corridor.py").read_text()
     text = text.replace("costs[0] = 1.0", "costs[0] = STEP")
-    text = (
-        text.replace("costs[1] = 1.0", "costs[1] = run_cost()")
-        + "\nfrom prices import STEP, run_cost\n"
-    )
+    text = text.replace("costs[1] = 1.0", "costs[1] = run_cost()")
+    text += "\nfrom prices import STEP, run_cost\n"
     Path("corridor.py").write_text(text)
     prices = "import os\nfrom domains.compiled import compiled\nRUN = float(os.environ['RUN'])\n"
     prices += "@compiled\ndef run_cost():\n    return RUN\nSTEP = "
