@@ -9,10 +9,15 @@ from planners.custom.compiled_problem import CompiledProblem
 from planners.custom.compiled_search import compiled_search
 from planners.direct import Direct
 from planners.flat import FlatMonteCarlo
+from planners.gumbel import Gumbel
 from planners.library import Agent, solve
 from planners.lrtdp import Lrtdp
+from planners.mcts.parts import SearchNode
+from planners.ments import Ments
+from planners.mppi import Mppi
 from planners.optimal import Optimal
 from planners.outside.our_agent import pyrddlgym_agent
+from planners.puct import Puct
 from planners.recommended import Recommended
 from planners.rolling import RollingPlan
 from planners.uct import Uct
@@ -30,10 +35,15 @@ __all__ = [
     "Decision",
     "Direct",
     "FlatMonteCarlo",
+    "Gumbel",
     "Lrtdp",
+    "Ments",
+    "Mppi",
     "Optimal",
+    "Puct",
     "Recommended",
     "RollingPlan",
+    "SearchNode",
     "Setup",
     "Uct",
     "compiled_search",

@@ -26,9 +26,9 @@ from domains.core.problem import Problem
 from planners.core.options import Share
 from planners.core.setup import Setup
 from planners.search.admissibility import check_pruning
-from planners.search.expansion import expand, queue_tip, value_tips
+from planners.search.expansion import expand, guide_tips, queue_tip, value_tips
 from planners.search.graph import NONE, Graph, Node, update_q
-from planners.search.guidance import Base
+from planners.search.informed import Base
 from planners.search.policy import ExpandingPolicy, SearchPolicy
 from planners.search.state import Search, start_search
 from planners.search.tip_queue import BestTips, Entry
@@ -74,11 +74,12 @@ class Aot(ExpandingPlanner):
         return needs
 
     def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
-        return AotPolicy(self._settings(problem), setup, self.outcomes).use_aot(
+        policy = AotPolicy(self._settings(problem), setup, self.outcomes)
+        return policy.use_aot(
             p=self.p,
             batch=self.batch,
             random_tips=self.tips == "random",
-            resample_on_update=self.resample == "update" and self.base != "none",
+            resample_on_update=self.resample == "update" and policy.search.leaves.ARE_SAMPLED,
         )
 
 
@@ -137,7 +138,7 @@ class AotContext(Struct):
     inside: BestTips
     outside: BestTips
     stale: Int32s  # by depth: a list of the nodes whose parents need updating
-    propagation_s: float  # what propagation last took for each expansion
+    propagation_s: float  # what the guide and propagation last took for each expansion
 
     def __init__(self, horizon: int, **fields: float) -> None:
         super().__init__(
@@ -172,6 +173,7 @@ def aot(model: Model, search: Search, context: AotContext) -> None:
             return
         # A batch's tips were all chosen beforehand, so propagating once gives the same values.
         started = budget.now()
+        guide_tips(model, search)
         propagate(search, context, model.discount)
         context.propagation_s = (budget.now() - started) / (budget.done - before)
         budget.deadline = deadline

@@ -20,7 +20,7 @@ from planners.core.clocks import of_one_thread
 from planners.core.episode import play_episode
 from planners.core.policy import Policy, Step
 from planners.core.setup import Setup
-from planners.search.guidance import Base, Guidance, GuidedPolicy, Informed
+from planners.search.informed import Base, Hints, Informed, InformedPolicy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,17 +42,15 @@ class Direct(Informed):
     may_share_world = True
 
     def _make_policy(self, problem: Problem, setup: Setup) -> Policy:
-        return DirectPolicy(problem, self.guidance(), setup)
+        return DirectPolicy(problem, self.hints(), setup)
 
 
-class DirectPolicy(GuidedPolicy):
-    def __init__(self, problem: Problem, guidance: Guidance, setup: Setup) -> None:
-        super().__init__(problem, guidance, problem.horizon, setup)
+class DirectPolicy(InformedPolicy):
+    def __init__(self, problem: Problem, hints: Hints, setup: Setup) -> None:
+        super().__init__(problem, hints, problem.horizon, setup)
         self._clock = of_one_thread(setup.clock)
         self._rng = Rng()
-        self._base = BasePolicy(
-            self.model, self.runtime.base_policy(guidance.base), guidance.weight
-        )
+        self._base = BasePolicy(self.model, self.runtime.base_policy(hints.base), hints.weight)
         state = np.zeros(self.model.WORDS, np.int64)
         prepared(base_action_of, self.model, self._base, self._rng, state, 0)
 

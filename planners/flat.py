@@ -18,7 +18,7 @@ from domains.core.model import Model
 from domains.core.problem import Problem
 from planners.core.setup import Setup
 from planners.search.graph import Action
-from planners.search.guidance import Base, Informed
+from planners.search.informed import Base, Informed
 from planners.search.policy import SearchPolicy
 from planners.search.state import (
     Search,

@@ -21,7 +21,7 @@ from domains.core.problem import Problem
 from planners.core.options import Amount
 from planners.core.setup import Setup
 from planners.search.admissibility import check_pruning
-from planners.search.expansion import expand
+from planners.search.expansion import expand, guide_tips
 from planners.search.graph import NONE, Action, Graph, bellman_update
 from planners.search.policy import ExpandingPolicy, SearchPolicy
 from planners.search.state import Search, start_search
@@ -162,7 +162,9 @@ def _update(model: Model, search: Search, number: int) -> Action:
     node = graph.nodes[number]
     search.budget.count_work(node.action_count)
     if node.action_count == 0:
+        search.guide.require_time()
         expand(model, search, number)
+        guide_tips(model, search)
     return graph.actions[bellman_update(graph, node, model.discount)]
 
 

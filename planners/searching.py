@@ -2,7 +2,7 @@
 
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -15,10 +15,12 @@ from planners.core.options import Count, Share
 from planners.core.planner import Planner
 from planners.core.policy import Policy
 from planners.core.setup import Setup, SetupLimitError, or_windows, share_of
+from planners.custom.guide import UsersGuide, guide_methods, make_guide
+from planners.custom.named import UsersCode, WithUsersCode, short_name
 from planners.exact.policy import solved_policy
 from planners.learning.leaves import LearntLeaves
 from planners.search.graph import Megabytes
-from planners.search.guidance import Guidance, Informed
+from planners.search.informed import Hints, Informed
 from planners.search.leaves import HeuristicLeaves, Leaves, RolloutLeaves
 from planners.search.policy import SearchPolicy, Settings
 
@@ -53,13 +55,13 @@ class SearchPlanner(Planner):
         if reason := runtime.reason_not_to_search():
             raise InputError(reason)
         super().check_fit(problem, window_s)
-        runtime.base_policy(self.guidance().base)
+        runtime.base_policy(self.hints().base)
 
     def idle_options(self) -> set[str]:
         return super().idle_options() | (set() if self.solver_mb else {"solver_mb"})
 
-    def guidance(self) -> Guidance:
-        return Guidance()
+    def hints(self) -> Hints:
+        return Hints()
 
     def knowledge(self) -> str:
         return "random base policy"
@@ -81,7 +83,7 @@ class SearchPlanner(Planner):
                 note = f"searches, as solving does not fit in a set-up limit of {limit_s:.3g} s"
         policy = self._make_policy(problem, setup)
         if setup.window_s is not None:
-            policy.use_own_memory((self, setup.window_s))
+            policy.use_own_memory((repr(self), setup.window_s))
         policy.add_note(note)
         return policy
 
@@ -91,13 +93,49 @@ class SearchPlanner(Planner):
     def _settings(self, problem: Problem) -> Settings:
         horizon = self.horizon or problem.horizon
         planned = self._planned(problem)
-        return Settings(self, planned, self.guidance(), self._leaves(), horizon, self.memory_mb)
+        return Settings(repr(self), planned, self.hints(), self._leaves(), horizon, self.memory_mb)
 
     def _leaves(self) -> Leaves:
         return RolloutLeaves()
 
     def _planned(self, problem: Problem) -> Problem:
         return runtime_of(problem).assuming("given_route") if self.given_route else problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuidedPlanner(WithUsersCode, SearchPlanner):
+    """A search that can value its leaves by a user's guide, such as a neural network.
+
+    Args:
+        guide: The guide: `"module:Class"`, or a mapping of that `name` and the constructor's
+            arguments, or in Python a class or an object. Its values replace rollouts and
+            heuristics.
+    """
+
+    guide: UsersCode = None
+
+    code_options: ClassVar[tuple[str, ...]] = ("guide",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(not self.guide or not self.solver_mb, "solver_mb would leave the guide unused")
+
+    def check_code(self) -> None:
+        if self.guide:
+            make_guide(self.guide)
+
+    def needs_runs(self) -> bool:
+        return super().needs_runs() or bool(self.guide and guide_methods(self.guide).trains)
+
+    def knowledge(self) -> str:
+        return f"guide {short_name(self.guide)}" if self.guide else super().knowledge()
+
+    def _settings(self, problem: Problem) -> Settings:
+        guide = UsersGuide(self.guide, self._uses_priors()) if self.guide else None
+        return super()._settings(problem)._replace(guide=guide)
+
+    def _uses_priors(self) -> bool:
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,7 +173,7 @@ class GraphPlanner(Informed, SearchPlanner):
         return super().needs(offered) | ({Feature.FACTORED} if self.learns() else set())
 
     def idle_options(self) -> set[str]:
-        idle = set() if self.heuristic_in_use() else {"training", "practice"}
+        idle = {"training", "practice"} if self.heuristic_in_use() in (None, "guide") else set()
         return super().idle_options() | idle
 
     def _settings(self, problem: Problem) -> Settings:
@@ -148,7 +186,7 @@ class GraphPlanner(Informed, SearchPlanner):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExpandingPlanner(GraphPlanner):
+class ExpandingPlanner(GuidedPlanner, GraphPlanner):
     """A search that expands a node by listing all its actions and their outcomes.
 
     Args:
@@ -160,3 +198,9 @@ class ExpandingPlanner(GraphPlanner):
 
     def needs(self, offered: Set[Feature]) -> set[Feature]:
         return super().needs(offered) | {Feature.TRANSITIONS}
+
+    def heuristic_in_use(self) -> str | None:
+        return "guide" if self.guide else super().heuristic_in_use()
+
+    def _leaves(self) -> Leaves:
+        return HeuristicLeaves() if self.guide else super()._leaves()

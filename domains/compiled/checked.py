@@ -46,6 +46,12 @@ def wrong_argument(message: str) -> Exception:
     return errors.TypingError(f"<<{message}>>")
 
 
+def mistake(message: str) -> Exception:
+    """Return an error to raise while typing, for a checked function that compiled but is wrong."""
+    _mistakes.append(message)
+    return errors.TypingError(message)
+
+
 @contextmanager
 def explaining_compile_errors(known: list[str], kind: type[Exception]) -> Iterator[None]:
     """Turn a failure to compile a checked function into a short error of this kind.

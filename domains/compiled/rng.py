@@ -5,6 +5,7 @@ jump into, and it is the same on every machine.
 """
 
 import hashlib
+import math
 from typing import Any
 
 import numpy as np
@@ -121,6 +122,12 @@ class Rng(Struct):
     def uniform(self) -> float:
         """Draw a uniform number in [0, 1)."""
         return unit(self.word())
+
+    @method
+    def normal(self, mean: float = 0.0, deviation: float = 1.0) -> float:
+        """Draw from a normal distribution, by the method of Box and Muller."""
+        radius = math.sqrt(-2.0 * math.log(1.0 - self.uniform()))
+        return mean + deviation * radius * math.cos(2.0 * math.pi * self.uniform())
 
     @method
     def below(self, count: int) -> int:

@@ -148,6 +148,11 @@ class Struct:
         return twin
 
     @classmethod
+    def field_types(cls) -> dict[str, Any]:
+        """Map each field's name to the Numba type that it is stored as."""
+        return cls._stored
+
+    @classmethod
     def held_classes(cls) -> list[type["Struct"]]:
         """List the struct classes that its fields are declared to hold, at any depth."""
         classes = []
@@ -303,9 +308,9 @@ def method(function: Function) -> Function:
 
     @lower_builtin(Call.key, StructType, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _emit_call(context, builder, function, signature.args, values)
+        return emit_call(context, builder, function, signature.args, values)
 
-    _method_calls[function] = Call
+    define_method(function, Call)
     return function
 
 
@@ -313,13 +318,18 @@ def instead_of(in_python: Callable[..., Any]) -> Callable[[Function], Function]:
     """Give a method another body for compiled code. Use it in place of `@method`."""
 
     def decorate(function: Function) -> Function:
-        _method_calls[in_python] = _method_calls[method(function)]
+        define_method(in_python, _method_calls[method(function)])
         return function
 
     return decorate
 
 
-def _emit_call(context: Any, builder: Any, function: Any, kinds: Any, values: Any) -> Any:
+def define_method(in_python: Callable[..., Any], template: type[AbstractTemplate]) -> None:
+    """Have compiled code type the calls of a method by a Numba template."""
+    _method_calls[in_python] = template
+
+
+def emit_call(context: Any, builder: Any, function: Any, kinds: Any, values: Any) -> Any:
     callee = context.typing_context.resolve_value_type(function)
     signature = callee.get_call_type(context.typing_context, kinds, {})
     implementation = context.get_function(callee, signature)
@@ -351,11 +361,11 @@ def _field_address(builder: Any, struct: StructType, address: Any, name: str) ->
 
 
 @lower_getattr_generic(StructType)
-def _get_field(context: Any, builder: Any, struct: StructType, address: Any, name: str) -> Any:
+def emit_field(context: Any, builder: Any, struct: StructType, address: Any, name: str) -> Any:
     if name not in struct.owner._stored:
         member = getattr(struct.owner, name)
         if isinstance(member, property):
-            return _emit_call(context, builder, member.fget, (struct,), [address])
+            return emit_call(context, builder, member.fget, (struct,), [address])
         return context.get_constant(types.int64, int(member))
     field = _field_address(builder, struct, address, name)
     stored = struct.owner._stored[name]

@@ -19,7 +19,13 @@ from domains.core.simulator import Simulator, status_of
 
 
 class Packing(Generic[Kind]):
-    """The part of a `Runtime` that packs states, and names actions and finds them by name."""
+    """The part of a `Runtime` that packs states, and names actions and finds them by name.
+
+    Attributes:
+        keeps_tables: Set while a search waits for a user's code, so that its states stay valid.
+    """
+
+    keeps_tables = False
 
     def __init__(self, problem: Kind) -> None:
         self.problem = problem
@@ -92,6 +98,30 @@ class Packing(Generic[Kind]):
     def _name_all(self, packed: Packed, actions: Ints) -> Sequence[Any]:
         """A domain may know a quicker way."""
         return [self.problem.action_name(packed, action) for action in actions.tolist()]
+
+    def place_actions(self, packed: Packed, labels: Ints, counts: Ints, places: Ints) -> Any:
+        """Find the model's actions in the lists that `Problem.actions` gives for some states.
+
+        Args:
+            packed: The states.
+            labels: The model's actions for each state in turn, and `counts` how many each has.
+            places: Receives the index of each in its list, or -1. It has the model's own at first.
+
+        Returns:
+            The lengths of the lists.
+        """
+        problem: Any = self.problem
+        if type(problem).actions.__qualname__ == "Problem.actions":  # it lists as the model does
+            return counts
+        lengths = []
+        ends = np.cumsum(counts)
+        for state, end, count in zip(packed, ends, counts, strict=True):
+            listed = problem.actions(problem.decode(state))
+            place_of = {name: place for place, name in enumerate(listed)}
+            for index in range(end - count, end):
+                places[index] = place_of.get(problem.action_name(state, int(labels[index])), -1)
+            lengths.append(len(listed))
+        return lengths
 
     def find_action(self, packed: Packed, name: Any) -> tuple[int, float]:
         """Return the model's integer for a named action, and its expected cost."""

@@ -15,7 +15,7 @@ from domains.core.batch import StateBatch
 from domains.core.definition import Definition
 from domains.core.dynamics import NO_ACTION
 from domains.core.errors import InputError, require, whole
-from domains.core.features import HEURISTIC_NEEDS, POLICY_NEEDS, Feature
+from domains.core.features import Feature
 from domains.core.numbers import flattened
 from domains.core.runtime import Runtime
 from domains.core.simulator import ROLLOUTS_PER_CALL, label_at, outcomes_of
@@ -229,8 +229,7 @@ class Problem(Definition):
             InputError: The problem does not have that heuristic.
         """
         depth = self.horizon if depth is None else _natural("depth", depth)
-        self._prepare_heuristic(name, depth)
-        weight = 0.0 if name == "zero" else 1.0
+        weight = self._runtime.heuristic_weight(name, depth)
         return self._runtime.simulator.heuristic(self._runtime.pack_state(state), depth, weight)
 
     def batch(self, states: Iterable[Any]) -> StateBatch:
@@ -322,22 +321,8 @@ class Problem(Definition):
     def _prepare_policy(self, policy: str, depth: int | None) -> int:
         """Check a base policy's name and depth, and tabulate what it needs. Return the depth."""
         depth = self.horizon if depth is None else _natural("depth", depth)
-        if policy != "random":
-            choices = ", ".join(POLICY_NEEDS)
-            require(policy in POLICY_NEEDS, f"policy must be one of {choices}, not {policy!r}")
-            self._runtime.require(POLICY_NEEDS[policy], f"the policy {policy!r}")
-            if policy in ("greedy", "optimistic"):
-                self._prepare_heuristic(None, depth)
+        self._runtime.prepare_policy(policy, depth)
         return depth
-
-    def _prepare_heuristic(self, name: str | None, depth: int) -> None:
-        if name is None:
-            name = "minmin" if Feature.MINMIN in self._runtime.features else "own"
-        if name not in HEURISTIC_NEEDS:
-            raise InputError(f"name must be one of {', '.join(HEURISTIC_NEEDS)}, not {name!r}")
-        self._runtime.require(HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
-        if name != "zero":
-            self._runtime.prepare_heuristic(max(depth, self.horizon))
 
 
 def runtime_of(problem: Problem) -> Runtime[Any]:

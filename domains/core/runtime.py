@@ -11,8 +11,8 @@ from domains.core.base_policies import CODES
 from domains.core.box import Cube
 from domains.core.copies import Counterparts, handed_over, own_copy
 from domains.core.dynamics import Packed
-from domains.core.errors import InputError
-from domains.core.features import LISTED, Feature
+from domains.core.errors import InputError, require
+from domains.core.features import HEURISTIC_NEEDS, LISTED, POLICY_NEEDS, Feature
 from domains.core.identity import Identity, Kind
 from domains.core.model import Model
 from domains.core.packing import Packing
@@ -81,6 +81,27 @@ class Runtime(Packing[Kind], Identity[Kind]):
         if name not in CODES:
             raise InputError(f"this problem does not have the base policy {name!r}")
         return CODES[name]
+
+    def prepare_policy(self, name: str, depth: int) -> None:
+        """Check a base policy that a user has named, and tabulate what it needs."""
+        if name != "random":
+            choices = ", ".join(POLICY_NEEDS)
+            require(name in POLICY_NEEDS, f"policy must be one of {choices}, not {name!r}")
+            self.require(POLICY_NEEDS[name], f"the policy {name!r}")
+            if name in ("greedy", "optimistic"):
+                self.heuristic_weight(None, depth)
+
+    def heuristic_weight(self, name: str | None, depth: int) -> float:
+        """Check and tabulate a heuristic that a user has named. Return the factor of the model's."""
+        if name is None:
+            name = "minmin" if Feature.MINMIN in self.features else "own"
+        if name not in HEURISTIC_NEEDS:
+            raise InputError(f"name must be one of {', '.join(HEURISTIC_NEEDS)}, not {name!r}")
+        self.require(HEURISTIC_NEEDS[name], f"the heuristic {name!r}")
+        if name == "zero":
+            return 0.0
+        self.prepare_heuristic(max(depth, self.problem.horizon))
+        return 1.0
 
     def prepare_heuristic(self, depth: int, should_stop: ShouldStop = None) -> int:
         """Tabulate the heuristic for up to `depth` steps to go, or until `should_stop` says so.

@@ -30,11 +30,11 @@ class StoredRuntime(Runtime[Kind]):
         raise NotImplementedError
 
     def pack_state(self, state: Any) -> Packed:
-        self.table.make_room()
+        self._empty_if_full()
         return self.problem.encode(state)
 
     def pack_states(self, states: Iterable[Any]) -> Packed:
-        self.table.make_room()  # only once, so that all the rows stay valid
+        self._empty_if_full()  # only once, so that all the rows stay valid
         if isinstance(states, StateBatch) and states.is_packed_for(self):
             return states.packed
         return np.array([self.problem.encode(state) for state in states], np.int64).reshape(-1, 1)
@@ -45,13 +45,16 @@ class StoredRuntime(Runtime[Kind]):
 
     def make_room(self, packed: Packed) -> bool:
         state = self.problem.decode(packed)
-        if not self.table.make_room():
+        if not self._empty_if_full():
             return False
         packed[:] = self.problem.encode(state)
         return True
 
     def tables_version(self) -> int:
         return self.table.version
+
+    def _empty_if_full(self) -> bool:
+        return not self.keeps_tables and self.table.make_room()
 
 
 def memory_bytes(memory_mb: float) -> int:

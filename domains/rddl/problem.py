@@ -15,6 +15,7 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.compiled.structs import Ints
 from domains.core.box import Cube
 from domains.core.definition import MAX_HORIZON, set_limits
 from domains.core.dynamics import Packed
@@ -263,6 +264,19 @@ class RddlRuntime(Runtime[Rddl]):
         if label is None:
             label = self.stepper.label()
         return label, cost
+
+    def place_actions(self, packed: Packed, labels: Ints, counts: Ints, places: Ints) -> Any:
+        if not self.model.legal_count:
+            return super().place_actions(packed, labels, counts, places)
+        places[:] = self._places_of_labels[labels]
+        return self.model.legal_count
+
+    @cached_property
+    def _places_of_labels(self) -> Ints:
+        legal = self.model.legal
+        places = np.zeros(legal.max() + 1, np.int64)
+        places[legal] = np.arange(len(legal))
+        return places
 
     def packed_features(self, packed: Packed, names: list[str]) -> NDArray[np.float64]:
         return self.form.codec.features(packed)

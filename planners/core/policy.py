@@ -136,6 +136,10 @@ class Policy:
         """Return the actions that the last step valued, each with its Q-value as a cost."""
         return ()
 
+    def root_visits(self) -> Iterable[tuple[Any, int, float]]:
+        """Return each action with its visits, and its share of the policy that the search found."""
+        return ()
+
     def action_name(self, state: Any, action: Any) -> Any:
         """Return the readable form of an action that it chose or valued in a state."""
         return action

@@ -20,7 +20,7 @@ from planners.exact.policy import OptimalPolicy
 from planners.recommended.race import best_horizon, rival_wins
 from planners.rolling import RollingPlan
 from planners.search.graph import Megabytes
-from planners.search.guidance import Base
+from planners.search.informed import Base
 from planners.search.policy import SearchPolicy
 from planners.searching import GraphPlanner, Outcomes, SearchPlanner
 from planners.uct import Uct

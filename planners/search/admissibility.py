@@ -6,11 +6,11 @@ is known not to be: for example `zero` on a problem with rewards.
 
 from domains.core.features import Feature
 from planners.core.setup import Setup
-from planners.search.guidance import GuidedPolicy, Informed
+from planners.search.informed import Informed, InformedPolicy
 
 
 def check_pruning(
-    planner: Informed, policy: GuidedPolicy, setup: Setup, *, stationary: bool = False
+    planner: Informed, policy: InformedPolicy, setup: Setup, *, stationary: bool = False
 ) -> bool:
     """Decide whether a search may prune with its heuristic, and note any doubt about that.
 
@@ -23,6 +23,9 @@ def check_pruning(
     heuristic = planner.heuristic_in_use()
     if heuristic == "learnt":
         policy.add_note("prunes with a learnt heuristic, which is not admissible")
+        return True
+    if heuristic == "guide":
+        policy.add_note("prunes with its guide, and is optimal only if that is admissible")
         return True
     runtime = policy.runtime
     signs = runtime.cost_signs(setup.should_stop)

@@ -18,7 +18,10 @@ _CACHED_BUCKETS = 2**15  # a larger hash table drops out of the processor's near
 
 @compiled
 def expand(model: Model, search: Search, number: int) -> None:
-    """Expand a tip. If tips are valued by rollouts, a child that was a tip already gets another."""
+    """Expand a tip. If tips are valued by rollouts, a child that was a tip already gets another.
+
+    With a guide, the new tips wait for `guide_tips`, so that one call can value many expansions.
+    """
     graph = search.graph
     node = graph.nodes[number]
     search.budget.check_deadline()  # listing a state's actions can be slow
@@ -30,6 +33,7 @@ def expand(model: Model, search: Search, number: int) -> None:
     first = graph.add_actions(number, count, search.actions, search.costs)
     search.first_new_action = first
     search.listed_actions = search.valued_actions = 0
+    is_unguided = not search.guide.has_values
     seed = word_at(~search.rng.counter, number)
     for index in range(first, first + count):
         _value_tips_near_limit(model, search, number)
@@ -45,7 +49,7 @@ def expand(model: Model, search: Search, number: int) -> None:
             graph.add_edge(index, child, search.probabilities[outcome])
             tip = graph.nodes[child]
             wants_sample = search.leaves.ARE_SAMPLED or not tip.visits
-            if not tip.solved and tip.action_count == 0 and wants_sample:
+            if not tip.solved and tip.action_count == 0 and wants_sample and is_unguided:
                 queue_tip(model, search, number, child)
         search.listed_actions += 1
         if search.tip_count == 0:
@@ -110,6 +114,19 @@ def _value_tips_near_limit(model: Model, search: Search, parent: int) -> None:
     most = steps * search.policy.most_samples_per_step + model.max_outcomes
     if not search.budget.has_samples_for(most):
         value_tips(model, search, parent)
+
+
+@compiled
+def guide_tips(model: Model, search: Search) -> None:
+    """Have the guide, if there is one, value the tips that were added since its last call."""
+    if search.guide.has_values:
+        search.guide.evaluate_new_nodes(model, search.graph)
+        search.graph.valued_count = search.graph.node_count
+
+
+@kernel
+def guide_last_tips(model: Model, search: Search) -> None:
+    guide_tips(model, search)
 
 
 @kernel

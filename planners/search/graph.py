@@ -15,7 +15,7 @@ from domains.compiled.jit import compiled, inlined
 from domains.compiled.memory import lazy_zeros
 from domains.compiled.pointers import prefetch, viewed_as
 from domains.compiled.rng import HALF, STRIDE
-from domains.compiled.structs import ArrayOf, Floats, Int32, Int32s, Ints, Struct, method
+from domains.compiled.structs import ArrayOf, Float32, Floats, Int32, Int32s, Ints, Struct, method
 from domains.core.dynamics import PLAYING, copy_state, is_tied, same_state
 from domains.core.errors import MemoryCapError
 from domains.core.model import Model
@@ -38,7 +38,7 @@ class Node(Struct):
     visits: Int32  # the samples in its value: UCT's N(s, d), or a tip's rollouts
     first_action: Int32
     action_count: Int32
-    first_parent: Int32  # AOT: the first in the list of edges that lead to it
+    first_parent: Int32  # an edge that leads to it; for AOT the first in a list of them
     next_stale: Int32  # AOT: the next in the list of nodes that need an update
     solved_action: Int32  # LRTDP: its best action when it was last solved, at a higher weight
     last_traversal: Int32
@@ -55,6 +55,8 @@ class Action(Struct):
     cost: float
     cost_residual: float  # the mean of what samples cost beyond `cost`
     inverse_sqrt_visits: float
+    prior: Float32  # MCTS: its share of its node's prior weights
+    variance: Float32  # MCTS: of the costs that its trials have passed up
     label: Int32  # the model's number for the action
     node: Int32
     visits: Int32
@@ -87,6 +89,7 @@ class Graph(Struct):
     node_count: int
     action_count: int
     edge_count: int
+    valued_count: int  # the nodes from this number on still wait for a guide, or for a rollout
     nodes: ArrayOf[Node]
     actions: ArrayOf[Action]
     edges: ArrayOf[Edge]
@@ -96,6 +99,7 @@ class Graph(Struct):
     queue: Int32s  # for traversals
     traversals: int
     steps_to_end: Floats  # by node, for tie-breaking
+    estimates: Floats  # by node, for MCTS: its value as a leaf
 
     def __init__(self, words: int, memory_mb: float) -> None:
         capacity = int(memory_mb * 2**20)
@@ -109,6 +113,7 @@ class Graph(Struct):
             buckets=lazy_zeros(8 * nodes + _LEAST_BUCKETS, np.int32),
             queue=lazy_zeros(nodes, np.int32),
             steps_to_end=lazy_zeros(nodes, np.float64),
+            estimates=lazy_zeros(nodes, np.float64),
         )
 
     def action_rows(self, node: int) -> NDArray[np.void]:
@@ -119,7 +124,8 @@ class Graph(Struct):
     def clear(self) -> None:
         """Empty the graph. The hash table keeps its size, since the next search will be similar."""
         expected = self.node_count
-        self.node_count = self.action_count = self.edge_count = self.traversals = 0
+        self.node_count = self.action_count = self.edge_count = 0
+        self.valued_count = self.traversals = 0
         self.bytes_left = self.capacity
         self._rehash(expected)
 
@@ -235,7 +241,7 @@ class Graph(Struct):
         action.node = node
         action.label = label
         action.cost = cost
-        action.q = action.cost_residual = 0.0
+        action.q = action.cost_residual = action.prior = action.variance = 0.0
         action.first_edge = NONE
         action.visits = action.edge_count = 0
         action.solved = action.stale = False

@@ -1,6 +1,7 @@
 """The policy that runs a compiled search at each decision."""
 
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, Self
 from weakref import WeakValueDictionary
@@ -20,9 +21,10 @@ from planners.core.budget import Budget, BudgetSpentError, DecisionBudget
 from planners.core.clocks import of_one_thread
 from planners.core.policy import Step
 from planners.core.setup import Setup
-from planners.search.expansion import abandon_expansion
+from planners.search.expansion import abandon_expansion, guide_last_tips
 from planners.search.graph import Graph
-from planners.search.guidance import Guidance, GuidedPolicy
+from planners.search.guide import Guide
+from planners.search.informed import Hints, InformedPolicy
 from planners.search.leaves import BudgetedPolicy, Leaves
 from planners.search.state import Search, pick_best
 from planners.search.tie_breaking import break_ties
@@ -44,16 +46,17 @@ class Settings(NamedTuple):
 
     planner: Hashable
     problem: Problem
-    guidance: Guidance
+    hints: Hints
     leaves: Leaves
     horizon: int
     memory_mb: float
     reuse: bool = False
     stationary: bool = False
     lists_actions: bool = True
+    guide: Guide | None = None
 
 
-class SearchPolicy(GuidedPolicy):
+class SearchPolicy(InformedPolicy):
     """Run a search at each decision. The planner supplies its kernels through `use_kernels`.
 
     Attributes:
@@ -63,17 +66,18 @@ class SearchPolicy(GuidedPolicy):
     """
 
     def __init__(self, settings: Settings, setup: Setup) -> None:
-        guidance = settings.guidance
-        super().__init__(settings.problem, guidance, settings.horizon, setup)
+        hints = settings.hints
+        super().__init__(settings.problem, hints, settings.horizon, setup)
         self._settings = settings
-        budget = Budget(clock=of_one_thread(setup.clock))
-        kind = self.runtime.base_policy(guidance.base)
-        policy = BudgetedPolicy(self.model, kind, guidance.weight, budget)
+        budget = Budget(clock=setup.clock if settings.guide else of_one_thread(setup.clock))
+        kind = self.runtime.base_policy(hints.base)
+        policy = BudgetedPolicy(self.model, kind, hints.weight, budget)
         self.search = Search.holding("leaves", settings.leaves)(
             self.model, budget=budget, rng=Rng(), policy=policy, leaves=settings.leaves
         )
+        self.guide = self.search.guide = settings.guide or Guide()
         self._take_graph(object() if settings.reuse else None)
-        self.uses_heuristic = guidance.uses_heuristic or kind >= FURTHER
+        self.uses_heuristic = hints.uses_heuristic or kind >= FURTHER
         self.ran_out_of_time = False
         self._version = self.runtime.tables_version()
         self._is_capped = False
@@ -84,6 +88,7 @@ class SearchPolicy(GuidedPolicy):
         if Feature.UNLISTED_ACTIONS in features and lists_actions:
             self.add_note("searches only a sample of the actions, so it is not optimal")
         settings.leaves.attach(self, setup)
+        self.guide.attach(self, setup)
 
     def use_kernels(
         self,
@@ -123,6 +128,13 @@ class SearchPolicy(GuidedPolicy):
         self.search.rng.restart(seed_for("planner", seed))
         self.search.horizon = self.search.decisions = 0
         self.search.leaves.begin_episode()
+        self.guide.begin_episode()
+
+    def decide(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
+        return self.guide.account_for(super().decide, state, limits, steps_left)
+
+    def close(self) -> None:
+        self.guide.close()
 
     def step(self, state: Packed, limits: DecisionBudget, steps_left: int | None) -> Step:
         search = self.search
@@ -186,14 +198,17 @@ class SearchPolicy(GuidedPolicy):
         budget = self.search.budget
         self._prepare_graph(state, steps_left)
         self._is_capped = self._is_root_partial = self.ran_out_of_time = False
+        self.guide.begin_search(self.search.horizon, steps_left)
         self.search.leaves.begin_search()
         try:
             self._run()
         except BudgetSpentError:
             self.ran_out_of_time = budget.is_timed
+            self._leave_consistent()
             self._tidy_up()
         except MemoryCapError:
             self._is_capped = True
+            self._leave_consistent()
         finally:  # leave no half-done bookkeeping for the next decision
             for call in self._finishing:
                 call()
@@ -201,6 +216,9 @@ class SearchPolicy(GuidedPolicy):
             started = budget.now()
             self._break_ties()
             self._tie_breaking_s += (budget.now() - started - self._tie_breaking_s) / 4
+
+    def _leave_consistent(self) -> None:
+        """Finish or undo what an interrupted search had put off for a batch."""
 
     def _tidy_up(self) -> None:
         """Save what can be saved of the iteration that the budget cut short."""
@@ -255,6 +273,13 @@ class ExpandingPolicy(SearchPolicy):
         super().__init__(settings, setup)
         self.search.sample_size = max(1, outcomes)
         self._abandon_expansion = prepared(abandon_expansion, self.search, self.problem.discount)
+        if self.guide.has_values:
+            self._guide_last_tips = prepared(guide_last_tips, self.model, self.search)
+
+    def _leave_consistent(self) -> None:
+        if self.guide.has_values:
+            with suppress(MemoryCapError):  # of the problem's tables, which the guide may fill
+                self._guide_last_tips()
 
     def _tidy_up(self) -> None:
         self._is_root_partial = self._abandon_expansion()

@@ -12,6 +12,7 @@ from domains.core.dynamics import is_tied
 from domains.core.model import Model
 from planners.core.budget import Budget
 from planners.search.graph import NONE, Graph
+from planners.search.guide import Guide
 from planners.search.leaves import LEAVES_AT_ONCE, BudgetedPolicy, Leaves
 
 # Even in a shorter window, the base policy gets this long to choose the default action.
@@ -26,6 +27,7 @@ class Search(Struct):
     rng: Rng
     policy: BudgetedPolicy
     leaves: Leaves
+    guide: Guide
 
     state: Ints
     horizon: int

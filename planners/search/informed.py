@@ -1,4 +1,4 @@
-"""What guides a planner, beside a problem's rules: a base policy, a heuristic, or both."""
+"""What informs a planner, beside a problem's rules: a base policy, a heuristic, or both."""
 
 from collections.abc import Set
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from planners.core.setup import Setup
 Base = Literal["random", "optimistic", "greedy", "own"]
 
 
-class Guidance(NamedTuple):
+class Hints(NamedTuple):
     """A planner's base policy and heuristic.
 
     Attributes:
@@ -46,9 +46,9 @@ class Informed(Planner):
         """Return the heuristic's name, or None if the base policy makes no use of it."""
         return self.heuristic if self.base in ("greedy", "none") else None
 
-    def guidance(self) -> Guidance:
+    def hints(self) -> Hints:
         has_weight = self.heuristic_in_use() in ("minmin", "own")
-        return Guidance(
+        return Hints(
             base="greedy" if self.base == "none" else self.base,
             weight=self.weight if has_weight else 0.0,
             uses_heuristic=self._uses_minmin() or self.heuristic_in_use() == "own",
@@ -58,7 +58,7 @@ class Informed(Planner):
         return self.heuristic_in_use() == "minmin" or self.base == "optimistic"
 
     def idle_options(self) -> set[str]:
-        idle = set() if self.heuristic_in_use() else {"heuristic", "weight"}
+        idle = {"heuristic", "weight"} if self.heuristic_in_use() in (None, "guide") else set()
         return super().idle_options() | idle
 
     def needs(self, offered: Set[Feature]) -> set[Feature]:
@@ -77,19 +77,19 @@ class Informed(Planner):
         return f"{heuristic} heuristic" if heuristic else f"{self.base} base policy"
 
 
-class GuidedPolicy(CompiledPolicy):
+class InformedPolicy(CompiledPolicy):
     """A compiled policy whose heuristic is ready for its look-ahead.
 
     Attributes:
         is_table_complete: False if the set-up limit cut the heuristic's table short.
     """
 
-    def __init__(self, problem: Problem, guidance: Guidance, horizon: int, setup: Setup) -> None:
+    def __init__(self, problem: Problem, hints: Hints, horizon: int, setup: Setup) -> None:
         super().__init__(problem)
         self.model = self.runtime.planning_model()
         self.horizon = horizon
         ready = horizon
-        if guidance.uses_heuristic:
+        if hints.uses_heuristic:
             ready = self.runtime.prepare_heuristic(horizon, setup.should_stop)
         self.is_table_complete = ready == horizon
         if not self.is_table_complete:

@@ -1,0 +1,1 @@
+"""Model-predictive control by sampling plans. CEM and MPPI are built on it."""
