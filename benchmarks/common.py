@@ -41,7 +41,8 @@ def moves_of(
     iterations: int | None,
     window: float | None = None,
 ) -> list[Step]:
-    policy, steps = planner.policy(problem), list[Step]()
+    policy = planner.policy(problem)
+    steps: list[Step] = []
     for seed in range(episodes):
         play_episode(
             policy,
@@ -58,5 +59,7 @@ def mean_ms(steps: list[Step]) -> float:
 
 def print_row(cells: Iterable[object]) -> None:
     """As Markdown, with numbers to three figures."""
-    texts = (f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else str(c) for c in cells)
+    texts = (
+        f"{float(f'{cell:.3g}'):,g}" if isinstance(cell, float) else str(cell) for cell in cells
+    )
     print("| " + " | ".join(texts) + " |", flush=True)

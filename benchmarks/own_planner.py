@@ -22,7 +22,9 @@ from planners.core.budget import DecisionBudget
 from planners.core.policy import Policy
 from planners.custom.policy import CustomPolicy
 
-CALLS, ROLLOUTS, TRIES = 2000, 256, 3
+CALLS = 2000
+ROLLOUTS = 256
+TRIES = 3
 
 
 def calls_a_second(function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> float:
@@ -37,7 +39,8 @@ def calls_a_second(function: Callable[..., Any], arguments: Sequence[tuple[Any, 
 
 
 def samples_a_second(policy: Policy) -> float:
-    problem, budget = policy.problem, DecisionBudget(window_s=WINDOW)
+    problem = policy.problem
+    budget = DecisionBudget(window_s=WINDOW)
     policy.reset(0)
     state = problem.initial_state()
     if policy.is_compiled:
@@ -47,10 +50,13 @@ def samples_a_second(policy: Policy) -> float:
 
 
 def measure(name: str) -> dict[str, float]:
-    problem, rng = Rddl(name), np.random.default_rng(0)
-    state, episode = problem.initial_state(), []
+    problem = Rddl(name)
+    rng = np.random.default_rng(0)
+    state = problem.initial_state()
+    episode = []
     for _ in range(problem.max_steps):
-        episode.append((state, action := problem.base_action(state, rng), rng))
+        action = problem.base_action(state, rng)
+        episode.append((state, action, rng))
         state = problem.sample(state, action, rng)[0]
     steps = list(islice(cycle(episode), CALLS))
     states = [step[:1] for step in steps]

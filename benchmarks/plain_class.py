@@ -27,7 +27,8 @@ class PlainSailing:
         return 1 + min((heading - state[2]) % 8, (state[2] - heading) % 8)
 
     def transitions(self, state: State, heading: int) -> dict[State, float]:
-        (x, y, wind), (dx, dy) = state, MOVES[heading]
+        x, y, wind = state
+        dx, dy = MOVES[heading]
         return {(x + dx, y + dy, (wind + turn) % 8): TURNS[wind][turn + 1] for turn in (-1, 0, 1)}
 
 

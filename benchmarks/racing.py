@@ -15,8 +15,11 @@ from runner.config.ranges import parse_range
 from runner.tuning.proposals import propose
 from runner.tuning.race import Outcome, Race, Setting
 
-WEEKS, DEMANDS = 26, np.array([4, 6, 8])  # each instance's mean demand in a week
-ORDERING, HOLDING, SHORTAGE = 12.0, 0.5, 8.0
+WEEKS = 26
+DEMANDS = np.array([4, 6, 8])  # each instance's mean demand in a week
+ORDERING = 12.0
+HOLDING = 0.5
+SHORTAGE = 8.0
 MOST = {"threshold": 40, "quantity": 60}
 PRESENT = {"threshold": 20, "quantity": 30}
 SERIES = (3, 6, 12, 24, 48, 96)  # how many episodes random search may give each setting
@@ -35,18 +38,22 @@ def weekly(
 @cache
 def exact_costs(threshold: int, quantity: int) -> NDArray[np.float64]:
     """Return each instance's expected cost, by backward induction."""
-    demand, stock = np.arange(40), np.arange(threshold + quantity + 1)[:, None]
+    demand = np.arange(40)
+    stock = np.arange(threshold + quantity + 1)[:, None]
     costs, after = weekly({"threshold": threshold, "quantity": quantity}, stock, demand)
-    values, odds = np.zeros((len(DEMANDS), len(stock))), poisson.pmf(demand, DEMANDS[:, None])
+    values = np.zeros((len(DEMANDS), len(stock)))
+    probabilities = poisson.pmf(demand, DEMANDS[:, None])
     for _ in range(WEEKS):
-        values = np.einsum("isd,id->is", costs + values[:, after], odds)
+        values = np.einsum("isd,id->is", costs + values[:, after], probabilities)
     return values[:, 0]
 
 
 @cache
 def _best() -> tuple[NDArray[np.float64], float]:
     every = [
-        exact_costs(t, q) for t in range(MOST["threshold"] + 1) for q in range(MOST["quantity"] + 1)
+        exact_costs(threshold, quantity)
+        for threshold in range(MOST["threshold"] + 1)
+        for quantity in range(MOST["quantity"] + 1)
     ]
     scales = np.min(every, axis=0)
     return scales, float((every / scales).mean(axis=1).min())
@@ -59,7 +66,8 @@ def regret(setting: Setting) -> float:
 
 
 def play(setting: Setting, demands: NDArray[np.int64]) -> NDArray[np.float64]:
-    stock, total = np.zeros(len(demands), np.int64), np.zeros(len(demands))
+    stock = np.zeros(len(demands), np.int64)
+    total = np.zeros(len(demands))
     for demand in demands.T:
         cost, stock = weekly(setting, stock, demand)
         total += cost
@@ -71,7 +79,7 @@ def draw_demands(rng: np.random.Generator, pairs: int) -> NDArray[np.int64]:
 
 
 def racing(episodes: int, seed: int) -> Setting:
-    ranges = {it: parse_range(it, f"int(interval(0,{most}))") for it, most in MOST.items()}
+    ranges = {name: parse_range(name, f"int(interval(0,{most}))") for name, most in MOST.items()}
     race = Race(len(DEMANDS), episodes, partial(propose, ranges, seed))
     demands = draw_demands(np.random.default_rng(seed), episodes)
     while race.requests:
@@ -85,10 +93,12 @@ def racing(episodes: int, seed: int) -> Setting:
 def random_search(episodes: int, series: int, seed: int) -> Setting:
     """Give each random setting the same `series` of episodes, and choose the best mean."""
     rng = np.random.default_rng(seed)
-    demands, count = draw_demands(rng, series), episodes // series - 1
-    drawn = ({it: int(rng.integers(most + 1)) for it, most in MOST.items()} for _ in range(count))
+    demands = draw_demands(rng, series)
+    settings = [PRESENT]
+    for _ in range(episodes // series - 1):
+        settings.append({name: int(rng.integers(most + 1)) for name, most in MOST.items()})
     scales = np.resize(_best()[0], series)
-    return min([PRESENT, *drawn], key=lambda it: (play(it, demands) / scales).mean())
+    return min(settings, key=lambda setting: (play(setting, demands) / scales).mean())
 
 
 def main() -> None:
@@ -103,11 +113,12 @@ def main() -> None:
 
     seeds = range(options.seeds)
     print_row(["", "episodes", "best series", "cost above the best, %", "standard error"])
-    print_row(
-        ["racing", options.episodes, "", *summary([racing(options.episodes, it) for it in seeds])]
-    )
+    raced = [racing(options.episodes, seed) for seed in seeds]
+    print_row(["racing", options.episodes, "", *summary(raced)])
     for episodes in (options.episodes * times for times in (1, 3, 6)):
-        found = {n: summary([random_search(episodes, n, it) for it in seeds]) for n in SERIES}
+        found = {}
+        for series in SERIES:
+            found[series] = summary([random_search(episodes, series, seed) for seed in seeds])
         series = min(found, key=found.__getitem__)  # chosen with hindsight, in its favour
         print_row(["random search", episodes, series, *found[series]])
 

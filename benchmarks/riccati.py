@@ -19,24 +19,28 @@ STEPS = 30
 START = np.array([2.0, 0.0, -1.0, 0.0])  # each cart's position and speed
 A = np.array([[1, 0.5, 0, 0], [-0.1, 1, 0.1, 0], [0, 0, 1, 0.5], [0.1, 0, -0.1, 1]])
 B = np.array([[0, 0], [0.5, 0], [0, 0], [0, 0.5]])
-_STATES, _FORCES = ["x0", "x1", "x2", "x3"], ["u0", "u1"]
+_STATES = ["x0", "x1", "x2", "x3"]
+_FORCES = ["u0", "u1"]
 
 
 def linear_system(noise: float) -> Rddl:
     """Return the system. `noise` is the standard deviation of a normal push on each variable."""
     declared = [
-        f"{x} : {{state-fluent, real, default = {v}}};" for x, v in zip(_STATES, START, strict=True)
+        f"{name} : {{state-fluent, real, default = {value}}};"
+        for name, value in zip(_STATES, START, strict=True)
     ]
-    declared += [f"{u} : {{action-fluent, real, default = 0.0}};" for u in _FORCES]
-    names, push = [*_STATES, *_FORCES], f" + Normal(0, {noise**2})" if noise else ""
-    rules = [
-        f"{x}' = {' + '.join(f'({k}) * {it}' for k, it in zip(row, names, strict=True))}{push};"
-        for x, row in zip(_STATES, np.hstack([A, B]), strict=True)
-    ]
+    declared += [f"{name} : {{action-fluent, real, default = 0.0}};" for name in _FORCES]
+    names = [*_STATES, *_FORCES]
+    push = f" + Normal(0, {noise**2})" if noise else ""
+    rules = []
+    for variable, row in zip(_STATES, np.hstack([A, B]), strict=True):
+        terms = [f"({factor}) * {name}" for factor, name in zip(row, names, strict=True)]
+        rules.append(f"{variable}' = {' + '.join(terms)}{push};")
+    squares = [f"{name} * {name}" for name in names]
     text = f"""domain carts {{
         pvariables {{ {" ".join(declared)} }};
         cpfs {{ {" ".join(rules)} }};
-        reward = -({" + ".join(f"{it} * {it}" for it in names)});
+        reward = -({" + ".join(squares)});
         action-preconditions {{ abs[u0] <= 5; abs[u1] <= 5; }};
     }}
     instance two {{ domain = carts; horizon = {STEPS}; discount = 1.0; }}"""
@@ -55,15 +59,18 @@ def _riccati() -> list[NDArray[np.float64]]:
 
 def excess_cost(agent: Agent, noise: float, episodes: int, **budget: Any) -> float:
     """Return the agent's mean cost above the optimum, as a share of the optimum."""
-    problem, values, regret = agent.problem, _riccati(), 0.0
+    problem = agent.problem
+    values = _riccati()
+    regret = 0.0
     for episode in range(episodes):
         agent.reset(episode)
-        state, rng = problem.initial_state(), np.random.default_rng(episode)
+        state = problem.initial_state()
+        rng = np.random.default_rng(episode)
         for left in range(STEPS, 0, -1):
             action = agent.decide(state, steps_left=left, **budget).action
             given = dict(setting.split("=") for setting in action)
-            x = np.array([state[it] for it in _STATES])
-            u = np.array([float(given.get(it, 0)) for it in _FORCES])
+            x = np.array([state[name] for name in _STATES])
+            u = np.array([float(given.get(name, 0)) for name in _FORCES])
             after = A @ x + B @ u
             regret += x @ x + u @ u + after @ values[left - 1] @ after - x @ values[left] @ x
             state = problem.sample(state, action, rng)[0]
@@ -87,8 +94,10 @@ def main() -> None:
     print_row(["% above the optimum", *planners])
     for noise in (0.0, 0.1):
         limit = STEPS * options.window  # what `recommended` allows itself in a sweep
-        agents = [Agent(linear_system(noise), it, setup_limit=limit) for it in planners.values()]
-        shares = [excess_cost(it, noise, options.episodes, window=options.window) for it in agents]
+        shares = []
+        for planner in planners.values():
+            agent = Agent(linear_system(noise), planner, setup_limit=limit)
+            shares.append(excess_cost(agent, noise, options.episodes, window=options.window))
         print_row([f"noise {noise}", *(100 * share for share in shares)])
 
 

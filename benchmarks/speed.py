@@ -34,9 +34,8 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--peer", type=Path, help="a folder with its ctp3, sailing and race")
     options = parser.parse_args()
-    graph, track = (
-        paper_instance(options, *it)[1] for it in (("ctp", "20-7"), ("racetrack", "barto-big"))
-    )
+    _, graph = paper_instance(options, "ctp", "20-7")
+    _, track = paper_instance(options, "racetrack", "barto-big")
     # The problem, AOT's batch, and the peer's program with its switches and its instance.
     setups: dict[str, tuple[Problem, float, str, list[Any], Any]] = {
         "20-7": (Ctp(graph), 0.1, "ctp3", ["-d", 0, "-h", 1], graph),

@@ -19,15 +19,19 @@ from runner.config.presets import Entry
 def generated_track(number: int) -> Track:
     """Three lanes that wind up and down. The walls between them are thin enough to be clipped."""
     rng = np.random.default_rng(number)
-    height, widths = int(rng.integers(22, 32)), rng.integers(5, 11, 3)
+    height = int(rng.integers(22, 32))
+    widths = rng.integers(5, 11, 3)
+    lanes = [ROAD * (height - 1) + START, ROAD * height, GOAL + ROAD * (height - 1)]
     columns = []
     for lane, width in enumerate(widths):
-        gap, thickness = int(rng.integers(4, 8)), int(rng.integers(1, 4))
-        wall = (ROAD * gap + WALL * (height - gap))[:: -1 if lane % 2 else 1]
-        road = START * (lane == 2) + ROAD * (height - (lane != 1)) + START * (lane == 0)
-        columns += [road.replace(START, GOAL) if lane else road] * width + [wall] * thickness * (
-            lane < 2
-        )
+        gap = int(rng.integers(4, 8))
+        thickness = int(rng.integers(1, 4))
+        wall = ROAD * gap + WALL * (height - gap)
+        columns += [lanes[lane]] * width
+        if lane == 0:
+            columns += [wall] * thickness
+        elif lane == 1:
+            columns += [wall[::-1]] * thickness
     return Track(tuple(map("".join, zip(*columns, strict=True))))
 
 
@@ -62,15 +66,17 @@ def main() -> None:
         if options.paper
         else [Racetrack(generated_track(number)) for number in numbers]
     )
-    oracles = [(solve(it), Optimal().policy(it)) for it in problems]
+    oracles = [(solve(problem), Optimal().policy(problem)) for problem in problems]
     print_row(["options", "% above the optimum", "standard error", "ms a decision", "set-up, s"])
     for changes in options.options:
         spec = Entry("recommended", "racetrack").spec(json.loads(changes))
-        excess, seconds, setups = [], [], []
+        excess = []
+        seconds = []
+        setups = []
         for problem, (optimum, oracle) in zip(problems, oracles, strict=True):
-            policy = spec.planner().policy(
-                runtime_of(problem).unshared(), setup := Setup(options.setup_limit, options.window)
-            )
+            unshared = runtime_of(problem).unshared()
+            setup = Setup(options.setup_limit, options.window)
+            policy = spec.planner().policy(unshared, setup)
             setups.append(setup.elapsed())
             for seed in range(options.episodes):
                 regret, decision_s = play(policy, oracle, seed, options.window)

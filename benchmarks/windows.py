@@ -1,7 +1,6 @@
 """How closely decisions keep to a time window, and what watching the clock costs."""
 
 import math
-from functools import partial
 from itertools import count
 from statistics import median
 
@@ -23,7 +22,8 @@ LONG_WINDOW = 3600.0
 
 def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
     """As shares of the window, for the decisions whose search did not finish before it."""
-    policy, shares = planner.policy(problem), list[float]()
+    policy = planner.policy(problem)
+    shares: list[float] = []
 
     def watch(_: object, step: Step) -> None:
         if isinstance(policy, SearchPolicy) and policy.ran_out_of_time:
@@ -38,7 +38,8 @@ def lengths(problem: Problem, planner: Planner, window: float) -> list[float]:
 
 def clock_cost(problem: Problem, planner: Planner, iterations: int) -> float:
     """The very same search, with and without a deadline that it never reaches."""
-    policy, state = planner.policy(problem), runtime_of(problem).begin_episode(0)[0]
+    policy = planner.policy(problem)
+    state = runtime_of(problem).begin_episode(0)[0]
 
     def seconds(seed: int, window: float | None) -> float:
         policy.reset(seed)
@@ -47,9 +48,12 @@ def clock_cost(problem: Problem, planner: Planner, iterations: int) -> float:
         ).seconds
 
     def ratio(seed: int) -> float:
-        run = partial(seconds, seed)
-        first, timed, timed_again, last = run(None), run(LONG_WINDOW), run(LONG_WINDOW), run(None)
-        return (timed + timed_again) / (first + last)
+        # In this order, a steady drift of the machine's speed cancels out.
+        untimed = seconds(seed, None)
+        timed = seconds(seed, LONG_WINDOW)
+        timed += seconds(seed, LONG_WINDOW)
+        untimed += seconds(seed, None)
+        return timed / untimed
 
     return median(map(ratio, range(25))) - 1
 
@@ -75,7 +79,7 @@ def main() -> None:
     for instance, problem in problems.items():
         for name, planner in planners.items():
             shares = lengths(problem, planner, options.window) or [math.nan]
-            excess = [f"{100 * (it - 1):+.1f}" for it in np.percentile(shares, [50, 99, 100])]
+            excess = [f"{100 * (share - 1):+.1f}" for share in np.percentile(shares, [50, 99, 100])]
             cost = clock_cost(problem, planner, 2000 if name.startswith("uct") else 200)
             print_row([instance, name, len(shares), *excess, f"{100 * cost:+.1f}"])
 

@@ -21,11 +21,8 @@ from runner.identity.objects import Digests
 from runner.identity.reads import Reads
 from runner.own_folder import own_import_path
 
-_KINDS = {
-    "horizon": 1,
-    "max_steps": 1,
-    "finite_horizon": True,
-}  # of options whose default may be null
+# A value of the right type for each option whose default may be null.
+_KINDS = {"horizon": 1, "max_steps": 1, "finite_horizon": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +53,13 @@ class Instance:
 
     @property
     def variant(self) -> str:
-        return format_options({key.removeprefix("args."): v for key, v in self.options.items()})
+        shown = {key.removeprefix("args."): value for key, value in self.options.items()}
+        return format_options(shown)
 
     def definition(self) -> Parts:
         """Digest what its name stands for in this process, if no module's source says that."""
-        if (defined := domain_named(self.domain).definition(self.source)) is None:
+        defined = domain_named(self.domain).definition(self.source)
+        if defined is None:
             return {}
         with running_user_code(f"digesting {self.name}"):
             digests = Digests(defined)
@@ -70,7 +69,8 @@ class Instance:
 def domain_options(name: str) -> Options:
     """Return a domain's options with their defaults."""
     refuse_unknown("domain", [str(name)], catalogue("domain"))
-    return {k: v for k, v in catalogue("domain")[name].items() if k not in ("name", *NOT_OPTIONS)}
+    keys = catalogue("domain")[name]
+    return {key: value for key, value in keys.items() if key not in ("name", *NOT_OPTIONS)}
 
 
 def foreign_class(name: str) -> list[str]:
@@ -89,7 +89,8 @@ def own_domains() -> dict[str, Domain[Any]]:
 
 
 def _class_path(name: str) -> str:
-    refuse_unknown("domain", [str(name)], domains := catalogue("domain"))
+    domains = catalogue("domain")
+    refuse_unknown("domain", [str(name)], domains)
     require("class" in domains[name], f"{domains.paths[name]} names no class")
     return own_import_path(str(domains[name]["class"]))
 
@@ -111,16 +112,23 @@ def variants(domain: Options) -> Iterator[Options]:
     defaults = domain_options(domain["name"])
     given = {key: value for key, value in domain.items() if key != "name"}
     refuse_unknown(f"option of domain {domain['name']}", given, defaults)
-    given |= {f"args.{k}": v for k, v in mapping("domain.args", given.pop("args", None)).items()}
+    arguments = mapping("domain.args", given.pop("args", None))
+    given |= {f"args.{name}": value for name, value in arguments.items()}
     for chosen in combinations(given):
-        typed = {
-            key: _typed_like(_KINDS.get(key, defaults[key]), f"domain.{key}", value)
-            if key in defaults
-            else value
-            for key, value in chosen.items()
-            if value is not None or key not in defaults
-        }
-        yield {k: v for k, v in typed.items() if k not in defaults or v != defaults[k]}
+        yield _without_defaults(chosen, defaults)
+
+
+def _without_defaults(chosen: Options, defaults: Options) -> Options:
+    """Give each option the type of its default, and leave out those that are null or equal it."""
+    options = {}
+    for key, value in chosen.items():
+        if key not in defaults:  # an argument of the user's class
+            options[key] = value
+        elif value is not None:
+            typed = _typed_like(_KINDS.get(key, defaults[key]), f"domain.{key}", value)
+            if typed != defaults[key]:
+                options[key] = typed
+    return options
 
 
 def _typed_like(default: object, key: str, value: object) -> object:
@@ -152,8 +160,9 @@ def make_instance(domain: str, name: str, source: object, options: Options) -> I
         problem = maker.make(source, options)
     paths = foreign_class(domain) + maker.import_paths(source)
     reads = code_behind(paths, {}).with_kept(reads)  # the driver may be another process
-    own = [maker, *own_domains().values()]
-    domain_object = next((d for d in own if isinstance(problem, d.problem_type or ())), maker)
+    candidates = [maker, *own_domains().values()]
+    homes = (home for home in candidates if isinstance(problem, home.problem_type or ()))
+    domain_object = next(homes, maker)
     contents = contents_of(problem, source, is_users_code=bool(paths))
     own_name = source if isinstance(source, str) and not paths else None
     key = key_of(domain, contents, options, own_name)

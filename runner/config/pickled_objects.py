@@ -89,14 +89,20 @@ class ObjectNamer:
             raise InputError(f"{name} cannot be copied for each worker: {error}") from None
         self.modules |= digests.modules
         by_name = {kind.__module__ for kind in digests.compiled}
-        by_name |= digests.modules - {"__main__"} if by_name else set()
+        if by_name:
+            by_name |= digests.modules - {"__main__"}
         identifier = re.sub(r"\W", "", name)
         path = f"object_{digest_of(digests.state)}:{identifier}"
         if self._codes.setdefault(path, digests.code) != digests.code:  # namesakes
             path = f"object_{digest_of(digests.state, digests.code)}:{identifier}"
-        modules = tuple(sorted(digests.modules - by_name)), tuple(sorted(by_name))
-        label = label or identifier + _format_arguments(thing)
-        return PickledObject(path, label, digests.code, thing, *modules).register()
+        return PickledObject(
+            path=path,
+            label=label or identifier + _format_arguments(thing),
+            code=digests.code,
+            thing=thing,
+            by_value=tuple(sorted(digests.modules - by_name)),
+            by_name=tuple(sorted(by_name)),
+        ).register()
 
 
 def object_at(path: object) -> PickledObject | None:
@@ -117,8 +123,9 @@ def pickled(value: object, objects: Collection[PickledObject]) -> bytes:
     names &= set(sys.modules) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     for name in names:
         cloudpickle.register_pickle_by_value(sys.modules[name])
+    content = BytesIO()
     try:
-        _Pickler(content := BytesIO()).dump(value)
+        _Pickler(content).dump(value)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"the objects cannot be sent to workers: {error}") from None
     finally:
@@ -179,15 +186,16 @@ def _is_factory(thing: object) -> bool:
 
 def _format_arguments(thing: Any) -> str:
     """Show the constructor's arguments that an object keeps, unless they are at their defaults."""
+    if _is_factory(thing):
+        return ""
     try:
         parameters = inspect.signature(type(thing)).parameters.values()
     except ValueError:
         return ""
-    kept = ((it, getattr(thing, it.name, None)) for it in parameters if not _is_factory(thing))
-    shown = {
-        it.name: value
-        for it, value in kept
-        if isinstance(value, int | float | str) and len(str(value)) < 20
-        if it.default is not None and value != it.default
-    }
+    shown = {}
+    for parameter in parameters:
+        value = getattr(thing, parameter.name, None)
+        is_short = isinstance(value, int | float | str) and len(str(value)) < 20
+        if is_short and parameter.default is not None and value != parameter.default:
+            shown[parameter.name] = value
     return f"({format_options(shown)})" if shown else ""

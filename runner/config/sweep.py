@@ -175,7 +175,9 @@ def _plain_cells(config: Config, seed: int, conditions: Conditions) -> Iterator[
         f"the keys under tune go with the command `{as_typed('tune')}`, or with runner.tune",
     )
     for group in groups_with_entries(config):
-        columns = [it for entry in group.entries for it in _columns(entry, group, conditions)]
+        columns: list[Column] = []
+        for entry in group.entries:
+            columns += _columns(entry, group, conditions)
         yield from cells_of(group.instances, columns, seed)
 
 
@@ -187,16 +189,20 @@ def build_sweep(
     """Check a config. `find_cells` is given it, with the seed and the conditions."""
     values = config.values
     episodes = whole("episodes", values["episodes"], 1, MAX_EPISODES)
-    target_error, max_episodes = values["target_error"], episodes
+    target_error = values["target_error"]
+    max_episodes = episodes
     if target_error is not None:
-        if (target_error := number("target_error", target_error)) <= 0:
+        target_error = number("target_error", target_error)
+        if target_error <= 0:
             raise InputError(f"target_error must be above 0, not {target_error:g}")
         episodes = whole("episodes (the least number, with target_error)", episodes, 2)
         max_episodes = whole("max_episodes", values["max_episodes"], episodes, MAX_EPISODES)
     elif "max_episodes" in config.typed:
         raise InputError("max_episodes goes with target_error; did you mean episodes?")
-    workers, conditions = values["workers"], conditions_at(values)
-    workers = None if workers is None else whole("workers", workers, 0, MAX_WORKERS)
+    conditions = conditions_at(values)
+    workers = values["workers"]
+    if workers is not None:
+        workers = whole("workers", workers, 0, MAX_WORKERS)
     address = mapping("ray", values["ray"]).get("address")
     if address is not None and not re.fullmatch(r"auto|[\w.\[\]:-]+:\d{1,5}", str(address)):
         raise InputError(f"ray.address must be HOST:PORT or auto, not {address!r}")
@@ -242,7 +248,8 @@ def _groups_with_instances(
     files = InstanceFiles(values["data_dir"], values["data_url"], folder or Path())
 
     def find(domain: dict[str, Any], names: list[Any], only_papers: bool = False) -> list[Instance]:
-        domain, declared = dict(domain), tuple[str, ...]()
+        domain = dict(domain)
+        declared: tuple[str, ...] = ()
         if domain_options(domain["name"]).get("files") == []:  # it changes no result
             declared = declared_files(domain.pop("files", None), folder)
         return [
@@ -252,7 +259,8 @@ def _groups_with_instances(
         ]
 
     for group in groups_of(config):
-        if not (names := listed(group["instances"])):
+        names = listed(group["instances"])
+        if not names:
             raise InputError("no instances: set instances=[...], or pick a sweep with +sweep=NAME")
         instances = find(group["domain"], names, only_papers=values["suite"] == "paper")
         yield group, instances, partial(find, group["domain"])
@@ -262,11 +270,12 @@ def _groups_with_instances(
 
 def groups_with_entries(config: Config) -> Iterator[Group]:
     """Yield each group of the sweep. At the end, refuse an option that no planner has."""
-    asked, offered = dict[str, Any](), dict[str, None]()
+    asked: dict[str, Any] = {}
+    offered: dict[str, None] = {}
     folder = config.file.parent if config.file else None
     for keys, instances, find in _groups_with_instances(config):
         domain = keys["domain"]["name"]
-        entries = [Entry(it, domain, config.resolve, folder) for it in listed(keys["planners"])]
+        entries = [Entry(item, domain, config.resolve, folder) for item in listed(keys["planners"])]
         if not entries:
             raise InputError("no planners: set planners=[...]; --help lists the presets")
         asked |= keys["planner"]
@@ -320,8 +329,11 @@ def budgets_of(entry: Entry, spec: PlannerSpec, group: Group) -> list[DecisionBu
     typed = {key: group.typed[key] for key in BUDGET_KEYS if key in group.typed}
     for source in ((entry.budgets or group.keys) | typed, entry.default_budgets):
         budgets = [
-            (key, budget_at(key, it)) for key in BUDGET_KEYS for it in listed(source.get(key))
+            (key, budget_at(key, amount))
+            for key in BUDGET_KEYS
+            for amount in listed(source.get(key))
         ]
-        if usable := [budget for key, budget in budgets if key in spec.kind.budget_kinds]:
+        usable = [budget for key, budget in budgets if key in spec.kind.budget_kinds]
+        if usable:
             return usable
     return [NO_BUDGET]

@@ -114,7 +114,11 @@ class Tuning(Sweep):
 
     @property
     def known_cells(self) -> tuple[Cell, ...]:
-        tuned = (s.cell(s.tests[0].planner, it) for s in self.studies for it in s.instances)
+        tuned = (
+            study.cell(study.tests[0].planner, instance)
+            for study in self.studies
+            for instance in study.instances
+        )
         return *self.cells, *tuned
 
 
@@ -178,9 +182,10 @@ def _tuning_instances(group: Group) -> tuple[Instance, ...]:
 
 def _split_options(entry: Entry, group: Group) -> tuple[dict[str, Any], dict[str, Range]]:
     """Return a planner's fixed options and its ranges. Given ranges replace all of its preset's."""
-    sources = group.keys["planner"], group.typed_options
-    texts = {name: it for name, it in entry.given_options(*sources).items() if is_range(it)}
-    given = entry.given_options(*sources, without_ranges=True)
+    shared = group.keys["planner"]
+    options = entry.given_options(shared, group.typed_options)
+    texts = {name: value for name, value in options.items() if is_range(value)}
+    given = entry.given_options(shared, group.typed_options, without_ranges=True)
     for name, value in given.items():
         if isinstance(value, list):
             listing = ",".join(map(str, value))
@@ -203,7 +208,7 @@ def _add(studies: dict[tuple[object, ...], Study], study: Study) -> None:
         f"two different planners on {study.domain} would be called {study.tuned_name}; give each "
         "a label, as in {name: NAME, label: LABEL}, or give each group a tune.study",
     )
-    instances = {it.key: it for it in (*known.instances, *study.instances)}
+    instances = {instance.key: instance for instance in (*known.instances, *study.instances)}
     tests = {cell.id: cell for cell in (*known.tests, *study.tests)}
     studies[key] = replace(known, instances=(*instances.values(),), tests=(*tests.values(),))
 
@@ -238,8 +243,8 @@ def _likeness(instance: Instance) -> str | None:
 
 def _check(study: Study, sweep: Sweep) -> None:
     if any(
-        (it.instance.domain, it.planner.label) == (study.domain, study.tuned_name)
-        for it in sweep.cells
+        cell.instance.domain == study.domain and cell.planner.label == study.tuned_name
+        for cell in sweep.cells
     ):
         raise InputError(f"another planner is called {study.tuned_name} already; give it a label")
     instances = [*study.instances, *(cell.instance for cell in study.tests)]

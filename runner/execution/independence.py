@@ -120,6 +120,7 @@ class IndependenceCheck:
     def _shared_state(self) -> object:
         path = self._cell.planner.algorithm
         with suppress(Exception):  # a global may be anything, even something with no digest
-            digests = Digests(given.thing if (given := object_at(path)) else import_object(path))
+            given = object_at(path)
+            digests = Digests(given.thing if given else import_object(path))
             return digests.state, digests.code
         return None

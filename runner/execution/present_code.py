@@ -57,7 +57,8 @@ class PresentCode:
     ) -> str | None:
         """Record what a worker has read for a cell, or return why its rows must not be saved."""
         self._written |= written
-        admitted, known = self._admitted[cell.id], history.latest()
+        admitted = self._admitted[cell.id]
+        known = history.latest()
         new = {part: digest for part, digest in read.items() if (part, digest) not in admitted}
         expected = self.code(cell).on_disk(new.keys() - known.keys()) | known
         strange = [part for part in new.keys() - self._written if new[part] != expected[part]]

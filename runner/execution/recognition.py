@@ -15,7 +15,8 @@ from runner.folder.store import Store
 
 def recognise(cells: Iterable[Cell], store: Store) -> tuple[Cell, ...]:
     """Return the cells as the folder has them. Its records then name today's objects."""
-    cells, manifest = tuple(cells), store.manifest
+    cells = tuple(cells)
+    manifest = store.manifest
     keys = {record.present_key or key: key for key, record in manifest.instances.items()}
     domains = {cell.instance_key: cell.domain for cell in manifest.cells.values()}
     wanted = {cell.instance.key for cell in cells}
@@ -27,36 +28,43 @@ def recognise(cells: Iterable[Cell], store: Store) -> tuple[Cell, ...]:
 
     @cache
     def is_same_object(saved_path: str, path: str) -> bool:
-        given, saved = object_at(path), saved_pickle(store.folder, saved_path)
+        given = object_at(path)
+        saved = saved_pickle(store.folder, saved_path)
         return bool(given and saved and hold_the_same(saved, pickled(given, [given])))
+
+    def is_record_of(instance: Instance, key: str) -> bool:
+        record = unclaimed[key]
+        if domains.get(key) != instance.domain or record.options != instance.options:
+            return False
+        if not has_contents_of(record, instance.problem):
+            return False
+        if has_source(record, instance.source):
+            return True
+        return is_same_object(str(record.source), str(instance.source))
 
     @cache
     def as_saved(instance: Instance) -> Instance:
-        for key, record in [] if instance.key in keys else list(unclaimed.items()):
-            if (
-                (domains.get(key), record.options) == (instance.domain, instance.options)
-                and has_contents_of(record, instance.problem)
-                and (
-                    has_source(record, instance.source)
-                    or is_same_object(str(record.source), str(instance.source))
-                )
-            ):
-                unclaimed.pop(key).present_key = instance.key
-                keys[instance.key] = key
-                break
-        if (key := keys.get(instance.key, instance.key)) == instance.key:
+        if instance.key not in keys:
+            for key in unclaimed:
+                if is_record_of(instance, key):
+                    unclaimed.pop(key).present_key = instance.key
+                    keys[instance.key] = key
+                    break
+        key = keys.get(instance.key, instance.key)
+        if key == instance.key:
             return instance
         return replace(instance, key=key, contents=manifest.instances[key].contents)
 
     paths = {cell.planner.algorithm for cell in cells if object_at(cell.planner.algorithm)}
-    for record in manifest.cells.values() if paths else ():
-        if record.algorithm not in paths:
+    for record in manifest.cells.values():
+        if paths and record.algorithm not in paths:
             twins = (path for path in sorted(paths) if is_same_object(record.algorithm, path))
             record.algorithm = next(twins, record.algorithm)
     ids = {present_digest(record): key for key, record in manifest.cells.items()}
 
     def with_saved_id(cell: Cell) -> Cell:
-        if (instance := as_saved(cell.instance)) is not cell.instance:
+        instance = as_saved(cell.instance)
+        if instance is not cell.instance:
             cell = replace(cell, instance=instance)
         if not ids or cell.id in manifest.cells:
             return cell

@@ -87,10 +87,13 @@ class SweepWork(Work):
         self, sweep: Sweep, store: Store, schedule: Schedule, present: PresentCode
     ) -> None:
         self.present = present
-        self.schedule, self.episode_timeout, self._store = schedule, sweep.episode_timeout, store
+        self.schedule = schedule
+        self.episode_timeout = sweep.episode_timeout
+        self._store = store
         self._said: set[str] = set()
         self._cells = {cell.id: cell for cell in sweep.cells}
-        self._recorder, self._needs = Recorder(store), Needs(sweep.cells, schedule)
+        self._recorder = Recorder(store)
+        self._needs = Needs(sweep.cells, schedule)
         unfinished = [cell.planner for cell in sweep.cells if schedule.cells[cell.id].missing]
         self.outside = list(
             {repr(spec): spec for spec in unfinished if spec.kind.has_own_process}.values()
@@ -111,7 +114,8 @@ class SweepWork(Work):
         self._needs.limit_group(handle, played.memory_mb)
 
     def begin_runs(self, key: str) -> None:
-        record, progress = self._store.manifest.cells[key], self.schedule.cells[key]
+        record = self._store.manifest.cells[key]
+        progress = self.schedule.cells[key]
         if record.runs or progress.error:
             return
         runs = self._cells[key].conditions.runs or DEFAULT_RUNS
@@ -122,7 +126,8 @@ class SweepWork(Work):
             self.schedule.begin_runs(key, runs)
 
     def announce_failure(self, key: str) -> None:
-        record, error = self._store.manifest.cells[key], str(self.schedule.cells[key].error)
+        record = self._store.manifest.cells[key]
+        error = str(self.schedule.cells[key].error)
         place = f"{record.planner} on {record.instance} {record.variant}".strip()
         cause = without_place(error)
         say(f"failed: {place}, likewise" if cause in self._said else f"failed: {place}:\n{error}")
@@ -136,17 +141,20 @@ class SweepWork(Work):
 
     def progress(self) -> tuple[int, int, float | None]:
         cells = self.schedule.cells.values()
-        total = sum(it.finished if it.error else it.expected_total() for it in cells)
-        return sum(it.finished for it in cells), total, self.schedule.seconds_left()
+        done = sum(cell.finished for cell in cells)
+        total = sum(cell.finished if cell.error else cell.expected_total() for cell in cells)
+        return done, total, self.schedule.seconds_left()
 
     def missing_facts(self) -> list[tuple[Instance, list[str]]]:
-        cells, records = self._cells.values(), self._store.manifest.instances
+        cells = self._cells.values()
+        records = self._store.manifest.instances
         budgets = Counter((cell.instance.key, cell.planner.label) for cell in cells)
         profiled = {key for (key, _), count in budgets.items() if count > 1}
         missing = []
         for key, instance in {cell.instance.key: cell.instance for cell in cells}.items():
             wanted = wanted_facts(instance, key in profiled)
-            if names := [name for name in wanted if name not in records[key].facts]:
+            names = [name for name in wanted if name not in records[key].facts]
+            if names:
                 missing.append((instance, names))
         return missing
 

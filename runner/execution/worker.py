@@ -123,7 +123,8 @@ class Worker:
 
     def missing(self, planners: list[PlannerSpec]) -> list[str]:
         """Say what this machine lacks to start these outside planners."""
-        return [reason for planner in planners if (reason := planner.missing())]
+        reasons = [planner.missing() for planner in planners]
+        return [reason for reason in reasons if reason]
 
     def prepare(self, cell: Cell, parts: Parts) -> Failure | None:
         """Build and compile what a cell needs. Return what went wrong, if anything did."""
@@ -136,11 +137,13 @@ class Worker:
                 "during the sweep?",
             )
             known = self._known(cell.instance)
-            if (key := setup_key(cell)) not in self._setups:
+            key = setup_key(cell)
+            if key not in self._setups:
                 for error in self.release({cell.id}, set()):  # its last run
                     say(f"warning: a planner failed to close, which changes no result: {error}")
                 self._collector.freeze()
-                with _watching(cell.import_paths(), reads := cell.declared_reads()):
+                reads = cell.declared_reads()
+                with _watching(cell.import_paths(), reads):
                     self._setups[key] = self._set_up(cell, known.instance), reads
             setup, reads = self._setups[key]
             world = setup.own_world or known.world
@@ -213,7 +216,8 @@ class Worker:
 
     def _known(self, instance: Instance) -> _Known:
         if instance.key not in self._instances:
-            with _watching(instance.import_paths, reads := Reads()):
+            reads = Reads()
+            with _watching(instance.import_paths, reads):
                 world = ready_world(instance.problem)
                 _columns(instance, Slice("", []), [])
             self._instances[instance.key] = _Known(instance, world, reads)
@@ -250,7 +254,9 @@ def _add_findings(played: Played, prepared: _Prepared, known: _Known) -> None:
     key = prepared.cell.id
     policy = prepared.setup.policy
     check = prepared.check
-    if notes := list(filter(None, [policy.note, check.warning if check else None])):
+    warning = check.warning if check else None
+    notes = [note for note in (policy.note, warning) if note]
+    if notes:
         played.notes[key] = "; ".join(notes)
     if prepared.cell.run is None and (policy.is_trained or (check and check.has_learnt)):
         played.needing_runs.add(key)
@@ -284,7 +290,8 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     episode = play_episode(policy, seed, cell.budget, watcher, world, looks_for_chance=number == 0)
     if check:
         check.end_episode()
-    for name in (recorded := policy.recorded()):
+    recorded = policy.recorded()
+    for name in recorded:
         require(
             name not in SCHEMA.names and name not in cell.instance.domain_object.columns,
             f"budget.record: the rows already have a column {name}; use another name",
@@ -306,7 +313,8 @@ def _columns(instance: Instance, part: Slice, rows: list[_Row]) -> dict[str, Any
         columns["run"] = np.full(len(rows), part.run)
     for name in {name for row in rows for name in row.recorded}:
         columns[name] = np.array([row.recorded.get(name, np.nan) for row in rows])
-    problem, domain = instance.problem, instance.domain_object
+    problem = instance.problem
+    domain = instance.domain_object
     if problem.rewards:
         columns["reward"] = 0.0 - columns["cost"]
     extras = domain.measure_episodes(problem, [row.seed for row in rows], DirectPolicies(problem))

@@ -9,7 +9,8 @@ from typing import Any
 # These options of an outside planner change no result. So a cell that failed at a limit goes on
 # when the limit is raised.
 NOT_IN_IDS = ("directory", "memory_mb", "timeout_s", "setup_timeout_s")
-WALL, CPU = "wall", "cpu"
+WALL = "wall"
+CPU = "cpu"
 _OUTSIDE = ("BaseAgent", "JaxPlan", "Program", "RddlsimClient")
 
 

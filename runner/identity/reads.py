@@ -149,7 +149,8 @@ class _Watch:
         if event in ("subprocess.Popen", "os.system"):
             self._has_started_program = True
             return
-        if not (part := _part_in(event, arguments)) or is_left_out(part, cache_root()):
+        part = _part_in(event, arguments)
+        if not part or is_left_out(part, cache_root()):
             return
         callers = Callers(frame, threading.get_ident() == self._thread, event == "exec")
         is_users = callers.are_users or event == OPENED_ELSEWHERE

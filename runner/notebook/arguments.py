@@ -20,16 +20,15 @@ def overrides_of(keys: Mapping[str, Any], namer: ObjectNamer) -> dict[str, Any]:
     homes: set[str | None] = set()  # the domains of its objects
     for key, value in keys.items():
         if key in ("instances", "tune.instances"):
-            overrides[key] = [_instance(*it, namer, homes) for it in _labelled(value)]
+            overrides[key] = _instances(value, namer, homes)
         elif key == "planners":
-            overrides[key] = [_planner(*it, namer) for it in _labelled(value)]
+            overrides[key] = [_planner(label, item, namer) for label, item in _labelled(value)]
         elif key == "tune" and isinstance(value, Mapping):
             overrides[key] = {
-                name: _plain(key, it) for name, it in value.items() if name != "instances"
+                name: _plain(key, item) for name, item in value.items() if name != "instances"
             }
             if "instances" in value:
-                labelled = _labelled(value["instances"])
-                overrides[key]["instances"] = [_instance(*it, namer, homes) for it in labelled]
+                overrides[key]["instances"] = _instances(value["instances"], namer, homes)
         elif key == "groups":
             overrides[key] = [overrides_of(group, namer) for group in value]
         else:
@@ -48,13 +47,19 @@ def _labelled(value: Any) -> Iterable[tuple[str | None, Any]]:
     if isinstance(value, Mapping) and "name" not in value:
         return ((str(label), item) for label, item in value.items())
     is_many = type(value) in (list, tuple, range) or hasattr(value, "__next__")
-    return ((None, it) for it in (value if is_many or isinstance(value, np.ndarray) else [value]))
+    items = value if is_many or isinstance(value, np.ndarray) else [value]
+    return ((None, item) for item in items)
+
+
+def _instances(value: Any, namer: ObjectNamer, homes: set[str | None]) -> list[str]:
+    return [_instance(label, item, namer, homes) for label, item in _labelled(value)]
 
 
 def _instance(label: str | None, item: Any, namer: ObjectNamer, homes: set[str | None]) -> str:
     if not isinstance(item, str | int | np.integer | PathLike):
         for name, domain in own_domains().items():
-            if (stand_in := domain.stand_in(item)) is not None:
+            stand_in = domain.stand_in(item)
+            if stand_in is not None:
                 homes.add(name)
                 return namer.register(stand_in, label).path
         homes.add(None if inspect.isroutine(item) else "python")

@@ -93,7 +93,8 @@ def _are_equal(saved: Any, live: Any, compared: set[tuple[int, int]]) -> bool:
         saved = [saved.arguments, saved.items, states[0]]
         live = [live.arguments, live.items, states[1]]
     if isinstance(saved, dict):
-        saved, live = list(saved.items()), list(live.items())
+        saved = list(saved.items())
+        live = list(live.items())
     if not isinstance(saved, list | tuple):
         return saved == live or (saved != saved and live != live)  # both are NaN
     pairs = zip(saved, live, strict=False)
