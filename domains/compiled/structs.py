@@ -148,6 +148,10 @@ class Struct:
         return twin
 
     @classmethod
+    def field_names(cls) -> list[str]:
+        return list(cls._stored)
+
+    @classmethod
     def held_classes(cls) -> list[type["Struct"]]:
         """List the struct classes that its fields are declared to hold, at any depth."""
         classes = []

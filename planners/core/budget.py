@@ -121,7 +121,8 @@ class Budget(Counter):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A planner may hand it to the processes of a pool."""
-        names = [*self._stored, "iterations", "samples", "window", "steps_left", "drawn_before"]
+        names = ["iterations", "samples", "window", "steps_left", "drawn_before"]
+        names += self.field_names()
         values = {name: getattr(self, name) for name in names if name != "python_clock"}
         return partial(Budget, clock=self.clock), (), (None, values)
 

@@ -3,6 +3,8 @@
 import json
 import os
 import random
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -632,3 +634,25 @@ def test_what_an_agent_reads_in_its_own_process_counts():
     Path("w.txt").write_text("2")
     with pytest.raises(RunnerError, match=r"  w\.txt, for Agent on a"):
         run(*arguments)
+
+
+@pytest.mark.slow
+def test_an_edit_of_the_learner_changes_the_code_only_of_planners_that_can_learn():
+    for package in ("conf", "domains", "planners", "runner"):
+        shutil.copytree(ROOT / package, Path("copy", package))
+    script = (
+        "from runner.config.presets import Entry\n"
+        "for name in ('random', 'aot_learnt'):\n"
+        "    print(Entry(name, 'ctp').spec({}).own_parts())"
+    )
+
+    def fingerprints():
+        line = [sys.executable, "-c", script]
+        return subprocess.check_output(line, cwd="copy", text=True).splitlines()
+
+    random_before, learner_before = fingerprints()
+    for file in Path("copy/planners/learning").glob("*.py"):
+        file.write_text(file.read_text() + "EDITED = True\n")
+    random_after, learner_after = fingerprints()
+    assert random_after == random_before
+    assert learner_after != learner_before

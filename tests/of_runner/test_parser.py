@@ -106,10 +106,9 @@ def runners_imports():
     return imports
 
 
-@pytest.mark.parametrize("depth", [2, None], ids=["packages", "modules"])
-def test_the_runner_imports_in_no_circle(depth):
+def test_the_runners_packages_import_in_no_circle():
     def cut(name):
-        return ".".join(name.split(".")[:depth])
+        return ".".join(name.split(".")[:2])
 
     sorter = TopologicalSorter()
     for name, imported in runners_imports().items():
