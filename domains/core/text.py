@@ -1,5 +1,6 @@
 """Reads input files in any usual encoding, and reports faults by file and line."""
 
+import math
 import re
 from dataclasses import dataclass
 from os import PathLike
@@ -26,7 +27,10 @@ def read_text(path: FilePath) -> str:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES >> 20} MB")
-    match = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    # Its usual threshold is for prose, and takes a grid of symbols for noise.
+    match = from_bytes(
+        data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
     if match is None or "\0" in str(match):
         raise InputError(f"{path}: this is not a text file")
     text = str(match).lstrip("\ufeff").rstrip("\x1a")
