@@ -30,7 +30,9 @@ def recognise(cells: Iterable[Cell], store: Store) -> tuple[Cell, ...]:
     def is_same_object(saved_path: str, path: str) -> bool:
         given = object_at(path)
         saved = saved_pickle(store.folder, saved_path)
-        return bool(given and saved and hold_the_same(saved, pickled(given, [given])))
+        if not given or not saved:
+            return False
+        return hold_the_same(saved, pickled(given, [given]), given.thing)
 
     def is_record_of(instance: Instance, key: str) -> bool:
         record = unclaimed[key]

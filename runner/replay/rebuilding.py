@@ -13,12 +13,13 @@ from runner.config.sweep import Cell
 from runner.config.user_code import look_for_modules_in, running_user_code
 from runner.config.values import format_options
 from runner.folder.files import Place
+from runner.folder.migration.names import present_options
 from runner.folder.records import CellRecord, InstanceRecord, Manifest
 
 
 def rebuild(folder: Place, manifest: Manifest, record: CellRecord, is_trusted: bool) -> Cell:
     saved = manifest.instances[record.instance_key]
-    planner = PlannerSpec(record.planner, record.algorithm, record.options)
+    planner = PlannerSpec(record.planner, record.algorithm, present_options(record))
     foreign = _foreign_code(record, saved, planner)
     if foreign and not is_trusted:
         raise InputError(

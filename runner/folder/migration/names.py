@@ -16,6 +16,12 @@ def with_present_names(options: dict[str, Any]) -> dict[str, Any]:
     return {NAMES["options"].get(name, name): value for name, value in options.items()}
 
 
+def present_options(cell: CellIdentity) -> dict[str, Any]:
+    """Return a cell's options, without those that its planner once accepted and never used."""
+    dropped = NAMES["options_without_effect"].get(cell.algorithm, ())
+    return {name: value for name, value in cell.options.items() if name not in dropped}
+
+
 def with_colon(path: str) -> str:
     """Spell an import path as `module:Name`. Earlier versions kept `module.Name` apart from it."""
     module, dot, name = path.rpartition(".")
@@ -29,7 +35,7 @@ def present_digest(cell: CellIdentity) -> str:
         label = re.sub(
             r"(?<=[(,])\w+(?==)", lambda old: NAMES["options"].get(old[0], old[0]), label
         )
-    return replace(cell, planner=label).digest()
+    return replace(cell, planner=label, options=present_options(cell)).digest()
 
 
 def earlier_planner_keys(cell: CellIdentity) -> set[str]:

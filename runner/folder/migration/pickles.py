@@ -35,15 +35,23 @@ class _OldUnpickler(Unpickler):
         return super().find_class(*NAMES["classes"].get(path, path).split(":"))
 
 
-def hold_the_same(saved: bytes, live: bytes) -> bool:
+def hold_the_same(saved: bytes, live: bytes, live_object: object) -> bool:
     """Say whether two pickles hold equal objects. Classes count by name, and functions differ.
 
     Before format 4 an object's id depended on our own attributes, so only this can recognise it.
     Neither pickle is run, since the folder may be a stranger's.
+
+    Args:
+        saved: The folder's pickle.
+        live: Today's pickle of `live_object`.
+        live_object: The object that the user gave.
     """
     try:
-        things = [_InertUnpickler(BytesIO(one)).load().arguments[_THING] for one in (saved, live)]
-        return _are_equal(things[0], things[1], set())
+        before = _InertUnpickler(BytesIO(saved)).load().arguments[_THING]
+        now = _InertUnpickler(BytesIO(live)).load().arguments[_THING]
+        if isinstance(live_object, Problem) and not before.is_ours:
+            _align_inherited_attributes(before, now, live_object)
+        return _are_equal(before, now, set())
     except Exception:  # a damaged file can raise anything
         return False
 
@@ -108,3 +116,12 @@ def _shared_attributes(saved: _Inert, live: _Inert) -> tuple[Any, Any]:
     before = with_present_names(saved.state)
     names = [name for name in before if name in live.state and not isinstance(before[name], bytes)]
     return [before[name] for name in names], [live.state[name] for name in names]
+
+
+def _align_inherited_attributes(saved: _Inert, live: _Inert, problem: Problem) -> None:
+    """Undo what releases changed in a user's subclass. All its own attributes must still agree."""
+    saved.state = with_present_names(saved.state)
+    gained = set(NAMES["attributes_that_problems_gained"]) - saved.state.keys()
+    ignored = {*gained, *runtime_of(problem).derived_attributes}
+    for thing in (saved, live):
+        thing.state = {name: thing.state[name] for name in sorted(thing.state.keys() - ignored)}

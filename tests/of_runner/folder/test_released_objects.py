@@ -13,8 +13,8 @@ import pytest
 from domains import Racetrack, Sailing
 from runner.folder.migration.pickles import hold_the_same
 from runner.report import RunnerError, load, summarise
-from tests.of_runner.commands import replay, tune
-from tests.of_runner.driving import PATIENCE, manifest, rows
+from tests.of_runner.commands import replay, report, tune
+from tests.of_runner.driving import PATIENCE, manifest, rows, sweep
 from tests.shared import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -26,17 +26,25 @@ def upgrade(path):
     path.write_text(path.read_text().replace("common_luck", "common_random_numbers"))
 
 
+def run_as_notebook(file):
+    names = {"__name__": "__main__"}
+    exec(compile(Path(file).read_text(), "<notebook>", "exec"), names)
+    return names
+
+
 @pytest.fixture
 def study():
     shutil.copytree(FIXTURES / "objects-3", "out")
     for name in ("lamps.rddl", "short.track", "study.py"):
         shutil.copy(Path("out", name), name)
     upgrade(Path("study.py"))
-    exec(
-        compile(Path("study.py").read_text(), "<notebook>", "exec"),
-        names := {"__name__": "__main__"},
-    )
-    return names
+    return run_as_notebook("study.py")
+
+
+def test_objects_are_reported(study, capsys):
+    assert report(["out"]) == 0
+    printed = capsys.readouterr().out
+    assert all(name in printed for name in study["problems"]())
 
 
 def test_objects_continue_with_the_same_random_numbers(study):
@@ -67,7 +75,7 @@ def test_recognising_an_object_runs_nothing_of_the_folders():
         def __reduce__(self):
             return os.mkdir, ("sprung",)
 
-    assert not hold_the_same(pickle.dumps(Trap()), pickle.dumps(Trap()))
+    assert not hold_the_same(pickle.dumps(Trap()), pickle.dumps(Trap()), Trap())
     assert not Path("sprung").exists()
 
 
@@ -118,3 +126,51 @@ def test_a_tuning_opens_and_continues():
     assert "tuned against untuned" in repr(load("out"))
     options = [name for cell in manifest()["cells"].values() for name in cell["options"]]
     assert set(options) == {"common_random_numbers"}
+
+
+@pytest.fixture
+def subclasses():
+    """`Stairs` is pickled by its name. `Regatta` is by value, with what its parents put into it."""
+    shutil.copytree(FIXTURES / "subclass-3", "out")
+    shutil.copy("out/stairs.py", ".")
+    return run_as_notebook("out/study.py")
+
+
+def test_a_users_subclasses_of_problem_are_reported_replayed_and_continued(subclasses, capsys):
+    before = rows()
+    assert report(["out"]) == 0
+    assert f"{before.cost[before.instance == 'stairs'].mean():.1f}" in capsys.readouterr().out
+
+    for instance, action in {"stairs": "-> 'leap'", "regatta": "-> 'heading "}.items():
+        assert replay(["out", f"instance={instance}", "--trust"]) == 0
+        printed = capsys.readouterr().out
+        assert action in printed
+        assert printed.endswith(", as saved\n")
+
+    after = subclasses["run"]("out", episodes=6, on_code_change="keep").episodes
+    assert set(after.cell) == set(before.cell)
+    found = after[[*KEY, "cost"]].astype({"instance": str, "planner": str})
+    pd.testing.assert_frame_equal(found, pd.read_csv("out/six-episodes.csv"))
+
+
+def test_a_subclass_with_other_attributes_is_not_taken_for_the_old_one(subclasses):
+    regatta = subclasses["Regatta"](4, max_steps=5)
+    regatta.handicap = 2
+    others = {"stairs": subclasses["Stairs"](8), "regatta": regatta}
+    results = subclasses["run"]("out", instances=others)
+    assert {"stairs~2", "regatta~2"} <= set(results.episodes.instance)
+
+
+def test_cells_with_options_that_had_no_effect_are_reported_replayed_and_continued(capsys):
+    shutil.copytree(FIXTURES / "idle-options-3", "out")
+    before = rows()
+    assert sorted(summarise(load("out")).planner) == sorted(set(before.planner))
+    for label in ("cem(weight=2)", "rolling_plan(heuristic=zero,weight=0.5)"):
+        assert replay(["out", f"planner={label}"]) == 0
+        assert capsys.readouterr().out.endswith(", as saved\n")
+
+    Path("s.yaml").write_text("planners: [{name: cem, label: cem(weight=2)}]")
+    keys = ["domain=sailing", "instances=[4]", "iterations=20", "episodes=4"]
+    after = sweep("sweep_file=s.yaml", *keys, "on_code_change=keep")
+    assert set(after.cell) == set(before.cell)
+    assert len(after) == len(before) + 1
