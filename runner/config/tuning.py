@@ -255,6 +255,6 @@ def _check(study: Study, sweep: Sweep) -> None:
             try:
                 cells_of(instances, [Column(study.planner({name: value}), study.budget)], 0)
             except InputError as error:
-                is_cast = "whole" in str(error) and not own.values
-                hint = "; int(interval(LOW,HIGH)) gives whole numbers" if is_cast else ""
+                lacks_cast = re.search("whole|integer", str(error)) and not own.values
+                hint = "; int(interval(LOW,HIGH)) gives whole numbers" if lacks_cast else ""
                 raise InputError(f"{name}={own.text}: {error}{hint}") from None

@@ -78,7 +78,7 @@ def test_the_command_line_overrides_every_pattern_and_shows_in_the_label():
     [
         ({"by_instance": {"gen6-*": {"p": 0.1}}}, "on gen8-1: by_instance has options only for"),
         ({"by_instance": {"x": {}, "*": {"q": 0.1}}}, r"by_instance\.\*: unknown option 'q'"),
-        ({"by_instance": {"*": {"p": 2}}}, r"by_instance\.\*: p must be in"),
+        ({"by_instance": {"*": {"p": 2}}}, r"by_instance\.\*: p must be .* 1, not 2"),
         ({"by_instance": {"*": {"p": 0.1}}, "p": 0.2}, "not in both places"),
         ({"by_instance": {"p": 0.1}}, r"by_instance\.p"),
         ({"by_instance": {}}, "by_instance is empty"),

@@ -260,14 +260,14 @@ def test_a_copy_under_another_name_is_an_overlap():
 @pytest.mark.parametrize(
     ("key", "message"),
     [
-        ("planner.p=interval(0,2)", r"p=interval\(0,2\): .*p must be in 0\.\.1, not 2"),
+        ("planner.p=interval(0,2)", r"p=interval\(0,2\): .*p must be .* 1, not 2"),
         ("planner.p=interval(1,0)", "runs from a number up to a larger one"),
         ("planner.p=tag(log,interval(0,1))", "must start above 0"),
         ("planner.p=tag(lug,interval(0,1))", "the only tag is log"),
         ("planner.p=interval(0,", r"p=interval\(0,: "),
         ("planner.p=[0.1,0.2]", r"write 'choice\(0.1,0.2\)'"),
         ("planner.outcomes=interval(1,9)", r"int\(interval\(LOW,HIGH\)\) gives whole"),
-        ("planner.tips=delta,dleta", "tips must be one of"),
+        ("planner.tips=delta,dleta", "tips must be 'delta' or 'random', not 'dleta'"),
         ("planner.pp=interval(0,1)", "unknown option of these planners 'pp'"),
         ("planners=[random]", "no planner has an option to tune"),
         ("planners=[aot_random,{name:aot_random,horizon:3}]", "give each a label"),
