@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from domains.compiled.calls import as_array
 from domains.compiled.jit import compiled, inlined, kernel
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats
@@ -87,7 +88,7 @@ class GumbelPolicy(TreePolicy):
 
 @kernel
 def _write_weights(search: Search, node: SearchNode, value_scale: float, weights: Floats) -> None:
-    actions = view_of(node, search, search.root)
+    actions = as_array(*view_of(node, search, search.root))
     tilt = _tilt(node, actions, value_scale)
     for index in range(len(actions)):
         weights[index] = actions[index].prior * math.exp(_bonus(actions[index], tilt))

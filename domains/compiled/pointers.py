@@ -146,6 +146,12 @@ def viewed_as(builder: ir.IRBuilder, pointer: ir.Value, example: ir.Value) -> ir
     return pointer
 
 
+@primitive(lambda pointer: types.int64(pointer))
+def address_of(builder: ir.IRBuilder, pointer: ir.Value) -> ir.Value:
+    """Return a pointer as an integer, which Python can be given."""
+    return builder.ptrtoint(pointer, ir.IntType(64))
+
+
 @primitive(lambda pointer: types.void(pointer))
 def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     """Start to bring an address into the processor's cache, without waiting for it."""

@@ -191,7 +191,7 @@ def _number_field(name: str) -> property:
     def write(struct: Struct, value: Any) -> None:
         setattr(struct._memory, name, value)
 
-    return property(attrgetter(f"_memory.{name}"), write)
+    return property(attrgetter(f"_memory.{name}"), write, doc="")
 
 
 class _AddressField:

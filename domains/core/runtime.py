@@ -92,7 +92,7 @@ class Runtime(Packing[Kind], Identity[Kind]):
                 self.heuristic_weight(None, depth)
 
     def heuristic_weight(self, name: str | None, depth: int) -> float:
-        """Check and tabulate a heuristic that a user has named. Return the factor of the model's."""
+        """Check and tabulate a heuristic that a user has named. Return the model's factor."""
         if name is None:
             name = "minmin" if Feature.MINMIN in self.features else "own"
         if name not in HEURISTIC_NEEDS:

@@ -12,6 +12,8 @@ from domains.core.world import World
 from planners.core.budget import DecisionBudget
 from planners.core.clocks import Mark
 
+_READING_CLOCKS_S = 1e-4  # so much CPU time around a decision is ours, and no second thread's
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -72,6 +74,10 @@ class Step:
     cpu_s: float = 0.0
     waited_s: float = 0.0
     net_s: float = 0.0
+
+    def note_cpu(self, cpu_s: float) -> None:
+        """Take the CPU time of all threads, measured around the decision."""
+        self.cpu_s = cpu_s if cpu_s > self.seconds + _READING_CLOCKS_S else min(cpu_s, self.seconds)
 
     def note_waiting(self, waited_s: float) -> None:
         """Take a measured wait. A planner that had a core's worth of CPU time did not lack one."""

@@ -4,21 +4,29 @@
 samples to each search. The class here puts the methods of `Problem` on top of it.
 """
 
+import ctypes
+from collections.abc import Callable
+
 import numpy as np
 
-from domains.compiled.calls import as_integer, as_state, require_rng
+from domains.compiled.calls import as_integer, as_state, bytes_of, for_each_keyword, require_rng
 from domains.compiled.jit import allocating
-from domains.compiled.pointers import pointer_to
-from domains.compiled.rng import Rng, mix
+from domains.compiled.native import call_python
+from domains.compiled.pointers import address_of, pointer_to
+from domains.compiled.rng import HALF, STRIDE, Rng, mix
 from domains.compiled.structs import Floats, Ints, Struct, Word, Words, method
-from domains.core.base_policies import BasePolicy
-from domains.core.dynamics import PLAYING, TOO_MANY, Packed, copy_state
+from domains.core.base_policies import CODES, BasePolicy, choose
+from domains.core.dynamics import NO_ACTION, PLAYING, TOO_MANY, Packed, copy_state, leaf_value
 from domains.core.errors import InputError
-from domains.core.model import RANDOM, Model
+from domains.core.features import Feature
+from domains.core.model import NOOP, RANDOM, Model
+from domains.core.problem import Problem, runtime_of
 from domains.core.simulator import ANY_ACTION, ROLLOUTS_PER_CALL, RolloutMemory, rollouts_from
 from planners.core.budget import Budget
 
 _KNOWN_COSTS = 2**12  # a power of two, and small enough to stay in the processor's cache
+_KNOWN_NAMES = 64
+_POLICY, _HEURISTIC = range(2)
 
 
 class CompiledProblem(Struct):
@@ -30,6 +38,7 @@ class CompiledProblem(Struct):
 
     Attributes:
         discount: The problem's discount.
+        horizon: Its steps of look-ahead, which are the default `depth`.
 
     Example:
         >>> from planners import compiled_search
@@ -44,11 +53,12 @@ class CompiledProblem(Struct):
     """
 
     discount: float
+    horizon: int
     _model: Model  # a subclass for each kind of model declares the exact type
     _budget: Budget
     _has_transitions: bool
     _stream: Rng  # restarted for each sample, so that what is hidden is drawn again too
-    _random_policy: BasePolicy
+    _policy: BasePolicy
     _rollout_memory: RolloutMemory
 
     # Buffers for the model's answers
@@ -62,13 +72,37 @@ class CompiledProblem(Struct):
     _known_keys: Words
     _known_costs: Floats
 
-    def __init__(self, model: Model, has_transitions: bool) -> None:
+    # The policies and heuristics that Python has checked and tabulated, and what it answered
+    _name_keys: Words
+    _answers: Ints
+    _name: int  # the address of its letters
+    _name_length: int
+    _answer: int
+
+    # The addresses of two Python functions, and the result of the second
+    _look_up: int
+    _describe: int
+    _features: Floats
+
+    def __init__(self, problem: Problem) -> None:
+        model = problem.model
+        self._problem = problem
+        self._runtime = runtime_of(problem)
+        self._callbacks = [self._prepare_name, self._find_features]  # keeps them alive
+            self._prepare_name,
+            self._find_features,
+        ]
         super().__init__(
             discount=model.discount,
+            horizon=problem.horizon,
             _model=model,
-            _has_transitions=has_transitions,
+            _has_transitions=Feature.TRANSITIONS in self._runtime.features,
             _stream=Rng(),
-            _random_policy=BasePolicy(model, RANDOM, 0.0),
+            _policy=BasePolicy(model, RANDOM, 1.0),
+            _name_keys=np.zeros(_KNOWN_NAMES),
+            _answers=np.zeros(_KNOWN_NAMES),
+            _look_up=id(self._callbacks[0]),
+            _describe=id(self._callbacks[1]),
             _rollout_memory=RolloutMemory(model),
             _actions=np.zeros(model.max_actions, np.int64),
             _costs=np.zeros(model.max_actions),
@@ -116,12 +150,19 @@ class CompiledProblem(Struct):
     @method
     @allocating
     def rollouts(
-        self, state: Packed, rng: Rng, count: int, depth: int, action: int | None = None
+        self,
+        state: Packed,
+        rng: Rng,
+        count: int = 1,
+        depth: int | None = None,
+        action: int | None = None,
+        policy: str = "random",
     ) -> Floats:
-        """Return the discounted costs of `count` rollouts of the random policy.
+        """Return the discounted costs of `count` rollouts of a base policy.
 
         Each takes up to `depth` steps. If an `action` is given, it is the first of them.
         """
+        steps = self.horizon if depth is None else as_integer(depth)
         require_rng(rng)
         origin = self._address_of(state)
         first = ANY_ACTION
@@ -129,21 +170,70 @@ class CompiledProblem(Struct):
         if action is not None:
             first = as_integer(action)
             cost = self._expected_cost(origin, first)
-        if as_integer(count) < 0 or as_integer(depth) < (first != ANY_ACTION):
+        if as_integer(count) < 0 or steps < (first != ANY_ACTION):
             raise InputError("count and depth cannot be negative, and an action takes one step")
         costs = np.empty(count)
-        steps = as_integer(depth)
         model = self._model
-        policy = self._random_policy
+        base = self._policy
+        base.kind = self._answer_for(_POLICY, policy, steps)
+        base.samples = 0
         memory = self._rollout_memory
-        policy.samples = 0
         for done in range(0, count, ROLLOUTS_PER_CALL):
             size = min(count - done, ROLLOUTS_PER_CALL)
             results = pointer_to(costs) + done
             seed = rng.word()
-            rollouts_from(model, policy, memory, seed, origin, first, cost, steps, size, results)
-        self._budget.drawn += policy.samples
+            rollouts_from(model, base, memory, seed, origin, first, cost, steps, size, results)
+        self._budget.drawn += base.samples
         return costs
+
+    @method
+    @allocating
+    def base_action(
+        self, state: Packed, rng: Rng, policy: str = "random", depth: int | None = None
+    ) -> int:
+        """Return the action that a base policy takes in a state that is not terminal."""
+        require_rng(rng)
+        steps = self.horizon if depth is None else as_integer(depth)
+        if steps < 1 or self.is_terminal(state):
+            raise InputError("base_action needs a state that is not terminal, and a step to go")
+        origin = self._address_of(state)
+        base = self._policy
+        base.kind = self._answer_for(_POLICY, policy, steps)
+        base.samples = 0
+        action, cost = choose(self._model, base, origin, steps, rng)
+        if action == NO_ACTION and base.kind == NOOP:
+            raise InputError("doing nothing is not allowed in this state")
+        self._budget.drawn += base.samples
+        self._remember_cost(self._digest(origin), action, cost)  # it may not be a listed one
+        return action
+
+    @method
+    @allocating
+    def heuristic(self, state: Packed, depth: int | None = None, name: str = "") -> float:
+        """Estimate the cost to go, by "zero", "minmin", "own", or by default the problem's best."""
+        steps = self.horizon if depth is None else as_integer(depth)
+        if steps < 0:
+            raise InputError("depth cannot be negative")
+        weight = float(self._answer_for(_HEURISTIC, name, steps))
+        origin = self._address_of(state)
+        return leaf_value(self._model, origin, origin, steps, weight)
+
+    @method
+    @allocating
+    def state_features(self, states: Packed) -> Floats:
+        """Return a row of features for one state, or for each row of an array of states.
+
+        Python works them out, in some microseconds a call, so give it many states at once.
+        """
+        rows = np.ascontiguousarray(states)
+        if rows.shape[-1] != self._model.WORDS:
+            raise InputError("these are no states: they have the wrong length")
+        count = len(as_state(rows.ravel())) // self._model.WORDS
+        call_python(self._describe, address_of(pointer_to(rows)), count)
+        features = np.empty((count, self._answer))
+        for index in range(features.size):
+            pointer_to(features)[index] = self._features[index]
+        return features
 
     @method
     def cost(self, state: Packed, action: int) -> float:
@@ -189,11 +279,15 @@ class CompiledProblem(Struct):
         count = self._model.actions(state, self._actions, self._costs)
         digest = self._digest(state)
         for index in range(count):
-            key = mix(digest + np.uint64(self._actions[index]))
-            slot = np.int64(key) & (_KNOWN_COSTS - 1)
-            self._known_keys[slot] = key
-            self._known_costs[slot] = self._costs[index]
+            self._remember_cost(digest, self._actions[index], self._costs[index])
         return count
+
+    @method
+    def _remember_cost(self, digest: Word, action: int, cost: float) -> None:
+        key = mix(digest + np.uint64(action))
+        slot = np.int64(key) & (_KNOWN_COSTS - 1)
+        self._known_keys[slot] = key
+        self._known_costs[slot] = cost
 
     @method
     def _expected_cost(self, state: Ints, action: int) -> float:
@@ -213,3 +307,55 @@ class CompiledProblem(Struct):
         for word in range(self._model.WORDS):
             digest = mix(digest ^ np.uint64(state[word]))
         return digest
+
+    @method
+    @allocating
+    def _answer_for(self, kind: int, name: str, depth: int) -> int:
+        """Return a policy's code or a heuristic's weight. Only a new name or depth calls Python."""
+        letters, length = bytes_of(name)
+        depth = max(depth, self.horizon)
+        key = np.uint64(2 * depth + kind)
+        for index in range(length):
+            key = key * STRIDE + np.uint64(letters[index])
+        slot = np.int64(key >> HALF) % _KNOWN_NAMES
+        if self._name_keys[slot] != key:
+            self._name = address_of(letters)
+            self._name_length = length
+            call_python(self._look_up, kind, depth)
+            self._name_keys[slot] = key
+            self._answers[slot] = self._answer
+        return self._answers[slot]
+
+    def _prepare_name(self, kind: int, depth: int) -> None:
+        name = ctypes.string_at(self._name, self._name_length).decode("latin-1")
+        if kind == _POLICY:
+            self._runtime.prepare_policy(name, depth)
+            self._answer = CODES[name]
+        else:
+            self._answer = int(self._runtime.heuristic_weight(name or None, depth))
+        self._catch_up()
+
+    def _find_features(self, address: int, count: int) -> None:
+        words = self._model.WORDS
+        packed = np.frombuffer(ctypes.string_at(address, 8 * count * words), np.int64)
+        states = self._runtime.batch_of(packed.reshape(count, words).copy())
+        features = self._problem.state_features(states)
+        self._features = features
+        self._answer = features.shape[1]
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Python may have compiled something meanwhile, which is not the decision's time."""
+        drawn = self._budget.drawn
+        self._budget.catch_up()
+        self._budget.drawn = drawn
+
+
+@for_each_keyword(Budget.record)
+def _record(budget: Budget, name: int, value: float) -> None:
+    call_python(budget.recorder, name, np.float64(value).view(np.int64))
+
+
+def record_into(budget: Budget, name: int, bits: int) -> None:
+    """Be the Python half of `budget.record` in compiled code."""
+    budget.recording.add(ctypes.string_at(name).decode(), np.int64(bits).view(np.float64))

@@ -6,26 +6,23 @@ pair apart, and an edit is compiled anew.
 """
 
 import inspect
-import linecache
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from typing import Any
 
 import numpy as np
 
 from domains.compiled.calls import UsersFunction, call_function_of, has_compiled_form
 from domains.compiled.checked import add_failed_line, explaining_compile_errors
-from domains.compiled.digests import compiled_code_digest
 from domains.compiled.jit import allocating, kernel, prepared
 from domains.compiled.rng import Rng, seed_for
 from domains.compiled.timing import loading_code
 from domains.core.dynamics import Packed
 from domains.core.errors import InputError, require
-from domains.core.features import Feature
 from domains.core.model import Model
 from domains.core.problem import Problem, runtime_of
 from planners.core.budget import Budget
-from planners.custom.compiled_problem import CompiledProblem
+from planners.custom.compiled_problem import CompiledProblem, record_into
 
 _ARGUMENTS = "problem, state, budget, rng"
 
@@ -74,14 +71,18 @@ class _CompiledSearch(UsersFunction):
         stream.restart(rng.bit_generator.random_raw())
         compiled._salt = seed_for(compiled._salt)
         compiled._budget = budget
+        recorder = partial(record_into, budget)
+        budget.recorder = id(recorder)
         budget.catch_up()
         drawn_before = budget.drawn
+        runtime.keeps_tables = True
         try:
             action = run()
         except Exception as error:
             add_failed_line(error)
             raise
         finally:
+            runtime.keeps_tables = False
             runtime.simulator.count(budget.drawn - drawn_before)
         if type(action) is not int or action not in runtime.packed_actions(packed):
             raise InputError(
@@ -114,19 +115,14 @@ class _CompiledSearch(UsersFunction):
                 )
 
     def _compiled_problem(self, problem: Problem) -> CompiledProblem:
-        model = problem.model
-        if self._problem is None or self._problem._model is not model:
-            has_transitions = Feature.TRANSITIONS in runtime_of(problem).features
-            self._problem = self._class_for(model)(model, has_transitions)
+        if self._problem is None or self._problem._model is not problem.model:
+            self._problem = self._class_for(problem.model)(problem)
         return self._problem
 
     def _class_for(self, model: Model) -> type[CompiledProblem]:
         """Make the class whose Numba type stands for this search on this kind of model."""
-        # Errors quote lines by their numbers, so the file's comments count too.
-        text = linecache.getlines(self.py_func.__code__.co_filename)
-        digest = seed_for(compiled_code_digest([self.py_func], []), text)
         # A constant becomes part of the type's name.
-        members = {"__module__": __name__, "_DIGEST": digest, "function": self}
+        members = {"__module__": __name__, "_DIGEST": self.digest(), "function": self}
         return type(CompiledProblem.__name__, (CompiledProblem.holding("_model", model),), members)
 
 

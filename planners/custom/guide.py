@@ -1,4 +1,4 @@
-"""Calls a user's guide: a class with `evaluate`, and perhaps with `prepare`, `reset` and `close`."""
+"""Calls a user's guide: a class with `evaluate`, and perhaps `prepare`, `reset` and `close`."""
 
 import inspect
 import math
@@ -94,7 +94,7 @@ class UsersGuide(Guide):
         started = cpu_time()
         with self._noting_direct_calls() if limits.samples else nullcontext():
             step = decide(*arguments)
-        step.cpu_s = max(step.cpu_s, cpu_time() - started - step.seconds / 20)
+        step.note_cpu(cpu_time() - started)
         if self._is_uncounted:
             step.samples = math.nan
         if limits.samples:

@@ -1,4 +1,4 @@
-"""Which of `prepare`, `reset`, `act` or `evaluate`, and `close` a user's class has, and in what form."""
+"""Which methods a user's planner or guide has, and whether they are rightly declared."""
 
 import inspect
 from collections.abc import Iterator

@@ -125,7 +125,7 @@ class WithUsersCode(Planner):
 
     @classmethod
     def _code_in(cls, options: Mapping[str, Any]) -> Options:
-        """Pick the options that name code. Of a list that is to be swept, the first stands for all."""
+        """Pick the options that name code. Of a list to be swept, the first stands for all."""
         values = {option: options.get(option) for option in cls.code_options}
         for option, value in values.items():
             values[option] = next(iter(value), None) if isinstance(value, list) else value

@@ -93,13 +93,13 @@ class SearchNode(Struct):
 
 @compiled
 @inlined
-def view_of(view: SearchNode, search: Search, number: int) -> Actions:
-    """Have the view stand for a node, and return that node's actions."""
+def view_of(view: SearchNode, search: Search, number: int) -> tuple[Any, int]:
+    """Have the view stand for a node. Return where that node's actions are, and their number."""
     view._graph = search.graph
     view._root = search.root
     view._number = number
     node = search.graph.nodes[number]
-    return as_array(search.graph.actions + node.first_action, node.action_count)
+    return search.graph.actions + node.first_action, node.action_count
 
 
 class Part(Struct):
@@ -141,7 +141,7 @@ def _class_for(function: Any, digest: int, returns: type, kinds: Any) -> type[Pa
 @inlined
 def pick_action(part: Part, view: SearchNode, search: Search, number: int) -> int:
     """Ask a selection rule or a final choice. Return the action's number in the graph."""
-    actions = view_of(view, search, number)
+    actions = as_array(*view_of(view, search, number))
     index = call_with_fields(part, (view, actions, search.rng))
     if np.uint64(index) >= np.uint64(len(actions)):
         raise InputError("select and choose must return an index into actions")
@@ -152,7 +152,8 @@ def pick_action(part: Part, view: SearchNode, search: Search, number: int) -> in
 @inlined
 def value_node(part: Part, view: SearchNode, search: Search, number: int) -> float:
     """Ask a backup."""
-    value = call_with_fields(part, (view, view_of(view, search, number), search.rng))
+    actions = as_array(*view_of(view, search, number))
+    value = call_with_fields(part, (view, actions, search.rng))
     if not abs(value) < np.inf:
         raise InputError("a backup must return a finite number")
     return value
