@@ -27,10 +27,11 @@ planners:
     by_instance:
       HVAC_*: {config: HVAC_ippc2023_slp, train_s: 60}
       MarsRover_*: {method: drp, learning_rate: 0.01, train_s: 60}
+      # These settings end its set-up within 15 s. With the full 110 s it still gets 0 on instance 4.
       MountainCar_*: {config: MountainCar_ippc2023_slp, train_s: 110}
       PowerGen_*: {method: replan, learning_rate: 3}
       RaceCar_*: {method: drp, learning_rate: 0.001, train_s: 110}
       Reservoir_*: {method: replan, config: Reservoir_Continuous_replan, learning_rate: 1}
       UAV_*: {config: UAV_Continuous_slp, learning_rate: 0.03, train_s: 60}
 windows: [100ms]
-episodes: 5
+episodes: 5 # if you raise this, raise train_s with it

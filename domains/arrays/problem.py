@@ -16,8 +16,11 @@ class ArrayMdp(ListedProblem):
 
     Args:
         transitions: `transitions[a][s, t]` is the probability that action `a` leads from state `s`
-            to state `t`. Give one array, or a dense or sparse matrix for each action.
-        rewards: An array of shape (S,), (S, A) or (A, S, S). A reward of -inf forbids the action.
+            to state `t`. Give one array, or a dense or sparse matrix for each action, with up
+            to 20 million transitions in all.
+        rewards: For S states and A actions, an array of shape (S,), (S, A) or (A, S, S). Or a
+            matrix for each action, of shape (S, S), or (S, 1) by the state, or (1, S) by the next
+            state. A reward of -inf forbids the action. A terminal state earns nothing.
         discount: The discount factor.
         start: The initial state, or a probability for each state.
         terminal: The states in which an episode ends, as a list or a mask.

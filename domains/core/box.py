@@ -3,6 +3,8 @@
 Planners see every box as the unit cube, whose points a model stretches to the bounds of the state
 at hand. So a plan made of points stays legal where bounds move. A continuous action's label is the
 seed of a uniform point, but label 0 is the action at rest: the one nearest to doing nothing.
+`Model.action_at` gives any other point the label `HELD`, until its next call. So graphs, plans and
+rollouts keep labels as for discrete actions, and only the cross-entropy method keeps points.
 """
 
 from functools import cached_property
@@ -78,7 +80,10 @@ class Box:
 
 
 class PointLabels(Model):
-    """What the models of continuous actions share. `sample` must return a step's whole cost."""
+    """What the models of continuous actions share.
+
+    They list an expected cost of 0, so `sample` must return a step's whole cost.
+    """
 
     @method
     def actions(self, state: Ints, actions: Ints, costs: Floats) -> int:

@@ -49,6 +49,15 @@ class Ctp(Problem):
 
     A state is a `Belief`. An action is the number of the node to move to.
 
+    A map may have 256 nodes, 1,024 roads and costs up to 10¹². At least one weather in 1,000 must
+    have a route. Planners that list outcomes, such as AOT, LRTDP and the greedy policy, allow 16
+    unknown roads at a node. The cost of a move has double precision, and heuristics and rollouts
+    have single precision.
+
+    For a planner with `given_route`, a sampled weather is drawn again until it has a route, up to
+    4,096 times. Listed outcomes are weighted by their probability of a route, which is estimated
+    from 2,048 weathers.
+
     Args:
         graph: The path of a graph file, or a `RoadGraph`.
         dead_end_cost: The cost of finding that no route to the goal is left.

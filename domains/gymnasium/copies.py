@@ -2,6 +2,7 @@
 
 A state is mostly just its parent, an action and a seed. So a rollout only steps the copy, which
 is restored when a search goes back: to the nearest snapshot, and from there by the same steps.
+That state then gets a snapshot of its own. A step that drew no random number is remembered.
 """
 
 from collections.abc import Hashable, Iterator, Mapping

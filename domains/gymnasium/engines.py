@@ -1,4 +1,8 @@
-"""What is known of particular environments: Gymnasium's own, MuJoCo's, Box2D's and Atari's."""
+"""What is known of particular environments: Gymnasium's own, MuJoCo's, Box2D's and Atari's.
+
+MuJoCo's `mj_getState` is exact only with the positions that environments read before they step.
+Box2D cannot be copied at all, and BipedalWalker repeats itself only in a new object.
+"""
 
 import sys
 from typing import Any

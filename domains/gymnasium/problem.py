@@ -32,6 +32,7 @@ class GymnasiumMdp(PlayedProblem, ListedProblem):
 
     Episodes play the environment itself, and planners use the table. States and actions are the
     keys of `P`. A transition that ends the episode leads to the state `("terminated", next_state)`.
+    Outcomes that differ only in their reward count as their mean.
 
     Args:
         environment: An id, an import path, a class, a function that makes it, or the environment.

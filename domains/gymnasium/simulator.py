@@ -37,7 +37,8 @@ class GymnasiumSimulator(PlayedProblem):
     A state maps `"observation"` to the last observation, and the names of the environment's plain
     attributes to their values. A terminal one also maps `"terminated"` to True. An action is an
     integer of a `Discrete` space, or else a flat tuple of numbers. It may also be given in the
-    space's own form.
+    space's own form. A dict of attributes also serves as a state, as in
+    `problem.sample({"state": start}, 0, rng)`.
 
     Args:
         environment: An id, an import path, a class, a function that makes it, or the environment.

@@ -2,6 +2,7 @@
 
 A pickle keeps aliases and the order of dicts. Beyond that, these copy closures and the views of
 arrays, save the engines' states, and leave out generators, so that none holds the world's future.
+`deepcopy` would share closures, and `EzPickle` would call the constructor again.
 
 A blueprint's pickle is saved in folders and is part of cells' ids. So the functions and the methods
 of `Parts` that pickles name must keep their names, and stay in this module.

@@ -51,7 +51,29 @@ class Rddl(Problem, HasSource):
 
     A state maps each ground state fluent, such as `"running(c1)"`, to its value. An action is a
     tuple of the action fluents that are not at their defaults, such as `("reboot(c3)",)` or
-    `("release(t1)=12.5",)`. A cost is the negated reward.
+    `("release(t1)=12.5",)`. Others are `"~heat"` and `"speed=3"`, and `()` does nothing. You
+    may pass a state as a dict, and leave out the fluents that are at their defaults.
+
+    A cost is the negated reward. A random reward enters a search by its exact mean, if that has a
+    short formula or its draws have at most 4,096 joint outcomes. Otherwise the mean is estimated,
+    and each sampled step corrects the estimate.
+
+    The random policy draws a candidate that fits the simple constraints, such as "at most one of
+    these", and draws again if that breaks another. It is uniform, with two limits in states that
+    have over 65,536 candidates. At most 2³¹ different actions can be drawn. And if under about 1%
+    of the candidates are legal, it may drop the illegal settings from one, which makes some actions
+    more likely than others.
+
+    Real actions are the points of a cube. A side of it is measured if no bound can be read, or if
+    the bound is over about three times too wide in the initial state. It then ends a quarter of the
+    width beyond the farthest legal action found. A side is unbounded if it has legal values 10¹²
+    from the default. It then ends 10 away, and the other sides are measured within that: under
+    `x * x <= 40 * y`, `y` runs from 0 to 10 and `x` from -20 to 20. If the first legal action found
+    is over 10 away, as under `x + y >= 1000`, the side ends twice as far away as that action.
+
+    A random real action is drawn up to 32 times, so it is uniform among the legal ones unless those
+    are rare. After that, and for a point of a plan, it is repaired. The repair starts from a legal
+    action, moves toward the wanted one as far as it can, and takes over single values that fit.
 
     Args:
         instance: A file, `FILE/INSTANCE` for one of several instances in a file, or a name in

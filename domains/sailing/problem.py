@@ -34,7 +34,17 @@ class Boat(NamedTuple):
 class Sailing(Problem):
     """Sail across a square lake, from corner to corner, while the wind shifts.
 
-    A state is a `Boat`. An action is a heading in 0..7.
+    A state is a `Boat`. An action is a heading in 0..7. After each move, the wind turns by -1, 0
+    or +1 points of the compass, with these probabilities:
+
+    ======= === === ===
+    wind    -1  0   +1
+    ======= === === ===
+    0       0.3 0.4 0.3
+    1, 2, 3 0.4 0.3 0.3
+    4       0.4 0.2 0.4
+    5, 6, 7 0.3 0.3 0.4
+    ======= === === ===
 
     Args:
         size: The side of the lake, from 2 to 1,000.
