@@ -3,6 +3,7 @@
 import inspect
 import re
 from dataclasses import fields
+from operator import attrgetter
 from pkgutil import resolve_name
 from typing import Any, ClassVar, NamedTuple
 
@@ -96,10 +97,12 @@ def _add_inherited_options(
         lines[end:end] = [f"    {option.name}: {option.meaning}" for option in inherited]
 
 
-def _skip_protocol(
+def _skip_internal(
     app: Sphinx, what: str, name: str, member: Any, skip: bool, options: Any
 ) -> bool | None:
-    """Leave out planners' methods, which are for the runner. api.md lists `policy` by itself."""
+    """Leave out structs' fields, and planners' methods. api.md lists `policy` by itself."""
+    if isinstance(member, property) and isinstance(member.fget, attrgetter):
+        return True  # its class's docstring describes it, if it is public
     owner_name, _, _ = getattr(member, "__qualname__", "").rpartition(".")
     owner = getattr(inspect.getmodule(member), owner_name, object)
     return True if issubclass(owner, Planner) else None
@@ -108,4 +111,4 @@ def _skip_protocol(
 def setup(app: Sphinx) -> None:
     app.add_directive("options", OptionsTable)
     app.connect("autodoc-process-docstring", _add_inherited_options, priority=400)  # then napoleon
-    app.connect("autodoc-skip-member", _skip_protocol)
+    app.connect("autodoc-skip-member", _skip_internal)
