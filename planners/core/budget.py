@@ -10,6 +10,7 @@ table or milliseconds in Python, so the work between two readings follows the pa
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -159,6 +160,11 @@ class Budget(Counter):
         """
         for name, value in numbers.items():
             self.recording.add(name, value)
+
+    def record_q(self, q: Mapping[Any, float]) -> None:
+        """Hand a replay this decision's Q-values, as costs, by action. Rows do not keep them."""
+        require(isinstance(q, Mapping), "budget.record_q takes a dict of Q-values by action")
+        self.recording.q = {action: float(value) for action, value in q.items()}
 
     def now(self) -> float:
         return self.clock()

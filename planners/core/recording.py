@@ -15,6 +15,7 @@ class Recording:
     """The numbers that a planner has recorded in one episode."""
 
     def __init__(self) -> None:
+        self.q: dict[object, float] = {}  # of the present decision, by action
         self._totals: dict[str, float] = {}
         self._counts: dict[str, int] = {}
 

@@ -1,7 +1,7 @@
 """Run a user's planner: a class with `act`, and perhaps with `prepare`, `reset` and `close`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any
@@ -87,6 +87,7 @@ class CustomPolicy(Policy):
     def decide(self, state: Any, limits: DecisionBudget, steps_left: int | None) -> Step:
         problem = self.problem
         self._is_uncounted = False
+        self._recording.q = {}
         with self._noting_direct_calls() if limits.samples else nullcontext():
             mark = Mark.now()
             cpu_started = cpu_time()
@@ -118,6 +119,9 @@ class CustomPolicy(Policy):
 
     def recorded(self) -> dict[str, float]:
         return self._recording.means()
+
+    def root_values(self) -> Iterable[tuple[Any, float]]:
+        return self._recording.q.items()
 
     def close(self) -> None:
         try:

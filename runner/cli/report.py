@@ -5,7 +5,8 @@ from argparse import Namespace
 from runner.cli.parser import Parser
 from runner.command import RunnerError, say
 from runner.folder.files import place_of
-from runner.report.publish import FORMATS, REPORT, Report
+from runner.report.figures.kinds import KINDS
+from runner.report.publish import FORMATS, REPORT, Report, save
 from runner.report.results import Results, load
 from runner.report.tables.terminal import print_tables
 
@@ -15,6 +16,7 @@ and else to --out."""
 _SHAPING = (
     ("--planners", "NAME", "show only these planners, in this order"),
     ("--instances", "NAME", "show only these instances, in this order"),
+    ("--budgets", "BUDGET", "show only these, as 10ms or 1000; those of one kind in one table"),
     ("--rename", "OLD=NEW", "show planners under other names"),
 )
 
@@ -28,6 +30,17 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("--controls", action="store_true", help="add control-variate estimates")
     parser.add_argument("--compare", action="store_true", help="add paired comparisons")
     parser.add_argument("--baseline", metavar="PLANNER", help="compare only with this planner")
+    paper = parser.add_argument_group("for a paper")
+    paper.add_argument(
+        "--figures",
+        nargs="*",
+        metavar="KIND",
+        help=f"draw these kinds in place of the main figures: {', '.join(KINDS)}, or all",
+    )
+    for flag in ("caption", "label"):
+        purpose = f"the first LaTeX table's {flag}; repeat it for the next"
+        paper.add_argument(f"--{flag}", action="append", default=[], metavar="TEXT", help=purpose)
+    paper.add_argument("--math", action="store_true", help="set $...$ in names as a formula")
     shaping = parser.add_argument_group(
         "shaping a report", "Separate names by commas or spaces. * and ? match as in file names."
     )
@@ -45,11 +58,18 @@ def execute(options: Namespace) -> int:
         new_names = _new_names(options.rename or [])
         results = _shaped(results, options, new_names)
         baseline = new_names.get(baseline, baseline)
+    kinds = [] if options.figures is None else _names(options.figures, []) or ["all"]
     report = Report(
-        results, published=options.published, controls=options.controls, baseline=baseline
+        results,
+        published=options.published,
+        controls=options.controls,
+        compares=options.compare or bool(baseline),
+        baseline=baseline,
+        figures=kinds,
+        has_math=options.math,
+        captions=options.caption,
+        labels=options.label,
     )
-    if options.compare or baseline:
-        report.tables += report.comparisons
     if options.format:
         print(report.render(options.format), end="")
     print_tables(results, [] if options.format else report.tables)
@@ -59,20 +79,22 @@ def execute(options: Namespace) -> int:
 
 def _write(report: Report, options: Namespace) -> None:
     if options.out:
-        say(f"report: {report.write(options.out)}")
+        say(f"report: {save(report.files(), options.out)}")
     elif options.format:
         return
     elif _is_shaped(options):
         say("note: the folder's own report is unchanged; --out DIR saves this one")
     elif len(options.folders) == 1:
+        files = report.files()
         try:
-            say(f"report: {report.write(options.folders[0] / REPORT)}")
+            say(f"report: {save(files, options.folders[0] / REPORT)}")
         except RunnerError:
             say("note: the folder cannot be written to; --out DIR saves the report elsewhere")
 
 
 def _is_shaped(options: Namespace) -> bool:
-    return any((options.planners, options.instances, options.rename, options.pool_seeds))
+    choices = (options.planners, options.instances, options.budgets)
+    return any((*choices, options.rename, options.pool_seeds))
 
 
 def _shaped(results: Results, options: Namespace, new_names: dict[str, str]) -> Results:
@@ -80,6 +102,7 @@ def _shaped(results: Results, options: Namespace, new_names: dict[str, str]) -> 
     return results.select(
         planners=_names(options.planners, results.planners),
         instances=_names(options.instances, instances),
+        budgets=_names(options.budgets, []),
         rename=new_names,
         pool_seeds=options.pool_seeds,
     )

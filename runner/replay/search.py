@@ -27,40 +27,45 @@ class SearchRecorder:
     """Records the search graph behind one of a policy's decisions."""
 
     def __init__(self, policy: Policy, domain: Domain[Any], step: int) -> None:
-        self.problem, self._policy, self._domain = policy.problem, policy, domain
-        self._wanted, self._steps = step, 0
+        self.problem = policy.problem
+        self._policy = policy
+        self._domain = domain
+        self._wanted = step
+        self._steps = 0
         self._graph: dict[str, Any] = {}
         if isinstance(policy, SearchPolicy):
             policy.search.keeps_edges = True
 
     def watch(self, state: Any, step: Step) -> None:
-        policy = self._policy
         self._steps += 1
-        if self._steps == self._wanted:
-            decision = policy.describe(state, step)
-            if not decision.q:
-                raise InputError(f"--search {self._wanted}: that decision valued no action")
-            names = _Names(self.problem, self._domain)
-            graph = (
-                _whole(take_snapshot(policy), names, -1 if self.problem.rewards else 1)
-                if isinstance(policy, SearchPolicy)
-                else _root_alone(state, decision, names)
+        if self._steps != self._wanted:
+            return
+        policy = self._policy
+        decision = policy.describe(state, step)
+        if not decision.q:
+            raise InputError(
+                f"--search {self._wanted}: that decision valued no action; a planner of your own "
+                "hands over its Q-values with budget.record_q"
             )
-            chosen = names.number(repr(decision.action))
-            self._graph = graph | {
-                "chosen": chosen,
-                "names": list(names.numbers),
-                "rewards": self.problem.rewards,
-                "summary": _summary(decision, policy.note),
-            }
+        names = _Names(self.problem, self._domain)
+        if isinstance(policy, SearchPolicy):
+            graph = _whole(take_snapshot(policy), names, -1 if self.problem.rewards else 1)
+        else:
+            readable = self.problem.decode(state) if policy.is_compiled else state
+            graph = _root_alone(self._domain.detail_state(readable), decision, names)
+        chosen = names.number(repr(decision.action))
+        self._graph = graph | {
+            "chosen": chosen,
+            "names": list(names.numbers),
+            "rewards": self.problem.rewards,
+            "summary": _summary(decision, policy.note),
+        }
 
     def page(self, title: str) -> str:
         if not self._graph:
             raise InputError(f"--search {self._wanted}: the episode has {self._steps} steps")
-        script, source = (
-            (_HERE / name).read_text(encoding="utf-8")
-            for name in ("search.js", "search.html.jinja")
-        )
+        script = (_HERE / "search.js").read_text(encoding="utf-8")
+        source = (_HERE / "search.html.jinja").read_text(encoding="utf-8")
         return jinja2.Template(source, autoescape=True).render(
             title=f"{title}, step {self._wanted}",
             summary=self._graph["summary"],
@@ -75,7 +80,8 @@ class _Names:
     """Numbers the names of states and actions, so that the page holds each text once."""
 
     def __init__(self, problem: Problem, domain: Domain[Any]) -> None:
-        self._problem, self._domain = problem, domain
+        self._problem = problem
+        self._domain = domain
         self.numbers: dict[str, int] = {}
 
     def number(self, text: str) -> int:
@@ -91,7 +97,9 @@ class _Names:
 
 def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
     """Return the graph as columns, with actions sorted by node and outcomes by action."""
-    nodes, actions, states = snapshot.nodes, snapshot.actions, snapshot.states
+    nodes = snapshot.nodes
+    actions = snapshot.actions
+    states = snapshot.states
     order = np.argsort(snapshot.edges["action"], kind="stable")
     edges = snapshot.edges[order]
     q = np.where(snapshot.counts_visits & (actions["visits"] == 0), np.nan, actions["q"])
@@ -132,9 +140,9 @@ def _whole(snapshot: Snapshot, names: _Names, sign: int) -> dict[str, Any]:
     }
 
 
-def _root_alone(state: Packed, decision: Decision, names: _Names) -> dict[str, Any]:
+def _root_alone(state: str, decision: Decision, names: _Names) -> dict[str, Any]:
     count = len(decision.q)
-    root = {"name": names.of_state(state), "value": None, "first": 0, "count": count}
+    root = {"name": names.number(state), "value": None, "first": 0, "count": count}
     return {
         "root": 0,
         "nodes": {key: [value] for key, value in root.items()} | {"solved": [0], "depth": [None]},

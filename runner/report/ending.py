@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 from runner.folder.contents import read_folders
 from runner.folder.files import Place
-from runner.report.publish import REPORT, Report
+from runner.report.figures.files import remove_figures
+from runner.report.publish import REPORT, Report, save
 from runner.report.statistics.data import ReportData
 from runner.report.tables.terminal import print_tables
 
@@ -12,7 +13,7 @@ from runner.report.tables.terminal import print_tables
 def report_on_sweep(
     folder: Place, cells: Collection[str], shows_tables: bool, writes: bool
 ) -> Place | None:
-    """Print the tables of a sweep's cells, and write the short report of its whole folder.
+    """Print the tables of a sweep's cells, and write the report of its whole folder.
 
     Args:
         folder: The sweep's folder.
@@ -34,4 +35,6 @@ def report_on_sweep(
         print_tables(of_sweep, tables=[])
     if not writes:
         return None
-    return Report(of_folder).write_short(folder / REPORT)
+    files = Report(of_folder).files()
+    remove_figures(folder / REPORT, kept=files)  # they would show the episodes of before
+    return save(files, folder / REPORT)

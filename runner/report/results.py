@@ -15,6 +15,7 @@ from runner.folder.contents import LABELS, NAMES, read_folders
 from runner.folder.files import Place
 from runner.folder.parts import SCHEMA, Column
 from runner.folder.records import CellRecord
+from runner.report.statistics.budgets import Budget
 from runner.report.statistics.data import ReportData
 from runner.report.tables.page import html_tables
 from runner.report.tables.terminal import format_tables
@@ -63,6 +64,7 @@ class Results(ReportData):
         *,
         planners: Iterable[str] | None = None,
         instances: Iterable[str] | None = None,
+        budgets: Iterable[str | int] | None = None,
         rename: Mapping[str, str] | None = None,
         pool_seeds: bool | None = None,
     ) -> "Results":
@@ -75,6 +77,8 @@ class Results(ReportData):
             planners: The planners to keep, in the order to show them. A name may be a pattern,
                 such as `"mine_*"`. By default all are kept.
             instances: The instances to keep, in the same way.
+            budgets: The budgets to keep, such as `"10ms"`, `1000` or `"1000samples"`. Those of one
+                kind then share a table. By default all are kept, each in a table of its own.
             rename: A new name for each of some planners, by its present name. `planners` takes
                 the present names too. Two labels of one planner merge if they get one name.
             pool_seeds: Whether to merge cells that differ only in their seed. Episodes stay
@@ -92,6 +96,9 @@ class Results(ReportData):
         if instances is not None:
             known = dict.fromkeys(cell.record.instance for cell in self.cells)
             selection = selection.with_instances(instances, list(known))
+        if budgets is not None:
+            played = {cell.budget for cell in self.cells if cell.budget.kind}
+            selection = selection.with_budgets(budgets, sorted(played, key=Budget.sort_key))
         if rename is not None:
             selection = selection.renamed(rename)
         if pool_seeds is not None:
@@ -106,7 +113,7 @@ class Results(ReportData):
         selection = replace(selection, planners={saved: shown for shown, saved in firsts.items()})
         chosen = Results(contents, selection)
         if self.cells and not chosen.cells:
-            raise RunnerError("none of the chosen planners ran on the chosen instances")
+            raise RunnerError("none of the chosen planners ran on the chosen instances and budgets")
         return chosen
 
     def __repr__(self) -> str:

@@ -1,23 +1,23 @@
 """Laying out axes: labels, legends, and limits that one distant planner cannot stretch."""
 
-import textwrap
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from runner.folder.parts import Column
-from runner.report.figures.style import GREY, Looks
-from runner.report.statistics.summary import CellSummary, timing_of
+from runner.report.figures.style import Look, Looks, Picture, has_formula
+from runner.report.statistics.summary import timing_of
 from runner.report.statistics.timing import format_seconds
+from runner.report.tables.marks import Cells
+from runner.report.tables.table import wrapped
 
-CAPTION_WIDTH = 115  # characters
-_NO_BREAK = "\N{NO-BREAK SPACE}"
-_MOST_LABELS = 30
+LINE = 0.15  # inches: the height of a line of text
+_LETTER = 0.064  # and the width of a typical character
 _STRETCH = 2.5  # a planner is far off if showing it would make the axis this many times as long
 _MARGIN = 0.08
 
@@ -25,63 +25,96 @@ _MARGIN = 0.08
 def shortened(name: str, most: int = 44) -> str:
     """Cut the middle out of a long name."""
     name = " ".join(name.split())
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+    if len(name) <= most or has_formula(name):
+        return name
+    return f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
-def label_of(name: str, cells: Sequence[CellSummary]) -> str:
+def broken(text: str, most: int) -> str:
+    return "\n".join(wrapped(text, most, has_math=has_formula(text)))
+
+
+def label_of(name: str, cells: Cells, *, with_time: bool = False) -> str:
     """Label a planner, saying so if it is over budget or had a long set-up in these cells."""
     timing = timing_of(cells)
-    if timing.is_over_budget:
-        return f"{shortened(name)} (over budget: {timing.remark})"
-    return f"{shortened(name)} ({timing.remark})" if timing.remark else shortened(name)
+    label = shortened(name)
+    if with_time:
+        label += f", {format_seconds(timing.decision_s)} a decision"
+    remark = "over budget" if timing.is_over_budget else timing.remark
+    return f"{label} ({remark})" if remark else label
 
 
-def set_title(figure: Figure, title: str) -> float:
-    """Give a figure a wrapped title, and return the inches that it takes."""
-    lines = textwrap.wrap(title, 95)
-    figure.suptitle("\n".join(lines), fontweight="bold")
-    return 0.25 + 0.15 * len(lines)
+def draw_points(
+    axes: Axes, x: ArrayLike, y: ArrayLike, look: Look, hollow: ArrayLike, size: float = 4.5
+) -> None:
+    """Draw a planner's markers. `hollow` tells for each whether it is in doubt."""
+    for is_hollow in np.unique(hollow):
+        shown = np.ravel(hollow) == is_hollow
+        axes.plot(np.ravel(x)[shown], np.ravel(y)[shown], **look.point(is_hollow, size))
+        if is_hollow:
+            _picture(axes).explain("Hollow: over budget, truncated, or otherwise in doubt.")
 
 
-def format_times(cells: Mapping[str, Sequence[CellSummary]]) -> str:
-    """Write each planner's time a decision, for a caption."""
-    times = (
-        f"{shortened(name)} {format_seconds(timing_of(own).decision_s)}".replace(" ", _NO_BREAK)
-        for name, own in cells.items()
-    )
-    return textwrap.fill(f"Time a decision: {'; '.join(times)}.", CAPTION_WIDTH)
+def _picture(axes: Axes) -> Picture:
+    return cast(Picture, axes.get_figure(root=True))
 
 
-def side_by_side(axes: Axes, labels: Sequence[str], planners: Sequence[str]) -> dict[str, Column]:
-    """Give each label a stretch of the x axis, and return each planner's places in them."""
-    places, every = np.arange(len(labels)), -(-len(labels) // _MOST_LABELS)
-    shown = [shortened(label, 28) for label in labels[::every]]
-    slant: Any = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(
-        places[::every], shown, **(slant if len(shown) * max(map(len, shown)) > 85 else {})
-    )
+def side_by_side(
+    axes: Axes, labels: Sequence[str], planners: Sequence[str], inches: float
+) -> dict[str, Column]:
+    """Give each label a stretch of an x axis, and return each planner's places in them."""
+    places = np.arange(len(labels))
+    every = math.ceil(len(labels) * 1.3 * LINE / inches)
+    shown = [shortened(label, 18) for label in labels[::every]]
+    slant: Any = {}
+    if len(shown) * (1 + max(map(len, shown))) * _LETTER > inches:
+        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(places[::every], shown, **slant)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     axes.tick_params(axis="x", length=0)
+    axes.yaxis.grid(True)
     for place in places[1::2]:
         axes.axvspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
     shifts = (np.arange(len(planners)) + 0.5) / len(planners) - 0.5
     return {name: places + 0.8 * shift for name, shift in zip(planners, shifts, strict=True)}
 
 
-def name_rows(axes: Axes, labels: Sequence[str]) -> None:
-    """Label the rows of a panel, from the top down. A remark in brackets gets its own line."""
-    wrapped = [it.replace(" (", "\n(", 1) if len(it) > 24 else it for it in labels]
-    axes.set_yticks(range(len(labels)), wrapped)
-    axes.set_ylim(len(labels) - 0.4, -0.7)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+def row_labels(columns: Mapping[str, Cells]) -> list[str]:
+    return [broken(label_of(name, cells), 18) for name, cells in columns.items()]
 
 
-def add_legend(figure: Figure, looks: Looks, labels: Mapping[str, str]) -> None:
-    """Put a legend of planners under a figure."""
-    keys = [Line2D([], [], **looks[planner].point()) for planner in labels]
-    columns = max(1, 105 // (max(map(len, labels.values())) + 6))
-    figure.legend(keys, labels.values(), loc="outside lower center", ncols=columns, frameon=False)
+def height_of_rows(columns: Mapping[str, Cells]) -> float:
+    """Give the inches of a panel with a row for each planner."""
+    lines = 1 + max(label.count("\n") for label in row_labels(columns))
+    return max(1.3, 0.6 + len(columns) * (0.08 + LINE * lines))
+
+
+def name_rows(axes: Axes, columns: Mapping[str, Cells]) -> None:
+    """Give each planner a row, from the top down, between its name and its time."""
+    places = range(len(columns))
+    axes.set_yticks(places, row_labels(columns))
+    axes.set_ylim(len(columns) - 0.5, -0.5)
+    axes.xaxis.grid(True)
+    times = axes.secondary_yaxis("right")
+    times.set_yticks(
+        places, [format_seconds(timing_of(own).decision_s) for own in columns.values()]
+    )
+    times.set_ylabel("time a decision")
+    for side, own in (("left", axes), ("right", times)):
+        own.tick_params(axis="y", length=0)
+        own.spines[side].set_visible(False)
+
+
+def add_legend(figure: Picture, keys: Mapping[str, Line2D]) -> None:
+    """Put a legend under a figure, which grows by its height."""
+    width, height = figure.get_size_inches()
+    labels = [broken(label, int((width - 0.6) / _LETTER)) for label in keys]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = max(1, int(width / (0.55 + _LETTER * longest)))
+    lines = sum(1 + label.count("\n") for label in labels)
+    figure.set_figheight(height + 0.1 + 1.1 * LINE * math.ceil(lines / columns))
+    style: Any = {"frameon": False, "labelspacing": 0.2, "columnspacing": 1, "borderpad": 0}
+    figure.legend(keys.values(), labels, loc="outside lower center", ncols=columns, **style)
 
 
 class Series(NamedTuple):
@@ -102,28 +135,30 @@ class Series(NamedTuple):
         return float(np.asarray(self.values).mean())
 
 
-def close_planners(
-    series: Mapping[str, Series], anchor: float
-) -> tuple[list[str], tuple[float, float]]:
-    """Choose the planners that set an axis's limits, and return them with those limits.
+def _close_limits(series: Mapping[str, Series], anchor: float) -> tuple[float, float] | None:
+    """Give the limits of an axis without the planners that are far off, if any are.
 
     The farthest from `anchor` are left out if they would squeeze the rest into a small part of the
     axis. At least two planners stay, and at least half.
     """
-    names = sorted(series, key=lambda name: abs(series[name].mean - anchor))
-    lows, highs = [anchor], [anchor]
-    for name in names:
-        values = np.concatenate([np.ravel(series[name].values), np.ravel(series[name].extent)])
+    ranked = sorted(series.values(), key=lambda own: abs(own.mean - anchor))
+    lows = [anchor]
+    highs = [anchor]
+    for own in ranked:
+        values = np.concatenate([np.ravel(own.values), np.ravel(own.extent)])
         lows.append(float(values[np.isfinite(values)].min(initial=lows[-1])))
         highs.append(float(values[np.isfinite(values)].max(initial=highs[-1])))
-    widths, kept = np.subtract(highs, lows), len(names)
-    for count in range(len(names) - 1, max(2, (len(names) + 1) // 2) - 1, -1):
-        following, margin = np.ravel(series[names[count]].values), _MARGIN * widths[count]
+    widths = np.subtract(highs, lows)
+    kept = len(ranked)
+    fewest = max(2, math.ceil(len(ranked) / 2))
+    for count in reversed(range(fewest, len(ranked))):
+        following = np.ravel(ranked[count].values)
+        margin = _MARGIN * widths[count]
         is_in_view = (lows[count] - margin <= following) & (following <= highs[count] + margin)
         if 0 < _STRETCH * widths[count] < widths[kept] and not is_in_view.all():
             kept = count
     margin = _MARGIN * widths[kept]
-    return names[:kept], (lows[kept] - margin, highs[kept] + margin)
+    return (lows[kept] - margin, highs[kept] + margin) if kept < len(ranked) else None
 
 
 def zoom_in(
@@ -131,35 +166,34 @@ def zoom_in(
 ) -> list[str]:
     """Fit an axis to the planners that are close together, and return those that it leaves out.
 
-    An arrow at the edge stands for each point that is out of view.
+    An arrow at the edge stands for each point that is out of view. On x, it has the point's value.
     """
-    close, (low, high) = close_planners(series, anchor)
-    if len(close) == len(series):
+    limits = _close_limits(series, anchor)
+    if limits is None:
         return []
-    (axes.set_xlim if axis == "x" else axes.set_ylim)(low, high)
-    transform = axes.get_yaxis_transform() if axis == "x" else axes.get_xaxis_transform()
+    low, high = limits
+    axes.set(**{f"{axis}lim": limits})
     out_of_view = dict[str, None]()
-    for name, (places, values, _) in series.items():
-        for place, value in zip(np.ravel(places), np.ravel(values), strict=True):
+    for name, own in series.items():
+        for place, value in zip(np.ravel(own.places), np.ravel(own.values), strict=True):
             if not low <= value <= high:
-                edge = 0.98 if value > high else 0.02
-                arrow = ("←→" if axis == "x" else "↓↑")[bool(value > high)]
-                x, y = (edge, place) if axis == "x" else (place, edge)
-                style: Any = {"color": looks[name].colour, "weight": "bold", "size": 10}
-                axes.text(x, y, arrow, transform=transform, ha="center", va="center", **style)
+                _draw_arrow(axes, axis, place, value, value > high, looks[name].colour)
                 out_of_view[name] = None
+    if out_of_view:
+        _picture(axes).explain("An arrow stands for a point that is off the scale.")
     return list(out_of_view)
 
 
-def note_off_scale(axes: Axes, planners: list[str], series: Mapping[str, Series]) -> None:
-    """Name above a panel the planners that are out of view, with their values."""
-    if planners:
-        named = (f"{shortened(it, 28)} {format_range(series[it].values)}" for it in planners)
-        text = textwrap.fill(f"off the scale: {'; '.join(named)}", CAPTION_WIDTH)
-        axes.set_title(text, loc="right", color=GREY, size=7)
-
-
-def format_range(values: ArrayLike) -> str:
-    """Write the least and the greatest of some values, in brackets."""
-    ends = dict.fromkeys(f"{float(f'{it:.3g}'):g}" for it in (np.min(values), np.max(values)))
-    return f"({' to '.join(ends)})"
+def _draw_arrow(
+    axes: Axes, axis: str, place: float, value: float, is_above: bool, colour: str
+) -> None:
+    edge = int(is_above)
+    style: Any = {"color": colour, "in_layout": False}
+    if axis == "x":
+        number = f"{float(f'{value:.3g}'):g}".replace("-", "−")
+        text = f"{number} →" if is_above else f"← {number}"
+        style |= {"ha": "right" if is_above else "left", "va": "center"}
+        axes.text(edge, place, text, transform=axes.get_yaxis_transform(), **style)
+    else:
+        style |= {"ha": "center", "va": "top" if is_above else "bottom"}
+        axes.text(place, edge, "↓↑"[edge], transform=axes.get_xaxis_transform(), **style)

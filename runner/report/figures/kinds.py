@@ -1,10 +1,8 @@
 """The kinds of figure."""
 
-from matplotlib.figure import Figure
-
 from runner.command import RunnerError
 from runner.report.figures import aggregates, differences, distributions, profiles, scores, tuning
-from runner.report.figures.style import Sketch, looks_of, styled
+from runner.report.figures.style import Picture, Sketch, looks_of, styled
 from runner.report.statistics.data import ReportData
 
 _SKETCHERS = {
@@ -18,15 +16,18 @@ _SKETCHERS = {
 KINDS = tuple(_SKETCHERS)
 
 
-class _Figures(list[Figure]):
+class _Figures(list[Picture]):
     def _ipython_display_(self) -> None:
         from IPython.display import display  # optional, and only IPython calls this
 
-        for shown in self or ["no figure of this kind"]:
-            display(shown)
+        for figure in self:
+            display(figure)
+            print(figure.caption)
+        if not self:
+            print("no figure of this kind")
 
 
-def plot(results: ReportData, kind: str = "profiles") -> list[Figure]:
+def plot(results: ReportData, kind: str = "profiles", *, math: bool = False) -> list[Picture]:
     """Draw the figures of one kind.
 
     Args:
@@ -41,18 +42,21 @@ def plot(results: ReportData, kind: str = "profiles") -> list[Figure]:
               that have several budgets;
             - `"scores"` as the planning competitions normalise them;
             - `"tuning"`: the best setting so far against effort, and quality against each option.
+        math: Whether to set what stands between two `$` in a name as a formula.
 
     Returns:
         A list of Matplotlib figures, which is empty if the kind does not apply to these results.
+        Each has the width of a paper's column or of two, and a `caption` that says what it shows.
 
     Raises:
         RunnerError: If `kind` is unknown.
     """
+    return _Figures(sketch.draw() for sketch in sketches(results, kind, math))
+
+
+def sketches(results: ReportData, kind: str, has_math: bool) -> list[Sketch]:
+    """List the figures of one kind, none of which is drawn yet."""
     if kind not in KINDS:
         raise RunnerError(f"no figure of the kind {kind!r}; there are: {', '.join(KINDS)}")
-    return _Figures(sketch() for sketch in sketches(results, kind))
-
-
-def sketches(results: ReportData, kind: str) -> list[Sketch]:
-    """List the figures of one kind, each as a function that draws it."""
-    return [styled()(sketch) for sketch in _SKETCHERS[kind](results, looks_of(results))]
+    found = _SKETCHERS[kind](results, looks_of(results))
+    return [sketch._replace(draw=styled(has_math)(sketch.draw)) for sketch in found]

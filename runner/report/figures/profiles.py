@@ -3,55 +3,73 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from runner.folder.parts import Column
-from runner.report.figures.axes import Series, format_range, label_of, zoom_in
+from runner.report.figures.axes import (
+    Series,
+    add_legend,
+    broken,
+    draw_points,
+    label_of,
+    shortened,
+    zoom_in,
+)
 from runner.report.figures.style import GREY, Look, Looks, Picture, Sketch
+from runner.report.statistics.budgets import BudgetKind
 from runner.report.statistics.data import ReportData
 from runner.report.statistics.grid import grouped, table_name
-from runner.report.statistics.summary import CellSummary, format_finished
+from runner.report.statistics.summary import CellSummary
 from runner.report.statistics.timing import format_count, format_seconds
+from runner.report.tables.marks import format_truncated, is_doubtful
 
 _PANELS_A_FIGURE = 12
-_PANEL_INCHES = (4.6, 3.3)  # without its legend
-_TITLE_INCHES, _LABEL_INCHES, _LEGEND_LINE_INCHES = 0.35, 0.55, 0.17
 
 Panel = tuple[str, list[CellSummary]]
+Curve = tuple[str, BudgetKind | None]  # a planner under one kind of budget
 
 
 def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
     """Yield figures with a panel for each instance where some planner has several budgets."""
     panels = _panels(results)
     for start in range(0, len(panels), _PANELS_A_FIGURE):
-        yield partial(_figure, panels[start : start + _PANELS_A_FIGURE], looks)
+        own = panels[start : start + _PANELS_A_FIGURE]
+        yield Sketch(partial(_figure, own, looks), (_span(own),))
+
+
+def _span(panels: list[Panel]) -> str:
+    return " to ".join(dict.fromkeys([panels[0][0], panels[-1][0]]))
 
 
 def _panels(results: ReportData) -> list[Panel]:
-    cells = [c for c in results.cells if c.budget.kind and _spent(c) > 0 and c.has_mean]
+    played = [cell for cell in results.cells if cell.has_mean]
+    cells = [cell for cell in played if cell.budget.kind and _spent(cell) > 0]
+    unbudgeted = grouped((cell for cell in played if not cell.budget.kind), _place)
     panels = []
-    unbudgeted = grouped((c for c in results.cells if not c.budget.kind and c.has_mean), _place)
-    places = grouped(cells, lambda cell: (_place(cell), _by_samples(cell)))
-    for ((domain, instance, variant, _), _), own in places.items():
+    for own in grouped(cells, lambda cell: (_place(cell), _by_samples(cell))).values():
         if len(own) == len({cell.record.planner for cell in own}):
             continue
-        seeds = table_name(own[0], cells).removeprefix(domain)
-        title = " ".join(filter(None, (domain, instance, variant))) + seeds
+        record = own[0].record
+        seeds = table_name(own[0], cells).removeprefix(record.domain)
+        title = f"{record.domain} {record.instance} {record.variant}".strip() + seeds
         levels = unbudgeted.get(_place(own[0]), [])
         bases = grouped(own, lambda cell: cell.record.base)
-        if all(len({cell.record.planner for cell in group}) > 1 for group in bases.values()):
-            panels += [(f"{title}, {base}".strip(", "), it + levels) for base, it in bases.items()]
-        else:  # a planner alone in its panel would be compared with nothing
-            panels.append((title, own + levels))
+        if any(len({cell.record.planner for cell in alike}) == 1 for alike in bases.values()):
+            bases = {"": own}  # a planner alone in its panel would be compared with nothing
+        for base, alike in bases.items():
+            panels.append((f"{title}, {base}".strip(", "), alike + levels))
     return panels
 
 
 def _place(cell: CellSummary) -> tuple[str, str, str, object]:
     return cell.record.domain, cell.record.instance, cell.record.variant, cell.seeds
+
+
+def _curve(cell: CellSummary) -> Curve:
+    return cell.record.planner, cell.budget.kind
 
 
 def _by_samples(cell: CellSummary) -> bool:
@@ -64,110 +82,99 @@ def _spent(cell: CellSummary) -> float:
 
 
 def _figure(panels: list[Panel], looks: Looks) -> Picture:
-    columns = len(panels) if len(panels) < 4 else 2 if len(panels) < 9 else 3
-    rows = -(-len(panels) // columns)
-    # The legend stands under its panel, where it hides no point. One line is for the optimum.
-    lines = 1 + max(len({(c.record.planner, c.budget.kind) for c in own}) for _, own in panels)
-    legend = lines * _LEGEND_LINE_INCHES
-    width, height = columns * _PANEL_INCHES[0], rows * (_PANEL_INCHES[1] + legend)
-    axes_height = _PANEL_INCHES[1] - _TITLE_INCHES - _LABEL_INCHES
-    figure = Picture(figsize=(width, height))
-    # Margins in inches: an automatic layout would double the time to draw.
-    margins = {
-        "left": 0.75 / width,
-        "right": 1 - 0.15 / width,
-        "bottom": (_LABEL_INCHES + legend) / height,
-        "top": 1 - _TITLE_INCHES / height,
-    }
-    gap = (_TITLE_INCHES + _LABEL_INCHES + legend) / axes_height
-    figure.subplots_adjust(wspace=0.22, hspace=gap, **margins)
-    for number, panel in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, columns, number)
-        axes.legend(
-            *_draw(axes, *panel, looks),
-            loc="upper left",
-            bbox_to_anchor=(-0.1, -_LABEL_INCHES / axes_height),
-            borderaxespad=0,
-            borderpad=0,
-            frameon=False,
-            handlelength=3,
-        )
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    subject = f"{_span(panels)}: quality against the effort of a decision, ± one standard error."
+    height = 2.1 * rows if rows < 4 else 7.2
+    figure = Picture().begin(subject, is_wide=columns > 1, height=height)
+    curves = grouped((cell for _, cells in panels for cell in cells), _curve)
+    styles = {}
+    keys = {}
+    for planner, own in grouped(curves, lambda curve: curve[0]).items():
+        for number, curve in enumerate(own):
+            styles[curve] = looks[planner].variant(number)
+            name = f"{planner} ({curve[1].plural})" if curve[1] and len(own) > 1 else planner
+            label, key = _key(name, curves[curve], styles[curve])
+            keys[label] = key
+    for number, (title, cells) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, number + 1)
+        _draw(axes, cells, styles, looks)
+        if len(panels) > 1:
+            axes.set_title(broken(shortened(title, 60), 100 // columns))
+        if cells[0].facts.get("optimal") is not None:
+            keys["optimal value"] = Line2D([], [], color=GREY, linewidth=0.9)
+    add_legend(figure, keys)
     return figure
 
 
-def _draw(
-    axes: Axes, title: str, cells: list[CellSummary], looks: Looks
-) -> tuple[list[Line2D], list[str]]:
-    """Draw a panel, and return the lines and labels of its legend."""
-    levels = [cell for cell in cells if not cell.budget.kind]
-    cells = [cell for cell in cells if cell.budget.kind]
-    curves = []  # each line with its planner and its label
-    series = {}
-    for planner, own in grouped(cells, lambda cell: cell.record.planner).items():
-        own.sort(key=lambda cell: cell.budget.sort_key())
-        by_kind = grouped(own, lambda c: c.budget.kind)
-        for number, (kind, curve) in enumerate(by_kind.items()):
-            name = f"{planner} ({kind.plural})" if number and kind else planner
-            line = _draw_curve(axes, curve, looks[planner].variant(number))
-            label = label_of(name, curve)
-            if _by_samples(curve[0]):  # the axis does not show the time
-                times = (format_seconds(cell.timing.decision_s) for cell in (curve[0], curve[-1]))
-                label += f", {' to '.join(dict.fromkeys(times))} a decision"
-            curves.append((line, planner, label))
-        spent, mean, se = _points(own)
-        series[planner] = Series(spent, mean, (mean - se, mean + se))
-    for cell in levels:  # a planner that takes no budget is a horizontal line
-        planner, level = cell.record.planner, np.array([cell.plain.mean])
-        line = axes.axhline(level[0], color=looks[planner].colour, ls=looks[planner].dashes, lw=1.2)
-        label = f"{label_of(planner, [cell])}, {format_seconds(cell.timing.decision_s)} a decision"
-        curves.append((line, planner, label))
-        left = np.array([min(map(_spent, cells))])
-        series.setdefault(planner, Series(left, level, (level, level)))
-    means = [cell.plain.mean for cell in cells]
-    best = max(means) if cells[0].rewards else min(means)
-    if (optimal := cells[0].facts.get("optimal")) is not None:
-        curves.append((axes.axhline(optimal, color=GREY, lw=0.9), "", f"optimal, {optimal:.4g}"))
+def _key(name: str, cells: list[CellSummary], look: Look) -> tuple[str, Line2D]:
+    """Give a curve's entry in the legend, with its time where the axis does not show that."""
+    if not cells[0].budget.kind:
+        key = Line2D([], [], color=look.colour, linestyle=look.dashes)
+        return label_of(name, cells, with_time=True), key
+    is_hollow = all(is_doubtful([cell]) for cell in cells)
+    label = label_of(name, cells) if is_hollow else shortened(name)
+    if _by_samples(cells[0]):
+        times = [cell.timing.decision_s for cell in cells]
+        ends = dict.fromkeys(map(format_seconds, (min(times), max(times))))
+        label += f", {' to '.join(ends)} a decision"
+    style = look.point(is_hollow) | {"ls": look.dashes}
+    return label, Line2D([], [], **style)
 
-    by_samples = _by_samples(cells[0])
-    _set_log_axis(axes, format_count if by_samples else format_seconds)
-    for planner in zoom_in(axes, "y", series, best if optimal is None else optimal, looks):
-        remark = f", off the scale {format_range(series[planner].values)}"
-        curves = [
-            (it, name, text + remark if name == planner else text) for it, name, text in curves
-        ]
-    axes.set_title(title, fontsize=10)
-    hollow = " (hollow: marked in the table)" if any(cell.marks for cell in cells) else ""
-    axes.set_xlabel(f"{'samples' if by_samples else 'time'} a decision{hollow}", fontsize=9)
-    axes.set_ylabel(f"mean {'reward' if cells[0].rewards else 'cost'} ± standard error", fontsize=9)
-    axes.tick_params(labelsize=9)
+
+def _draw(axes: Axes, cells: list[CellSummary], styles: dict[Curve, Look], looks: Looks) -> None:
+    budgeted = [cell for cell in cells if cell.budget.kind]
+    series = {}
+    for curve, own in grouped(budgeted, _curve).items():
+        _draw_curve(axes, sorted(own, key=lambda cell: cell.budget.amount), styles[curve])
+    for planner, own in grouped(cells, lambda cell: cell.record.planner).items():
+        spent, mean, se = _points(own)
+        if not own[0].budget.kind or not own[-1].budget.kind:  # a horizontal line
+            look = styles[planner, None]
+            axes.axhline(mean[-1], color=look.colour, linestyle=look.dashes, linewidth=1.2)
+            spent[-1] = min(map(_spent, budgeted))
+        series[planner] = Series(spent, mean, (mean - se, mean + se))
+    first = cells[0]
+    anchor = first.facts.get("optimal")
+    if anchor is None:
+        anchor = (max if first.rewards else min)(cell.plain.mean for cell in budgeted)
+    else:
+        axes.axhline(anchor, color=GREY, linewidth=0.9)
+    _set_log_axis(axes, format_count if _by_samples(first) else format_seconds)
+    zoom_in(axes, "y", series, anchor, looks)
+    axes.set_xlabel("samples a decision" if _by_samples(first) else "time a decision")
+    axes.set_ylabel("mean reward" if first.rewards else "mean cost")
     axes.grid(True)
-    return [line for line, _, _ in curves], [label for _, _, label in curves]
 
 
 def _points(cells: list[CellSummary]) -> Column:
-    return np.transpose([(_spent(c), c.plain.mean, c.plain.se) for c in cells])
+    return np.transpose([(_spent(cell), cell.plain.mean, cell.plain.se) for cell in cells])
 
 
-def _draw_curve(axes: Axes, cells: list[CellSummary], look: Look) -> Line2D:
+def _draw_curve(axes: Axes, cells: list[CellSummary], look: Look) -> None:
     spent, mean, se = _points(cells)
     axes.fill_between(spent, mean - se, mean + se, color=look.colour, alpha=0.18, linewidth=0)
-    style: dict[str, Any] = look.point(size=5) | {"ls": look.dashes}
-    (line,) = axes.plot(spent, mean, **style)
-    marked = [bool(cell.marks) for cell in cells]
-    axes.plot(spent[marked], mean[marked], **look.point(is_hollow=True, size=5))
-    for cell, point in zip(cells, zip(spent, mean, strict=True), strict=True):
-        if cell.is_bound:  # or the planner that never finishes would look best
-            remark = format_finished([cell])
-            axes.annotate(remark, point, (2, 5), textcoords="offset points", size=6, c=look.colour)
-    return line
+    axes.plot(spent, mean, color=look.colour, linestyle=look.dashes, linewidth=1.2)
+    draw_points(axes, spent, mean, look, [is_doubtful([cell]) for cell in cells])
+    # Or the planner that never finishes would look best.
+    if bounds := [cell for cell in cells if cell.is_bound]:
+        worst = min(bounds, key=lambda cell: cell.finished)
+        point = (_spent(worst), worst.plain.mean)
+        text = f"{format_truncated([worst])} truncated"
+        label = axes.annotate(text, point, (5, 2), textcoords="offset points", color=look.colour)
+        label.set(in_layout=False, clip_on=True)
+        axes.margins(y=0.12)
 
 
 def _set_log_axis(axes: Axes, format_tick: Callable[[float], str]) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    axes.set_xlim(10 ** math.floor(math.log10(low)) if high < 10 * low else low, high)
-    axes.xaxis.set_major_formatter(lambda value, _: format_tick(value))
+    if high < 10 * low:
+        low = 10 ** math.floor(math.log10(low))
+    steps = (1, 3) if high < 30 * low else (1,)
+    ticks = [step * 10.0**power for power in range(-7, 13) for step in steps]
+    ticks = [tick for tick in ticks if low <= tick <= high]
+    ticks = ticks[:: math.ceil(len(ticks) / 4)]
+    axes.set_xticks(ticks, list(map(format_tick, ticks)))
+    axes.set_xlim(low, high)
     axes.minorticks_off()
-    if high < 100 * low:
-        ticks = [step * 10.0**power for power in range(-7, 12) for step in (1, 3)]
-        axes.set_xticks([tick for tick in ticks if axes.get_xlim()[0] <= tick <= high])

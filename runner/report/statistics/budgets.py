@@ -1,6 +1,9 @@
 """The kinds of budget that a decision can have. No other module of the reports lists them."""
 
+import math
+import re
 from collections.abc import Callable, Iterable
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from runner.folder.records import CellRecord
@@ -25,6 +28,7 @@ SAMPLES = BudgetKind("samples", "Int64", "samples", "{:,} samples".format)
 WINDOW = BudgetKind("window_s", "float64", "windows", _format_window)
 KINDS = (ITERATIONS, SAMPLES, WINDOW)  # in the order in which tables list them
 DTYPES = {kind.column: kind.dtype for kind in KINDS}
+_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1}
 
 
 class Budget(NamedTuple):
@@ -35,6 +39,26 @@ class Budget(NamedTuple):
 
     def __str__(self) -> str:
         return self.kind.format(self.amount) if self.kind else ""
+
+    @property
+    def text(self) -> str:
+        """The budget with its unit, such as "1,000 iterations"."""
+        if self.kind == ITERATIONS:
+            return "1 iteration" if self.amount == 1 else f"{self} iterations"
+        return str(self)
+
+    @property
+    def word(self) -> str:
+        """The budget as one word, for commands and file names."""
+        return re.sub("[ ,]", "", self.text)
+
+    def is_called(self, name: str) -> bool:
+        """Tell whether a user's word means this budget: `10ms`, `100`, `100samples`, `windows`."""
+        word = re.sub("[ ,]", "", name)
+        if duration := re.fullmatch(r"(\d*\.?\d+)(us|ms|s)", word):
+            return math.isclose(self.window_s or -1, float(duration[1]) * _SECONDS[duration[2]])
+        names = (self.word, str(self.amount), self.kind.plural) if self.kind else ()
+        return any(fnmatchcase(own, word) for own in names)
 
     @property
     def window_s(self) -> float | None:

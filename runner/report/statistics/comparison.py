@@ -63,22 +63,11 @@ class Comparison(NamedTuple):
     p_value: float
     finding: Finding
 
-    def mirrored(self) -> "Comparison":
-        """Give the same comparison with the planners swapped."""
-        return self._replace(
-            planner=self.versus,
-            versus=self.planner,
-            difference=0.0 - self.difference,  # unlike negation, this never gives -0
-            low=0.0 - self.high,
-            high=0.0 - self.low,
-            finding=self.finding.opposite,
-        )
-
     def format(self, decimals: int) -> str:
         """Write the difference with its interval, or with the reason why it has none."""
-        interval = f"{self.low:+.{decimals}f} to {self.high:+.{decimals}f}"
+        interval = f"{self.low:+z.{decimals}f} to {self.high:+z.{decimals}f}"
         detail = interval if math.isfinite(self.low) else self.finding.text
-        return f"{self.difference:+.{decimals}f} ({detail})"
+        return f"{self.difference:+z.{decimals}f} ({detail})"
 
 
 def compare(
@@ -175,7 +164,7 @@ def _row(comparison: Comparison) -> Row:
         **comparison._asdict(),
         "instance": line.instance,
         "variant": line.variant,
-        "budget": line.budget,
+        "budget": str(line.budget),
         "is_total": line.is_total,
         "domain": ours[0].record.domain,
         "seed": seed_of(ours[0]),

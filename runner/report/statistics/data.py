@@ -61,11 +61,11 @@ class ReportData:
 
     @cached_property
     def grids(self) -> list[Grid]:
-        return lay_out(self.cells, self.planners)
+        return lay_out(self.cells, self.planners, joins_budgets=bool(self.selection.budgets))
 
     @cached_property
     def _cells_of_all_planners(self) -> list[CellSummary]:
-        records = self.selection.of_instances(self.contents.manifest.cells.values())
+        records = self.selection.of_all_planners(self.contents.manifest.cells.values())
         if not self.selection.pool_seeds:
             return [self._summary([record], [record.seed]) for record in records]
         seeds = defaultdict[str, set[int]](set)  # those of the chosen planners, by domain

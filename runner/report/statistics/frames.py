@@ -12,7 +12,7 @@ from runner.identity.history import name_parts
 from runner.report.statistics import budgets, timing
 from runner.report.statistics.data import ReportData
 from runner.report.statistics.estimates import total_of
-from runner.report.statistics.summary import CellSummary, finished_share, timing_of
+from runner.report.statistics.summary import CellSummary, finished_share, goal_share, timing_of
 
 Row = dict[str, Any]
 _DTYPES = budgets.DTYPES | {
@@ -72,6 +72,8 @@ def summary_row(cells: list[CellSummary]) -> Row:
         "error": error,
         "cell": None if is_total else first.record.id,
         "finished": finished_share(cells),
+        "reached_goal": goal_share(cells),
+        "dead_ends": sum(cell.dead_ends for cell in cells),
         "is_bound": any(cell.is_bound for cell in cells),
         "core_share": min(core_shares, default=math.nan),
         "processors": "; ".join(sorted({name for cell in cells for name in cell.processors})),

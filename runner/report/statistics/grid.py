@@ -1,14 +1,14 @@
-"""How cells are laid out: instances down, planners across, and a total under each family."""
+"""How cells form contests: instances down, planners across, and a total under each family."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 from runner.folder.records import CellRecord
-from runner.report.statistics.budgets import Budget, budget_of
+from runner.report.statistics.budgets import ITERATIONS, Budget, budget_of
 from runner.report.statistics.summary import CellSummary
 from runner.report.statistics.verdicts import Columns, Verdict, judge
 
@@ -26,7 +26,7 @@ class Line:
 
     instance: str
     variant: str
-    budget: str  # empty where the column heads give the budgets
+    budget: Budget  # none where the column heads give the budgets
     cells: Columns
     is_total: bool = False
 
@@ -35,18 +35,51 @@ class Line:
         return judge(self.cells)
 
     @property
-    def label(self) -> str:
-        return " ".join(filter(None, (self.instance, self.variant, self.budget)))
+    def instances(self) -> str:
+        """Its instance, or the first and the last of a total, with any variant."""
+        name = self.instance.removeprefix(f"{TOTAL} ") if self.is_total else self.instance
+        return f"{name} {self.variant}".strip()
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The cells of one table. A block is a run of lines that belong together."""
+    """One contest, and so one table.
+
+    Attributes:
+        name: Its domain, with its seeds if the report has several.
+        rewards: Whether its values are rewards rather than costs.
+        budgets: For each planner, the budget that its column's head must state, if any.
+        blocks: The lines of each family of instances at each budget. A total ends its block.
+    """
 
     name: str
     rewards: bool
-    budgets: dict[str, str]  # by planner, for the column heads
+    budgets: dict[str, str]
     blocks: list[list[Line]]
+
+    @cached_property
+    def budget(self) -> Budget:
+        """The budget that all its lines share, if they share one."""
+        budgets = {line.budget for line in self.lines}
+        return budgets.pop() if len(budgets) == 1 else Budget()
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} at {self.budget.text}" if self.budget.kind else self.name
+
+    @property
+    def measure(self) -> str:
+        return "reward" if self.rewards else "cost"
+
+    def label(self, line: Line) -> str:
+        """Name a line by what tells it from the others."""
+        budget = "" if self.budget.kind else line.budget.text
+        return " ".join(filter(None, (line.instance, line.variant, budget)))
+
+    def place(self, line: Line) -> str:
+        """Name a line among those of all tables."""
+        budget = f" at {line.budget.text}" if line.budget.kind else ""
+        return f"{self.name} {line.instances}{budget}"
 
     @property
     def lines(self) -> list[Line]:
@@ -84,50 +117,69 @@ def table_name(cell: CellSummary, all_cells: Sequence[CellSummary]) -> str:
     return cell.record.domain
 
 
-def block_name(grid: Grid, block: list[Line]) -> str:
-    """Name a block by its table, its instances, and what else its lines share."""
-    last = block[-1]
-    budget = last.budget if last.budget == block[0].budget else ""
-    instances = last.instance.removeprefix(f"{TOTAL} ") if last.is_total else last.instance
-    return ", ".join(filter(None, (grid.name, instances, last.variant, budget)))
+def deciding_lines(block: list[Line]) -> list[Line]:
+    """Give the lines that sum up a block: its total, or else all."""
+    return block[-1:] if block[-1].is_total else block
 
 
-def line_names(lines: list[Line]) -> list[str]:
-    """Name the lines of a block by what tells them apart."""
-    if lines[0].budget == lines[-1].budget:
-        return [line.instance for line in lines]
-    return [line.budget for line in lines]
+def lay_out(cells: list[CellSummary], planners: list[str], *, joins_budgets: bool) -> list[Grid]:
+    """Make a grid for each domain, seed and budget, with its columns in the order of `planners`.
+
+    With `joins_budgets`, the budgets of one kind share a grid. Two kinds never do.
+    """
+    grids = []
+    for own in grouped(cells, lambda cell: (cell.record.domain, cell.seeds, cell.rewards)).values():
+        name = table_name(own[0], cells)
+        grids += [_grid(name, contest, planners) for contest in _contests(own, joins_budgets)]
+    return grids
 
 
-def lay_out(cells: list[CellSummary], planners: list[str]) -> list[Grid]:
-    """Make a grid for each domain and seed, with its columns in the order of `planners`."""
-    tables = grouped(cells, lambda cell: (cell.record.domain, cell.seeds, cell.rewards))
-    return [_grid(table_name(table[0], cells), table, planners) for table in tables.values()]
+def _contests(cells: list[CellSummary], joins_budgets: bool) -> Iterator[list[CellSummary]]:
+    budgets = _budgets(cells)
+    for kind, alike in grouped(budgets, lambda budget: budget.kind).items():
+        of_kind = _at(alike, cells)
+        # An iteration is each planner's own unit, so equal numbers would be no fairer.
+        if joins_budgets or (kind == ITERATIONS and _has_one_budget_each(of_kind)):
+            yield of_kind
+        else:
+            yield from (_at([budget], cells) for budget in alike)
+    contested = {_place(cell) for cell in cells if cell.budget.kind}
+    if others := [cell for cell in cells if _place(cell) not in contested]:
+        yield others
+
+
+def _budgets(cells: list[CellSummary]) -> list[Budget]:
+    return sorted({cell.budget for cell in cells if cell.budget.kind}, key=Budget.sort_key)
+
+
+def _place(cell: CellSummary) -> tuple[str, str]:
+    return cell.record.instance, cell.record.variant
+
+
+def _at(budgets: list[Budget], cells: list[CellSummary]) -> list[CellSummary]:
+    """Keep the cells with these budgets, and on their instances those that take no budget."""
+    places = {_place(cell) for cell in cells if cell.budget in budgets}
+    allowed = {*budgets, Budget()}
+    return [cell for cell in cells if cell.budget in allowed and _place(cell) in places]
+
+
+def _has_one_budget_each(cells: list[CellSummary]) -> bool:
+    entrants = {(cell.record.planner, cell.budget) for cell in cells}
+    return len(entrants) == len({planner for planner, _ in entrants})
 
 
 def _grid(name: str, cells: list[CellSummary], planners: list[str]) -> Grid:
+    budgets = _budgets(cells)
     by_planner = grouped(cells, lambda cell: cell.record.planner)
-    budgets = {
-        planner: {cell.budget for cell in by_planner[planner]}
-        for planner in planners
-        if planner in by_planner
-    }
-    families = grouped(cells, lambda cell: (_family(cell), cell.record.variant)).values()
-    if any(len(planners_budgets) > 1 for planners_budgets in budgets.values()):
-        heads = dict.fromkeys(budgets, "")
-        blocks = [block for family in families for block in _blocks_by_budget(family)]
-    else:
-        heads = {planner: str(budget) for planner, (budget,) in budgets.items()}
-        blocks = [_block(family, "") for family in families]
+    heads = {planner: "" for planner in planners if planner in by_planner}
+    if len(budgets) != 1 and _has_one_budget_each(cells):
+        heads = {planner: by_planner[planner][0].budget.text for planner in heads}
+        budgets = []
+    blocks = []
+    for family in grouped(cells, lambda cell: (_family(cell), cell.record.variant)).values():
+        parts = {budget: _at([budget], family) for budget in budgets} or {Budget(): family}
+        blocks += [_block(part, budget) for budget, part in parts.items() if part]
     return Grid(name, cells[0].rewards, heads, blocks)
-
-
-def _blocks_by_budget(family: list[CellSummary]) -> list[list[Line]]:
-    """Make a block for each budget or, if each has one instance, one block of all budgets."""
-    blocks = [_block(cells, str(budget)) for budget, cells in _by_budget(family).items()]
-    if all(len(block) == 1 for block in blocks):
-        return [[block[0] for block in blocks]]
-    return blocks
 
 
 def _family(cell: CellSummary) -> str:
@@ -139,17 +191,7 @@ def _family(cell: CellSummary) -> str:
     return cell.facts.get("family", by_name) + tilde + edition
 
 
-def _by_budget(cells: list[CellSummary]) -> dict[Budget, list[CellSummary]]:
-    """Group cells by budget. Planners that take no budget join every group."""
-    budgets = sorted({cell.budget for cell in cells if cell.budget.kind}, key=Budget.sort_key)
-    if not budgets:
-        return {Budget(): cells}
-    return {
-        budget: [cell for cell in cells if cell.budget in (budget, Budget())] for budget in budgets
-    }
-
-
-def _block(cells: list[CellSummary], budget: str) -> list[Line]:
+def _block(cells: list[CellSummary], budget: Budget) -> list[Line]:
     variant = cells[0].record.variant
     lines = []
     for instance, rivals in grouped(cells, lambda cell: cell.record.instance).items():

@@ -24,7 +24,7 @@ from runner.report.statistics.frames import (
     seed_of,
     timing_columns,
 )
-from runner.report.statistics.grid import grouped, table_name
+from runner.report.statistics.grid import Grid, grouped
 from runner.report.statistics.summary import CellSummary
 from runner.report.statistics.verdicts import alpha_for_all_pairs
 
@@ -36,6 +36,7 @@ _COLUMNS = (
     "domain",
     "seed",
     "variant",
+    "budget",
     "group",
     "instances",
     "planner",
@@ -65,9 +66,6 @@ class Entrant(NamedTuple):
 
     planner: str
     budget: Budget
-
-    def __str__(self) -> str:
-        return f"{self.planner} {self.budget}".strip()
 
 
 class Score(NamedTuple):
@@ -215,12 +213,23 @@ def _close_to_best(rewards: Column, noise: Column, among: Column) -> Column:
 
 @dataclass(frozen=True, eq=False)
 class Scoreboard:
-    """All planners and budgets on the scored instances of one domain, seed and variant."""
+    """The entrants of one contest, on the scored instances of one variant."""
 
-    name: str
+    grid: Grid
     cells: list[CellSummary]
     hidden_baselines: list[CellSummary]
     entrants: dict[Entrant, list[CellSummary]]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, (self.grid.title, self.cells[0].record.variant)))
+
+    def head(self, entrant: Entrant) -> tuple[str, str]:
+        """Give an entrant's planner, and its budget unless the contest has only one."""
+        return entrant.planner, "" if self.grid.budget.kind else entrant.budget.text
+
+    def label(self, entrant: Entrant) -> str:
+        return " ".join(self.head(entrant)).strip()
 
     @cached_property
     def _instances(self) -> list[_Instance]:
@@ -314,28 +323,31 @@ def _with_interval(
     return _Interval(score, low, high)
 
 
-def scoreboards(results: ReportData) -> list[Scoreboard]:
-    """Make a scoreboard for each domain, seed and variant that has scored instances."""
-    hidden = _scored_by_board(results.hidden_cells)
+def scoreboards(results: ReportData, grid: Grid | None = None) -> list[Scoreboard]:
+    """Make a scoreboard for each variant with scored instances, in one contest or in each."""
+    if grid is None:
+        return [board for contest in results.grids for board in scoreboards(results, contest)]
+    # A cell that takes no budget stands on the line of each, and is held to the largest.
+    scored = {cell.record.id: cell for cell in grid.cells if cell.facts.get("score")}
     boards = []
-    for key, cells in _scored_by_board(results.cells).items():
-        name = f"{table_name(cells[0], results.cells)} {cells[0].record.variant}".strip()
-        baselines = [cell for cell in hidden.get(key, []) if _is_baseline(cell)]
+    for key, cells in grouped(scored.values(), _board_key).items():
+        hidden = [cell for cell in results.hidden_cells if _board_key(cell) == key]
+        baselines = [cell for cell in hidden if cell.facts.get("score") and _is_baseline(cell)]
         in_order = sorted(cells, key=lambda cell: results.planners.index(cell.record.planner))
-        boards.append(Scoreboard(name, cells, baselines, grouped(in_order, _entrant_of)))
+        boards.append(Scoreboard(grid, cells, baselines, grouped(in_order, _entrant_of)))
     return boards
 
 
-def _scored_by_board(cells: list[CellSummary]) -> dict[tuple[object, ...], list[CellSummary]]:
-    scored = [cell for cell in cells if cell.facts.get("score")]
-    return grouped(scored, lambda cell: (cell.record.domain, cell.seeds, cell.record.variant))
+def _board_key(cell: CellSummary) -> tuple[object, ...]:
+    return cell.record.domain, cell.seeds, cell.record.variant
 
 
 def scores(results: ReportData) -> pd.DataFrame:
     """Compute the planning competitions' normalised score, where instances ask for it.
 
     On an instance, 0 is the mean reward of the better baseline, and 1 that of the best planner
-    that kept its budget. A cell that failed or is over budget scores 0.
+    in the table that kept its budget. A cell that failed or is over budget scores 0. Each budget
+    is scored apart, unless `select` chose several of one kind.
 
     Args:
         results: The `Results` that `load` or `runner.sweep` returned.
@@ -357,6 +369,7 @@ def _row(board: Scoreboard, score: Score) -> Row:
         "domain": first.record.domain,
         "seed": seed_of(first),
         "variant": first.record.variant,
+        "budget": str(board.grid.budget),
         "planner": score.entrant.planner,
         **score.entrant.budget.columns,
         "failed": score.failed,

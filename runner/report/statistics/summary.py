@@ -126,8 +126,23 @@ class CellSummary:
 
     @property
     def finished(self) -> float:
-        """The share of its episodes that were not truncated."""
+        """The share of its episodes that were neither truncated nor met a dead end."""
         return finished_share([self])
+
+    @cached_property
+    def goals(self) -> int:
+        """The number of its episodes that reached a goal."""
+        return self.rows.count_nonzero("reached_goal")
+
+    @cached_property
+    def dead_ends(self) -> int:
+        """The number of its episodes that ended early, and not in a goal."""
+        if self.goals == self.count:
+            return 0
+        is_lost = ~self.rows.column("reached_goal") & ~self.rows.column("cut_off")
+        if self.length.finite_horizon is not False:
+            is_lost &= self.rows.column("steps") < (self.length.max_steps or self._longest_episode)
+        return int(is_lost.sum())
 
     @property
     def is_bound(self) -> bool:
@@ -303,7 +318,7 @@ class CellSummary:
         if not weight:
             return values
         stretch = values if self._is_stuck else self.plain.mean
-        goes_on = 1.0 if self._is_stuck else 1 - self.finished
+        goes_on = 1.0 if self._is_stuck else self.caveats["cut_off"] / self.count
         stretches = weight / max(1 - weight * goes_on, 1 / _LONGEST_PROJECTION)
         return np.where(self.rows.column("cut_off"), values + stretch * stretches, values)
 
@@ -314,17 +329,22 @@ def timing_of(cells: Sequence[CellSummary]) -> Timing:
 
 
 def finished_share(cells: Sequence[CellSummary]) -> float:
-    """Compute the share of the cells' episodes that were not truncated."""
+    """Compute the share of the cells' episodes that were neither truncated nor met a dead end."""
     count = sum(cell.count for cell in cells)
-    truncated = sum(cell.caveats["cut_off"] for cell in cells)
-    return 1 - truncated / count if count else math.nan
+    unfinished = sum(cell.caveats["cut_off"] + cell.dead_ends for cell in cells)
+    return 1 - unfinished / count if count else math.nan
 
 
-def format_finished(cells: Sequence[CellSummary]) -> str:
-    """Write the finished share as a percentage, never rounding it to all or to none."""
-    share = finished_share(cells)
+def goal_share(cells: Sequence[CellSummary]) -> float:
+    """Compute the share of the cells' episodes that reached a goal."""
+    count = sum(cell.count for cell in cells)
+    return sum(cell.goals for cell in cells) / count if count else math.nan
+
+
+def format_share(share: float) -> str:
+    """Write a percentage, never rounding it to all or to none."""
     if 0.99 < share < 1:
-        return ">99% finished"
+        return ">99%"
     if 0 < share < 0.01:
-        return "<1% finished"
-    return f"{share:.0%} finished"
+        return "<1%"
+    return "unknown" if math.isnan(share) else f"{share:.0%}"

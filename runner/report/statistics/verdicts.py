@@ -46,16 +46,6 @@ class Finding(StrEnum):
         word = self.partition(":")[0]
         return word if word in ("win", "loss") else "tie"
 
-    @property
-    def opposite(self) -> "Finding":
-        """The same finding, seen from the other planner."""
-        return {
-            Finding.WIN: Finding.LOSS,
-            Finding.LOSS: Finding.WIN,
-            Finding.WIN_BY_FINISHING: Finding.LOSS_BY_FINISHING,
-            Finding.LOSS_BY_FINISHING: Finding.WIN_BY_FINISHING,
-        }.get(self, self)
-
 
 class NoWinner(StrEnum):
     """Why a line of a table has no bold figure."""

@@ -1,4 +1,4 @@
-"""Tables as Markdown, LaTeX and CSV. Whatever a user named something, it stays text."""
+"""Tables as Markdown and CSV. Whatever a user named something, it stays text."""
 
 import re
 
@@ -7,82 +7,33 @@ import pandas as pd
 from runner.report.statistics.data import ReportData
 from runner.report.statistics.frames import frame_of, summary_row
 from runner.report.statistics.scoring import scores
-from runner.report.tables.means import Table, Text
+from runner.report.tables.table import MATH, Table, Text
 
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
-    "§": r"\S{}",
-    "¶": r"\P{}",
-    "°": r"$\circ$",
-    "×": r"$\times$",
-    "≠": r"$\neq$",
-    "…": r"\dots{}",
-    "µ": r"$\mu$",
-    "–": "--",
-    **{special: "\\" + special for special in "&%$#_{}"},
-    **{special: "{" + special + "}" for special in "[]*"},  # after \\ they would be arguments
-}
-_LATIN = re.compile("[ -~À-ÏÑ-Ýß-ïñ-ýÿ]")  # what pdfLaTeX sets with no further package
+_SPECIAL = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"  # an underscore inside a word is safe
 
 
-def markdown(tables: list[Table]) -> str:
-    """Write tables as Markdown."""
+def markdown(tables: list[Table], *, has_math: bool = False) -> str:
+    """Write tables as Markdown. With `has_math`, formulas stay as they are."""
+
+    def escaped(text: str) -> str:
+        line = " ".join(text.split())
+        pieces = re.split(f"({MATH})", line) if has_math else [line]
+        pieces[::2] = [re.sub(_SPECIAL, r"\\\g<0>", piece) for piece in pieces[::2]]
+        return "".join(pieces)
+
+    def entry(text: Text) -> str:
+        body = escaped(text.text)
+        return (f"**{body}**" if text.bold else body) + text.mark
+
     lines = []
     for table in tables:
-        heads = [_markdown(" ".join(head).strip()) for head in table.heads]
+        heads = [escaped(" ".join(head)) for head in table.heads]
         rule = [":--" if column < table.labels else "--:" for column in range(len(heads))]
-        rows = [[_markdown_cell(text) for text in row] for block in table.blocks for row in block]
-        lines += [f"**{_markdown(table.title)}**", ""]
+        rows = [list(map(entry, row)) for row in table.rows]
+        lines += [f"**{escaped(table.title)}**", ""]
         lines += [f"| {' | '.join(row)} |" for row in [heads, rule, *rows]]
-        lines += ["", *(f"{_markdown(note)}\n" for note in table.notes)]
+        lines += ["", *(f"{escaped(note)}\n" for note in table.notes)]
     return "\n".join(lines)
-
-
-def _markdown(text: str) -> str:
-    """Escape text. An underscore inside a word is safe as it is."""
-    return re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
-
-
-def _markdown_cell(text: Text) -> str:
-    return (f"**{_markdown(text.text)}**" if text.bold else _markdown(text.text)) + text.marks
-
-
-def latex(tables: list[Table]) -> str:
-    r"""Write tables as LaTeX, for `\input` in a document that loads booktabs."""
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for table in tables:
-        columns = "l" * table.labels + "r" * (len(table.heads) - table.labels)
-        heads = [[Text(line) for line in row] for row in zip(*table.heads, strict=True) if any(row)]
-        lines += [r"\begin{table*}", r"\centering\scriptsize\setlength{\tabcolsep}{3pt}"]
-        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *map(_latex_row, heads)]
-        for block in table.blocks:
-            lines += [r"\midrule", *map(_latex_row, block)]
-        caption = _latex(" ".join([f"{table.title}.", *(f"{n.rstrip('.')}." for n in table.notes)]))
-        lines += [r"\bottomrule", r"\end{tabular}", rf"\caption{{{caption}}}", r"\end{table*}", ""]
-    return "\n".join(lines)
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(c) or (c if _LATIN.match(c) else f"(U+{ord(c):04X})") for c in text)
-
-
-def _latex_row(row: list[Text]) -> str:
-    def cell(text: Text) -> str:
-        body = re.sub(r"^-(?=\d)", "$-$", _latex(text.text))
-        marks = rf"\textsuperscript{{{_latex(text.marks)}}}" if text.marks else ""
-        if text.is_minor and body:
-            body = rf"\textit{{{body}}}"
-        return (rf"\textbf{{{body}}}" if text.bold else body) + marks
-
-    return " & ".join(map(cell, row)) + r" \\"
 
 
 def summary_csv(results: ReportData) -> str:
@@ -104,7 +55,8 @@ def summary_csv(results: ReportData) -> str:
     frame = frame_of(rows)
     if rows:
         frame.insert(list(frame).index("cell") + 1, "best", frame.pop("best"))
-    if len(scored := scores(results)):
+    scored = scores(results)
+    if len(scored):
         scored = scored.rename(columns={"group": "instance", "score": "mean"})
         parts = [scored.assign(measure="score", best=False), frame]
         counts = [name for part in parts for name in part.select_dtypes(int)]
@@ -121,6 +73,5 @@ def csv(frame: pd.DataFrame) -> str:
         return f"'{value}" if is_formula else value
 
     texts = frame.select_dtypes(exclude=["number", "bool"])
-    return frame.assign(**{str(n): texts[n].map(inert) for n in texts}).to_csv(
-        index=False, lineterminator="\n"
-    )
+    inert_texts = {str(name): texts[name].map(inert) for name in texts}
+    return frame.assign(**inert_texts).to_csv(index=False, lineterminator="\n")

@@ -1,81 +1,117 @@
-"""The sentences around a table: its marks, its episodes' length, and who wins or why not."""
+"""The sentences under a table: those that change its reading, and the details for the page."""
 
-import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 from runner.identity.cells import CPU
 from runner.identity.history import name_parts
 from runner.report.statistics.estimates import CONFIDENCE
-from runner.report.statistics.grid import TOTAL, Grid, Line, grouped
+from runner.report.statistics.grid import Grid, grouped
 from runner.report.statistics.length import EpisodeLength
-from runner.report.statistics.summary import CellSummary, timing_of
-from runner.report.statistics.timing import (
-    BUDGET_FACTOR,
-    decisions_differ_much,
-    format_seconds,
-    setups_differ_much,
-)
+from runner.report.statistics.timing import format_seconds
+from runner.report.tables.marks import Cells, Marks, listed
+from runner.report.tables.table import Table
 
-BOLD = "Bold:"  # how the note on bold figures begins
-_MARKS = {
-    "over_budget": (
-        "!",
-        f"over budget, so it can lose but not win: its mean decision took over {BUDGET_FACTOR} "
-        "times its budget, over a quarter of its episodes had a decision of over twice the budget, "
-        "or its set-up passed setup_limit",
-    ),
-    "long_setup": (
-        "°",
-        "its set-up, which no window counts, took longer than all the windows of an episode",
-    ),
-    "many_cores": ("×", "its decisions used more than one core, so equal time is not equal work"),
-    "learns": (
-        "^",
-        "it is one run of a planner that trains, or that may keep what it learns between "
-        "episodes; errors and tests take episodes to be independent, so they may claim too much",
-    ),
-    "cut_off": (
-        "†",
-        "some episodes were truncated at the step limit, and count only their steps so far; "
-        "where every step has a cost, the mean is a lower bound on cost",
-    ),
-    "mixed_code": ("≠", "its rows come from different code"),
-    "capped": ("‡", "some searches reached the memory cap"),
-    "fallback": ("§", "some decisions had no search, and fell to the base policy"),
-    "starved": (
-        "¶",
-        "the machine was busy, and episodes that were starved of a core decide no comparison",
-    ),
-    "missing": ("?", "unfinished"),
-}
-_MOST_NAMES = 4
+BOLD = "Bold:"  # how the note on bold entries begins
+_MOST_OF_A_KIND = 4  # so many notes on lengths, or from planners, fit under a table
 
 
-def marks_of(cells: Sequence[CellSummary]) -> str:
-    """Give the symbols that stand after a figure made from these cells."""
-    used = _used_marks(cells)
-    return "".join(mark for key, (mark, _) in _MARKS.items() if key in used)
+def with_notes(table: Table, cells: Cells) -> Table:
+    """Add the notes that every table about these cells must have."""
+    notes = [*table.notes, *Marks(cells).notes(), *_on_code(cells), *_on_terms(cells)]
+    details = list(table.details)
+    lengths = _on_lengths(cells)
+    if len(lengths) > _MOST_OF_A_KIND:
+        details += lengths
+        lengths = ["Episodes: the step limit or the discount depends on the instance."]
+    remarks = _from_planners(cells)
+    if len(remarks) > _MOST_OF_A_KIND:
+        details += remarks
+        noted = [cell for cell in cells if cell.note]
+        remarks = [f"The full report has caveats on {_planners(noted)}."]
+    notes += [*lengths, *_on_instances(cells), *remarks]
+    title = table.title
+    processors = sorted({name for cell in cells for name in cell.processors})
+    if len(processors) > 1:
+        title += ", on unequal processors"
+        notes.append(f"Equal time is not equal search here: {'; '.join(processors)}.")
+    return replace(table, title=title, notes=notes, details=details)
 
 
-def notes_on_marks(cells: Sequence[CellSummary]) -> list[str]:
-    """Explain each symbol that these cells have."""
-    used = _used_marks(cells)
-    return [f"{mark} {meaning}" for key, (mark, meaning) in _MARKS.items() if key in used]
+def on_winners(grid: Grid) -> list[str]:
+    """Explain the bold entries, and give the reason for each line that has none."""
+    lines = [line for line in grid.lines if len(line.cells) > 1]
+    notes = []
+    if any(line.verdict.best for line in lines):
+        has_late = any(cell.timing.is_over_budget for cell in grid.cells)
+        best = "the best within budget" if has_late else "the best"
+        notes.append(
+            f"{BOLD} {best}, and those not significantly worse (paired, {CONFIDENCE:.0%})."
+        )
+    for reason, own in grouped(lines, lambda line: line.verdict.reason).items():
+        if reason:
+            notes.append(f"No winner on {listed(list(map(grid.label, own)))}: {reason}.")
+    return notes
 
 
-def _used_marks(cells: Sequence[CellSummary]) -> set[str]:
-    return {key for cell in cells if not cell.record.error for key in cell.marks}
+def on_constant_winners(grid: Grid) -> list[str]:
+    """Say how rare an outcome could be that a winner with an error of 0 has not met."""
+    winners = [line.cells[name] for line in grid.lines for name in line.verdict.best]
+    constant = [cell for cells in winners for cell in cells if cell.is_constant]
+    if not constant:
+        return []
+    least = min(constant, key=lambda cell: cell.observations)
+    unseen = 1 - (1 - CONFIDENCE) ** (1 / least.observations)
+    unit = "runs" if least.rows.runs else "episodes"
+    return [
+        f"Where all {least.observations:,} {unit} were equal, the error of 0 does not rule out "
+        f"another outcome with a probability below {unseen:.2%}."
+    ]
 
 
-def notes_on_length(cells: Sequence[CellSummary]) -> list[str]:
-    """State the episodes' length and discount, and warn of a default limit that is too short."""
+def _on_lengths(cells: Cells) -> list[str]:
     lengths = grouped(cells, lambda cell: _format_length(cell.length))
     if len(lengths) == 1:
-        notes = [f"Episodes: {text}." for text in lengths]
-    else:
-        notes = [f"Episodes on {_instances(own)}: {text}." for text, own in lengths.items()]
-    short = grouped((it for it in cells if it.is_cut_short_by_default), lambda cell: cell.length)
-    for length, own in short.items():
+        return [f"Episodes: {text}." for text in lengths]
+    return [f"Episodes on {_instances(own)}: {text}." for text, own in lengths.items()]
+
+
+def _format_length(length: EpisodeLength) -> str:
+    steps = "step limit unknown"
+    if length.max_steps is not None:
+        kind = "finite horizon of" if length.finite_horizon else "truncated after"
+        unit = "step" if length.max_steps == 1 else "steps"
+        steps = f"{kind} {length.max_steps:,} {unit}"
+    if length.discount == 1:
+        return steps
+    discount = "unknown" if length.discount is None else f"{length.discount:.10g}"
+    return f"{steps}, discount {discount}"
+
+
+def _on_terms(cells: Cells) -> list[str]:
+    """State any set-up limit, clock and runs."""
+    notes = []
+    limits = sorted({cell.record.setup_limit_s or 0 for cell in cells} - {0})
+    if limits:
+        free = [cell for cell in cells if not cell.record.setup_limit_s]
+        exceptions = f"; none for {_planners(free)}" if free else ""
+        notes.append(f"Set-up limit: {', '.join(map(format_seconds, limits))}{exceptions}.")
+    if on_cpu := [cell for cell in cells if cell.record.clock == CPU]:
+        is_mixed = any(cell.budget.window_s and cell.record.clock != CPU for cell in cells)
+        scope = f" for {_planners(on_cpu)}" if is_mixed else ""
+        notes.append(f"Windows are in CPU time{scope}.")
+    for runs, own in grouped(cells, lambda cell: cell.rows.runs and cell.observations).items():
+        if runs:
+            notes.append(f"The errors of {_places(own)} are over {runs} runs, each set up anew.")
+    return notes
+
+
+def _on_instances(cells: Cells) -> list[str]:
+    """Repeat the instances' own caveats, and warn of a default step limit that is too short."""
+    notes = []
+    for texts, own in grouped(cells, lambda cell: tuple(cell.facts.get("caveats", ()))).items():
+        notes += [f"On {_instances(own)}, {text}." for text in texts]
+    short = [cell for cell in cells if cell.is_cut_short_by_default]
+    for length, own in grouped(short, lambda cell: cell.length).items():
         notes.append(
             f"Warning: on {_instances(own)} the default limit of {length.max_steps:,} steps leaves "
             f"out {length.weight_left_out:.0%} of the discounted weight. Set domain.max_steps."
@@ -83,108 +119,22 @@ def notes_on_length(cells: Sequence[CellSummary]) -> list[str]:
     return notes
 
 
-def _format_length(length: EpisodeLength) -> str:
-    if length.max_steps is None:
-        steps = "step limit unknown"
-    else:
-        kind = "finite horizon of" if length.finite_horizon else "truncated after"
-        steps = f"{kind} {length.max_steps:,} {'step' if length.max_steps == 1 else 'steps'}"
-        if length.is_default:
-            steps += " (the default)"
-    discount = "unknown" if length.discount is None else f"{length.discount:.10g}"
-    return f"{steps}, discount {discount}"
-
-
-def _instance_names(cells: Sequence[CellSummary]) -> list[str]:
-    names = (f"{cell.record.instance} {cell.record.variant}".strip() for cell in cells)
-    return list(dict.fromkeys(names))
-
-
-def _instances(cells: Sequence[CellSummary]) -> str:
-    return listed(_instance_names(cells))
-
-
-def listed(names: list[str]) -> str:
-    if len(names) <= _MOST_NAMES:
-        return ", ".join(names)
-    return f"{', '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1} more"
-
-
-def notes_on_setup(cells: Sequence[CellSummary]) -> list[str]:
-    """State any set-up limit, clock and runs, and say so if the folder recorded no set-up."""
-    limits = sorted(
-        {it.record.setup_limit_s for it in cells if it.record.setup_limit_s is not None}
-    )
-    free = list(dict.fromkeys(it.record.planner for it in cells if not it.record.setup_limit_s))
-    exceptions = f"; none for {listed(free)}" if free else ""
-    notes = (
-        [f"Set-up limit: {', '.join(map(format_seconds, limits))}{exceptions}."] if limits else []
-    )
-    if on_cpu := list(dict.fromkeys(c.record.planner for c in cells if c.record.clock == CPU)):
-        is_mixed = any(cell.budget.window_s and cell.record.clock != CPU for cell in cells)
-        notes.append(f"Windows are in CPU time{f' for {listed(on_cpu)}' if is_mixed else ''}.")
-    for runs, own in grouped(cells, lambda cell: cell.rows.runs and cell.observations).items():
-        if runs:
-            notes.append(f"The errors of {_places(own)} are over {runs} runs, each set up anew.")
-    if starved := sum(cell.rows.starved for cell in cells):
-        notes.append(f"Starved episodes: {starved:,}. The same command plays them again.")
-    played = [cell for cell in cells if cell.count]
-    if played and all(math.isnan(cell.timing.setup_s) for cell in played):
-        notes.append("Set-up: unknown, since these episodes did not record it.")
-    return notes
-
-
-def notes_on_winners(grid: Grid) -> list[str]:
-    """Explain the bold figures, and give the reason for each line that has none."""
-    lines = [line for line in grid.lines if len(line.cells) > 1]
-    winners = [cell for line in lines for name in line.verdict.best for cell in line.cells[name]]
-    notes = []
-    if winners:
-        has_late = any(cell.timing.is_over_budget for cell in grid.cells)
-        best = "the best of those within budget" if has_late else "the best"
-        notes.append(
-            f"{BOLD} {best}, and those not significantly worse (paired, {CONFIDENCE:.0%})."
-        )
-    for reason, own in grouped(lines, lambda line: line.verdict.reason).items():
-        if reason:
-            notes.append(f"No winner on {listed(list(map(_short_label, own)))}: {reason}.")
-    if len(grid.blocks) == 1 and (last := grid.lines[-1]).verdict.best and _time_caveats(last):
-        notes.append(f"On {_short_label(last)}, {headline(last)}.")
-    if constant := [cell for cell in winners if cell.is_constant]:
-        least = min(constant, key=lambda cell: cell.observations)
-        unseen = 1 - (1 - CONFIDENCE) ** (1 / least.observations)
-        unit = "runs" if least.rows.runs else "episodes"
-        notes.append(
-            f"Where all {least.observations:,} {unit} were equal, the error of 0 does not rule out "
-            f"another outcome with a probability below {unseen:.2%}."
-        )
-    return notes
-
-
-def _short_label(line: Line) -> str:
-    return line.label.replace(TOTAL, "the total of", 1) if line.is_total else line.label
-
-
-def notes_on_instances(cells: Sequence[CellSummary]) -> list[str]:
-    by_caveats = grouped(cells, lambda cell: tuple(cell.facts.get("caveats", ())))
-    return [f"On {_instances(own)}, {text}." for texts, own in by_caveats.items() for text in texts]
-
-
-def notes_from_planners(cells: Sequence[CellSummary]) -> list[str]:
+def _from_planners(cells: Cells) -> list[str]:
     """Repeat the caveats that planners recorded about themselves."""
-    notes = []
-    for planner, own in grouped(cells, lambda cell: cell.record.planner).items():
-        all_budgets = {cell.budget for cell in own}
-        for note, noted in grouped((it for it in own if it.note), lambda cell: cell.note).items():
-            budgets = grouped(noted, lambda cell: cell.budget)
-            places = {it: tuple(_instance_names(same)) for it, same in budgets.items()}
-            for place, same in grouped(places, places.__getitem__).items():
-                at = f" at {', '.join(map(str, same))}" if set(same) != all_budgets else ""
-                notes.append(f"{planner} on {listed(list(place))}{at}: {note}")
-    return notes
+    by_planner = grouped(cells, lambda cell: cell.record.planner)
+    noted = grouped(cells, lambda cell: (cell.record.planner, cell.note))
+    planners: dict[str, list[str]] = {}  # by the rest of their sentence
+    for (planner, note), own in noted.items():
+        if not note:
+            continue
+        budgets = dict.fromkeys(cell.budget.text for cell in own)
+        is_at_all = budgets.keys() == {cell.budget.text for cell in by_planner[planner]}
+        scope = "" if is_at_all else f" at {', '.join(budgets)}"
+        planners.setdefault(f"on {_instances(own)}{scope}: {note}", []).append(planner)
+    return [f"{', '.join(names)} {rest.rstrip('.')}." for rest, names in planners.items()]
 
 
-def notes_on_code(cells: Sequence[CellSummary]) -> list[str]:
+def _on_code(cells: Cells) -> list[str]:
     """Say where rows come from different code, and what tells each `name~2` from `name`."""
     notes = []
     for parts, own in grouped(cells, lambda cell: name_parts(cell.mixed_code)).items():
@@ -198,48 +148,14 @@ def notes_on_code(cells: Sequence[CellSummary]) -> list[str]:
     return notes + list(dict.fromkeys(note for cell in cells for note in cell.editions))
 
 
-def _places(cells: Sequence[CellSummary]) -> str:
-    planners = listed(list(dict.fromkeys(cell.record.planner for cell in cells)))
-    return f"{planners} on {_instances(cells)}"
+def _instances(cells: Cells) -> str:
+    names = (f"{cell.record.instance} {cell.record.variant}".strip() for cell in cells)
+    return listed(list(dict.fromkeys(names)))
 
 
-def headline(line: Line) -> str:
-    """Say who wins a line, claiming no more than its bold figures do, and at what cost in time."""
-    verdict = line.verdict
-    late = {name: timing_of(line.cells[name]) for name in verdict.ranking}
-    late = {name: timing for name, timing in late.items() if timing.is_over_budget}
-    overruns = [f"{name} is over budget ({timing.remark})" for name, timing in late.items()]
-    if len(overruns) > 2:
-        overruns = [f"{len(overruns)} planners are over budget"]
-    if not verdict.best:
-        return "; ".join(["no winner", *overruns])
-    close = [name for name in verdict.ranking if name in verdict.best and name != verdict.reference]
-    if close:
-        claim = f"{verdict.reference} leads, but is not significantly better than {listed(close)}"
-    else:
-        claim = f"{verdict.reference} is best" + (" within budget" if late else "")
-    return "; ".join([claim, *_time_caveats(line), *overruns])
+def _planners(cells: Cells) -> str:
+    return listed(list(dict.fromkeys(cell.record.planner for cell in cells)))
 
 
-def _time_caveats(line: Line) -> list[str]:
-    """Compare the winner's times with those of the best rival whose times differ much.
-
-    Policies that take no budget are nearly always faster, so only the runner-up among them counts.
-    """
-    reference = str(line.verdict.reference)
-    timings = {name: timing_of(line.cells[name]) for name in line.verdict.ranking}
-    ours = timings.pop(reference)
-    others = [name for name, timing in timings.items() if not timing.is_over_budget]
-    rivals = [name for name in others if name == others[0] or line.cells[name][0].budget.kind]
-    caveats = []
-    if rival := next((it for it in rivals if decisions_differ_much(ours, timings[it])), None):
-        caveats.append(
-            f"it took {format_seconds(ours.decision_s)} a decision, against "
-            f"{format_seconds(timings[rival].decision_s)} for {rival}"
-        )
-    setup = f"its set-up took {format_seconds(ours.setup_s)}"
-    if rival := next((it for it in rivals if setups_differ_much(ours, timings[it])), None):
-        caveats.append(f"{setup}, against {format_seconds(timings[rival].setup_s)} for {rival}")
-    elif ours.long_setup_s:
-        caveats.append(f"{setup}, longer than an episode's windows")
-    return caveats
+def _places(cells: Cells) -> str:
+    return f"{_planners(cells)} on {_instances(cells)}"

@@ -14,9 +14,10 @@ from rich.text import Text as RichText
 
 from runner.command import say
 from runner.report.statistics.data import ReportData
-from runner.report.tables.means import Table, Text, failures
+from runner.report.tables.leading import leading_tables
+from runner.report.tables.means import failures
 from runner.report.tables.notes import BOLD
-from runner.report.tables.tuning import leading_tables
+from runner.report.tables.table import Table, Text
 
 _LOG_WIDTH = 120  # where there is no terminal, and COLUMNS is not set
 _GAP = 2
@@ -26,8 +27,7 @@ def print_tables(results: ReportData, tables: list[Table] | None = None) -> None
     """Print tables, by default those of the results, and then any warnings and failures."""
     width = shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
     console = Console(width=width, highlight=False)
-    for table in leading_tables(results) if tables is None else tables:
-        _print_table(console, table)
+    _print_all(console, leading_tables(results) if tables is None else tables)
     sys.stdout.flush()
     for warning in results.warnings:
         say(f"warning: {warning}")
@@ -37,83 +37,68 @@ def print_tables(results: ReportData, tables: list[Table] | None = None) -> None
 
 def format_tables(results: ReportData) -> str:
     """Write the tables of the results as plain text."""
-    text, width = StringIO(), shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
+    text = StringIO()
+    width = shutil.get_terminal_size((_LOG_WIDTH, 0)).columns
     console = Console(file=text, width=width, force_terminal=False, force_jupyter=False)
-    for table in leading_tables(results):
-        _print_table(console, table)
+    _print_all(console, leading_tables(results))
     return text.getvalue().strip()
 
 
-def _print_table(console: Console, table: Table) -> None:
-    """Print a table within the console's width. Where bold cannot be shown, a star stands for it.
-
-    A table that is too wide is turned on its side if it then fits, and else cut into several.
-    """
-    star = "" if console.is_terminal else "*"
-    if len(_parts(table, star, console.width)) > 1:
-        turned = _transposed(table)
-        if len(_parts(turned, star, console.width)) == 1:
-            table = turned
-
+def _print_all(console: Console, tables: list[Table]) -> None:
+    """Print tables and their notes. The notes that they all share stand once, at the end."""
+    star = "" if console.is_terminal else "*"  # where bold cannot be shown
     # In a log, sentences stay on one line, so that they can be searched for.
     is_log = not console.is_terminal and "COLUMNS" not in os.environ
-    console.print(RichText(f"\n{_printable(table.title)}", style="bold"), soft_wrap=is_log)
-    for columns in _parts(table, star, console.width):
-        drawn = RichTable(
-            box=box.HORIZONTALS, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False
-        )
-        for column in columns:
-            head = RichText("\n".join(map(_printable, table.heads[column])).strip())
-            drawn.add_column(
-                head, justify="left" if column < table.labels else "right", overflow="fold"
-            )
-        for block in table.blocks:
-            for row in block:
-                texts = (_styled(row[column], star) for column in columns)
-                drawn.add_row(*texts, end_section=row is block[-1])
-        console.print(drawn, "")
-    for note in table.notes:
-        text = star + note.removeprefix(BOLD) if star and note.startswith(BOLD) else note
-        console.print(RichText(_printable(text)), soft_wrap=is_log)
+
+    def print_notes(notes: list[str]) -> None:
+        for note in notes:
+            text = star + note.removeprefix(BOLD) if star and note.startswith(BOLD) else note
+            console.print(RichText(_printable(text)), soft_wrap=is_log)
+
+    shared = []
+    if len(tables) > 1:
+        shared = [note for note in tables[0].notes if all(note in own.notes for own in tables)]
+    for table in tables:
+        console.print(RichText(f"\n{_printable(table.title)}", style="bold"), soft_wrap=is_log)
+        for part in _fitted(table, star, console.width):
+            console.print(_drawn(part, star), "")
+        print_notes([note for note in table.notes if note not in shared])
+    if shared:
+        print_notes(["", "In all these tables:", *shared])
 
 
-def _parts(table: Table, star: str, width: int) -> list[list[int]]:
-    """Split the columns into parts that fit the width. Each part repeats the labels."""
-    rows = [row for block in table.blocks for row in block]
-    widths = [
-        _GAP + max(*map(cell_len, head), *(_styled(row[column], star).cell_len for row in rows))
-        for column, head in enumerate(table.heads)
-    ]
-    parts = list[list[int]]()
-    for column in range(table.labels, len(widths)):
-        if not parts or sum(widths[other] for other in [*parts[-1], column]) > width:
-            parts.append(list(range(table.labels)))
-        parts[-1].append(column)
+def _fitted(table: Table, star: str, room: int) -> list[Table]:
+    """Turn a table that is too wide if it then fits, and else cut it into several."""
+
+    def widths(shape: Table) -> list[float]:
+        found: list[float] = []
+        for head, *entries in zip(shape.heads, *shape.rows, strict=True):
+            lengths = [_styled(entry, star).cell_len for entry in entries]
+            found.append(_GAP + max(*map(cell_len, head), *lengths))
+        return found
+
+    parts = table.parts(widths, room)
+    if len(parts) > 1 and table.may_turn and sum(widths(table.turned())) <= room:
+        return [table.turned()]
     return parts
 
 
-def _transposed(table: Table) -> Table:
-    """Turn a table so that each planner has a row."""
-    rows = [row for block in table.blocks for row in block]
-    heads = [("", "")]
-    for row in rows:
-        first, *rest = (it.text + it.marks for it in row[: table.labels])
-        if any(rest) and table.heads[1][0] == "instances":
-            rest = [f"({rest[0]})"]
-        heads.append((first, " ".join(filter(None, rest))))
-    turned = [
-        [Text(" ".join(head).strip()), *(row[column] for row in rows)]
-        for column, head in enumerate(table.heads)
-        if column >= table.labels
-    ]
-    return Table(table.title, heads, 1, [turned], table.notes)
+def _drawn(table: Table, star: str) -> RichTable:
+    drawn = RichTable(box=box.HORIZONTALS, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
+    for column, head in enumerate(table.heads):
+        name = RichText("\n".join(map(_printable, head)).strip())
+        drawn.add_column(
+            name, justify="left" if column < table.labels else "right", overflow="fold"
+        )
+    for rows in table.sections:
+        for row in rows:
+            drawn.add_row(*(_styled(entry, star) for entry in row), end_section=row is rows[-1])
+    return drawn
 
 
-def _styled(text: Text, star: str) -> RichText:
-    content = (star if text.bold else "") + _printable(text.text) + text.marks
-    if text.bold:
-        return RichText(content, style="bold")
-    return RichText(content, style="italic" if text.is_minor else "")
+def _styled(entry: Text, star: str) -> RichText:
+    content = _printable(entry.text) + entry.mark
+    return RichText(star + content, style="bold") if entry.bold else RichText(content)
 
 
 def _printable(text: str) -> str:

@@ -1,0 +1,131 @@
+"""A table as text that is the same for every format, and the ways to fit it to a width."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+MATH = r"\$[^$]+\$"
+
+
+@dataclass(frozen=True)
+class Text:
+    """One entry of a table.
+
+    Attributes:
+        text: What it says.
+        bold: Whether it wins.
+        mark: The symbol of its gravest caveat, if any.
+        value: The number by which a page sorts it.
+        hint: The details that a page shows under the pointer.
+    """
+
+    text: str
+    bold: bool = False
+    mark: str = ""
+    value: float = math.nan
+    hint: str = ""
+
+
+Row = list[Text]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table, ready for any format.
+
+    Attributes:
+        name: What it shows, in a few words. Its label in LaTeX is made from them.
+        title: Its caption.
+        heads: Each column's name, and a detail such as a budget.
+        labels: How many columns, from the left, name the row.
+        blocks: Its rows, in groups.
+        foot: The rows that say what the results cost.
+        notes: What a reader must know to read it rightly.
+        details: The rest, which only the page shows.
+        budget: The budget of its contest, if that has one.
+        may_turn: Whether its columns are planners, which could as well be its rows.
+    """
+
+    name: str
+    title: str
+    heads: list[tuple[str, str]]
+    labels: int
+    blocks: list[list[Row]]
+    foot: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
+    budget: str = ""
+    may_turn: bool = False
+
+    @property
+    def sections(self) -> list[list[Row]]:
+        """The groups of rows between two rules."""
+        return [rows for rows in [*self.blocks, self.foot] if rows]
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for rows in self.sections for row in rows]
+
+    def turned(self) -> "Table":
+        """Give each planner a row, and each row a column."""
+        heads = [("planner", "")]
+        for first, *others in (row[: self.labels] for row in self.rows):
+            heads.append((first.text, " ".join(label.text for label in others).strip()))
+        rows = []
+        for column in range(self.labels, len(self.heads)):
+            name = Text(" ".join(self.heads[column]).strip())
+            rows.append([name, *(row[column] for row in self.rows)])
+        return replace(self, heads=heads, labels=1, blocks=[rows], foot=[])
+
+    def parts(self, widths: Callable[["Table"], list[float]], room: float) -> list["Table"]:
+        """Split the columns into tables that fit the room. Each repeats the labels."""
+        own = widths(self)
+        parts: list[list[int]] = []
+        for column in range(self.labels, len(own)):
+            if not parts or sum(own[other] for other in [*parts[-1], column]) > room:
+                parts.append(list(range(self.labels)))
+            parts[-1].append(column)
+        return [self._with_columns(columns) for columns in parts]
+
+    def _with_columns(self, columns: list[int]) -> "Table":
+        def kept(row: list[Any]) -> list[Any]:
+            return [row[column] for column in columns]
+
+        blocks = [list(map(kept, rows)) for rows in self.blocks]
+        return replace(self, heads=kept(self.heads), blocks=blocks, foot=list(map(kept, self.foot)))
+
+
+def wrapped(text: str, most: int, *, has_math: bool = False) -> list[str]:
+    """Break text into lines of at most so many characters, where a name allows it.
+
+    With `has_math`, a formula stays whole.
+    """
+    formula = f"{MATH}|" if has_math else ""
+    letters = rf"(?:{formula}\d,(?=\d)|[^\s_,(/]){{0,{most - 1}}}"
+    lines = [""]
+    for piece in re.findall(rf"\(?{letters}[_,/]?\s*", " ".join(text.split())):
+        if piece and lines[-1] and len((lines[-1] + piece).strip()) > most:
+            lines.append("")
+        lines[-1] += piece
+    return [line.strip() for line in lines]
+
+
+def slug(text: str) -> str:
+    """Make text fit for a file's name or a label."""
+    words = re.findall(r"[A-Za-z0-9]+(?:\.\d+)?", text.replace("..", " to "))
+    return "-".join(words)[:100]
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Number each name that an earlier one has already, in capitals or not."""
+    taken: dict[str, str] = {}
+    for name in names:
+        free = name
+        number = 1
+        while free.lower() in taken:
+            number += 1
+            free = f"{name}-{number}"
+        taken[free.lower()] = free
+    return list(taken.values())
