@@ -1,6 +1,7 @@
 """Laying out axes: labels, legends, and limits that one distant planner cannot stretch."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, cast
 
@@ -17,7 +18,7 @@ from runner.report.tables.marks import Cells
 from runner.report.tables.table import wrapped
 
 LINE = 0.15  # inches: the height of a line of text
-_LETTER = 0.064  # and the width of a typical character
+_LETTER = 0.06  # and the width of a typical character
 _STRETCH = 2.5  # a planner is far off if showing it would make the axis this many times as long
 _MARGIN = 0.08
 
@@ -39,7 +40,7 @@ def label_of(name: str, cells: Cells, *, with_time: bool = False) -> str:
     timing = timing_of(cells)
     label = shortened(name)
     if with_time:
-        label += f", {format_seconds(timing.decision_s)} a decision"
+        label += f", {format_seconds(timing.decision_s)}"
     remark = "over budget" if timing.is_over_budget else timing.remark
     return f"{label} ({remark})" if remark else label
 
@@ -92,7 +93,7 @@ def height_of_rows(columns: Mapping[str, Cells]) -> float:
 def name_rows(axes: Axes, columns: Mapping[str, Cells]) -> None:
     """Give each planner a row, from the top down, between its name and its time."""
     places = range(len(columns))
-    axes.set_yticks(places, row_labels(columns))
+    axes.set_yticks(places, row_labels(columns), linespacing=1)
     axes.set_ylim(len(columns) - 0.5, -0.5)
     axes.xaxis.grid(True)
     times = axes.secondary_yaxis("right")
@@ -114,7 +115,13 @@ def add_legend(figure: Picture, keys: Mapping[str, Line2D]) -> None:
     lines = sum(1 + label.count("\n") for label in labels)
     figure.set_figheight(height + 0.1 + 1.1 * LINE * math.ceil(lines / columns))
     style: Any = {"frameon": False, "labelspacing": 0.2, "columnspacing": 1, "borderpad": 0}
-    figure.legend(keys.values(), labels, loc="outside lower center", ncols=columns, **style)
+    legend = figure.legend(
+        keys.values(), labels, loc="outside lower center", ncols=columns, **style
+    )
+    for text in legend.texts:
+        text.set_linespacing(1)
+    if any(re.search(r", [\d.,]+ [µm]?s\b", label) for label in keys):
+        figure.explain("The legend's times are those of a decision.")
 
 
 class Series(NamedTuple):

@@ -43,10 +43,10 @@ def _figure(grid: Grid, line: Line, parts: list[Line], best: str, looks: Looks) 
     overall.sort(key=lambda row: row.difference, reverse=grid.rewards)
     planners = [best, *(row.planner for row in overall)]
     columns = {f"{name} {grid.budgets[name]}".strip(): line.cells[name] for name in planners}
-    better = "higher" if grid.rewards else "lower"
+    better = "Higher" if grid.rewards else "Lower"
     subject = (
-        f"{grid.place(line)}: {grid.measure} minus that of {best} ({better} is better), with "
-        f"paired intervals that hold together at {CONFIDENCE:.0%}."
+        f"{grid.measure.capitalize()} minus that of {best} ({grid.place(line)}), with paired "
+        f"intervals, corrected for their number at {CONFIDENCE:.0%}. {better} is better."
     )
     height = max(height_of_rows(columns), 2.0 if parts else 0)
     figure = Picture().begin(subject, is_wide=bool(parts), height=height)

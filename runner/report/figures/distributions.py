@@ -39,7 +39,7 @@ def _figure(grid: Grid, block: list[Line], looks: Looks) -> Picture:
     played = grouped(with_means, lambda cell: cell.record.planner)
     planners = [name for name in grid.budgets if name in played]
     subject = (
-        f"{grid.place(block[-1])}: the {grid.measure} of an episode. Marker: mean; box: quartiles "
+        f"The {grid.measure} of an episode ({grid.place(block[-1])}). Marker: mean; box: quartiles "
         "and median; line: 5% to 95%; dots: extremes."
     )
     boxes = len(instances) * len(planners)

@@ -84,7 +84,7 @@ def _spent(cell: CellSummary) -> float:
 def _figure(panels: list[Panel], looks: Looks) -> Picture:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    subject = f"{_span(panels)}: quality against the effort of a decision, ± one standard error."
+    subject = f"Quality ± standard error against the effort of a decision ({_span(panels)})."
     height = 2.1 * rows if rows < 4 else 7.2
     figure = Picture().begin(subject, is_wide=columns > 1, height=height)
     curves = grouped((cell for _, cells in panels for cell in cells), _curve)
@@ -117,7 +117,7 @@ def _key(name: str, cells: list[CellSummary], look: Look) -> tuple[str, Line2D]:
     if _by_samples(cells[0]):
         times = [cell.timing.decision_s for cell in cells]
         ends = dict.fromkeys(map(format_seconds, (min(times), max(times))))
-        label += f", {' to '.join(ends)} a decision"
+        label += f", {' to '.join(ends)}"
     style = look.point(is_hollow) | {"ls": look.dashes}
     return label, Line2D([], [], **style)
 

@@ -30,7 +30,7 @@ def _figure(board: Scoreboard, columns: list[tuple[Score, ...]], looks: Looks) -
     cells = {board.label(own[-1].entrant): own[-1].cells for own in columns}
     groups = [score.group for score in columns[0][:-1]]
     is_wide = len(groups) > 1
-    subject = f"{board.name}: normalised score, with {CONFIDENCE:.0%} bootstrap intervals."
+    subject = f"Normalised score ({board.name}), with {CONFIDENCE:.0%} bootstrap intervals."
     height = max(height_of_rows(cells), 2.5 if is_wide else 0)
     figure = Picture().begin(subject, is_wide=is_wide, height=height)
     widths = [1, 3] if is_wide else [1]

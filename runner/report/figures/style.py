@@ -75,7 +75,7 @@ class Picture(Figure):
         self.has_math = rcParams["text.parse_math"]
         self._sentences = [subject]
         self.set_size_inches(BOTH_COLUMNS if is_wide else COLUMN, height)
-        self.set_layout_engine("constrained")
+        self.set_layout_engine("constrained", wspace=0.06)
         return self
 
     @property

@@ -38,7 +38,7 @@ def _figure(study: StudyRecord, name: str, look: Look) -> Picture:
     columns = min(_COLUMNS, panels)
     rows = math.ceil(panels / columns)
     place = " ".join(filter(None, (study.domain, study.name, budget_of(study).text)))
-    subject = f"{place}: the search for {name}. {_KEY}"
+    subject = f"The search for {name} ({place}). {_KEY}"
     figure = Picture().begin(subject, is_wide=True, height=1.8 * rows)
     first, *others = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     trials = [trial for trial in study.trials if trial.gap is not None]

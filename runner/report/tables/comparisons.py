@@ -43,7 +43,8 @@ def comparison_tables(grid: Grid, baseline: str | None) -> list[Table]:
     def table(title: str, heads: list[str], labels: int, blocks: list[list[Row]]) -> Table:
         plain = Table(
             name=f"{title} {grid.name} {grid.budget.word}",
-            title=f"{grid.title}: {title}",
+            place=grid.title,
+            subject=title,
             heads=[(head, "") for head in heads],
             labels=labels,
             blocks=blocks,

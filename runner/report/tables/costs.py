@@ -29,12 +29,12 @@ def cost_rows(columns: Sequence[Cells], *, in_full: bool = False) -> dict[str, R
     columns = [[cell for cell in own if cell.has_mean] for own in columns]
     cells = [cell for own in columns for cell in own]
     with_dead_ends = {cell.record.instance_key for cell in cells if cell.dead_ends}
-    counts_samples = any(cell.budget.samples for cell in cells)
+    samples = max((cell.timing.samples for cell in cells if cell.timing.samples > 0), default=0)
     is_shown = {
         _GOAL: bool(with_dead_ends),
         TIME: True,
         _SETUP: in_full or setup_matters(list(map(timing_of, columns))),
-        _SETUP_SAMPLES: counts_samples and any(cell.timing.setup_samples > 0 for cell in cells),
+        _SETUP_SAMPLES: in_full or any(cell.timing.setup_samples > samples for cell in cells),
     }
     rows: dict[str, Row] = {}
     for label, (measure, write) in _ROWS.items():

@@ -14,7 +14,8 @@ from runner.report.tables.table import MATH, Row, Table, Text, distinct, slug, w
 
 _COLUMN = 236  # points: AAAI's, which is the narrower, less the room of a mark
 _BOTH_COLUMNS = 500
-_GAP = 7
+_GAP = 7  # between two columns, where room is short
+_WIDEST_GAP = 12
 _FONT = 9
 _LINES = 54  # of a table and its notes fit on a page, with a caption
 _HEAD_LENGTHS = (36, 16, 11)  # characters on a line, from the most readable to the narrowest
@@ -67,17 +68,16 @@ class Latex:
         defaults = [f"tab:{slug(table.name)}" for table in tables[len(labels) :]]
         lines = [r"% Needs \usepackage{booktabs}."]
         for table, caption, label in zip_longest(tables, captions, distinct(labels + defaults)):
-            title = table.title
             if caption:  # what the entries are must still be said
-                table = replace(table, title=caption, notes=[f"{title}.", *table.notes])
-            lines += self._floats(table, label)
+                table = replace(table, notes=[table.caption, *table.notes])
+            lines += self._floats(table, caption or table.caption, label)
         return "\n".join(lines)
 
     def tabulars(self, tables: list[Table]) -> str:
         """Write the bare `tabular` of each table, with its title and notes as comments."""
         lines = []
         for table in tables:
-            lines += [f"% {self._text(sentence)}" for sentence in [table.title, *table.notes]]
+            lines += [f"% {self._text(sentence)}" for sentence in [table.caption, *table.notes]]
             _, parts = self._fitted(table)
             lines += [f"{self._tabular(part, part.sections).text}\n" for part in parts]
         return "\n".join(lines)
@@ -86,7 +86,7 @@ class Latex:
         """Write the float of a figure, at the size of its file so that its font keeps its size."""
         kind = "figure*" if is_wide else "figure"
         lines = [
-            rf"\begin{{{kind}}}[tp]",
+            rf"\begin{{{kind}}}[tbp]",
             r"\centering",
             rf"\includegraphics{{{stem}.pdf}}",
             rf"\caption{{{self._sentence(caption)}}}\label{{fig:{stem}}}",
@@ -94,7 +94,7 @@ class Latex:
         ]
         return "\n".join(lines) + "\n"
 
-    def _floats(self, table: Table, label: str) -> list[str]:
+    def _floats(self, table: Table, caption: str, label: str) -> list[str]:
         """Write a table as one float or, if it is too long for a page, as several."""
         room, parts = self._fitted(table)
         notes = " ".join(table.notes)
@@ -106,16 +106,17 @@ class Latex:
                 pages.append([])
             pages[-1].append(tabular)
         kind = "table" if room == _COLUMN else "table*"
-        title = table.title.rstrip(".")
+        spare = min((room - sum(self._widths(part))) / len(part.heads) for part in parts)
+        gap = min(_GAP + spare, _WIDEST_GAP)
         lines = []
         for number, page in enumerate(pages, 1):
-            caption = self._sentence(f"{title}." if number == 1 else f"{title} (continued).")
+            own_caption = self._sentence(caption if number == 1 else f"{caption} Continued.")
             own_label = label if number == 1 else f"{label}:{number}"
             lines += [
-                rf"\begin{{{kind}}}[tp]",
-                rf"\def\ourcaption{{\caption{{{caption}}}\label{{{own_label}}}}}",
+                rf"\begin{{{kind}}}[tbp]",
+                rf"\def\ourcaption{{\caption{{{own_caption}}}\label{{{own_label}}}}}",
                 r"\ifdefined\IEEEkeywords\ourcaption\fi % above for IEEE, and else below",
-                rf"{{\centering\small\setlength{{\tabcolsep}}{{{_GAP / 2}pt}}",
+                rf"{{\centering\small\setlength{{\tabcolsep}}{{{gap / 2:.1f}pt}}",
                 "\\par\\medskip\n".join(tabular.text for tabular in page) + r"\par}",
                 rf"\smallskip{{\small\raggedright {self._sentence(notes)}\par}}",
                 r"\ifdefined\IEEEkeywords\else\ourcaption\fi",

@@ -66,7 +66,8 @@ def mean_table(grid: Grid, *, published: bool, shows_facts: bool, controlled: bo
     estimate = "control-variate estimate of the" if controlled else "mean"
     table = Table(
         name=f"{'controlled ' if controlled else ''}{grid.measure} {grid.name} {grid.budget.word}",
-        title=f"{grid.title}: {estimate} {grid.measure} ± standard error, {_episodes(cells)} each",
+        place=grid.title,
+        subject=f"{estimate} {grid.measure} ± standard error, {_episodes(cells)} each",
         heads=[(label, "") for label in labels] + facts + list(grid.budgets.items()),
         labels=len(labels),
         blocks=blocks,

@@ -29,12 +29,12 @@ def with_notes(table: Table, cells: Cells) -> Table:
         noted = [cell for cell in cells if cell.note]
         remarks = [f"The full report has caveats on {_planners(noted)}."]
     notes += [*lengths, *_on_instances(cells), *remarks]
-    title = table.title
+    subject = table.subject
     processors = sorted({name for cell in cells for name in cell.processors})
     if len(processors) > 1:
-        title += ", on unequal processors"
+        subject += ", on unequal processors"
         notes.append(f"Equal time is not equal search here: {'; '.join(processors)}.")
-    return replace(table, title=title, notes=notes, details=details)
+    return replace(table, subject=subject, notes=notes, details=details)
 
 
 def on_winners(grid: Grid) -> list[str]:

@@ -63,7 +63,8 @@ def _cost_table(grid: Grid) -> Table:
     costs = costs_by_budget(grid, in_full=True)
     return Table(
         name="costs",
-        title=grid.title,
+        place=grid.title,
+        subject="",
         heads=[("", ""), ("", ""), *grid.budgets.items()],
         labels=2,
         blocks=[[[Text(label), Text(budget), *row] for label, budget, row in costs]],

@@ -47,7 +47,8 @@ def score_table(board: Scoreboard) -> Table:
     grid = board.grid
     table = Table(
         name=f"score {grid.name} {grid.budget.word} {board.cells[0].record.variant}",
-        title=f"{board.name}: normalised score, as a mean over instances",
+        place=board.name,
+        subject="normalised score, as a mean over instances",
         heads=[("group (instances)", ""), *map(board.head, board.entrants)],
         labels=1,
         blocks=[rows[:-1], rows[-1:]] if len(rows) > 2 else [rows[-1:]],

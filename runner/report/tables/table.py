@@ -37,7 +37,8 @@ class Table:
 
     Attributes:
         name: What it shows, in a few words. Its label in LaTeX is made from them.
-        title: Its caption.
+        place: The problems and the budget that it is about.
+        subject: What its entries are.
         heads: Each column's name, and a detail such as a budget.
         labels: How many columns, from the left, name the row.
         blocks: Its rows, in groups.
@@ -49,7 +50,8 @@ class Table:
     """
 
     name: str
-    title: str
+    place: str
+    subject: str
     heads: list[tuple[str, str]]
     labels: int
     blocks: list[list[Row]]
@@ -58,6 +60,16 @@ class Table:
     details: list[str] = field(default_factory=list)
     budget: str = ""
     may_turn: bool = False
+
+    @property
+    def title(self) -> str:
+        return ": ".join(filter(None, (self.place, self.subject)))
+
+    @property
+    def caption(self) -> str:
+        """The title as a sentence, which cannot begin with a name in lower case."""
+        place = f" ({self.place})" if self.place else ""
+        return f"{self.subject[:1].upper()}{self.subject[1:]}{place}."
 
     @property
     def sections(self) -> list[list[Row]]:

@@ -105,7 +105,8 @@ def _gains(grid: Grid, pairs: list[_Pair], alpha: float) -> Table:
     by_planner = grouped(pairs, lambda pair: pair.untuned)
     table = Table(
         name=f"tuning {grid.name} {grid.budget.word}",
-        title=f"{grid.title}: tuned against untuned, mean {grid.measure} in the test",
+        place=grid.title,
+        subject=f"tuned against untuned, mean {grid.measure} in the test",
         heads=[(head, "") for head in heads],
         labels=2,
         blocks=[[row(*pair) for pair in own] for own in by_planner.values()],
@@ -130,7 +131,8 @@ def _choices(results: ReportData, studies: list[StudyRecord]) -> Table:
     heads = ["planner", "on", "option", "range", "untuned", "tuned"]
     return Table(
         name="tuned options",
-        title="The tuned options",
+        place="",
+        subject="The tuned options",
         heads=[(head, "") for head in heads],
         labels=3,
         blocks=[list(rows(study)) for study in studies],
