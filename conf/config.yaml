@@ -35,6 +35,7 @@ data_url: null # or a mirror to download them from
 
 # Where to run it
 out: null # the sweep's folder: a path or an S3 URL; by default outputs/NAME
+save_decisions: false # also save a row for each decision, to learn from
 workers: null # by default one for each core; 0 runs in this process, where a debugger works
 ray:
   address: null # a cluster to join. Without one, a Ray starts that only this machine can reach

@@ -17,9 +17,10 @@ from planners.search.graph import Megabytes
 class Optimal(Planner):
     """Solve the MDP offline, and play its optimal policy.
 
-    A finite horizon is solved by backward induction. If those tables exceed `memory_mb`, or the
-    horizon is infinite, it plays the optimal stationary policy. At a set-up limit it stops with an
-    error, since it has no policy to play.
+    A finite horizon is solved by backward induction. If the horizon is infinite, it plays the
+    optimal stationary policy. So it does, with a note, if the tables exceed `memory_mb` and the
+    discount leaves at most 1% of the weight beyond the horizon. Otherwise it fails, as it does at a
+    set-up limit.
 
     Args:
         memory_mb: The cap on the states and their values, in megabytes.

@@ -143,6 +143,8 @@ class GraphPlanner(Informed, SearchPlanner):
     """A search that builds a graph. It can keep that, and learn a heuristic for its tips.
 
     Args:
+        heuristic: With `base` "greedy" or "none": "minmin", "zero", or the problem's "own". With
+            "none" it may also be "learnt".
         reuse: Whether to keep the graph for the next decision of the episode.
         training: For the learnt heuristic: the samples for learning during set-up, on the whole
             problem. Training ends sooner at a `setup_limit`. With 0 there is none.

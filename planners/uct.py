@@ -57,8 +57,8 @@ class Uct(TreePlanner):
         untried: Which untried action goes next: a "random" one, the "first" or the "last" by the
             model's numbering, the "cheapest", the one with the best "optimistic" value, or one
             that reaches a "goal" in a sampled step. Ties are broken at random.
-        widen_actions: For continuous actions: after n visits, a node has n to this power of them.
-            With 0 it has the model's fixed sample.
+        widen_actions: For continuous actions: after n visits, a node has n to this power of them,
+            rounded up. With 0 it has the model's fixed sample.
         widen_outcomes: After n visits, an action has sampled n to this power of its outcomes, and
             has revisited those at its other visits. With 0 it samples at every visit.
 

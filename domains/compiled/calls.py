@@ -133,7 +133,8 @@ def as_array(typing: Any, rows: Any, count: Any) -> Any:
         array = context.make_array(kind)(context, builder)
         data = builder.bitcast(values[0], array.data.type)
         size = cgutils.intp_t(record.size)
-        context.populate_array(array, data, [values[1]], [size], size, None)
+        layout = {"shape": [values[1]], "strides": [size], "itemsize": size}
+        context.populate_array(array, data=data, meminfo=None, **layout)
         return array._getvalue()
 
     return kind(rows, types.int64), emit

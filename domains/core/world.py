@@ -23,6 +23,7 @@ class World:
         is_playing: Whether the episode goes on.
         steps_left: The steps to a finite horizon, or None without one.
         cost: The episode's discounted cost so far.
+        step_cost: That of the last step alone, with the cost of any end that it reached.
         met_chance: 1 if some step had several outcomes, 0 if none had, and NaN if unknown.
     """
 
@@ -85,6 +86,7 @@ class World:
 
     def _count_step(self, cost: float, status: int, terminal_cost: float) -> None:
         self.cost += self._weight * cost
+        self.step_cost = cost + self._discount * terminal_cost
         self._weight *= self._discount
         self.steps += 1
         if self.steps_left:

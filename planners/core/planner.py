@@ -24,7 +24,6 @@ class Planner:
         list_options: The options whose value is a list, which is therefore not swept.
         is_foreign: Whether it runs code that is not ours.
         has_own_process: Whether it starts a program, which every node must then have.
-        may_hang: Whether nothing of its own ends a set-up that goes on for ever.
         sets_up_for_window: Whether its set-up depends on the window of its decisions.
         may_share_world: Whether it changes nothing in its problem, which the world can then use.
     """
@@ -33,7 +32,6 @@ class Planner:
     list_options: ClassVar[tuple[str, ...]] = ()
     is_foreign: ClassVar[bool] = False
     has_own_process: ClassVar[bool] = False
-    may_hang: ClassVar[bool] = False
     sets_up_for_window: ClassVar[bool] = True
     may_share_world: ClassVar[bool] = False
 

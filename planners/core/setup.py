@@ -29,6 +29,7 @@ class Setup:
         window_s: The time window of the decisions to come, or None under another budget.
         clock: A function that returns seconds. The policy times its decisions by it too.
         seed: Decides the random numbers of a training, or of a race.
+        run: The number of this set-up among its cell's `runs`, from 0.
 
     Example:
         >>> from planners import Setup
@@ -43,8 +44,10 @@ class Setup:
         window_s: float | None = None,
         clock: Clock = working_time,
         seed: int = 0,
+        run: int = 0,
     ) -> None:
         self.seed = seed
+        self.run = run
         self.limit_s = limit_s
         self.window_s = window_s
         self.clock = clock

@@ -5,7 +5,6 @@ samples to each search. The class here puts the methods of `Problem` on top of i
 """
 
 import ctypes
-from collections.abc import Callable
 
 import numpy as np
 
@@ -89,9 +88,6 @@ class CompiledProblem(Struct):
         self._problem = problem
         self._runtime = runtime_of(problem)
         self._callbacks = [self._prepare_name, self._find_features]  # keeps them alive
-            self._prepare_name,
-            self._find_features,
-        ]
         super().__init__(
             discount=model.discount,
             horizon=problem.horizon,

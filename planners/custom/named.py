@@ -5,7 +5,7 @@ the object or the function itself may stand for the name.
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -50,7 +50,24 @@ def parameters_of(code: UsersCode) -> Mapping[str, inspect.Parameter]:
 def _split(code: UsersCode) -> tuple[Any, Options]:
     arguments = dict(code) if isinstance(code, Mapping) else {"name": code}
     require("name" in arguments, f"{code!r:.200} needs the key `name`, such as my_module:MyClass")
-    return arguments.pop("name"), arguments
+    name = arguments.pop("name")
+    require(not isinstance(name, Mapping | list), f"{name!r:.200} is not an import path")
+    return name, arguments
+
+
+def renamed(
+    options: Mapping[str, Any], names: Iterable[str], rename: Callable[[Any], Any]
+) -> Options:
+    """Replace the name in each of some options that is code, or a list of it."""
+
+    def replaced(code: UsersCode) -> UsersCode:
+        if isinstance(code, list):
+            return list(map(replaced, code))
+        if isinstance(code, Mapping):
+            return {key: rename(value) if key == "name" else value for key, value in code.items()}
+        return rename(code) if is_code(code) else code
+
+    return dict(options) | {name: replaced(options[name]) for name in names if name in options}
 
 
 def _with_arguments(code: UsersCode, further: Options) -> UsersCode:

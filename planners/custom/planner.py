@@ -26,7 +26,6 @@ class CustomPlanner(Planner):
     path: ClassVar[str]
     budget_kinds = ALL_KINDS
     is_foreign = True
-    may_hang = True
     sets_up_for_window = False  # it is prepared once for all budgets
 
     def check_fit(self, problem: Problem, window_s: float | None = None) -> None:

@@ -19,9 +19,7 @@ from planners.core.clocks import Mark, cpu_time
 from planners.core.policy import Policy, Step
 from planners.core.recording import Recording
 from planners.core.setup import Setup
-from planners.custom.methods import check_methods
-
-_READING_CLOCKS_S = 1e-4  # so much CPU time around a decision is ours, and no second thread's
+from planners.custom.methods import call_prepare, check_methods
 
 
 class CustomPolicy(Policy):
@@ -58,11 +56,9 @@ class CustomPolicy(Policy):
 
     def _prepare(self, setup: Setup) -> None:
         self._planner = self._make_planner()
-        offered = {"setup": setup, "rng": np.random.default_rng(setup.seed_for("prepare"))}
-        wanted = {name: offered[name] for name in self._methods.arguments["prepare"][1:]}
         try:
             with self._noting_direct_calls():  # it may keep a method for later
-                self._planner.prepare(self.problem, **wanted)
+                call_prepare(self._planner, self._methods, self.problem, setup)
         except BaseException:
             with suppress(Exception):  # `close` may miss what `prepare` did not get to make
                 self.close()
@@ -108,9 +104,8 @@ class CustomPolicy(Policy):
                     error.add_note(f"{type(self._planner).__name__} {self.note}")
                 raise
             seconds = budget.now() - budget.started
-            step = Step(action, seconds, budget.done, cpu_s=cpu_time() - cpu_started)
-            if step.cpu_s < step.seconds + _READING_CLOCKS_S:
-                step.cpu_s = min(step.cpu_s, step.seconds)
+            step = Step(action, seconds, budget.done)
+            step.note_cpu(cpu_time() - cpu_started)
             step.note_waiting(mark.waited_since())
         samples = budget.samples_done()
         self._samples_counted += samples

@@ -1,8 +1,8 @@
 """The planner to use when nothing is known about a problem.
 
 It tries to solve the problem exactly during set-up. If that takes too much memory or time, it picks
-two searches by what the problem offers, and races them in simulated episodes. docs/choosing.md has
-the comparisons behind that choice.
+two searches by what the problem offers, and races them in simulated episodes. The comparisons
+behind that choice are in docs/measurements.md.
 """
 
 from dataclasses import dataclass, fields

@@ -33,8 +33,7 @@ class Informed(Planner):
     """A planner that can use a heuristic: for the greedy base policy, or in place of a policy.
 
     Args:
-        heuristic: With `base` "greedy" or "none": "minmin", "zero", or the problem's "own". A
-            search with `base` "none" may also take the "learnt" one.
+        heuristic: With `base` "greedy" or "none": "minmin", "zero", or the problem's "own".
         weight: The factor by which the heuristic is multiplied.
     """
 

@@ -7,7 +7,9 @@ import planners
 from domains.core.errors import refuse_unknown
 from domains.core.imports import import_object, usual_spelling
 from planners.core.planner import Options, Planner
+from planners.custom.named import renamed
 from planners.custom.planner import custom_planner
+from planners.mcts.planner import TreePlanner
 from planners.outside.agents import BaseAgent, JaxPlan, is_agent
 from planners.outside.program import Program
 from planners.outside.rddlsim import RddlsimClient
@@ -24,6 +26,7 @@ BUILT_IN = {
     if isinstance(kind, type) and issubclass(kind, Planner)
 }
 _NAMED = BUILT_IN | {kind.__name__: kind for kind in (RddlsimClient, Program, BaseAgent, JaxPlan)}
+CODE_OPTIONS = TreePlanner.code_options  # no planner has others
 
 
 def planner_class(algorithm: str) -> type[Planner]:
@@ -43,6 +46,12 @@ def resolve_algorithm(written: str) -> tuple[str, Options]:
     if is_agent(import_object(path)):
         return BaseAgent.__name__, {"agent": path}
     return path, {}
+
+
+def resolve_code(algorithm: str, options: Options) -> Options:
+    """Write the paths in the options of a search of ours as code outside the user's folder must."""
+    names = CODE_OPTIONS if algorithm in BUILT_IN else ()
+    return renamed(options, names, lambda path: own_import_path(str(path)))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from domains.core.errors import refuse_unknown, whole
+from domains.core.errors import flag, refuse_unknown, whole
 from runner.config.values import duration
 from runner.identity.cells import CPU, WALL
 
@@ -24,6 +24,7 @@ class Conditions:
     runs: int | None = None
     episode_timeout_s: float | None = None
     setup_timeout_s: float | None = None
+    save_decisions: bool = False
 
     def with_keys(self, keys: Mapping[str, Any]) -> "Conditions":
         """Return the conditions with those of the keys `OF_AN_ENTRY` that are among some keys."""
@@ -53,6 +54,7 @@ def conditions_at(keys: Mapping[str, Any]) -> Conditions:
     refuse_unknown("clock", [keys["clock"]], (WALL, CPU))
     return Conditions(
         clock=keys["clock"],
+        save_decisions=flag("save_decisions", keys["save_decisions"]),
         episode_timeout_s=_seconds(keys, "episode_timeout", bare_unit="s"),
         setup_timeout_s=_seconds(keys, "setup_timeout", bare_unit="s"),
     ).with_keys(keys)

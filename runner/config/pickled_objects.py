@@ -58,7 +58,8 @@ class PickledObject:
         def fresh_copy() -> Any:
             return deepcopy(self.thing)
 
-        vars(fresh_copy)["act"] = getattr(self.thing, "act", None)
+        for main in ("act", "evaluate"):  # of a planner, and of a guide
+            vars(fresh_copy)[main] = getattr(self.thing, main, None)
         return fresh_copy
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ from domains.core.errors import InputError, refuse_unknown, require
 from domains.core.imports import import_object
 from planners.core.budget import DecisionBudget
 from planners.core.planner import Options
-from runner.config.algorithms import BUILT_IN, PlannerSpec, resolve_algorithm
+from runner.config.algorithms import BUILT_IN, PlannerSpec, resolve_algorithm, resolve_code
 from runner.config.budgets import budget_at, budget_keys
 from runner.config.catalogue import catalogue, installed
 from runner.config.compose import BUDGET_KEYS
@@ -67,7 +67,8 @@ class Entry:
         # An argument of the user's own constructor comes before a key of ours that has its name.
         arguments = self._arguments_of_users_class()
         with blaming(f"planner {self.label}"):
-            if self._plain.import_paths and "files" not in arguments:
+            import_paths = self._plain.kind.import_paths(self._plain.options | self._given)
+            if import_paths and "files" not in arguments:
                 patterns = self._given.pop("files", self._plain.options.pop("files", None))
                 self._plain = replace(self._plain, files=declared_files(patterns, folder))
             keys = [key for key in OF_AN_ENTRY if key in self._given and key not in arguments]
@@ -81,7 +82,8 @@ class Entry:
         self.ranges = {name: str(text) for name, text in ranges.items() if text is not None}
         with running_user_code(f"importing {preset['algorithm']}"):
             algorithm, implied = resolve_algorithm(preset["algorithm"])
-        self._plain = PlannerSpec(self.name, algorithm, implied | options)
+        self._plain = PlannerSpec(self.name, algorithm, implied | resolve_code(algorithm, options))
+        self._given = resolve_code(algorithm, self._given)
         with blaming(catalogue("planners").paths.get(self.name, f"planner {self.name}")):
             self._by_budget = dict(map(_options_for_budget, listed(preset.get("by_budget"))))
             self._plain.kind.check_preset(self._plain.options, self._label or self.name)
@@ -119,7 +121,8 @@ class Entry:
 
     def options(self) -> list[str]:
         """Return the options that `planner.option` sets: `weight` only with a heuristic."""
-        return self._plain.kind.option_names(self._plain.options, self._given)
+        with blaming(f"planner {self.label}"), running_user_code("importing its code"):
+            return self._plain.kind.option_names(self._plain.options, self._given)
 
     def at(self, budget: DecisionBudget) -> "Entry":
         """Return the entry with the options that its preset has for one budget, if it has any.
@@ -180,6 +183,7 @@ class Entry:
     def spec(self, chosen: dict[str, Any], swept: Set[str] = frozenset()) -> PlannerSpec:
         """Make the planner with one of the `combinations`."""
         plain = self._plain
+        chosen = resolve_code(plain.algorithm, chosen)
         reads = Reads()
         with blaming(f"planner {self._label or self.name}"):
             with running_user_code("making it", reads):

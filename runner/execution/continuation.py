@@ -20,6 +20,7 @@ from runner.execution.groups import assign_groups
 from runner.execution.outdated import settle_changes
 from runner.execution.present_code import PresentCode
 from runner.folder.arrays import numbers_in, rows_by
+from runner.folder.decisions import drop_unsaved_decisions
 from runner.folder.namesakes import explain_editions
 from runner.folder.parts import Column
 from runner.folder.records import CellRecord, Manifest
@@ -53,6 +54,7 @@ def enter_sweep(
         store.set_aside_cells([cell.id for cell in sweep.cells], "starved", _are_starved)
         say(f"moved {saved.starved:,} starved episodes to {sweep.out / SET_ASIDE}, to play again")
         saved = _count_saved(sweep, store)
+    drop_unsaved_decisions(store)
     progress = saved.progress
     labels = Labels(manifest.cells.values())
     new = [labels.assign(record_of(cell)) for cell in sweep.cells if cell.id not in manifest.cells]

@@ -118,9 +118,12 @@ class IndependenceCheck:
         return None
 
     def _shared_state(self) -> object:
-        path = self._cell.planner.algorithm
         with suppress(Exception):  # a global may be anything, even something with no digest
-            given = object_at(path)
-            digests = Digests(given.thing if given else import_object(path))
+            digests = Digests(list(map(_thing_at, self._cell.planner.import_paths)))
             return digests.state, digests.code
         return None
+
+
+def _thing_at(path: str) -> object:
+    given = object_at(path)
+    return given.thing if given else import_object(path)

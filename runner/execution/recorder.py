@@ -6,6 +6,7 @@ from typing import Any
 from runner.execution.cell_progress import CellProgress
 from runner.execution.worker import Played
 from runner.folder.background import BackgroundWriter
+from runner.folder.decisions import drop_unsaved_decisions, save_decisions
 from runner.folder.store import Store
 
 
@@ -17,6 +18,7 @@ class Recorder:
         self._manifest = store.manifest
         self._writer = BackgroundWriter(store.open_writer())
         self._is_manifest_stale = False
+        self._decisions: list[dict[str, Any]] = []
         self._codes = {key: cell.code[-1] for key, cell in store.manifest.cells.items()}
 
     def add_batch(self, played: Played, host: str) -> None:
@@ -28,6 +30,9 @@ class Recorder:
             self._writer.add(labels, columns)
             self._is_manifest_stale |= self._codes[key] != labels["code"]
             self._codes[key] = labels["code"]
+        for row in played.decisions:
+            record = self._manifest.cells[row["cell"]]
+            self._decisions.append(row | {"instance": record.instance, "planner": record.planner})
         for key in played.notes.keys() | played.learners:
             record = self._manifest.cells[key]
             has_changed = record.add_caveats(played.notes.get(key), key in played.learners)
@@ -36,8 +41,9 @@ class Recorder:
     def begin_runs(self, key: str, runs: int, *, has_rows: bool) -> None:
         """Give a cell runs. Its rows so far belong to none, so they are set aside."""
         if has_rows:
-            self._writer.flush(waits=True)
+            self._flush_rows(waits=True)
             self._store.set_aside_cells([key], "no-runs")
+            drop_unsaved_decisions(self._store)
             self._writer = BackgroundWriter(self._store.open_writer())
         record = self._manifest.cells[key]
         record.runs = runs
@@ -67,4 +73,11 @@ class Recorder:
         if self._is_manifest_stale:  # first, since rows must not name code that it lacks
             self._store.save_manifest()
             self._is_manifest_stale = False
+        self._flush_rows(waits=waits)
+
+    def _flush_rows(self, *, waits: bool) -> None:
+        if self._decisions:
+            save_decisions(self._store, self._decisions)
+            self._decisions = []
+            waits = True  # or the thread might also save episodes that come meanwhile
         self._writer.flush(waits=waits)

@@ -45,7 +45,7 @@ def set_up(cell: Cell, instance: Instance) -> SetUp:
     seed = run_seed(cell.seed, cell.instance.contents, cell.run or 0)
     before = samples_drawn()
     with interrupting_after(setup_timeout_of(cell)):
-        setup = Setup(cell.setup_limit_s, _window_of_setup(cell), clock, seed)
+        setup = Setup(cell.setup_limit_s, _window_of_setup(cell), clock, seed, cell.run or 0)
         policy = planner.policy(problem, setup)
         return SetUp(policy, setup.elapsed(), samples_drawn() - before, own_world)
 
@@ -60,7 +60,9 @@ def setup_key(cell: Cell) -> tuple[object, ...]:
 
 
 def setup_timeout_of(cell: Cell) -> float | None:
-    return cell.conditions.longest_setup_s if cell.planner.kind.may_hang else None
+    """Only a user's code may hang. Another process has limits of its own."""
+    may_hang = cell.planner.import_paths and not cell.planner.kind.has_own_process
+    return cell.conditions.longest_setup_s if may_hang else None
 
 
 def ready_world(problem: Problem) -> World:

@@ -18,6 +18,7 @@ from runner.config.algorithms import PlannerSpec
 from runner.config.instances import Instance
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
+from runner.execution.decisions import DecisionLog
 from runner.execution.facts import measure_facts
 from runner.execution.garbage import Collector
 from runner.execution.independence import IndependenceCheck
@@ -56,6 +57,7 @@ class Played:
 
     Attributes:
         rows: For each slice: its cell, its columns, and the seconds that it took.
+        decisions: A row for each decision, in cells that save them.
         notes: By cell, for under the table.
         needing_runs: The cells whose episodes turn out to depend on their set-up.
         learners: The cells whose planners keep something that no new set-up would clear.
@@ -64,6 +66,7 @@ class Played:
     """
 
     rows: list[tuple[str, dict[str, Any], float]] = field(default_factory=list)
+    decisions: list[dict[str, Any]] = field(default_factory=list)
     unplayed: list[Slice] = field(default_factory=list)
     failure: Failure | None = None
     notes: dict[str, str] = field(default_factory=dict)
@@ -96,6 +99,7 @@ class _Row(NamedTuple):
     setup_s: float
     setup_samples: float
     recorded: dict[str, float]
+    decisions: list[dict[str, Any]]
 
 
 class _TimedOutError(Exception):
@@ -206,6 +210,9 @@ class Worker:
             if rows:
                 columns = _columns(known.instance, part, rows)
                 played.rows.append((part.cell, columns, time.monotonic() - started))
+            for number, row in zip(part.episodes, rows, strict=False):
+                place = {"cell": part.cell, "run": part.run, "episode": number}
+                played.decisions += [place | decision for decision in row.decisions]
             if rest := part.episodes[len(rows) :]:
                 played.unplayed.append(replace(part, episodes=rest))
             _add_findings(played, prepared, known)
@@ -278,7 +285,11 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     deadline = working_time() + timeout if timeout else None
     seed = episode_seed(cell.seed, cell.instance.contents, number)
 
-    def watch(_: object, step: Step) -> None:
+    log = DecisionLog(policy, world) if cell.conditions.save_decisions else None
+
+    def watch(state: object, step: Step) -> None:
+        if log:
+            log.watch(state, step)
         if check:
             check.record_step(step)
         if deadline and working_time() > deadline:
@@ -286,7 +297,7 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
 
     if check:
         check.begin_episode(seed)
-    watcher = watch if timeout or check else None
+    watcher = watch if timeout or check or log else None
     episode = play_episode(policy, seed, cell.budget, watcher, world, looks_for_chance=number == 0)
     if check:
         check.end_episode()
@@ -297,7 +308,8 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
             f"budget.record: the rows already have a column {name}; use another name",
         )
     samples = setup.samples + policy.reset_samples
-    return _Row(seed, episode, setup.seconds + policy.reset_s, samples, recorded)
+    decisions = log.rows() if log else []
+    return _Row(seed, episode, setup.seconds + policy.reset_s, samples, recorded, decisions)
 
 
 def _columns(instance: Instance, part: Slice, rows: list[_Row]) -> dict[str, Any]:

@@ -9,8 +9,11 @@ import numpy as np
 
 from domains import InputError
 from planners.core.planner import Planner
+from planners.custom.named import renamed
+from runner.config.algorithms import CODE_OPTIONS
 from runner.config.instances import own_domains
 from runner.config.pickled_objects import ObjectNamer
+from runner.config.user_code import is_import_path
 from runner.folder.bucket import BucketPath
 
 
@@ -74,10 +77,17 @@ def _planner(label: str | None, item: Any, namer: ObjectNamer) -> dict[str, Any]
     if "name" not in options:
         raise InputError(f"planners: {item!r} needs the key `name`")
     given = options.pop("name")
-    entry = _plain("planners", options) | ({"label": label} if label else {})
     kind = given if isinstance(given, type) else type(given)
     if issubclass(kind, Planner) and kind.__module__.startswith("planners."):
-        return {"name": kind.__name__} | ({} if given is kind else vars(given)) | entry
+        options = ({} if given is kind else vars(given)) | options
+        given = kind.__name__
+
+    def path_of(code: object) -> str:
+        return code if isinstance(code, str) else namer.register(code).path
+
+    if isinstance(given, str) and not is_import_path(given):
+        options = renamed(options, CODE_OPTIONS, path_of)
+    entry = _plain("planners", options) | ({"label": label} if label else {})
     if isinstance(given, str):
         return {"name": given} | entry
     registered = namer.register(given)

@@ -45,7 +45,7 @@ def _foreign_code(record: CellRecord, saved: InstanceRecord, planner: PlannerSpe
     if not foreign and domain_named(record.domain).runs_foreign_code(saved.source):
         arguments = format_options(saved.options).replace("args.", "")
         foreign.append(f"{saved.source}({arguments})")
-    if planner.kind.is_foreign:
+    if planner.kind.is_foreign or planner.import_paths:
         foreign.append(f"{record.algorithm}({format_options(record.options)})")
     return foreign
 
