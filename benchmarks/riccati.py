@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from benchmarks.common import print_row, use_one_core
 from domains import Rddl
 from domains.rddl.language.syntax import Text
-from planners import Agent, Aot, Cem, Recommended, Uct
+from planners import Agent, Aot, Cem, Mppi, Recommended, Uct
 
 STEPS = 30
 START = np.array([2.0, 0.0, -1.0, 0.0])  # each cart's position and speed
@@ -88,6 +88,7 @@ def main() -> None:
         "recommended": Recommended(),
         "cem": Cem(),
         "cem, horizon 8": Cem(horizon=8),
+        "mppi, horizon 8": Mppi(horizon=8),
         "uct_widening, horizon 8": Uct(horizon=8, widen_actions=0.4, widen_outcomes=0.2),
         "aot_random, horizon 8": Aot(horizon=8),
     }

@@ -36,8 +36,9 @@ class Mppi(PlanSampler):
         >>> decision = agent.decide((0, 0, 1), iterations=100)
     """
 
-    temperature: Positive = 0.5
-    spread: Amount = 0.1
+    temperature: Positive = 0.15
+    spread: Amount = 0.05
+    correlated: bool = False
 
     def _make_policy(self, problem: Problem, setup: Setup) -> SearchPolicy:
         options = {"temperature": self.temperature, "usual_spread": self.spread}

@@ -101,7 +101,7 @@ def for_each_keyword(in_python: Callable[..., Any]) -> Callable[[Function], Func
             def generic(self, arguments: Any, keywords: Any) -> Any:
                 if arguments:
                     raise wrong_argument(f"write {in_python.__name__}(name=number)")
-                kind = inspect.Parameter.KEYWORD_ONLY
+                kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
                 parameters = [inspect.Parameter(name, kind) for name in keywords]
                 names = types.literal(" ".join(keywords))  # lowering sees nothing but types
                 typed = signature(names, *[types.float64] * len(keywords), recvr=self.this)

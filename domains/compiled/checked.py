@@ -38,7 +38,8 @@ _OWN_TYPE = re.compile(r"\b(?:planners|domains)[\w.]*?\.([A-Z]\w*)[\w.]*")
 def compile_checked(function: Callable[..., Any]) -> Any:
     """Return a Numba dispatcher for a function, which checks indices and notes its errors."""
     options = {"boundscheck": True, "error_model": "python", "no_cpython_wrapper": True}
-    return numba.njit(pipeline_class=_Compiler, **options)(function)
+    # It may allocate, which it would otherwise inherit from a caller that may not.
+    return numba.njit(pipeline_class=_Compiler, _nrt=True, **options)(function)
 
 
 def wrong_argument(message: str) -> Exception:

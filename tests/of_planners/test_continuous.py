@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.riccati import excess_cost, linear_system
 from domains import Box, Sailing
-from planners import Agent, Cem, Recommended, Uct, solve
+from planners import Agent, Cem, Mppi, Recommended, Uct, solve
 from tests.oracles import play_episode
 
 
@@ -119,3 +119,30 @@ def test_revisited_outcomes_keep_their_proportions(backup):
     decision = Agent(Lottery(), planner).decide("start", iterations=8000)
     assert len(decision.q) == 2  # the least whole number that is at least 8000 ** 0.01
     assert decision.q[decision.action] == pytest.approx(3 + 2, abs=4 * 5 / 4000**0.4)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_mppi_steers_a_linear_system_within_3_percent_of_the_optimum(noise):
+    agent = Agent(linear_system(noise), Mppi(horizon=8))
+    assert 0 <= excess_cost(agent, noise, 5, samples=100_000) < 0.03
+
+
+def test_the_scale_of_the_costs_changes_nothing_for_mppi():
+    class Target:
+        max_steps = 2
+
+        def __init__(self, factor):
+            self.factor = factor
+
+        def initial_state(self):
+            return 0
+
+        def actions(self, state):
+            return Box(0, 1)
+
+        def sample(self, state, action, rng):
+            return 0, self.factor * (action - 0.8) ** 2
+
+    agents = [Agent(Target(factor), Mppi()) for factor in (2.0**-30, 1.0, 2.0**30)]
+    (action,) = {agent.decide(0, iterations=1000).action for agent in agents}
+    assert action == pytest.approx(0.8, abs=0.02)

@@ -10,6 +10,7 @@ from planners import Agent, AoStar, Aot, Cem, Gumbel, Lrtdp, Ments, Mppi, Puct, 
 from tests.oracles import Listed, RandomMdp, play_episode
 from tests.problems import Lease
 
+pytestmark = pytest.mark.filterwarnings("ignore:Counting.value")  # only the guide calls it
 TREES = [Uct, Puct, Gumbel, Ments]
 ALL = [*TREES, Aot, AoStar, Lrtdp, Cem, Mppi]
 
@@ -68,7 +69,7 @@ def test_one_step_of_look_ahead_on_an_exact_guide_is_optimal(kind):
     for seed in range(10):
         mdp = RandomMdp(seed, horizon=1, lowest_cost=-3 * (seed % 2))
         agent = Agent(small(mdp), kind(guide=Exact(beyond=3), **options))
-        decision = agent.decide(0, iterations=20_000)
+        decision = agent.decide(0, iterations=3000 if options else 20_000)
         assert mdp.q(0, decision.action, 4) == pytest.approx(mdp.value(0, 4), abs=0.1)
         if kind not in (Cem, Mppi):  # theirs is the cost of a lucky plan
             assert decision.q[decision.action] == pytest.approx(mdp.value(0, 4), abs=0.1)

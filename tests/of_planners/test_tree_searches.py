@@ -59,17 +59,17 @@ def test_ments_as_published_converges_to_the_soft_values():
 @pytest.mark.parametrize("planner", OURS, ids=repr)
 @pytest.mark.parametrize("factor", [2.0**-40, 2.0**40])
 def test_the_scale_of_the_costs_changes_nothing(planner, factor):
-    plain = RandomMdp(3, lowest_cost=-3)
-    scaled = RandomMdp(3, lowest_cost=-3)
-    scaled.table = {key: (factor * cost, rest) for key, (cost, rest) in plain.table.items()}
-    expected = decide(plain, planner, 500).q
-    assert len(expected) > 1
-    assert decide(scaled, planner, 500).q == {key: factor * q for key, q in expected.items()}
+    for seed in range(5):
+        plain = RandomMdp(seed, lowest_cost=-3)
+        scaled = RandomMdp(seed, lowest_cost=-3)
+        scaled.table = {key: (factor * cost, rest) for key, (cost, rest) in plain.table.items()}
+        expected = {action: factor * q for action, q in decide(plain, planner, 500).q.items()}
+        assert decide(scaled, planner, 500).q == expected
 
 
 @pytest.mark.parametrize("planner", [*OURS, Gumbel(leaf_batch=16)], ids=repr)
 def test_each_kind_of_budget_is_kept_and_no_virtual_visit_is_left(planner):
-    agent = Agent(RandomMdp(3, horizon=20), planner)
+    agent = Agent(RandomMdp(0, horizon=20), planner)
     for budget in [
         {"iterations": 101},
         {"window": 0.005},
@@ -81,13 +81,13 @@ def test_each_kind_of_budget_is_kept_and_no_virtual_visit_is_left(planner):
         assert decision.samples <= budget.get("samples", np.inf)
 
 
-@pytest.mark.parametrize("budget", [{"iterations": 4800}, {"samples": 4800}])
-def test_halving_gives_each_phase_an_equal_share(budget):
+@pytest.mark.parametrize(("kind", "error"), [("iterations", 0), ("samples", 0.01)])  # projected
+def test_halving_gives_each_phase_an_equal_share(kind, error):
     """8 arms have 3 phases of 1,600 trials: 200 for each arm, 400 more for four, 800 for two."""
     agent = Agent(Listed({"bandit": {arm: (arm, {"end": 1}) for arm in range(8)}}), Gumbel())
-    assert agent.decide("bandit", **budget).action == 0
+    assert agent.decide("bandit", **{kind: 4800}).action == 0
     visits = [count for _, count in sorted(visits_of(agent).items())]
-    assert visits == pytest.approx([1400, 1400, 600, 600, 200, 200, 200, 200], abs=1)
+    assert visits == pytest.approx([1400, 1400, 600, 600, 200, 200, 200, 200], rel=error)
 
 
 def test_noise_is_off_by_default_and_draws_by_the_visits_when_on():

@@ -207,3 +207,44 @@ def test_an_edit_to_a_helper_in_another_file_is_compiled_anew(write):
         text = "from placing import place\n" + SOURCE.replace("[0]", "[place()]").format("pass")
         chosen.append(run(problem, write(text).search, Budget(1)))
     assert chosen == problem.actions(problem.initial_state())[:2]
+
+
+@compiled_search
+def informed(problem, state, budget, rng, policy, heuristic, found):
+    found[0] = problem.rollouts(state, rng, 4000, policy=policy).mean()
+    found[1] = problem.heuristic(state, 3, heuristic)
+    found[2] = problem.heuristic(state)
+    first = problem.actions(state)[0]
+    successors, _ = problem.transitions(state, first)
+    features = np.concatenate((problem.state_features(state), problem.state_features(successors)))
+    found[3] = (features * np.arange(features.shape[1])).sum()
+    draws = np.array([rng.normal(3, 2) for _ in range(20_000)])
+    found[4:] = draws.mean(), draws.std(), (draws > 7).mean()
+    budget.record(depth=3, mean=found[0])
+    budget.record(depth=4.0)
+    return problem.base_action(state, rng, "optimistic")
+
+
+@pytest.mark.parametrize("problem", [Ctp.generated(10, 1), Sailing(4)], ids=["ctp", "sailing"])
+def test_a_compiled_search_gets_what_a_python_planner_does(problem):
+    state = problem.initial_state()
+    rng = np.random.default_rng(1)
+    successors = [one for one, _ in problem.transitions(state, problem.actions(state)[0])]
+    features = problem.state_features([state, *successors])
+    for policy, heuristic in [("optimistic", "minmin"), ("random", "zero"), ("greedy", "minmin")]:
+        found = np.zeros(7)
+        budget = Budget()
+        action = run(problem, informed, budget, policy, heuristic, found)
+        assert action == problem.base_action(state, rng, "optimistic")
+        costs = problem.rollouts(state, rng, 4000, policy=policy)
+        assert found[0] == pytest.approx(costs.mean(), abs=4 * costs.std() / 2000**0.5 + 1e-9)
+        assert found[1] == problem.heuristic(state, 3, heuristic)
+        assert found[2] == problem.heuristic(state) > 0
+        assert found[3] == (features * np.arange(features.shape[1])).sum()
+        assert found[4:6] == pytest.approx([3, 2], abs=0.06)
+        assert found[6] == pytest.approx(0.02275, abs=0.004)  # beyond two deviations
+        assert budget.recording.means() == {"depth": 3.5, "mean": found[0]}
+    with pytest.raises(InputError, match="policy must be one of"):
+        run(problem, informed, Budget(), "optimist", "zero", found)
+    with pytest.raises(InputError, match="the policy 'noop' needs an action that does nothing"):
+        run(problem, informed, Budget(), "noop", "zero", found)
