@@ -58,6 +58,7 @@ def test_the_problems_have_the_optima_that_were_worked_by_hand():
     assert values == pytest.approx([3, 6, 9, 30])
 
 
+@pytest.mark.slow
 def test_a_sound_but_weak_planner_gets_a_remark_and_passes(capsys):
     assert check(["theirs:Sound"]) == 0
     printed = capsys.readouterr().out

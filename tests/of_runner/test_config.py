@@ -305,6 +305,7 @@ def test_a_refusal_is_one_line_and_comes_before_anything_starts():
     assert not Path("outputs").exists()
 
 
+@pytest.mark.slow
 def test_a_users_own_conf_package_is_harmless_and_a_planners_module_is_named():
     Path("conf").mkdir()
     Path("conf/__init__.py").touch()

@@ -19,7 +19,7 @@ from runner.identity.reads import forget_kept
 from runner.report import load, render, summarise
 from tests.of_runner.commands import run as run_command
 from tests.of_runner.commands import tune as tune_command
-from tests.of_runner.driving import command, manifest, rows, slow, sweep
+from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.shared import ROOT
 
 CASES = """
@@ -453,6 +453,7 @@ TUNING = [
 ]
 
 
+@pytest.mark.slow
 def test_tuning_afresh_leaves_one_tuned_planner():
     tune(*TUNING)
     assert "depth: 9" in Path("out/tuned/Deep_tuned.yaml").read_text()
@@ -532,6 +533,7 @@ def test_proposals_depend_on_the_seed_alone(monkeypatch):
     assert tried("second", *ranges) == first
 
 
+@pytest.mark.slow
 def test_each_group_may_have_a_study_of_its_own():
     Path("cases.py").write_text(
         f"{CASES}\n"
@@ -586,7 +588,8 @@ class Late:
 """
 
 
-@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3, 4, 5, 6, 7)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
 def test_no_series_of_edits_and_runs_mixes_rows_without_saying_so(seed):
     rng = random.Random(seed)
     texts = {"cases.py": STAMPED + "VERSION = ", "helper.py": "VERSION = "}

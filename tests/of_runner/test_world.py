@@ -184,6 +184,7 @@ def test_over_a_quarter_of_the_episodes_must_be_late(late, is_over):
     assert list(summary().over_budget) == [is_over] * 2
 
 
+@pytest.mark.slow
 def test_the_samples_of_a_set_up_are_shown():
     sweep(*GUESS, "planners=[more:Practises,cases:First]", "episodes=2")
     assert list(summary().setup_samples) == [210, 0]
@@ -215,6 +216,7 @@ def on_a_busy_core():
 
 
 @on_linux
+@pytest.mark.slow
 def test_starved_episodes_decide_nothing_and_are_played_again(capsys):
     keys = [*GUESS, "domain.max_steps=3", "planners=[more:Spins,uct_random]", "windows=20ms"]
     sweep(*keys, "episodes=1", out="compiled")
@@ -280,6 +282,7 @@ def test_a_planner_that_exits_or_hangs_in_its_set_up_fails_alone(workers):
         (10**30, "depth must"),
     ],
 )
+@pytest.mark.slow
 def test_an_endless_request_fails_its_cell(depth, message):
     Path("asks.py").write_text(
         "import json, sys\nfor line in sys.stdin:\n"

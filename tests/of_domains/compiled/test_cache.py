@@ -93,6 +93,7 @@ def run(folder, *arguments, **variables):
     return done
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_ufunc_or_to_a_held_model_in_another_file_is_compiled_anew(tmp_path):
     (tmp_path / "road.py").write_text(ROAD)
     helpers = HELPERS

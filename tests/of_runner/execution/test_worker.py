@@ -155,6 +155,7 @@ def test_an_error_names_its_episode_step_and_state(how, capsys):
     assert "in episode 0" in saved
 
 
+@pytest.mark.slow
 def test_no_planner_gets_the_tables_that_another_has_filled():
     def calls(*planners):
         Path("calls").write_text("")

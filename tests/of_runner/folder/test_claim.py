@@ -164,6 +164,7 @@ def test_on_one_host_a_suspended_driver_keeps_its_folder_and_a_killed_one_loses_
         store.save_manifest()
 
 
+@pytest.mark.slow
 def test_on_another_host_a_killed_drivers_claim_expires(holder, monkeypatch, capsys):
     monkeypatch.setattr(claim.platform, "node", lambda: "another host")
     holder.kill()
@@ -186,6 +187,7 @@ def test_a_driver_of_version_1_keeps_its_folder_and_cannot_join_ours():
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
+@pytest.mark.slow
 def test_a_second_driver_is_refused_where_flock_does_nothing(holder, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", lambda *_: None)
     monkeypatch.setattr(claim.platform, "node", lambda: "another host")

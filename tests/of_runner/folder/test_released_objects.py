@@ -47,6 +47,7 @@ def test_objects_are_reported(study, capsys):
     assert all(name in printed for name in study["problems"]())
 
 
+@pytest.mark.slow
 def test_objects_continue_with_the_same_random_numbers(study):
     before = rows()
     with pytest.raises(RunnerError, match="mdp-runner"):

@@ -308,6 +308,7 @@ def test_a_sweep_refuses_the_keys_of_a_tuning():
         run([*GRAPHS, "planners=[aot_random]"])
 
 
+@pytest.mark.slow
 def test_a_folder_keeps_one_tuning_with_one_effort(capsys):
     keys = [*RULE, "tune.episodes=60", "episodes=2"]
     first, played = tune(*keys), len(tuning_rows())
