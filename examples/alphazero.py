@@ -17,21 +17,14 @@ import runner
 RUNS = 5
 
 
-def learn(instance: str, out: Path, generations: int = 6, episodes: int = 100) -> dict[str, str]:
+def learn(problem: dict[str, Any], out: Path, generations: int = 6, episodes: int = 100) -> Any:
     """Return the guide of the last generation. The first has none, and uses rollouts."""
     search: dict[str, Any] = {"name": "gumbel", "label": "self_play", "noise": 1, "runs": RUNS}
+    keys = problem | {"iterations": 48, "episodes": RUNS * episodes, "save_decisions": True}
     played = []
     for generation in range(generations):
         folder = out / f"generation{generation}"
-        keys = {"iterations": 48, "episodes": RUNS * episodes, "seed": 1 + generation}
-        runner.sweep(
-            domain="rddl",
-            instances=instance,
-            planners=[search],
-            save_decisions=True,
-            out=folder,
-            **keys,
-        )
+        runner.sweep(planners=[search], seed=1 + generation, out=folder, **keys)
         played.append(pd.read_parquet(folder / "decisions").sort_values(["episode", "step"]))
         recent = pd.concat(played[-2:])
         for run in range(RUNS):
@@ -41,21 +34,16 @@ def learn(instance: str, out: Path, generations: int = 6, episodes: int = 100) -
     return search["guide"]
 
 
-def contest(instance: str, guide: dict[str, str], out: Path, **keys: Any) -> Any:
-    guided = [
-        {"name": name, "label": name, "guide": guide} for name in ("gumbel", "puct", "aot_guided")
-    ]
+def contest(problem: dict[str, Any], guide: Any, out: Path, **keys: Any) -> Any:
+    names = ["gumbel", "puct", "aot_guided"]
+    guided = [{"name": name, "label": name, "guide": guide, "runs": RUNS} for name in names]
     planners = ["uct_random", "aot_random", *guided]
-    return runner.sweep(
-        domain="rddl", instances=instance, planners=planners, runs=RUNS, out=out, **keys
-    )
+    return runner.sweep(planners=planners, out=out, **problem, **keys)
 
 
 if __name__ == "__main__":
-    name = sys.argv[1] if len(sys.argv) > 1 else "SysAdmin_MDP_ippc2011/4"
+    instance = sys.argv[1] if len(sys.argv) > 1 else "SysAdmin_MDP_ippc2011/4"
+    problem = {"domain": "rddl", "instances": instance}
     home = Path("outputs/alphazero")
-    print(
-        contest(
-            name, learn(name, home), home / "contest", samples=2000, windows="2ms", episodes=100
-        )
-    )
+    guide = learn(problem, home)
+    print(contest(problem, guide, home / "contest", samples=2000, windows="2ms", episodes=200))
