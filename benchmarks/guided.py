@@ -16,7 +16,8 @@ import numpy as np
 from benchmarks.common import print_row, use_one_core
 from domains import Ctp, Problem, Rddl, Sailing, StateBatch
 from domains.rddl.language.syntax import Text
-from planners import Agent, Gumbel, Puct, Uct
+from planners import Gumbel, Puct, Uct
+from planners.core.budget import DecisionBudget
 from planners.core.planner import Planner
 from planners.mcts.parts import mean_q
 from planners.puct import puct
@@ -83,7 +84,10 @@ def mctx_search(name: str, simulations: int) -> Callable[[], Any]:
 
 
 def our_search(problem: Problem, planner: Planner, iterations: int) -> Callable[[], Any]:
-    return partial(Agent(problem, planner).decide, problem.initial_state(), iterations=iterations)
+    """Return a decision, as a sweep makes it."""
+    state = problem.encode(problem.initial_state())
+    budget = DecisionBudget(iterations=iterations)
+    return partial(planner.policy(problem).decide, state, budget, None)
 
 
 def median_seconds(searches: list[Callable[[], Any]]) -> list[float]:

@@ -10,7 +10,7 @@ Source: Danihelka et al., *Policy Improvement by Planning with Gumbel* (ICLR 202
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,15 @@ from planners.search.policy import SearchPolicy
 from planners.search.state import Search
 
 _FIRST_VISITS = 50  # Q-values weigh as if the most visited action had so many more
+
+
+class Tilt(NamedTuple):
+    """How Q-values tilt a node's priors. A bonus is added to a logarithm, and is 0 for the best."""
+
+    least_q: float
+    slope: float
+    untried_bonus: float
+    untried_factor: float  # its exponential
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +100,7 @@ def _write_weights(search: Search, node: SearchNode, value_scale: float, weights
     actions = as_array(*view_of(node, search, search.root))
     tilt = _tilt(node, actions, value_scale)
     for index in range(len(actions)):
-        weights[index] = actions[index].prior * math.exp(_bonus(actions[index], tilt))
+        weights[index] = _weight(actions[index], tilt)
 
 
 @compiled
@@ -109,14 +118,14 @@ def gumbel(
     tilt = _tilt(node, actions, value_scale)
     total = 0.0
     for action in actions:
-        total += action.prior * math.exp(_bonus(action, tilt))
+        total += _weight(action, tilt)
     chosen = 0
     best = -np.inf
     for index in range(len(actions)):
         action = actions[index]
         if (action.visits + 1.0) ** 2 <= action.prior * (node.visits - force_after):
             return index
-        wanted = action.prior * math.exp(_bonus(action, tilt)) / total
+        wanted = _weight(action, tilt) / total
         lag = wanted - action.visits / (node.visits + 1)
         if lag > best:
             chosen = index
@@ -138,17 +147,19 @@ def _halve(node: SearchNode, actions: Actions, considered: int, value_scale: flo
         if action.visits == visits:
             served += 1
     chosen = NONE
-    if visits and served < _actions_in_round(visits - 1, considered, node.trials):
+    if visits and served < _actions_in_round(node, visits - 1, considered):
         chosen = _best_with(node, actions, visits - 1, value_scale)
     return _best_with(node, actions, visits, value_scale) if chosen == NONE else chosen
 
 
 @compiled
-def _actions_in_round(number: int, considered: int, trials: int) -> int:
-    """Each phase has an equal share of the trials, and half as many actions as the last."""
+def _actions_in_round(node: SearchNode, number: int, considered: int) -> int:
+    """Each phase has an equal share of the budget, and half as many actions as the last."""
     phases = math.ceil(math.log2(considered))
+    if not node.trials:
+        return max(2, considered >> int(phases * node.progress))
     while considered > 2:
-        number -= max(1, trials // (phases * considered))
+        number -= max(1, node.trials // (phases * considered))
         if number < 0:
             break
         considered = max(2, considered // 2)
@@ -182,8 +193,7 @@ def _most_visits(actions: Actions) -> int:
 
 @compiled
 @inlined
-def _tilt(node: SearchNode, actions: Actions, value_scale: float) -> tuple[float, float, float]:
-    """Return the Q-value of untried actions, the least Q-value, and the weight of a difference."""
+def _tilt(node: SearchNode, actions: Actions, value_scale: float) -> Tilt:
     priors = 0.0
     weighted = 0.0
     has_untried = False
@@ -200,13 +210,19 @@ def _tilt(node: SearchNode, actions: Actions, value_scale: float) -> tuple[float
     if has_untried:
         least = min(least, mixed)
         most = max(most, mixed)
-    weight = value_scale * (_FIRST_VISITS + _most_visits(actions))
-    return mixed, least, weight * inverse_spread(least, most)
+    slope = value_scale * (_FIRST_VISITS + _most_visits(actions)) * inverse_spread(least, most)
+    untried_bonus = slope * (least - mixed) if has_untried else 0.0
+    return Tilt(least, slope, untried_bonus, math.exp(untried_bonus))
 
 
 @compiled
 @inlined
-def _bonus(action: Any, tilt: tuple[float, float, float]) -> float:
-    """Return what is added to the logarithm of an action's prior. It is 0 for the best."""
-    mixed, least, weight = tilt
-    return weight * (least - (action.q if action.visits else mixed))
+def _bonus(action: Any, tilt: Tilt) -> float:
+    return tilt.slope * (tilt.least_q - action.q) if action.visits else tilt.untried_bonus
+
+
+@compiled
+@inlined
+def _weight(action: Any, tilt: Tilt) -> float:
+    """Return an action's weight in the improved policy."""
+    return action.prior * (math.exp(_bonus(action, tilt)) if action.visits else tilt.untried_factor)

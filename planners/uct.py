@@ -132,7 +132,7 @@ class Uct(TreePlanner):
         if self._widens():
             fields["action_power"] = self.widen_actions
             fields["outcome_power"] = self.widen_outcomes or 1.0
-            fields["most_batch"] = 1
+            fields["least_batch"] = fields["most_batch"] = 1
         kind = WideningTree if self._widens() else Tree
         return self._assemble(TreePolicy(settings, setup), kind, **fields)
 

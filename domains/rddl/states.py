@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from domains.compiled.jit import kernel
 from domains.core.errors import InputError, require
 from domains.rddl.grounded.graph import BOOL, INT, REAL, SYMBOL
 from domains.rddl.grounded.program import Program, Variable
@@ -235,26 +236,35 @@ class Codec:
 
     def features(self, packed: Words) -> NDArray[np.float64]:
         """Return a row of numbers for each row of words. A symbol has a column for each value."""
-        words, shifts, masks, wanted, integers, reals = self._columns
-        chosen = packed[:, words]
-        features = ((chosen >> shifts & masks) == wanted).astype(np.float64)
-        features[:, integers] = chosen[:, integers]
-        features[:, reals] = chosen[:, reals].view(np.float64)
+        features = np.empty((len(packed), len(self._columns)))
+        _write_features(np.ascontiguousarray(packed), self._columns, features)
         return features
 
     @cached_property
-    def _columns(self) -> tuple[Words, ...]:
-        """Each column's word, shift, mask and value for 1; then the integer and real columns."""
+    def _columns(self) -> Words:
+        """Each column's word, shift, mask, value for 1, and kind."""
         columns = []
         for variable, field in zip(self._program.variables, self._layout.fields, strict=True):
             mask = 2**field.width - 1 if field.width < 64 else 0
             values = variable.members if variable.members else (1,)
             for value in values:
                 columns.append((field.word, field.shift, mask, value - field.base, variable.kind))
-        words, shifts, masks, wanted, kinds = np.array(columns, np.int64).reshape(-1, 5).T
-        integers = np.flatnonzero(kinds == INT)
-        reals = np.flatnonzero(kinds == REAL)
-        return words, shifts, masks, wanted, integers, reals
+        return np.array(columns, np.int64).reshape(-1, 5)
+
+
+@kernel
+def _write_features(packed: Words, columns: Words, features: NDArray[np.float64]) -> None:
+    for row in range(len(packed)):
+        for index in range(len(columns)):
+            word = packed[row, columns[index, 0]]
+            kind = columns[index, 4]
+            if kind == REAL:
+                features[row, index] = np.int64(word).view(np.float64)
+            elif kind == INT:
+                features[row, index] = word
+            else:
+                bits = word >> columns[index, 1] & columns[index, 2]
+                features[row, index] = bits == columns[index, 3]
 
 
 def real_value(name: str, text: str) -> float:

@@ -114,8 +114,10 @@ class UsersGuide(Guide):
         self.evaluate = id(self._callback)
         self._rows = np.zeros((STATES_AT_ONCE, model.WORDS), np.int64)
         self.states = self._rows
-        for name in ("steps_left", "tags", "values", "action_counts", "starts"):
+        counts = ["action_counts", "listed_counts", "weight_counts"]
+        for name in ["steps_left", "tags", "values", *counts]:
             setattr(self, name, np.zeros(STATES_AT_ONCE))
+        self.weights = np.zeros(0)
         self.labels = lazy_zeros(STATES_AT_ONCE * model.max_actions, np.int64)
         self.places = lazy_zeros(STATES_AT_ONCE * model.max_actions, np.int64)
         self.costs = lazy_zeros(STATES_AT_ONCE * model.max_actions, np.float64)
@@ -151,7 +153,8 @@ class UsersGuide(Guide):
                 self._take_priors(priors, count, action_count)
         finally:
             self._policy.runtime.keeps_tables = False
-        self._catch_up(drawn)
+        if self.budget.is_timed or samples_drawn() != drawn:
+            self._catch_up(drawn)
 
     def _call(self, count: int) -> tuple[Any, Any]:
         policy = self._policy
@@ -165,35 +168,30 @@ class UsersGuide(Guide):
         return answer
 
     def _take_values(self, given: Any, count: int) -> None:
-        values = _numbers(given).ravel()
-        if len(values) != count or not np.isfinite(values).all():
-            rule = f"one finite value for each of its {count} states"
-            raise InputError(f"{self._name} must give {rule}, not {given!r:.200}")
+        values = _numbers(given)
+        if len(values) != count:
+            raise InputError(f"{self._name} gave {len(values)} values for {count} states")
         self.values[:count] = values
 
     def _take_priors(self, given: Any, count: int, action_count: int) -> None:
-        if len(getattr(given, "shape", ())) == 2:
-            weights = _numbers(given).ravel()
-            lengths = np.full(*given.shape)
+        if len(given) != count:
+            raise InputError(f"{self._name} gave {len(given)} lists of priors for {count} states")
+        if getattr(given, "ndim", None) == 2:
+            weights = _numbers(given)
+            self.weight_counts[:count] = given.shape[1]
         else:
-            rows = [_numbers(row).ravel() for row in given]
-            weights = np.concatenate([np.zeros(0), *rows])
-            lengths = np.array([len(row) for row in rows])
-        wanted = self._policy.runtime.place_actions(
+            rows = list(map(_numbers, given))
+            weights = np.concatenate(rows)
+            self.weight_counts[:count] = list(map(len, rows))
+        if len(weights) > len(self.weights):
+            self.weights = np.zeros(2 * len(weights))
+        self.weights[: len(weights)] = weights
+        self.listed_counts[:count] = self._policy.runtime.place_actions(
             self._rows[:count],
             self.labels[:action_count],
             self.action_counts[:count],
             self.places[:action_count],
         )
-        if len(lengths) != count or (lengths != wanted).any():
-            raise InputError(
-                f"{self._name} must give each state a prior weight for each of problem.actions"
-                f"(state): {np.broadcast_to(wanted, count)} of them, not {lengths}"
-            )
-        if not 0 <= weights.min() <= weights.max() < np.inf:
-            raise InputError(f"{self._name} must give priors as weights of at least 0, not logits")
-        self.weights = weights
-        self.starts[:count] = lengths.cumsum() - lengths
 
     def _catch_up(self, drawn: int) -> None:
         """Charge the search for the samples since a reading, and for no time spent compiling."""
@@ -207,5 +205,6 @@ class UsersGuide(Guide):
 
 
 def _numbers(array: Any) -> NDArray[np.float64]:
-    """Convert an array of NumPy, JAX or PyTorch. The last may be on a GPU, or have a gradient."""
-    return np.asarray(array.detach().cpu() if hasattr(array, "detach") else array, np.float64)
+    """Flatten an array of NumPy, JAX or PyTorch. The last may be on a GPU, or have a gradient."""
+    on_cpu = array.detach().cpu() if hasattr(array, "detach") else array
+    return np.asarray(on_cpu, np.float64).ravel()

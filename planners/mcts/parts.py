@@ -16,7 +16,7 @@ from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Struct, method
 from domains.core.dynamics import is_tied
 from domains.core.errors import InputError
-from planners.core.budget import Budget
+from planners.core.budget import UNLIMITED, Budget
 from planners.search.graph import Graph
 from planners.search.state import Search
 
@@ -87,8 +87,15 @@ class SearchNode(Struct):
     @property
     @method
     def trials(self) -> int:
-        """The trials of the whole decision. Under a window or `samples`, that is a projection."""
-        return int(self._budget.expected_iterations())
+        """The trials of the whole decision, or 0 if its budget is a window or samples."""
+        limit = self._budget.iteration_limit
+        return 0 if limit == UNLIMITED else limit
+
+    @property
+    @method
+    def progress(self) -> float:
+        """The share of the decision's budget that is spent."""
+        return self._budget.share_spent()
 
 
 @compiled

@@ -24,7 +24,8 @@ from planners.search.leaves import LEAVES_AT_ONCE
 from planners.search.policy import SearchPolicy, Settings
 from planners.searching import GraphPlanner, GuidedPlanner
 
-_USUAL_BATCH = 32
+_LEAST_BATCH = 8  # with a guide, unless the size is given
+_MOST_BATCH = 64
 _FIRST_PARAMETERS = 3  # node, actions and rng
 
 
@@ -46,7 +47,7 @@ class TreePlanner(GuidedPlanner, GraphPlanner):
             problems run several rollouts at once much faster than one after another.
         common_random_numbers: Whether the k-th trial of every root action meets the same scenario.
         leaf_batch: The most trials that descend, under virtual loss, before their leaves are
-            valued. With 0 that is one, or with a guide an eighth of the trials so far, up to 32.
+            valued. With 0 that is one, or with a guide an eighth of all the trials, from 8 to 64.
         select: A function of your own that picks a trial's action in a node.
         backup: A function of your own that gives a node's value.
         choose: A function of your own that picks the action to play.
@@ -85,8 +86,8 @@ class TreePlanner(GuidedPlanner, GraphPlanner):
             "values_root": True,
             "leaf_rollouts": 1 if self.base == "none" else self.leaf_rollouts,
             "common_random_numbers": self.common_random_numbers,
-            "least_batch": self.leaf_batch or 1,
-            "most_batch": self.leaf_batch or (_USUAL_BATCH if self.guide else 1),
+            "least_batch": self.leaf_batch or (_LEAST_BATCH if self.guide else 1),
+            "most_batch": self.leaf_batch or (_MOST_BATCH if self.guide else 1),
             "select": parts["select"],
             "backup": parts["backup"],
             "node": policy.view,

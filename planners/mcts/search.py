@@ -17,7 +17,7 @@ from planners.search.graph import NONE, Graph
 from planners.search.state import Search, start_search
 
 _CERTAIN = 1 - 1e-12
-_TRIALS_FOR_EACH_WAITING = 8  # a batch that may grow stays so small beside the trials done
+_FEWEST_BATCHES = 8  # of a decision, if their size is left to us
 
 
 @kernel
@@ -62,7 +62,9 @@ def gather(model: Model, search: Search, tree: Tree) -> int:
     """Let a batch of trials descend, and return how many did."""
     graph = search.graph
     budget = search.budget
-    size = min(max(budget.done // _TRIALS_FOR_EACH_WAITING, tree.least_batch), tree.most_batch)
+    size = tree.least_batch
+    if size < tree.most_batch:
+        size = max(size, int(min(budget.expected_iterations() / _FEWEST_BATCHES, tree.most_batch)))
     size = min(size, budget.iteration_limit - budget.done)
     trials = 0
     end = 0

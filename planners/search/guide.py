@@ -6,10 +6,13 @@ This class stands for no guide at all. custom/guide.py has the subclass that cal
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from domains.compiled.native import call_python
 from domains.compiled.rng import Rng
 from domains.compiled.structs import Floats, Ints, Struct, method
 from domains.core.dynamics import PLAYING, copy_state
+from domains.core.errors import InputError
 from domains.core.model import Model
 from planners.core.budget import Budget, BudgetSpentError
 from planners.core.policy import Step
@@ -40,7 +43,8 @@ class Guide(Struct):
     tags: Ints  # the search's own number for each
     values: Floats
     action_counts: Ints  # as the model lists them
-    starts: Ints  # in `weights`
+    listed_counts: Ints  # as `Problem.actions` does
+    weight_counts: Ints
 
     # By action of the model, for each state in turn
     action_count: int
@@ -48,7 +52,7 @@ class Guide(Struct):
     costs: Floats
     places: Ints  # in the state's `weights`, or -1
 
-    weights: Floats
+    weights: Floats  # for each state in turn
 
     def attach(self, policy: Any, setup: Setup) -> None:
         """Become part of a `SearchPolicy`, during its set-up."""
@@ -103,7 +107,22 @@ class Guide(Struct):
             call_python(self.evaluate, count, action_count)
             self.call_s = max(self.budget.now() - started, self.call_s / 2)
             self.has_been_asked = True
+            self._check_answers(count)
         return count
+
+    @method
+    def _check_answers(self, count: int) -> None:
+        """Here that takes nanoseconds. In NumPy it would take longer than a small network."""
+        total = 0
+        for index in range(count):
+            if self.has_values and not abs(self.values[index]) < np.inf:
+                raise InputError("a guide's values must be finite")
+            if self.has_priors and self.weight_counts[index] != self.listed_counts[index]:
+                raise InputError("a guide must give one prior weight for each of problem.actions")
+            total += self.weight_counts[index]
+        for index in range(total):
+            if not 0.0 <= self.weights[index] < np.inf:
+                raise InputError("a guide's priors must be weights of at least 0, not logits")
 
     @method
     def evaluate_new_nodes(self, model: Model, graph: Graph) -> None:
@@ -119,23 +138,24 @@ class Guide(Struct):
     @method
     def _answer_nodes(self, graph: Graph) -> None:
         first = 0
+        first_weight = 0
         for index in range(self.ask()):
             node = graph.nodes[self.tags[index]]
             if self.has_values:
                 node.value = self.values[index]
             if self.has_priors:
                 if not node.solved:
-                    self._add_actions(graph, index, first)
+                    self._add_actions(graph, index, first, self.weights + first_weight)
                 first += self.action_counts[index]
+                first_weight += self.weight_counts[index]
 
     @method
-    def _add_actions(self, graph: Graph, index: int, first: int) -> None:
+    def _add_actions(self, graph: Graph, index: int, first: int, weights: Floats) -> None:
         """Add them in random order, so that taking the first of several ties is fair."""
         count = self.action_counts[index]
         labels = self.labels + first
         costs = self.costs + first
         places = self.places + first
-        weights = self.weights + self.starts[index]
         total = 0.0
         for one in range(count):
             total += weights[places[one]] if places[one] >= 0 else 0.0

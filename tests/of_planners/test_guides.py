@@ -159,7 +159,8 @@ def test_priors_follow_the_legal_actions_of_rddl_although_a_search_skips_useless
         {condition}
     }}
     instance few {{
-        domain = lamps; init-state {{ lit(@b); }}; max-nondef-actions = 1; horizon = 3; discount = 1.0;
+        domain = lamps; init-state {{ lit(@b); }};
+        max-nondef-actions = 1; horizon = 3; discount = 1.0;
     }}""")
     problem = Rddl(tmp_path / "lamps.rddl")
     start = problem.initial_state()
@@ -251,10 +252,10 @@ def test_a_tensor_is_detached_before_it_is_read():
         (Uct(guide=Gives(None, np.ones_like)), "this search has no use for priors"),
         (
             Puct(guide=Gives(lambda count: np.zeros(count + 1))),
-            "one finite value for each of its 1",
+            "gave 2 values for 1 states",
         ),
-        (Aot(guide=Gives(lambda count: np.full(count, np.nan))), "one finite value"),
-        (Puct(guide=Gives(None, lambda _: [1, 1])), r"\[3\] of them, not \[2\]"),
+        (Aot(guide=Gives(lambda count: np.full(count, np.nan))), "must be finite"),
+        (Puct(guide=Gives(None, lambda _: [1, 1])), "one prior weight for each of problem.actions"),
         (Puct(guide=Gives(None, lambda _: [1, -1, 1])), "not logits"),
         (Puct(guide={"name": Gives, "width": 3}), "unexpected keyword argument 'width'"),
     ],

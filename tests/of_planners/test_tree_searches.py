@@ -81,7 +81,7 @@ def test_each_kind_of_budget_is_kept_and_no_virtual_visit_is_left(planner):
         assert decision.samples <= budget.get("samples", np.inf)
 
 
-@pytest.mark.parametrize(("kind", "error"), [("iterations", 0), ("samples", 0.01)])  # projected
+@pytest.mark.parametrize(("kind", "error"), [("iterations", 0), ("samples", 0.01)])
 def test_halving_gives_each_phase_an_equal_share(kind, error):
     """8 arms have 3 phases of 1,600 trials: 200 for each arm, 400 more for four, 800 for two."""
     agent = Agent(Listed({"bandit": {arm: (arm, {"end": 1}) for arm in range(8)}}), Gumbel())
