@@ -1,5 +1,6 @@
 """`mdp-runner report`."""
 
+import re
 from argparse import Namespace
 
 from runner.cli.parser import Parser
@@ -8,6 +9,7 @@ from runner.folder.files import place_of
 from runner.report.figures.kinds import KINDS
 from runner.report.publish import FORMATS, REPORT, Report, save
 from runner.report.results import Results, load
+from runner.report.tables.table import MATH
 from runner.report.tables.terminal import print_tables
 
 _DESCRIPTION = """\
@@ -133,16 +135,16 @@ def _names(words: list[str] | None, known: list[str]) -> list[str] | None:
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """Split text outside brackets, since a name such as `search(p=1,q=2)` has separators inside."""
+    """Split text outside brackets and formulas, as in `search(p=1,q=2)` and `$p=1$`."""
     pieces = [""]
     depth = 0
-    for character in text:
-        if character in "([{":
+    for token in re.findall(f"{MATH}|.", text):
+        if token in "([{":
             depth += 1
-        elif character in ")]}":
+        elif token in ")]}":
             depth -= 1
-        if character == separator and not depth:
+        if token == separator and not depth:
             pieces.append("")
         else:
-            pieces[-1] += character
+            pieces[-1] += token
     return [piece.strip() for piece in pieces]

@@ -1,7 +1,7 @@
 """What the README, the docs and the examples show must work."""
 
+import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -14,6 +14,7 @@ import runner
 from runner.folder.parts import SCHEMA
 from runner.report import compare, load, plot, summarise
 from tests.of_runner.driving import command, rows, sweep
+from tests.of_runner.report.papers import build, checked, needs_latex, output_of
 from tests.shared import ROOT
 
 
@@ -28,7 +29,7 @@ def run_snippets(page):
 def test_the_readmes_examples():
     names = run_snippets("README.md")
     (figure,) = plot(names["results"], "differences")
-    assert "optimal is best" in figure.get_suptitle()
+    assert figure.caption.startswith("Cost minus that of optimal")
     decision = names["decision"]
     assert decision.action == min(decision.q, key=decision.q.get)
     assert decision.iterations == 1000
@@ -75,26 +76,33 @@ def test_the_own_planners_pages_examples():
 
 
 @pytest.mark.slow
+@needs_latex
 def test_the_tutorial():
-    """Save its files, run its commands in order, and hold its table to what they print."""
-    page, printed = (ROOT / "docs/tutorial.md").read_text(), []
+    """Save its files, run its commands in order, and hold its table and its paper to its words."""
+    page = (ROOT / "docs/tutorial.md").read_text()
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    printed = []
     for language, text in re.findall(r"```(\w*)\n(.*?)```", page, re.DOTALL):
-        if file := re.match(r"# (\w+\.\w+)\n", text):
+        if file := re.match(r"[#%] ([\w/]+\.\w+)\n", text):
             Path(file[1]).write_text(text)
         elif language == "python":
             exec(text, {})
-        for line in text.splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line)
-            call = [Path(sys.executable).with_name(program), *arguments]
-            done = subprocess.run(call, capture_output=True, text=True)
+        elif language == "sh":
+            line = ["sh", "-ec", text]
+            done = subprocess.run(line, env=environment, input="", capture_output=True, text=True)
             assert done.returncode == 0, done.stdout + done.stderr
             printed.append(done.stdout)
-    figures = re.findall(r"[\d.]+ ± [\d.]+", page)
-    assert len(figures) >= 6
-    assert not [figure for figure in figures if figure not in printed[0]]
-    assert "Flat MC" in Path("paper/table.tex").read_text()
-    assert Path("paper/profile.pdf").exists()
+    entries = re.findall(r"[\d.]+ ± [\d.]+†?", page)
+    assert len(entries) >= 6
+    assert not [entry for entry in entries if entry not in printed[0]]
     assert Path("profile.pdf").exists()
+
+    paper = output_of("pdftotext", checked(Path("paper/paper.pdf")), "-")
+    assert paper.count("\f") == 2  # one ends each page
+    assert "??" not in paper
+    for words in ("Flat MC", "28.76", "samples a decision", "Fig. 5"):
+        assert words in paper
+    build("paper", "aaai")
 
 
 def test_the_tutorials_planner_is_the_example():
@@ -154,8 +162,8 @@ def test_examples_are_short():
 
 @pytest.mark.slow
 def test_the_wheel_is_enough_to_run_a_sweep():
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()]
-    subprocess.run(build, cwd=ROOT, check=True)
+    line = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()]
+    subprocess.run(line, cwd=ROOT, check=True)
     with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
         wheel.extractall("site")
     assert len(list(Path("site").glob("*/py.typed"))) == 3

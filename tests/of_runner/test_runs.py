@@ -99,7 +99,7 @@ def test_runs_continue_and_replay_with_their_seeds(capsys):
 def test_one_run_is_marked():
     sweep(*DIAL, "planners=[{name:training.Trains,runs:1},training:Shares]", "windows=1s")
     assert summary().learns.all()
-    assert repr(load("out")).count("^") == 3
+    assert "may keep what it learns, so errors are low: all entries" in repr(load("out"))
 
 
 @pytest.mark.parametrize("budget", ["iterations=1", "windows=1s"])

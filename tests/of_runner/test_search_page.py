@@ -95,6 +95,49 @@ def test_looking_at_a_search_does_not_change_the_episode(planner, capsys):
     assert re.search(r"2\. .* -> (.*)", listing)[1] == graph["names"][graph["chosen"]]
 
 
+OWN = """
+import numpy as np
+from planners import compiled_search
+
+class Plain:
+    def act(self, problem, state, budget, rng):
+        actions = problem.actions(state)
+        if state == "start":
+            budget.record_q({action: np.float32(problem.cost(state, action)) for action in actions})
+        return actions[0]
+
+@compiled_search
+def search(problem, state, budget, rng, q):
+    actions = problem.actions(state)
+    for index in range(len(actions)):
+        q[index] = problem.rollouts(state, rng, 1, 1, actions[index])[0]
+    return actions[q.argmin()]
+
+class Compiled:
+    def act(self, problem, state, budget, rng):
+        actions = problem.actions(state)
+        q = np.zeros(len(actions))
+        action = search(problem, state, budget, rng, q)
+        budget.record_q(dict(zip(actions, q)))
+        return action
+"""
+
+
+@pytest.mark.parametrize("planner", ["Plain", pytest.param("Compiled", marks=pytest.mark.slow)])
+def test_a_users_planner_hands_over_its_q_values(planner, capsys):
+    Path("own.py").write_text(OWN)
+    graph = graph_in(fork(f"own:{planner}", 1))
+    names = graph["names"]
+    assert names[graph["nodes"]["name"][0]] == "'start'"
+    assert [names[number] for number in graph["actions"]["name"]] == [repr(MARKUP), "'dear'"]
+    assert graph["actions"]["q"] == [1, 2]
+    assert names[graph["chosen"]] == repr(MARKUP)
+    assert "'dear': 2" in capsys.readouterr().out
+    if planner == "Plain":  # those of one decision must not pass for the next one's
+        with pytest.raises(InputError, match=r"valued no action.*record_q"):
+            replay(["out", "--trust", "--search=2"])
+
+
 def test_a_step_with_no_search_is_refused():
     sweep("domain=sailing", "instances=[3]", "planners=[random,aot_random]", "episodes=1")
     with pytest.raises(InputError, match="valued no action"):

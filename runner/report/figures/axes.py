@@ -17,7 +17,7 @@ from runner.report.statistics.timing import format_seconds
 from runner.report.tables.marks import Cells
 from runner.report.tables.table import wrapped
 
-LINE = 0.15  # inches: the height of a line of text
+_LINE = 0.15  # inches: the height of a line of text
 _LETTER = 0.06  # and the width of a typical character
 _STRETCH = 2.5  # a planner is far off if showing it would make the axis this many times as long
 _MARGIN = 0.08
@@ -65,11 +65,12 @@ def side_by_side(
 ) -> dict[str, Column]:
     """Give each label a stretch of an x axis, and return each planner's places in them."""
     places = np.arange(len(labels))
-    every = math.ceil(len(labels) * 1.3 * LINE / inches)
+    every = math.ceil(len(labels) * 1.3 * _LINE / inches)
     shown = [shortened(label, 18) for label in labels[::every]]
     slant: Any = {}
     if len(shown) * (1 + max(map(len, shown))) * _LETTER > inches:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        _picture(axes).grow(0.7 * _LETTER * max(map(len, shown)))
     axes.set_xticks(places[::every], shown, **slant)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     axes.tick_params(axis="x", length=0)
@@ -80,20 +81,20 @@ def side_by_side(
     return {name: places + 0.8 * shift for name, shift in zip(planners, shifts, strict=True)}
 
 
-def row_labels(columns: Mapping[str, Cells]) -> list[str]:
-    return [broken(label_of(name, cells), 18) for name, cells in columns.items()]
+def _row_labels(columns: Mapping[str, Cells]) -> list[str]:
+    return [broken(label_of(name, cells), 24) for name, cells in columns.items()]
 
 
 def height_of_rows(columns: Mapping[str, Cells]) -> float:
     """Give the inches of a panel with a row for each planner."""
-    lines = 1 + max(label.count("\n") for label in row_labels(columns))
-    return max(1.3, 0.6 + len(columns) * (0.08 + LINE * lines))
+    lines = 1 + max(label.count("\n") for label in _row_labels(columns))
+    return max(1.3, 0.6 + len(columns) * (0.08 + 0.13 * lines))
 
 
 def name_rows(axes: Axes, columns: Mapping[str, Cells]) -> None:
     """Give each planner a row, from the top down, between its name and its time."""
     places = range(len(columns))
-    axes.set_yticks(places, row_labels(columns), linespacing=1)
+    axes.set_yticks(places, _row_labels(columns), linespacing=1)
     axes.set_ylim(len(columns) - 0.5, -0.5)
     axes.xaxis.grid(True)
     times = axes.secondary_yaxis("right")
@@ -108,12 +109,12 @@ def name_rows(axes: Axes, columns: Mapping[str, Cells]) -> None:
 
 def add_legend(figure: Picture, keys: Mapping[str, Line2D]) -> None:
     """Put a legend under a figure, which grows by its height."""
-    width, height = figure.get_size_inches()
+    width = figure.get_figwidth()
     labels = [broken(label, int((width - 0.6) / _LETTER)) for label in keys]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     columns = max(1, int(width / (0.55 + _LETTER * longest)))
     lines = sum(1 + label.count("\n") for label in labels)
-    figure.set_figheight(height + 0.1 + 1.1 * LINE * math.ceil(lines / columns))
+    figure.grow(0.1 + 1.1 * _LINE * math.ceil(lines / columns))
     style: Any = {"frameon": False, "labelspacing": 0.2, "columnspacing": 1, "borderpad": 0}
     legend = figure.legend(
         keys.values(), labels, loc="outside lower center", ncols=columns, **style

@@ -48,7 +48,7 @@ def _figure(grid: Grid, line: Line, parts: list[Line], best: str, looks: Looks) 
         f"{grid.measure.capitalize()} minus that of {best} ({grid.place(line)}), with paired "
         f"intervals, corrected for their number at {CONFIDENCE:.0%}. {better} is better."
     )
-    height = max(height_of_rows(columns), 2.0 if parts else 0)
+    height = max(height_of_rows(columns), 1.8 if parts else 0)
     figure = Picture().begin(subject, is_wide=bool(parts), height=height)
     axes, *others = figure.subplots(1, 2 if parts else 1, squeeze=False)[0]
     what = f"{grid.measure} minus that of {shortened(best, 20)}"

@@ -85,8 +85,7 @@ def _figure(panels: list[Panel], looks: Looks) -> Picture:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     subject = f"Quality ± standard error against the effort of a decision ({_span(panels)})."
-    height = 2.1 * rows if rows < 4 else 7.2
-    figure = Picture().begin(subject, is_wide=columns > 1, height=height)
+    figure = Picture().begin(subject, is_wide=columns > 1, height=2.1 * rows)
     curves = grouped((cell for _, cells in panels for cell in cells), _curve)
     styles = {}
     keys = {}

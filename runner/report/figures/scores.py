@@ -31,7 +31,7 @@ def _figure(board: Scoreboard, columns: list[tuple[Score, ...]], looks: Looks) -
     groups = [score.group for score in columns[0][:-1]]
     is_wide = len(groups) > 1
     subject = f"Normalised score ({board.name}), with {CONFIDENCE:.0%} bootstrap intervals."
-    height = max(height_of_rows(cells), 2.5 if is_wide else 0)
+    height = max(height_of_rows(cells), 1.9 if is_wide else 0)
     figure = Picture().begin(subject, is_wide=is_wide, height=height)
     widths = [1, 3] if is_wide else [1]
     overall, *others = figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0]

@@ -21,8 +21,9 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _MORE_COLOURS = ("#882255", "#999933", "#332288")
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", "-.", ":")
-COLUMN = 3.3  # inches: AAAI's, which is narrower than IEEE's
-BOTH_COLUMNS = 7.0
+_COLUMN = 3.3  # inches: AAAI's, which is narrower than IEEE's
+_BOTH_COLUMNS = 7.0
+_TALLEST = 8.0  # which leaves a page room for the caption
 GREY = "0.35"
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Serif"],  # the first is like the papers' Times
@@ -74,9 +75,12 @@ class Picture(Figure):
         self.is_wide = is_wide
         self.has_math = rcParams["text.parse_math"]
         self._sentences = [subject]
-        self.set_size_inches(BOTH_COLUMNS if is_wide else COLUMN, height)
+        self.set_size_inches(_BOTH_COLUMNS if is_wide else _COLUMN, min(height, _TALLEST))
         self.set_layout_engine("constrained", wspace=0.06)
         return self
+
+    def grow(self, inches: float) -> None:
+        self.set_figheight(min(self.get_figheight() + inches, _TALLEST))
 
     @property
     def caption(self) -> str:

@@ -64,10 +64,11 @@ class Comparison(NamedTuple):
     finding: Finding
 
     def format(self, decimals: int) -> str:
-        """Write the difference with its interval, or with the reason why it has none."""
-        interval = f"{self.low:+z.{decimals}f} to {self.high:+z.{decimals}f}"
-        detail = interval if math.isfinite(self.low) else self.finding.text
-        return f"{self.difference:+z.{decimals}f} ({detail})"
+        """Write the difference, with its interval if it has one."""
+        style = f"+z.{decimals}f"
+        if not math.isfinite(self.low):
+            return f"{self.difference:{style}}"
+        return f"{self.difference:{style}} ({self.low:{style}} to {self.high:{style}})"
 
 
 def compare(

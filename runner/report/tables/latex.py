@@ -14,15 +14,20 @@ from runner.report.tables.table import MATH, Row, Table, Text, distinct, slug, w
 
 _COLUMN = 236  # points: AAAI's, which is the narrower, less the room of a mark
 _BOTH_COLUMNS = 500
-_GAP = 7  # between two columns, where room is short
+_GAP = 6  # between two columns, where room is short
 _WIDEST_GAP = 12
 _FONT = 9
 _LINES = 54  # of a table and its notes fit on a page, with a caption
-_HEAD_LENGTHS = (36, 16, 11)  # characters on a line, from the most readable to the narrowest
-_LONGEST_LABEL = 24
-_LONGEST_ENTRY = 40
+_LONGEST_WORD = 24
 # The widths of Times, in ems, rounded up. Any other character of ASCII is at most 0.5 wide.
-_EMS = {" .,:;": 0.25, "ijlt/[]|": 0.28, "fr()!'`I": 0.34, "mw%&<>+=-±": 0.84, "MW@": 0.95}
+_EMS = {
+    " .,:;": 0.25,
+    "ijlt/[]|": 0.28,
+    "fr()!'`I": 0.34,
+    "<>+=-±": 0.78,
+    "mw%&": 0.84,
+    "MW@": 0.95,
+}
 _ESCAPES = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -50,6 +55,18 @@ _ESCAPES = {
 }
 _LATIN = re.compile("[ -~À-ÏÑ-Ýß-ïñ-ýÿ]")  # what pdfLaTeX sets with no further package
 _ESTIMATE = re.compile(r"(\S+) ± (\S+)(.*)")
+
+
+class _Lengths(NamedTuple):
+    """The most characters on one line of a head, of a row's label, and of an entry."""
+
+    head: int
+    label: int
+    entry: int
+
+
+_ROOMY = (_Lengths(36, 44, 44), _Lengths(16, 36, 44), _Lengths(12, 20, 12))
+_TIGHT = _Lengths(9, 12, 12)
 
 
 class _Tabular(NamedTuple):
@@ -107,7 +124,7 @@ class Latex:
             pages[-1].append(tabular)
         kind = "table" if room == _COLUMN else "table*"
         spare = min((room - sum(self._widths(part))) / len(part.heads) for part in parts)
-        gap = min(_GAP + spare, _WIDEST_GAP)
+        gap = min(_GAP + max(spare, 0), _WIDEST_GAP)
         lines = []
         for number, page in enumerate(pages, 1):
             own_caption = self._sentence(caption if number == 1 else f"{caption} Continued.")
@@ -127,15 +144,23 @@ class Latex:
     def _fitted(self, table: Table) -> tuple[int, list[Table]]:
         """Choose the room that a table takes, and its shape, in as few parts as can be."""
         shapes = [table, table.turned()] if table.may_turn else [table]
-        narrowed = [self._narrowed(*pair) for pair in product(shapes, _HEAD_LENGTHS)]
-        for room, shape in product((_COLUMN, _BOTH_COLUMNS), narrowed):
-            if sum(self._widths(shape)) <= room:
-                return room, [shape]
-        upright = narrowed[: len(_HEAD_LENGTHS)]
-        splits = [shape.parts(self._widths, _BOTH_COLUMNS) for shape in upright]
+        attempts = [
+            *product([_COLUMN], shapes, _ROOMY),
+            *product([_BOTH_COLUMNS], shapes, _ROOMY),
+            (_BOTH_COLUMNS, table, _TIGHT),
+        ]
+        for room, shape, lengths in attempts:
+            narrowed = self._narrowed(shape, lengths)
+            if sum(self._widths(narrowed)) <= room:
+                return room, [narrowed]
+        splits = []
+        for lengths in (*_ROOMY, _TIGHT):
+            parts = self._narrowed(table, lengths).parts(self._widths, _BOTH_COLUMNS)
+            if lengths == _TIGHT or all(sum(self._widths(own)) <= _BOTH_COLUMNS for own in parts):
+                splits.append(parts)
         return _BOTH_COLUMNS, min(splits, key=len)
 
-    def _narrowed(self, table: Table, head_length: int) -> Table:
+    def _narrowed(self, table: Table, lengths: _Lengths) -> Table:
         """Break long texts into lines, and pad the errors so that the decimal points align."""
 
         def broken(text: str, most: int) -> str:
@@ -150,9 +175,9 @@ class Latex:
         def narrowed(column: int, entry: Text) -> Text:
             estimate = _ESTIMATE.fullmatch(entry.text)
             if column < table.labels:
-                return replace(entry, text=broken(entry.text, _LONGEST_LABEL))
+                return replace(entry, text=broken(entry.text, lengths.label))
             if not estimate:
-                return replace(entry, text=broken(entry.text, _LONGEST_ENTRY))
+                return replace(entry, text=broken(entry.text, lengths.entry))
             error = estimate[2].rjust(error_lengths[column], "\N{FIGURE SPACE}")
             text = f"{estimate[1]}\N{THIN SPACE}±\N{THIN SPACE}{error}{estimate[3]}"
             return replace(entry, text=text)
@@ -161,7 +186,7 @@ class Latex:
         for rows in table.sections:
             blocks.append([[narrowed(*pair) for pair in enumerate(row)] for row in rows])
         heads = [
-            (broken(name, head_length), broken(more, head_length)) for name, more in table.heads
+            (broken(name, lengths.head), broken(more, lengths.head)) for name, more in table.heads
         ]
         return replace(table, heads=heads, blocks=blocks, foot=[])
 
@@ -227,7 +252,7 @@ class Latex:
         """Write running text, in which a line may also end inside a long name."""
 
         def breakable(word: re.Match[str]) -> str:
-            pieces = wrapped(word[0], _LONGEST_LABEL, has_math=self.has_math)
+            pieces = wrapped(word[0], _LONGEST_WORD, has_math=self.has_math)
             return "\N{ZERO WIDTH SPACE}".join(pieces)
 
         word = rf"(?:{MATH}|\S)+" if self.has_math else r"\S+"

@@ -92,14 +92,18 @@ class Table:
         return replace(self, heads=heads, labels=1, blocks=[rows], foot=[])
 
     def parts(self, widths: Callable[["Table"], list[float]], room: float) -> list["Table"]:
-        """Split the columns into tables that fit the room. Each repeats the labels."""
+        """Split the columns evenly into tables that fit the room. Each repeats the labels."""
         own = widths(self)
-        parts: list[list[int]] = []
-        for column in range(self.labels, len(own)):
-            if not parts or sum(own[other] for other in [*parts[-1], column]) > room:
-                parts.append(list(range(self.labels)))
-            parts[-1].append(column)
-        return [self._with_columns(columns) for columns in parts]
+        labels = list(range(self.labels))
+        others = range(self.labels, len(own))
+        for count in range(1, len(others) + 1):
+            size = math.ceil(len(others) / count)
+            parts = [
+                [*labels, *others[start : start + size]] for start in range(len(others))[::size]
+            ]
+            if all(sum(own[column] for column in part) <= room for part in parts):
+                break
+        return list(map(self._with_columns, parts))
 
     def _with_columns(self, columns: list[int]) -> "Table":
         def kept(row: list[Any]) -> list[Any]:

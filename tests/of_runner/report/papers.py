@@ -46,7 +46,8 @@ def build(folder, style, body=r"\input{table}\input{figures}"):
 def checked(pdf):
     """Nothing may run over a margin or be missing, and publishers refuse Type 3 fonts."""
     log = pdf.with_suffix(".log").read_text(errors="replace")
-    assert not re.findall("(?:Overfull|Float too large|Missing character|multiply).*", log)
+    faults = re.findall("(?:Overfull|Float too large|Missing character|multiply).*", log)
+    assert not faults, faults
     assert "Type 3" not in output_of("pdffonts", pdf)
     return pdf
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu, trim_mean
@@ -28,29 +30,11 @@ def points(axes):
 def test_differences_are_from_the_best_in_total_and_by_instance(rewards):
     figure, sign = figure_of(PLAIN, rewards=rewards), -1 if rewards else 1
     total, by_instance = figure.axes
-    assert figure.get_suptitle() == "toy, x..y: a is best"
     assert [label.get_text() for label in total.get_yticklabels()] == ["a", "b"]
     assert [x for x, _ in points(total)] == [0, sign * 5]
     assert [y for _, y in points(by_instance)] == [sign * 2, sign * 3]
     expected = compare(load("out"), baseline="a").iloc[-1]
     assert list(total.collections[0].get_segments()[0][:, 0]) == [expected.low, expected.high]
-
-
-@pytest.mark.parametrize(
-    ("cells", "headline"),
-    [
-        ({"a": [1, 5] * 9, "b": [6, 1] * 9}, "no winner"),
-        ({"a": [1, 2], "b": [8, 9]}, "no winner"),
-        (
-            {"a": [1, 5] * 9, "b": [6, 1] * 9, "c": [50] * 18},
-            "a leads, but is not significantly better than b",
-        ),
-        ({"idle": {"cost": [1] * 9, "cut_off": [True] * 9}, "a": [5] * 9}, "a is best"),
-    ],
-)
-def test_the_headline_claims_no_more_than_the_table(cells, headline):
-    figure = figure_of({("x", name): own for name, own in cells.items()})
-    assert figure.get_suptitle() == f"toy, x: {headline}"
 
 
 def test_a_planner_looks_the_same_in_every_figure():
@@ -92,12 +76,11 @@ def test_aggregates_are_those_of_their_definitions():
     assert found[1].improvement[0] == pytest.approx(wins.mean() / 80**2, abs=1e-5)
 
 
-def test_all_pairs_are_a_matrix(capsys):
+def test_all_pairs_are_listed(capsys):
     write_folder("out", PLAIN)
     text = report(capsys, "out", "--compare", "--format", "md")
-    assert "| b |  | 0–0–2 |\n| a | **2–0–0** |  |" in text
-    assert "| total x..y | b |  | +5.0 (+4.1 to +5.9) |" in text
-    assert "| total x..y | a | **-5.0 (-5.9 to -4.1)** |  |" in text
+    assert "| b | a | 0 | 0 | 2 |" in text
+    assert "| total x..y | b | a | +5.0 (+4.1 to +5.9) | loss |" in text
 
 
 def test_results_show_as_their_table():
@@ -107,7 +90,7 @@ def test_results_show_as_their_table():
 
 
 @pytest.mark.draws
-def test_a_scored_report_opens_with_its_scores(capsys):
+def test_the_main_figure_of_a_scored_report_shows_its_scores(capsys):
     costs = {"noop": (10, 10), "a": (0, 5), "b": (5, 10)}
     cells = {(place, it): [costs[it][n]] * 6 for it in costs for n, place in enumerate("xy")}
     figure = figure_of(
@@ -115,7 +98,25 @@ def test_a_scored_report_opens_with_its_scores(capsys):
     )
     assert [x for x, _ in points(figure.axes[0])] == [1, 0.25, 0]
     assert [y for _, y in points(figure.axes[1])] == [1, 1, 0.5, 0, 0, 0]
-    page = report(capsys, "out", "--format", "html")
-    assert (
-        page.index("<svg") < page.index("normalised score, with") < page.index("Paired differences")
-    )
+    report(capsys, "out")
+    assert [file.name for file in Path("out/report").glob("*.pdf")] == ["scores.pdf"]
+
+
+@pytest.mark.draws
+def test_a_report_draws_its_main_figures_unless_kinds_are_named(capsys):
+    cells = {}
+    for window_s, planners in ((0.0005, "ab"), (0.01, "ab"), (1, "a")):
+        for planner in planners:
+            record = {"planner": planner, "window_s": window_s}
+            cells["x", f"{planner}{window_s}"] = ([1, 2] * 3, record)
+    write_folder("out", cells)
+
+    def drawn(folder, *flags):
+        report(capsys, "out", "--out", folder, *flags)
+        return {file.stem for file in Path(folder).glob("*.pdf")}
+
+    assert drawn("main") == {"differences-10ms", "profile"}
+    assert drawn("some", "--figures", "differences") == {"differences-0.5ms", "differences-10ms"}
+    assert drawn("all", "--figures", "--budgets", "10ms") == {"differences", "distributions"}
+    with pytest.raises(RunnerError, match="no kind of figure 'pie' here; there are: differences"):
+        drawn("none", "--figures", "pie")

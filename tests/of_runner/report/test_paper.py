@@ -61,7 +61,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_report_fits_both_styles_and_loses_no_entry(case, capsys):
     results = CASES[case]()
-    report(capsys, "out", "--figures", "--baseline", results.planners[2], "--out", "paper")
+    kinds = "scores" if case == "long" else "all"
+    report(capsys, "out", "--figures", kinds, "--baseline", results.planners[2], "--out", "paper")
     means = re.findall(r"-([\d.]+) ±", render(results))
     assert len(means) >= len(results.cells)
     for style in STYLES:

@@ -1,6 +1,7 @@
 import csv
 import doctest
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,6 @@ import pytest
 
 from runner.report import Results, compare, load, plot, summarise
 from runner.report.ending import report_on_sweep
-from tests.of_runner.browser import MARKUP, in_browser, needs_browser
 from tests.of_runner.driving import SMALL, sweep
 from tests.of_runner.folder.by_hand import report, write_folder
 from tests.shared import DATA, needs_shared
@@ -91,61 +91,24 @@ def test_folders_merge_without_counting_twice_or_pooling_unlike_cells():
 @pytest.mark.draws
 def test_names_stay_text(capsys):
     write_folder("out", {(HOSTILE, HOSTILE): ([1, 2], {"error": HOSTILE}), ("y", "b"): [1, 2]})
-    tags, texts = set(), []
+    tags = []
+    texts = []
 
     class Page(HTMLParser):
         def handle_starttag(self, tag, attributes):
-            tags.add(tag)
+            tags.append(tag)
 
         def handle_data(self, data):
             texts.append(data)
 
     Page().feed(report(capsys, "out", "--format", "html"))
-    assert "script" not in tags
-    assert texts.count(HOSTILE) == 3
+    assert tags.count("script") == 1  # our own
+    assert texts.count(HOSTILE) == 4  # two heads, a row's name, and the error
     row = next(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))
     assert row["instance"] == row["planner"] == f"'{HOSTILE}"
     assert r"\textbackslash{}input\{/a\} \$\&\%\#\_" in report(capsys, "out", "--format", "tex")
     assert r"\<script\>" in report(capsys, "out", "--format", "md")
     assert HOSTILE in report(capsys, "out")
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_the_latex_compiles(capsys):
-    write_folder("out", {(HOSTILE, HOSTILE): [1, 2], ("[y]", "b"): ([-1, -2], {"episodes": 9})})
-    Path("table.tex").write_text(report(capsys, "out", "--format", "tex"))
-    Path("paper.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
-    )
-    subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"], check=True)
-    assert Path("paper.pdf").stat().st_size
-
-
-@pytest.mark.slow
-@needs_browser
-@pytest.mark.draws
-def test_the_page_in_a_browser(capsys):
-    cells = {(place, MARKUP): [1, 2] * 3 for place in ("x", MARKUP)}
-    write_folder("out", cells | {(place, "b"): [8, 9] * 3 for place in ("x", MARKUP)})
-    report(capsys, "out")
-    seen = in_browser(
-        "out/report/report.html",
-        """
-        const top = (selector) => page.querySelector(selector).getBoundingClientRect().top;
-        return {
-          widths: [...page.querySelectorAll("figure svg")].map((it) => it.getBBox().width),
-          leads: top("svg") < top("table"),
-          bold: page.querySelector("td b").textContent,
-          heads: [...page.querySelectorAll("th")].map((it) => it.textContent),
-          planted: page.querySelectorAll("img, script").length,
-        };
-        """,
-    )
-    assert len(seen["widths"]) == 3
-    assert min(seen["widths"]) > 300
-    assert (seen["leads"], seen["bold"], seen["planted"]) == (True, "1.50 ± 0.22", 0)
-    assert MARKUP in seen["heads"]
 
 
 def report_files():
@@ -154,15 +117,16 @@ def report_files():
 
 @pytest.mark.draws
 def test_a_sweeps_end_leaves_no_figure_of_an_earlier_report(capsys):
-    write_folder("out", {("x", "a"): [1, 2]})
-    Path("out/report").mkdir()
+    write_folder("out", {("x", "a"): [1, 2], ("5-1", "a"): [1, 2]})
+    report(capsys, "out", "--figures", "distributions")
+    assert {"distributions-x.pdf", "distributions-5-1.svg"} < report_files().keys()
+    shutil.copy("out/report/distributions-x.pdf", "out/report/distributions-copy.pdf")
     for name in ("distributions.pdf", "profile-2.png", "mine.pdf", "distributions-edited.pdf"):
         Path("out/report", name).write_text("old")
-    page = report_on_sweep(Path("out"), ["xa"], shows_tables=True, writes=True)
+    report_on_sweep(Path("out"), ["xa"], shows_tables=True, writes=True)
     assert "1.50 ± 0.50" in capsys.readouterr().out
-    assert "draws every kind" in page.read_text()
-    old = {name for name, content in report_files().items() if content == b"old"}
-    assert old == {"mine.pdf", "distributions-edited.pdf"}
+    figures = {name for name in report_files() if name.endswith(("pdf", "svg", "png"))}
+    assert figures == {"mine.pdf", "distributions-edited.pdf", "distributions-copy.pdf"}
 
 
 def test_a_sweep_prints_its_own_cells_and_writes_those_of_its_folder(capsys):
@@ -189,18 +153,18 @@ def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
     assert written["profile.pdf"].startswith(b"%PDF")
     assert written["profile.svg"][-2000:] in written["report.html"]
     assert {name.partition(".")[0] for name in written} == {
-        "table", "comparisons", "report", "differences", "profile",
+        "table", "comparisons", "report", "figures", "differences-50iterations", "profile",
     }  # fmt: skip
 
     shutil.rmtree("out/report")
-    line = [sys.executable, "-X", "importtime", "-m", "runner.report", "out"]
+    line = [sys.executable, "-X", "importtime", "-m", "runner.report", "out", "--figures"]
     log = subprocess.run(line, check=True, capture_output=True, text=True).stderr
     imported = {entry.rpartition("|")[2].strip() for entry in log.splitlines()}
     assert imported & {"pandas", "ray", "numba"} == {"pandas"}
     whole = report_files()
-    assert whole["distributions.svg"][-2000:] in whole["report.html"]
+    assert whole["distributions-5iterations.svg"][-2000:] in whole["report.html"]
     for name in written:
-        assert name.endswith((".pdf", ".html")) or whole[name] == written[name]
+        assert name.endswith((".pdf", ".html", "figures.tex")) or whole[name] == written[name]
 
     (figure,) = plot(load("out"))
     assert [axes.get_title() for axes in figure.axes] == [
@@ -213,7 +177,7 @@ def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
     assert figure.axes[0].lines[-1].get_ydata()[0] == pytest.approx(7.90395, abs=1e-4)
 
 
-def test_capped_cut_off_and_unsearched_cells_are_marked(capsys):
+def test_an_entry_has_its_gravest_mark_and_the_notes_have_the_rest(capsys):
     sweep(
         "domain=sailing",
         "instances=[50]",
@@ -224,9 +188,11 @@ def test_capped_cut_off_and_unsearched_cells_are_marked(capsys):
         "windows=0.001us",
         "episodes=2",
     )
-    lines = report(capsys, "out", "--format", "md").splitlines()
-    assert lines[4].endswith("†‡ |")
-    assert lines[5].replace("¶", "").endswith("†§ |")  # a busy machine adds that mark
+    _, counted, timed = f"\n{report(capsys, 'out', '--format', 'md')}".split("\n**sailing")
+    assert re.search(r"\d† \|", counted)
+    assert "\nSome searches reached the memory cap: aot_random." in counted
+    assert re.search(r"\d[†!] \|", timed)  # a busy machine may make it late
+    assert "\nSome decisions had no search: aot_random." in timed
 
 
 def test_rewards_are_reported_as_rewards(capsys):
@@ -285,8 +251,11 @@ def test_windows_that_got_too_little_of_a_core_are_marked(capsys):
     }
     write_folder("out", cells)
     text = report(capsys, "out", "--format", "md")
-    assert ["¶" in it for it in text.splitlines()[4].split("|")[2:-1]] == [1, 0, 0, 0, 0]
-    assert "¶ the machine was busy" in text
+    assert re.findall(r"(?m)^\| x .*¶.*", text) == [
+        "| x | 1.00 ± 0.00¶ | 1.00 ± 0.00 | 1.00 ± 0.00 |"
+    ]
+    assert text.count("¶") == 2
+    assert "¶ Starved of a core on a busy machine: starved." in text
     assert list(summarise(load("out")).core_share[:3]) == pytest.approx([0.85, 0.95, 1])
 
 

@@ -42,7 +42,7 @@ def test_scores_worked_by_hand_lead_every_format(capsys):
     assert list(table.low) == list(table.high) == list(table.score)
     for form in ([], ["--format", "md"], ["--format", "tex"], ["--format", "html"]):
         text = report(capsys, "out", *form)
-        assert text.index("0.375 (0.375 to 0.375)") < text.index("30.00")
+        assert text.index("0.375 to 0.375") < text.index("30.00")
     rows = list(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))
     wanted = ("measure", "instance", "planner", "mean", "episodes")
     assert [rows[11][key] for key in wanted] == ["score", "overall", "b", "0.5625", ""]
@@ -64,7 +64,7 @@ def test_failed_and_absent_cells(capsys):
     assert table.score["overall", "a"] == pytest.approx(2 / 3)
     assert np.isnan([table.score["q", "b"], table.score["overall", "b"]]).all()
     text = report(capsys, "out")
-    assert "0.500 (0.500 to 0.500), 1 failed" in text
+    assert "a failed on 1 of 3 instances, and scores 0 there" in text
     assert "On 1 of 4 instances noop failed, so 0 stands for the baselines that did run" in text
     assert "On 1 of 4 instances noop failed and random has not run, so they have no score" in text
 
@@ -100,7 +100,7 @@ def test_the_gap_to_the_best_is_paired(capsys):
     assert table.gap_high["b"] - table.gap_low["b"] == pytest.approx(2 * reach, rel=0.2)
     assert table.gap["a"] == 0
     assert np.isnan(table.gap["random"])
-    assert f"{-1 / span:+.3f} (-0." in report(capsys, "out")
+    assert "Significantly below the highest overall (paired): b." in report(capsys, "out")
 
 
 @pytest.mark.slow

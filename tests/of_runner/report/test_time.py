@@ -2,9 +2,11 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
+from matplotlib.lines import Line2D
 
 from runner.report import compare, load, plot, render, scores, summarise
 from tests.of_runner.folder.by_hand import report, write_folder
@@ -44,7 +46,7 @@ def tables_of(capsys, *arguments):
     return f"\n{report(capsys, 'out', '--format', 'md', *arguments)}".split("\n**toy")[1:]
 
 
-def test_every_table_gives_times_iterations_set_up_and_episode_length(capsys):
+def test_every_table_gives_times_set_up_and_episode_length(capsys):
     planners = {
         "noop": cell(9, 2e-6),
         "a": cell(1, 0.0093, 0.05, window_s=0.01),
@@ -52,14 +54,17 @@ def test_every_table_gives_times_iterations_set_up_and_episode_length(capsys):
     }
     facts = SCORED | {"max_steps": 10, "discount": 0.9, "real_end": True}
     results = write(planners, "xy", facts=facts)
-    wanted = ("9.3 ms", "7.1 ms", "250", "50 ms", "finite horizon of 10 steps, discount 0.9")
+    wanted = ("9.3 ms", "7.1 ms", "50 ms", "finite horizon of 10 steps, discount 0.9")
     for option in (["--compare"], ["--baseline", "a"]):
         tables = tables_of(capsys, *option)
         assert len(tables) == 4
         assert not [(it, table) for table in tables for it in wanted if it not in table]
     for form in FORMS:
         text = report(capsys, "out", *form)
-        assert min(map(text.count, wanted)) >= 2
+        assert min(map(text.count, wanted)) >= (
+            2 if form else 1
+        )  # a terminal has shared notes once
+        assert ("iterations a decision" in text) == ("html" in form)
     columns = ["decision_s", "decision_iterations", "setup_s", "max_steps", "discount"]
     for frame in (summarise(results), scores(results), compare(results, baseline="b")):
         row = frame.query("planner == 'a'").iloc[0]
@@ -100,15 +105,26 @@ def test_a_planner_that_is_over_budget_wins_nowhere(capsys):
     assert set(compare(results, baseline="late").finding) == {"not shown: over budget"}
     assert list(scores(results).query("group == 'overall'").score) == [0, 0, 1]
     for form in FORMS:
-        assert "0.22, took 100 ms" in report(capsys, "out", *form)
-    assert plot(results, "differences")[0].get_suptitle().replace("\n", " ") == (
-        "toy, x..y: prompt is best within budget; it took 1 ms a decision, against 1 µs for noop; "
-        "late is over budget (took 100 ms)"
-    )
+        assert "cannot win: late (took 100 ms)" in report(capsys, "out", *form)
+    assert "| x | 9.50 ± 0.22 | 1.50 ± 0.22! | **5.50 ± 0.22** |" in render(results)
     for kind in ("differences", "aggregates", "scores"):
         labels = [it.get_text() for it in plot(results, kind)[0].axes[0].get_yticklabels()]
         assert labels[0].startswith("prompt")
         assert ["over budget" in it for it in labels] == [it.startswith("late") for it in labels]
+
+
+@pytest.mark.parametrize("late_cost", [1, 7])
+def test_a_planner_that_is_over_budget_is_hollow_in_every_figure_and_legend(late_cost):
+    """Also where it loses, and so has an interval."""
+    planners = {"noop": cell(9, 1e-6)}
+    for window_s in (0.001, 0.01):
+        planners[f"l{window_s}"] = cell(late_cost, 0.1, planner="late", window_s=window_s)
+        planners[f"p{window_s}"] = cell(5, window_s, planner="prompt", window_s=window_s)
+    results = write(planners, "xy", facts=SCORED)
+    for kind in ("differences", "distributions", "aggregates", "profiles", "scores"):
+        lines = plot(results, kind)[-1].findobj(Line2D)
+        faces = {(line.get_marker(), line.get_markerfacecolor() == "white") for line in lines}
+        assert {face for face in faces if face[0] in ("s", "^")} == {("s", True), ("^", False)}
 
 
 def test_a_planner_that_is_over_budget_can_lose():
@@ -120,7 +136,7 @@ def test_scores_also_say_what_an_overrun_hides(capsys):
     """Or a rival that is a little late would seem no better than doing nothing."""
     overall = scores(late_and_others(1)).query("group == 'overall'")
     assert list(overall.score_ignoring_budget) == [0, 1, 0.5]
-    assert "| overall, ignoring budgets |  | 0.000 | 1.000 | 0.500 |" in tables_of(capsys)[0]
+    assert "| ignoring budgets | 0.000 | 1.000! | 0.500 |" in tables_of(capsys)[0]
 
 
 @pytest.mark.parametrize(("setup_s", "is_marked"), [(0.09, False), (0.11, True)])
@@ -129,7 +145,8 @@ def test_a_long_set_up_is_marked_wherever_its_figure_appears(setup_s, is_marked,
     results = write(planners, "xy", facts=SCORED)
     assert "a" in best(results)
     tables = tables_of(capsys, "--compare")
-    assert ["set-up 110 ms°" in it.replace("*", "") for it in tables] == [is_marked] * 4
+    assert [table.count("°") > 1 for table in tables] == [is_marked] * 4
+    assert all("110 ms" in table for table in tables) == is_marked
 
 
 def test_a_planner_without_a_budget_is_held_to_the_window_beside_it():
@@ -139,20 +156,11 @@ def test_a_planner_without_a_budget_is_held_to_the_window_beside_it():
     assert list(summary.over_budget) == [False, True, False]
 
 
-@pytest.mark.parametrize(
-    ("decision_s", "setup_s", "caveat"),
-    [
-        (0.02, 0, ""),
-        (0.06, 0, "; it took 60 ms a decision, against 15 ms for b"),
-        (0.015, 8, "; its set-up took 8 s, against 1 ms for b"),
-    ],
-)
-def test_the_headline_says_when_times_differ_much(decision_s, setup_s, caveat, capsys):
-    results = write(
-        {"a": cell(1, decision_s, setup_s, iterations=9), "b": cell(5, 0.015, 0.001, iterations=9)}
-    )
-    assert plot(results, "differences")[0].get_suptitle() == f"toy, x: a is best{caveat}"
-    assert (f"a is best{caveat}." in report(capsys, "out")) == bool(caveat)
+@pytest.mark.parametrize(("setup_s", "rows"), [(0.002, []), (8, ["| set-up | 8 s | 1 ms |"])])
+def test_the_foot_has_the_time_and_only_those_other_costs_that_matter(setup_s, rows):
+    planners = {"a": cell(1, 0.06, setup_s, iterations=9), "b": cell(5, 0.015, 0.001, iterations=9)}
+    lines = [line for line in render(write(planners)).splitlines() if line.startswith("|")]
+    assert lines[3:] == ["| time a decision | 60 ms | 15 ms |", *rows]
 
 
 def test_what_an_old_folder_did_not_record_is_unknown(capsys):
@@ -160,7 +168,7 @@ def test_what_an_old_folder_did_not_record_is_unknown(capsys):
     results = write({"a": cell(1, 1e-6, None, window_s=0.01)}, facts=facts)
     assert np.isnan(summarise(results).setup_s[0])
     text = report(capsys, "out")
-    assert "Set-up: unknown" in text
+    assert re.search(r">set-up</td><td.*?></td><td>unknown<", render(results, "html"))
     assert "step limit unknown" in text
     assert "a on x: solved the problem beforehand, in a set-up that was not timed" in text
 
@@ -208,9 +216,8 @@ def test_a_planner_that_exceeds_its_samples_cannot_win(used, remark, capsys):
     assert best(results) == (set() if remark else {"a"})
     assert list(compare(results).verdict) == ["tie" if remark else "win"]
     (table,) = tables_of(capsys)
-    assert "| a 100 samples | b 100 samples |" in table
-    assert f"| samples a decision | {used or 'unknown'} | 98 |" in table
-    assert (f", {remark}!" in table) == bool(remark)
+    assert table.startswith(" at 100 samples: mean cost")
+    assert ("0.22! |" in table) == (f"cannot win: a ({remark})" in table) == bool(remark)
 
 
 def test_a_profile_of_quality_against_samples():
@@ -223,7 +230,7 @@ def test_a_profile_of_quality_against_samples():
     by_samples, by_time = plot(write(cells))[0].axes
     assert by_samples.lines[0].get_xydata().tolist() == [[100, 9.5], [990, 1.5]]
     assert by_samples.get_xlabel() == "samples a decision"
-    assert by_samples.get_legend().texts[0].get_text() == "a, 100 µs to 1 ms a decision"
+    assert by_samples.figure.legends[0].texts[0].get_text() == "a (samples), 100 µs to 1 ms"
     assert list(by_time.lines[0].get_xdata()) == pytest.approx([0.001, 0.01])
 
 
@@ -236,9 +243,9 @@ def test_a_profile_shows_planners_without_a_budget_and_its_legend_hides_nothing(
     (figure,) = plot(write(cells))
     (axes,) = figure.axes
     assert list(axes.lines[-1].get_ydata()) == [4.5, 4.5]
-    assert axes.get_legend().texts[-1].get_text() == "direct, 1 ms a decision"
+    assert figure.legends[0].texts[-1].get_text() == "direct, 1 ms"
     figure.draw_without_rendering()
-    legend = axes.get_legend().get_window_extent()
+    legend = figure.legends[0].get_window_extent()
     assert 0 <= legend.y0 < legend.y1 <= axes.xaxis.label.get_window_extent().y0
 
 
@@ -247,7 +254,7 @@ def test_more_than_one_core_is_shown(cores, is_shown, capsys):
     busy = cell(1, 0.01, columns={"plan_cpu_s": STEPS * 0.01 * cores}, window_s=0.01)
     assert summarise(write({"a": busy})).cores[0] == pytest.approx(cores)
     (table,) = tables_of(capsys)
-    assert ("1.8 cores×" in table, "| cores used | 1.8 |" in table) == (is_shown, is_shown)
+    assert ("0.22× |" in table, "a (1.8 cores)" in table) == (is_shown, is_shown)
 
 
 def test_a_planner_that_learns_is_marked_in_every_table(capsys):
@@ -256,13 +263,14 @@ def test_a_planner_that_learns_is_marked_in_every_table(capsys):
     assert summary.query("learns").note.tolist() == ["keeps a table"] * 2
     for table in tables_of(capsys, "--compare"):
         assert "a on x, y: keeps a table" in table
-        assert "errors and tests take episodes to be independent" in table
+        assert "^ One run of a planner that may keep what it learns" in table
 
 
 def test_a_note_names_the_budget_that_it_concerns(capsys):
     solved = cell(1, 1e-6, planner="a", window_s=0.1, note="solved it")
     write({"long": solved, "short": cell(5, 0.001, planner="a", window_s=0.001)})
-    assert "a on x at 100 ms: solved it" in report(capsys, "out")
+    assert ["a on x: solved it" in table for table in tables_of(capsys)] == [False, True]
+    assert "a on x at 100 ms: solved it" in report(capsys, "out", "--budgets", "windows")
 
 
 def test_a_planners_own_columns_are_averaged():

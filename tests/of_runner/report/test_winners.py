@@ -67,10 +67,14 @@ def test_a_planner_that_never_finishes_is_best_in_no_format(capsys):
     assert list(summarise(load("out")).finished) == [1, 0]
     assert list(compare(load("out"), baseline="optimal").verdict) == ["loss"]
     for form, winner, loser in (
-        ([], "*150.00 ± 0.00 ", " 100.00 ± 0.00, 0% finished†"),
-        (["--format", "md"], "**150.00 ± 0.00**", "| 100.00 ± 0.00, 0% finished† |"),
-        (["--format", "tex"], r"\textbf{150.00", r"& 100.00 $\pm$ 0.00, 0\% finished"),
-        (["--format", "html"], "<b>150.00 ± 0.00</b>", "<td>100.00 ± 0.00, 0% finished"),
+        ([], "*150.00 ± 0.00 ", " 100.00 ± 0.00†"),
+        (["--format", "md"], "**150.00 ± 0.00**", "| 100.00 ± 0.00† |"),
+        (
+            ["--format", "tex"],
+            r"\textbf{150.00",
+            r"& 100.00\,$\pm$\,0.00\rlap{\textsuperscript{\dag",
+        ),
+        (["--format", "html"], "<b>150.00 ± 0.00</b>", '">100.00 ± 0.00<sup>†'),
     ):
         text = report(capsys, "out", *form)
         assert winner in text
@@ -189,7 +193,7 @@ def test_a_total_with_one_bound_in_it_is_a_bound(capsys):
     cells = {("x", "a"): [1] * 30, ("y", "a"): walks(NEVER), ("x", "b"): [9] * 30}
     write_folder("out", cells | {("y", "b"): [150] * 30})
     total = report(capsys, "out", "--format", "md").splitlines()[6]
-    assert total == "| total | 101.00 ± 0.00, 50% finished† | **159.00 ± 0.00** |"
+    assert total == "| total | 101.00 ± 0.00† | **159.00 ± 0.00** |"
 
 
 def test_a_plot_says_which_points_are_bounds():
@@ -201,7 +205,7 @@ def test_a_plot_says_which_points_are_bounds():
         },
     )
     (figure,) = plot(load("out"))
-    assert [(it.get_text(), it.xy[1]) for it in figure.axes[0].texts] == [("0% finished", 100)]
+    assert [(it.get_text(), it.xy[1]) for it in figure.axes[0].texts] == [("100% truncated", 100)]
 
 
 @pytest.mark.parametrize(
