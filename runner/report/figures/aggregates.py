@@ -37,8 +37,8 @@ def _figure(name: str, lines: list[Line], planners: list[str], looks: Looks) -> 
     columns = {row.planner: [line.cells[row.planner][0] for line in lines] for row in rows}
     budget = f" at {lines[0].budget.text}" if lines[0].budget.kind else ""
     subject = (
-        f"Scores across {len(lines)} instances ({name}{budget}), with {CONFIDENCE:.0%} intervals. An "
-        "instance's best episode scores 1; its worst, and any truncated or over budget, score 0."
+        f"Scores across {len(lines)} instances ({name}{budget}), with {CONFIDENCE:.0%} intervals. "
+        "An instance's best episode scores 1; its worst, and any truncated or over budget, score 0."
     )
     figure = Picture().begin(subject, is_wide=True, height=max(2.1, height_of_rows(columns)))
     middle, improvement, profile = figure.subplots(1, 3, width_ratios=[2, 2, 3])

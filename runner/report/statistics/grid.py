@@ -63,9 +63,16 @@ class Grid:
         budgets = {line.budget for line in self.lines}
         return budgets.pop() if len(budgets) == 1 else Budget()
 
+    @cached_property
+    def variant(self) -> str:
+        """The variant that all its lines share, if they share one."""
+        variants = {line.variant for line in self.lines}
+        return variants.pop() if len(variants) == 1 else ""
+
     @property
     def title(self) -> str:
-        return f"{self.name} at {self.budget.text}" if self.budget.kind else self.name
+        name = f"{self.name} {self.variant}".strip()
+        return f"{name} at {self.budget.text}" if self.budget.kind else name
 
     @property
     def measure(self) -> str:
@@ -74,7 +81,8 @@ class Grid:
     def label(self, line: Line) -> str:
         """Name a line by what tells it from the others."""
         budget = "" if self.budget.kind else line.budget.text
-        return " ".join(filter(None, (line.instance, line.variant, budget)))
+        variant = "" if self.variant else line.variant
+        return " ".join(filter(None, (line.instance, variant, budget)))
 
     def place(self, line: Line) -> str:
         """Name a line among those of all tables."""

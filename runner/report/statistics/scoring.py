@@ -222,7 +222,8 @@ class Scoreboard:
 
     @property
     def name(self) -> str:
-        return ", ".join(filter(None, (self.grid.title, self.cells[0].record.variant)))
+        variant = "" if self.grid.variant else self.cells[0].record.variant
+        return ", ".join(filter(None, (self.grid.title, variant)))
 
     def head(self, entrant: Entrant) -> tuple[str, str]:
         """Give an entrant's planner, and its budget unless the contest has only one."""

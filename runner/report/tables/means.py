@@ -20,7 +20,7 @@ def mean_table(grid: Grid, *, published: bool, shows_facts: bool, controlled: bo
     decimals = decimals_of(grid)
     marks = Marks(cells)
     labels = ["instance"]
-    if any(line.variant for line in grid.lines):
+    if not grid.variant and any(line.variant for line in grid.lines):
         labels.append("variant")
     if not grid.budget.kind and any(line.budget.kind for line in grid.lines):
         labels.append("budget")

@@ -130,7 +130,7 @@ def wrapped(text: str, most: int, *, has_math: bool = False) -> list[str]:
 
 def slug(text: str) -> str:
     """Make text fit for a file's name or a label."""
-    words = re.findall(r"[A-Za-z0-9]+(?:\.\d+)?", text.replace("..", " to "))
+    words = re.findall(r"(?:[A-Za-z0-9]|(?<=\d)\.(?=\d))+", text.replace("..", " to "))
     return "-".join(words)[:100]
 
 

@@ -100,7 +100,7 @@ def test_a_formula_is_text_unless_it_is_let_through(capsys):
     rename = ["--rename", r"c=UCT_1 $\alpha_{\max} = 0.5, \beta = 2$"]
     report(capsys, "out", *rename, "--out", "plain")
     report(capsys, "out", *rename, "--math", "--out", "math")
-    for part in (r"\input{table}", r"\includegraphics{differences}"):
+    for part in (r"\input{table}", r"\par\noindent\includegraphics{differences}"):
         plain = output_of("pdftotext", build("plain", "ieee", part), "-")
         formula = output_of("pdftotext", build("math", "ieee", part), "-")
         assert ("alpha" in plain, bool(re.search("[α𝛼]", plain))) == (True, False)

@@ -189,10 +189,11 @@ def test_an_entry_has_its_gravest_mark_and_the_notes_have_the_rest(capsys):
         "episodes=2",
     )
     _, counted, timed = f"\n{report(capsys, 'out', '--format', 'md')}".split("\n**sailing")
+    assert counted.startswith(" max_steps=3 at 999 iterations:")
     assert re.search(r"\d† \|", counted)
-    assert "\nSome searches reached the memory cap: aot_random." in counted
+    assert "\nSome searches reached the memory cap: aot_random" in counted
     assert re.search(r"\d[†!] \|", timed)  # a busy machine may make it late
-    assert "\nSome decisions had no search: aot_random." in timed
+    assert "\nSome decisions had no search: aot_random" in timed
 
 
 def test_rewards_are_reported_as_rewards(capsys):

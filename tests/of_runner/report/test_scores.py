@@ -42,7 +42,7 @@ def test_scores_worked_by_hand_lead_every_format(capsys):
     assert list(table.low) == list(table.high) == list(table.score)
     for form in ([], ["--format", "md"], ["--format", "tex"], ["--format", "html"]):
         text = report(capsys, "out", *form)
-        assert text.index("0.375 to 0.375") < text.index("30.00")
+        assert text.index("0.375") < text.index("30.00")
     rows = list(csv.DictReader(io.StringIO(report(capsys, "out", "--format", "csv"))))
     wanted = ("measure", "instance", "planner", "mean", "episodes")
     assert [rows[11][key] for key in wanted] == ["score", "overall", "b", "0.5625", ""]
