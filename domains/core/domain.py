@@ -17,7 +17,7 @@ else:
 
 Kind = TypeVar("Kind", bound=Problem)
 Options = dict[str, Any]  # from YAML, by name
-Facts = dict[str, object]  # for JSON; docs/results.md lists those that reports use
+Facts = dict[str, object]  # for JSON; docs/columns.md lists those that reports use
 Legend = dict[str, Options]  # the style of a line, by its label
 
 

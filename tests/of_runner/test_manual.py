@@ -37,12 +37,13 @@ def test_the_readmes_examples():
 
 def test_the_results_pages_examples_agree():
     sweep("+sweep=smoke", out="outputs/smoke")
-    names = run_snippets("docs/results.md")
+    names = run_snippets("docs/results.md") | run_snippets("docs/columns.md")
     expected = sorted(names["summary"]["mean"])
     assert sorted(names["by_pandas"]["mean"]) == pytest.approx(expected)
     assert sorted(names["by_duckdb"]["mean"]) == pytest.approx(expected)
 
-    results, page = load("outputs/smoke"), (ROOT / "docs/results.md").read_text()
+    results = load("outputs/smoke")
+    page = (ROOT / "docs/columns.md").read_text()
     assert list(results.episodes) == SCHEMA.names
     assert not [
         c for c in [*SCHEMA.names, *summarise(results), *compare(results)] if f"`{c}`" not in page

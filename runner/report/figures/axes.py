@@ -67,8 +67,11 @@ def side_by_side(
     places = np.arange(len(labels))
     every = math.ceil(len(labels) * 1.3 * _LINE / inches)
     shown = [shortened(label, 18) for label in labels[::every]]
+    room = max(2, int(inches / _LETTER / len(shown)))
     slant: Any = {}
-    if len(shown) * (1 + max(map(len, shown))) * _LETTER > inches:
+    if all(len(label) < room or _breaks_well(label, room) for label in shown):
+        shown = [broken(label, room) for label in shown]
+    else:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         _picture(axes).grow(0.7 * _LETTER * max(map(len, shown)))
     axes.set_xticks(places[::every], shown, **slant)
@@ -79,6 +82,12 @@ def side_by_side(
         axes.axvspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
     shifts = (np.arange(len(planners)) + 0.5) / len(planners) - 0.5
     return {name: places + 0.8 * shift for name, shift in zip(planners, shifts, strict=True)}
+
+
+def _breaks_well(label: str, room: int) -> bool:
+    """Tell whether a label fits on two lines that part where a word does."""
+    first, *others = broken(label, room).split("\n")
+    return len(others) == 1 and not (first[-1] + others[0][0]).replace("-", "0").isalnum()
 
 
 def _row_labels(columns: Mapping[str, Cells]) -> list[str]:
@@ -174,34 +183,35 @@ def zoom_in(
 ) -> list[str]:
     """Fit an axis to the planners that are close together, and return those that it leaves out.
 
-    An arrow at the edge stands for each point that is out of view. On x, it has the point's value.
+    An arrow stands for each point that is out of view. A planner's farthest also has its value.
     """
     limits = _close_limits(series, anchor)
     if limits is None:
         return []
     low, high = limits
     axes.set(**{f"{axis}lim": limits})
-    out_of_view = dict[str, None]()
+    out_of_view = []
     for name, own in series.items():
-        for place, value in zip(np.ravel(own.places), np.ravel(own.values), strict=True):
-            if not low <= value <= high:
-                _draw_arrow(axes, axis, place, value, value > high, looks[name].colour)
-                out_of_view[name] = None
-    if out_of_view:
-        _picture(axes).explain("An arrow stands for a point that is off the scale.")
-    return list(out_of_view)
+        points = zip(np.ravel(own.places), np.ravel(own.values), strict=True)
+        outside = [(place, value) for place, value in points if not low <= value <= high]
+        outside.sort(key=lambda point: -abs(point[1] - anchor))
+        for rank, (place, value) in enumerate(outside):
+            number = "" if rank else f"({float(f'{value:.3g}'):g})".replace("-", "−")
+            text = f"{number} →" if value > high else f"← {number}"
+            _draw_at_edge(axes, axis, place, value > high, text.strip(), looks[name].colour)
+        if outside:
+            out_of_view.append(name)
+            _picture(axes).explain("An arrow stands for a point that is off the scale.")
+    return out_of_view
 
 
-def _draw_arrow(
-    axes: Axes, axis: str, place: float, value: float, is_above: bool, colour: str
+def _draw_at_edge(
+    axes: Axes, axis: str, place: float, is_upper: bool, text: str, colour: str
 ) -> None:
-    edge = int(is_above)
-    style: Any = {"color": colour, "in_layout": False}
+    edge = 0.95 if is_upper else 0.02
+    style: Any = {"ha": "right" if is_upper else "left", "va": "center", "in_layout": False}
     if axis == "x":
-        number = f"{float(f'{value:.3g}'):g}".replace("-", "−")
-        text = f"{number} →" if is_above else f"← {number}"
-        style |= {"ha": "right" if is_above else "left", "va": "center"}
-        axes.text(edge, place, text, transform=axes.get_yaxis_transform(), **style)
+        axes.text(edge, place, text, color=colour, transform=axes.get_yaxis_transform(), **style)
     else:
-        style |= {"ha": "center", "va": "top" if is_above else "bottom"}
-        axes.text(place, edge, "↓↑"[edge], transform=axes.get_xaxis_transform(), **style)
+        style |= {"rotation": 90, "rotation_mode": "anchor"}
+        axes.text(place, edge, text, color=colour, transform=axes.get_xaxis_transform(), **style)

@@ -59,7 +59,7 @@ def _figure(grid: Grid, line: Line, parts: list[Line], best: str, looks: Looks) 
         alpha = alpha_for_all_pairs(len(line.verdict.ranking)) / len(parts)
         rows = [row for row in _comparisons(parts, best, alpha) if row.planner in planners]
         _draw_instances(by_instance, parts, planners[1:], rows, looks)
-        by_instance.set_ylabel("the same, by instance")
+        by_instance.set_ylabel("difference by instance")
     return figure
 
 
@@ -93,7 +93,7 @@ def _draw_instances(
     axes: Axes, lines: list[Line], planners: list[str], rows: list[Comparison], looks: Looks
 ) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
-    places = side_by_side(axes, [line.instance for line in lines], planners, inches=2.3)
+    places = side_by_side(axes, [line.instance for line in lines], planners, inches=2.6)
     series = {"": Series(0, 0)}  # the zero line is the best planner, so it is one of those in view
     for planner, own in grouped(rows, lambda row: row.planner).items():
         at = places[planner][[lines.index(row.line) for row in own]]

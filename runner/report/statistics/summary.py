@@ -145,6 +145,11 @@ class CellSummary:
         return int(is_lost.sum())
 
     @property
+    def has_dead_ends(self) -> bool:
+        """Whether an episode met a dead end, or its instance is known to have some."""
+        return bool(self.dead_ends or self.facts.get("dead_ends"))
+
+    @property
     def is_bound(self) -> bool:
         """Whether truncation left out enough that the mean is only a bound."""
         return self._weight_truncated > NEGLIGIBLE_WEIGHT

@@ -89,7 +89,9 @@ def _of_scores(board: Scoreboard) -> Answer | None:
     columns = {board.label(score.entrant): score.cells for score in rivals}
     leader, second, *_ = columns
     close = [board.label(score.entrant) for score in rivals[1:] if score.gap_high >= 0]
-    if timing_of(columns[leader]).is_over_budget:
+    if not rivals[0].score:
+        claim = "No winner: no planner beats the baselines within its budget."
+    elif timing_of(columns[leader]).is_over_budget:
         claim = "No winner: a planner that is over budget cannot win."
     elif close:
         claim = f"{leader} scores highest, but not significantly higher than {listed(close)}."
@@ -110,7 +112,7 @@ def _costs(columns: Mapping[str, Cells], compared: list[str]) -> list[str]:
     figures = {"Time a decision": [format_seconds(own.decision_s) for own in timings.values()]}
     if setup_matters(list(timings.values())):
         figures["Set-up"] = [format_seconds(own.setup_s) for own in timings.values()]
-    if any(cell.dead_ends for name in compared for cell in columns[name]):
+    if any(cell.has_dead_ends for name in compared for cell in columns[name]):
         figures["Reached the goal"] = [format_share(goal_share(columns[name])) for name in compared]
     sentences = []
     for label, texts in figures.items():

@@ -28,7 +28,7 @@ def cost_rows(columns: Sequence[Cells], *, in_full: bool = False) -> dict[str, R
     """Say what each column's planner spent: its time, and what else changes the reading."""
     columns = [[cell for cell in own if cell.has_mean] for own in columns]
     cells = [cell for own in columns for cell in own]
-    with_dead_ends = {cell.record.instance_key for cell in cells if cell.dead_ends}
+    with_dead_ends = {cell.record.instance_key for cell in cells if cell.has_dead_ends}
     samples = max((cell.timing.samples for cell in cells if cell.timing.samples > 0), default=0)
     is_shown = {
         _GOAL: bool(with_dead_ends),

@@ -7,6 +7,7 @@ shorter lines in its heads, is turned, takes both columns, or at last is split.
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product, zip_longest
 from typing import NamedTuple
 
@@ -275,6 +276,7 @@ def _escaped(text: str) -> str:
     return escaped
 
 
+@cache
 def _ems(character: str) -> float:
     for characters, width in _EMS.items():
         if character in characters:

@@ -115,6 +115,6 @@ def _facts(cell: CellSummary) -> dict[tuple[str, str], str]:
 
 def _hint(cells: Cells) -> str:
     facts = [_episodes(cells), f"{format_seconds(timing_of(cells).decision_s)} a decision"]
-    if any(cell.dead_ends for cell in cells):
+    if any(cell.has_dead_ends for cell in cells):
         facts.append(f"{format_share(goal_share(cells))} reached the goal")
     return " ".join([f"{', '.join(facts)}.", *caveats_of(cells)])

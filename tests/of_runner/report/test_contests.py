@@ -129,6 +129,8 @@ def test_a_dead_end_is_not_a_finish(is_finite):
     assert list(summary.dead_ends) == [6, 0]
     assert list(summary.finished) == pytest.approx([0.4, 1] if is_finite else [0.3, 0.8])
     assert "reached the goal" not in render(results.select(planners=["slow"]))
+    write_folder("known", {("x", "slow"): cells["x", "slow"]}, facts={"dead_ends": True})
+    assert "| reached the goal | 80% |" in render(load("known"))
 
 
 @pytest.mark.parametrize(

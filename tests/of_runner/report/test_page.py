@@ -65,12 +65,17 @@ def test_the_answer_says_by_how_much_and_at_what_cost(rewards):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "claim"), [(1, "a scores highest."), (5, "No winner: a planner that is over")]
+    ("baseline", "seconds", "claim"),
+    [
+        (10, 1, "a scores highest."),
+        (10, 5, "No winner: a planner that is over budget"),
+        (-10, 1, "No winner: no planner beats the baselines"),
+    ],
 )
-def test_several_families_are_answered_by_their_score(seconds, claim):
+def test_several_families_are_answered_by_their_score(baseline, seconds, claim):
     cells = {}
     for place in "wxyz":
-        cells[place, "noop"] = [10, 11] * 3
+        cells[place, "noop"] = [baseline, baseline + 1] * 3
         cells[place, "a"] = timed([0, 1] * 3, seconds if place == "z" else 1, window_s=1)
         cells[place, "b"] = timed([8, 9] * 3, 1, window_s=1)
     score = {"group": "all", "baselines": ["noop"]}

@@ -90,5 +90,5 @@ def test_a_planner_that_is_far_off_does_not_set_the_axis(kind, axis):
     write_folder("out", {("x", it): [cost, cost + 1] * 3 for it, cost in costs.items()})
     (axes,) = plot(load("out"), kind)[0].axes
     assert np.ptp(getattr(axes, f"get_{axis}lim")()) < 5
-    assert [text.get_text() for text in axes.texts] == ["490 →" if axis == "x" else "↑"]
+    assert [text.get_text() for text in axes.texts] == ["(490) →" if axis == "x" else "(500) →"]
     assert "off the scale" in axes.figure.caption
