@@ -65,7 +65,8 @@ def _figure(name: str, lines: list[Line], planners: list[str], looks: Looks) -> 
         shares = np.min([row.profile[0] for row in rows if row.planner not in off_scale], axis=0)
         start = float(scores[shares >= _LEAST_SHARE].max(initial=0))
         profile.set_xlim(start - 0.1 * (1 - start), 1 + 0.03 * (1 - start))
-    middle.set_xlabel("interquartile mean\nof the score")
-    improvement.set_xlabel(broken(f"probability of beating {shortened(rows[0].planner, 22)}", 24))
+    middle.set_xlabel("interquartile mean\nof the score", linespacing=1)
+    versus = f"probability of beating {shortened(rows[0].planner, 22)}"
+    improvement.set_xlabel(broken(versus, 22), linespacing=1)
     profile.set(xlabel="score", ylabel="share at or above")
     return figure

@@ -69,12 +69,13 @@ def side_by_side(
     shown = [shortened(label, 18) for label in labels[::every]]
     room = max(2, int(inches / _LETTER / len(shown)))
     slant: Any = {}
-    if all(len(label) < room or _breaks_well(label, room) for label in shown):
-        shown = [broken(label, room) for label in shown]
+    two_lines = [wrapped(label, room) for label in shown]
+    if all(len(lines) <= 2 and max(map(len, lines)) < room for lines in two_lines):
+        shown = ["\n".join(lines) for lines in two_lines]
     else:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         _picture(axes).grow(0.7 * _LETTER * max(map(len, shown)))
-    axes.set_xticks(places[::every], shown, **slant)
+    axes.set_xticks(places[::every], shown, linespacing=1, **slant)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     axes.tick_params(axis="x", length=0)
     axes.yaxis.grid(True)
@@ -82,12 +83,6 @@ def side_by_side(
         axes.axvspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
     shifts = (np.arange(len(planners)) + 0.5) / len(planners) - 0.5
     return {name: places + 0.8 * shift for name, shift in zip(planners, shifts, strict=True)}
-
-
-def _breaks_well(label: str, room: int) -> bool:
-    """Tell whether a label fits on two lines that part where a word does."""
-    first, *others = broken(label, room).split("\n")
-    return len(others) == 1 and not (first[-1] + others[0][0]).replace("-", "0").isalnum()
 
 
 def _row_labels(columns: Mapping[str, Cells]) -> list[str]:

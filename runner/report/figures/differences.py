@@ -51,10 +51,10 @@ def _figure(grid: Grid, line: Line, parts: list[Line], best: str, looks: Looks) 
     height = max(height_of_rows(columns), 1.8 if parts else 0)
     figure = Picture().begin(subject, is_wide=bool(parts), height=height)
     axes, *others = figure.subplots(1, 2 if parts else 1, squeeze=False)[0]
-    what = f"{grid.measure} minus that of {shortened(best, 20)}"
+    what = f"{grid.measure} minus that of {shortened(best)}"
     name_rows(axes, columns)
     _draw_overall(axes, line, best, overall, looks)
-    axes.set_xlabel(broken(f"total {what}" if parts else what, 36))
+    axes.set_xlabel(broken(f"total {what}" if parts else what, 34), linespacing=1)
     for by_instance in others:
         alpha = alpha_for_all_pairs(len(line.verdict.ranking)) / len(parts)
         rows = [row for row in _comparisons(parts, best, alpha) if row.planner in planners]

@@ -41,7 +41,8 @@ def sketches(results: ReportData, looks: Looks) -> Iterator[Sketch]:
 
 
 def _span(panels: list[Panel]) -> str:
-    return " to ".join(dict.fromkeys([panels[0][0], panels[-1][0]]))
+    ends = [cells[0].record for _, cells in (panels[0], panels[-1])]
+    return " to ".join(dict.fromkeys(f"{record.domain} {record.instance}" for record in ends))
 
 
 def _panels(results: ReportData) -> list[Panel]:
@@ -84,7 +85,8 @@ def _spent(cell: CellSummary) -> float:
 def _figure(panels: list[Panel], looks: Looks) -> Picture:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    subject = f"Quality ± standard error against the effort of a decision ({_span(panels)})."
+    place = _span(panels) if len(panels) > 1 else panels[0][0]
+    subject = f"Quality ± standard error against the effort of a decision ({place})."
     figure = Picture().begin(subject, is_wide=columns > 1, height=2.1 * rows)
     curves = grouped((cell for _, cells in panels for cell in cells), _curve)
     styles = {}
@@ -99,7 +101,7 @@ def _figure(panels: list[Panel], looks: Looks) -> Picture:
         axes = figure.add_subplot(rows, columns, number + 1)
         _draw(axes, cells, styles, looks)
         if len(panels) > 1:
-            axes.set_title(broken(shortened(title, 60), 100 // columns))
+            axes.set_title(broken(shortened(title, 60), 100 // columns), linespacing=1)
         if cells[0].facts.get("optimal") is not None:
             keys["optimal value"] = Line2D([], [], color=GREY, linewidth=0.9)
     add_legend(figure, keys)
@@ -112,7 +114,11 @@ def _key(name: str, cells: list[CellSummary], look: Look) -> tuple[str, Line2D]:
         key = Line2D([], [], color=look.colour, linestyle=look.dashes)
         return label_of(name, cells, with_time=True), key
     is_hollow = all(is_doubtful([cell]) for cell in cells)
-    label = label_of(name, cells) if is_hollow else shortened(name)
+    in_budget = [cell for cell in cells if not cell.timing.is_over_budget]
+    label = label_of(name, in_budget or cells)  # a single overrun is only hollow
+    if bounds := [cell for cell in cells if cell.is_bound]:  # or never finishing would look best
+        worst = max(bounds, key=lambda cell: cell.caveats["cut_off"] / cell.count)
+        label += f" (up to {format_truncated([worst])} truncated)"
     if _by_samples(cells[0]):
         times = [cell.timing.decision_s for cell in cells]
         ends = dict.fromkeys(map(format_seconds, (min(times), max(times))))
@@ -128,7 +134,7 @@ def _draw(axes: Axes, cells: list[CellSummary], styles: dict[Curve, Look], looks
         _draw_curve(axes, sorted(own, key=lambda cell: cell.budget.amount), styles[curve])
     for planner, own in grouped(cells, lambda cell: cell.record.planner).items():
         spent, mean, se = _points(own)
-        if not own[0].budget.kind or not own[-1].budget.kind:  # a horizontal line
+        if not own[-1].budget.kind:  # a horizontal line
             look = styles[planner, None]
             axes.axhline(mean[-1], color=look.colour, linestyle=look.dashes, linewidth=1.2)
             spent[-1] = min(map(_spent, budgeted))
@@ -155,14 +161,6 @@ def _draw_curve(axes: Axes, cells: list[CellSummary], look: Look) -> None:
     axes.fill_between(spent, mean - se, mean + se, color=look.colour, alpha=0.18, linewidth=0)
     axes.plot(spent, mean, color=look.colour, linestyle=look.dashes, linewidth=1.2)
     draw_points(axes, spent, mean, look, [is_doubtful([cell]) for cell in cells])
-    # Or the planner that never finishes would look best.
-    if bounds := [cell for cell in cells if cell.is_bound]:
-        worst = min(bounds, key=lambda cell: cell.finished)
-        point = (_spent(worst), worst.plain.mean)
-        text = f"{format_truncated([worst])} truncated"
-        label = axes.annotate(text, point, (5, 2), textcoords="offset points", color=look.colour)
-        label.set(in_layout=False, clip_on=True)
-        axes.margins(y=0.12)
 
 
 def _set_log_axis(axes: Axes, format_tick: Callable[[float], str]) -> None:
@@ -170,7 +168,7 @@ def _set_log_axis(axes: Axes, format_tick: Callable[[float], str]) -> None:
     low, high = axes.get_xlim()
     if high < 10 * low:
         low = 10 ** math.floor(math.log10(low))
-    steps = (1, 3) if high < 30 * low else (1,)
+    steps = (1, 3) if high < 100 * low else (1,)
     ticks = [step * 10.0**power for power in range(-7, 13) for step in steps]
     ticks = [tick for tick in ticks if low <= tick <= high]
     ticks = ticks[:: math.ceil(len(ticks) / 4)]

@@ -10,6 +10,7 @@ from runner.report.statistics.grid import Grid, Line, deciding_lines
 from runner.report.statistics.scoring import Scoreboard, scoreboards
 from runner.report.statistics.summary import format_share, goal_share, timing_of
 from runner.report.statistics.timing import format_seconds, setup_matters
+from runner.report.statistics.verdicts import NoWinner
 from runner.report.tables.marks import Cells, caveats_of, listed
 from runner.report.tables.means import decimals_of
 from runner.report.tables.scores import format_interval
@@ -92,7 +93,9 @@ def _of_scores(board: Scoreboard) -> Answer | None:
     if not rivals[0].score:
         claim = "No winner: no planner beats the baselines within its budget."
     elif timing_of(columns[leader]).is_over_budget:
-        claim = "No winner: a planner that is over budget cannot win."
+        claim = f"No winner: {NoWinner.OVER_BUDGET}."
+    elif any(cell.is_bound for cells in columns.values() for cell in cells):
+        claim = f"No winner: {NoWinner.TRUNCATED}."
     elif close:
         claim = f"{leader} scores highest, but not significantly higher than {listed(close)}."
     else:

@@ -57,4 +57,4 @@ def costs_by_budget(grid: Grid, *, in_full: bool = False) -> list[tuple[str, str
         columns = [by_planner.get(planner, []) for planner in grid.budgets]
         scope = "" if grid.budget.kind else budget.text
         rows += [(label, scope, row) for label, row in cost_rows(columns, in_full=in_full).items()]
-    return rows
+    return sorted(rows, key=lambda row: list(_ROWS).index(row[0]))

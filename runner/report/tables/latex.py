@@ -115,8 +115,8 @@ class Latex:
     def _floats(self, table: Table, caption: str, label: str) -> list[str]:
         """Write a table as one float or, if it is too long for a page, as several."""
         room, parts = self._fitted(table)
-        notes = " ".join(table.notes)
-        note_lines = math.ceil(1.15 * self._width(notes) / room)
+        note_lines = math.ceil(1.15 * self._width(" ".join(table.notes)) / room)
+        notes = " ".join(map(self._note, table.notes))
         most = max(_LINES - note_lines, _LINES // 3)
         pages: list[list[_Tabular]] = []
         for tabular in (piece for part in parts for piece in self._pieces(part, most)):
@@ -136,7 +136,7 @@ class Latex:
                 r"\ifdefined\IEEEkeywords\ourcaption\fi % above for IEEE, and else below",
                 rf"{{\centering\small\setlength{{\tabcolsep}}{{{gap / 2:.1f}pt}}",
                 "\\par\\medskip\n".join(tabular.text for tabular in page) + r"\par}",
-                rf"\smallskip{{\small\raggedright {self._sentence(notes)}\par}}",
+                rf"\smallskip{{\small\raggedright {notes}\par}}",
                 r"\ifdefined\IEEEkeywords\else\ourcaption\fi",
                 f"\\end{{{kind}}}\n",
             ]
@@ -168,10 +168,12 @@ class Latex:
             return "\n".join(wrapped(text, most, has_math=self.has_math))
 
         error_lengths = [0] * len(table.heads)
+        bracket_lengths = [0] * len(table.heads)  # of the published figures
         for row in table.rows:
             for column, entry in enumerate(row):
                 if estimate := _ESTIMATE.fullmatch(entry.text):
                     error_lengths[column] = max(error_lengths[column], len(estimate[2]))
+                    bracket_lengths[column] = max(bracket_lengths[column], len(estimate[3]))
 
         def narrowed(column: int, entry: Text) -> Text:
             estimate = _ESTIMATE.fullmatch(entry.text)
@@ -180,7 +182,8 @@ class Latex:
             if not estimate:
                 return replace(entry, text=broken(entry.text, lengths.entry))
             error = estimate[2].rjust(error_lengths[column], "\N{FIGURE SPACE}")
-            text = f"{estimate[1]}\N{THIN SPACE}±\N{THIN SPACE}{error}{estimate[3]}"
+            bracket = estimate[3].rjust(bracket_lengths[column], "\N{FIGURE SPACE}")
+            text = f"{estimate[1]}\N{THIN SPACE}±\N{THIN SPACE}{error}{bracket}"
             return replace(entry, text=text)
 
         blocks = []
@@ -244,10 +247,17 @@ class Latex:
             lines = list(map(self._text, entry.text.split("\n")))
             if entry.bold:
                 lines = [rf"\textbf{{{line}}}" for line in lines]
+            elif entry.mark == "!":  # so small a mark alone might let it pass for the best
+                lines = [rf"\textit{{{line}}}" for line in lines]
             if entry.mark:  # in the gap between the columns, so that the digits stay aligned
                 lines[-1] += rf"\rlap{{\textsuperscript{{{self._text(entry.mark)}}}}}"
             columns.append(lines)
         return [" & ".join(line) + r" \\" for line in zip_longest(*columns, fillvalue="")]
+
+    def _note(self, note: str) -> str:
+        """Write a note. If it begins with a mark, no line ends there."""
+        sentence = self._sentence(note)
+        return sentence.replace(" ", "~", 1) if re.match(r"\W ", note) else sentence
 
     def _sentence(self, text: str) -> str:
         """Write running text, in which a line may also end inside a long name."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 MATH = r"\$[^$]+\$"
+_WORD = 14  # letters, which no line break parts
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def wrapped(text: str, most: int, *, has_math: bool = False) -> list[str]:
     With `has_math`, a formula stays whole.
     """
     formula = f"{MATH}|" if has_math else ""
-    letters = rf"(?:{formula}\d,(?=\d)|[^\s_,(/]){{0,{most - 1}}}"
+    letters = rf"(?:{formula}\d,(?=\d)|[^\s_,(/]){{0,{max(most, _WORD) - 1}}}"
     lines = [""]
     for piece in re.findall(rf"\(?{letters}[_,/]?\s*", " ".join(text.split())):
         if piece and lines[-1] and len((lines[-1] + piece).strip()) > most:

@@ -46,7 +46,7 @@ def add_rows(store, episodes, **columns):
 def test_format_1_is_reported_without_being_changed(capsys):
     shutil.copytree(FIXTURES / "format-1", "out")
     before = files()
-    lines = report(capsys, "out", "--format", "md").splitlines()
+    lines = report(capsys, "out", "--published", "--format", "md").splitlines()
     assert lines[2].startswith("| instance | P(bad) % | branching mean/max | random |")
     assert lines[4].startswith("| gen8-1 | 17.0 | 9.3/32 |")
     assert load("out").episodes.plan_cpu_s.isna().all()
@@ -227,7 +227,7 @@ def test_a_folder_of_each_format_opens_whole_and_continues(fixture, capsys):
     for name in ("plan_s", "plan_cpu_s", "setup_s"):
         saved = before[name].dropna() if name in before else []
         assert sorted(results.episodes[name].dropna()) == sorted(saved)
-    lines = report(capsys, "out", "--format", "md").splitlines()
+    lines = report(capsys, "out", "--published", "--format", "md").splitlines()
     assert [it for it in lines if it.startswith("| gen8-1 |") and "| 17.0 | 9.3/32 |" in it]
 
     episodes = before.episode.max() + 2

@@ -65,19 +65,21 @@ def test_the_answer_says_by_how_much_and_at_what_cost(rewards):
 
 
 @pytest.mark.parametrize(
-    ("baseline", "seconds", "claim"),
+    ("baseline", "columns", "claim"),
     [
-        (10, 1, "a scores highest."),
-        (10, 5, "No winner: a planner that is over budget"),
-        (-10, 1, "No winner: no planner beats the baselines"),
+        (10, {}, "a scores highest."),
+        (10, {"plan_s": [5] * 6}, "No winner: a planner that is over budget"),
+        (10, {"cut_off": [True] * 6}, "No winner: the rest of the truncated"),
+        (-10, {}, "No winner: no planner beats the baselines"),
     ],
 )
-def test_several_families_are_answered_by_their_score(baseline, seconds, claim):
+def test_several_families_are_answered_by_their_score(baseline, columns, claim):
     cells = {}
     for place in "wxyz":
         cells[place, "noop"] = [baseline, baseline + 1] * 3
-        cells[place, "a"] = timed([0, 1] * 3, seconds if place == "z" else 1, window_s=1)
+        cells[place, "a"] = timed([0, 1] * 3, 1, window_s=1)
         cells[place, "b"] = timed([8, 9] * 3, 1, window_s=1)
+    cells["z", "a"][0].update(columns)
     score = {"group": "all", "baselines": ["noop"]}
     write_folder("out", cells, facts=lambda place: {"score": score, "family": place})
     (answer,) = answers(load("out"))

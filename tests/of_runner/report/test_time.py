@@ -106,6 +106,7 @@ def test_a_planner_that_is_over_budget_wins_nowhere(capsys):
     assert list(scores(results).query("group == 'overall'").score) == [0, 0, 1]
     for form in FORMS:
         assert "cannot win: late (took 100 ms)" in report(capsys, "out", *form)
+    assert r"\textit{1.50" in render(results, "tex")
     assert "| x | 9.50 ± 0.22 | 1.50 ± 0.22! | **5.50 ± 0.22** |" in render(results)
     for kind in ("differences", "aggregates", "scores"):
         labels = [it.get_text() for it in plot(results, kind)[0].axes[0].get_yticklabels()]

@@ -205,7 +205,9 @@ def test_a_plot_says_which_points_are_bounds():
         },
     )
     (figure,) = plot(load("out"))
-    assert [(it.get_text(), it.xy[1]) for it in figure.axes[0].texts] == [("100% truncated", 100)]
+    assert figure.legends[0].texts[0].get_text() == "a (up to 100% truncated)"
+    hollow = [line for line in figure.axes[0].lines if line.get_markerfacecolor() == "white"]
+    assert [list(line.get_ydata()) for line in hollow] == [[100]]
 
 
 @pytest.mark.parametrize(

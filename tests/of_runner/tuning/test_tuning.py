@@ -99,7 +99,7 @@ def test_each_planner_gets_the_same_effort_and_is_tested_apart(capsys):
     for fact in ("120 episodes", "p in interval(0,1)", "gen8-11, gen8-12", "(gen8-1, gen8-2)"):
         assert fact in methods
     assert "overlap" not in methods
-    assert Path("out/report/tuning-2.pdf").exists()
+    assert len(list(Path("out/report").glob("tuning-*-random-tuned.pdf"))) == 1
     assert [len(it.axes) for it in plot(load("out"), "tuning")] == [2, 2]
 
     keys = "instances=[gen8-1..2]", "planners=[uct_random_tuned,aot_random_tuned]", "episodes=6"
