@@ -37,8 +37,8 @@ def _figure(name: str, lines: list[Line], planners: list[str], looks: Looks) -> 
     columns = {row.planner: [line.cells[row.planner][0] for line in lines] for row in rows}
     budget = f" at {lines[0].budget.text}" if lines[0].budget.kind else ""
     subject = (
-        f"Scores across {len(lines)} instances ({name}{budget}), with {CONFIDENCE:.0%} intervals. An "
-        "instance's best episode scores 1; its worst, and any truncated or over budget, score 0."
+        f"Scores across {len(lines)} instances ({name}{budget}), with {CONFIDENCE:.0%} intervals. "
+        "An instance's best episode scores 1; its worst, and any truncated or over budget, score 0."
     )
     figure = Picture().begin(subject, is_wide=True, height=max(2.1, height_of_rows(columns)))
     middle, improvement, profile = figure.subplots(1, 3, width_ratios=[2, 2, 3])
@@ -65,7 +65,8 @@ def _figure(name: str, lines: list[Line], planners: list[str], looks: Looks) -> 
         shares = np.min([row.profile[0] for row in rows if row.planner not in off_scale], axis=0)
         start = float(scores[shares >= _LEAST_SHARE].max(initial=0))
         profile.set_xlim(start - 0.1 * (1 - start), 1 + 0.03 * (1 - start))
-    middle.set_xlabel("interquartile mean\nof the score")
-    improvement.set_xlabel(broken(f"probability of beating {shortened(rows[0].planner, 22)}", 24))
+    middle.set_xlabel("interquartile mean\nof the score", linespacing=1)
+    versus = f"probability of beating {shortened(rows[0].planner, 22)}"
+    improvement.set_xlabel(broken(versus, 22), linespacing=1)
     profile.set(xlabel="score", ylabel="share at or above")
     return figure

@@ -17,7 +17,7 @@ from runner.report.statistics.timing import format_seconds
 from runner.report.tables.marks import Cells
 from runner.report.tables.table import wrapped
 
-LINE = 0.15  # inches: the height of a line of text
+_LINE = 0.15  # inches: the height of a line of text
 _LETTER = 0.06  # and the width of a typical character
 _STRETCH = 2.5  # a planner is far off if showing it would make the axis this many times as long
 _MARGIN = 0.08
@@ -65,12 +65,17 @@ def side_by_side(
 ) -> dict[str, Column]:
     """Give each label a stretch of an x axis, and return each planner's places in them."""
     places = np.arange(len(labels))
-    every = math.ceil(len(labels) * 1.3 * LINE / inches)
+    every = math.ceil(len(labels) * 1.3 * _LINE / inches)
     shown = [shortened(label, 18) for label in labels[::every]]
+    room = max(2, int(inches / _LETTER / len(shown)))
     slant: Any = {}
-    if len(shown) * (1 + max(map(len, shown))) * _LETTER > inches:
+    two_lines = [wrapped(label, room) for label in shown]
+    if all(len(lines) <= 2 and max(map(len, lines)) < room for lines in two_lines):
+        shown = ["\n".join(lines) for lines in two_lines]
+    else:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(places[::every], shown, **slant)
+        _picture(axes).grow(0.7 * _LETTER * max(map(len, shown)))
+    axes.set_xticks(places[::every], shown, linespacing=1, **slant)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     axes.tick_params(axis="x", length=0)
     axes.yaxis.grid(True)
@@ -80,20 +85,20 @@ def side_by_side(
     return {name: places + 0.8 * shift for name, shift in zip(planners, shifts, strict=True)}
 
 
-def row_labels(columns: Mapping[str, Cells]) -> list[str]:
-    return [broken(label_of(name, cells), 18) for name, cells in columns.items()]
+def _row_labels(columns: Mapping[str, Cells]) -> list[str]:
+    return [broken(label_of(name, cells), 24) for name, cells in columns.items()]
 
 
 def height_of_rows(columns: Mapping[str, Cells]) -> float:
     """Give the inches of a panel with a row for each planner."""
-    lines = 1 + max(label.count("\n") for label in row_labels(columns))
-    return max(1.3, 0.6 + len(columns) * (0.08 + LINE * lines))
+    lines = 1 + max(label.count("\n") for label in _row_labels(columns))
+    return max(1.3, 0.6 + len(columns) * (0.08 + 0.13 * lines))
 
 
 def name_rows(axes: Axes, columns: Mapping[str, Cells]) -> None:
     """Give each planner a row, from the top down, between its name and its time."""
     places = range(len(columns))
-    axes.set_yticks(places, row_labels(columns), linespacing=1)
+    axes.set_yticks(places, _row_labels(columns), linespacing=1)
     axes.set_ylim(len(columns) - 0.5, -0.5)
     axes.xaxis.grid(True)
     times = axes.secondary_yaxis("right")
@@ -108,12 +113,12 @@ def name_rows(axes: Axes, columns: Mapping[str, Cells]) -> None:
 
 def add_legend(figure: Picture, keys: Mapping[str, Line2D]) -> None:
     """Put a legend under a figure, which grows by its height."""
-    width, height = figure.get_size_inches()
+    width = figure.get_figwidth()
     labels = [broken(label, int((width - 0.6) / _LETTER)) for label in keys]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     columns = max(1, int(width / (0.55 + _LETTER * longest)))
     lines = sum(1 + label.count("\n") for label in labels)
-    figure.set_figheight(height + 0.1 + 1.1 * LINE * math.ceil(lines / columns))
+    figure.grow(0.1 + 1.1 * _LINE * math.ceil(lines / columns))
     style: Any = {"frameon": False, "labelspacing": 0.2, "columnspacing": 1, "borderpad": 0}
     legend = figure.legend(
         keys.values(), labels, loc="outside lower center", ncols=columns, **style
@@ -173,34 +178,35 @@ def zoom_in(
 ) -> list[str]:
     """Fit an axis to the planners that are close together, and return those that it leaves out.
 
-    An arrow at the edge stands for each point that is out of view. On x, it has the point's value.
+    An arrow stands for each point that is out of view. A planner's farthest also has its value.
     """
     limits = _close_limits(series, anchor)
     if limits is None:
         return []
     low, high = limits
     axes.set(**{f"{axis}lim": limits})
-    out_of_view = dict[str, None]()
+    out_of_view = []
     for name, own in series.items():
-        for place, value in zip(np.ravel(own.places), np.ravel(own.values), strict=True):
-            if not low <= value <= high:
-                _draw_arrow(axes, axis, place, value, value > high, looks[name].colour)
-                out_of_view[name] = None
-    if out_of_view:
-        _picture(axes).explain("An arrow stands for a point that is off the scale.")
-    return list(out_of_view)
+        points = zip(np.ravel(own.places), np.ravel(own.values), strict=True)
+        outside = [(place, value) for place, value in points if not low <= value <= high]
+        outside.sort(key=lambda point: -abs(point[1] - anchor))
+        for rank, (place, value) in enumerate(outside):
+            number = "" if rank else f"({float(f'{value:.3g}'):g})".replace("-", "−")
+            text = f"{number} →" if value > high else f"← {number}"
+            _draw_at_edge(axes, axis, place, value > high, text.strip(), looks[name].colour)
+        if outside:
+            out_of_view.append(name)
+            _picture(axes).explain("An arrow stands for a point that is off the scale.")
+    return out_of_view
 
 
-def _draw_arrow(
-    axes: Axes, axis: str, place: float, value: float, is_above: bool, colour: str
+def _draw_at_edge(
+    axes: Axes, axis: str, place: float, is_upper: bool, text: str, colour: str
 ) -> None:
-    edge = int(is_above)
-    style: Any = {"color": colour, "in_layout": False}
+    edge = 0.95 if is_upper else 0.02
+    style: Any = {"ha": "right" if is_upper else "left", "va": "center", "in_layout": False}
     if axis == "x":
-        number = f"{float(f'{value:.3g}'):g}".replace("-", "−")
-        text = f"{number} →" if is_above else f"← {number}"
-        style |= {"ha": "right" if is_above else "left", "va": "center"}
-        axes.text(edge, place, text, transform=axes.get_yaxis_transform(), **style)
+        axes.text(edge, place, text, color=colour, transform=axes.get_yaxis_transform(), **style)
     else:
-        style |= {"ha": "center", "va": "top" if is_above else "bottom"}
-        axes.text(place, edge, "↓↑"[edge], transform=axes.get_xaxis_transform(), **style)
+        style |= {"rotation": 90, "rotation_mode": "anchor"}
+        axes.text(place, edge, text, color=colour, transform=axes.get_xaxis_transform(), **style)

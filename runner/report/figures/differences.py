@@ -48,18 +48,18 @@ def _figure(grid: Grid, line: Line, parts: list[Line], best: str, looks: Looks) 
         f"{grid.measure.capitalize()} minus that of {best} ({grid.place(line)}), with paired "
         f"intervals, corrected for their number at {CONFIDENCE:.0%}. {better} is better."
     )
-    height = max(height_of_rows(columns), 2.0 if parts else 0)
+    height = max(height_of_rows(columns), 1.8 if parts else 0)
     figure = Picture().begin(subject, is_wide=bool(parts), height=height)
     axes, *others = figure.subplots(1, 2 if parts else 1, squeeze=False)[0]
-    what = f"{grid.measure} minus that of {shortened(best, 20)}"
+    what = f"{grid.measure} minus that of {shortened(best)}"
     name_rows(axes, columns)
     _draw_overall(axes, line, best, overall, looks)
-    axes.set_xlabel(broken(f"total {what}" if parts else what, 36))
+    axes.set_xlabel(broken(f"total {what}" if parts else what, 34), linespacing=1)
     for by_instance in others:
         alpha = alpha_for_all_pairs(len(line.verdict.ranking)) / len(parts)
         rows = [row for row in _comparisons(parts, best, alpha) if row.planner in planners]
         _draw_instances(by_instance, parts, planners[1:], rows, looks)
-        by_instance.set_ylabel("the same, by instance")
+        by_instance.set_ylabel("difference by instance")
     return figure
 
 
@@ -93,7 +93,7 @@ def _draw_instances(
     axes: Axes, lines: list[Line], planners: list[str], rows: list[Comparison], looks: Looks
 ) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
-    places = side_by_side(axes, [line.instance for line in lines], planners, inches=2.3)
+    places = side_by_side(axes, [line.instance for line in lines], planners, inches=2.6)
     series = {"": Series(0, 0)}  # the zero line is the best planner, so it is one of those in view
     for planner, own in grouped(rows, lambda row: row.planner).items():
         at = places[planner][[lines.index(row.line) for row in own]]

@@ -10,6 +10,7 @@ from runner.report.statistics.grid import Grid, Line, deciding_lines
 from runner.report.statistics.scoring import Scoreboard, scoreboards
 from runner.report.statistics.summary import format_share, goal_share, timing_of
 from runner.report.statistics.timing import format_seconds, setup_matters
+from runner.report.statistics.verdicts import NoWinner
 from runner.report.tables.marks import Cells, caveats_of, listed
 from runner.report.tables.means import decimals_of
 from runner.report.tables.scores import format_interval
@@ -89,8 +90,12 @@ def _of_scores(board: Scoreboard) -> Answer | None:
     columns = {board.label(score.entrant): score.cells for score in rivals}
     leader, second, *_ = columns
     close = [board.label(score.entrant) for score in rivals[1:] if score.gap_high >= 0]
-    if timing_of(columns[leader]).is_over_budget:
-        claim = "No winner: a planner that is over budget cannot win."
+    if not rivals[0].score:
+        claim = "No winner: no planner beats the baselines within its budget."
+    elif timing_of(columns[leader]).is_over_budget:
+        claim = f"No winner: {NoWinner.OVER_BUDGET}."
+    elif any(cell.is_bound for cells in columns.values() for cell in cells):
+        claim = f"No winner: {NoWinner.TRUNCATED}."
     elif close:
         claim = f"{leader} scores highest, but not significantly higher than {listed(close)}."
     else:
@@ -110,7 +115,7 @@ def _costs(columns: Mapping[str, Cells], compared: list[str]) -> list[str]:
     figures = {"Time a decision": [format_seconds(own.decision_s) for own in timings.values()]}
     if setup_matters(list(timings.values())):
         figures["Set-up"] = [format_seconds(own.setup_s) for own in timings.values()]
-    if any(cell.dead_ends for name in compared for cell in columns[name]):
+    if any(cell.has_dead_ends for name in compared for cell in columns[name]):
         figures["Reached the goal"] = [format_share(goal_share(columns[name])) for name in compared]
     sentences = []
     for label, texts in figures.items():

@@ -28,7 +28,7 @@ def cost_rows(columns: Sequence[Cells], *, in_full: bool = False) -> dict[str, R
     """Say what each column's planner spent: its time, and what else changes the reading."""
     columns = [[cell for cell in own if cell.has_mean] for own in columns]
     cells = [cell for own in columns for cell in own]
-    with_dead_ends = {cell.record.instance_key for cell in cells if cell.dead_ends}
+    with_dead_ends = {cell.record.instance_key for cell in cells if cell.has_dead_ends}
     samples = max((cell.timing.samples for cell in cells if cell.timing.samples > 0), default=0)
     is_shown = {
         _GOAL: bool(with_dead_ends),
@@ -57,4 +57,4 @@ def costs_by_budget(grid: Grid, *, in_full: bool = False) -> list[tuple[str, str
         columns = [by_planner.get(planner, []) for planner in grid.budgets]
         scope = "" if grid.budget.kind else budget.text
         rows += [(label, scope, row) for label, row in cost_rows(columns, in_full=in_full).items()]
-    return rows
+    return sorted(rows, key=lambda row: list(_ROWS).index(row[0]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 MATH = r"\$[^$]+\$"
+_WORD = 14  # letters, which no line break parts
 
 
 @dataclass(frozen=True)
@@ -92,14 +93,18 @@ class Table:
         return replace(self, heads=heads, labels=1, blocks=[rows], foot=[])
 
     def parts(self, widths: Callable[["Table"], list[float]], room: float) -> list["Table"]:
-        """Split the columns into tables that fit the room. Each repeats the labels."""
+        """Split the columns evenly into tables that fit the room. Each repeats the labels."""
         own = widths(self)
-        parts: list[list[int]] = []
-        for column in range(self.labels, len(own)):
-            if not parts or sum(own[other] for other in [*parts[-1], column]) > room:
-                parts.append(list(range(self.labels)))
-            parts[-1].append(column)
-        return [self._with_columns(columns) for columns in parts]
+        labels = list(range(self.labels))
+        others = range(self.labels, len(own))
+        for count in range(1, len(others) + 1):
+            size = math.ceil(len(others) / count)
+            parts = [
+                [*labels, *others[start : start + size]] for start in range(len(others))[::size]
+            ]
+            if all(sum(own[column] for column in part) <= room for part in parts):
+                break
+        return list(map(self._with_columns, parts))
 
     def _with_columns(self, columns: list[int]) -> "Table":
         def kept(row: list[Any]) -> list[Any]:
@@ -115,7 +120,7 @@ def wrapped(text: str, most: int, *, has_math: bool = False) -> list[str]:
     With `has_math`, a formula stays whole.
     """
     formula = f"{MATH}|" if has_math else ""
-    letters = rf"(?:{formula}\d,(?=\d)|[^\s_,(/]){{0,{most - 1}}}"
+    letters = rf"(?:{formula}\d,(?=\d)|[^\s_,(/]){{0,{max(most, _WORD) - 1}}}"
     lines = [""]
     for piece in re.findall(rf"\(?{letters}[_,/]?\s*", " ".join(text.split())):
         if piece and lines[-1] and len((lines[-1] + piece).strip()) > most:
@@ -126,7 +131,7 @@ def wrapped(text: str, most: int, *, has_math: bool = False) -> list[str]:
 
 def slug(text: str) -> str:
     """Make text fit for a file's name or a label."""
-    words = re.findall(r"[A-Za-z0-9]+(?:\.\d+)?", text.replace("..", " to "))
+    words = re.findall(r"(?:[A-Za-z0-9]|(?<=\d)\.(?=\d))+", text.replace("..", " to "))
     return "-".join(words)[:100]
 
 
