@@ -126,7 +126,7 @@ def make_part(function: Callable[..., Any], returns: type, arguments: Mapping[st
         if type(value) not in (bool, int, float):
             raise InputError(f"{function.__name__}(): {name} must be a number, not {value!r:.100}")
     digest = UsersFunction(function).digest() if is_users_code(function.__module__) else 0
-    kinds = tuple((name, type(value)) for name, value in values.items())
+    kinds: Any = tuple((name, type(value)) for name, value in values.items())
     return _class_for(function, digest, returns, kinds)(**values)
 
 

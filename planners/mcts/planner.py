@@ -63,6 +63,10 @@ class TreePlanner(GuidedPlanner, GraphPlanner):
 
     code_options = ("guide", "select", "backup", "choose")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(not (self.guide and self.learns()), "a guide replaces the learnt heuristic")
+
     def check_code(self) -> None:
         super().check_code()
         self._bound_parts()
@@ -81,7 +85,7 @@ class TreePlanner(GuidedPlanner, GraphPlanner):
         self, policy: "TreePolicy", kind: type[Tree] = Tree, **fields: Any
     ) -> SearchPolicy:
         parts = self._bound_parts()
-        usual = {
+        usual: dict[str, Any] = {
             "update": VALUES,
             "values_root": True,
             "leaf_rollouts": 1 if self.base == "none" else self.leaf_rollouts,

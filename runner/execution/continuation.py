@@ -54,7 +54,10 @@ def enter_sweep(
         store.set_aside_cells([cell.id for cell in sweep.cells], "starved", _are_starved)
         say(f"moved {saved.starved:,} starved episodes to {sweep.out / SET_ASIDE}, to play again")
         saved = _count_saved(sweep, store)
-    drop_unsaved_decisions(store)
+    logged = drop_unsaved_decisions(store)
+    wanted = {cell.id for cell in sweep.cells if cell.conditions.save_decisions}
+    if (wanted & saved.codes.keys()) - logged:
+        say("note: episodes that were saved without their decisions are not played again for them")
     progress = saved.progress
     labels = Labels(manifest.cells.values())
     new = [labels.assign(record_of(cell)) for cell in sweep.cells if cell.id not in manifest.cells]

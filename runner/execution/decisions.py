@@ -41,8 +41,8 @@ class DecisionLog:
         policy = self._policy
         problem = policy.problem
         played = repr(policy.action_name(state, step.action))
-        visits = {}
-        shares = {}
+        visits: dict[str, int] = {}
+        shares: dict[str, float] = {}
         for action, count, share in policy.root_visits():
             name = repr(policy.action_name(state, action))
             visits[name] = visits.get(name, 0) + count

@@ -1,6 +1,5 @@
 """The Parquet files under `decisions/`: a row for each decision of the saved episodes."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import pyarrow as pa
@@ -43,30 +42,33 @@ def save_decisions(store: Store, rows: list[dict[str, Any]]) -> None:
     _write(store, pa.Table.from_pylist(rows, SCHEMA))
 
 
-def drop_unsaved_decisions(store: Store) -> None:
-    """Set aside the decisions of episodes that are not saved, since those are played again."""
+def drop_unsaved_decisions(store: Store) -> set[str]:
+    """Set aside the decisions of episodes that are not saved, since those are played again.
+
+    Returns:
+        The cells that still have decisions.
+    """
+    cells: set[str] = set()
     paths = list_files(store.folder / DECISIONS, "[!._]*")
     if not paths:
-        return
+        return cells
     saved = {key for _, part in store.read_parts() for key in _episodes(part).to_pylist()}
     for path in paths:
         table = _read(path)
         episodes = set(_episodes(table).to_pylist())
-        kept = table.filter(pc.is_in(_episodes(table), _as_array(episodes & saved)))
+        kept = table.filter(pc.is_in(_episodes(table), pa.array(episodes & saved, pa.string())))
         saved -= episodes  # a second copy is a repeat
+        cells.update(kept["cell"].unique().to_pylist())
         if len(kept) < len(table) or not len(table):
             if len(kept):
                 _write(store, kept)
             store.set_aside(path)
+    return cells
 
 
 def _episodes(table: pa.Table) -> pa.ChunkedArray:
     cells = table["cell"].cast(pa.string())
     return pc.binary_join_element_wise(cells, table["episode"].cast(pa.string()), " ")
-
-
-def _as_array(texts: Iterable[str]) -> pa.Array:
-    return pa.array(list(texts), pa.string())
 
 
 def _read(path: Place) -> pa.Table:

@@ -88,7 +88,9 @@ def test_a_change_of_a_guides_weights_or_code_stops_the_sweep(changed):
 def test_a_guide_that_trains_has_runs_and_knows_which_it_is():
     trained = {"name": "puct", "label": "trained", "guide": "net:Trained", "runs": 2}
     plain = {"name": "puct", "guide": "net:Net", "factor": [0, 1]}
-    table = sweep(*planners(trained, plain)).pivot(index="episode", columns="planner", values="cost")
+    table = sweep(*planners(trained, plain)).pivot(
+        index="episode", columns="planner", values="cost"
+    )
     for run in (0, 1):
         assert table["trained"][run::2].equals(table[f"puct(factor={run},guide=Net)"][run::2])
 
