@@ -17,14 +17,16 @@ PACKAGES = ("domains", "planners", "runner")
 PROGRAMS = (*PACKAGES, "benchmarks", "examples")
 PLANNERS = {path.stem for path in ROOT.glob("planners/[a-z]*") if path.suffix in ("", ".py")}
 # What each part of `planners` may import, beside `core` and itself.
-OF_A_SEARCH = ["search", "searching"]
+OF_A_SEARCH = ["search", "searching", "custom", "mcts", "sampling"]
 PLANNER_IMPORTS = {
     "core": [],
     "search": [],
     "exact": ["search"],
     "learning": ["search"],
-    "searching": ["search", "exact", "learning"],
-    "custom": [],
+    "searching": ["search", "exact", "learning", "custom"],
+    "custom": ["search"],
+    "mcts": ["search", "searching", "custom"],
+    "sampling": ["search", "searching"],
     "direct": ["search"],
     "optimal": ["search", "exact"],
     "library": ["exact"],

@@ -75,6 +75,7 @@ class _CompiledSearch(UsersFunction):
         budget.recorder = id(recorder)
         budget.catch_up()
         drawn_before = budget.drawn
+        kept_tables = runtime.keeps_tables  # a guide may be the caller
         runtime.keeps_tables = True
         try:
             action = run()
@@ -82,7 +83,7 @@ class _CompiledSearch(UsersFunction):
             add_failed_line(error)
             raise
         finally:
-            runtime.keeps_tables = False
+            runtime.keeps_tables = kept_tables
             runtime.simulator.count(budget.drawn - drawn_before)
         if type(action) is not int or action not in runtime.packed_actions(packed):
             raise InputError(

@@ -76,7 +76,8 @@ class SearchPolicy(InformedPolicy):
             self.model, budget=budget, rng=Rng(), policy=policy, leaves=settings.leaves
         )
         self.guide = self.search.guide = settings.guide or Guide()
-        self._take_graph(object() if settings.reuse else None)
+        self._shared_owner = Guide if settings.guide else None  # a guide may run a search itself
+        self._take_graph(object() if settings.reuse else self._shared_owner)
         self.uses_heuristic = hints.uses_heuristic or kind >= FURTHER
         self.ran_out_of_time = False
         self._version = self.runtime.tables_version()
@@ -188,7 +189,7 @@ class SearchPolicy(InformedPolicy):
         self._owner = owner
 
     def _prepare_for_window(self, limits: DecisionBudget, window_s: float) -> DecisionBudget:
-        if self._owner is None:  # its set-up was told of no window
+        if self._owner is self._shared_owner:  # its set-up was told of no window
             self._take_graph(self._settings.planner)
         if not self._break_ties:
             return limits

@@ -1,14 +1,17 @@
 """Searches on a user's guide, against backward induction."""
 
+import re
 import time
+from functools import cache
 
 import numpy as np
 import pytest
 
-from domains import InputError, PythonProblem, Rddl
-from planners import Agent, AoStar, Aot, Cem, Gumbel, Lrtdp, Ments, Mppi, Puct, Uct
+from domains import InputError, PythonProblem, Rddl, Sailing
+from planners import Agent, AoStar, Aot, Cem, Gumbel, Lrtdp, Ments, Mppi, Optimal, Puct, Uct
 from tests.oracles import Listed, RandomMdp, play_episode
 from tests.problems import Lease
+from tests.shared import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:Counting.value")  # only the guide calls it
 TREES = [Uct, Puct, Gumbel, Ments]
@@ -22,9 +25,12 @@ class Exact:
         self.beyond = beyond
         self.batches = []
 
+    def prepare(self, problem):
+        self.value = cache(problem.value)
+
     def evaluate(self, problem, states, steps_left):
         self.batches.append(list(zip(states, steps_left.tolist(), strict=True)))
-        return [problem.value(state, left + self.beyond) for state, left in self.batches[-1]], None
+        return [self.value(state, left + self.beyond) for state, left in self.batches[-1]], None
 
 
 class Gives:
@@ -69,7 +75,7 @@ def test_one_step_of_look_ahead_on_an_exact_guide_is_optimal(kind):
     for seed in range(10):
         mdp = RandomMdp(seed, horizon=1, lowest_cost=-3 * (seed % 2))
         agent = Agent(small(mdp), kind(guide=Exact(beyond=3), **options))
-        decision = agent.decide(0, iterations=3000 if options else 20_000)
+        decision = agent.decide(0, iterations=20_000)
         assert mdp.q(0, decision.action, 4) == pytest.approx(mdp.value(0, 4), abs=0.1)
         if kind not in (Cem, Mppi):  # theirs is the cost of a lucky plan
             assert decision.q[decision.action] == pytest.approx(mdp.value(0, 4), abs=0.1)
@@ -206,6 +212,18 @@ def test_a_guide_cannot_empty_the_tables_under_a_search():
     assert decision.q == pytest.approx(dict.fromkeys(range(3), 30))
 
 
+def test_a_guide_may_run_a_search_of_its_own():
+    class Shallow:
+        def prepare(self, problem):
+            self.agent = Agent(problem, Aot(horizon=2))
+
+        def evaluate(self, problem, states):
+            return [min(self.agent.decide(one, iterations=99).q.values()) for one in states], None
+
+    decision = Agent(Counting(), Aot(guide=Shallow, horizon=2)).decide(0, iterations=99)
+    assert decision.q == dict.fromkeys(range(3), 4)
+
+
 def test_a_guide_is_prepared_reset_and_closed():
     calls = []
 
@@ -263,3 +281,15 @@ def test_a_tensor_is_detached_before_it_is_read():
 def test_a_mistake_in_a_guide_is_named(planner, message):
     with pytest.raises(InputError, match=message):
         Agent(Counting(), planner).decide(0, iterations=10)
+
+
+def test_the_manuals_guide_finds_a_good_action():
+    (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/searches.md").read_text(), re.S)
+    names = {}
+    exec(snippet, names)
+    decision = Agent(Sailing(5), Aot(guide=names["Distance"], horizon=8)).decide(
+        (0, 0, 1), iterations=10**5
+    )
+    assert (
+        min(decision.q, key=decision.q.get) == Agent(Sailing(5), Optimal()).decide((0, 0, 1)).action
+    )

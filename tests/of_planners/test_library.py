@@ -8,9 +8,9 @@ from tests.oracles import RandomMdp
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        (lambda: Aot(p=1.5), r"p must be in 0\.\.1"),
-        (lambda: Uct(backup="best"), "backup must be one of"),
-        (lambda: Agent(Sailing(5), Uct(given_route=True)), "needs a Canadian Traveller problem"),
+        (lambda: Aot(p=1.5), "p must be less than or equal to 1"),
+        (lambda: Uct(backup="best"), "backup must be 'mean', 'sample', 'max' or 'bellman'"),
+        (lambda: Agent(Sailing(5), Uct(given_route=True)), "given_route does not apply"),
         (lambda: Agent(RandomMdp(0), Lrtdp()), "needs the min-min heuristic"),
         (lambda: Agent(Sailing(5), Uct()).decide((0, 0, 0)), "either iterations or window"),
         (lambda: Agent(Sailing(5), Uct()).decide((4, 4, 0), iterations=1), "is terminal"),
