@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.report import RunnerError, compare, load, scores, summarise
+from runner.report import RunnerError, compare, load, render, scores, summarise
 from tests.of_runner.commands import replay
 from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.of_runner.report.in_memory import in_memory
@@ -194,4 +194,4 @@ def test_a_lucky_training_wins_neither_a_comparison_nor_a_gap_in_the_score():
 
 def test_runs_that_all_agree_are_treated_like_episodes_that_all_agree():
     results = with_runs({("x", "net"): np.ones(300), ("x", "plain"): np.full(300, 2.0)})
-    assert "Where all 10 runs were equal" in repr(results)
+    assert "Where all 10 runs were equal" in render(results, "html")

@@ -17,14 +17,16 @@ def leading_tables(
     # A sweep that has instances under `paper` is one of the paper's own.
     configs = [run["config"] for run in results.contents.manifest.runs]
     is_papers = any(config.get("paper") or config.get("suite") == "paper" for config in configs)
-    shows_facts = published or is_papers
+    beside_paper = published or is_papers
     tables = []
     for grid in results.grids:
         boards = scoreboards(results, grid)
         tables += [score_table(board) for board in boards if board.rows]
-        means = mean_table(grid, published=published, shows_facts=shows_facts, controlled=False)
+        means = mean_table(grid, published=published, beside_paper=beside_paper, controlled=False)
         means.notes.extend(note for board in boards if not board.rows for note in board.notes)
         tables.append(means)
         if controls and any(not math.isnan(cell.controlled.mean) for cell in grid.cells):
-            tables.append(mean_table(grid, published=published, shows_facts=False, controlled=True))
+            tables.append(
+                mean_table(grid, published=published, beside_paper=False, controlled=True)
+            )
     return tables + tuning_tables(results)

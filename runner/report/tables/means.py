@@ -13,8 +13,10 @@ from runner.report.tables.costs import costs_by_budget
 from runner.report.tables.marks import Cells, Marks, caveats_of
 from runner.report.tables.table import Row, Table, Text
 
+_PAPERS_COLUMNS = ("P(bad)", "branching")  # they only serve to compare with the paper's table
 
-def mean_table(grid: Grid, *, published: bool, shows_facts: bool, controlled: bool) -> Table:
+
+def mean_table(grid: Grid, *, published: bool, beside_paper: bool, controlled: bool) -> Table:
     """Make the table of a contest's means, or of their control-variate estimates."""
     cells = grid.cells
     decimals = decimals_of(grid)
@@ -24,7 +26,8 @@ def mean_table(grid: Grid, *, published: bool, shows_facts: bool, controlled: bo
         labels.append("variant")
     if not grid.budget.kind and any(line.budget.kind for line in grid.lines):
         labels.append("budget")
-    facts = list(dict.fromkeys(head for cell in cells for head in _facts(cell) if shows_facts))
+    offered = dict.fromkeys(head for cell in cells for head in _facts(cell))
+    facts = [head for head in offered if beside_paper or head[0] not in _PAPERS_COLUMNS]
 
     def lead(instance: str, variant: str, budget: str, known: dict[tuple[str, str], str]) -> Row:
         names = {"instance": instance, "variant": variant, "budget": budget}

@@ -15,6 +15,7 @@ class _Contents:
 
     schema = SCHEMA
     studies = ()
+    warnings = ()
     names = ("code",)
 
     def __init__(self, manifest, costs):

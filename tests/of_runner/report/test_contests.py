@@ -142,7 +142,8 @@ def test_a_dead_end_is_not_a_finish(is_finite):
         ({"paper": None, "suite": "paper"}, [], True),
     ],
 )
-def test_an_instances_own_columns_appear_only_beside_the_paper(config, flags, is_shown, capsys):
-    facts = {"shown": [{"head": "P(bad)", "unit": "%", "text": "17.0"}]}
+def test_the_papers_columns_appear_only_beside_the_paper(config, flags, is_shown, capsys):
+    facts = {"shown": [{"head": head, "unit": "", "text": "17"} for head in ("P(bad)", "depth")]}
     write([cell(1, "a")], facts=facts, runs=[{"config": config}])
-    assert ("P(bad)" in report(capsys, "out", *flags)) == is_shown
+    text = report(capsys, "out", *flags)
+    assert ("P(bad)" in text, "depth" in text) == (is_shown, True)
