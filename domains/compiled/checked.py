@@ -38,12 +38,19 @@ _OWN_TYPE = re.compile(r"\b(?:planners|domains)[\w.]*?\.([A-Z]\w*)[\w.]*")
 def compile_checked(function: Callable[..., Any]) -> Any:
     """Return a Numba dispatcher for a function, which checks indices and notes its errors."""
     options = {"boundscheck": True, "error_model": "python", "no_cpython_wrapper": True}
-    return numba.njit(pipeline_class=_Compiler, **options)(function)
+    # It may allocate, which it would otherwise inherit from a caller that may not.
+    return numba.njit(pipeline_class=_Compiler, _nrt=True, **options)(function)
 
 
 def wrong_argument(message: str) -> Exception:
     """Return an error to raise while typing, whose message is shown in place of Numba's."""
     return errors.TypingError(f"<<{message}>>")
+
+
+def mistake(message: str) -> Exception:
+    """Return an error to raise while typing, for a checked function that compiled but is wrong."""
+    _mistakes.append(message)
+    return errors.TypingError(message)
 
 
 @contextmanager

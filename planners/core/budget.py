@@ -57,7 +57,8 @@ class Budget(Counter):
     """What one decision may spend. `for _ in budget:` loops until it is spent.
 
     Under `samples` the loop also ends after that many iterations, in case they draw none. A
-    compiled search gets the same object, with the loop, `done`, `samples_left` and `is_spent`.
+    compiled search gets the same object, with the loop, `done`, `samples_left`, `is_spent` and
+    `record`.
 
     Args:
         iterations: The number of iterations allowed, or None.
@@ -96,6 +97,7 @@ class Budget(Counter):
     clock_offset: float  # from the system's clock of that number to `clock`
     python_clock: int  # for any other clock: the address of a function that sets `python_time`
     python_time: float
+    recorder: int  # the address of the Python function behind a compiled `record`
 
     def __init__(
         self,
@@ -122,7 +124,8 @@ class Budget(Counter):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A planner may hand it to the processes of a pool."""
-        names = [*self._stored, "iterations", "samples", "window", "steps_left", "drawn_before"]
+        names = ["iterations", "samples", "window", "steps_left", "drawn_before"]
+        names += self.field_types()
         values = {name: getattr(self, name) for name in names if name != "python_clock"}
         return partial(Budget, clock=self.clock), (), (None, values)
 

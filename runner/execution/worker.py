@@ -18,6 +18,7 @@ from runner.config.algorithms import PlannerSpec
 from runner.config.instances import Instance
 from runner.config.sweep import Cell
 from runner.config.user_code import describe_error
+from runner.execution.decisions import DecisionLog
 from runner.execution.facts import measure_facts
 from runner.execution.garbage import Collector
 from runner.execution.independence import IndependenceCheck
@@ -56,6 +57,7 @@ class Played:
 
     Attributes:
         rows: For each slice: its cell, its columns, and the seconds that it took.
+        decisions: A row for each decision, in cells that save them.
         notes: By cell, for under the table.
         needing_runs: The cells whose episodes turn out to depend on their set-up.
         learners: The cells whose planners keep something that no new set-up would clear.
@@ -64,6 +66,7 @@ class Played:
     """
 
     rows: list[tuple[str, dict[str, Any], float]] = field(default_factory=list)
+    decisions: list[dict[str, Any]] = field(default_factory=list)
     unplayed: list[Slice] = field(default_factory=list)
     failure: Failure | None = None
     notes: dict[str, str] = field(default_factory=dict)
@@ -96,6 +99,7 @@ class _Row(NamedTuple):
     setup_s: float
     setup_samples: float
     recorded: dict[str, float]
+    decisions: list[dict[str, Any]]
 
 
 class _TimedOutError(Exception):
@@ -123,7 +127,8 @@ class Worker:
 
     def missing(self, planners: list[PlannerSpec]) -> list[str]:
         """Say what this machine lacks to start these outside planners."""
-        return [reason for planner in planners if (reason := planner.missing())]
+        reasons = [planner.missing() for planner in planners]
+        return [reason for reason in reasons if reason]
 
     def prepare(self, cell: Cell, parts: Parts) -> Failure | None:
         """Build and compile what a cell needs. Return what went wrong, if anything did."""
@@ -136,11 +141,13 @@ class Worker:
                 "during the sweep?",
             )
             known = self._known(cell.instance)
-            if (key := setup_key(cell)) not in self._setups:
+            key = setup_key(cell)
+            if key not in self._setups:
                 for error in self.release({cell.id}, set()):  # its last run
                     say(f"warning: a planner failed to close, which changes no result: {error}")
                 self._collector.freeze()
-                with _watching(cell.import_paths(), reads := cell.declared_reads()):
+                reads = cell.declared_reads()
+                with _watching(cell.import_paths(), reads):
                     self._setups[key] = self._set_up(cell, known.instance), reads
             setup, reads = self._setups[key]
             world = setup.own_world or known.world
@@ -203,6 +210,9 @@ class Worker:
             if rows:
                 columns = _columns(known.instance, part, rows)
                 played.rows.append((part.cell, columns, time.monotonic() - started))
+            for number, row in zip(part.episodes, rows, strict=False):
+                place = {"cell": part.cell, "run": part.run, "episode": number}
+                played.decisions += [place | decision for decision in row.decisions]
             if rest := part.episodes[len(rows) :]:
                 played.unplayed.append(replace(part, episodes=rest))
             _add_findings(played, prepared, known)
@@ -213,7 +223,8 @@ class Worker:
 
     def _known(self, instance: Instance) -> _Known:
         if instance.key not in self._instances:
-            with _watching(instance.import_paths, reads := Reads()):
+            reads = Reads()
+            with _watching(instance.import_paths, reads):
                 world = ready_world(instance.problem)
                 _columns(instance, Slice("", []), [])
             self._instances[instance.key] = _Known(instance, world, reads)
@@ -250,7 +261,9 @@ def _add_findings(played: Played, prepared: _Prepared, known: _Known) -> None:
     key = prepared.cell.id
     policy = prepared.setup.policy
     check = prepared.check
-    if notes := list(filter(None, [policy.note, check.warning if check else None])):
+    warning = check.warning if check else None
+    notes = [note for note in (policy.note, warning) if note]
+    if notes:
         played.notes[key] = "; ".join(notes)
     if prepared.cell.run is None and (policy.is_trained or (check and check.has_learnt)):
         played.needing_runs.add(key)
@@ -272,7 +285,11 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
     deadline = working_time() + timeout if timeout else None
     seed = episode_seed(cell.seed, cell.instance.contents, number)
 
-    def watch(_: object, step: Step) -> None:
+    log = DecisionLog(policy, world) if cell.conditions.save_decisions else None
+
+    def watch(state: object, step: Step) -> None:
+        if log:
+            log.watch(state, step)
         if check:
             check.record_step(step)
         if deadline and working_time() > deadline:
@@ -280,17 +297,19 @@ def _play(prepared: _Prepared, number: int, timeout: float | None) -> _Row:
 
     if check:
         check.begin_episode(seed)
-    watcher = watch if timeout or check else None
+    watcher = watch if timeout or check or log else None
     episode = play_episode(policy, seed, cell.budget, watcher, world, looks_for_chance=number == 0)
     if check:
         check.end_episode()
-    for name in (recorded := policy.recorded()):
+    recorded = policy.recorded()
+    for name in recorded:
         require(
             name not in SCHEMA.names and name not in cell.instance.domain_object.columns,
             f"budget.record: the rows already have a column {name}; use another name",
         )
     samples = setup.samples + policy.reset_samples
-    return _Row(seed, episode, setup.seconds + policy.reset_s, samples, recorded)
+    decisions = log.rows() if log else []
+    return _Row(seed, episode, setup.seconds + policy.reset_s, samples, recorded, decisions)
 
 
 def _columns(instance: Instance, part: Slice, rows: list[_Row]) -> dict[str, Any]:
@@ -306,7 +325,8 @@ def _columns(instance: Instance, part: Slice, rows: list[_Row]) -> dict[str, Any
         columns["run"] = np.full(len(rows), part.run)
     for name in {name for row in rows for name in row.recorded}:
         columns[name] = np.array([row.recorded.get(name, np.nan) for row in rows])
-    problem, domain = instance.problem, instance.domain_object
+    problem = instance.problem
+    domain = instance.domain_object
     if problem.rewards:
         columns["reward"] = 0.0 - columns["cost"]
     extras = domain.measure_episodes(problem, [row.seed for row in rows], DirectPolicies(problem))

@@ -276,9 +276,9 @@ def test_a_sweep_file_may_use_many_references_and_aliases():
         ("planners=[mine:Nobody]", "has no class or function 'Nobody'"),
         ("planners=[mine:Leaky]", "needs a method act"),
         ("planners=[nowhere:Planner]", "no module 'nowhere'"),
-        ("planner.p=2", r"p must be in 0\.\.1"),
+        ("planner.p=2", "p must be .* 1, not 2"),
         ("planner.exploration=2", "unknown option of these planners 'exploration'"),
-        ("planner.reuse=3", "reuse must be true or false"),
+        ("planner.reuse=3", "reuse must be .*boolean.*, not 3"),
         ("instances=[gone.graph]", "gone.graph: no such file"),
         ("instances=[gen300-1]", r"3\.\.256 nodes"),
         ("windows=[10]", "windows must be a positive time with a unit"),
@@ -305,6 +305,7 @@ def test_a_refusal_is_one_line_and_comes_before_anything_starts():
     assert not Path("outputs").exists()
 
 
+@pytest.mark.slow
 def test_a_users_own_conf_package_is_harmless_and_a_planners_module_is_named():
     Path("conf").mkdir()
     Path("conf/__init__.py").touch()

@@ -3,6 +3,8 @@
 import json
 import os
 import random
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -17,7 +19,7 @@ from runner.identity.reads import forget_kept
 from runner.report import load, render, summarise
 from tests.of_runner.commands import run as run_command
 from tests.of_runner.commands import tune as tune_command
-from tests.of_runner.driving import command, manifest, rows, slow, sweep
+from tests.of_runner.driving import command, manifest, rows, sweep
 from tests.shared import ROOT
 
 CASES = """
@@ -451,6 +453,7 @@ TUNING = [
 ]
 
 
+@pytest.mark.slow
 def test_tuning_afresh_leaves_one_tuned_planner():
     tune(*TUNING)
     assert "depth: 9" in Path("out/tuned/Deep_tuned.yaml").read_text()
@@ -530,6 +533,7 @@ def test_proposals_depend_on_the_seed_alone(monkeypatch):
     assert tried("second", *ranges) == first
 
 
+@pytest.mark.slow
 def test_each_group_may_have_a_study_of_its_own():
     Path("cases.py").write_text(
         f"{CASES}\n"
@@ -584,7 +588,8 @@ class Late:
 """
 
 
-@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3, 4, 5, 6, 7)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
 def test_no_series_of_edits_and_runs_mixes_rows_without_saying_so(seed):
     rng = random.Random(seed)
     texts = {"cases.py": STAMPED + "VERSION = ", "helper.py": "VERSION = "}
@@ -632,3 +637,25 @@ def test_what_an_agent_reads_in_its_own_process_counts():
     Path("w.txt").write_text("2")
     with pytest.raises(RunnerError, match=r"  w\.txt, for Agent on a"):
         run(*arguments)
+
+
+@pytest.mark.slow
+def test_an_edit_of_the_learner_changes_the_code_only_of_planners_that_can_learn():
+    for package in ("conf", "domains", "planners", "runner"):
+        shutil.copytree(ROOT / package, Path("copy", package))
+    script = (
+        "from runner.config.presets import Entry\n"
+        "for name in ('random', 'aot_learnt'):\n"
+        "    print(Entry(name, 'ctp').spec({}).own_parts())"
+    )
+
+    def fingerprints():
+        line = [sys.executable, "-c", script]
+        return subprocess.check_output(line, cwd="copy", text=True).splitlines()
+
+    random_before, learner_before = fingerprints()
+    for file in Path("copy/planners/learning").glob("*.py"):
+        file.write_text(file.read_text() + "EDITED = True\n")
+    random_after, learner_after = fingerprints()
+    assert random_after == random_before
+    assert learner_after != learner_before
