@@ -108,7 +108,10 @@ def test_a_report_draws_its_main_figures_unless_kinds_are_named(capsys):
     for window_s, planners in ((0.0005, "ab"), (0.01, "ab"), (1, "a")):
         for planner in planners:
             record = {"planner": planner, "window_s": window_s}
-            cells["x", f"{planner}{window_s}"] = ([1, 2] * 3, record)
+            cells["x", f"{planner}{window_s}"] = (
+                {"cost": [1, 2] * 3, "plan_s": [window_s] * 6},
+                record,
+            )
     write_folder("out", cells)
 
     def drawn(folder, *flags):
