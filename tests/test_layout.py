@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from domains.compiled.sources import imports_of
+from domains.compiled.sources import _homes, _imported_by_ours, imports_of
 from tests.shared import ROOT
 
 SHARED = ("compiled", "core", "tables")
@@ -210,3 +210,9 @@ def test_no_line_assigns_several_values_unless_it_swaps_them():
         return any(sorted(map(ast.unparse, target.elts)) != values for target in targets)
 
     assert not places(assigns_several)
+
+
+def test_the_libraries_import_each_other_only_before_a_files_first_definition():
+    """Digests read no further, so a later import would leave old compiled code in the cache."""
+    for path in files("domains", "planners"):
+        assert _imported_by_ours(path.resolve()) == _homes(path.read_bytes()), path

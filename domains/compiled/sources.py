@@ -4,6 +4,7 @@ import ast
 import hashlib
 import inspect
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
@@ -11,6 +12,7 @@ from pathlib import Path
 
 LIBRARIES = ("domains", "planners")
 _ROOT = Path(__file__).resolve().parents[2]
+_FIRST_DEFINITION = re.compile(rb"\n\n\n(?:def |class |@)")
 
 
 def file_of(thing: type) -> Path:
@@ -32,8 +34,19 @@ def library_digest(*files: Path) -> str:
     """Return a digest of the library files that these files are, or import at any depth."""
     found = list(files)
     for file in found:
-        found += {_home(*imported) for imported in imports_of(file)} - {*found, _ROOT}
+        imported = _imported_by_ours(file) if _is_ours(file) else _homes(file.read_bytes())
+        found += imported - set(found)
     return digest_of_files(sorted(filter(_is_ours, set(found))))
+
+
+@cache
+def _imported_by_ours(file: Path) -> set[Path]:
+    """Our files import the libraries only before their first definition, so read no further."""
+    return _homes(_FIRST_DEFINITION.split(file.read_bytes(), maxsplit=1)[0])
+
+
+def _homes(text: bytes) -> set[Path]:
+    return {_home(*imported) for imported in _imports(text)} - {_ROOT}
 
 
 def imports_of(file: Path) -> list[tuple[str, str]]:
@@ -41,6 +54,7 @@ def imports_of(file: Path) -> list[tuple[str, str]]:
     return _imports(file.read_bytes())
 
 
+@cache
 def _is_ours(file: Path) -> bool:
     return str(file).startswith(tuple(f"{_ROOT / top}{os.sep}" for top in LIBRARIES))
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 
 from domains.core.domain import Axes, Legend
@@ -111,4 +111,5 @@ def _places(graph: RoadGraph) -> Places:
         slope = 4 * (pull[..., None] * gaps).sum(1).ravel()
         return (weights * (distances - hops) ** 2).sum(), slope
 
-    return minimize(stress, start.ravel(), jac=True, method="L-BFGS-B").x.reshape(-1, 2)
+    best = scipy.optimize.minimize(stress, start.ravel(), jac=True, method="L-BFGS-B")
+    return best.x.reshape(-1, 2)

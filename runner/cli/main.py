@@ -4,6 +4,8 @@ A command is the module of its name in this package, with the functions `add_arg
 `execute(options)`. Only the chosen one is imported, so that `report` and `node` load no Numba.
 """
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -34,6 +36,7 @@ COMMANDS = {
     "node": "run one node of a cluster",
 }
 _WITHOUT_USERS_CODE = ("report", "node")
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000  # with Python's 700, they are a fifth of the start
 
 
 def main() -> NoReturn:
@@ -76,6 +79,8 @@ def _list_commands() -> str:
 
 def _start(command: str, arguments: list[str]) -> int:
     """Run a command in a process that is its own."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the system frees everything sooner than a last collection
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     if command in _WITHOUT_USERS_CODE:
         return run_command(command, arguments)

@@ -55,6 +55,8 @@ def import_ray(*, loopback: bool = True) -> ModuleType:
     if not hasattr(node.Node, "start_api_server"):
         raise RunnerError(f"Ray {ray.__version__} cannot be kept offline; install Ray 2.61")
     node.Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
+    # The autoscaler may serve its metrics on every interface, and ending it takes a second.
+    node.Node.start_monitor = lambda _: None  # type: ignore[method-assign]
     worker.print_worker_logs = _relay_output
     worker.ensure_token_if_auth_enabled = _ensure_token  # type: ignore[attr-defined]
     utils.get_entrypoint_name = lambda: "python -m runner"  # the command line may hold credentials
@@ -122,7 +124,6 @@ def cluster_node(host: str, port: int, head: str | None, cpus: int) -> Iterator[
             gcs_server_port=None if head else port,
             num_cpus=cpus,
             include_dashboard=False,
-            no_monitor=True,  # the autoscaler would serve its metrics on every interface
             object_store_memory=_OBJECT_STORE_BYTES,
             temp_dir=folder,
             **_NO_ACCELERATORS,
