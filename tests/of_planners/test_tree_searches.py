@@ -70,15 +70,13 @@ def test_the_scale_of_the_costs_changes_nothing(planner, factor):
 @pytest.mark.parametrize("planner", [*OURS, Gumbel(leaf_batch=16)], ids=repr)
 def test_each_kind_of_budget_is_kept_and_no_virtual_visit_is_left(planner):
     agent = Agent(RandomMdp(0, horizon=20), planner)
-    for budget in [
-        {"iterations": 101},
-        {"window": 0.005},
-        *({"samples": n} for n in range(50, 99)),
-    ]:
-        decision = agent.decide(0, **budget)
+    assert agent.decide(0, iterations=101).iterations == sum(visits_of(agent).values()) == 101
+    for samples in range(50, 99):
+        decision = agent.decide(0, samples=samples)
         assert sum(visits_of(agent).values()) == decision.iterations > 0
-        assert decision.iterations == budget.get("iterations", decision.iterations)
-        assert decision.samples <= budget.get("samples", np.inf)
+        assert decision.samples <= samples
+    for _ in range(20):  # the deadline may come at any point of a batch
+        assert agent.decide(0, window=0.001).iterations == sum(visits_of(agent).values())
 
 
 @pytest.mark.parametrize(("kind", "error"), [("iterations", 0), ("samples", 0.01)])
