@@ -1,7 +1,6 @@
 """Rows by cell and episode. Memory holds one column at a time, and Arrow keeps the others."""
 
 import tempfile
-import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,27 +11,29 @@ import pyarrow as pa
 from runner.command import RunnerError
 from runner.folder.parts import Column
 
-_MOST_BYTES_IN_MEMORY = 2**25
 _SCHEMA = pa.schema([("value", pa.float64())])
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 _Piece = tuple[str, int, Column]  # a column's name, a group of rows, and their values
 
 
 class ColumnFile:
-    """Columns of floats for numbered groups of rows, in an Arrow file. A large one goes to disk."""
+    """Columns of floats for numbered groups of rows, in a temporary Arrow file."""
 
     def __init__(self, pieces: Iterable[_Piece]) -> None:
         self._batches = defaultdict[str, dict[int, int]](dict)  # by name, and then by group
         self._lengths: dict[int, int] = {}
-        file = tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        with pa.ipc.new_file(file, _SCHEMA, options=_COMPRESSED) as writer:
-            for batch, (name, group, values) in enumerate(pieces):
-                writer.write_batch(pa.record_batch([values.astype(float, copy=False)], _SCHEMA))
-                self._batches[name][group] = batch
-                self._lengths[group] = len(values)
-        # Arrow's own allocator would hold on to the memory of columns that are no longer used.
-        self._reader = pa.ipc.open_file(file, memory_pool=pa.system_memory_pool())
+        # Arrow opens it by name: if its threads held a Python file, an exit could abort.
+        with tempfile.NamedTemporaryFile() as file:
+            with pa.ipc.new_file(file.name, _SCHEMA, options=_COMPRESSED) as writer:
+                for batch, (name, group, values) in enumerate(pieces):
+                    writer.write_batch(pa.record_batch([values.astype(float, copy=False)], _SCHEMA))
+                    self._batches[name][group] = batch
+                    self._lengths[group] = len(values)
+            # Arrow's own allocator would hold on to the memory of columns that are no longer used.
+            pool = pa.system_memory_pool()
+            self._reader = pa.ipc.open_file(
+                pa.OSFile(file.name, memory_pool=pool), memory_pool=pool
+            )
 
     @property
     def names(self) -> list[str]:

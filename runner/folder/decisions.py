@@ -13,6 +13,7 @@ from runner.folder.files import (
     unique_token,
     write_atomically,
 )
+from runner.folder.parts import read_parquet
 from runner.folder.store import Store
 
 DECISIONS = "decisions"
@@ -75,8 +76,8 @@ def _read(path: Place) -> pa.Table:
     """A damaged file has no rows."""
     try:
         content = pa.BufferReader(read_if_present(path) or b"")
-        return pq.read_table(content, schema=SCHEMA, page_checksum_verification=True)
-    except (pa.ArrowException, OSError):
+        return read_parquet(content).cast(SCHEMA)
+    except (pa.ArrowException, OSError, ValueError):
         return SCHEMA.empty_table()
 
 

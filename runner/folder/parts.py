@@ -107,14 +107,19 @@ def read_part(path: Place) -> pa.Table:
         content = pa.BufferReader(read_if_present(path) or b"")
         if not PART_NAME.fullmatch(path.name) or not _is_part_schema(pq.read_schema(content)):
             raise DamagedPartError(f"{path} is not a part file")
-        file = pq.ParquetFile(content, read_dictionary=text, page_checksum_verification=True)
-        table = file.read(use_threads=False)
+        table = read_parquet(content, read_dictionary=text)
         table.validate(full=True)
         if any(table[name].null_count for name in NEVER_NULL):
             raise DamagedPartError(f"{path} is damaged")
     except (pa.ArrowException, OSError, ValueError):
         raise DamagedPartError(f"{path} is damaged") from None
     return table.unify_dictionaries().combine_chunks()
+
+
+def read_parquet(content: pa.BufferReader, **options: Any) -> pa.Table:
+    """Read in this thread. If one of Arrow's held our bytes, an exit could abort the process."""
+    file = pq.ParquetFile(content, pre_buffer=False, page_checksum_verification=True, **options)
+    return file.read(use_threads=False)
 
 
 def _is_part_schema(schema: pa.Schema) -> bool:

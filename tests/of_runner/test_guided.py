@@ -189,8 +189,8 @@ def test_decisions_follow_their_episodes_when_a_sweep_goes_on_or_starts_afresh()
 
 
 @pytest.mark.slow
-def test_the_alphazero_example_learns(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "examples")
+def test_the_alphazero_example_learns():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     from alphazero import contest, learn
 
     problem = {"domain": "rddl", "instances": "SysAdmin_MDP_ippc2011/1", "workers": 0}

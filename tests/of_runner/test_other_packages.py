@@ -82,11 +82,12 @@ def test_a_domain_and_a_planner_are_found_by_entry_point():
 STAMPS = """
 from domains.ctp.model import CtpModel
 from domains.sailing.model import SailingModel
-from planners import aot, uct
+from planners import aot
+from planners.mcts.search import mcts
 from runner.identity.cells import digest_of
 from tests.of_runner.test_config import build
 print(CtpModel._numba_type_, SailingModel._numba_type_)
-print(*(kernel._cache.cache_path for kernel in (aot.aot, uct.uct)))
+print(*(kernel._cache.cache_path for kernel in (aot.aot, mcts)))
 for where in (["instances=gen8-1"], ["domain=sailing", "instances=3"]):
     cells = build(*where, "planners=[aot_random,uct_random]").cells
     print(*(digest_of(cell.code().parts) for cell in cells))
@@ -117,7 +118,8 @@ def test_an_edit_recompiles_and_outdates_only_what_depends_on_it():
     before = stamps()
     for file, expected in (
         ("domains/ctp/weather.py", {"ctp", "aot on ctp", "uct on ctp"}),
-        ("planners/uct.py", {"uct", "uct on ctp", "uct on sailing"}),
+        ("planners/uct.py", {"uct on ctp", "uct on sailing"}),
+        ("planners/mcts/tree.py", {"uct", "uct on ctp", "uct on sailing"}),
         ("domains/compiled/rng.py", set(NAMES)),
     ):
         with Path("copy", file).open("a") as source:

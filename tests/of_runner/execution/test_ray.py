@@ -103,7 +103,7 @@ def test_a_sweep_outlives_signals_and_the_deaths_of_its_actor_and_its_driver(und
             else:
                 assert status == 128 + number
                 assert not alive(family)
-                assert "? unfinished" in process.output()
+                assert "Unfinished" in process.output()
                 assert "To continue, run again:\n  python -m runner out=out" in process.output()
         counts = rows().groupby("cell").size()
         assert saved < counts.sum() < 400

@@ -15,7 +15,6 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from runner.folder import columns as columns_module
 from runner.folder import store as store_module
 from runner.folder.contents import read_folders
 from runner.folder.parts import SCHEMA, write_part
@@ -167,7 +166,6 @@ def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
     expected = summarise(whole), compare(whole), whole.episodes
     assert list(expected[0]["mean"]) == pytest.approx([it["cost"].mean() for it in cells.values()])
 
-    monkeypatch.setattr(columns_module, "_MOST_BYTES_IN_MEMORY", 1000)
     on_disk = load("a", "b", "c", "again")
     for results in (on_disk, pickle.loads(pickle.dumps(on_disk))):
         found = summarise(results), compare(results), results.episodes
@@ -179,11 +177,9 @@ def test_rows_sorted_on_disk_give_the_same_figures(monkeypatch):
         np.testing.assert_array_equal(column.values, by_pandas[name].values, strict=True)
 
 
-def test_only_many_rows_need_a_temporary_folder(monkeypatch):
+def test_a_missing_temporary_folder_is_named(monkeypatch):
     write_folder("out", {("x", "a"): [1.0]})
     monkeypatch.setattr(tempfile, "tempdir", "missing")
-    assert len(load("out").episodes) == 1
-    monkeypatch.setattr(columns_module, "_MOST_BYTES_IN_MEMORY", 1000)
     with pytest.raises(RunnerError, match=r"No such file or directory.*set TMPDIR"):
         load("out")
 
