@@ -123,6 +123,7 @@ class Network(ExitStack):
 def results(out):
     """All that does not depend on the clock or the host."""
     table = rows(out)
+    table.loc[table.planner == "Paced", "code"] = ""  # the path of its brake counts as code
     timed = [name for name in table if name.endswith("_s") and name != "window_s"]
     facts = {key: it.facts for key, it in read_folders(out).manifest.instances.items()}
     return table.drop(columns=[*timed, "host"]).to_csv(), facts
