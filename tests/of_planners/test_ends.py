@@ -85,6 +85,7 @@ def test_optimal_and_solve_on_either_side_of_the_difference():
     assert solve(Lease(), horizon=4) == 4
 
 
+@pytest.mark.slow
 def test_optimal_on_the_large_frozen_lake():
     lake = GymnasiumMdp("FrozenLake-v1", map_name="8x8")
     assert solve(lake, horizon=100) == pytest.approx(0.6407, abs=5e-5)

@@ -8,7 +8,7 @@ from runner.config.presets import Entry
 from tests.oracles import costs_of, standard_error
 from tests.shared import needs_shared, paper_graph, paper_track, reference
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 
 def excess(problem, domain, instance, preset, iterations, episodes):

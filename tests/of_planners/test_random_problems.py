@@ -12,6 +12,7 @@ from domains import ArrayMdp, GymnasiumMdp, InputError, PythonProblem
 from planners import Agent, AoStar, Aot, Lrtdp, Optimal, Uct, solve
 from tests.oracles import play_episode
 
+pytestmark = pytest.mark.slow
 SEEDS = range(120)
 STEPS = 5
 AMPLE = 10**6

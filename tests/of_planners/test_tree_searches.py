@@ -118,6 +118,7 @@ def dearest(node, actions, rng):
     return np.argmax(actions.q)
 
 
+@pytest.mark.slow
 def test_all_three_parts_are_used_and_get_their_arguments():
     """Taking turns, the power mean of two costs is the worst less their gap over 2^(1/power)."""
     planner = Uct(select=in_turn, backup={"name": power_mean, "power": 2}, choose=dearest)
@@ -159,6 +160,7 @@ def own_default(node, actions, rng, exploration=2.0):
         ("thompson", InputError, "not an import path"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_in_a_part_is_named(select, kind, message):
     with pytest.raises(kind, match=message):
         decide(Listed(FORK), Uct(select=select), 10)

@@ -16,6 +16,7 @@ from tests.shared import ROOT
 LEASE = ["domain=python", "instances=[tests.problems:Lease]"]
 
 
+@pytest.mark.slow
 def test_a_real_end_in_a_sweep():
     planners = "planners=[optimal,aot_zero,uct_random,recommended,tests.problems:Countdown]"
     table = sweep(*LEASE, planners, "iterations=1000", "episodes=3")

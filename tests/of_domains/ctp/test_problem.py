@@ -111,6 +111,7 @@ def test_generated_instances_follow_the_recipe_and_never_change():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_random_policy_and_bad_weather_match_the_exact_values():
     scores = []
     for row in reference("ctp-exact"):

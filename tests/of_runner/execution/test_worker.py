@@ -169,7 +169,7 @@ def test_no_planner_gets_the_tables_that_another_has_filled():
 
 @pytest.mark.parametrize(("planner", "learns"), [("Prepared", True), ("Steady", False)])
 def test_under_a_window_a_kept_planner_has_runs_only_if_it_changes(planner, learns):
-    sweep(*LAKE, f"planners=[theirs:{planner}]", "windows=1ms", "episodes=3")
+    sweep(*LAKE, f"planners=[theirs:{planner}]", "windows=1s", "episodes=3")  # and none is starved
     assert ("are over 3 runs" in report()) == learns
 
 

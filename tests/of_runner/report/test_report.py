@@ -145,6 +145,7 @@ def test_the_example_of_results():
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_a_sweep_ends_with_its_report_which_needs_neither_ray_nor_numba():
     planners = "planners=[uct_random,aot_random,uct_greedy,aot_greedy]"
     sweep("domain=sailing", "instances=[5]", planners, "iterations=[5,50]", "episodes=4")

@@ -46,6 +46,7 @@ def test_skew_does_not_hide_a_plain_difference():
     assert mean_of(-losses).interval(0.005)[1] < 0
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100():
     """Real episodes stand for the population, and each experiment draws 100 of them. The controls'
     means come from a sample too."""

@@ -76,6 +76,7 @@ def adopt_presets():
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_each_planner_gets_the_same_effort_and_is_tested_apart(capsys):
     ranges = ["planner.exploration=tag(log,interval(0.01,10))", "planner.p=interval(0,1)"]
     found = tune(*GRAPHS, "planners=[uct_random,aot_random,random]", "iterations=[20]", *ranges)
